@@ -1,0 +1,1 @@
+"""Continuous-time heat and power dispatch for pandapower and pandapipes nets."""

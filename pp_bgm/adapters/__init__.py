@@ -1,0 +1,1 @@
+"""From the user's nets and profile files to a Case."""

@@ -1,0 +1,1 @@
+"""A dispatch problem as plain data, free of pandapower and pandapipes."""

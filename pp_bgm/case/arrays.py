@@ -1,0 +1,40 @@
+"""Array types, and the base of the frozen records that hold them."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+Names = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A frozen dataclass whose arrays are read-only too."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray):
+                view = value.view()
+                view.flags.writeable = False
+                object.__setattr__(self, field.name, view)
+
+
+@dataclass(frozen=True, eq=False)
+class Elements(Record):
+    """Rows that each stand for one row of a user's table."""
+
+    table: Names  # with its net's name in front: "power.gen", "north.pipe"; "" for a row of our own
+    index: Ints  # the user's index
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def tables(self) -> dict[str, Ints]:
+        """The positions of each user table's rows."""
+        return {str(name): np.flatnonzero(self.table == name) for name in dict.fromkeys(self.table) if name}

@@ -1,0 +1,7 @@
+"""Every column that is read, by table."""
+
+from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.plants import PLANT_TABLES
+from pp_bgm.case.columns.power import POWER_TABLES
+
+__all__ = ["HEAT_TABLES", "PLANT_TABLES", "POWER_TABLES"]

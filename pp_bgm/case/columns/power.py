@@ -1,0 +1,62 @@
+"""Columns of a pandapower net that a dispatch reads beyond the DC model."""
+
+from math import inf
+
+from pp_bgm.case.columns.spec import Column, by_name
+
+COMMITMENT = (
+    Column("committable", "bool", "may be switched on and off", 0, profile=False),
+    Column("start_eur", "€", "cost of a start", 0, profile=False, least=0),
+    Column("min_up_h", "h", "least time on", 0, profile=False, least=0),
+    Column("min_down_h", "h", "least time off", 0, profile=False, least=0),
+    Column("must_run", "0 or 1", "keeps a committable unit on", 0, least=0, most=1),
+)
+AVAILABLE = Column("available", "0 to 1", "share of capacity on hand; 0 is an outage", 1, least=0, most=1)
+CO2 = Column("co2_t_per_mwh", "t/MWh", "emission per MWh of power", 0, least=0)
+STORE = (
+    Column("max_e_mwh", "MWh", "greatest content", inf, least=0),
+    Column("min_e_mwh", "MWh", "least content", 0, least=0),
+    Column("soc_percent", "%", "content at the start", profile=False, least=0, most=100, default_text="free"),
+    Column("charge_efficiency", "0 to 1", "share of the power taken that is stored", 1, False, 1e-3, 1),
+    Column("discharge_efficiency", "0 to 1", "share of the content drawn that is fed", 1, False, 1e-3, 1),
+)
+UNIT_COLUMNS = by_name(*COMMITMENT, AVAILABLE, CO2, *STORE)
+
+_SET = (
+    Column("p_mw", "MW", "power while it is not controllable", 0),
+    Column("scaling", "1", "factor on `p_mw`", 1),
+)
+_REACTIVE = Column("q_mvar", "Mvar", "reactive power, for the AC power flow", 0)
+_COSTS = (
+    Column("cp0_eur", "€/h", "fixed cost", 0),
+    Column("cp1_eur_per_mw", "€/MWh", "linear cost", 0),
+    Column("cp2_eur_per_mw2", "€/(MW² h)", "quadratic cost", 0),
+)
+_DISPATCHED = (
+    Column("min_p_mw", "MW", "least power", -inf),
+    Column("max_p_mw", "MW", "greatest power", inf),
+    Column("max_ramp_up_mw_per_h", "MW/h", "fastest rise", inf, least=0),
+    Column("max_ramp_down_mw_per_h", "MW/h", "fastest fall", inf, least=0),
+    AVAILABLE,
+    *_COSTS,
+)
+_LOADING = Column("max_loading_percent", "%", "limit on the flow; 0 is none", inf, least=0)
+
+POWER_TABLES: dict[str, dict[str, Column]] = {
+    "gen": by_name(*_SET, *_DISPATCHED, CO2, *COMMITMENT),
+    "sgen": by_name(
+        *_SET,
+        _REACTIVE,
+        *_DISPATCHED,
+        Column("curtailment_eur_per_mwh", "€/MWh", "penalty on what is left of `max_p_mw`", default_text="0"),
+        CO2,
+        *COMMITMENT,
+    ),
+    "ext_grid": by_name(*_DISPATCHED, CO2),
+    "load": by_name(*_SET, _REACTIVE, *_DISPATCHED),
+    "storage": by_name(*_SET, _REACTIVE, *_DISPATCHED, *STORE),
+    "poly_cost": by_name(*_COSTS),
+    "line": by_name(_LOADING),
+    "trafo": by_name(_LOADING),
+    "trafo3w": by_name(_LOADING),
+}

@@ -1,0 +1,194 @@
+"""All heat nets of a case as one directed graph; separate nets are separate components.
+
+A branch has one hydraulic `Law`. Its water is changed by its heat loss, or because it is a source or a
+consumer. An open net is closed through one `outside` node, fixed at 0 bar: an `ext_grid` is a LIFT branch
+from or to it, a `sink` a consumer that returns its water to it at ambient temperature, and a `source` a
+FLOW branch from it that takes no part in mixing. Cut at its sources, and without the branches that do not
+mix, the graph has no cycle.
+"""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
+from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.time import Timed
+
+
+class Law(IntEnum):
+    """What ties a branch's flow to the pressures at its ends."""
+
+    DROP = 0  # friction, height and a pump's curve: pipes, valves, exchangers, pumps, idle controls
+    FLOW = 1  # the flow is set, whatever the pressures: a row of `Flows`, or a consumer's own law
+    LIFT = 2  # the pressure rise is set, whatever the flow: a row of `Lifts`
+    FREE = 3  # neither: it takes the drop that holds some node at its `fixed_bar`
+
+
+class Demand(IntEnum):
+    """Which values of a consumer are given."""
+
+    HEAT = 0  # heat; the flow is set in `Flows` or follows from the pressures
+    HEAT_RETURN = 1  # heat and return temperature; the flow follows
+    HEAT_DELTA = 2  # heat and cooling; the flow follows
+    FLOW_RETURN = 3  # flow, in `Flows`, and return temperature; the heat follows
+    FLOW_DELTA = 4  # flow, in `Flows`, and cooling; the heat follows
+
+
+class Quantity(IntEnum):
+    """What a limit is on. The first two are at a node, the rest at a branch."""
+
+    NODE_T = 0  # K
+    NODE_P = 1  # bar
+    OUTLET_T = 2  # K, the branch's own water before it mixes
+    FLOW = 3  # kg/s, tail to head
+    SPEED = 4  # m/s, tail to head
+    DROP = 5  # bar, tail minus head
+    LIFT = 6  # bar, head minus tail
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes(Elements):
+    """Junctions in service that water can reach, and hidden nodes."""
+
+    height_m: Floats
+    ambient_k: Floats  # what it reads where no branch leads to it
+    t_ref_k: Floats  # in the reference state: pandapipes' steady solution of the nets as they stand
+    fixed_bar: Floats  # NaN if free. Joined by all but FLOW branches, a part has 1 + its FREE branches
+    supply: Bools  # reached from a source without passing a consumer
+    outside: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Elements):
+    """Open branches in service, pointing the way the water flows. Dead ends point away from the net."""
+
+    tail: Ints
+    head: Ints
+    sign: Floats  # +1 if the tail is the table's "from" (or return) junction, else -1
+    law: Ints
+    length_m: Floats  # 0 but for pipes
+    diameter_m: Floats  # inner; NaN where it has none, and then it has no friction
+    roughness_m: Floats
+    zeta: Floats  # the whole branch's loss coefficient, as pandapipes applies it
+    friction: Names  # "nikuradse", "colebrook" or "swamee-jain"
+    curve: Floats  # (branches, 3): a pump lifts max(0, c0 + c1·m + c2·m²) bar at m kg/s; else zeros
+    loss_w_per_k: Floats  # of the whole length
+    ambient_k: Floats
+    wall_j_per_k: Floats  # of the whole length
+    mixes: Bools  # False if its water takes the head's temperature
+    mdot_ref: Floats  # kg/s, never negative, in the reference state
+    t_ref_k: Floats  # mean of inlet and outlet there
+
+    @property
+    def area_m2(self) -> Floats:
+        return np.pi / 4 * self.diameter_m**2
+
+    @property
+    def volume_m3(self) -> Floats:
+        return np.nan_to_num(self.area_m2) * self.length_m
+
+
+@dataclass(frozen=True, eq=False)
+class Sources(Record):
+    """Branches that send water at a set temperature. It is a decision between the two bounds."""
+
+    branch: Ints
+    t_flow_k: Timed  # what the net gives; with constant temperature both bounds equal it
+    min_t_k: Timed
+    max_t_k: Timed
+    rate_k_per_h: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Consumers(Record):
+    """Branches that take heat. Values that `demand` does not name are NaN."""
+
+    branch: Ints
+    demand: Ints
+    heat_w: Timed
+    deltat_k: Timed
+    treturn_k: Timed
+    bypass_kg_per_s: Floats  # a flow that follows a law never falls below this, 0 by default
+    open_kg_per_s: Floats  # nor rises above this, its valve wide open; heat then goes unserved
+
+    @property
+    def follows_law(self) -> Bools:
+        return np.isin(self.demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+
+    @property
+    def heat_given(self) -> Bools:
+        return self.demand <= Demand.HEAT_DELTA
+
+
+@dataclass(frozen=True, eq=False)
+class Flows(Record):
+    """Every FLOW branch but the consumers that follow a law.
+
+    A row with a `group` is steered: the rows of one group are one factor times their `nominal_kg_per_s`.
+    """
+
+    branch: Ints
+    given_kg_per_s: Timed  # what the net gives, and the flow of a row that is not steered
+    nominal_kg_per_s: Floats  # positive on steered rows
+    min_kg_per_s: Timed  # finite on steered rows
+    max_kg_per_s: Timed
+    rate_per_h: Floats  # of the factor
+    group: Ints  # 0, 1, ... or -1
+    feeds: Bools  # it sets a plant's flow, not a consumer's
+
+
+@dataclass(frozen=True, eq=False)
+class Lifts(Record):
+    """Every LIFT branch. The lift is a decision from 0 to `max_bar` where that is not NaN."""
+
+    branch: Ints
+    given_bar: Timed
+    max_bar: Timed
+
+
+@dataclass(frozen=True, eq=False)
+class Limits(Elements):
+    """One row a one-sided limit, sign·(value - bound) <= 0, under the user's table, index and column.
+
+    The bounds in `Sources`, `Flows` and `Lifts` stand here too, so this is all that a judge needs. So does
+    "flow_direction", FLOW >= 0, on each branch that the hydraulics could turn round.
+    """
+
+    column: Names
+    quantity: Ints
+    at: Ints  # node or branch
+    sign: Floats  # +1 for an upper limit, -1 for a lower
+    bound: Timed
+    scale: Floats  # a typical size of a flow, speed or pressure; 1 for temperatures
+    drawing: Ints  # the limit holds only while this branch carries water; -1 for always
+    default: Bools  # assumed, not given
+
+    @property
+    def thermal(self) -> Bools:
+        return np.isin(self.quantity, (Quantity.NODE_T, Quantity.OUTLET_T))
+
+    @property
+    def tolerance(self) -> Floats:
+        """How far a verified schedule may break each limit."""
+        return np.where(self.thermal, 0.05, 0.02 * self.scale)
+
+
+@dataclass(frozen=True, eq=False)
+class HeatNet(Record):
+    fluid: Fluid
+    nodes: Nodes
+    branches: Branches
+    sources: Sources
+    consumers: Consumers
+    flows: Flows
+    lifts: Lifts
+    limits: Limits
+
+    def turned(self, which: Ints) -> "HeatNet":
+        """The same net with some DROP branches pointing the other way."""
+        old, turn = self.branches, np.isin(np.arange(len(self.branches)), which)
+        tail, head = np.where(turn, old.head, old.tail), np.where(turn, old.tail, old.head)
+        sign = np.where(turn, -old.sign, old.sign)
+        return replace(self, branches=replace(old, tail=tail, head=head, sign=sign))

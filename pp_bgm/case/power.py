@@ -1,0 +1,121 @@
+"""The power side: pandapower's DC model, and what feeds or loads it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
+from pp_bgm.case.time import Timed
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Elements):
+    """Every live branch of the DC model: lines, transformer windings, impedances, switches."""
+
+    side: Names  # "hv", "mv" or "lv" for a three-winding transformer, else ""
+    limit_mw: Timed  # inf for none
+    rating_mw: Floats  # the flow at which `rundcpp` reports 100 % loading; NaN if it reports none
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Record):
+    """B·θ = injection - `bus_offset_mw`, with θ held at every `ref` row; flows are Bf·θ + `line_offset_mw`.
+
+    A row is a bus of the DC model. Injections are shaped (rows, anything).
+    """
+
+    b_bus: Any  # sparse, MW per radian
+    b_line: Any
+    bus_offset_mw: Floats  # shunts and phase shifters
+    line_offset_mw: Floats
+    ref: Ints
+    ref_angle: Floats
+    lines: Lines
+    bus_index: Ints  # the user's buses
+    bus_row: Ints  # and the row of each, -1 if it is not supplied
+
+    @property
+    def size(self) -> int:
+        return len(self.bus_offset_mw)
+
+    @cached_property
+    def _free(self) -> Ints:
+        return np.setdiff1d(np.arange(self.size), self.ref)
+
+    @cached_property
+    def _factors(self) -> Any:
+        return splu(self.b_bus.tocsr()[self._free][:, self._free].tocsc())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_factors"}
+
+    def _solve(self, right: Floats, trans: str = "N") -> Floats:
+        solution = np.zeros(right.shape)
+        if len(self._free) and right.size:
+            solution[self._free] = self._factors.solve(right[self._free], trans)
+        return solution
+
+    def angles(self, injection_mw: Floats) -> Floats:
+        held = np.zeros((self.size, 1))
+        held[self.ref, 0] = self.ref_angle
+        return held + self._solve(injection_mw - self.bus_offset_mw[:, None] - self.b_bus @ held)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        """MW into each line at its from (or high-voltage) end."""
+        return self.b_line @ self.angles(injection_mw) + self.line_offset_mw[:, None]
+
+    def surplus(self, injection_mw: Floats) -> Floats:
+        """MW left over at each `ref` row, which must be 0: the paper's (5), once for each slack."""
+        return (injection_mw - self.bus_offset_mw[:, None] - self.b_bus @ self.angles(injection_mw))[self.ref]
+
+    def shift_factors(self, lines: Ints) -> Floats:
+        """d flows / d injection for some lines, shaped (lines, rows)."""
+        return self._solve(self.b_line.tocsr()[lines].toarray().T, "T").T
+
+    def surplus_factors(self) -> Floats:
+        """d surplus / d injection, shaped (refs, rows)."""
+        factors = -self._solve(self.b_bus.tocsr()[self.ref].toarray().T, "T").T
+        factors[np.arange(len(self.ref)), self.ref] = 1
+        return factors
+
+
+@dataclass(frozen=True, eq=False)
+class Injections(Elements):
+    """What is not dispatched. A `dcline` has two rows, and `column` tells them apart."""
+
+    column: Names  # of its result table: "p_mw", "p_from_mw" or "p_to_mw"
+    row: Ints
+    sign: Floats  # +1 if a positive value feeds the grid
+    p_mw: Timed  # `scaling` applied
+    cost_eur_per_h: Timed  # what `rundcopp` charges for it all the same
+
+
+@dataclass(frozen=True, eq=False)
+class Units(Elements):
+    """What is dispatched. Power has the sign of its table, and costs c0 + c1·P + c2·P² an hour."""
+
+    row: Ints
+    sign: Floats  # +1 if a positive value feeds the grid
+    min_mw: Timed  # infinite for no limit, as are ramps
+    max_mw: Timed
+    ramp_up_mw_per_h: Timed
+    ramp_down_mw_per_h: Timed
+    c0: Timed
+    c1: Timed
+    c2: Timed
+    pieces: tuple[Floats, ...]  # a convex piecewise-linear cost as (corners, 2) of MW and €/h; or empty
+    wind: Bools  # what it leaves of `max_mw` is curtailment
+    curtailment_eur_per_mwh: Timed
+    reserve: Bools  # it may hold reserve
+    columns: dict[str, Timed]  # the rest of `UNIT_COLUMNS`, by name, defaults filled in
+
+
+@dataclass(frozen=True, eq=False)
+class PowerNet(Record):
+    name: str  # in the multinet; "" for the single bus that stands in where there is no power net
+    grid: Grid
+    fixed: Injections
+    units: Units

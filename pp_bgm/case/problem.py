@@ -1,0 +1,35 @@
+"""The whole problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pp_bgm.case.arrays import Elements, Ints, Record
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.power import PowerNet
+from pp_bgm.case.time import Horizon, Timed
+
+MODES = ("VF-VT", "CF-VT", "VF-CT")
+
+
+@dataclass(frozen=True, eq=False)
+class Plants(Elements):
+    """The rows in service of one of our own tables, with their references looked up; -1 for none."""
+
+    columns: Mapping[str, Timed]  # every numeric column, defaults filled in
+    branch: Ints  # of the heat net
+    source: Ints  # row of its Sources
+    bus: Ints  # row of the grid
+    unit: Ints  # row of the power net's Units
+    corners: tuple  # a CHP's polygon, anticlockwise, as (corners, 2) of power and heat
+
+
+@dataclass(frozen=True, eq=False)
+class Case(Record):
+    horizon: Horizon
+    mode: str
+    power: PowerNet
+    heat: HeatNet | None
+    plants: Mapping[str, Plants]  # by table; only those that have rows
+    indices: Mapping[str, Ints]  # every index of each user table, rows out of service too
+    findings: tuple[Finding, ...]  # warnings and assumptions

@@ -1,0 +1,20 @@
+"""Where a dispatch starts from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pp_bgm.case.arrays import Floats
+
+Element = tuple[str, int]  # table, with its net's name in front, and the user's index
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """The plant and the water at one instant, under the user's own tables and indices."""
+
+    # Positions from 0 to 1 as the pipe is drawn, rising, and the temperature in K at each.
+    pipes: Mapping[Element, tuple[Floats, Floats]] = field(default_factory=dict)
+    # By result key and index, such as ("power.res_gen.p_mw", 2). Each anchors its trajectory's start.
+    values: Mapping[Element, float] = field(default_factory=dict)
+    # Hours that a committable unit has been on (positive) or off (negative).
+    on_for_h: Mapping[Element, float] = field(default_factory=dict)

@@ -1,0 +1,181 @@
+"""The window of a dispatch, and inputs that may vary within it. Time is in hours from its start."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.arrays import Floats, Ints, Record
+from pp_bgm.case.errors import InputError
+
+HOUR = pd.Timedelta(hours=1)
+TINY_H = 1e-9
+
+
+def duration_h(value: Any, name: str) -> float:
+    """A positive duration such as "15min", in hours."""
+    cure = f'{name} is {value!r}. Give a positive duration with its unit, such as "15min" or "1h".'
+    if isinstance(value, int | float) or (isinstance(value, str) and value.replace(".", "").isdigit()):
+        raise InputError(cure)
+    try:
+        hours = float(pd.Timedelta(value) / HOUR)
+    except (ValueError, TypeError):
+        raise InputError(cure) from None
+    if not hours > 0:
+        raise InputError(cure)
+    return hours
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The window. `start` is a Timestamp where the profiles have dates, and a Timedelta otherwise."""
+
+    start: Any
+    hours: float
+
+    @property
+    def dated(self) -> bool:
+        return isinstance(self.start, pd.Timestamp)
+
+    @property
+    def end(self) -> Any:
+        return self.stamp(self.hours)
+
+    def stamp(self, t_h: float) -> Any:
+        return self.stamps(np.array([t_h]))[0]
+
+    def stamps(self, t_h: Floats) -> pd.Index:
+        return pd.to_timedelta(np.round(np.asarray(t_h) * 3.6e6).astype(np.int64), unit="ms") + self.start
+
+    def offset_h(self, when: Any) -> float:
+        """Hours from the start to a stamp, or to a duration counted as the profiles count it."""
+        try:
+            if isinstance(when, int | float):
+                raise ValueError
+            if not self.dated:
+                return float((pd.Timedelta(when) - self.start) / HOUR)
+            if isinstance(when, str) and when[:4].isdigit() and "-" in when or hasattr(when, "year"):
+                stamp = pd.Timestamp(when)
+                if stamp.tz is None and self.start.tz is not None:
+                    stamp = stamp.tz_localize(self.start.tz)
+                return float((stamp - self.start) / HOUR)
+            return float(pd.Timedelta(when) / HOUR)
+        except Exception:  # pandas and the time-zone libraries each raise their own kinds
+            example = str(self.start) if self.dated else "6h"
+            raise InputError(f'{when!r} is no instant of this case. Give one such as "{example}".') from None
+
+
+@dataclass(frozen=True, eq=False)
+class Signal(Record):
+    """A profile as the user gave it, cut to the window: linear on each piece, with jumps between.
+
+    A step has equal `first` and `last`. Beyond the window it keeps its end values.
+    """
+
+    edges_h: Floats  # (pieces + 1,), from 0 to the window's end
+    first: Floats  # (pieces,), the value as each piece begins
+    last: Floats  # (pieces,), and as it ends
+
+    @classmethod
+    def steps(cls, edges_h: Floats, values: Floats) -> "Signal":
+        return cls(np.asarray(edges_h, float), np.asarray(values, float), np.asarray(values, float))
+
+    @classmethod
+    def instants(cls, t_h: Floats, values: Floats) -> "Signal":
+        return cls(np.asarray(t_h, float), np.asarray(values[:-1], float), np.asarray(values[1:], float))
+
+    def at(self, t_h: Floats, *, before: bool = False) -> Floats:
+        """Values at instants. On a jump that is the new value, or with `before` the old one."""
+        nudged = np.asarray(t_h) + (-TINY_H if before else TINY_H)
+        piece = np.clip(np.searchsorted(self.edges_h, nudged) - 1, 0, len(self.first) - 1)
+        share = np.clip((t_h - self.edges_h[piece]) / np.diff(self.edges_h)[piece], 0, 1)
+        first, last = self.first[piece], self.last[piece]
+        with np.errstate(invalid="ignore"):  # a limit may be infinite
+            return np.where(first == last, first, first + share * (last - first))
+
+    def means(self, edges_h: Floats) -> Floats:
+        """The exact mean between each pair of neighbouring edges."""
+        cuts = merge_edges(edges_h, self.edges_h)
+        areas = self.at((cuts[:-1] + cuts[1:]) / 2) * np.diff(cuts)
+        return np.add.reduceat(areas, np.searchsorted(cuts, edges_h[:-1] - TINY_H)) / np.diff(edges_h)
+
+    def scaled(self, factor: "float | Signal") -> "Signal":
+        """The product, exact where one of the two is steps."""
+        if not isinstance(factor, Signal):
+            return Signal(self.edges_h, self.first * factor, self.last * factor)
+        cuts = merge_edges(self.edges_h, factor.edges_h)
+        first = self.at(cuts[:-1]) * factor.at(cuts[:-1])
+        return Signal(cuts, first, self.at(cuts[1:], before=True) * factor.at(cuts[1:], before=True))
+
+
+def merge_edges(edges_h: Floats, *others: Floats) -> Floats:
+    """All the edges in order, within the span of the first set."""
+    cuts = np.unique(np.concatenate([edges_h, *others]))
+    cuts = cuts[(cuts >= edges_h[0] - TINY_H) & (cuts <= edges_h[-1] + TINY_H)]
+    return cuts[np.concatenate([[True], np.diff(cuts) > 2 * TINY_H])]
+
+
+@dataclass(frozen=True, eq=False)
+class Timed(Record):
+    """A column whose rows are each a number or a profile."""
+
+    base: Floats  # the table's values; a profile overrides its row
+    signals: Mapping[int, Signal] = field(default_factory=dict)  # by position
+
+    @classmethod
+    def of(cls, values: Iterable[float | Signal]) -> "Timed":
+        rows = list(values)
+        base = [row.first[0] if isinstance(row, Signal) else row for row in rows]
+        return cls(np.array(base, float), {i: row for i, row in enumerate(rows) if isinstance(row, Signal)})
+
+    @classmethod
+    def join(cls, columns: Iterable["Timed"]) -> "Timed":
+        bases, signals, offset = [np.zeros(0)], {}, 0
+        for column in columns:
+            bases.append(column.base)
+            signals.update({offset + i: signal for i, signal in column.signals.items()})
+            offset += len(column)
+        return cls(np.concatenate(bases), signals)
+
+    def __len__(self) -> int:
+        return len(self.base)
+
+    def __getitem__(self, row: int) -> float | Signal:
+        return self.signals.get(int(row), float(self.base[row]))
+
+    def take(self, rows: Ints) -> "Timed":
+        """The rows at some positions, or under a mask."""
+        rows = np.arange(len(self))[rows]
+        kept = {new: self.signals[old] for new, old in enumerate(rows.tolist()) if old in self.signals}
+        return Timed(self.base[rows], kept)
+
+    def scaled(self, factor: "float | Floats | Timed") -> "Timed":
+        other = factor if isinstance(factor, Timed) else Timed(np.broadcast_to(factor, self.base.shape))
+        signals = {i: signal.scaled(self[i]) for i, signal in other.signals.items()}
+        signals |= {i: s.scaled(other[i]) for i, s in self.signals.items() if i not in signals}
+        return Timed(self.base * other.base, signals)
+
+    def at(self, t_h: Floats, *, before: bool = False) -> Floats:
+        """Values shaped (rows, instants)."""
+        values = np.repeat(self.base[:, None].astype(float), len(t_h), axis=1)
+        for row, signal in self.signals.items():
+            values[row] = signal.at(t_h, before=before)
+        return values
+
+    def means(self, edges_h: Floats) -> Floats:
+        """Exact means shaped (rows, steps)."""
+        values = np.repeat(self.base[:, None].astype(float), len(edges_h) - 1, axis=1)
+        for row, signal in self.signals.items():
+            values[row] = signal.means(edges_h)
+        return values
+
+    def least(self) -> Floats:
+        return -self.scaled(-1.0).most()
+
+    def most(self) -> Floats:
+        values = self.base.astype(float)
+        for row, signal in self.signals.items():
+            values[row] = max(signal.first.max(), signal.last.max())
+        return values

@@ -1,0 +1,1 @@
+"""Bernstein, Radau and Galerkin matrices, and the fit of profiles."""

@@ -1,0 +1,67 @@
+"""Piecewise Bernstein polynomials of time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats, Ints, Record
+from pp_bgm.case.time import TINY_H
+from pp_bgm.numerics import bernstein
+
+
+def locate(edges_h: Floats, t_h: Floats) -> tuple[Ints, Floats]:
+    """The interval of each instant, and the position within it from 0 to 1."""
+    interval = np.clip(np.searchsorted(edges_h, np.asarray(t_h) + TINY_H) - 1, 0, len(edges_h) - 2)
+    return interval, np.clip((t_h - edges_h[interval]) / np.diff(edges_h)[interval], 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves(Record):
+    """Several trajectories on the same intervals."""
+
+    edges_h: Floats
+    coefficients: Floats  # (rows, intervals, degree + 1)
+
+    @property
+    def degree(self) -> int:
+        return self.coefficients.shape[2] - 1
+
+    def __len__(self) -> int:
+        return len(self.coefficients)
+
+    def take(self, rows: Ints) -> "Curves":
+        return Curves(self.edges_h, self.coefficients[rows])
+
+    def scaled(self, factor: Floats | float) -> "Curves":
+        return Curves(self.edges_h, self.coefficients * np.reshape(factor, (-1, 1, 1)))
+
+    def at(self, t_h: Floats) -> Floats:
+        """Values shaped (rows, instants)."""
+        interval, x = locate(self.edges_h, t_h)
+        weights = bernstein.basis(self.degree, x)
+        values = self.coefficients[:, interval, 0] * weights[:, 0]
+        for i in range(1, self.degree + 1):
+            values += self.coefficients[:, interval, i] * weights[:, i]
+        return values
+
+    def antiderivative(self) -> "Curves":
+        """The integral from the start, in the unit times hours."""
+        rows, intervals, count = self.coefficients.shape
+        gains = self.coefficients * np.diff(self.edges_h)[:, None] / count
+        ends = np.cumsum(gains.reshape(rows, intervals * count), axis=1).reshape(gains.shape)
+        return Curves(self.edges_h, np.concatenate([ends[..., :1] - gains[..., :1], ends], axis=2))
+
+    def means(self, edges_h: Floats) -> Floats:
+        """Exact means between neighbouring edges, shaped (rows, steps)."""
+        return np.diff(self.antiderivative().at(edges_h), axis=1) / np.diff(edges_h)
+
+    def integral(self) -> Floats:
+        return self.coefficients.mean(axis=2) @ np.diff(self.edges_h)
+
+    def on(self, edges_h: Floats) -> "Curves":
+        """The same trajectories on intervals that each lie within one of ours."""
+        degree = max(self.degree, 1)
+        x = bernstein.gauss(degree + 1)[0]
+        t_h = edges_h[:-1, None] + np.diff(edges_h)[:, None] * x
+        values = self.at(t_h.ravel()).reshape(len(self), *t_h.shape)
+        return Curves(edges_h, values @ np.linalg.inv(bernstein.basis(degree, x)).T)

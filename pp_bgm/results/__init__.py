@@ -1,0 +1,1 @@
+"""A solved schedule: its trajectories under the names of the result tables."""

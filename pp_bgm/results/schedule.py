@@ -1,0 +1,85 @@
+"""A schedule: trajectories under the keys of the result tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.arrays import Floats, Ints, Record
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.state import State
+from pp_bgm.case.time import TINY_H, Horizon, merge_edges
+from pp_bgm.numerics.curves import Curves
+
+_MEAN_STEP_H = 1 / 240
+
+
+def result_key(table: str, column: str) -> str:
+    """("power.gen", "p_mw") gives "power.res_gen.p_mw"."""
+    net, dot, name = table.rpartition(".")
+    return f"{net}{dot}res_{name}.{column}"
+
+
+@dataclass(frozen=True, eq=False)
+class Track(Record):
+    """One column of one result table, over time."""
+
+    index: Ints
+    curves: Curves
+    # A loading is no polynomial: it is the greatest magnitude among the rows that share an index.
+    magnitude: bool = False
+
+    @property
+    def labels(self) -> Ints:
+        return pd.unique(self.index)
+
+    def rows(self, index: Ints) -> Ints:
+        """The positions of some of the user's indices; -1 for one that is not here."""
+        return pd.Index(self.labels).get_indexer(index)
+
+    def at(self, t_h: Floats) -> Floats:
+        """Values shaped (labels, instants)."""
+        values = self.curves.at(t_h)
+        if self.magnitude:
+            return pd.DataFrame(abs(values)).groupby(self.index, sort=False).max().to_numpy()
+        return values
+
+    def means(self, edges_h: Floats) -> Floats:
+        if not self.magnitude:
+            return self.curves.means(edges_h)
+        cuts = merge_edges(edges_h, self.curves.edges_h, np.arange(0, edges_h[-1], _MEAN_STEP_H))
+        areas = self.at((cuts[1:] + cuts[:-1]) / 2) * np.diff(cuts)
+        return np.add.reduceat(areas, np.searchsorted(cuts, edges_h[:-1] - TINY_H), axis=1) / np.diff(edges_h)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    horizon: Horizon
+    mode: str
+    tracks: Mapping[str, Track]  # "heat.res_pipe.t_to_k", "res_chp.heat_mw": with the net's name, if any
+    start: State | None  # None where the heat net is cyclic
+
+    def key(self, key: str) -> str:
+        """The full form of a key, whose net's name may be left out where only one net fits."""
+        found = [key] if key in self.tracks else [full for full in self.tracks if full.endswith(f".{key}")]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(f"{key!r} is in several nets. Ask for one of {', '.join(found)}.")
+        near = get_close_matches(str(key), [full[full.rfind("res_") :] for full in self.tracks], 3)
+        hint = f" Did you mean {' or '.join(near)}?" if near else ""
+        raise InputError(f"The result has no {key!r}.{hint} `result.keys()` lists what it has.")
+
+    def __getitem__(self, key: str) -> Track:
+        return self.tracks[self.key(key)]
+
+    def values(self, table: str, column: str, index: Ints, t_h: Floats) -> Floats:
+        """Some elements of one column at some instants, shaped (elements, instants)."""
+        track = self[result_key(table, column)]
+        rows = track.rows(index)
+        if (rows < 0).any():
+            missing = np.asarray(index)[rows < 0][0]
+            raise InputError(f"{table}, index {missing}: not in the result. Use the nets it was made for.")
+        return track.at(t_h)[rows] if track.magnitude else track.curves.take(rows).at(t_h)
