@@ -1,0 +1,194 @@
+"""Mistakes that a heat net can hold, one function each."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from pp_bgm.adapters.heat.given import Given
+from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.fluid import ZERO_C, Fluid
+from pp_bgm.case.heat import Demand, Law
+
+_UNHANDLED = {
+    "compressor": "Use a pump.",
+    "mass_storage": "Use a sink or a source with a profile, or a tank at a plant.",
+}
+_SLOW_H = 24.0
+_LITTLE_HEAT_W = 200.0
+_LITTLE_COOLING_K = 0.2
+
+
+def check_tables(tables: Tables) -> None:
+    """What must hold before the net can be drawn."""
+    own = [model.table_name() for model in tables.net.get("component_list", [])]
+    for table in dict.fromkeys([*_UNHANDLED, *own]):
+        if table != "junction" and table not in JUNCTION_COLUMNS:
+            cure = _UNHANDLED.get(table, "Take it out of service.")
+            for index in tables.rows(table).index:
+                tables.note(table, index, "", f"A dispatch cannot model a {table}. {cure}")
+    for table in ("junction", *JUNCTION_COLUMNS):
+        index = tables.whole(table).index
+        for repeated in index[index.duplicated()].unique():
+            tables.note(table, repeated, "", "Several rows have this index. Give each its own.")
+    _check_references(tables)
+    if not any(len(tables.rows(table)) for table in (*CIRC_PUMPS, "ext_grid")):
+        tables.note("", None, "", "The net has no plant in service. Add a circ_pump_pressure or an ext_grid.")
+    if tables.ambient_k < 200:
+        text = f"The option ambient_temperature is {tables.ambient_k:g}. {kelvin_cure(tables.ambient_k)}"
+        tables.note("", None, "ambient_temperature", text)
+    _check_ignored_diameters(tables)
+
+
+def _check_references(tables: Tables) -> None:
+    junctions = tables.rows("junction").index
+    for table, columns in JUNCTION_COLUMNS.items():
+        rows = tables.rows(table)
+        for column in columns if len(rows) else ():
+            for index, value in rows[column][~rows[column].isin(junctions)].items():
+                tables.note(table, index, column, f"{column} is {value}, which is no junction. Enter one.")
+    valves, pipes = tables.rows("valve"), tables.whole("pipe")
+    if not len(valves) or not pipes.index.is_unique:
+        return
+    for index, junction, element, et in valves[["junction", "element", "et"]].itertuples():
+        if et not in ("ju", "pi"):
+            tables.note("valve", index, "et", f'et is {et!r}. Enter "ju" or "pi".')
+        elif element not in (junctions if et == "ju" else pipes.index):
+            text = f"element is {element}, which is no {'junction' if et == 'ju' else 'pipe'}. Enter one."
+            tables.note("valve", index, "element", text)
+        elif et == "pi" and junction not in (
+            pipes.at[element, "from_junction"],
+            pipes.at[element, "to_junction"],
+        ):
+            text = f"junction is {junction}, which is no end of pipe {element}. Enter one of its ends."
+            tables.note("valve", index, "junction", text)
+
+
+def _check_ignored_diameters(tables: Tables) -> None:
+    for table in ("pipe", "valve", "heat_exchanger"):
+        stated_mm, used_mm = (
+            tables.numbers(table, "diameter_m") * 1e3,
+            tables.numbers(table, "inner_diameter_mm"),
+        )
+        rows = np.flatnonzero(np.abs(stated_mm - used_mm) > 1e-3)
+        for row in rows[:1]:
+            text = (
+                f"diameter_m is {stated_mm[row] / 1e3:g}, but pandapipes reads only inner_diameter_mm, which is "
+                f"{used_mm[row]:g}. The two differ in {len(rows)} of the table's rows. If you meant the first, "
+                f"set inner_diameter_mm to {stated_mm[row]:g}."
+            )
+            tables.note(table, tables.rows(table).index[row], "diameter_m", text, "warning")
+
+
+def check_cut_off(lost: Graph, given: Given) -> None:
+    """The links that pandapipes would leave out."""
+    wanted = given.consumes & (
+        np.where(np.isnan(given.heat_w.base), given.flow.most(), given.heat_w.most()) > 0
+    )
+    cure = (
+        'Look for a closed valve, a pipe out of service, a plant that is not of type "pt", or two set flows in '
+        "series; or take it out of service."
+    )
+    for link in np.flatnonzero(wanted):
+        lost.note(link, "", f"It is not supplied: no open path joins it to a plant and back. {cure}")
+    lost.note_first(~wanted, "", lambda _: f"No open path joins it to a plant, so it is left out. {cure}")
+
+
+def check_drawing(graph: Graph, given: Given) -> None:
+    """What shows in the connected net, before it is solved."""
+    tables = graph.tables
+    if not graph["heats"].any():
+        text = 'No plant sets a pressure and a temperature. Give one of them the type "pt".'
+        tables.note("", None, "", text)
+        return
+    rows = graph.node("row")[graph.node("row") >= 0]
+    for row in rows[~flag(tables.rows("junction"), "in_service")[rows]]:
+        text = "It is out of service, but as in pandapipes its branches switch it on. Take those out instead."
+        tables.note("junction", tables.rows("junction").index[row], "in_service", text, "warning")
+    hottest_k = np.nanmax(given.t_flow_k.base)
+    too_warm = (given.demand == Demand.HEAT_RETURN) & (given.treturn_k.base >= hottest_k)
+    for link in np.flatnonzero(too_warm & ~given.adds_heat.any()):
+        text = f"treturn_k is {given.treturn_k.base[link]:g}, but no plant sends more than {hottest_k:g} K."
+        graph.note(link, "treturn_k", f"{text} Enter a lower one.")
+    _check_sides(graph, given)
+
+
+def _check_sides(graph: Graph, given: Given) -> None:
+    """A consumer leads from the side that the pumps feed to the side that they draw from."""
+    pumps = graph.of(*CIRC_PUMPS)
+    side = graph.parts((graph["law"] == Law.DROP) & ~given.consumes)
+    tail, head = side[graph["tail"]], side[graph["head"]]
+    fed, drawn = np.setdiff1d(head[pumps], tail[pumps]), np.setdiff1d(tail[pumps], head[pumps])
+    consumers = graph.of("heat_consumer")
+    backwards = consumers & np.isin(tail, drawn) & np.isin(head, fed)
+    if backwards.any() and (backwards == consumers).all():
+        for link in np.flatnonzero(pumps):
+            graph.note(link, "flow_junction", f"It feeds the consumers' return side. {_swap(graph, link)}")
+        return
+    for link in np.flatnonzero(backwards):
+        graph.note(link, "from_junction", f"It leads from the return to the supply. {_swap(graph, link)}")
+
+
+def _swap(graph: Graph, link: int) -> str:
+    first, second = JUNCTION_COLUMNS[graph["kind"][link]][:2]
+    row = graph.tables.rows(graph["kind"][link]).iloc[graph["row"][link]]
+    return f"If it is the wrong way round, swap {first} ({row[first]}) and {second} ({row[second]})."
+
+
+def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> None:
+    """What shows in the solved and oriented net."""
+    mdot, heat_w = reference.mdot, given.heat_w.most()
+    for link in np.flatnonzero(graph.of(*CIRC_PUMPS, "pump", "press_control") & (graph["sign"] < 0)):
+        text = f"In the steady state {mdot[link]:.4g} kg/s pass it backwards. {_swap(graph, link)}"
+        if graph["kind"][link] in CIRC_PUMPS:
+            graph.note(
+                link, "flow_junction", f"{text} Otherwise raise its lift, or lower the other plants' flow."
+            )
+        else:
+            graph.note(link, "from_junction", text, "warning")
+    for link in np.flatnonzero((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
+        text = f"qext_w is {given.heat_w.base[link]:g}, but no water passes it in the steady state."
+        graph.note(link, "qext_w", f"{text} Give it a flow and an open path, or take it out of service.")
+    for link in np.flatnonzero(
+        given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")
+    ):
+        column = "qext_w" if np.isnan(given.deltat_k.base[link]) else "deltat_k"
+        value = (given.heat_w if column == "qext_w" else given.deltat_k).base[link]
+        text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s to {reference.outlet_k[link]:.1f} K."
+        graph.note(link, column, f"{text} Raise the flow, or lower {column}.")
+    _check_units(graph, given, heat_w, mdot * fluid.cp(reference.outlet_k))
+    _check_delay(graph, given, reference, fluid)
+
+
+def _check_units(graph: Graph, given: Given, peak_w: Floats, capacity_w_per_k: Floats) -> None:
+    flow_given = given.demand == Demand.HEAT
+    little = np.where(flow_given, peak_w < _LITTLE_COOLING_K * capacity_w_per_k, peak_w < _LITTLE_HEAT_W)
+    little |= peak_w < given.heat_w.base / 300
+    graph.note_first(
+        little & (peak_w > 0),
+        "qext_w",
+        lambda link: (
+            f"qext_w is at most {peak_w[link]:g} W, which is very little for this consumer. "
+            f"If you meant kW, enter {peak_w[link] * 1e3:g}."
+        ),
+    )
+
+
+def _check_delay(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> None:
+    count, links = len(graph.nodes), (reference.mdot > 0) & ~graph["source"]
+    volume_m3 = np.nan_to_num(np.pi / 4 * graph["diameter_m"] ** 2) * graph["length_m"]
+    hours = volume_m3[links] * fluid.density(reference.outlet_k[links]) / reference.mdot[links] / 3600
+    order = np.argsort(hours)  # of parallel pipes, the quickest counts
+    ends, first = np.unique(np.c_[graph["tail"], graph["head"]][links][order], axis=0, return_index=True)
+    paths = coo_array((hours[order][first] + 1e-12, tuple(ends.T)), (count, count))
+    delay_h = dijkstra(paths, indices=graph["head"][graph["source"]], min_only=True)[graph["tail"]]
+    graph.note_first(
+        given.consumes & (reference.mdot > 0) & np.isfinite(delay_h) & (delay_h > _SLOW_H),
+        "",
+        lambda link: (
+            f"Water takes {delay_h[link]:.0f} h from the plant to here, so a day's schedule hardly "
+            "reaches it. Check the pipes' inner_diameter_mm and length_km, and the flows."
+        ),
+    )

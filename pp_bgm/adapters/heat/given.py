@@ -1,0 +1,170 @@
+"""What the tables and profiles give for each link: heat, flow, temperatures and lift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.adapters.heat.graph import Graph, choose, profiled
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, Tables, kelvin_cure
+from pp_bgm.case.arrays import Bools, Ints
+from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.time import Timed
+
+FLOW_COLUMN = {
+    "heat_consumer": "controlled_mdot_kg_per_s",
+    "flow_control": "controlled_mdot_kg_per_s",
+    "circ_pump_mass": "mdot_flow_kg_per_s",
+    "sink": "mdot_kg_per_s",
+    "source": "mdot_kg_per_s",
+}
+NO_DEMAND = -1
+
+
+@dataclass(frozen=True)
+class Given:
+    """One row a link, NaN where a value does not apply. Each `base` is the reference state's input."""
+
+    demand: Ints
+    heat_w: Timed
+    flow: Timed
+    deltat_k: Timed
+    treturn_k: Timed
+    t_flow_k: Timed
+    lift_bar: Timed
+
+    @property
+    def consumes(self) -> Bools:
+        return self.demand != NO_DEMAND
+
+    @property
+    def follows_law(self) -> Bools:
+        return np.isin(self.demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+
+    @property
+    def adds_heat(self) -> Bools:
+        """Exchangers with negative heat."""
+        return (self.heat_w.base < 0) & ~self.consumes
+
+
+def read_given(graph: Graph) -> Given:
+    tables = graph.tables
+    heat = graph.timed("qext_w")
+    flow = graph.gather(lambda kind: tables.timed(kind, FLOW_COLUMN[kind]) if kind in FLOW_COLUMN else None)
+    deltat = graph.timed("deltat_k")
+    treturn = choose(~graph.of("sink"), graph.timed("treturn_k"), tables.ambient_k)
+    demand = _demand(graph, heat, flow, deltat, treturn)
+    scaling = graph.gather(lambda kind: _scaling(tables, kind))
+    heat_given = np.isin(demand, (Demand.HEAT, Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+    heat = choose(heat_given | graph.of("heat_exchanger"), heat.scaled(choose(heat_given, scaling, 1.0)))
+    flow = flow.scaled(choose(~heat_given & ~np.isnan(scaling.base), scaling, 1.0))
+    flow_given = (graph["law"] == Law.FLOW) & ~np.isin(demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+    given = Given(
+        demand=demand,
+        heat_w=tables.filled(heat, heat.base == 0),
+        flow=choose(flow_given, tables.filled(flow, flow.base == 0)),
+        deltat_k=choose(np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA)), deltat),
+        treturn_k=choose(np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN)), treturn),
+        t_flow_k=_sent_temperature(graph),
+        lift_bar=graph.timed("plift_bar"),
+    )
+    _check(graph, given, flow_given)
+    return given
+
+
+def _demand(graph: Graph, heat: Timed, flow: Timed, deltat: Timed, treturn: Timed) -> Ints:
+    """pandapipes' order of precedence, where a row holds more than two values."""
+    q, m, dt, tr = (~np.isnan(values.base) for values in (heat, flow, deltat, treturn))
+    pairs = {
+        Demand.HEAT_RETURN: q & tr,
+        Demand.HEAT_DELTA: q & dt,
+        Demand.HEAT: q & m,
+        Demand.FLOW_RETURN: m & tr,
+        Demand.FLOW_DELTA: m & dt,
+    }
+    demand = np.select(list(pairs.values()), [int(kind) for kind in pairs], NO_DEMAND)
+    for link in np.flatnonzero(graph.of("heat_consumer") & (demand == NO_DEMAND)):
+        text = "Give qext_w or controlled_mdot_kg_per_s, and one more of these two, deltat_k and treturn_k."
+        graph.note(link, "qext_w", f"Its values do not fix a demand. {text}")
+    names = ("qext_w", "controlled_mdot_kg_per_s", "deltat_k", "treturn_k")
+    used = np.array([(0, 1), (0, 3), (0, 2), (1, 3), (1, 2)])  # by Demand
+    graph.note_first(
+        graph.of("heat_consumer") & (np.sum([q, m, dt, tr], axis=0) > 2),
+        "",
+        lambda link: (
+            "It has more than two values. As in pandapipes, only {} and {} count. "
+            "Set the others to NaN.".format(*(names[i] for i in used[demand[link]]))
+        ),
+    )
+    demand[graph.of("heat_exchanger") & ~((heat.least() < 0) & (heat.most() <= 0))] = Demand.HEAT
+    return demand
+
+
+def _scaling(tables: Tables, kind: str) -> Timed | None:
+    if "scaling" not in HEAT_TABLES.get(kind, {}):
+        return None
+    own = tables.timed(kind, "scaling")
+    if kind not in ("sink", "source"):
+        for row in np.flatnonzero(own.base != 1)[:1]:
+            text = f"scaling is {own.base[row]:g}, but pandapipes ignores this column. Give it as a profile."
+            tables.note(kind, tables.rows(kind).index[row], "scaling", text, "warning")
+        own = Timed(np.ones(len(own)), own.signals)
+    whole = tables.reader.signal(tables.label(kind), "scaling", None)
+    if whole is None:
+        return own
+    if (least := min(whole.first.min(), whole.last.min())) < 0:
+        tables.note(kind, None, "scaling", f"scaling has a profile that reaches {least:g}. Enter 0 or more.")
+    return own.scaled(Timed(np.ones(len(own)), dict.fromkeys(range(len(own)), whole)))
+
+
+def _sent_temperature(graph: Graph) -> Timed:
+    sent = choose(graph.of("ext_grid"), graph.timed("t_k"), graph.timed("t_flow_k"))
+    start_k = np.full(len(graph), np.nan)
+    for link in np.flatnonzero(graph.of(*CIRC_PUMPS)):
+        if graph.tables.rows(graph["kind"][link])["type"].iloc[graph["row"][link]] != "p":
+            continue
+        start_k[link] = graph.tables.numbers("junction", "tfluid_k")[graph.node("row")[graph["head"][link]]]
+        text = (
+            f'type is "p", so as in pandapipes it sends its flow junction\'s tfluid_k, {start_k[link]:g} K.'
+        )
+        if start_k[link] >= ZERO_C:
+            graph.note(link, "type", f'{text} Enter "pt" and t_flow_k to choose another.', "warning")
+        else:
+            graph.note(link, "type", f"{text} That is below freezing. {kelvin_cure(start_k[link])}")
+    return choose(graph["heats"], choose(np.isnan(start_k), sent, start_k))
+
+
+def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
+    def refuse(wrong: Bools, column: str, values: Timed, cure: str) -> None:
+        for link in np.flatnonzero(wrong):
+            name = column or FLOW_COLUMN[graph["kind"][link]]
+            verb = "has a profile that reaches" if link in values.signals else "is"
+            graph.note(link, name, f"{name} {verb} {values.least()[link]:g}. {cure}")
+
+    def unknown(values: Timed) -> Bools:
+        return ~np.isfinite(values.base + values.least() + values.most())
+
+    exchanger, pump, heat = graph.of("heat_exchanger"), graph.of("circ_pump_pressure"), given.heat_w
+    refuse(flow_given & unknown(given.flow) & ~graph.of("heat_consumer"), "", given.flow, "Enter the flow.")
+    cure = "Enter 0 or more: a sink takes water out, and a source feeds it in."
+    refuse(graph.of("sink", "source") & (given.flow.least() < 0), "", given.flow, cure)
+    refuse(unknown(heat) & (exchanger | ~np.isnan(heat.base)), "qext_w", heat, "Enter the heat.")
+    cure = "Enter 0 or more. A plant is a circulation pump, or a heat_exchanger whose heat is never positive."
+    refuse(given.consumes & (np.minimum(heat.least(), heat.base) < 0), "qext_w", heat, cure)
+    refuse(given.deltat_k.least() < 0, "deltat_k", given.deltat_k, "Enter supply minus return temperature.")
+    no_cooling = given.follows_law & (given.deltat_k.least() == 0)
+    refuse(no_cooling, "deltat_k", given.deltat_k, "Enter more than 0, or no flow can carry the heat.")
+    cure = "Enter the temperature that it sends."
+    for column, kinds in (("t_flow_k", CIRC_PUMPS), ("t_k", ("ext_grid",))):
+        refuse(graph.of(*kinds) & graph["heats"] & unknown(given.t_flow_k), column, given.t_flow_k, cure)
+    cure = "Enter the pressure rise from return_junction to flow_junction, 0 or more."
+    refuse(pump & ~(given.lift_bar.least() >= 0), "plift_bar", given.lift_bar, cure)
+    graph.note_first(
+        given.adds_heat & profiled(heat),
+        "qext_w",
+        lambda _: (
+            "An exchanger with negative heat is a plant whose heat the dispatch decides, so its profile "
+            "is not followed. Put a unit on it, and give the profile to that unit's limits."
+        ),
+    )

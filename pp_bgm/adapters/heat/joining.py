@@ -1,0 +1,56 @@
+"""Several records as one: the rows of a table, and whole nets as components of one graph."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import TypeVar
+
+import numpy as np
+
+from pp_bgm.case.arrays import Record
+from pp_bgm.case.heat import HeatNet, Quantity
+from pp_bgm.case.time import Timed
+
+R = TypeVar("R", bound=Record)
+
+
+def stack(records: Sequence[R]) -> R:
+    columns = {
+        field.name: [getattr(record, field.name) for record in records] for field in fields(records[0])
+    }
+    return type(records[0])(
+        **{
+            name: Timed.join(parts) if isinstance(parts[0], Timed) else np.concatenate(parts)
+            for name, parts in columns.items()
+        }
+    )
+
+
+def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
+    moved, nodes, branches, groups = [], 0, 0, 0
+    for net in nets:
+        moved.append(_moved(net, nodes, branches, groups))
+        nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
+        groups += net.flows.group.max(initial=-1) + 1
+    tables = [field.name for field in fields(HeatNet) if field.name != "fluid"]
+    return HeatNet(nets[0].fluid, **{name: stack([getattr(net, name) for net in moved]) for name in tables})
+
+
+def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:
+    """The net with its references counted on from those of the nets before it."""
+    flows, limits = net.flows, net.limits
+    on_node = np.isin(limits.quantity, (Quantity.NODE_T, Quantity.NODE_P))
+    return replace(
+        net,
+        branches=replace(net.branches, tail=net.branches.tail + nodes, head=net.branches.head + nodes),
+        sources=replace(net.sources, branch=net.sources.branch + branches),
+        consumers=replace(net.consumers, branch=net.consumers.branch + branches),
+        flows=replace(
+            flows, branch=flows.branch + branches, group=np.where(flows.group < 0, -1, flows.group + groups)
+        ),
+        lifts=replace(net.lifts, branch=net.lifts.branch + branches),
+        limits=replace(
+            limits,
+            at=limits.at + np.where(on_node, nodes, branches),
+            drawing=np.where(limits.drawing < 0, -1, limits.drawing + branches),
+        ),
+    )

@@ -1,0 +1,174 @@
+"""The solved and oriented graph as a HeatNet, with the mode applied."""
+
+from dataclasses import replace
+
+import numpy as np
+from pandapipes.component_models.component_toolbox import p_correction_height_air
+from pandapipes.constants import GRAVITATION_CONSTANT
+
+from pp_bgm.adapters.heat import defaults, limits
+from pp_bgm.adapters.heat.directions import supply_side
+from pp_bgm.adapters.heat.given import Given
+from pp_bgm.adapters.heat.graph import Graph, choose
+from pp_bgm.adapters.heat.joining import stack
+from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.steering import Steering, steer
+from pp_bgm.case.arrays import Floats, Names
+from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.heat import Branches, Consumers, Demand, Flows, HeatNet, Law, Lifts, Nodes, Sources
+from pp_bgm.case.time import Signal, Timed
+
+
+def assemble(
+    graph: Graph,
+    given: Given,
+    reference: Reference,
+    fluid: Fluid,
+    friction: str,
+    fixed_bar: Floats,
+    mode: str,
+) -> HeatNet:
+    sent = choose(~given.adds_heat, given.t_flow_k, reference.outlet_k)
+    defaults.assume(graph, "t_flow_k", np.where(given.adds_heat, reference.outlet_k, np.nan), "K")
+    given = replace(given, t_flow_k=choose(graph["source"], sent))
+    if mode == "CF-VT":
+        given = _hold_flows(graph, given, reference)
+    steering = steer(graph, given, mode)
+    envelope = defaults.find_envelope(graph, given, reference, fluid)
+    assumed = defaults.temperature_defaults(graph, given, envelope)
+    assumed |= defaults.flow_defaults(graph, given, steering, envelope, reference, fluid)
+    lift, max_lift = _lifts(graph, given, reference, fluid)
+
+    rows = limits.LimitRows(graph)
+    min_t_k, max_t_k = limits.add_source_limits(rows, given, assumed, mode)
+    limits.add_temperature_limits(rows, given, assumed)
+    typical_mdot = np.where(given.follows_law | (reference.mdot == 0), envelope.most_mdot, reference.mdot)
+    min_mdot, max_mdot = limits.add_flow_limits(rows, steering, assumed, typical_mdot)
+    limits.add_pressure_limits(rows, given, steering, reference, max_lift)
+    lifting = np.flatnonzero(graph["law"] == Law.LIFT)
+    return HeatNet(
+        fluid=fluid,
+        nodes=_nodes(graph, given, reference, fixed_bar),
+        branches=_branches(graph, reference, friction),
+        sources=_sources(graph, given, min_t_k, max_t_k, mode),
+        consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot),
+        flows=_flows(graph, given, steering, min_mdot, max_mdot),
+        lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
+        limits=stack(rows.found),
+    )
+
+
+def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
+    """Consumers that follow a law keep their reference flow, within their own limits."""
+    law = given.follows_law
+    held = np.fmax(reference.mdot, graph.timed("min_mdot_kg_per_s").most())
+    held = np.fmin(held, graph.timed("max_mdot_kg_per_s").least())
+    if law.any():
+        text = (
+            f"CF-VT holds {law.sum()} consumers with a given return temperature or cooling at the flow of the "
+            f"steady state, {held[law].sum():.4g} kg/s in all. Their return temperature floats."
+        )
+        graph.tables.note("heat_consumer", None, "controlled_mdot_kg_per_s", text, "assumption")
+    return replace(
+        given,
+        demand=np.where(law, Demand.HEAT, given.demand),
+        flow=choose(~law, given.flow, held),
+        deltat_k=choose(~law, given.deltat_k),
+        treturn_k=choose(~law, given.treturn_k),
+    )
+
+
+def _labels(graph: Graph, kinds: Names) -> Names:
+    return np.array([graph.tables.label(kind) for kind in kinds])
+
+
+def _nodes(graph: Graph, given: Given, reference: Reference, fixed_bar: Floats) -> Nodes:
+    return Nodes(
+        table=_labels(graph, graph.node("kind")),
+        index=graph.node("index"),
+        height_m=graph.node("height_m"),
+        ambient_k=np.full(len(graph.nodes), graph.tables.ambient_k),
+        t_ref_k=reference.t_k,
+        fixed_bar=fixed_bar,
+        supply=supply_side(graph, given),
+        outside=graph.node("outside"),
+    )
+
+
+def _branches(graph: Graph, reference: Reference, friction: str) -> Branches:
+    same = ("index", "tail", "head", "sign", "law", "length_m", "diameter_m", "roughness_m", "zeta")
+    return Branches(
+        table=_labels(graph, graph["kind"]),
+        friction=np.full(len(graph), friction),
+        curve=graph.links[["c0", "c1", "c2"]].to_numpy(),
+        mdot_ref=reference.mdot,
+        t_ref_k=(reference.t_k[graph["tail"]] + reference.outlet_k) / 2,
+        **{name: graph[name] for name in (*same, "loss_w_per_k", "ambient_k", "wall_j_per_k", "mixes")},
+    )
+
+
+def _sources(graph: Graph, given: Given, min_t_k: Timed, max_t_k: Timed, mode: str) -> Sources:
+    links, column = np.flatnonzero(graph["source"]), "max_t_rate_k_per_h"
+    default = np.where(graph["source"], defaults.T_RATE_K_PER_H, np.nan)
+    if mode == "VF-CT":  # the temperature is the user's, however fast its profile moves
+        rate = np.full(len(graph), np.inf)
+    else:
+        rate = limits.with_default(graph, column, graph.timed(column), default, "K/h")[0].base
+    return Sources(links, given.t_flow_k.take(links), min_t_k.take(links), max_t_k.take(links), rate[links])
+
+
+def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, peak_mdot: Floats) -> Consumers:
+    links, law = np.flatnonzero(given.consumes), given.follows_law
+    bypass = np.where(law, np.nan_to_num(min_mdot.most()), 0.0)
+    stated = np.where(np.isfinite(max_mdot.most()), max_mdot.most(), np.nan)
+    generous = np.where(law, np.maximum(defaults.WIDE_OPEN * np.maximum(peak_mdot, bypass), 1e-6), np.nan)
+    wide_open = limits.with_default(graph, "max_mdot_kg_per_s", Timed(stated), generous, "kg/s")[0].base
+    return Consumers(
+        branch=links,
+        demand=given.demand[links],
+        heat_w=given.heat_w.take(links),
+        deltat_k=given.deltat_k.take(links),
+        treturn_k=given.treturn_k.take(links),
+        bypass_kg_per_s=bypass[links],
+        open_kg_per_s=np.where(law, wide_open, np.inf)[links],
+    )
+
+
+def _flows(graph: Graph, given: Given, steering: Steering, min_mdot: Timed, max_mdot: Timed) -> Flows:
+    links = np.flatnonzero((graph["law"] == Law.FLOW) & ~given.follows_law)
+    column = "max_mdot_rate_percent_per_h"
+    stated, in_series = np.full(len(graph), np.nan), steering.setter >= 0
+    np.fmin.at(stated, steering.setter[in_series], graph.timed(column).base[in_series])
+    by_group = np.full(steering.group.max() + 2, np.nan)  # a rate given for one row holds for its group
+    np.fmin.at(by_group, steering.group[steering.steered], stated[steering.steered])
+    default = np.where(steering.steered, defaults.FLOW_RATE_PERCENT_PER_H, np.nan)
+    rate = limits.with_default(graph, column, Timed(by_group[steering.group]), default, "%/h")[0].base
+    return Flows(
+        branch=links,
+        given_kg_per_s=given.flow.take(links),
+        nominal_kg_per_s=given.flow.base[links],
+        min_kg_per_s=min_mdot.take(links),
+        max_kg_per_s=max_mdot.take(links),
+        rate_per_h=np.nan_to_num(rate[links] / 100, nan=np.inf, posinf=np.inf),
+        group=steering.group[links],
+        feeds=steering.feeds[links],
+    )
+
+
+def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tuple[Timed, Timed]:
+    """The given and the greatest pressure rise. Between junctions of unlike height, the water's weight adds."""
+    height_m, tail, head = graph.node("height_m"), graph["tail"], graph["head"]
+    density = (fluid.density(reference.t_k[tail]) + fluid.density(reference.outlet_k)) / 2
+    air_bar = p_correction_height_air(height_m)
+    weight_bar = density * GRAVITATION_CONSTANT * (height_m[tail] - height_m[head]) / 1e5
+    static_bar = weight_bar + air_bar[tail] - air_bar[head]
+    lift = choose(
+        ~graph.of("ext_grid"), _shifted(given.lift_bar, static_bar), graph["sign"] * graph["held_bar"]
+    )
+    max_lift = graph.timed("max_plift_bar")
+    return lift, choose(limits.is_set(max_lift), _shifted(max_lift, static_bar))
+
+
+def _shifted(values: Timed, by: Floats) -> Timed:
+    signals = {i: Signal(s.edges_h, s.first + by[i], s.last + by[i]) for i, s in values.signals.items()}
+    return Timed(values.base + by, signals)

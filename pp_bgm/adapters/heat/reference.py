@@ -1,0 +1,119 @@
+"""The reference state: pandapipes' steady solution of the graph, remembered for the next window."""
+
+import hashlib
+import logging
+import warnings
+from collections import OrderedDict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pandapipes.idx_branch import IdxBranch
+from pandapipes.idx_node import IdxNode
+from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
+from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
+
+from pp_bgm.adapters.heat.estimate import Estimator
+from pp_bgm.adapters.heat.given import Given
+from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.adapters.heat.twin import build_twin
+from pp_bgm.case.arrays import Floats, Record
+from pp_bgm.case.fluid import Fluid
+
+_REMEMBERED = 8
+_ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.5, "iter": 200}, {"alpha": 0.2, "iter": 400})
+
+
+@dataclass(frozen=True, eq=False)
+class Reference(Record):
+    mdot: Floats  # of each link, from its tail to its head
+    outlet_k: Floats
+    t_k: Floats  # of each node
+    p_bar: Floats
+
+
+_solved: OrderedDict[bytes, Reference] = OrderedDict()
+
+
+def solve_reference(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
+    key = _fingerprint(graph, given, fluid, friction)
+    found = _solved.pop(key, None) or _solve(graph, given, fluid, friction)
+    _solved[key] = found
+    if len(_solved) > _REMEMBERED:
+        _solved.popitem(last=False)
+    return found
+
+
+def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> bytes:
+    columns = (given.heat_w, given.flow, given.deltat_k, given.treturn_k, given.t_flow_k, given.lift_bar)
+    digest = hashlib.sha256(repr((friction, graph.tables.ambient_k, list(graph["kind"]))).encode())
+    for values in (
+        graph.links.drop(columns="kind").to_numpy(float),
+        graph.node("height_m"),
+        *(column.base for column in columns),
+        fluid.cp_j_per_kg_k,
+        fluid.density_kg_per_m3,
+        fluid.viscosity_pa_s,
+    ):
+        digest.update(values.tobytes())
+    return digest.digest()
+
+
+def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
+    with _quiet():
+        start = Estimator(graph, given, fluid).solve(given)
+        twin = build_twin(graph, given, start)
+        for attempt in _ATTEMPTS:
+            if _converges(
+                twin, friction_model=friction, ambient_temperature=graph.tables.ambient_k, **attempt
+            ):
+                return _read(graph, given, twin)
+    text = (
+        'pandapipes finds no steady state of this net. Make pipeflow(net, mode="bidirectional", iter=100) '
+        "converge: look for pipes far too narrow for their flow, demand in the wrong unit, a treturn_k that "
+        "the supply does not exceed, and water that enters at no set temperature."
+    )
+    graph.tables.note("", None, "", text)
+    graph.tables.reader.raise_errors()
+    raise AssertionError("unreachable")
+
+
+def _converges(twin: Any, **options: Any) -> bool:
+    """`pipeflow` without its result tables, which refuse the reversed pump that we want to name."""
+    try:
+        # The twin holds only what is connected, and the check would drop a return side held by an ext_grid.
+        init_pipeflow(twin, mode="bidirectional", use_numba=False, check_connectivity=False, **options)
+        execute_pipeflow(twin)
+    except (PipeflowNotConverged, ValueError, IndexError, RuntimeError):  # the rest: singular systems
+        return False
+    return True
+
+
+def _read(graph: Graph, given: Given, twin: Any) -> Reference:
+    nodes, branches = twin["_pit"]["node"], twin["_pit"]["branch"]
+    mdot, outlet_k = np.nan_to_num(given.flow.base), np.full(len(graph), np.nan)
+    for kind, (first, end) in twin["_lookups"]["branch_from_to"].items():
+        links = twin[kind].index.to_numpy(int)
+        mdot[links] = branches[first:end, IdxBranch.MDOTINIT]
+        outlet_k[links] = branches[first:end, IdxBranch.TOUTINIT]
+    inside = np.count_nonzero(~graph.node("outside"))
+    t_k, p_bar = np.full(len(graph.nodes), graph.tables.ambient_k), np.zeros(len(graph.nodes))
+    t_k[:inside], p_bar[:inside] = nodes[:inside, IdxNode.TINIT], nodes[:inside, IdxNode.PINIT]
+    grids = graph.of("ext_grid") & (graph["holds"] >= 0)
+    mdot[grids] = nodes[graph["head"][grids], IdxNode.MDOTSLACKINIT]
+    outlet_k[graph.of("sink")] = graph.tables.ambient_k
+    return Reference(mdot, np.where(np.isnan(outlet_k), t_k[graph["head"]], outlet_k), t_k, p_bar)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
