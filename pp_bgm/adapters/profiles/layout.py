@@ -1,0 +1,123 @@
+"""Finds the table in a sheet: its header, unit rows and data, among titles and footers."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice, zip_longest
+
+from pp_bgm.adapters.profiles.numbers import is_missing, is_number
+from pp_bgm.adapters.profiles.sheets import Cell, Sheet
+from pp_bgm.adapters.profiles.stamps import is_duration, is_stamp
+from pp_bgm.adapters.profiles.units import is_unit
+from pp_bgm.case.errors import InputError
+
+_SAMPLE = 200
+_KEY = re.compile(r"[a-z_]\w+\.(?:scaling|\w+\.\S)", re.IGNORECASE)
+_TOTAL = re.compile(
+    r"(?:grand )?(?:total|sum|gesamt|mean|average|mittel|durchschnitt|min|max)", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True)
+class Field:
+    header: str
+    below: list[str]  # the cells between header and data, such as a unit
+    cells: tuple[Cell, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    fields: list[Field]
+    lines: list[int]
+
+
+def is_time(cell: Cell) -> bool:
+    return isinstance(cell, str) and (is_stamp(cell) or is_duration(cell))
+
+
+def find_table(sheet: Sheet) -> Layout:
+    lines, rows = list(sheet.rows), list(sheet.rows.values())
+    time = _time_column(rows[:_SAMPLE])
+    start = _first_data_row(rows[:_SAMPLE], time)
+    top = _header_row(rows[:start], rows[start], time, lines[start])
+    header = rows[top]
+    # A row with numbers is data even if its stamp is spoilt, so that it is refused and not skipped.
+    start = next((i for i in range(top + 1, start) if _has_values(rows[i])), start)
+    stop = len(rows)
+    while stop > start + 1 and _is_footer(rows[stop - 1], time):
+        stop -= 1
+    kept = [i for i in range(start, stop) if rows[i] not in rows[top:start]]  # joined files repeat the header
+    fields = []
+    for i, cells in enumerate(zip_longest(*(rows[k] for k in kept), fillvalue="")):
+        below = [str(row[i]) for row in rows[top + 1 : start] if i < len(row) and row[i] != ""]
+        fields.append(Field(_text(header[i]) if i < len(header) else "", below, cells))
+    fields += [Field(_text(cell), [], ("",) * len(kept)) for cell in header[len(fields) :]]
+    fields = [field for field in fields if field.header or any(cell != "" for cell in field.cells)]
+    return Layout(fields, [lines[k] for k in kept])
+
+
+def _text(cell: Cell) -> str:
+    return " ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}"
+
+
+def _time_column(rows: list[list[Cell]]) -> int | None:
+    counts = Counter(
+        i for row in rows for i, cell in enumerate(row) if is_time(cell) and len(row) > 1 and _has_values(row)
+    )
+    numeric = sum(_has_values(row) for row in rows)
+    return min((i for i, count in counts.items() if 2 * count >= numeric), default=None)
+
+
+def _has_values(row: list[Cell]) -> bool:
+    return any(is_number(cell) and not is_time(cell) for cell in row)
+
+
+def _is_data(row: list[Cell], time: int | None) -> bool:
+    if time is not None:
+        return time < len(row) and is_time(row[time])
+    filled = [cell for cell in row if not is_missing(cell)]
+    return 2 * sum(map(is_number, filled)) > len(filled)
+
+
+def _first_data_row(rows: list[list[Cell]], time: int | None) -> int:
+    """The first that has numbers and is followed by data, with the rows of no values just above it."""
+    data = [_is_data(row, time) for row in rows]
+    firsts = [i for i, row in enumerate(rows) if data[i] and _has_values(row)]
+    if not firsts:
+        raise InputError(
+            "It holds no rows of numbers. Give a header row, then a row for each step with its time and plain "
+            "numbers, separated by commas, semicolons or tabs."
+        )
+    start = next((i for i in firsts if all(islice(data, i, i + 2))), firsts[0])
+    while start and data[start - 1]:
+        start -= 1
+    return start
+
+
+def _header_row(above: list[list[Cell]], first: list[Cell], time: int | None, line: int) -> int:
+    """A row with keys, or else the fullest that is no row of units; the last of equals."""
+
+    def rank(i: int) -> tuple[bool, bool, int, int]:
+        filled = [cell for cell in above[i][: len(first)] if cell != ""]
+        words = [
+            cell for cell in filled if isinstance(cell, str) and not is_number(cell) and not is_time(cell)
+        ]
+        keyed = len(filled) >= min(2, len(first) - 1) and any(_KEY.match(word) for word in words)
+        return keyed, 2 * sum(map(is_unit, words)) < len(filled), len(words), i
+
+    top = max(range(len(above)), key=rank, default=None)
+    if top is None or (
+        time is not None and time < len(above[top]) and re.match(r"\d", str(above[top][time]))
+    ):
+        raise InputError(f"No header stands above the data in line {line}. Add a row that names each column.")
+    return top
+
+
+def _is_footer(row: list[Cell], time: int | None) -> bool:
+    """A note or a total under the data."""
+    first = next(cell for cell in row if cell != "")
+    if not isinstance(first, str) or is_number(first) or _is_data(row, time):
+        return False
+    if _TOTAL.match(first):
+        return True
+    return not _has_values(row) and not first[0].isdigit() and not is_missing(first)

@@ -1,0 +1,188 @@
+"""`read_profiles`: a CSV or xlsx file, as people and portals save it, into a numeric frame."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.adapters.profiles.keys import plain
+from pp_bgm.adapters.profiles.layout import Field, Layout, find_table
+from pp_bgm.adapters.profiles.numbers import is_missing, is_number, parse_numbers, proven_marks
+from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
+from pp_bgm.adapters.profiles.time_columns import Times, read_times
+from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to_ms
+from pp_bgm.adapters.profiles.units import stated_unit
+from pp_bgm.case.arrays import Ints
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.files import as_path
+
+
+@dataclass(frozen=True)
+class ProfileFile:
+    frame: pd.DataFrame  # in order of time; a column that was not read is NaN
+    units: dict[str, str]  # by header, where the file states one
+    lengths_ms: Ints | None  # of each row, where the file states its end
+    texts: list[str]  # the headers of columns that hold words
+
+
+def read_profiles(
+    path: Any,
+    tz: Any = None,
+    *,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    stamps: str | None = None,
+    step: Any = None,
+) -> pd.DataFrame:
+    """A CSV or xlsx file as a frame of numbers, indexed by the start of each row.
+
+    An empty cell is NaN, which `set_profiles` refuses. Columns of words are left out, and named in
+    `frame.attrs["text_columns"]`. The options after `tz` are needed only where an error asks for one.
+
+    Args:
+        path: The file.
+        tz: The time zone of stamps that have none. Stamps that have one are converted.
+        dayfirst: Whether 01/02/2024 is in February.
+        decimal: The decimal mark, "." or ",".
+        sheet: The name of the workbook's sheet.
+        stamps: Whether a stamp is the "start" or the "end" of its row.
+        step: The length of a row where the file has no times, or "uneven" to allow any distance between rows.
+    """
+    file = read_file(path, tz, dayfirst=dayfirst, decimal=decimal, sheet=sheet, stamps=stamps, step=step)
+    frame = file.frame.drop(columns=file.texts)
+    stamped = frame.index.dtype.kind in "mM"
+    if (stamped and len(frame) > 1) or step is not None:
+        try:
+            times = timeline(frame.index, step, lengths_ms=file.lengths_ms)
+        except InputError as error:
+            raise InputError(f"{Path(path).name}: {error}") from None
+        if not stamped:
+            frame.index = pd.to_timedelta(times.edges_ms[:-1], unit="ms")
+    frame.attrs["text_columns"] = file.texts
+    return frame
+
+
+def read_file(
+    path: Any,
+    tz: Any,
+    *,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    stamps: str | None = None,
+    step: Any = None,
+    only: Iterable[Any] | None = None,
+) -> ProfileFile:
+    """The file's table. With `only`, what the other columns hold does not matter."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
+    if stamps not in (None, "start", "end"):
+        raise InputError(f'stamps is {stamps!r}. Give "start" or "end".')
+    check_zone(tz)
+    name = as_path(path).name
+    try:
+        separator, layout = _one_table(read_sheets(path), sheet)
+        proven = {id(f): {decimal} if decimal else proven_marks(f.cells) for f in layout.fields}
+        # Where nothing else settles it, a file that is separated by commas has decimal points.
+        marks = set().union(*proven.values()) or ({"."} if separator == "," else set())
+        if (
+            separator == ","
+            and not any(proven.values())
+            and any("," in str(c) for f in layout.fields[1:] for c in f.cells)
+        ):
+            marks = set()
+        times = read_times(layout, dayfirst, marks)
+        fields = [field for field in layout.fields if not any(field is used for used in times.used)]
+        _check_headers(fields, layout.lines)
+        texts = [field.header for field in fields if _holds_words(field)]
+        wanted = {plain(header) for header in (only or (field.header for field in fields))}
+        values = np.full((len(fields), len(layout.lines)), np.nan)
+        for row, field in zip(values, fields, strict=True):
+            if plain(field.header) in wanted and (only or field.header not in texts):
+                row[:] = parse_numbers(field.cells, proven[id(field)] or marks, field.header, layout.lines)
+        frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
+        frame, lengths_ms = _timed(frame, times, tz, stamps, step)
+    except InputError as error:
+        raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
+    return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
+
+
+def _one_table(sheets: dict[str, Sheet], name: str | None) -> tuple[str, Layout]:
+    """The separator and the table of the sheet that is named, or of the only one that has a table."""
+    if not sheets:
+        raise InputError("It is empty. Give a header row and a row for each step.")
+    if name is not None:
+        if name not in sheets:
+            raise InputError(
+                f"It has no sheet {name!r} with data. Its sheets are {list(filter(None, sheets))}."
+            )
+        sheets = {name: sheets[name]}
+    tables, errors = {}, []
+    for title, sheet in sheets.items():
+        try:
+            tables[title] = sheet.separator, find_table(sheet)
+        except InputError as error:
+            errors.append(error)
+    if len(tables) > 1:
+        raise InputError(
+            f"The sheets {list(tables)} each hold a table. Pick one with read_profiles(path, sheet={next(iter(tables))!r})."
+        )
+    if not tables:
+        raise errors[0]
+    return next(iter(tables.values()))
+
+
+def _check_headers(fields: list[Field], lines: list[int]) -> None:
+    seen = set()
+    for field in fields:
+        if not field.header:
+            line, cell = next(
+                (line, cell) for line, cell in zip(lines, field.cells, strict=True) if cell != ""
+            )
+            raise InputError(
+                f"In line {line}, {cell!r} stands under no header. Name its column or delete it. "
+                "If commas are both separator and decimal mark, save the file with semicolons."
+            )
+        if field.header in seen:
+            raise InputError(f"Two columns have the header {field.header!r}. Rename or delete one.")
+        seen.add(field.header)
+    if all(_holds_words(field) for field in fields):
+        raise InputError("It has no column of numbers beside the times. Enter plain numbers, with no unit.")
+
+
+def _holds_words(field: Field) -> bool:
+    """No cell begins as a number does, so that "12 MW" is refused and not left out."""
+    words = False
+    for cell in field.cells:
+        if not isinstance(cell, str) or cell.lstrip("+-−–(.,'€$£ ")[:1].isdigit() or is_number(cell):
+            return False
+        words = words or not is_missing(cell)
+    return words
+
+
+def _timed(
+    frame: pd.DataFrame, times: Times, tz: Any, stamps: str | None, step: Any
+) -> tuple[pd.DataFrame, Ints | None]:
+    """The rows in order and in their zone, each under its start, and their lengths if the file has them."""
+    if times.look_like_ends and stamps is None:
+        raise InputError(
+            'Its stamps look like the ends of their rows. Use read_profiles(path, stamps="end") if they are, '
+            'and stamps="start" if not.'
+        )
+    if times.ends is not None:
+        lengths = np.where(frame.isna().all(axis=1), np.nan, to_ms(times.ends) - to_ms(times.starts))
+        frame = frame.assign(**{"": lengths})  # no column of the file is without a header
+    frame = in_order(frame, times.zone or tz)
+    if frame.empty:
+        raise InputError("It has no row with a time that exists. Check tz.")
+    lengths_ms = frame.pop("").fillna(0).to_numpy(np.int64) if times.ends is not None else None
+    if isinstance(frame.index, pd.DatetimeIndex) and tz is not None:
+        frame = frame.tz_convert(tz)
+    if stamps == "end" and times.ends is None and frame.index.dtype.kind in "mM":
+        edges = timeline(frame.index, step).edges_ms
+        frame.index = frame.index[:-1].insert(0, frame.index[0] - pd.Timedelta(edges[1] - edges[0], "ms"))
+    return frame, lengths_ms

@@ -1,0 +1,58 @@
+"""Notices a file whose stated unit is not the unit of the column that it is to fill."""
+
+import re
+
+from pp_bgm.adapters.profiles.keys import Table
+from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.case.errors import Finding
+
+_ALIKE = (  # units of one quantity, each with its size
+    {"w": 1, "kw": 1e3, "mw": 1e6, "gw": 1e9},
+    {"var": 1, "kvar": 1e3, "mvar": 1e6},
+    {"wh": 1, "kwh": 1e3, "mwh": 1e6, "gwh": 1e9},
+    {"€/mwh": 1, "ct/kwh": 10, "€/kwh": 1e3},
+    {"kg/s": 1, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
+    {"bar": 1, "mbar": 1e-3, "pa": 1e-5, "kpa": 1e-2, "mpa": 10},
+    {"1": 1, "0 to 1": 1, "%": 0.01},
+)
+_CELSIUS = ("°c", "degc", "℃")
+_KNOWN = {*_CELSIUS, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit in alike)} - {"1"}
+_IN_HEADER = re.compile(r"[\[(]([^\])]+)[\])]|\bin (\S+)$")
+
+
+def _spelt(unit: str) -> str:
+    return re.sub(r"euro?", "€", unit.strip(" []()").casefold())
+
+
+def is_unit(text: str) -> bool:
+    return _spelt(text) in _KNOWN or (text[:1] in "[(" and text[-1:] in "])")
+
+
+def stated_unit(header: str, below: list[str]) -> str:
+    """The unit in a header, or in the cells below it."""
+    found = [bracketed or after_in for bracketed, after_in in _IN_HEADER.findall(header)]
+    return next((unit for unit in [*found, *below] if _spelt(unit) in _KNOWN), "")
+
+
+def unit_clash(
+    header: str, unit: str, key: ProfileKey, tables: dict[str, Table], hourly: bool
+) -> Finding | None:
+    table, column, index = key
+    needed = tables[table].columns[column].unit
+    given, wanted = _spelt(unit), _spelt(needed)
+    if given in _CELSIUS and wanted == "k" and column != "deltat_k":
+        cure = "add 273.15"
+    elif given in _ALIKE[2] and wanted in _ALIKE[0]:
+        if hourly and given == wanted + "h":
+            return None
+        cure = f"turn the energy of each step into its mean power in {needed}"
+    else:
+        sizes = next((alike for alike in _ALIKE if given in alike and wanted in alike), None)
+        if sizes is None or sizes[given] == sizes[wanted]:
+            return None
+        cure = f"multiply by {sizes[given] / sizes[wanted]:g}"
+    message = (
+        f"{header!r} is in {unit.strip('[]()')}, but {column} is in {needed}. "
+        f"Read the file with read_profiles, {cure}, and pass that frame."
+    )
+    return Finding(message, table, index, column)
