@@ -1,0 +1,75 @@
+"""What consumers do to their water, and the flow that those with a law ask for."""
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.heat import Demand, HeatNet
+from pp_bgm.replay.stream import Stream, traced
+
+_TINY = 1e-12
+
+
+class Consumer:
+    """One row of `Consumers` under its set points."""
+
+    def __init__(self, net: HeatNet, points: SetPoints, row: int) -> None:
+        table = net.consumers
+        self.fluid, self.grid_s = net.fluid, points.t_h * 3600
+        self.branch, self.demand = int(table.branch[row]), Demand(table.demand[row])
+        self.follows_law = self.demand in (Demand.HEAT_RETURN, Demand.HEAT_DELTA)
+        self.returns = self.demand in (Demand.HEAT_RETURN, Demand.FLOW_RETURN)
+        self.heat_w = np.maximum(points.heat_w[row], 0)
+        self.given_k = points.treturn_k[row] if self.returns else points.deltat_k[row]
+        self.ambient_k = float(net.nodes.ambient_k[net.branches.head[self.branch]])
+        self.least = float(np.nan_to_num(table.bypass_kg_per_s[row]))
+        self.most = max(float(table.open_kg_per_s[row]), self.least)
+        if not np.isfinite(self.most):  # no valve is stated: one that needs only a kelvin of cooling
+            self.most = max(float(self.heat_w.max() / self.fluid.cp(ZERO_C)), self.least)
+
+    def outlet(self, inlet: Stream, mdot: Floats) -> Stream:
+        def t_k_at(t_s: Floats) -> Floats:
+            return self.outlet_k(t_s, inlet.at(t_s), mdot)
+
+        return traced(t_k_at, inlet.t_s, self.grid_s).thinned(len(self.grid_s))
+
+    def outlet_k(self, t_s: Floats, inlet_k: Floats, mdot: Floats) -> Floats:
+        """Never above the inlet. With no flow, it is what the next drop would be, but not below ambient."""
+        if self.demand == Demand.HEAT:
+            t_k = self._less(inlet_k, self._taken_j_per_kg(t_s, mdot))
+        else:
+            t_k = self._aim_k(t_s, inlet_k)
+        if self.follows_law and self.least > 0:
+            t_k = np.maximum(t_k, self._less(inlet_k, np.interp(t_s, self.grid_s, self.heat_w) / self.least))
+        if not mdot.all():
+            t_k = np.where(np.interp(t_s, self.grid_s, mdot) > 0, t_k, np.maximum(t_k, self.ambient_k))
+        return np.minimum(t_k, inlet_k)
+
+    def yield_j_per_kg(self, inlet_k: Floats) -> Floats:
+        """What its law takes from a kilogram; negative if the water is too cold."""
+        return self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(self._aim_k(self.grid_s, inlet_k))
+
+    def delivered_w(self, inlet_k: Floats, outlet_k: Floats, mdot: Floats) -> Floats:
+        if self.follows_law:
+            return np.clip(self.most * self.yield_j_per_kg(inlet_k), 0, self.heat_w)
+        heat_w = mdot * (self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(outlet_k))
+        if self.demand == Demand.HEAT:
+            return np.where(heat_w > self.heat_w * (1 - 1e-6), self.heat_w, heat_w)
+        return heat_w
+
+    def _aim_k(self, t_s: Floats, inlet_k: Floats) -> Floats:
+        given_k = self.given_k if t_s is self.grid_s else np.interp(t_s, self.grid_s, self.given_k)
+        return given_k if self.returns else np.maximum(inlet_k - given_k, ZERO_C)
+
+    def _less(self, t_k: Floats, j_per_kg: Floats) -> Floats:
+        """No consumer cools water below freezing; the rest of its demand goes unserved."""
+        return np.maximum(self.fluid.temperature(self.fluid.enthalpy(t_k) - j_per_kg), ZERO_C)
+
+    def _taken_j_per_kg(self, t_s: Floats, mdot: Floats) -> Floats:
+        flow, flowing = np.interp(t_s, self.grid_s, mdot), mdot > 0
+        taken = np.interp(t_s, self.grid_s, self.heat_w) / np.maximum(flow, _TINY)
+        if flowing.all() or not flowing.any():
+            return taken
+        bridged = np.interp(t_s, self.grid_s[flowing], self.heat_w[flowing] / mdot[flowing])
+        return np.where(flow > 0, taken, bridged)

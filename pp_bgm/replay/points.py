@@ -1,0 +1,56 @@
+"""Set points: those that the nets give, and the same on other instants."""
+
+from collections.abc import Callable
+from dataclasses import fields
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.heat import HeatNet
+
+_LONGEST_STEP_H = 5 / 60
+_FEWEST_STEPS = 200
+
+
+def given_points(net: HeatNet, t_h: Floats) -> SetPoints:
+    """What the nets and their profiles give, with nothing steered."""
+    t_h = np.asarray(t_h, float)
+    return SetPoints(
+        t_h=t_h,
+        t_flow_k=net.sources.t_flow_k.at(t_h),
+        mdot_kg_per_s=net.flows.given_kg_per_s.at(t_h),
+        lift_bar=net.lifts.given_bar.at(t_h),
+        heat_w=net.consumers.heat_w.at(t_h),
+        deltat_k=net.consumers.deltat_k.at(t_h),
+        treturn_k=net.consumers.treturn_k.at(t_h),
+    )
+
+
+def held(points: SetPoints) -> SetPoints:
+    """The first instant, held for an hour."""
+    return _mapped(points, np.array([0.0, 1.0]), lambda values: values[:, [0, 0]])
+
+
+def refined(points: SetPoints) -> tuple[SetPoints, Ints | slice]:
+    """The same lines with their long steps divided, and where the given instants lie among the new."""
+    t_h, steps = points.t_h, np.diff(points.t_h)
+    if len(t_h) < 2 or t_h[0] != 0 or not np.all(steps > 0):
+        raise InputError("A replay needs two or more instants that rise from 0 h.")
+    pieces = np.ceil(steps / min(_LONGEST_STEP_H, t_h[-1] / _FEWEST_STEPS) - 1e-6).astype(int).clip(1)
+    if pieces.max() == 1:
+        return points, slice(None)
+    given = np.concatenate([[0], np.cumsum(pieces)])
+    place = np.interp(np.arange(given[-1] + 1), given, np.arange(len(t_h)))
+    step = np.minimum(place.astype(int), len(steps) - 1)
+
+    def between(values: Floats) -> Floats:
+        return values[..., step] * (1 - (place - step)) + values[..., step + 1] * (place - step)
+
+    return _mapped(points, between(t_h), between), given
+
+
+def _mapped(points: SetPoints, t_h: Floats, change: Callable[[Floats], Floats]) -> SetPoints:
+    rows = {field.name: getattr(points, field.name) for field in fields(points) if field.name != "t_h"}
+    return SetPoints(t_h, **{name: change(values) for name, values in rows.items() if values is not None})

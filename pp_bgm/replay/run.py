@@ -1,0 +1,85 @@
+"""A replay: flows and temperatures in turn, until each is what the other gives."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.state import Element, State
+from pp_bgm.replay.hydraulics import Hydraulics, Temperatures
+from pp_bgm.replay.laws import TOLERANCE, LawSearch
+from pp_bgm.replay.outcome import Replay, turned
+from pp_bgm.replay.pipe import Profile
+from pp_bgm.replay.points import held, refined
+from pp_bgm.replay.transport import Transport, Water
+
+_MOST_PASSES = 150
+
+
+def replay(net: HeatNet, points: SetPoints, start: State | None = None) -> Replay:
+    """What the net does under its set points: from `start`, or with None as a period that repeats."""
+    fine, given = refined(points)
+    return _run(Transport(net, fine, None if start is None else _profiles(net, start)), given)
+
+
+def steady_state(net: HeatNet, points: SetPoints) -> Mapping[Element, tuple[Floats, Floats]]:
+    """The pipes, as `State` holds them, had the first instant's set points lasted for ever."""
+    return _run(Transport(net, held(points), None), slice(None)).pipes_at(0.0)
+
+
+def _run(transport: Transport, given: Ints | slice) -> Replay:
+    net, points = transport.net, transport.points
+    hydraulics, laws = Hydraulics(net), LawSearch(transport)
+    looped = len(hydraulics.chords) > 0
+    mdot_set = np.zeros((len(net.branches), len(points.t_h)))
+    mdot_set[net.flows.branch] = points.mdot_kg_per_s
+    temperatures, mdot = _reference(net, len(points.t_h)), None
+    for _ in range(_MOST_PASSES):
+        mdot_set[laws.branches] = laws.mdot
+        mdot = hydraulics.flows(mdot_set, points.lift_bar, temperatures, mdot)
+        water = transport.walk(Water(mdot), laws.upstream)
+        settled = lawful = laws.settled(water)
+        if looped:  # density and viscosity shift the flow round a loop
+            temperatures = transport.sampled(transport.walk(water, transport.order))
+            if lawful:
+                mdot = hydraulics.flows(mdot_set, points.lift_bar, temperatures, mdot)
+                settled = bool(np.abs(mdot - water.mdot).max() <= TOLERANCE * np.abs(mdot).max())
+        if settled:
+            break
+        if not lawful:
+            laws.advance(water)
+    if not looped:
+        temperatures = transport.sampled(transport.walk(water, transport.order))
+    p_bar = hydraulics.pressures(water.mdot, points.lift_bar, temperatures)
+    return Replay(transport, water, temperatures, p_bar, given, settled=settled and hydraulics.solved)
+
+
+def _reference(net: HeatNet, instants: int) -> Temperatures:
+    node_k = net.nodes.t_ref_k
+    outlet_k = 2 * net.branches.t_ref_k - node_k[net.branches.tail]
+    return Temperatures(*(np.broadcast_to(t_k[:, None], (len(t_k), instants)) for t_k in (node_k, outlet_k)))
+
+
+def _profiles(net: HeatNet, start: State) -> dict[int, Profile]:
+    """The start of each pipe that holds water, from its inlet to its outlet."""
+    branches, profiles, findings = net.branches, {}, []
+    for branch in np.flatnonzero(branches.volume_m3 > 0).tolist():
+        element = str(branches.table[branch]), int(branches.index[branch])
+        if element not in start.pipes:
+            cure = 'Take the state from a run of these same nets, or start "steady".'
+            findings.append(Finding(f"the start state has no temperatures for this pipe. {cure}", *element))
+            continue
+        places, t_k = (np.asarray(values, float).ravel() for values in start.pipes[element])
+        rising = len(places) == len(t_k) > 0 and np.all(np.diff(places, prepend=0, append=1) >= -1e-9)
+        if not (rising and np.isfinite(t_k).all()):
+            cure = "Give positions that rise from 0 to 1, and a finite temperature in K at each."
+            findings.append(Finding(f"the start state of this pipe cannot be read. {cure}", *element))
+            continue
+        whole = np.concatenate([[0], places.clip(0, 1), [1]]), np.concatenate([t_k[:1], t_k, t_k[-1:]])
+        profiles[branch] = turned(whole, branches.sign[branch])
+    if findings:
+        raise InputError(findings)
+    return profiles

@@ -1,0 +1,1 @@
+"""Judges a schedule by what the replay and the simulators make of it."""

@@ -1,0 +1,150 @@
+"""The heat net's limits against any `HeatField`, in which NaN stands for unknown."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.arrays import Bools, Floats, Ints, Names
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.heat import HeatNet, Quantity
+
+_UNITS = {
+    Quantity.NODE_T: "K",
+    Quantity.NODE_P: "bar",
+    Quantity.OUTLET_T: "K",
+    Quantity.FLOW: "kg/s",
+    Quantity.SPEED: "m/s",
+    Quantity.DROP: "bar",
+    Quantity.LIFT: "bar",
+}
+_DRY = 1e-3  # of a branch's typical flow
+_ROUND_OFF_K = 1e-6
+
+
+@dataclass(frozen=True)
+class Violation:
+    """One limit, broken at every instant from `start_h` to `end_h`, and by `size` at `worst_h`."""
+
+    table: str
+    index: int
+    limit: str
+    start_h: float
+    end_h: float
+    worst_h: float
+    size: float
+    unit: str
+
+
+def values(net: HeatNet, field: HeatField) -> Floats:
+    """What each row of `net.limits` limits, shaped (limits, instants)."""
+    limits = net.limits
+    found = np.empty((len(limits), len(field.t_h)))
+    for quantity in Quantity:
+        rows = limits.quantity == quantity
+        found[rows] = _measured(net, field, quantity, limits.at[rows].astype(int))
+    return found
+
+
+def excess(net: HeatNet, field: HeatField) -> Floats:
+    """How far each limit is broken; negative where it holds, and -inf where it cannot be judged."""
+    limits = net.limits
+    beyond = limits.sign[:, None] * (values(net, field) - limits.bound.at(field.t_h))
+    beyond[np.isnan(beyond) | _dry(net, field)] = -np.inf
+    return beyond
+
+
+def broken(net: HeatNet, field: HeatField) -> list[Violation]:
+    """Every stretch in which a limit is broken by more than its tolerance."""
+    limits = net.limits
+    units = [_UNITS[quantity] for quantity in limits.quantity]
+    beyond = excess(net, field)
+    return stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, units)
+
+
+def stretches(
+    excess: Floats,
+    tolerance: Floats | float,
+    t_h: Floats,
+    tables: Names | Sequence[str] | str,
+    indices: Ints | Sequence[int],
+    limit_names: Names | Sequence[str] | str,
+    units: Names | Sequence[str] | str,
+) -> list[Violation]:
+    """A violation for each row of `excess` (rows, instants) and each unbroken run beyond its tolerance.
+
+    The tolerance and the labels are given by row, or once for all.
+    """
+    table, index, name, unit = (
+        np.broadcast_to(x, len(excess)) for x in (tables, indices, limit_names, units)
+    )
+    beyond = excess > np.reshape(tolerance, (-1, 1))
+    rows, edges = np.nonzero(np.diff(beyond, axis=1, prepend=False, append=False))
+    found = []
+    for row, first, end in zip(rows[::2], edges[::2], edges[1::2], strict=True):
+        worst = first + int(excess[row, first:end].argmax())
+        start_h, end_h, worst_h = (float(t_h[instant]) for instant in (first, end - 1, worst))
+        labels = str(table[row]), int(index[row]), str(name[row])
+        found.append(Violation(*labels, start_h, end_h, worst_h, float(excess[row, worst]), str(unit[row])))
+    return found
+
+
+def reliability(net: HeatNet, field: HeatField) -> pd.DataFrame:
+    """The paper's (71) and (72) over the lower temperature limits, for supply and return.
+
+    (72) is the share of the judged places and times that are too cold. A place with several limits counts
+    once, and an instant counts for the time around it.
+    """
+    limits, branches = net.limits, net.branches
+    rows = np.flatnonzero(limits.thermal & (limits.sign < 0))
+    at, outlet = limits.at[rows].astype(int), limits.quantity[rows] == Quantity.OUTLET_T
+    places, place = np.unique(at + outlet * len(net.nodes), return_inverse=True)
+    under_k = np.full((len(places), len(field.t_h)), -np.inf)
+    np.maximum.at(under_k, place, excess(net, field)[rows])
+    outlet_supplies = net.nodes.supply[branches.tail]
+    outlet_supplies[net.sources.branch], outlet_supplies[net.consumers.branch] = True, False
+    supply = np.concatenate([net.nodes.supply, outlet_supplies])[places]
+    weights = np.gradient(field.t_h) if len(field.t_h) > 1 else np.ones(1)
+    sides = {"supply": _indices(under_k[supply], weights), "return": _indices(under_k[~supply], weights)}
+    return pd.DataFrame.from_dict(sides, orient="index")
+
+
+def _indices(under_k: Floats, weights: Floats) -> dict[str, float]:
+    judged = float(((under_k > -np.inf) @ weights).sum()) or 1.0
+    worst_k = float(under_k.max(initial=0))
+    return {
+        "max_under_k": worst_k if worst_k > _ROUND_OFF_K else 0.0,
+        "under_percent": 100 * float(((under_k > _ROUND_OFF_K) @ weights).sum()) / judged,
+        "under_percent_005k": 100 * float(((under_k > 0.05) @ weights).sum()) / judged,
+    }
+
+
+def _measured(net: HeatNet, field: HeatField, quantity: Quantity, at: Ints) -> Floats:
+    branches = net.branches
+    if quantity == Quantity.SPEED:
+        inlet_k, outlet_k = field.node_t_k[branches.tail[at]], field.outlet_t_k[at]
+        density = (net.fluid.density(inlet_k) + net.fluid.density(outlet_k)) / 2
+        density = np.where(np.isnan(density), net.fluid.density(branches.t_ref_k[at, None]), density)
+        return field.mdot_kg_per_s[at] / (density * branches.area_m2[at, None])
+    if quantity in (Quantity.DROP, Quantity.LIFT):
+        drop_bar = field.node_p_bar[branches.tail[at]] - field.node_p_bar[branches.head[at]]
+        return drop_bar if quantity == Quantity.DROP else -drop_bar
+    return {
+        Quantity.NODE_T: field.node_t_k,
+        Quantity.NODE_P: field.node_p_bar,
+        Quantity.OUTLET_T: field.outlet_t_k,
+        Quantity.FLOW: field.mdot_kg_per_s,
+    }[quantity][at]
+
+
+def _dry(net: HeatNet, field: HeatField) -> Bools:
+    """Where a limit's `drawing` branch carries no water. Its typical flow is its mean, or its reference."""
+    rows = np.flatnonzero(net.limits.drawing >= 0)
+    drawing = net.limits.drawing[rows].astype(int)
+    mdot = np.abs(field.mdot_kg_per_s[drawing])
+    mean = np.nan_to_num(mdot).mean(axis=1)
+    typical = np.where(mean > _DRY * net.branches.mdot_ref[drawing], mean, net.branches.mdot_ref[drawing])
+    dry = np.zeros((len(net.limits), len(field.t_h)), bool)
+    dry[rows] = mdot <= np.maximum(_DRY * typical, 1e-9)[:, None]
+    return dry
