@@ -85,8 +85,8 @@ def _first_data_row(rows: list[list[Cell]], time: int | None) -> int:
     firsts = [i for i, row in enumerate(rows) if data[i] and _has_values(row)]
     if not firsts:
         raise InputError(
-            "It holds no rows of numbers. Give a header row, then a row for each step with its time and plain "
-            "numbers, separated by commas, semicolons or tabs."
+            "It holds no rows of numbers. Give a header row, then a row for each step with its time and "
+            "plain numbers, separated by commas, semicolons or tabs."
         )
     start = next((i for i in firsts if all(islice(data, i, i + 2))), firsts[0])
     while start and data[start - 1]:

@@ -46,7 +46,8 @@ _VALID = {
 # A number in which the mark cannot stand between thousands, or in which the other mark must.
 _PROOF = {
     mark: re.compile(
-        rf"^[^\d.,\n]*(?:(?:0?|\d{{4,}}|[\d{other}]*[{other} '’\xa0\u202f]\d{{3}})[{mark}]\d+|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eE]))"
+        rf"^[^\d.,\n]*(?:(?:0?|\d{{4,}}|[\d{other}]*[{other} '’\xa0\u202f]\d{{3}})[{mark}]\d+"
+        rf"|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eE]))"
         rf"|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}})(?:[eE][+-]?\d+)?[^\d.,\n]*$",
         re.MULTILINE,
     )

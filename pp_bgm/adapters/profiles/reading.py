@@ -129,7 +129,8 @@ def _one_table(sheets: dict[str, Sheet], name: str | None) -> tuple[str, Layout]
             errors.append(error)
     if len(tables) > 1:
         raise InputError(
-            f"The sheets {list(tables)} each hold a table. Pick one with read_profiles(path, sheet={next(iter(tables))!r})."
+            f"The sheets {list(tables)} each hold a table. "
+            f"Pick one with read_profiles(path, sheet={next(iter(tables))!r})."
         )
     if not tables:
         raise errors[0]

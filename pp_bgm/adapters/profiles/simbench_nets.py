@@ -100,7 +100,8 @@ def _shapes(
     for row in frame.itertuples():
         index, name, size = int(row.Index), f"{row.profile}{ending}", getattr(row, column)
         if name not in known:
-            message = f"profile is {row.profile!r}, but net.profiles has no {name!r}.{near(name, known)} Enter one that it has, or None."
+            cure = near(name, known) or " Enter one that it has, or None."
+            message = f"profile is {row.profile!r}, but net.profiles has no {name!r}.{cure}"
             raise InputError(Finding(message, table.label, index, "profile"))
         controllable = getattr(row, "controllable", None)
         steered = table.name == "gen" if pd.isna(controllable) else bool(controllable)

@@ -16,7 +16,10 @@ _DATE = (
     r"\d{1,4}(?:-\d\d?-|/\d\d?/|\. ?\d\d?\. ?)\d{1,4}\.?|(?:19|20)\d{6}(?=t\d)"
     rf"|\d\d?(?:st|nd|rd|th|\.)?[ -]?{_MONTH}[ ,-]+\d{{2,4}}|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}}"
 )
-_TIME = r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap])?(?:(?<=[ap])\.?m\.?| ?uhr)?"
+_TIME = (
+    r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r" ?(?P<half>[ap])?(?:(?<=[ap])\.?m\.?| ?uhr)?"
+)
 _OFFSETS = {
     "z": 0,
     "utc": 0,
@@ -31,7 +34,8 @@ _OFFSETS = {
 _ZONE = rf"\(?(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|{'|'.join(_OFFSETS)})\)?"
 _STAMP = re.compile(rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:t|[ ,_]+){_TIME})? ?(?:{_ZONE})?$")
 _DURATION = re.compile(
-    r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?(?: ?(?P<half>[ap])m| uhr)?$|^(?P<days>\d+) days?$"
+    r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?"
+    r"(?: ?(?P<half>[ap])m| uhr)?$|^(?P<days>\d+) days?$"
 )
 _RANGE = re.compile(r" +(?:-|–|bis|to) +|(?<=^\d\d:\d\d)[-–]")
 _LOCAL_ZONES = {
@@ -177,7 +181,7 @@ def _settle(
         if len(unbroken) != 1:
             row = int(np.argmax(readings[0] != readings[1]))
             why = f"may be {readings[0][row]:%d %B %Y} or {readings[1][row]:%d %B %Y}"
-            cure = "Write the dates like 2024-01-15, or use read_profiles(path, dayfirst=True) or dayfirst=False."
+            cure = "Write them like 2024-01-15, or use read_profiles(path, dayfirst=True) or False."
             _fail(texts, row, place, why, cure)
         return unbroken[0]
     return best

@@ -138,9 +138,8 @@ def _numeric(field: Field, lines: list[int], marks: set[str]) -> pd.Index | None
         return None
     values = parse_numbers(field.cells, proven_marks(field.cells) or marks, field.header, lines)
     if not np.isfinite(values).all():
-        raise InputError(
-            f"Line {lines[int(np.argmin(np.isfinite(values)))]} has no time under {field.header!r}. Enter one."
-        )
+        line = lines[int(np.argmin(np.isfinite(values)))]
+        raise InputError(f"Line {line} has no time under {field.header!r}. Enter one.")
     unit = next((unit for unit in units if unit), None)
     dates = _dates(values, unit)
     if dates is not None:

@@ -172,10 +172,11 @@ def timeline(index: pd.Index, step: Any, instants: bool = False, lengths_ms: Int
         last = step_ms(step)
         _refuse_other_steps(index, steps, last)
     elif lengths_ms is not None:
-        last = lengths_ms[-1] if lengths_ms[-1] > 0 else steps[-1]
-        # In the night of a clock change, exports state ends that are an hour or a day out.
-        short = (lengths_ms[:-1] > 0) & (lengths_ms[:-1] < steps - 60_000) & (steps != 25 * MS_PER_H)
-        _refuse_gaps(index, short & (step is None))
+        as_before = len(steps) and (lengths_ms[-1] <= 0 or lengths_ms[-1] == lengths_ms[-2])
+        last = steps[-1] if as_before else lengths_ms[-1]
+        if last <= 0:
+            raise InputError(f"The row at {index[-1]} does not end after it starts. Mend its end.")
+        _refuse_gaps(index, _gaps_between_ends(index, steps, lengths_ms[:-1]) & (step is None))
     else:
         last = to_ms(index[-1] + index.freq) - starts[-1] if index.freq else steps[-1]
         _refuse_gaps(index, _gaps(steps, instants) & (step is None))
@@ -219,6 +220,18 @@ def _gaps(steps: Ints, instants: bool) -> Bools:
     gaps = np.zeros(len(steps), bool)
     gaps[firsts] = suspect & (counts < _SETTLED)
     return gaps
+
+
+def _gaps_between_ends(index: pd.Index, steps: Ints, lengths: Ints) -> Bools:
+    """Where rows state their ends. Around a clock change exports state wrong ones, so the starts decide."""
+    trusted = lengths > 0
+    if not len(steps):
+        return trusted
+    if isinstance(index, pd.DatetimeIndex):
+        sunday_night = (index.dayofweek == 6) & (index.hour < 4) & index.month.isin([3, 4, 9, 10, 11])
+        trusted &= ~(sunday_night[:-1] & (np.abs(lengths - np.median(lengths)) == MS_PER_H))
+        trusted &= steps != 25 * MS_PER_H
+    return np.where(trusted, lengths < steps - 60_000, _gaps(steps, False))  # a row may end at 00:59
 
 
 def _refuse_gaps(index: pd.Index, gaps: Bools) -> None:
