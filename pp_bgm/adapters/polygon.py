@@ -1,0 +1,52 @@
+"""A CHP's operating region. Each function raises ValueError with a message for the user."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from pp_bgm.case.arrays import Floats
+
+_FLAT = 1e-9  # of the polygon's size
+
+
+def as_corners(value: Any) -> Floats:
+    try:
+        corners = np.array(value, float)
+    except (TypeError, ValueError):
+        corners = np.zeros(0)
+    if corners.ndim != 2 or corners.shape[1] != 2 or not len(corners) or not np.isfinite(corners).all():
+        raise ValueError(f"corners_mw is {value!r}. Give (power, heat) pairs, such as [(10, 20), (40, 80)].")
+    return corners
+
+
+def convex_polygon(value: Any) -> Floats:
+    """The corners anticlockwise, without repeats or points along an edge. A line has two, a point one."""
+    corners = np.unique(as_corners(value), axis=0)
+    if (corners[:, 1] < 0).any():
+        raise ValueError(f"corners_mw has a heat of {corners[:, 1].min():g} MW. Enter heat made as positive.")
+    tolerance = _FLAT * abs(corners).max()
+    centred = corners - corners.mean(axis=0)
+    lengthwise, across = np.linalg.svd(centred)[2] @ centred.T
+    if np.ptp(lengthwise) <= tolerance:
+        return corners[:1]
+    if np.ptp(across) <= tolerance:
+        return corners[sorted([lengthwise.argmin(), lengthwise.argmax()])]
+    hull = ConvexHull(corners)
+    depth = -(corners @ hull.equations[:, :2].T + hull.equations[:, 2]).max(axis=1)
+    if depth.max() > tolerance:
+        power, heat = corners[depth.argmax()]
+        raise ValueError(
+            f"corners_mw is not convex: ({power:g}, {heat:g}) lies {depth.max():.3g} MW inside the other "
+            "corners. Drop that corner, or move it out."
+        )
+    return corners[hull.vertices]
+
+
+def heat_range(corners: Floats, least_mw: float, most_mw: float) -> tuple[float, float] | None:
+    """The least and greatest heat of the polygon between two powers, or None if it lies outside them."""
+    heats = [heat for power, heat in corners if least_mw <= power <= most_mw]
+    for (p0, h0), (p1, h1) in zip(corners, np.roll(corners, 1, axis=0), strict=True):
+        crossed = [power for power in (least_mw, most_mw) if min(p0, p1) < power < max(p0, p1)]
+        heats += [h0 + (h1 - h0) * (power - p0) / (p1 - p0) for power in crossed]
+    return (min(heats), max(heats)) if heats else None
