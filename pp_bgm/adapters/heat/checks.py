@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure, rows_of
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import Demand, Law
@@ -75,9 +75,9 @@ def _check_ignored_diameters(tables: Tables) -> None:
         rows = np.flatnonzero(np.abs(stated_mm - used_mm) > 1e-3)
         for row in rows[:1]:
             text = (
-                f"diameter_m is {stated_mm[row] / 1e3:g}, but pandapipes reads only inner_diameter_mm, which is "
-                f"{used_mm[row]:g}. The two differ in {len(rows)} of the table's rows. If you meant the first, "
-                f"set inner_diameter_mm to {stated_mm[row]:g}."
+                f"diameter_m is {stated_mm[row] / 1e3:g}, but pandapipes reads only inner_diameter_mm, "
+                f"which is {used_mm[row]:g}. The two differ in {len(rows)} of the table's rows. "
+                f"If you meant the first, set inner_diameter_mm to {stated_mm[row]:g}."
             )
             tables.note(table, tables.rows(table).index[row], "diameter_m", text, "warning")
 
@@ -88,10 +88,10 @@ def check_cut_off(lost: Graph, given: Given) -> None:
         np.where(np.isnan(given.heat_w.base), given.flow.most(), given.heat_w.most()) > 0
     )
     cure = (
-        'Look for a closed valve, a pipe out of service, a plant that is not of type "pt", or two set flows in '
-        "series; or take it out of service."
+        'Look for a closed valve, a pipe out of service, a plant that is not of type "pt", or two set '
+        "flows in series; or take it out of service."
     )
-    for link in np.flatnonzero(wanted):
+    for link in rows_of(wanted):
         lost.note(link, "", f"It is not supplied: no open path joins it to a plant and back. {cure}")
     lost.note_first(~wanted, "", lambda _: f"No open path joins it to a plant, so it is left out. {cure}")
 
@@ -109,7 +109,7 @@ def check_drawing(graph: Graph, given: Given) -> None:
         tables.note("junction", tables.rows("junction").index[row], "in_service", text, "warning")
     hottest_k = np.nanmax(given.t_flow_k.base)
     too_warm = (given.demand == Demand.HEAT_RETURN) & (given.treturn_k.base >= hottest_k)
-    for link in np.flatnonzero(too_warm & ~given.adds_heat.any()):
+    for link in rows_of(too_warm & ~given.adds_heat.any()):
         text = f"treturn_k is {given.treturn_k.base[link]:g}, but no plant sends more than {hottest_k:g} K."
         graph.note(link, "treturn_k", f"{text} Enter a lower one.")
     _check_sides(graph, given)
@@ -124,10 +124,10 @@ def _check_sides(graph: Graph, given: Given) -> None:
     consumers = graph.of("heat_consumer")
     backwards = consumers & np.isin(tail, drawn) & np.isin(head, fed)
     if backwards.any() and (backwards == consumers).all():
-        for link in np.flatnonzero(pumps):
+        for link in rows_of(pumps):
             graph.note(link, "flow_junction", f"It feeds the consumers' return side. {_swap(graph, link)}")
         return
-    for link in np.flatnonzero(backwards):
+    for link in rows_of(backwards):
         graph.note(link, "from_junction", f"It leads from the return to the supply. {_swap(graph, link)}")
 
 
@@ -140,7 +140,7 @@ def _swap(graph: Graph, link: int) -> str:
 def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> None:
     """What shows in the solved and oriented net."""
     mdot, heat_w = reference.mdot, given.heat_w.most()
-    for link in np.flatnonzero(graph.of(*CIRC_PUMPS, "pump", "press_control") & (graph["sign"] < 0)):
+    for link in rows_of(graph.of(*CIRC_PUMPS, "pump", "press_control") & (graph["sign"] < 0)):
         text = f"In the steady state {mdot[link]:.4g} kg/s pass it backwards. {_swap(graph, link)}"
         if graph["kind"][link] in CIRC_PUMPS:
             graph.note(
@@ -148,16 +148,16 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
             )
         else:
             graph.note(link, "from_junction", text, "warning")
-    for link in np.flatnonzero((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
+    for link in rows_of((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
         text = f"qext_w is {given.heat_w.base[link]:g}, but no water passes it in the steady state."
         graph.note(link, "qext_w", f"{text} Give it a flow and an open path, or take it out of service.")
-    for link in np.flatnonzero(
-        given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")
-    ):
+    for link in rows_of(given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")):
         column = "qext_w" if np.isnan(given.deltat_k.base[link]) else "deltat_k"
         value = (given.heat_w if column == "qext_w" else given.deltat_k).base[link]
-        text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s to {reference.outlet_k[link]:.1f} K."
-        graph.note(link, column, f"{text} Raise the flow, or lower {column}.")
+        text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s"
+        graph.note(
+            link, column, f"{text} to {reference.outlet_k[link]:.1f} K. Raise the flow, or lower {column}."
+        )
     _check_units(graph, given, heat_w, mdot * fluid.cp(reference.outlet_k))
     _check_delay(graph, given, reference, fluid)
 

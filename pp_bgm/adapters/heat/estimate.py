@@ -17,7 +17,7 @@ from pp_bgm.case.heat import Demand, Law
 
 _STILL_KG_PER_S = 1e-9
 _PASSES = 60
-_SETTLED = 1e-4
+_SETTLED = 1e-5
 _LEAST_COOLING_K = 0.01
 
 
@@ -45,29 +45,27 @@ class Estimator:
         self.driven = self.known - self._spread(self.known)
         self.pumps_drive = bool((given.consumes & ~self.is_set & (np.abs(self.driven) > 1e-6)).any())
 
-    def solve(self, given: Given) -> Estimate:
-        """The state for the `base` of each column."""
-        heat_w, treturn_k, law = given.heat_w.base, given.treturn_k.base, given.follows_law
-        hottest_k = np.nanmax(given.t_flow_k.base)
-        cooling_k = np.where(np.isnan(treturn_k), given.deltat_k.base, np.maximum(hottest_k - treturn_k, 1.0))
-        flow = np.where(law, heat_w / (self.fluid.cp(hottest_k) * cooling_k), given.flow.base)
+    def solve(self, given: Given, near: Estimate | None = None) -> Estimate:
+        """The state for the `base` of each column. `near` is a true state at flows close to the answer."""
+        heat_w, treturn_k = given.heat_w.base, given.treturn_k.base
+        hottest_k = np.nanmax(given.t_flow_k.base) if near is None else near.t_k.max()
+        room_k = np.maximum(hottest_k - treturn_k, _LEAST_COOLING_K)
+        cooling_k = np.where(np.isnan(treturn_k), given.deltat_k.base, room_k)
+        flow = np.where(given.follows_law, heat_w / (self.fluid.cp(hottest_k) * cooling_k), given.flow.base)
+        if near is not None:
+            flow = near.mdot.copy()
         state = self._state(given, flow)
+        error_k = 0.0 if near is None else near.t_k - state.t_k
         rows = np.flatnonzero((given.demand == Demand.HEAT_RETURN) & (heat_w > 0))
         for _ in range(_PASSES if len(rows) else 0):
-            inlet_k, old = state.t_k[self.tail[rows]], flow[rows]
-            flow[rows] = self._law_flow(old, inlet_k, hottest_k, heat_w[rows], treturn_k[rows])
+            inlet_k, old = (state.t_k + error_k)[self.tail[rows]], flow[rows]
+            cp = (self.fluid.cp(inlet_k) + self.fluid.cp(treturn_k[rows])) / 2
+            # Solves heat = m·cp·(inlet - return) as if the loss on the way were constant: no overshoot.
+            flow[rows] = (heat_w[rows] / cp + (hottest_k - inlet_k) * old) / room_k[rows]
             state = self._state(given, flow)
             if np.abs(flow[rows] / old - 1).max() < _SETTLED:
                 break
         return state
-
-    def _law_flow(
-        self, flow: Floats, inlet_k: Floats, hot_k: float, heat_w: Floats, treturn_k: Floats
-    ) -> Floats:
-        """Solves heat = m·cp·(inlet - return), if the loss on the way falls as 1/m. That never overshoots."""
-        cp = self.fluid.cp((inlet_k + treturn_k) / 2)
-        lost = np.maximum(hot_k - inlet_k, 0.0) * flow
-        return np.asarray((heat_w / cp + lost) / np.maximum(hot_k - treturn_k, _LEAST_COOLING_K))
 
     def _spread(self, flow: Floats) -> Floats:
         """The flows in all links that carry these set flows."""

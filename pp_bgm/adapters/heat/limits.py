@@ -10,7 +10,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, choose
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, rows_of
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Law, Limits, Quantity
 from pp_bgm.case.time import Signal, Timed, merge_edges
@@ -133,7 +133,7 @@ def add_flow_limits(
 def _in_series(bound: Timed, steering: Steering, tighter: np.ufunc) -> Timed:
     """The tightest bound in each series, on the link that sets its flow."""
     found: list[float | Signal] = [np.nan] * len(bound)
-    for link in np.flatnonzero((steering.setter >= 0) & is_set(bound)):
+    for link in rows_of((steering.setter >= 0) & is_set(bound)):
         both = Timed.of([found[steering.setter[link]], bound[link]])
         if both.signals:
             edges_h = merge_edges(*(signal.edges_h for signal in both.signals.values()))
@@ -159,17 +159,15 @@ def add_pressure_limits(
     throttled = (steering.setter >= 0) & graph.of("heat_consumer", "flow_control")[steering.setter]
     at = np.where(throttled, steering.setter, links)
     stations = given.consumes & ~graph.of("sink")
-    stated = graph.gather(lambda kind: Timed(graph.tables.numbers(kind, "min_dp_bar")))
-    own = graph.timed("min_dp_bar")
-    own = choose(stations, choose(np.isnan(stated.base), Timed(stated.base, own.signals), own))
-    own = graph.tables.filled(own, np.isnan(own.base))
+    own = choose(stations, graph.timed("min_dp_bar"))
     short = stations & throttled & (drop_bar[at] < -1e-6)
     graph.note_first(
         short,
         "min_dp_bar",
         lambda link: (
             f"Its differential pressure is {drop_bar[at[link]]:.3g} bar in the steady state, so the "
-            f"real net cannot deliver this flow. Raise the plant's lift by {-drop_bar[at[short]].min():.3g} bar or more."
+            "real net cannot deliver this flow. "
+            f"Raise the plant's lift by {-drop_bar[at[short]].min():.3g} bar or more."
         ),
     )
     default = np.where(stations & throttled, np.where(short, 1.05 * drop_bar[at], 0.0), np.nan)
@@ -197,7 +195,7 @@ def check_order(
 ) -> None:
     """Refuses rows where `low` is above `high` at some instant."""
     owners = graph.nodes if on_nodes else graph.links
-    for row in np.flatnonzero(low.most() > high.least()):
+    for row in rows_of(low.most() > high.least()):
         both = Timed.of([low[row], high[row]])
         t_h = np.concatenate([[0.0], *(signal.edges_h for signal in both.signals.values())])
         values = np.hstack([both.at(t_h), both.at(t_h, before=True)])

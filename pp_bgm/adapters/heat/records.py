@@ -65,8 +65,8 @@ def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
     held = np.fmin(held, graph.timed("max_mdot_kg_per_s").least())
     if law.any():
         text = (
-            f"CF-VT holds {law.sum()} consumers with a given return temperature or cooling at the flow of the "
-            f"steady state, {held[law].sum():.4g} kg/s in all. Their return temperature floats."
+            f"CF-VT holds {law.sum()} consumers with a given return temperature or cooling at their flow "
+            f"in the steady state, {held[law].sum():.4g} kg/s in all. Their return temperature floats."
         )
         graph.tables.note("heat_consumer", None, "controlled_mdot_kg_per_s", text, "assumption")
     return replace(
@@ -156,7 +156,7 @@ def _flows(graph: Graph, given: Given, steering: Steering, min_mdot: Timed, max_
 
 
 def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tuple[Timed, Timed]:
-    """The given and the greatest pressure rise. Between junctions of unlike height, the water's weight adds."""
+    """The given and the greatest pressure rise. As in pandapipes, the water's weight adds to a lift."""
     height_m, tail, head = graph.node("height_m"), graph["tail"], graph["head"]
     density = (fluid.density(reference.t_k[tail]) + fluid.density(reference.outlet_k)) / 2
     air_bar = p_correction_height_air(height_m)

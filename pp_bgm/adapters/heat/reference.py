@@ -5,8 +5,8 @@ import logging
 import warnings
 from collections import OrderedDict
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,18 @@ from pandapipes.idx_node import IdxNode
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
-from pp_bgm.adapters.heat.estimate import Estimator
+from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.adapters.heat.graph import Graph, choose
 from pp_bgm.adapters.heat.twin import build_twin
 from pp_bgm.case.arrays import Floats, Record
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.heat import Demand
 
 _REMEMBERED = 8
+_CORRECTIONS = 15
+_MISSED_K = 2e-3
 _ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.5, "iter": 200}, {"alpha": 0.2, "iter": 400})
 
 
@@ -63,32 +67,53 @@ def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> byt
 
 def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
     with _quiet():
-        start = Estimator(graph, given, fluid).solve(given)
-        twin = build_twin(graph, given, start)
-        for attempt in _ATTEMPTS:
-            if _converges(
-                twin, friction_model=friction, ambient_temperature=graph.tables.ambient_k, **attempt
-            ):
-                return _read(graph, given, twin)
-    text = (
-        'pandapipes finds no steady state of this net. Make pipeflow(net, mode="bidirectional", iter=100) '
-        "converge: look for pipes far too narrow for their flow, demand in the wrong unit, a treturn_k that "
-        "the supply does not exceed, and water that enters at no set temperature."
-    )
-    graph.tables.note("", None, "", text)
-    graph.tables.reader.raise_errors()
-    raise AssertionError("unreachable")
+        found = _settle(graph, given, fluid, friction)
+    if found is None:
+        text = (
+            'pandapipes finds no steady state of this net. Make pipeflow(net, mode="bidirectional", '
+            "iter=100) converge: look for pipes far too narrow for their flow, demand in the wrong unit, a "
+            "treturn_k that the supply does not exceed, set flows that do not add up, and water that enters "
+            "at no set temperature."
+        )
+        raise InputError(Finding(text, graph.tables.name))
+    return found
 
 
-def _converges(twin: Any, **options: Any) -> bool:
+def _settle(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference | None:
+    """pandapipes' own search for the flow of a consumer with a given return temperature swings wildly at low
+    load. So it is handed those flows, and they are corrected until each consumer takes its heat.
+    """
+    estimate = Estimator(graph, given, fluid).solve(given)
+    sought = (given.demand == Demand.HEAT_RETURN) & (given.heat_w.base > 0)
+    for _ in range(_CORRECTIONS):
+        held = replace(
+            given, heat_w=choose(~sought, given.heat_w), flow=choose(~sought, given.flow, estimate.mdot)
+        )
+        found = _pipeflow(graph, held, estimate, friction)
+        if found is None or not sought.any():
+            return found
+        inlet_k, outlet_k = found.t_k[graph["tail"]], found.outlet_k
+        taken_w = found.mdot * (fluid.cp(inlet_k) + fluid.cp(outlet_k)) / 2 * (inlet_k - outlet_k)
+        missed_k = (taken_w - given.heat_w.base) / (found.mdot * fluid.cp(inlet_k))
+        if np.abs(missed_k[sought]).max() < _MISSED_K:
+            return found
+        near = Estimate(found.mdot, found.outlet_k, found.t_k)
+        estimate = Estimator(graph, given, fluid, found.mdot).solve(given, near)
+    return _pipeflow(graph, given, estimate, friction)
+
+
+def _pipeflow(graph: Graph, given: Given, start: Estimate, friction: str) -> Reference | None:
     """`pipeflow` without its result tables, which refuse the reversed pump that we want to name."""
-    try:
-        # The twin holds only what is connected, and the check would drop a return side held by an ext_grid.
-        init_pipeflow(twin, mode="bidirectional", use_numba=False, check_connectivity=False, **options)
-        execute_pipeflow(twin)
-    except (PipeflowNotConverged, ValueError, IndexError, RuntimeError):  # the rest: singular systems
-        return False
-    return True
+    twin = build_twin(graph, given, start)
+    # The twin holds only what is connected, and the check would drop a return side held by an ext_grid.
+    options = {"mode": "bidirectional", "use_numba": False, "check_connectivity": False}
+    options |= {"friction_model": friction, "ambient_temperature": graph.tables.ambient_k}
+    for attempt in _ATTEMPTS:
+        with suppress(PipeflowNotConverged, ValueError, IndexError, RuntimeError):  # or a singular system
+            init_pipeflow(twin, **options, **attempt)
+            execute_pipeflow(twin)
+            return _read(graph, given, twin)
+    return None
 
 
 def _read(graph: Graph, given: Given, twin: Any) -> Reference:

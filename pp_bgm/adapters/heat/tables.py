@@ -32,6 +32,10 @@ _COLDEST_AIR_K = 200.0
 _HOTTEST_WATER_K = 523.15
 
 
+def rows_of(mask: Bools) -> list[int]:
+    return np.flatnonzero(mask).tolist()
+
+
 def flag(frame: pd.DataFrame, column: str) -> Bools:
     """A column of switches, on where it is missing."""
     return frame[column].to_numpy().astype(bool) if column in frame else np.ones(len(frame), bool)
@@ -107,7 +111,7 @@ class Tables:
         # A lower limit of 0 or -inf is a way to say "none", and so is an upper one of inf.
         cold = (least < coldest) & ~(column.startswith("min_") & (least <= 0))
         hot = (most > _HOTTEST_WATER_K) & (not column.startswith("max_"))
-        for row in np.flatnonzero(cold | hot):
+        for row in rows_of(cold | hot):
             verb = "has a profile that reaches" if row in values.signals else "is"
             if hot[row]:
                 text = f"{most[row]:g}, which no heating net reaches. Enter it in kelvin."

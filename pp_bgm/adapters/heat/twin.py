@@ -1,4 +1,4 @@
-"""A pandapipes net of the graph, to solve in place of the user's: indexed by position, with good start values."""
+"""A pandapipes net of the graph, indexed by position, to solve in place of the user's."""
 
 from typing import Any
 
@@ -12,6 +12,7 @@ from pandapipes.std_types.std_type_class import PumpStdType
 from pp_bgm.adapters.heat.estimate import Estimate
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Law
 
 _MODELS = (
@@ -37,7 +38,7 @@ def build_twin(graph: Graph, given: Given, start: Estimate) -> Any:
     pumps: dict[str, PumpStdType] = user.get("std_types", {}).get("pump", {})
     twin["std_types"] = {"pump": pumps}
     inside = ~graph.node("outside")
-    junctions = {"pn_bar": np.nanmax(graph["held_bar"]), "tfluid_k": start.t_k[inside]}
+    junctions = {"pn_bar": np.nanmax(graph["held_bar"]), "tfluid_k": start.t_k[inside].clip(ZERO_C, None)}
     junctions |= {"height_m": graph.node("height_m")[inside], "in_service": True}
     _set_table(twin, models.Junction, pd.DataFrame(junctions))
     columns = _columns(graph, given)

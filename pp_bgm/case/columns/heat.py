@@ -3,29 +3,75 @@
 from pp_bgm.case.columns.spec import Column, by_name
 
 _SOURCE = (
-    Column("min_t_flow_k", "K", "coldest water that the plant sends"),
-    Column("max_t_flow_k", "K", "hottest water that the plant sends"),
-    Column("max_t_rate_k_per_h", "K/h", "fastest change of that temperature", profile=False, least=0),
+    Column(
+        "min_t_flow_k", "K", "coldest water that the plant sends", default_text="10 K below what it sends"
+    ),
+    Column(
+        "max_t_flow_k", "K", "hottest water that the plant sends", default_text="10 K above what it sends"
+    ),
+    Column(
+        "max_t_rate_k_per_h",
+        "K/h",
+        "fastest change of that temperature",
+        profile=False,
+        least=0,
+        default_text="10",
+    ),
 )
 _FLOW = (
-    Column("min_mdot_kg_per_s", "kg/s", "least flow", least=0),
-    Column("max_mdot_kg_per_s", "kg/s", "greatest flow", least=0),
-    Column("max_mdot_rate_percent_per_h", "%/h", "fastest change of a steered flow", profile=False, least=0),
+    Column(
+        "min_mdot_kg_per_s",
+        "kg/s",
+        "least flow; a bypass, where the flow follows from a return temperature or cooling",
+        least=0,
+        default_text="50 % of a steered flow; 10 % of a plant's where there are several, less at low load",
+    ),
+    Column(
+        "max_mdot_kg_per_s",
+        "kg/s",
+        "greatest flow",
+        least=0,
+        default_text="150 % of a steered flow, more if demand peaks above the table's; 200 % of a plant's "
+        "where there are several; 5 times the expected peak of a flow that follows a law",
+    ),
+    Column(
+        "max_mdot_rate_percent_per_h",
+        "%/h",
+        "fastest change of a steered flow",
+        profile=False,
+        least=0,
+        default_text="30",
+    ),
 )
 _PUMP = (
     Column("t_flow_k", "K", "temperature sent in VF-CT"),
     *_SOURCE,
     *_FLOW,
-    Column("max_plift_bar", "bar", "greatest lift", least=0),
+    Column("max_plift_bar", "bar", "greatest lift", least=0, default_text="none: a set lift stays as it is"),
 )
 _CONSUMER = (
     Column("qext_w", "W", "heat demand"),
     Column("scaling", "1", "factor on the demand; a profile only", 1, least=0),
-    Column("min_t_supply_k", "K", "coldest water that may arrive"),
-    Column("min_t_return_k", "K", "coldest water that may leave"),
+    Column(
+        "min_t_supply_k",
+        "K",
+        "coldest water that may arrive",
+        default_text="5 K below what arrives in steady state at the least demand, but above treturn_k",
+    ),
+    Column(
+        "min_t_return_k",
+        "K",
+        "coldest water that may leave",
+        default_text="10 K below what leaves in steady state at the greatest demand; none with treturn_k",
+    ),
     Column("max_t_return_k", "K", "hottest water that may leave"),
     *_FLOW,
-    Column("min_dp_bar", "bar", "least differential pressure", 0),
+    Column(
+        "min_dp_bar",
+        "bar",
+        "least differential pressure; for an exchanger, across its flow control",
+        default_text="0, or less where the steady state has less",
+    ),
     Column(
         "flow_group",
         "label",
@@ -47,7 +93,12 @@ HEAT_TABLES: dict[str, dict[str, Column]] = {
     "pipe": by_name(
         Column("max_v_m_per_s", "m/s", "greatest velocity", least=0),
         Column("wall_j_per_mk", "J/(m K)", "heat capacity of the wall", 0, profile=False, least=0),
-        Column("text_k", "K", "ambient temperature; a profile counts with its mean over the window"),
+        Column(
+            "text_k",
+            "K",
+            "ambient temperature; a profile counts with its mean over the window",
+            default_text="the net's option ambient_temperature",
+        ),
     ),
     "circ_pump_pressure": by_name(*_PUMP, Column("plift_bar", "bar", "lift, unless it is a decision")),
     "circ_pump_mass": by_name(*_PUMP, Column("mdot_flow_kg_per_s", "kg/s", "given flow", least=0)),
@@ -60,6 +111,14 @@ HEAT_TABLES: dict[str, dict[str, Column]] = {
     "heat_exchanger": by_name(*_CONSUMER, *_SOURCE),
     "flow_control": by_name(_CONTROLLED, *_FLOW),
     "ext_grid": by_name(Column("t_k", "K", "temperature sent in VF-CT"), *_SOURCE),
-    "sink": by_name(*_DRAWN, Column("min_t_supply_k", "K", "coldest water that may arrive")),
+    "sink": by_name(
+        *_DRAWN,
+        Column(
+            "min_t_supply_k",
+            "K",
+            "coldest water that may arrive",
+            default_text="5 K below what arrives in steady state at the least flow",
+        ),
+    ),
     "source": by_name(*_DRAWN),
 }
