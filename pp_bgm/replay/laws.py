@@ -1,39 +1,119 @@
-"""The search for the flows of consumers that follow a law."""
+"""The search for the flows of consumers that follow a law.
+
+More flow brings warmer water, which asks for less flow. Where pipes lose more than consumers take, that
+feedback is far above one and plain repetition diverges. So each step is a Newton step on a rough picture, in
+which a consumer has one pipe to itself, and Anderson's method makes up for what the picture lacks.
+"""
 
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.replay.acceleration import Accelerator
 from pp_bgm.replay.transport import Transport, Water
 
-TOLERANCE = 1e-4
-_MEMORY = 8
+TOLERANCE = 5e-5  # root mean square over the run, of each consumer's flow
+_NEAR = 0.1
+_TINY = 1e-9
 
 
 class LawSearch:
+    """`mdot` is the present try, shaped (consumers with a law, instants)."""
+
     def __init__(self, transport: Transport) -> None:
-        net, self._transport = transport.net, transport
+        net, points, self._transport = transport.net, transport.points, transport
         rows = np.flatnonzero(net.consumers.follows_law)
         self.branches = net.consumers.branch[rows]
         self._consumers = [transport.consumers[branch] for branch in self.branches]
         self._nodes = net.branches.tail[self.branches]
         self.upstream = transport.upstream(self._nodes)
-        self._heat_w = np.maximum(transport.points.heat_w[rows], 0)
+        self._heat_w = np.maximum(points.heat_w[rows], 0)
         self._least = np.array([each.least for each in self._consumers])[:, None]
-        self._most = np.array([each.most for each in self._consumers])[:, None]
-        self.mdot = self._asked(net.nodes.t_ref_k[self._nodes, None] + 0 * self._heat_w)
-        self._history: list[tuple[Floats, Floats]] = []
+        most = np.array([each.most for each in self._consumers])[:, None]
+        self._most = np.where(self._heat_w > 0, most, self._least)
+        grid_s = transport.grid_s
+        steps_s = np.diff(grid_s, prepend=grid_s[0], append=grid_s[-1])
+        reach_s = np.maximum(np.minimum(steps_s[1:], steps_s[:-1]) / 2, 1e-4 * steps_s.max())
+        self._spans_s = np.maximum(grid_s - reach_s, 0), np.minimum(grid_s + reach_s, grid_s[-1])
+        self._cell_s = (steps_s[1:] + steps_s[:-1]) / 2
+        self._inlet_k = np.broadcast_to(net.nodes.t_ref_k[self._nodes, None], self._heat_w.shape)
+        self._read_inlets()
+        guess = self._wanted if points.guess_kg_per_s is None else points.guess_kg_per_s[rows]
+        self.mdot = np.clip(np.where(np.isfinite(guess), guess, self._wanted), self._least, self._most)
+        self._accelerator = Accelerator(self.mdot.shape)
 
-    def _asked(self, inlet_k: Floats) -> Floats:
-        yields = np.array([c.yield_j_per_kg(t) for c, t in zip(self._consumers, inlet_k, strict=True)])
-        return np.clip(
-            self._heat_w / np.maximum(yields.reshape(inlet_k.shape), 1e-9), self._least, self._most
-        )
-
-    def settled(self, water: Water) -> bool:
+    def error(self, water: Water) -> float:
+        """How far the flows that `water` asks for lie from the try that brought it."""
         if not len(self.branches):
-            return True
-        self._wanted = self._asked(np.array([water.nodes[n].at(self._transport.grid_s) for n in self._nodes]))
-        return bool(np.all(np.abs(self._wanted - self.mdot) <= TOLERANCE * self.mdot))
+            return 0.0
+        # A front would leave the flow at its instant without a solution, so the law reads a step's mean.
+        self._inlet_k = np.array([water.nodes[node].means(*self._spans_s) for node in self._nodes])
+        self._read_inlets()
+        self._size = np.sqrt(np.mean(self.mdot**2, axis=1, keepdims=True)) + _TINY
+        self._error = float(np.sqrt(np.mean(((self._wanted - self.mdot) / self._size) ** 2, axis=1).max()))
+        return self._error
 
     def advance(self, water: Water) -> None:
-        self.mdot = (self.mdot + self._wanted) / 2
+        """Move on from the try that `error` has just judged."""
+        mdot = self._accelerator.next(self.mdot, self._step(water), self._size, near=self._error < _NEAR)
+        # A flow that overshot to nothing would leave its pipe cold, and the next step far off.
+        floor = np.maximum(np.minimum(self._wanted, self.mdot) / 2, self._least)
+        self.mdot = np.clip(mdot, floor, self._most)
+
+    def _read_inlets(self) -> None:
+        yields = [each.yield_j_per_kg(t_k) for each, t_k in zip(self._consumers, self._inlet_k, strict=True)]
+        self._yield = np.reshape(yields, self._heat_w.shape)
+        self._wanted = np.clip(self._heat_w / np.maximum(self._yield, _TINY), self._least, self._most)
+
+    def _step(self, water: Water) -> Floats:
+        """Solve δm = asked - feedback·δW. The extra mass δW is gathered from δm, and flushed out in a delay."""
+        delay_s, decay, ambient_k = self._paths(water)
+        feedback = self._feedback(water, decay / delay_s * (self._inlet_k - ambient_k))
+        flushing = (self.mdot + _TINY) / (self.mdot.mean(axis=1, keepdims=True) + _TINY) / delay_s
+        gathered = -np.expm1(-flushing * self._cell_s / 2) / flushing  # these two over half a step
+        kept = 1 - gathered * flushing
+        own = (self._wanted - self.mdot) / (1 + feedback * gathered)
+        earlier = feedback * kept / (1 + feedback * gathered)
+        weight = gathered * (1 + kept)
+        extra_kg = _recurrence(kept**2 - weight * earlier, weight * own, cyclic=self._transport.start is None)
+        return own - earlier * extra_kg
+
+    def _feedback(self, water: Water, cooling_k_per_s: Floats) -> Floats:
+        """The flow given up for each extra kilogram drawn, which brings later and less cooled water."""
+        (first_s, last_s), fluid = self._spans_s, self._transport.net.fluid
+        rise_k = np.array([water.nodes[n].at(last_s) - water.nodes[n].at(first_s) for n in self._nodes])
+        warming = np.maximum(rise_k / (last_s - first_s) + cooling_k_per_s, 0) * fluid.cp(
+            self._inlet_k.mean()
+        )
+        free = (self._wanted > self._least) & (self._wanted < self._most)
+        secant = np.abs(self._wanted - self.mdot) / (np.abs(self._heat_w - self.mdot * self._yield) + _TINY)
+        returns = np.array([each.returns for each in self._consumers])[:, None]
+        return returns * warming * np.where(free, 1 / np.maximum(self._yield, _TINY), secant)
+
+    def _paths(self, water: Water) -> Floats:
+        """Each consumer's delay, its exponent of cooling and its ambient, at the run's mean flows."""
+        transport = self._transport
+        sums = np.zeros((len(transport.inlets), 3))
+        cp = float(transport.net.fluid.cp(self._inlet_k.mean()))
+        flows = np.maximum(water.mdot, 0).mean(axis=1) + _TINY
+        for node in self.upstream:
+            inlets = transport.inlets[node]
+            for branch in inlets:
+                if branch not in transport.sources:
+                    path = sums[transport.tails[branch]]
+                    if pipe := water.pipes.get(branch):
+                        lost = pipe.loss_w_per_k / cp
+                        path = path + np.array([pipe.mass_kg, lost, lost * pipe.ambient_k]) / flows[branch]
+                    sums[node] += path * (flows[branch] / flows[inlets].sum() if len(inlets) > 1 else 1)
+        delay_s, decay, weighted_k = sums[self._nodes].T[:, :, None]
+        return np.array([delay_s + _TINY, decay, weighted_k / (decay + 1e-300)])
+
+
+def _recurrence(factor: Floats, term: Floats, *, cyclic: bool) -> Floats:
+    """z[k] where z[k + 1] = factor[k]·z[k] + term[k] along each row, by doubling the reach of each entry."""
+    reach = 1
+    while reach < term.shape[1]:
+        term[:, reach:] += factor[:, reach:] * term[:, :-reach]
+        factor[:, reach:] = factor[:, reach:] * factor[:, :-reach]
+        reach *= 2
+    first = cyclic * term[:, -1:] / np.maximum(1 - factor[:, -1:], _TINY)
+    return np.concatenate([first, (term + factor * first)[:, :-1]], axis=1)

@@ -27,7 +27,7 @@ class Replay:
     """`field` and `unserved_w` (consumers, instants) are on the set points' instants.
 
     `settled` is False if the search for flows that depend on temperature gave up; the field then holds its
-    last try.
+    best try.
     """
 
     def __init__(

@@ -17,6 +17,7 @@ from pp_bgm.replay.points import held, refined
 from pp_bgm.replay.transport import Transport, Water
 
 _MOST_PASSES = 150
+_PATIENCE = 25  # passes that bring no better try
 
 
 def replay(net: HeatNet, points: SetPoints, start: State | None = None) -> Replay:
@@ -31,30 +32,44 @@ def steady_state(net: HeatNet, points: SetPoints) -> Mapping[Element, tuple[Floa
 
 
 def _run(transport: Transport, given: Ints | slice) -> Replay:
-    net, points = transport.net, transport.points
-    hydraulics, laws = Hydraulics(net), LawSearch(transport)
-    looped = len(hydraulics.chords) > 0
-    mdot_set = np.zeros((len(net.branches), len(points.t_h)))
-    mdot_set[net.flows.branch] = points.mdot_kg_per_s
-    temperatures, mdot = _reference(net, len(points.t_h)), None
-    for _ in range(_MOST_PASSES):
-        mdot_set[laws.branches] = laws.mdot
-        mdot = hydraulics.flows(mdot_set, points.lift_bar, temperatures, mdot)
-        water = transport.walk(Water(mdot), laws.upstream)
-        settled = lawful = laws.settled(water)
-        if looped:  # density and viscosity shift the flow round a loop
-            temperatures = transport.sampled(transport.walk(water, transport.order))
-            if lawful:
-                mdot = hydraulics.flows(mdot_set, points.lift_bar, temperatures, mdot)
-                settled = bool(np.abs(mdot - water.mdot).max() <= TOLERANCE * np.abs(mdot).max())
-        if settled:
-            break
-        if not lawful:
-            laws.advance(water)
-    if not looped:
-        temperatures = transport.sampled(transport.walk(water, transport.order))
-    p_bar = hydraulics.pressures(water.mdot, points.lift_bar, temperatures)
+    hydraulics = Hydraulics(transport.net)
+    water, settled = _settle(transport, hydraulics)
+    temperatures = transport.sampled(water)
+    p_bar = hydraulics.pressures(water.mdot, transport.points.lift_bar, temperatures)
     return Replay(transport, water, temperatures, p_bar, given, settled=settled and hydraulics.solved)
+
+
+def _settle(transport: Transport, hydraulics: Hydraulics) -> tuple[Water, bool]:
+    """The water whose temperatures give its own flows, or else the best try."""
+    net, points, laws = transport.net, transport.points, LawSearch(transport)
+    given = np.zeros((len(net.branches), len(points.t_h)))
+    given[net.flows.branch] = points.mdot_kg_per_s
+    temperatures, mdot = _reference(net, len(points.t_h)), None
+    least, best_pass = np.inf, 0
+    for count in range(_MOST_PASSES):
+        given[laws.branches] = laws.mdot
+        mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
+        water = transport.walk(Water(mdot), laws.upstream)
+        error = law_error = laws.error(water)
+        if len(hydraulics.chords):  # density and viscosity shift the flow round a loop
+            temperatures = transport.sampled(water)
+            mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
+            error = max(error, _shift(water.mdot, mdot))
+        if error < least or not count:
+            best, least, best_pass = water, error, count
+        if least <= TOLERANCE or count - best_pass >= _PATIENCE:
+            break
+        if law_error > TOLERANCE:
+            laws.advance(water)
+    return best, least <= TOLERANCE
+
+
+def _shift(old: Floats, new: Floats) -> float:
+    """The worst root mean square change of a flow, as a share of that flow or of a tenth of the largest."""
+    size = np.sqrt(np.mean(new**2, axis=1))
+    return float(
+        np.max(np.sqrt(np.mean((new - old) ** 2, axis=1)) / np.maximum(size, size.max() / 10 + 1e-9))
+    )
 
 
 def _reference(net: HeatNet, instants: int) -> Temperatures:

@@ -21,13 +21,16 @@ class Stream(NamedTuple):
     def at(self, t_s: Floats) -> Floats:
         return np.interp(t_s, self.t_s, self.t_k)
 
-    def means(self, edges_s: Floats) -> Floats:
-        """The exact mean between each pair of neighbouring edges."""
-        excess = self.t_k - self.t_k[0]
-        areas = np.concatenate([[0.0], np.cumsum(np.diff(self.t_s) * (excess[1:] + excess[:-1]) / 2)])
-        last = np.searchsorted(self.t_s, edges_s, "right") - 1
-        rest = (edges_s - self.t_s[last]) * (excess[last] + np.interp(edges_s, self.t_s, excess)) / 2
-        return self.t_k[0] + np.diff(areas[last] + rest) / np.diff(edges_s)
+    def means(self, first_s: Floats, last_s: Floats) -> Floats:
+        """The exact mean over each of some spans."""
+        t_s, t_k = self
+        areas = np.concatenate([[0.0], np.cumsum((t_s[1:] - t_s[:-1]) * (t_k[1:] + t_k[:-1]))])
+
+        def area(until_s: Floats) -> Floats:
+            stamp = t_s[1:].searchsorted(until_s)
+            return areas[stamp] + (until_s - t_s[stamp]) * (t_k[stamp] + self.at(until_s))
+
+        return (area(last_s) - area(first_s)) / (2 * (last_s - first_s))
 
     def thinned(self, instants: int) -> "Stream":
         """Without the stamps that matter least, once there are far more than a grid of `instants` has."""

@@ -66,7 +66,8 @@ class Transport:
         return water
 
     def sampled(self, water: Water) -> Temperatures:
-        """A whole walk on the grid."""
+        """Finish the walk, and read it on the grid."""
+        self.walk(water, self.order)
         branches, grid_s = self.net.branches, self.grid_s
         node_k, outlet_k = np.empty((len(self.inlets), len(grid_s))), np.empty(water.mdot.shape)
         for node in self.order:
