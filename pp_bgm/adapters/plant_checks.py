@@ -7,7 +7,7 @@ from pp_bgm.adapters.polygon import heat_range
 from pp_bgm.adapters.power.units import NO_UNITS
 from pp_bgm.adapters.reader import Reader
 from pp_bgm.adapters.tables import listed
-from pp_bgm.adapters.timed import check_order, extremes
+from pp_bgm.adapters.timed import check_order, check_start, extremes
 from pp_bgm.case.columns.plants import PLANT_TABLES
 from pp_bgm.case.power import PowerNet, Units
 from pp_bgm.case.problem import Plants
@@ -27,7 +27,7 @@ def check_plants(plants: dict[str, Plants], power: PowerNet | None, reader: Read
         _check_finite(table, rows, reader)
         for lower, upper in _ORDERED:
             if lower in rows.columns:
-                check_order(reader, table, pd.Index(rows.index), dict(rows.columns), lower, upper)
+                check_order(reader, table, pd.Index(rows.index), rows.columns, lower, upper)
         if table in _TRADING and power and not power.name and "market" not in plants:
             for index in rows.index:
                 message = "Its power has nowhere to go or come from. Add create_market(...), or a power net."
@@ -42,7 +42,7 @@ def check_plants(plants: dict[str, Plants], power: PowerNet | None, reader: Read
     if "boiler" in plants:
         _check_boiler_costs(plants["boiler"], reader)
     if "tank" in plants:
-        _check_tank_start(plants["tank"], reader)
+        check_start(reader, "tank", pd.Index(plants["tank"].index), plants["tank"].columns)
     for index in plants["co2"].index[1:] if "co2" in plants else ():
         reader.note("co2", index, "", "CO₂ already has a price in another row. Keep one row in service.")
 
@@ -71,7 +71,8 @@ def _check_once(table: str, rows: Plants, targets: np.ndarray, column: str, read
 def _check_chp_cost(chp: Plants, row: int, reader: Reader) -> None:
     terms = ("cp2_eur_per_mw2", "ch2_eur_per_mw2", "cph_eur_per_mw2")
     power, heat, mixed = extremes(*(chp.columns[name][row] for name in terms))
-    most = 2 * np.sqrt(np.maximum(power * heat, 0))
+    with np.errstate(invalid="ignore"):  # a negative or infinite term has its own error
+        most = 2 * np.sqrt(power * heat)
     if len(broken := np.flatnonzero(abs(mixed) > most * (1 + 1e-9))):
         message = (
             f"cph_eur_per_mw2 is {mixed[broken[0]]:g}, so the cost is not convex. Keep its size within "
@@ -123,17 +124,3 @@ def _check_boiler_costs(boilers: Plants, reader: Reader) -> None:
             f"No ch1_eur_per_mw or fuel_eur_per_mwh at index {listed(boilers.index[free])}: its heat is free."
         )
         reader.note("boiler", None, "ch1_eur_per_mw", message, "assumption")
-
-
-def _check_tank_start(tanks: Plants, reader: Reader) -> None:
-    soc, start = tanks.columns["soc_percent"].base, np.zeros(1)
-    if (free := np.isnan(soc)).any():
-        message = f"No soc_percent at index {listed(tanks.index[free])}: the content at the start is chosen."
-        reader.note("tank", None, "soc_percent", message, "assumption")
-    least, most = (tanks.columns[name].at(start)[:, 0] for name in ("min_e_mwh", "max_e_mwh"))
-    for row in np.flatnonzero(np.isfinite(most)):
-        if soc[row] / 100 * most[row] < least[row] - _TINY_MW:
-            message = (
-                f"soc_percent is {soc[row]:g}, which is less than min_e_mwh of {least[row]:g}. Raise it."
-            )
-            reader.note("tank", tanks.index[row], "soc_percent", message)

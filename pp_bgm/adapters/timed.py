@@ -1,11 +1,12 @@
 """Arithmetic and checks across columns that may each have a profile."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables import listed
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.time import Signal, Timed, merge_edges
 
@@ -55,11 +56,26 @@ def combined(function: Callable[..., Floats], *values: float | Signal) -> float 
     return Signal.steps(edges, means) if varying else float(means[0])
 
 
+def check_start(reader: Reader, table: str, index: pd.Index, columns: Mapping[str, Timed]) -> None:
+    """Checks the content with which tanks or storage units start."""
+    soc = columns["soc_percent"].base
+    if (free := np.isnan(soc)).any():
+        message = f"No soc_percent at index {listed(index[free])}: the content at the start is chosen."
+        reader.note(table, None, "soc_percent", message, "assumption")
+    least, most = (columns[name].at(np.zeros(1))[:, 0] for name in ("min_e_mwh", "max_e_mwh"))
+    for row in np.flatnonzero(np.isfinite(most)):
+        if soc[row] / 100 * most[row] < least[row] - 1e-9:
+            message = (
+                f"soc_percent is {soc[row]:g}, which is less than min_e_mwh of {least[row]:g}. Raise it."
+            )
+            reader.note(table, index[row], "soc_percent", message)
+
+
 def check_order(
-    reader: Reader, table: str, index: pd.Index, columns: dict[str, Timed], lower: str, upper: str
+    reader: Reader, table: str, index: pd.Index, columns: Mapping[str, Timed], lower: str, upper: str
 ) -> None:
     """Refuses rows whose column `lower` is above their column `upper` at some instant."""
-    for row in np.flatnonzero(columns[lower].most() > columns[upper].least()):
+    for row in np.flatnonzero(columns[lower].most() > columns[upper].least()).tolist():
         low, high = extremes(columns[lower][row], columns[upper][row])
         broken = np.flatnonzero(low > high + 1e-9)
         if len(broken):

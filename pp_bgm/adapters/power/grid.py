@@ -1,5 +1,7 @@
 """The Grid: pandapower's DC matrices in MW, with each branch's name, limit and rating."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,19 +77,19 @@ def _read_lines(
         tables[span], index[span] = f"{name}.{table}", np.resize(frame.index, last - first)
         if table == "trafo3w":
             sides[span] = np.repeat(_SIDES, len(frame))
-        size_mw, rating[span] = _sizes(net, table, frame, end_kv[span])
+        column = partial(reader.numbers, f"{name}.{table}", frame)
+        size_mw, rating[span] = _sizes(net, table, frame, end_kv[span], column)
         limits.append(_limits(name, table, frame, size_mw, live[span], reader))
     dark = ~live & np.isnan(rating)
+    rating[rating <= 0] = np.nan
     lines = Lines(tables[live], index[live], sides[live], Timed.join(limits).take(live), rating[live])
     return lines, Elements(tables[dark], index[dark])
 
 
-def _sizes(net: Any, table: str, frame: pd.DataFrame, end_kv: Floats) -> tuple[Floats, Floats]:
+def _sizes(
+    net: Any, table: str, frame: pd.DataFrame, end_kv: Floats, column: Callable[[str], Floats]
+) -> tuple[Floats, Floats]:
     """The flows that `rundcopp` and `rundcpp` count as 100 %. They differ where a voltage is off nominal."""
-
-    def column(name: str) -> Floats:
-        return frame[name].to_numpy(float) if name in frame else np.full(len(frame), np.nan)
-
     if table == "line":
         mw_per_kv = np.sqrt(3) * column("max_i_ka") * column("df") * column("parallel")
         return mw_per_kv * net.bus["vn_kv"].loc[frame["from_bus"]].to_numpy(), mw_per_kv * end_kv.min(axis=1)

@@ -8,7 +8,7 @@ import pandas as pd
 from pp_bgm.adapters.power.costs import NO_PIECES, SIGNS, Costs, stretched
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.tables import listed, names
-from pp_bgm.adapters.timed import check_order, constant, given, varies, where
+from pp_bgm.adapters.timed import check_order, check_start, constant, given, varies, where
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.columns.power import COMMITMENT, POWER_TABLES, UNIT_COLUMNS
 from pp_bgm.case.power import Units
@@ -134,9 +134,11 @@ def _check_limits(
 def _check_stores(source: Source, frame: pd.DataFrame, columns: dict[str, Timed]) -> None:
     full = source.full("storage")
     check_order(source.reader, full, frame.index, columns, "min_e_mwh", "max_e_mwh")
-    for index in frame.index[np.isinf(columns["max_e_mwh"].most())]:
-        message = "max_e_mwh is missing, which a controllable storage needs. Enter a finite one."
-        source.reader.note(full, index, "max_e_mwh", message)
-    if (free := np.isnan(columns["soc_percent"].base)).any():
-        message = f"No soc_percent at index {listed(frame.index[free])}: the content at the start is chosen."
-        source.reader.note(full, None, "soc_percent", message, "assumption")
+    check_start(source.reader, full, frame.index, columns)
+    for row in np.flatnonzero(np.isinf(columns["max_e_mwh"].most())):
+        if np.isnan(columns["soc_percent"].base[row]):
+            message = "max_e_mwh is missing, so its content has no limit. Enter one."
+            source.reader.note(full, frame.index[row], "max_e_mwh", message, "warning")
+        else:
+            message = "max_e_mwh is missing, so soc_percent is a share of nothing. Enter a finite one."
+            source.reader.note(full, frame.index[row], "max_e_mwh", message)

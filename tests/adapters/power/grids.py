@@ -32,6 +32,7 @@ def _triangle():
     for index, ends in {7: (30, 10), 2: (10, 20), 5: (30, 20)}.items():
         line(net, *ends, index=index)
     pp.create_ext_grid(net, 30, min_p_mw=0, max_p_mw=200, index=4)
+    del net.ext_grid["controllable"]  # with it, rundcopp takes the ext_grid's index for a position
     pp.create_gen(net, 10, 20, min_p_mw=0, max_p_mw=80, controllable=True, index=8)
     pp.create_load(net, 20, 60, index=3)
     pp.create_poly_cost(net, 4, "ext_grid", 40, index=11)
