@@ -65,7 +65,7 @@ class LawSearch:
         self._wanted = np.clip(self._heat_w / np.maximum(self._yield, _TINY), self._least, self._most)
 
     def _step(self, water: Water) -> Floats:
-        """Solve δm = asked - feedback·δW. The extra mass δW is gathered from δm, and flushed out in a delay."""
+        """Solve δm = asked - feedback·δW. The extra mass δW gathers from δm and fades in one delay."""
         delay_s, decay, ambient_k = self._paths(water)
         feedback = self._feedback(water, decay / delay_s * (self._inlet_k - ambient_k))
         flushing = (self.mdot + _TINY) / (self.mdot.mean(axis=1, keepdims=True) + _TINY) / delay_s

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.replay.stream import Stream, merged, outline
 
@@ -77,8 +77,7 @@ class Pipe:
         apart_s = np.arange(1, len(left_s) + 1) * (_FRONT * grid_s[-1])
         left_s = np.maximum.accumulate(np.maximum(left_s - apart_s, 0)) + apart_s
         inside = left_s.searchsorted(grid_s[-1])
-        empty = np.bincount(step[:inside], minlength=len(grid_s) - 1) == 0
-        filled_s = grid_s[np.concatenate([[True], empty[1:] | empty[:-1], [True]])]
+        filled_s = grid_s[_bare(step[:inside], len(grid_s))]
         filled_k = self.t_k_at(filled_s, 1.0)
         return merged(left_s[:inside], t_k[:inside], filled_s, filled_k).thinned(len(grid_s))
 
@@ -165,3 +164,13 @@ class Pipe:
         turnover = flow.total_kg / (self.fluid.density(start_k) * self.volume_m3)
         share = 1 - turnover / 2 if turnover < 1 else 1 / (2 * turnover)
         return float(t_k + share * (start_k - t_k))
+
+
+def _bare(steps: Ints, instants: int) -> Bools:
+    """The run's ends, and the instants that bound two or more steps in a row that no parcel falls in."""
+    empty = np.bincount(steps, minlength=instants - 1) == 0
+    bare = np.ones(instants, bool)
+    bare[1:-1] = between = empty[1:] & empty[:-1]
+    bare[:-2] |= between
+    bare[2:] |= between
+    return bare
