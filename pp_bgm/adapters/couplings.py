@@ -86,7 +86,8 @@ def _link(net: Any, table: str, index: int) -> str:
     if table != "bus":
         return " ".join(str(whole_number(net[table].at[index, end])) for end in _ENDS if end in net[table])
     for branches, end in _BRANCH_ENDS:
-        if len(attached := net[branches].index[net[branches][end].to_numpy() == index]):
+        frame = net[branches]
+        if end in frame and len(attached := frame.index[frame[end].to_numpy() == index]):
             return f"{branches} {attached.min()} {end}"
     return ""
 
