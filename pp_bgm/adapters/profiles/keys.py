@@ -104,7 +104,7 @@ def find_key(tables: dict[str, Table], text: str) -> ProfileKey:
 def _find(tables: dict[str, Table], text: str) -> ProfileKey:
     fitting, rest = _tables_named(tables, text)
     column, _, element = (part.strip() for part in rest.partition("."))
-    column = column.casefold()
+    column = _snake(column)
     varying = [table for table in fitting if table.varies(column)]
     if not varying:
         known = [name for table in fitting for name in table.columns if table.varies(name)]
@@ -127,9 +127,13 @@ def _find(tables: dict[str, Table], text: str) -> ProfileKey:
     return table.label, column, index
 
 
+def _snake(text: str) -> str:
+    return text.lower().replace(" ", "_")
+
+
 def _tables_named(tables: dict[str, Table], text: str) -> tuple[list[Table], str]:
     """The tables that a key begins with, and what follows."""
-    for spell in (str, str.lower):
+    for spell in (str, _snake):
         for attribute in ("label", "name"):
             names = {table: getattr(table, attribute) + "." for table in tables.values()}
             fitting = [table for table, name in names.items() if spell(text).startswith(spell(name))]

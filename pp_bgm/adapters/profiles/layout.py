@@ -13,6 +13,7 @@ from pp_bgm.case.errors import InputError
 
 _SAMPLE = 200
 _KEY = re.compile(r"[a-z_]\w+\.(?:scaling|\w+\.\S)", re.IGNORECASE)
+_FAULT = re.compile(r"#\S+[!?]$")
 _TOTAL = re.compile(
     r"(?:grand )?(?:total|sum|gesamt|mean|average|mittel|durchschnitt|min|max)", re.IGNORECASE
 )
@@ -29,6 +30,7 @@ class Field:
 class Layout:
     fields: list[Field]
     lines: list[int]
+    doubtful: list[int]  # lines that were passed over, but would be steps if the rows had no times
 
 
 def is_time(cell: Cell) -> bool:
@@ -47,13 +49,26 @@ def find_table(sheet: Sheet) -> Layout:
     while stop > start + 1 and _is_footer(rows[stop - 1], time):
         stop -= 1
     kept = [i for i in range(start, stop) if rows[i] not in rows[top:start]]  # joined files repeat the header
+    if not kept:
+        raise InputError("It holds a header and no data. Add a row for each step.")
     fields = []
     for i, cells in enumerate(zip_longest(*(rows[k] for k in kept), fillvalue="")):
         below = [str(row[i]) for row in rows[top + 1 : start] if i < len(row) and row[i] != ""]
         fields.append(Field(_text(header[i]) if i < len(header) else "", below, cells))
     fields += [Field(_text(cell), [], ("",) * len(kept)) for cell in header[len(fields) :]]
     fields = [field for field in fields if field.header or any(cell != "" for cell in field.cells)]
-    return Layout(fields, [lines[k] for k in kept])
+    settled = {lines[i] for i in range(top + 1, start) if _is_units(rows[i])} | {lines[k] for k in kept}
+    note_below = (
+        stop < len(rows) and not _TOTAL.match(str(rows[stop][0])) and lines[stop] == lines[stop - 1] + 1
+    )
+    doubtful = [
+        line for line in range(lines[top] + 1, lines[stop - 1] + 1 + note_below) if line not in settled
+    ]
+    return Layout(fields, [lines[k] for k in kept], doubtful)
+
+
+def _is_units(row: list[Cell]) -> bool:
+    return any(is_unit(str(cell)) and not is_missing(cell) for cell in row)
 
 
 def _text(cell: Cell) -> str:
@@ -98,7 +113,9 @@ def _header_row(above: list[list[Cell]], first: list[Cell], time: int | None, li
     """A row with keys, or else the fullest that is no row of units; the last of equals."""
 
     def rank(i: int) -> tuple[bool, bool, int, int]:
-        filled = [cell for cell in above[i][: len(first)] if cell != ""]
+        filled = [
+            cell for cell in above[i][: len(first)] if not is_missing(cell) and not _FAULT.match(str(cell))
+        ]
         words = [
             cell for cell in filled if isinstance(cell, str) and not is_number(cell) and not is_time(cell)
         ]

@@ -43,12 +43,13 @@ _VALID = {
     mark: re.compile(rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:e[+-]?\d+)?")
     for mark, other in _OTHER.items()
 }
+_AROUND = r"[-+−–()'€$£ \xa0]*"
 # A number in which the mark cannot stand between thousands, or in which the other mark must.
 _PROOF = {
     mark: re.compile(
-        rf"^[^\d.,\n]*(?:(?:0?|\d{{4,}}|[\d{other}]*[{other} '’\xa0\u202f]\d{{3}})[{mark}]\d+"
+        rf"^{_AROUND}(?:(?:0?|\d{{4,}}|[\d{other}]*[{other} '’\xa0\u202f]\d{{3}})[{mark}]\d+"
         rf"|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+(?=[eE]))"
-        rf"|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}})(?:[eE][+-]?\d+)?[^\d.,\n]*$",
+        rf"|\d{{1,3}}(?:[{other}]\d{{3}}){{2,}})(?:[eE][+-]?\d+)?{_AROUND}$",
         re.MULTILINE,
     )
     for mark, other in _OTHER.items()

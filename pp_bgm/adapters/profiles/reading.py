@@ -41,7 +41,8 @@ def read_profiles(
     """A CSV or xlsx file as a frame of numbers, indexed by the start of each row.
 
     An empty cell is NaN, which `set_profiles` refuses. Columns of words are left out, and named in
-    `frame.attrs["text_columns"]`. The options after `tz` are needed only where an error asks for one.
+    `frame.attrs["text_columns"]`; `frame.attrs["units"]` has the units that the file states.
+    The options after `tz` are needed only where an error asks for one.
 
     Args:
         path: The file.
@@ -62,7 +63,7 @@ def read_profiles(
             raise InputError(f"{Path(path).name}: {error}") from None
         if not stamped:
             frame.index = pd.to_timedelta(times.edges_ms[:-1], unit="ms")
-    frame.attrs["text_columns"] = file.texts
+    frame.attrs = {"text_columns": file.texts, "units": {h: unit for h, unit in file.units.items() if unit}}
     return frame
 
 
@@ -86,29 +87,34 @@ def read_file(
     name = as_path(path).name
     try:
         separator, layout = _one_table(read_sheets(path), sheet)
-        proven = {id(f): {decimal} if decimal else proven_marks(f.cells) for f in layout.fields}
-        # Where nothing else settles it, a file that is separated by commas has decimal points.
-        marks = set().union(*proven.values()) or ({"."} if separator == "," else set())
-        if (
-            separator == ","
-            and not any(proven.values())
-            and any("," in str(c) for f in layout.fields[1:] for c in f.cells)
-        ):
-            marks = set()
-        times = read_times(layout, dayfirst, marks)
+        marks = _decimal_marks(layout, separator, decimal)
+        times = read_times(layout, dayfirst, marks[None])
         fields = [field for field in layout.fields if not any(field is used for used in times.used)]
         _check_headers(fields, layout.lines)
         texts = [field.header for field in fields if _holds_words(field)]
-        wanted = {plain(header) for header in (only or (field.header for field in fields))}
+        wanted = {plain(header) for header in only or (f.header for f in fields if f.header not in texts)}
         values = np.full((len(fields), len(layout.lines)), np.nan)
         for row, field in zip(values, fields, strict=True):
-            if plain(field.header) in wanted and (only or field.header not in texts):
-                row[:] = parse_numbers(field.cells, proven[id(field)] or marks, field.header, layout.lines)
+            if plain(field.header) in wanted:
+                row[:] = parse_numbers(
+                    field.cells, marks[field.header] or marks[None], field.header, layout.lines
+                )
         frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
         frame, lengths_ms = _timed(frame, times, tz, stamps, step)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
     return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
+
+
+def _decimal_marks(layout: Layout, separator: str, decimal: str | None) -> dict[str | None, set[str]]:
+    """The marks that each column proves, by header, and under None those of the whole file."""
+    own = {field.header: {decimal} if decimal else proven_marks(field.cells) for field in layout.fields}
+    whole = set().union(*own.values())
+    if not whole and separator == ",":
+        cells = (cell for field in layout.fields for cell in field.cells if isinstance(cell, str))
+        if not any("," in cell and is_number(cell) for cell in cells):
+            whole = {"."}  # the file keeps its commas for separating
+    return {None: whole} | own
 
 
 def _one_table(sheets: dict[str, Sheet], name: str | None) -> tuple[str, Layout]:

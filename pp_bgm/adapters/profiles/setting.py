@@ -27,7 +27,7 @@ from pp_bgm.adapters.profiles.timeline import (
     step_ms,
     timeline,
 )
-from pp_bgm.adapters.profiles.units import unit_clash
+from pp_bgm.adapters.profiles.units import stated_unit, unit_clash
 from pp_bgm.adapters.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
@@ -72,6 +72,8 @@ def set_profiles(
     else:
         frame, units, lengths_ms, source = in_order(_as_frame(data), tz), {}, None, "a frame"
     headers = [_header(header) for header in frame.columns]
+    if columns is None:  # a mapped frame may have been converted under its old headers
+        units = {header: stated_unit(header, []) for header in headers} | units
     picked = _pick(headers, columns, tables)
     times = timeline(frame.index, step, instants, lengths_ms)
     hourly = bool(np.all(np.diff(times.edges_ms) == MS_PER_H))

@@ -14,6 +14,7 @@ from pp_bgm.case.files import decode, read_bytes
 
 Cell = str | float  # only a workbook has cells that are numbers already
 _SAMPLE = 200
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#*\s*[,;\t])")  # but not a spreadsheet's #DIV/0! or ####
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,7 @@ def read_sheets(path: Any) -> dict[str, Sheet]:
 
 
 def _delimited(text: str) -> Sheet:
-    lines = [
-        "\n" if line.startswith("#") and not re.match(r"#\s*[,;\t]", line) else line
-        for line in io.StringIO(text, None)
-    ]
+    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text, None)]
     if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         separator, lines[0] = stated[1], "\n"
     else:

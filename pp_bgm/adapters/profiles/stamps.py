@@ -34,8 +34,8 @@ _OFFSETS = {
 _ZONE = rf"\(?(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|{'|'.join(_OFFSETS)})\)?"
 _STAMP = re.compile(rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:t|[ ,_]+){_TIME})? ?(?:{_ZONE})?$")
 _DURATION = re.compile(
-    r"^(?:(?P<d>\d+) days?,? )?(?P<h>\d+):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?"
-    r"(?: ?(?P<half>[ap])m| uhr)?$|^(?P<days>\d+) days?$"
+    r"^(?:(?P<d>\d{1,4}) days?,? )?(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?"
+    r"(?: ?(?P<half>[ap])m| uhr)?$|^(?P<days>\d{1,4}) days?$"
 )
 _RANGE = re.compile(r" +(?:-|–|bis|to) +|(?<=^\d\d:\d\d)[-–]")
 _LOCAL_ZONES = {
@@ -76,10 +76,16 @@ def is_duration(text: str) -> bool:
     return bool(_DURATION.match(split_range(text)[0]))
 
 
+def local_zone(text: str) -> str | None:
+    """The zone that a mark such as "(CET/CEST)" stands for."""
+    local = _LOCAL.search(text.lower())
+    return _LOCAL_ZONES[local[1]] if local else None
+
+
 def named_zone(text: str) -> str | None:
-    """The zone that a header or a cell names for its whole column."""
-    if local := _LOCAL.search(text.lower()):
-        return _LOCAL_ZONES[local[1]]
+    """The zone that a header names for its column."""
+    if local := local_zone(text):
+        return local
     if fixed := re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-])(\d\d?):?(\d\d)?)?", text.lower()):
         return f"UTC{fixed[1]}{int(fixed[2]):02}:{fixed[3] or '00'}" if fixed[1] else "UTC"
     return None
@@ -94,7 +100,7 @@ def parse_stamps(
         parts = tidied.str.extract(_DURATION)
         _refuse(texts, parts["h"].isna() & parts["days"].isna(), place, 'is no duration such as "06:15"')
         days = parts["d"].astype(float).fillna(0) + parts["days"].astype(float).fillna(0)
-        return _time_of_day(parts) + pd.to_timedelta(days.to_numpy(), unit="D")
+        return _past_midnight(_time_of_day(parts) + pd.to_timedelta(days.to_numpy(), unit="D"))
     parts = tidied.str.extract(_STAMP)
     _refuse(texts, parts["date"].isna(), place, "is no date and time")
     time = _time_of_day(parts)
@@ -130,6 +136,14 @@ def _time_of_day(parts: pd.DataFrame) -> pd.TimedeltaIndex:
     seconds = np.array([float(s.replace(",", ".")) if isinstance(s, str) else 0 for s in parts["s"]])
     hours = np.where(parts["half"].isna(), hours, hours % 12 + 12 * (parts["half"] == "p").to_numpy())
     return pd.to_timedelta(np.round(1000 * (3600 * hours + 60 * minutes + seconds)), unit="ms")
+
+
+def _past_midnight(times: pd.TimedeltaIndex) -> pd.TimedeltaIndex:
+    """Times of day that rise and then begin again go on into the next day."""
+    steps_h = np.diff(times / pd.Timedelta(hours=1))
+    if times.max() > pd.Timedelta(days=1) or (steps_h > 0).sum() < (steps_h < 0).sum():
+        return times
+    return times + pd.to_timedelta(np.append(0, np.cumsum(steps_h <= -12)), unit="D")
 
 
 def _offset_minutes(zone: str) -> int:

@@ -1,7 +1,9 @@
 """Finds the columns of a file that give its times, and reads them."""
 
+import contextlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -61,15 +63,17 @@ def read_times(layout: Layout, dayfirst: bool | None, marks: set[str]) -> Times:
     timed = [field for field in layout.fields if _mostly(field, is_time)]
     counter = [first] if _COUNTER.fullmatch(first.header.lower()) and _counts(first) else []
     if timed:
-        return _written(timed, layout.lines, dayfirst, counter)
+        spelt = {id(field): text for field in layout.fields if (text := _spelt_out(field, timed))}
+        used = [*counter, *timed, *(field for field in layout.fields if id(field) in spelt)]
+        return _written([*timed, *spelt.values()], layout.lines, dayfirst, used)
     for field in layout.fields[: 1 + len(counter)]:
         if (index := _numeric(field, layout.lines, marks)) is not None:
             return Times(index, None, stamps.named_zone(field.header), [*counter, field])
     if counter:
         return Times(pd.Index([int(float(cell)) for cell in first.cells]), None, None, counter)
-    if len(holes := np.flatnonzero(np.diff(layout.lines) > 1)):
+    if layout.doubtful:
         raise InputError(
-            f"Line {layout.lines[holes[0]] + 1} is empty, and with no column of times that may be a missing "
+            f"Line {layout.doubtful[0]} has no numbers, and with no column of times that may be a missing "
             "step. Fill it in or delete it."
         )
     return Times(pd.RangeIndex(len(layout.lines)), None, None, [])
@@ -88,42 +92,60 @@ def _words(header: str) -> list[str]:
     return re.findall(r"[^\W_]+", header.lower())
 
 
-def _written(timed: list[Field], lines: list[int], dayfirst: bool | None, counter: list[Field]) -> Times:
+def _spelt_out(field: Field, timed: list[Field]) -> Field | None:
+    """An hour's number beside a date, or a spreadsheet's day number beside a time of day, as text."""
+    header = field.header.lower()
+    if header in ("hour", "hour ending", "stunde") and _counts(field) and all(map(_has_days, timed)):
+        return replace(field, cells=tuple(f"{int(float(cell)):02}:00" for cell in field.cells))
+    if header in ("date", "datum") and _counts(field) and not any(map(_has_days, timed)):
+        days = _dates(np.array(field.cells, float), None, daily=True)
+        return None if days is None else replace(field, cells=tuple(days.strftime("%Y-%m-%d").fillna("?")))
+    return None
+
+
+def _has_days(field: Field) -> bool:
+    return _mostly(field, lambda cell: stamps.is_date(str(cell)))
+
+
+def _written(timed: list[Field], lines: list[int], dayfirst: bool | None, used: list[Field]) -> Times:
     """Times from stamps, from ranges of them, or from a date beside a time of day."""
-    dated = [field for field in timed if _mostly(field, lambda cell: stamps.is_stamp(str(cell)))]
-    clocks = [field for field in timed if field not in dated]
-    if dated and clocks and _mostly(dated[0], lambda cell: stamps.is_date(str(cell))):
-        days = (
-            pd.Series(dated[0].cells, dtype=object).replace("", None).ffill().astype(str).map(stamps.date_of)
-        )
-        columns, prefix = clocks, days.to_numpy() + " "
-    else:
-        columns, prefix = dated or clocks, np.full(len(lines), "", object)
+    columns, days = _days_apart(timed)
     ending = [field for field in columns if _END.search(" ".join(_words(field.header)))]
     start = next((field for field in columns if field not in ending), columns[0])
-    zone = stamps.named_zone(" ".join([start.header, *start.below]))
-    cell = str(start.cells[0])
-    zone = zone or (stamps.named_zone(cell) if stamps.tidy(cell) != " ".join(cell.lower().split()) else None)
-    local = zone is not None and "/" in zone
+    zone = stamps.named_zone(" ".join([start.header, *start.below])) or stamps.local_zone(str(start.cells[0]))
 
-    def parse(texts: Any) -> pd.Index:
-        return stamps.parse_stamps(
-            pd.Series(prefix + np.array(texts, object), lines), dayfirst, "line", local
-        )
+    def parse(texts: tuple[str, ...]) -> pd.Index:
+        whole = pd.Series(days + np.array(texts, object), lines)
+        return stamps.parse_stamps(whole, dayfirst, "line", local="/" in (zone or ""))
 
     begins, ends = zip(*(stamps.split_range(str(cell)) for cell in start.cells), strict=True)
     if ending and ending[0] is not start:
         ends = tuple(map(str, ending[0].cells))
-    starts = parse(begins)
-    try:
+    starts, finishes = parse(begins), None
+    with contextlib.suppress(InputError):  # the starts alone say enough
         finishes = parse(ends) if all(ends) else None
-    except InputError:
-        finishes = None  # the starts alone say enough
     if finishes is not None and finishes.dtype != starts.dtype:
         finishes = None
-    closes_the_day = bool(re.search(r"(?<![\d:])24:00", begins[-1])) and len(starts) > 1
-    closes_the_day = closes_the_day and ((starts[-1] - starts[0]) + (starts[1] - starts[0])).seconds == 0
-    return Times(starts, finishes, zone, [*counter, *timed], start in ending or closes_the_day)
+    return Times(starts, finishes, zone, used, start in ending or _runs_to_24(starts, begins[-1]))
+
+
+def _days_apart(timed: list[Field]) -> tuple[list[Field], Any]:
+    """The columns of times, and the text of each row's day where that has a column of its own."""
+    dated = [field for field in timed if _mostly(field, lambda cell: stamps.is_stamp(str(cell)))]
+    clocks = [field for field in timed if field not in dated]
+    if not (dated and clocks and _has_days(dated[0])):
+        return dated or clocks, ""
+    # A day may be written only in its first row.
+    written = [stamps.date_of(str(cell)) for cell in dated[0].cells]
+    days: accumulate[str] = accumulate(written, lambda above, day: day or above)
+    return clocks, np.array([f"{day} " for day in days], object)
+
+
+def _runs_to_24(starts: pd.Index, last: str) -> bool:
+    """Whether whole days run from one step past midnight to 24:00."""
+    if len(starts) < 2 or not re.search(r"(?<![\d:])24:00", last):
+        return False
+    return bool(((starts[-1] - starts[0]) + (starts[1] - starts[0])).seconds == 0)
 
 
 def _numeric(field: Field, lines: list[int], marks: set[str]) -> pd.Index | None:
@@ -155,7 +177,7 @@ def _numeric(field: Field, lines: list[int], marks: set[str]) -> pd.Index | None
     )
 
 
-def _dates(values: Floats, unit: float | None) -> pd.DatetimeIndex | None:
+def _dates(values: Floats, unit: float | None, daily: bool = False) -> pd.DatetimeIndex | None:
     """Dates that are written as one number, known by their size."""
     least, most = values.min(), values.max()
     for digits, form in ((8, "%Y%m%d"), (10, "%Y%m%d%H"), (12, "%Y%m%d%H%M"), (14, "%Y%m%d%H%M%S")):
@@ -164,7 +186,7 @@ def _dates(values: Floats, unit: float | None) -> pd.DatetimeIndex | None:
     for size in (1, 1e-3):  # Unix time, from 1990 on
         if unit in (None, size) and least * size > 6.3e8 and most * size < 4e9:
             return pd.to_datetime(np.round(values * size * 1000), unit="ms", utc=True)
-    if unit is None and least > 32_000 and most < 73_000 and (np.abs(np.diff(values)) < 1).all():
+    if unit is None and least > 32_000 and most < 73_000 and (daily or (np.abs(np.diff(values)) < 1).all()):
         seconds = values * 86400  # a spreadsheet's days, often cut to five decimals
         minutes = np.round(seconds / 60) * 60
         seconds = minutes if np.abs(seconds - minutes).max() < 5 else np.round(seconds)

@@ -81,7 +81,11 @@ def clock_of(times: Any) -> str:
     if name:
         return str(name)
     offset = times.tz.utcoffset(None)
-    if not offset:  # also a zone with no name to store: the instants stay the same
+    if offset is None:
+        raise InputError(
+            f'The time zone {times.tz!r} has no name to keep. Name it, as in tz="Europe/Berlin".'
+        )
+    if not offset:
         return "UTC"
     minutes = round(offset.total_seconds() / 60)
     return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"

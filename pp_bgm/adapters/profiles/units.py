@@ -25,7 +25,7 @@ def _spelt(unit: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return _spelt(text) in _KNOWN or (text[:1] in "[(" and text[-1:] in "])")
+    return _spelt(text) in _KNOWN or (text.startswith(("[", "(")) and text.endswith(("]", ")")))
 
 
 def stated_unit(header: str, below: list[str]) -> str:
@@ -53,6 +53,6 @@ def unit_clash(
         cure = f"multiply by {sizes[given] / sizes[wanted]:g}"
     message = (
         f"{header!r} is in {unit.strip('[]()')}, but {column} is in {needed}. "
-        f"Read the file with read_profiles, {cure}, and pass that frame."
+        f"Pass a frame (read_profiles gives one) in which you {cure}, under the bare key."
     )
     return Finding(message, table, index, column)
