@@ -59,7 +59,10 @@ def verbier(folder: Path, consumers: Consumers = "flow") -> Any:
     )
     stations = stations.assign(mdot=stations.mdot_kg_per_s, name=stations.station)
     plants, loads = stations[stations.kind == "plant"], stations[stations.kind == "substation"]
-    return _mirrored("verbier", pipes, plants, loads, consumers, lift_bar=4.0)
+    net = _mirrored("verbier", pipes, plants, loads, consumers, lift_bar=4.0)
+    if consumers == "return":
+        pp.set_user_pf_options(net, alpha=0.7)  # full steps do not converge
+    return net
 
 
 def barry_island(folder: Path, consumers: Consumers = "return") -> Any:

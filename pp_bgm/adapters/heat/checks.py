@@ -99,6 +99,9 @@ def check_cut_off(lost: Graph, given: Given) -> None:
 def check_drawing(graph: Graph, given: Given) -> None:
     """What shows in the connected net, before it is solved."""
     tables = graph.tables
+    for link in rows_of(graph["tail"] == graph["head"]):
+        junction = graph.node("index")[graph["tail"][link]]
+        graph.note(link, "", f"Both its ends are junction {junction}. Enter two different junctions.")
     if not graph["heats"].any():
         text = 'No plant sets a pressure and a temperature. Give one of them the type "pt".'
         tables.note("", None, "", text)
@@ -158,6 +161,19 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         graph.note(
             link, column, f"{text} to {reference.outlet_k[link]:.1f} K. Raise the flow, or lower {column}."
         )
+    if not graph["source"].any():
+        text = "No plant feeds water at a set temperature in the steady state. Add demand, or a plant."
+        graph.tables.note("", None, "", text)
+        return
+    mixed = np.bincount(graph["head"], mdot * graph["mixes"], len(graph.nodes)) > 0
+    for link in rows_of((mdot > 0) & ~mixed[graph["head"]]):
+        text = "It feeds water at no set temperature, where no other water arrives."
+        graph.note(link, "junction", f'{text} Add an ext_grid of type "t" at its junction.')
+    graph.note_first(
+        graph["source"] & (graph["law"] == Law.FLOW) & (given.flow.most() == 0),
+        "",
+        lambda _: "Its flow is 0, so this plant stays off. Enter a typical flow, and limits round it.",
+    )
     _check_units(graph, given, heat_w, mdot * fluid.cp(reference.outlet_k))
     _check_delay(graph, given, reference, fluid)
 

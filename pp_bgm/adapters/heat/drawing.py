@@ -106,7 +106,7 @@ def _links(tables: Tables, kind: str) -> Columns:
 def _pipes(tables: Tables) -> Columns:
     length_m = tables.required("pipe", "length_km", 0) * 1e3
     inner_m = tables.required("pipe", "inner_diameter_mm", 0, strict=True) / 1e3
-    outer_m = tables.numbers("pipe", "outer_diameter_mm") / 1e3
+    outer_m = tables.not_negative("pipe", "outer_diameter_mm", np.nan) / 1e3
     u_w_per_m2k = tables.numbers("pipe", "u_w_per_m2k")
     bad = ~(u_w_per_m2k >= 0)
     for index, value in zip(tables.rows("pipe").index[bad], u_w_per_m2k[bad], strict=True):
@@ -119,7 +119,8 @@ def _pipes(tables: Tables) -> Columns:
         "diameter_m": inner_m,
         "roughness_m": tables.required("pipe", "k_mm", 0, strict=True) / 1e3,
         # pandapipes applies the coefficient once in every section.
-        "zeta": tables.numbers("pipe", "loss_coefficient", 0.0) * tables.numbers("pipe", "sections", 1.0),
+        "zeta": tables.not_negative("pipe", "loss_coefficient", 0.0)
+        * tables.numbers("pipe", "sections", 1.0),
         "loss_w_per_k": u_w_per_m2k * np.pi * np.where(np.isnan(outer_m), inner_m, outer_m) * length_m,
         "ambient_k": np.where(np.isnan(ambient_k), tables.ambient_k, ambient_k),
         "wall_j_per_k": tables.timed("pipe", "wall_j_per_mk").base * length_m,
@@ -128,7 +129,7 @@ def _pipes(tables: Tables) -> Columns:
 
 def _fitting(tables: Tables, kind: str) -> Columns:
     diameter_m = tables.numbers(kind, "inner_diameter_mm") / 1e3
-    zeta = tables.numbers(kind, "loss_coefficient", 0.0)
+    zeta = tables.not_negative(kind, "loss_coefficient", 0.0)
     bad = (zeta != 0) & ~(diameter_m > 0)
     for index, value in zip(tables.rows(kind).index[bad], diameter_m[bad] * 1e3, strict=True):
         text = f"inner_diameter_mm is {value:g}, and loss_coefficient needs it. Enter a number above 0."
@@ -150,7 +151,7 @@ def _plant(tables: Tables, kind: str, junction: Ints) -> Columns:
     types = tables.rows(kind)["type"]
     for index, value in types[~types.isin(("p", "t", "pt"))].items():
         tables.note(kind, index, "type", f'type is {value!r}. Enter "pt", "p" or "t".')
-    holds = types.isin(("p", "pt")).to_numpy()
+    holds = (types != "t").to_numpy()
     grid = kind == "ext_grid"
     return {
         "law": Law.FLOW.value

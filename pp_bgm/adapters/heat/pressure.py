@@ -8,7 +8,7 @@ from networkx.utils import UnionFind
 from pp_bgm.adapters.heat.given import FLOW_COLUMN, Given
 from pp_bgm.adapters.heat.graph import Graph, choose, profiled
 from pp_bgm.adapters.heat.tables import CIRC_PUMPS, rows_of
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.heat import Law
 
@@ -41,6 +41,9 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
         if joined[tail[pump]] != joined[head[pump]]:
             joined.union(tail[pump], head[pump])
             law[pump] = Law.FREE
+            for side, leaving in ((head[pump], 1), (tail[pump], -1)):
+                if not graph.node("outside")[part == side].any():
+                    _check_balance(graph, given, pump, leaving * ((tail == side) * 1 - (head == side)))
             text = "The other set flows leave this pump no choice, so its flow follows theirs."
             severity: Severity = "warning" if profiled(flow)[pump] else "assumption"
             graph.note(pump, FLOW_COLUMN["circ_pump_mass"], text, severity)
@@ -50,6 +53,18 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
             text = "Only set flows join the nets on its two sides, so nothing keeps their mass balance."
             graph.note(link, "", f"{text} Join them by a circ_pump_pressure, or give each an ext_grid.")
     return graph.with_links(law=law), replace(given, flow=flow)
+
+
+def _check_balance(graph: Graph, given: Given, pump: int, crossing: Ints) -> None:
+    """`crossing` is +1 for links that carry on the pump's water, and -1 for those like the pump itself."""
+    ours = given.flow.base[pump]
+    theirs = ours + crossing[crossing != 0] @ given.flow.base[crossing != 0]
+    if abs(theirs - ours) > 1e-6 * ours:
+        column = FLOW_COLUMN["circ_pump_mass"]
+        text = (
+            f"{column} is {ours:g}, but the other set flows add up to {theirs:g}, and there is no other way."
+        )
+        graph.note(pump, column, f"{text} Make them equal, or use a circ_pump_pressure.")
 
 
 def _check_equal_flows(graph: Graph, given: Given, pump: int, control: int) -> None:
@@ -64,7 +79,16 @@ def _check_equal_flows(graph: Graph, given: Given, pump: int, control: int) -> N
         graph.note(control, FLOW_COLUMN["flow_control"], f"{text} Enter the same flow for both.")
 
 
-def fixed_pressures(graph: Graph, given: Given) -> Floats:
+def drop_repeated_pressures(graph: Graph, given: Given) -> Graph:
+    """A pump may state the pressure that an ext_grid at one of its own junctions already holds."""
+    holds = graph["holds"].copy()
+    for pump in rows_of(graph.of(*CIRC_PUMPS)):
+        if _repeats_ext_grid(graph, given, pump):
+            holds[pump] = -1
+    return graph.with_links(holds=holds)
+
+
+def fixed_pressures(graph: Graph) -> Floats:
     """Each node's set pressure, or NaN. An ext_grid sets its own by a lift from the outside."""
     fixed_bar = np.where(graph.node("outside"), 0.0, np.nan)
     holders: dict[int, int] = {}
@@ -72,7 +96,7 @@ def fixed_pressures(graph: Graph, given: Given) -> Floats:
         node = graph["holds"][link]
         if node in holders:
             _refuse_holder(graph, link, graph.name(holders[node]))
-        elif not _repeats_ext_grid(graph, given, link):
+        else:
             fixed_bar[node], holders[node] = graph["held_bar"][link], link
     part = graph.parts(graph["law"] != Law.FLOW)
     free = graph["law"] == Law.FREE
@@ -96,9 +120,6 @@ def fixed_pressures(graph: Graph, given: Given) -> Floats:
 
 
 def _repeats_ext_grid(graph: Graph, given: Given, pump: int) -> bool:
-    """A pump may state the pressure that an ext_grid at one of its own junctions already holds."""
-    if not graph.of(*CIRC_PUMPS)[pump]:
-        return False
     held_bar, grids = graph["held_bar"], graph.of("ext_grid")
     for end, rise_bar in (("head", 0.0), ("tail", given.lift_bar.base[pump])):
         here = grids & (graph["holds"] == graph[end][pump])

@@ -12,7 +12,7 @@ from pp_bgm.adapters.heat.drawing import draw, pruned, reached
 from pp_bgm.adapters.heat.given import read_given
 from pp_bgm.adapters.heat.joining import join_nets
 from pp_bgm.adapters.heat.limits import check_ranges
-from pp_bgm.adapters.heat.pressure import fixed_pressures, free_doubled_flows
+from pp_bgm.adapters.heat.pressure import drop_repeated_pressures, fixed_pressures, free_doubled_flows
 from pp_bgm.adapters.heat.records import assemble
 from pp_bgm.adapters.heat.reference import solve_reference
 from pp_bgm.adapters.heat.tables import Tables
@@ -68,7 +68,8 @@ def _read_net(tables: Tables, fluid: Fluid, mode: str) -> HeatNet:
     stop_on_errors()
     graph, given = free_doubled_flows(graph, given)
     stop_on_errors()
-    fixed_bar = fixed_pressures(graph, given)
+    graph = drop_repeated_pressures(graph, given)
+    fixed_bar = fixed_pressures(graph)
     stop_on_errors()
 
     friction = _friction(tables)

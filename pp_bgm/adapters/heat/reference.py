@@ -27,7 +27,7 @@ from pp_bgm.case.heat import Demand
 _REMEMBERED = 8
 _CORRECTIONS = 15
 _MISSED_K = 2e-3
-_ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.5, "iter": 200}, {"alpha": 0.2, "iter": 400})
+_ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.4, "iter": 150})
 
 
 @dataclass(frozen=True, eq=False)

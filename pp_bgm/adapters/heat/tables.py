@@ -75,7 +75,17 @@ class Tables:
         self.reader.note(self.label(table) or self.name, index, column, message, severity)
 
     def numbers(self, table: str, column: str, default: float = np.nan) -> Floats:
-        return self.reader.numbers(self.label(table), self.rows(table), column, default)
+        values = self.reader.numbers(self.label(table), self.rows(table), column, default)
+        self._check_finite(table, column, Timed(values))
+        return values
+
+    def not_negative(self, table: str, column: str, default: float) -> Floats:
+        values = self.numbers(table, column, default)
+        for row in rows_of(values < 0):
+            self.note(
+                table, self.rows(table).index[row], column, f"{column} is {values[row]:g}. Enter 0 or more."
+            )
+        return values
 
     def required(self, table: str, column: str, least: float = -np.inf, *, strict: bool = False) -> Floats:
         """A column that must hold a finite number of `least` or more, or with `strict` above it."""
@@ -91,6 +101,8 @@ class Tables:
         if (table, column) not in self._timed:
             spec = HEAT_TABLES[table][column]
             values = self.reader.timed(self.label(table), self.rows(table), spec)
+            if not column.startswith(("min_", "max_")):
+                self._check_finite(table, column, values)
             if spec.unit == "K" and column not in _DIFFERENCES:
                 self._check_kelvin(table, column, values)
             self._timed[table, column] = self.filled(values, np.isnan(values.base))
@@ -104,6 +116,16 @@ class Tables:
         if not values.signals or not where.any():
             return values
         return replace(values, base=np.where(where, self.mean(values), values.base))
+
+    def _check_finite(self, table: str, column: str, values: Timed) -> None:
+        """Raises at once, as nothing can be worked out from such a value."""
+        rows = rows_of(np.isinf(values.base) | np.isinf(values.least()) | np.isinf(values.most()))
+        for row in rows:
+            self.note(
+                table, self.rows(table).index[row], column, f"{column} is infinite. Enter a finite number."
+            )
+        if rows:
+            self.reader.raise_errors()
 
     def _check_kelvin(self, table: str, column: str, values: Timed) -> None:
         least, most = values.least(), values.most()
