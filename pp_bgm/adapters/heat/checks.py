@@ -166,6 +166,7 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         graph.tables.note("", None, "", text)
         return
     mixed = np.bincount(graph["head"], mdot * graph["mixes"], len(graph.nodes)) > 0
+    mixed[graph["tail"][graph["source"]]] = True  # a source sets the temperature, whatever reaches it
     for link in rows_of((mdot > 0) & ~mixed[graph["head"]]):
         text = "It feeds water at no set temperature, where no other water arrives."
         graph.note(link, "junction", f'{text} Add an ext_grid of type "t" at its junction.')
