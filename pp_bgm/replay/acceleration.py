@@ -6,7 +6,6 @@ from pp_bgm.case.arrays import Floats
 
 _MEMORY = 8
 _SWING = 0.02  # of a row's size; smaller swings are left to Anderson's method
-_GROWTH = 1.0
 
 
 class Accelerator:
@@ -18,11 +17,7 @@ class Accelerator:
         """The next try. `size` scales each row; earlier steps count only `near` the answer."""
         step = self._damped(step, size)
         scaled = (step / size).ravel()
-        if (
-            not near
-            or self._history
-            and np.linalg.norm(scaled) > _GROWTH * np.linalg.norm(self._history[-1][1])
-        ):
+        if not near or any(scaled @ scaled > last @ last for _, last in self._history[-1:]):
             self._history = []
         earlier, self._history = self._history, [*self._history[1 - _MEMORY :], (x + step, scaled)]
         if not earlier:

@@ -9,6 +9,7 @@ from pp_bgm.case.heat import Demand, HeatNet
 from pp_bgm.replay.stream import Stream, traced
 
 _TINY = 1e-12
+_NO_DEMAND = 1e-6  # of its peak; the round-off of a fitted profile must not open a valve on cold water
 
 
 class Consumer:
@@ -20,7 +21,8 @@ class Consumer:
         self.branch, self.demand = int(table.branch[row]), Demand(table.demand[row])
         self.follows_law = self.demand in (Demand.HEAT_RETURN, Demand.HEAT_DELTA)
         self.returns = self.demand in (Demand.HEAT_RETURN, Demand.FLOW_RETURN)
-        self.heat_w = np.maximum(points.heat_w[row], 0)
+        heat_w = np.nan_to_num(points.heat_w[row])
+        self.heat_w = np.where(heat_w > _NO_DEMAND * np.abs(heat_w).max(), heat_w, 0.0)
         self.given_k = points.treturn_k[row] if self.returns else points.deltat_k[row]
         self.ambient_k = float(net.nodes.ambient_k[net.branches.head[self.branch]])
         self.least = float(np.nan_to_num(table.bypass_kg_per_s[row]))

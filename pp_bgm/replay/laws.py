@@ -26,7 +26,7 @@ class LawSearch:
         self._consumers = [transport.consumers[branch] for branch in self.branches]
         self._nodes = net.branches.tail[self.branches]
         self.upstream = transport.upstream(self._nodes)
-        self._heat_w = np.maximum(points.heat_w[rows], 0)
+        self._heat_w = np.reshape([each.heat_w for each in self._consumers], (len(rows), len(points.t_h)))
         self._least = np.array([each.least for each in self._consumers])[:, None]
         most = np.array([each.most for each in self._consumers])[:, None]
         self._most = np.where(self._heat_w > 0, most, self._least)

@@ -9,6 +9,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.state import Element
 from pp_bgm.replay.hydraulics import Temperatures
+from pp_bgm.replay.laws import TOLERANCE
 from pp_bgm.replay.pipe import Pipe, Profile
 from pp_bgm.replay.transport import Transport, Water
 
@@ -27,7 +28,7 @@ class Replay:
     """`field` and `unserved_w` (consumers, instants) are on the set points' instants.
 
     `settled` is False if the search for flows that depend on temperature gave up; the field then holds its
-    best try.
+    best try, and `mismatch` says by what share the worst flow differs from what that field asks for.
     """
 
     def __init__(
@@ -37,16 +38,17 @@ class Replay:
         temperatures: Temperatures,
         p_bar: Floats,
         given: Ints | slice,
-        *,
-        settled: bool,
+        mismatch: float,
     ) -> None:
-        self._transport, self._water, self._given, self.settled = transport, water, given, settled
+        self._transport, self._water, self._given = transport, water, given
+        self.mismatch, self.settled = mismatch, mismatch <= TOLERANCE
         self._net, self._grid_s, points = transport.net, transport.grid_s, transport.points
         self._heat_w = self._heat(temperatures)
         arrays = (points.t_h, temperatures.node_k, p_bar, temperatures.outlet_k, water.mdot, self._heat_w)
         self.field = HeatField(*(values[..., given] for values in arrays))
         consumers = self._net.consumers
-        short_w = np.maximum(points.heat_w[:, given] - self.field.heat_w[consumers.branch], 0)
+        wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
+        short_w = (wanted_w - self._heat_w[consumers.branch])[:, given]
         self.unserved_w: Floats = np.where(consumers.heat_given[:, None], short_w, 0)
 
     @cached_property

@@ -6,9 +6,9 @@ from dataclasses import fields
 import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.field import SetPoints
-from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.heat import Demand, HeatNet
 
 _LONGEST_STEP_H = 5 / 60
 _FEWEST_STEPS = 200
@@ -26,6 +26,30 @@ def given_points(net: HeatNet, t_h: Floats) -> SetPoints:
         deltat_k=net.consumers.deltat_k.at(t_h),
         treturn_k=net.consumers.treturn_k.at(t_h),
     )
+
+
+def require_finite(net: HeatNet, points: SetPoints) -> None:
+    """A NaN would spread downstream, where a judge reads it as unknown and lets it pass."""
+    taking, demand = net.consumers.branch, net.consumers.demand
+    used = {
+        "t_flow_k": (net.sources.branch, True),
+        "mdot_kg_per_s": (net.flows.branch, True),
+        "lift_bar": (net.lifts.branch, True),
+        "heat_w": (taking, net.consumers.heat_given),
+        "deltat_k": (taking, np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA))),
+        "treturn_k": (taking, np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))),
+    }
+    findings = [
+        Finding(
+            f"its set point {name} is not finite throughout. Give a number at every instant.",
+            str(net.branches.table[branch]),
+            int(net.branches.index[branch]),
+        )
+        for name, (branches, needed) in used.items()
+        for branch in branches[needed & ~np.isfinite(getattr(points, name)).all(axis=1)]
+    ]
+    if findings:
+        raise InputError(findings)
 
 
 def held(points: SetPoints) -> SetPoints:

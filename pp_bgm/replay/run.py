@@ -13,7 +13,7 @@ from pp_bgm.replay.hydraulics import Hydraulics, Temperatures
 from pp_bgm.replay.laws import TOLERANCE, LawSearch
 from pp_bgm.replay.outcome import Replay, turned
 from pp_bgm.replay.pipe import Profile
-from pp_bgm.replay.points import held, refined
+from pp_bgm.replay.points import held, refined, require_finite
 from pp_bgm.replay.transport import Transport, Water
 
 _MOST_PASSES = 150
@@ -32,36 +32,39 @@ def steady_state(net: HeatNet, points: SetPoints) -> Mapping[Element, tuple[Floa
 
 
 def _run(transport: Transport, given: Ints | slice) -> Replay:
+    require_finite(transport.net, transport.points)
     hydraulics = Hydraulics(transport.net)
-    water, settled = _settle(transport, hydraulics)
+    water, mismatch = _settle(transport, hydraulics)
     temperatures = transport.sampled(water)
     p_bar = hydraulics.pressures(water.mdot, transport.points.lift_bar, temperatures)
-    return Replay(transport, water, temperatures, p_bar, given, settled=settled and hydraulics.solved)
+    return Replay(transport, water, temperatures, p_bar, given, mismatch if hydraulics.solved else np.inf)
 
 
-def _settle(transport: Transport, hydraulics: Hydraulics) -> tuple[Water, bool]:
-    """The water whose temperatures give its own flows, or else the best try."""
+def _settle(transport: Transport, hydraulics: Hydraulics) -> tuple[Water, float]:
+    """The water whose temperatures give its own flows, or else the best try, and its mismatch."""
     net, points, laws = transport.net, transport.points, LawSearch(transport)
     given = np.zeros((len(net.branches), len(points.t_h)))
     given[net.flows.branch] = points.mdot_kg_per_s
     temperatures, mdot = _reference(net, len(points.t_h)), None
-    least, best_pass = np.inf, 0
+    least, best_pass, shift = np.inf, 0, np.inf if len(hydraulics.chords) else 0.0
     for count in range(_MOST_PASSES):
         given[laws.branches] = laws.mdot
         mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
         water = transport.walk(Water(mdot), laws.upstream)
-        error = law_error = laws.error(water)
-        if len(hydraulics.chords):  # density and viscosity shift the flow round a loop
+        law_error = laws.error(water)
+        # Density and viscosity shift the flow round a loop. That takes a whole walk, so it waits its turn.
+        if len(hydraulics.chords) and law_error <= max(shift, TOLERANCE):
             temperatures = transport.sampled(water)
             mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
-            error = max(error, _shift(water.mdot, mdot))
+            shift = _shift(water.mdot, mdot)
+        error = max(law_error, shift)
         if error < least or not count:
             best, least, best_pass = water, error, count
         if least <= TOLERANCE or count - best_pass >= _PATIENCE:
             break
         if law_error > TOLERANCE:
             laws.advance(water)
-    return best, least <= TOLERANCE
+    return best, least
 
 
 def _shift(old: Floats, new: Floats) -> float:

@@ -188,3 +188,9 @@ def test_instants_that_do_not_rise_from_zero_are_refused(t_h):
     net = loop()
     with pytest.raises(InputError, match="rise from 0"):
         replay(net, points(net, np.array(t_h, float)), None)
+
+
+def test_a_set_point_that_is_no_number_is_refused_by_its_element():
+    net = loop()
+    with pytest.raises(InputError, match="heat.circ_pump_pressure, index 0: its set point t_flow_k"):
+        replay(net, points(net, t_flow_k=np.where(MINUTES_H == 3, np.nan, SOURCE_K)), None)
