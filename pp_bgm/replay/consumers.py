@@ -52,8 +52,8 @@ class Consumer:
         """What its law takes from a kilogram; negative if the water is too cold."""
         return self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(self._aim_k(self.grid_s, inlet_k))
 
-    def delivered_w(self, inlet_k: Floats, outlet_k: Floats, mdot: Floats) -> Floats:
-        if self.follows_law:
+    def delivered_w(self, inlet_k: Floats, outlet_k: Floats, mdot: Floats, *, settled: bool) -> Floats:
+        if self.follows_law and settled:  # free of the search's tolerance, and of a front within a step
             return np.clip(self.most * self.yield_j_per_kg(inlet_k), 0, self.heat_w)
         heat_w = mdot * (self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(outlet_k))
         if self.demand == Demand.HEAT:

@@ -48,7 +48,7 @@ class Replay:
         self.field = HeatField(*(values[..., given] for values in arrays))
         consumers = self._net.consumers
         wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
-        short_w = (wanted_w - self._heat_w[consumers.branch])[:, given]
+        short_w = np.maximum(wanted_w - self._heat_w[consumers.branch], 0)[:, given]
         self.unserved_w: Floats = np.where(consumers.heat_given[:, None], short_w, 0)
 
     @cached_property
@@ -134,8 +134,8 @@ class Replay:
             gain = enthalpy(outlet_k[branch]) - enthalpy(node_k[transport.tails[branch]])
             heat_w[branch] = self._water.carried(branch) * gain
         for branch, consumer in transport.consumers.items():
-            inlet_k = node_k[transport.tails[branch]]
-            heat_w[branch] = consumer.delivered_w(inlet_k, outlet_k[branch], self._water.carried(branch))
+            inlet_k, mdot = node_k[transport.tails[branch]], self._water.carried(branch)
+            heat_w[branch] = consumer.delivered_w(inlet_k, outlet_k[branch], mdot, settled=self.settled)
         return heat_w
 
 

@@ -131,7 +131,9 @@ def test_one_pass_is_enough_from_the_right_guess_and_reported_as_unsettled_witho
     guess = replay(net, given, None).field.mdot_kg_per_s[net.consumers.branch]
     monkeypatch.setattr(run, "_MOST_PASSES", 1)
     assert replay(net, replace(given, guess_kg_per_s=guess), None).settled
-    assert not replay(net, given, None).settled
+    unsettled = replay(net, given, None)
+    assert not unsettled.settled
+    assert imbalance(unsettled) < 2e-3  # it reports the heat that its flows carry, not the demand
 
 
 def test_the_round_off_of_a_fitted_demand_opens_no_valve():
