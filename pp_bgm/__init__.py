@@ -1,1 +1,48 @@
-"""Continuous-time heat and power dispatch for pandapower and pandapipes nets."""
+"""Continuous-time heat and power dispatch for pandapower and pandapipes nets.
+
+What is named here is public. Each name is imported on first use, since pandapipes takes seconds to load.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_PUBLIC = {
+    "adapters.create": (
+        *("create_multinet", "create_chp", "create_boiler", "create_electric_boiler", "create_heat_pump"),
+        *("create_waste_heat", "create_cooler", "create_tank", "create_pump_drive", "create_market"),
+        "create_co2",
+    ),
+    "adapters.heat": ("incidence",),
+    "adapters.power": ("shift_factors",),
+    "adapters.profiles": ("read_profiles", "set_profiles"),
+    "case.errors": ("DispatchError", "DispatchWarning", "Infeasible", "InputError", "NotConverged"),
+    "dispatch.result": ("Result",),
+    "dispatch.run": ("run_dispatch",),
+    "dispatch.storage": ("from_json", "to_json"),
+    "dispatch.checking": ("diagnose",),
+    "dispatch.validating": ("to_timeseries", "validate"),
+    "dispatch.logs": ("state_from_log",),
+    "dispatch.rolling": ("run_rolling",),
+    "dispatch.scenarios": ("run_scenarios",),
+    "dispatch.comparing": ("compare",),
+    "dispatch.sampling": ("replay_samples",),
+    "report.files": ("write_report",),
+}
+_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+
+__version__ = "0.1.0"
+__all__ = [*_MODULE_OF, "networks", "plot"]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "networks":
+        return import_module("pp_bgm.networks")
+    if name == "plot":
+        return import_module("pp_bgm.report.plot")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'pp_bgm' has no attribute {name!r}")
+    return getattr(import_module(f"pp_bgm.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

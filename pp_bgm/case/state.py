@@ -8,6 +8,19 @@ from pp_bgm.case.arrays import Floats
 Element = tuple[str, int]  # table, with its net's name in front, and the user's index
 
 
+def result_key(table: str, column: str) -> str:
+    """("power.gen", "p_mw") gives "power.res_gen.p_mw"."""
+    net, dot, name = table.rpartition(".")
+    return f"{net}{dot}res_{name}.{column}"
+
+
+def split_key(key: str) -> tuple[str, str]:
+    """The table and the column that `result_key` joined."""
+    table, _, column = key.rpartition(".")
+    net, dot, name = table.rpartition(".")
+    return f"{net}{dot}{name.removeprefix('res_')}", column
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """The plant and the water at one instant, under the user's own tables and indices."""

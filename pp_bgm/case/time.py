@@ -157,6 +157,17 @@ class Timed(Record):
         signals |= {i: s.scaled(other[i]) for i, s in self.signals.items() if i not in signals}
         return Timed(self.base * other.base, signals)
 
+    def less(self, other: "Timed") -> "Timed":
+        signals = {}
+        for row in {*self.signals, *other.signals}:
+            cuts = merge_edges(
+                *(column.signals[row].edges_h for column in (self, other) if row in column.signals)
+            )
+            ours, theirs = self.take(np.array([row])), other.take(np.array([row]))
+            last = ours.at(cuts[1:], before=True) - theirs.at(cuts[1:], before=True)
+            signals[row] = Signal(cuts, (ours.at(cuts[:-1]) - theirs.at(cuts[:-1]))[0], last[0])
+        return Timed(self.base - other.base, signals)
+
     def at(self, t_h: Floats, *, before: bool = False) -> Floats:
         """Values shaped (rows, instants)."""
         values = np.repeat(self.base[:, None].astype(float), len(t_h), axis=1)

@@ -9,17 +9,13 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Floats, Ints, Record
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.state import State
+from pp_bgm.case.state import State, result_key
 from pp_bgm.case.time import TINY_H, Horizon, merge_edges
 from pp_bgm.numerics.curves import Curves
 
+__all__ = ["Schedule", "Track", "result_key"]
+
 _MEAN_STEP_H = 1 / 240
-
-
-def result_key(table: str, column: str) -> str:
-    """("power.gen", "p_mw") gives "power.res_gen.p_mw"."""
-    net, dot, name = table.rpartition(".")
-    return f"{net}{dot}res_{name}.{column}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,7 @@ class Violation:
     worst_h: float
     size: float
     unit: str
+    tolerance: float = 0.0  # what it would have been forgiven
 
 
 def values(net: HeatNet, field: HeatField) -> Floats:
@@ -79,14 +80,25 @@ def stretches(
     table, index, name, unit = (
         np.broadcast_to(x, len(excess)) for x in (tables, indices, limit_names, units)
     )
-    beyond = excess > np.reshape(tolerance, (-1, 1))
+    allowed = np.broadcast_to(tolerance, len(excess))
+    beyond = excess > allowed[:, None]
     rows, edges = np.nonzero(np.diff(beyond, axis=1, prepend=False, append=False))
     found = []
     for row, first, end in zip(rows[::2], edges[::2], edges[1::2], strict=True):
         worst = first + int(excess[row, first:end].argmax())
         start_h, end_h, worst_h = (float(t_h[instant]) for instant in (first, end - 1, worst))
         labels = str(table[row]), int(index[row]), str(name[row])
-        found.append(Violation(*labels, start_h, end_h, worst_h, float(excess[row, worst]), str(unit[row])))
+        found.append(
+            Violation(
+                *labels,
+                start_h,
+                end_h,
+                worst_h,
+                float(excess[row, worst]),
+                str(unit[row]),
+                float(allowed[row]),
+            )
+        )
     return found
 
 

@@ -1,0 +1,1 @@
+"""Quadratic programs stated over whole arrays, and their form as a Pyomo model."""

@@ -1,0 +1,167 @@
+"""Named blocks of variables and constraints, and their compilation to a Program."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.algebra.expression import ONE, Expr, Terms
+from pp_bgm.algebra.program import Point, Program, Quadratic
+from pp_bgm.case.arrays import Bools, Floats, Ints
+
+INF = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    at: slice
+    low: Floats  # these four have the block's shape
+    high: Floats
+    start: Floats
+    scale: Floats
+    binary: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    at: slice
+    body: Expr  # flat: only the entries that have a finite bound
+    low: Floats
+    high: Floats
+    kept: Bools  # those entries, in the block's shape
+    priced: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """A point by block, so that it can start a model of another make. NaN stands for unknown."""
+
+    values: Mapping[str, Floats] = field(default_factory=dict)
+    bound_duals: Mapping[str, Floats] = field(default_factory=dict)
+    row_duals: Mapping[str, Floats] = field(default_factory=dict)
+
+
+class Model:
+    def __init__(self) -> None:
+        self.terms = Terms()
+        self.variables: dict[str, Variables] = {}
+        self.constraints: dict[str, Constraints] = {}
+        self.objective = self.constant(0.0)
+        self.size = self.row_count = 0
+
+    def constant(self, values: Any) -> Expr:
+        return Expr(self.terms, values)
+
+    def variable(
+        self,
+        name: str,
+        shape: Sequence[int],
+        low: Any = -INF,
+        high: Any = INF,
+        *,
+        start: Any = 0.0,
+        scale: Any = 1.0,
+        binary: bool = False,
+    ) -> Expr:
+        count = int(np.prod(shape))
+        if count == 0:
+            return self.constant(np.zeros(shape))
+        assert name not in self.variables, name
+        low, high, start, scale = (np.broadcast_to(v, shape).astype(float) for v in (low, high, start, scale))
+        self.variables[name] = Variables(slice(self.size, self.size + count), low, high, start, scale, binary)
+        columns = self.terms.add(np.arange(self.size, self.size + count), np.full(count, ONE))
+        self.size += count
+        matrix = sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, len(self.terms)))
+        return Expr(self.terms, np.zeros(shape), matrix)
+
+    def require(
+        self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False
+    ) -> None:
+        """low <= body <= high, wherever one of the two is finite."""
+        low, high = np.broadcast_to(low, body.shape), np.broadcast_to(high, body.shape)
+        kept = np.isfinite(low) | np.isfinite(high)
+        if kept.any():
+            assert name not in self.constraints, name
+            at = slice(self.row_count, self.row_count + int(kept.sum()))
+            self.constraints[name] = Constraints(at, body[kept], low[kept], high[kept], kept, priced)
+            self.row_count = at.stop
+
+    def equate(self, name: str, body: Expr, value: Any = 0.0, *, priced: bool = False) -> None:
+        self.require(name, body, value, value, priced=priced)
+
+    def minimise(self, cost: Expr) -> None:
+        """Adds the sum of some expressions to the objective."""
+        self.objective = self.objective + cost.sum()
+
+    def _quadratic(self, parts: list[Expr]) -> Quadratic:
+        parts = [self.constant(np.zeros(0)), *parts]
+        entries = sp.vstack([part.matrix for part in parts], format="coo")
+        first, second = self.terms.first[entries.col], self.terms.second[entries.col]
+        constant = np.concatenate([part.constant.ravel() for part in parts])
+        return Quadratic.of(constant, (entries.row, first, second, entries.data), self.size)
+
+    def column(self, attribute: str) -> Floats:
+        """One attribute of every variable, in order."""
+        blocks = self.variables.values()
+        return _flat([np.broadcast_to(getattr(block, attribute), block.low.shape) for block in blocks])
+
+    def compile(self) -> Program:
+        rows = self.constraints.values()
+        return Program(
+            cost=self._quadratic([self.objective]),
+            rows=self._quadratic([block.body for block in rows]),
+            row_low=_flat([block.low for block in rows]),
+            row_high=_flat([block.high for block in rows]),
+            priced=_flat([np.full(len(block.low), block.priced) for block in rows]).astype(bool),
+            low=self.column("low"),
+            high=self.column("high"),
+            scale=self.column("scale"),
+            integer=self.column("binary").astype(bool),
+        )
+
+    def positions(self, name: str) -> Ints:
+        block = self.variables[name]
+        return np.arange(block.at.start, block.at.stop).reshape(block.low.shape)
+
+    def guess(self, point: Point) -> Guess:
+        def by_variable(flat: Floats | None) -> dict[str, Floats]:
+            return {} if flat is None else {name: flat[self.positions(name)] for name in self.variables}
+
+        row_duals = {}
+        if point.row_duals is not None:
+            for name, block in self.constraints.items():
+                row_duals[name] = np.zeros(block.kept.shape)
+                row_duals[name][block.kept] = point.row_duals[block.at]
+        return Guess(by_variable(point.x), by_variable(point.bound_duals), row_duals)
+
+    def start(self, guess: Guess) -> Point:
+        """The blocks' own start values, replaced by those of the guess that fit."""
+        x, bound_duals, row_duals = self.column("start"), np.zeros(self.size), np.zeros(self.row_count)
+        for name, block in self.variables.items():
+            for known, flat in ((guess.values, x), (guess.bound_duals, bound_duals)):
+                if name in known and known[name].shape == block.low.shape:
+                    flat[block.at] = np.where(
+                        np.isnan(known[name].ravel()), flat[block.at], known[name].ravel()
+                    )
+        for name, rows in self.constraints.items():
+            if name in guess.row_duals and guess.row_duals[name].shape == rows.kept.shape:
+                row_duals[rows.at] = guess.row_duals[name][rows.kept]
+        return Point(x, row_duals, bound_duals) if guess.row_duals else Point(x)
+
+
+def _flat(arrays: list[Floats]) -> Floats:
+    return np.concatenate([np.zeros(0), *(array.ravel() for array in arrays)])
+
+
+class Solution:
+    """A solved model, which gives the value of any of its expressions."""
+
+    def __init__(self, model: Model, point: Point, extra_cost: float = 0.0) -> None:
+        self.guess = model.guess(point)
+        self.extra_cost = extra_cost  # what a callback added to the objective
+        self._terms = model.terms.values(point.x[: model.size])
+
+    def __call__(self, expression: Expr) -> Floats:
+        return expression.value(self._terms)

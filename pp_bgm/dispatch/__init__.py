@@ -1,0 +1,1 @@
+"""Every loop: solve, replay, adjust, and solve again."""

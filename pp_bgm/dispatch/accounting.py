@@ -1,0 +1,122 @@
+"""What a result says about itself: assumptions, warnings and figures of the solve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.problem import Case
+from pp_bgm.dispatch.explaining import merged, slack_used, when
+from pp_bgm.dispatch.repair import Attempt
+from pp_bgm.dispatch.result import Account
+from pp_bgm.dispatch.solving import Job
+from pp_bgm.results.totals import total_by_element
+from pp_bgm.validation.limits import Violation, reliability
+
+_MOST_NAMED = 5
+_BEND = 0.01  # of the peak
+
+
+def account_of(job: Job, attempt: Attempt) -> Account:
+    case, solved, replayed = job.case, attempt.solved, attempt.verdict.replay
+    findings = list(
+        dict.fromkeys([*case.findings, *attempt.notes, *_assumed(job, attempt), *_warned(case, attempt)])
+    )
+    heat = solved.plan.heat
+    stats = {
+        "route": "condensed" if heat is not None and heat.condensed else "full",
+        "method": job.options.method,
+        "solver": solved.solver,
+        "variables": solved.built.ledger.model.size,
+        "constraints": solved.built.ledger.model.row_count,
+        "solves": job.meter.solves,
+        "iterations": job.meter.iterations,
+        "seconds": dict(job.meter.seconds),
+    }
+    return Account(
+        violations=attempt.violations,
+        unavoidable=[found in attempt.unavoidable for found in attempt.violations],
+        assumptions=[str(finding) for finding in findings if finding.severity == "assumption"],
+        warnings=[str(finding) for finding in findings if finding.severity == "warning"],
+        rounds=attempt.rounds,
+        reliability={}
+        if heat is None or replayed is None
+        else reliability(heat.network.net, replayed.field).to_dict("index"),
+        stats=stats,
+    )
+
+
+def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
+    plan, block, texts = attempt.solved.plan, attempt.solved.built.heat, []
+    if block is not None and plan.start is None:
+        texts.append("The heat net is cyclic: its water ends as it began.")
+        demand_w, given = block.steering.demand_w.sum(axis=0), block.net.consumers.heat_w
+        raw_w = np.nansum(given.at(np.array([0.0, job.case.horizon.hours])), axis=0)
+        bend = abs(raw_w - demand_w[0]).max() / max(demand_w.max(), 1e-9)
+        if bend > _BEND:
+            texts.append(
+                f"To close that cycle, heat demand is bent by {100 * bend:.0f} % of its peak at the two ends."
+            )
+    if block is not None and block.plan.condensed:
+        texts.append(
+            "The heat net is condensed to its controls, and its temperatures are fitted to a simulation."
+        )
+    more = plan.time.intervals - len(job.options.plant_edges_h(job.case.horizon.hours)) + 1
+    if more:
+        texts.append(
+            f"The plant has {more} intervals more than asked for, to follow the heat that the net takes."
+        )
+    return (Finding(text, severity="assumption") for text in texts)
+
+
+def _named(found: Violation) -> str:
+    return f"{found.table}, index {found.index}: {found.limit}" if found.table else found.limit
+
+
+def _listed(case: Case, violations: list[Violation]) -> str:
+    worst = sorted(merged(violations), key=lambda found: -found.size / found.tolerance)
+    parts = [
+        f"{_named(found)} by {found.size:.3g} {found.unit} {when(case, found)}"
+        for found in worst[:_MOST_NAMED]
+    ]
+    return "; ".join(parts) + (f"; and {len(worst) - _MOST_NAMED} more" if len(worst) > _MOST_NAMED else "")
+
+
+def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
+    texts, plugs = [], _cold_plugs(case, attempt)
+    forced = [found for found in attempt.unavoidable if found not in plugs]
+    if others := [found for found in attempt.violations if found not in forced and found not in plugs]:
+        cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
+        texts.append(f"Not verified. The exact replay is off: {_listed(case, others)}. {cure}")
+    if plugs:
+        cure = "A bypass keeps it warm: give the consumer a min_mdot_kg_per_s."
+        texts.append(
+            f"Not verified. Water stood and cooled while no heat was drawn: {_listed(case, plugs)}. {cure}"
+        )
+    if forced:
+        texts.append(
+            f"Not verified. No schedule can prevent this, given the water under way: {_listed(case, forced)}."
+        )
+    if jumps := [found for found in slack_used(attempt.solved) if found.limit == "initial_state"]:
+        texts.append(
+            f"The first instant cannot be met from the start state, so a unit jumps: {_listed(case, jumps)}."
+        )
+    unserved = total_by_element(attempt.schedule, "unserved_mw")
+    if unserved.sum() > 1e-5 * attempt.solved.built.site.scale_mw * case.horizon.hours:
+        table, index = unserved.idxmax()
+        texts.append(f"{unserved.sum():.4g} MWh go unserved, the most at {table}, index {index}.")
+    return (Finding(text, severity="warning") for text in texts)
+
+
+def _cold_plugs(case: Case, attempt: Attempt) -> list[Violation]:
+    replayed, net = attempt.verdict.replay, case.heat
+    cold = [found for found in attempt.violations if found.limit in ("min_t_supply_k", "unserved heat")]
+    if not cold or replayed is None or net is None:
+        return []
+    branch = {key: row for row, key in enumerate(zip(net.branches.table, net.branches.index, strict=True))}
+    instant = np.searchsorted(replayed.field.t_h, [found.worst_h - 1e-9 for found in cold])
+    return [
+        found
+        for found, at in zip(cold, instant, strict=True)
+        if replayed.standing[branch[found.table, found.index], at]
+    ]

@@ -1,0 +1,40 @@
+"""Which steered flows scale together. A town has too many to steer one by one."""
+
+import numpy as np
+
+from pp_bgm.case.arrays import Ints
+from pp_bgm.case.errors import Finding
+from pp_bgm.reduction import Network
+
+TOWN_GROUPS = 2
+
+
+def group_flows(network: Network, most: int | None, condensed: bool) -> tuple[Ints, list[Finding]]:
+    """Joins consumers' groups into `most`, by how long their water is under way. Plants keep their own."""
+    net, thermal = network.net, network.thermal
+    groups, most = net.flows.group.copy(), most or (TOWN_GROUPS if condensed else None)
+    rows = np.flatnonzero((groups >= 0) & ~np.isin(groups, groups[net.flows.feeds]))
+    names, group = np.unique(groups[rows], return_inverse=True)
+    if most is None or len(names) <= most:
+        return groups, []
+    place, nominal = net.branches.tail[net.flows.branch[rows]], net.flows.nominal_kg_per_s[rows]
+    spot = np.where(
+        thermal.spot[place] >= 0, thermal.spot[place], np.append(thermal.pipes, 0)[thermal.pipe[place]]
+    )
+    flow = np.bincount(group, nominal)
+    order = np.argsort(np.bincount(group, nominal * network.delays_h()[spot]) / flow)
+    joined = np.zeros(len(names), int)
+    joined[order] = most * (np.cumsum(flow[order]) - flow[order] / 2) / flow.sum()
+    groups[rows] = groups.max() + 1 + joined[group]
+    notes = []
+    for number, own in enumerate(np.unique(groups[rows])):
+        branch = net.flows.branch[groups == own]
+        for table in np.unique(net.branches.table[branch]):
+            members = ", ".join(
+                map(str, np.sort(net.branches.index[branch[net.branches.table[branch] == table]]))
+            )
+            message = (
+                f"flow group {number + 1} scales these flows together: {members}. Set flow_groups for more."
+            )
+            notes.append(Finding(message, str(table), None, "flow_group", "assumption"))
+    return groups, notes

@@ -1,0 +1,92 @@
+"""The arguments of a dispatch, checked."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.time import duration_h, merge_edges
+from pp_bgm.model.pipes import METHODS
+
+ROUTES = ("auto", "full", "condensed")
+_SLIVER = 0.2  # a last interval below this share of its neighbour joins it
+
+
+@dataclass(frozen=True)
+class Options:
+    degree: int = 3
+    interval: Any = "1h"
+    reserve_up_mw: float = 0.0
+    reserve_down_mw: float = 0.0
+    reserve_time: Any = "1h"
+    power_interval: Any = None
+    method: str = "bgm"
+    route: str = "auto"
+    flow_groups: int | None = None
+    ac: bool = False
+    heat_band: float = 0.0
+    wind_band: float = 0.0
+    unserved_eur_per_mwh: float | None = None
+    repair_rounds: int = 15
+    solver: str | None = None
+    solver_options: Mapping[str, Any] | None = None
+    callback: Callable[[Any], None] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", tuple(METHODS)), ("route", ROUTES)):
+            if getattr(self, name) not in choices:
+                raise InputError(f"{name} is {getattr(self, name)!r}. Choose one of {', '.join(choices)}.")
+        self._check("degree", Integral, 1, 5, "a whole number from 1 to 5")
+        self._check("repair_rounds", Integral, 0, np.inf, "a whole number, 0 or more")
+        for name in ("reserve_up_mw", "reserve_down_mw"):
+            self._check(name, Real, 0, 1e9, "MW, 0 or more")
+        for name in ("heat_band", "wind_band"):
+            self._check(name, Real, 0, 1, "a share from 0 to 1, such as 0.1 for ±10 %")
+        if self.flow_groups is not None:
+            self._check("flow_groups", Integral, 1, np.inf, "a whole number, 1 or more")
+        if self.unserved_eur_per_mwh is not None:
+            self._check("unserved_eur_per_mwh", Real, 1e-9, 1e9, "a positive price")
+        self._check("solver", str | None, None, None, "a solver's name")
+        self._check("solver_options", Mapping | None, None, None, "a dict")
+        if not (self.callback is None or callable(self.callback)):
+            raise InputError(f"callback is {self.callback!r}. Give a function of the Pyomo model.")
+        if self.route == "condensed" and self.method != "bgm":
+            raise InputError(f'method {self.method!r} states every pipe. Use route="full" with it.')
+        duration_h(self.reserve_time, "reserve_time")
+
+    def _check(self, name: str, kind: Any, least: float | None, most: float | None, wanted: str) -> None:
+        value = getattr(self, name)
+        if not isinstance(value, kind) or (least is not None and not least <= value <= most):
+            raise InputError(f"{name} is {value!r}. Give {wanted}.")
+
+    @property
+    def time_degree(self) -> int:
+        return METHODS[self.method].degree or int(self.degree)
+
+    def heat_edges_h(self, hours: float) -> Floats:
+        return _edges_h(self.interval, hours, "interval")
+
+    def plant_edges_h(self, hours: float) -> Floats:
+        edges_h = self.heat_edges_h(hours)
+        if self.power_interval is None:
+            return edges_h
+        return merge_edges(edges_h, _edges_h(self.power_interval, hours, "power_interval"))
+
+
+def _edges_h(interval: Any, hours: float, name: str) -> Floats:
+    """One duration, or several in turn of which the last repeats."""
+    listed = isinstance(interval, Sequence) and not isinstance(interval, str) and len(interval) > 0
+    steps_h = [duration_h(step, name) for step in (interval if listed else [interval])]
+    repeats = max(int(np.ceil((hours - sum(steps_h)) / steps_h[-1])), 0)
+    if repeats > 1e6:
+        raise InputError(
+            f"{name} {interval!r} cuts {hours:g} h into over a million pieces. Give a longer one."
+        )
+    edges_h = np.append(0, np.cumsum(np.append(steps_h, np.full(repeats, steps_h[-1]))))
+    edges_h = np.round(edges_h * 3.6e6) / 3.6e6
+    inside = np.flatnonzero(hours - edges_h[:-1] > _SLIVER * np.diff(edges_h, prepend=0)[:-1] + 1e-9)
+    return np.append(edges_h[: max(inside[-1] + 1, 1)], hours)

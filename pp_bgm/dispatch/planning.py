@@ -1,0 +1,168 @@
+"""The first Plan of a case: its route, mesh, and the limits that are likely to bind."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.heat import Demand, HeatNet, Quantity
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.case.time import duration_h
+from pp_bgm.dispatch.grouping import group_flows
+from pp_bgm.dispatch.options import Options
+from pp_bgm.model.heat.full import pipes_of
+from pp_bgm.model.pipes import METHODS
+from pp_bgm.model.pipes.galerkin import Galerkin
+from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.reduction import Network
+
+# The full program's time grows faster than its size. Beyond these a net is condensed.
+_FULL_PIPES, _FULL_POINTS = 64, 400
+# Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
+MOST_BRANCH_HOURS, MOST_UNKNOWNS = 2_400_000, 2_000_000
+_FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
+_PENALTY = 50  # times the dearest price
+
+
+def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan, list[Finding]]:
+    hours, lines = case.horizon.hours, case.power.grid.lines
+    time = TimeBasis(options.plant_edges_h(hours), options.time_degree)
+    _refuse_too_large(case, time)
+    heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, hours, options, start)
+    few = len(lines) * len(case.power.units) <= _FEW_LINE_TERMS
+    plan = Plan(
+        time=time,
+        heat=heat,
+        start=start,
+        watched_lines=np.repeat((few & np.isfinite(lines.limit_mw.least()))[:, None], time.intervals, axis=1),
+        reserve_up_mw=options.reserve_up_mw,
+        reserve_down_mw=options.reserve_down_mw,
+        reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
+        unserved_eur_per_mwh=options.unserved_eur_per_mwh,
+        penalty_eur_per_mwh=max(_PENALTY * _dearest_price(case), 3 * (options.unserved_eur_per_mwh or 0)),
+    )
+    return plan, notes
+
+
+def _refuse_too_large(case: Case, time: TimeBasis) -> None:
+    hours, cure = case.horizon.hours, "Pick a shorter window with start= and end=, or use run_rolling."
+    branches = 0 if case.heat is None else len(case.heat.branches)
+    if branches * hours > MOST_BRANCH_HOURS:
+        raise InputError(
+            f"{branches:,} branches over {hours:g} h are more than the {MOST_BRANCH_HOURS:,} branch-hours "
+            f"that one dispatch takes. {cure}"
+        )
+    unknowns = time.size * (
+        len(case.power.units) + sum(map(len, case.plants.values())) + min(branches, _FULL_POINTS)
+    )
+    if unknowns > MOST_UNKNOWNS:
+        raise InputError(
+            f"{time.intervals:,} intervals give about {unknowns:,} unknowns, more than the {MOST_UNKNOWNS:,} "
+            f"that one dispatch takes. {cure} A longer interval helps too."
+        )
+
+
+def _dearest_price(case: Case) -> float:
+    units = case.power.units
+    prices = [units.c1, units.curtailment_eur_per_mwh]
+    for plants in case.plants.values():
+        prices += [
+            column
+            for name, column in plants.columns.items()
+            if name.endswith(("_eur_per_mw", "_eur_per_mwh"))
+        ]
+    found = [abs(np.append(price.least(), price.most())) for price in prices]
+    found += [
+        abs(np.diff(corners[:, 1]) / np.diff(corners[:, 0])) for corners in units.pieces if len(corners)
+    ]
+    found.append(2 * units.c2.most() * np.nan_to_num(units.max_mw.most(), posinf=0))
+    return float(np.nanmax(np.concatenate([[1.0], *found])))
+
+
+def _heat_plan(
+    net: HeatNet, hours: float, options: Options, start: State | None
+) -> tuple[HeatPlan, list[Finding]]:
+    time, method = TimeBasis(options.heat_edges_h(hours), options.time_degree), METHODS[options.method]
+    if start is not None and not method.takes_start:
+        raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
+    network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
+    flows = expected_flows(network, time.t_h)
+    if not np.allclose(mean := network.hydraulics.spread @ flows.mean(axis=1), network.mdot, rtol=0.1):
+        network = Network(net, network.t_k, mean)
+    plan = HeatPlan(
+        network,
+        time,
+        None,
+        np.zeros((len(net.limits), time.intervals)),
+        _likely(network, flows),
+        net.flows.group,
+    )
+    if start is not None:
+        plan = replace(plan, soft_until_h=start_window_h(plan))
+    pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
+    points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
+    large = len(network.thermal.chains) > _FULL_PIPES or points * time.dt_h.min() > _FULL_POINTS
+    switches = net.consumers.follows_law & (
+        (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
+    )
+    condensed = options.route == "condensed" or (
+        options.route == "auto" and options.method == "bgm" and (large or switches.any())
+    )
+    groups, notes = group_flows(network, options.flow_groups, condensed)
+    if condensed:
+        return replace(plan, groups=groups, soft_until_h=np.inf), notes
+    return replace(plan, groups=groups, pipes=pipes), notes
+
+
+def expected_flows(network: Network, t_h: Floats) -> Floats:
+    """By stream, if nothing is steered and the water arrives as in the reference state."""
+    net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
+    inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
+    by_return = (consumers.demand == Demand.HEAT_RETURN)[:, None]
+    cooling_k = np.where(by_return, inlet_k - consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))
+    by_law = consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(cooling_k, 1.0))
+    by_law = np.clip(by_law, consumers.bypass_kg_per_s[:, None], consumers.open_kg_per_s[:, None])
+    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.follows_law]])
+    reference = net.branches.mdot_ref[hydraulics.independent]
+    load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
+    return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
+
+
+def _likely(network: Network, flows: Floats) -> Bools:
+    """Limits on temperatures, and those on flows and pressures that steering could reach."""
+    net, hydraulics, limits = network.net, network.hydraulics, network.net.limits
+    likely, rows = limits.thermal.copy(), np.flatnonzero(~limits.thermal)
+    likely[likely] = ~np.isin(network.thermal.limited(np.flatnonzero(likely)), network.thermal.still)
+    trials = np.column_stack([0.5 * flows.min(axis=1), 1.5 * flows.max(axis=1)] * 2)
+    decided, given = np.isfinite(net.lifts.max_bar.most()), net.lifts.given_bar.base
+    lifts = np.column_stack(
+        [
+            np.where(decided, bound, given)
+            for bound in (0, 0, net.lifts.max_bar.most(), net.lifts.max_bar.most())
+        ]
+    )
+    form = hydraulics.measures(limits.quantity[rows], limits.at[rows])
+    values = limits.sign[rows, None] * form(trials, lifts, np.zeros((len(hydraulics.free), 4)))
+    likely[rows] = (values.max(axis=1) > limits.bound.scaled(limits.sign).least()[rows]) | (
+        np.diff(form.free.indptr) > 0
+    )
+    likely |= limits.column == "flow_direction"
+    return likely & ~_own_bounds(net)
+
+
+def _own_bounds(net: HeatNet) -> Bools:
+    """Limits that are already a control's bounds."""
+    limits, steered = net.limits, net.flows.branch[net.flows.group >= 0]
+    decided = net.lifts.branch[np.isfinite(net.lifts.max_bar.most())]
+    own = ((Quantity.OUTLET_T, net.sources.branch), (Quantity.FLOW, steered), (Quantity.LIFT, decided))
+    return np.any([(limits.quantity == quantity) & np.isin(limits.at, at) for quantity, at in own], axis=0)
+
+
+def start_window_h(plan: HeatPlan) -> float:
+    """Until when the start state can decide a temperature: the plant ramps, and its water goes round."""
+    sources = plan.network.net.sources
+    ramp_h = (sources.max_t_k.most() - sources.min_t_k.least()) / np.maximum(sources.rate_k_per_h, 1e-9)
+    return float(1.5 * plan.network.delays_h().max(initial=0) + ramp_h.max(initial=0) + plan.time.dt_h[0])

@@ -1,0 +1,167 @@
+"""Solve, replay, adjust, until the schedule holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.errors import Finding
+from pp_bgm.dispatch.adjusting import adjusted, off_temperature
+from pp_bgm.dispatch.explaining import slack_used
+from pp_bgm.dispatch.optimum import around_controls, excused, first_optimum, optimise, raise_if_infeasible
+from pp_bgm.dispatch.planning import start_window_h
+from pp_bgm.dispatch.solving import Job, Solved
+from pp_bgm.model.plan import Plan
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.validation.limits import Violation, reliability
+from pp_bgm.validation.verdict import Verdict, judge
+
+CALM_K_PER_H = 2.0
+_REFINING_ROUNDS = 2
+_PATIENCE = 4  # rounds without a better schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    solved: Solved
+    schedule: Schedule
+    verdict: Verdict
+    violations: list[Violation]  # the verdict's and the checks'
+    unavoidable: list[Violation]  # those among them that the model could not prevent either
+    badness: float  # the worst of the others, in tolerances
+    rounds: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
+
+
+# A further judge. It gives what it finds, and a function that changes the next plan so as to mend that.
+Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
+
+
+def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> Attempt:
+    """The first schedule that holds, or else the one that comes nearest."""
+    job.meter.say("solving")
+    solved, attempts, rounds = first_optimum(job, plan, guess), [], []
+    for number in range(job.options.repair_rounds + 1):
+        attempt, mends = _judged(job, solved, checks)
+        attempts.append(attempt)
+        rounds.append(_record(job, attempt))
+        if number == 0:
+            _raise_if_hopeless(job, attempt)
+        heat, replayed = solved.plan.heat, attempt.verdict.replay
+        stale = (
+            number == 0
+            and heat is not None
+            and replayed is not None
+            and off_temperature(heat, replayed.field)
+        )
+        best = int(np.argmin([earlier.badness for earlier in attempts[::-1]]))
+        if (attempt.badness == 0 and not stale) or best >= _PATIENCE or number == job.options.repair_rounds:
+            break
+        job.meter.say(f"repair round {number + 1}")
+        plan = _next_plan(attempts, number)
+        for mend in mends:
+            plan = mend(plan)
+        solved = _solve_again(job, plan, solved)
+        if not solved.optimal:
+            break
+    kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
+    return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
+
+
+def _judged(
+    job: Job, solved: Solved, checks: Sequence[Check]
+) -> tuple[Attempt, list[Callable[[Plan], Plan]]]:
+    with job.meter.phase("results"):
+        schedule = solved.built.schedule(solved.solution)
+    with job.meter.phase("replay"):
+        verdict = judge(job.case, schedule)
+        found = [check(solved, schedule, verdict) for check in checks]
+    violations = verdict.violations + [violation for own, _ in found for violation in own]
+    slack = slack_used(solved)
+    unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
+    badness = max((own.size / own.tolerance for own in violations if own not in unavoidable), default=0.0)
+    return Attempt(solved, schedule, verdict, violations, unavoidable, badness), [mend for _, mend in found]
+
+
+def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) -> bool:
+    """The model let this same limit give at that time, and a start state or standing water is the cause."""
+    if plan.heat is None or not excused(violation.limit, violation.worst_h, _excused_until_h(job, plan)):
+        return False
+    near_h = plan.heat.time.dt_h.max()
+    names = {"plant heat": ("heat shortage", "heat surplus"), "unserved heat": ("min_t_supply_k",)}.get(
+        violation.limit, (violation.limit,)
+    )
+    return any(
+        (given.table, given.index) == (violation.table, violation.index)
+        and given.limit in names
+        and given.start_h - near_h <= violation.worst_h <= given.end_h + near_h
+        for given in slack
+    )
+
+
+def _excused_until_h(job: Job, plan: Plan) -> float:
+    if plan.heat is None:
+        return -1.0
+    consumers = plan.heat.network.net.consumers
+    if (consumers.follows_law & (consumers.heat_w.least() <= 0) & (consumers.heat_w.most() > 0)).any():
+        return np.inf  # water stands and cools whenever such a consumer is off
+    return -1.0 if plan.start is None else start_window_h(plan.heat)
+
+
+def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
+    """Soft limits hide an infeasible case from the solver, so ask again where they gave."""
+    solved, until_h = attempt.solved, _excused_until_h(job, attempt.solved.plan)
+    given = [found for found in slack_used(solved) if not excused(found.limit, found.end_h, until_h)]
+    if given and attempt.badness > 0:
+        raise_if_infeasible(job, solved.plan, solved.solution.guess, until_h)
+
+
+def _next_plan(attempts: list[Attempt], number: int) -> Plan:
+    last = attempts[-1]
+    plan = adjusted(last.solved, last.schedule, last.verdict, refine=number < _REFINING_ROUNDS)
+    if (
+        plan.heat is None
+        or last.solved.plan.heat is None
+        or plan.heat.pipes is not last.solved.plan.heat.pipes
+    ):
+        return plan
+    if number == 0 and not plan.heat.condensed:
+        return plan
+    # The model's error moves with the controls. Holding them ever closer makes the margins fit.
+    reach = 0.5**number if not plan.heat.condensed else 0.1 * 0.5**number
+    return replace(plan, heat=replace(plan.heat, around=around_controls(last.solved, max(reach, 0.02))))
+
+
+def _solve_again(job: Job, plan: Plan, last: Solved) -> Solved:
+    solved = optimise(job, plan, last.solution.guess)
+    if not solved.optimal and plan.heat is not None:
+        softened = replace(plan.heat, soft_until_h=np.inf)
+        solved = optimise(job, replace(plan, heat=softened, switching={}), Guess(last.solution.guess.values))
+    return solved
+
+
+def _record(job: Job, attempt: Attempt) -> dict[str, Any]:
+    record = {
+        "cost_eur": float(attempt.verdict.scheduled_eur),
+        "violations": len(attempt.violations),
+        "variables": attempt.solved.built.ledger.model.size,
+        "iterations": job.meter.iterations,
+        "seconds": float(sum(job.meter.seconds.values())),
+    }
+    if job.case.heat is not None and attempt.verdict.replay is not None:
+        indices = reliability(job.case.heat, attempt.verdict.replay.field)
+        record |= {
+            f"{side}_{name}": float(indices.loc[side, name]) for side in indices.index for name in indices
+        }
+    return record
+
+
+def _notes(attempt: Attempt) -> list[Finding]:
+    plan, notes = attempt.solved.plan, []
+    if plan.heat is not None and np.isfinite(plan.heat.rate_k_per_h):
+        notes.append(
+            f"Repair stalled, so source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h."
+        )
+    return [Finding(note, severity="assumption") for note in notes]

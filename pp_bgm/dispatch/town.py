@@ -1,0 +1,2 @@
+def solve_town(job, plan, guess):
+    raise NotImplementedError

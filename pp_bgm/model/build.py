@@ -1,0 +1,127 @@
+"""The whole model, and its solution as a Schedule."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr, concatenate
+from pp_bgm.algebra.model import Solution
+from pp_bgm.case.arrays import Elements, Ints
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import result_key
+from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.model.heat.full import FullBlock
+from pp_bgm.model.heat.town import TownBlock
+from pp_bgm.model.heat.unfold import unfold
+from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.plan import Plan
+from pp_bgm.model.plants import PLANTS
+from pp_bgm.model.power.grid import PowerGrid
+from pp_bgm.model.power.units import add_units
+from pp_bgm.model.site import Site
+from pp_bgm.numerics.curves import Curves
+from pp_bgm.results.heat_tracks import filled, heat_tracks
+from pp_bgm.results.power_tracks import power_tracks
+from pp_bgm.results.schedule import Schedule, Track
+
+HEAT_PRICE = "lam_heat_eur_per_mwh"
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    ledger: Ledger
+    heat: HeatBlock | None
+    site: Site
+    grid: PowerGrid
+    plant_mw: Expr | None  # by source
+
+    def schedule(self, solution: Solution) -> Schedule:
+        case, time = self.ledger.case, self.ledger.time
+        parts: dict[tuple[str, str], list[tuple[Ints, Curves]]] = defaultdict(list)
+        for report in self.ledger.reports:
+            if len(report.who):
+                curves = report.curves(solution)
+                for table, rows in report.who.tables().items():
+                    parts[table, report.column].append((report.who.index[rows], curves.take(rows)))
+        tracks = {
+            result_key(table, column): filled(case.indices.get(table, found[0][0]), found, 0.0)
+            for (table, column), found in parts.items()
+        }
+        powers = solution(self.site.unit_mw), solution(self.grid.fixed_mw), self.grid.injection_mw(solution)
+        tracks |= power_tracks(case.power, case.indices, *(time.curves(mw) for mw in powers))
+        tracks |= self._power_prices(solution)
+        if self.heat is not None and self.plant_mw is not None:
+            source_w = time.curves(solution(self.plant_mw) * 1e6)
+            tracks |= heat_tracks(self.heat.net, case.indices, unfold(self.heat, solution), source_w)
+            tracks |= self._heat_prices(self.heat, solution)
+        if solution.extra_cost:
+            rate = np.full((1, time.intervals), solution.extra_cost / case.horizon.hours)
+            tracks["res_callback.cost_eur_per_h"] = Track(np.zeros(1, int), time.steps(rate))
+        return Schedule(case.horizon, case.mode, tracks, self.ledger.plan.start)
+
+    def _power_prices(self, solution: Solution) -> dict[str, Track]:
+        power = self.ledger.case.power
+        marginal = np.vstack([self.grid.marginal_eur(solution), np.full(self.ledger.time.size, np.nan)])
+        if not power.name:
+            return {"res_bus.lam_p": Track(np.zeros(1, int), self.ledger.time.density(marginal[:1]))}
+        prices = self.ledger.time.density(marginal[power.grid.bus_row])
+        return {f"{power.name}.res_bus.lam_p": Track(power.grid.bus_index, prices)}
+
+    def _heat_prices(self, heat: HeatBlock, solution: Solution) -> dict[str, Track]:
+        net, time, parts = heat.net, self.ledger.time, defaultdict(list)
+        unknown = np.full((len(net.sources.branch), time.size), np.nan)
+        at_sources = time.density(solution.guess.row_duals.get("heat_balance", unknown))
+        at_consumers = heat.time.density(heat.demand_duals(solution))
+        for branch, prices in ((net.sources.branch, at_sources), (net.consumers.branch, at_consumers)):
+            who: Elements = rows_of(net.branches, branch)
+            for table, rows in who.tables().items():
+                parts[table].append((who.index[rows], prices.take(rows)))
+        indices = self.ledger.case.indices
+        return {
+            result_key(table, HEAT_PRICE): filled(indices[table], found, np.nan)
+            for table, found in parts.items()
+        }
+
+
+def build(case: Case, plan: Plan) -> Built:
+    ledger, heat = Ledger(case, plan), None
+    if plan.heat is not None:  # (13)-(17), (19)-(21)
+        heat = TownBlock(ledger, plan.heat) if plan.heat.condensed else FullBlock(ledger, plan.heat)
+    built = _add_plant_and_grid(ledger, heat, None, 1.0)
+    for number, recourse in enumerate(plan.recourse):
+        other = Ledger(case, plan, ledger.model, f"recourse_{number}_")
+        other.binaries, other.slacks = ledger.binaries, ledger.slacks
+        _add_plant_and_grid(other, heat, recourse.heat_mw, recourse.wind_share)
+    return built
+
+
+def _add_plant_and_grid(
+    ledger: Ledger, heat: HeatBlock | None, more_mw: Curves | None, wind_share: float
+) -> Built:
+    site = Site(ledger, heat, heat.scale_mw if heat else 1.0, wind_share)
+    add_units(site)  # (2), (3), (7)-(12)
+    for table, plants in ledger.case.plants.items():
+        if table in PLANTS:
+            PLANTS[table](site, plants)  # (4), (17), (18)
+    grid = PowerGrid(site)  # (5), (6)
+    return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
+
+
+def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Expr:
+    """The units at each source give what the net takes there."""
+    ledger, time, sources = site.ledger, site.ledger.time, heat.net.sources.branch
+    rows = np.concatenate([rows for rows, _ in site.heated])
+    plant_mw = concatenate([mw for _, mw in site.heated]).scatter(rows, len(sources))
+    extra_mw = sum(
+        mw.at(time.t_h) @ time.to_coefficients.T for mw in (heat.plan.shift_mw, more_mw) if mw is not None
+    )
+    label = Label(
+        rows_of(heat.net.branches, sources),
+        "heat shortage",
+        "heat surplus",
+        size=0.1 if ledger.plan.explain else 1.0,
+    )
+    soft = time.even_t_h < heat.plan.soft_until_h
+    ledger.limit("heat_balance", plant_mw - heat.heat_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)
+    return plant_mw

@@ -1,0 +1,90 @@
+"""What the two routes through a heat net have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.algebra.model import INF, Solution
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.heat import Quantity
+from pp_bgm.model.heat.steering import Steering
+from pp_bgm.model.ledger import Label, Ledger, rows_of, whole
+from pp_bgm.model.plan import HeatPlan
+from pp_bgm.reduction.thermal import UNIT_J_PER_KG
+
+MW_PER_UNIT = UNIT_J_PER_KG / 1e6  # of flow times enthalpy
+_TYPICAL_COOLING_K = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """A heat net's unknowns as coefficients on its intervals, shaped (rows, size)."""
+
+    enthalpy: Floats  # by spot
+    mdot: Floats  # by stream
+    free_bar: Floats
+    heat_w: Floats  # by consumer
+    along: Callable[[Ints, Floats], Floats]  # enthalpy at shares of the way along merged pipes
+
+
+class HeatBlock(ABC):
+    heat_mw: Expr
+    pumping_mw: Expr
+
+    def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
+        self.ledger, self.plan, self.time, self.net = ledger, plan, plan.time, plan.network.net
+        self.thermal, self.hydraulics = plan.network.thermal, plan.network.hydraulics
+        self.steering = Steering(ledger, plan)
+        self.cyclic = self.steering.cyclic
+        self.refine = self.time.onto(ledger.time)
+        self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
+        drives = ledger.case.plants.get("pump_drive")
+        self.driven: Ints = np.zeros(0, int) if drives is None else drives.branch
+        sent = plan.network.mdot[self.net.sources.branch].sum()
+        self.scale_mw = max(float(sent) * _TYPICAL_COOLING_K * MW_PER_UNIT, 1e-4)
+
+    def _source_k(self) -> Floats:
+        return (self.net.sources.min_t_k.least() + self.net.sources.max_t_k.most()) / 2
+
+    def kelvin(self, enthalpy: Expr, near_k: Floats) -> Expr:
+        """Temperature, by the tangent at some temperature for each row."""
+        near_k = near_k[:, None]
+        return (enthalpy - self.thermal.enthalpy(near_k)) * (
+            UNIT_J_PER_KG / self.net.fluid.cp(near_k)
+        ) + near_k
+
+    def sides(self, rows: Ints, bound: Floats, holds: Bools) -> tuple[tuple[Floats, Floats], Label]:
+        """The bounds and the label of some rows of Limits, given each one's own side."""
+        limits, per_mw = self.net.limits, _TYPICAL_COOLING_K / self.scale_mw
+        thermal, upper = limits.thermal[rows], limits.sign[rows, None] > 0
+        bound = np.where(thermal[:, None], self.thermal.enthalpy(bound), bound)
+        quantity = limits.quantity[rows]
+        unit = np.select(
+            [thermal, quantity == Quantity.FLOW, quantity == Quantity.SPEED], ["K", "kg/s", "m/s"], "bar"
+        )
+        size = per_mw * np.where(thermal, 1, limits.scale[rows] / 10)
+        label = Label(rows_of(limits, rows), limits.column[rows], limits.column[rows], unit, size)
+        return (np.where(holds & ~upper, bound, -INF), np.where(holds & upper, bound, INF)), label
+
+    def hold_heat(self, gain: Expr) -> None:
+        """Each net ends with at least the heat that it began with. `gain` is of each pipe's mean enthalpy."""
+        part, mass_kg = self.thermal.part, self.thermal.mass_kg
+        if len(part):
+            part_kg = np.bincount(part, mass_kg)
+            mean = (gain * (mass_kg / part_kg[part])).scatter(part, len(part_kg))
+            hours = self.ledger.case.horizon.hours
+            size = 3600 / (part_kg * MW_PER_UNIT) * hours / self.ledger.time.size * 10
+            label = Label(whole("", len(part_kg)), "heat stored at the end", "", "K", size)
+            self.ledger.limit(
+                "end_heat", mean[:, None], (self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
+            )
+
+    @abstractmethod
+    def solved(self, solution: Solution) -> Solved: ...
+
+    @abstractmethod
+    def demand_duals(self, solution: Solution) -> Floats:
+        """The cost of one more MW on each coefficient of each consumer's demand."""

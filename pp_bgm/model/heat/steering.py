@@ -1,0 +1,177 @@
+"""What is set on a heat net from outside: source temperatures, flows, lifts and the consumers' demand.
+
+The optimiser would steer to wherever a polynomial model errs in its favour. So controls have limited rates
+and, from degree 3, a continuous slope.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.algebra.model import INF
+from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.time import Timed
+from pp_bgm.model import costs
+from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.plan import HeatPlan
+from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
+from pp_bgm.reduction.thermal import UNIT_J_PER_KG
+
+SHED = "unserved_share"
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    unknowns: Expr  # (rows, unknowns of one control)
+    size: Floats  # (rows, 1): a large move
+
+
+class Steering:
+    """Each attribute is coefficients on the heat net's intervals, shaped (rows, size)."""
+
+    def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
+        self.ledger, self.plan, self.time, self.net = ledger, plan, plan.time, plan.network.net
+        self.cyclic = ledger.plan.start is None
+        self.controls: dict[str, Control] = {}
+        self._matrix, self._own = self.time.controls(self.cyclic)
+        consumers = self.net.consumers
+        self.enthalpy = self._add_temperatures()
+        self.mdot = self._add_flows()
+        self.lift_bar = self._add_lifts()
+        self.demand_w = np.nan_to_num(self._fit(consumers.heat_w, consumers.branch, "qext_w"))
+        self.heat_w = self._add_unserved()
+        self.deltat_k = np.nan_to_num(self._fit(consumers.deltat_k, consumers.branch, "deltat_k"))
+        self.treturn_k = np.nan_to_num(
+            self._fit(consumers.treturn_k, consumers.branch, "t_outlet_k"), nan=300
+        )
+
+    def _started(self, branch: Ints, column: str) -> Floats:
+        return self.ledger.started(rows_of(self.net.branches, branch), column)
+
+    def _fit(self, column: Timed, branch: Ints, key: str) -> Floats:
+        return fit_demand(column, self.time, cyclic=self.cyclic, first=self._started(branch, key))
+
+    def _control(
+        self,
+        name: str,
+        bounds: tuple[Floats, Floats],
+        start: Floats,
+        size: Floats,
+        first: Floats,
+        label: Label,
+    ) -> Expr:
+        """Within bounds on every coefficient, and beginning at `first` where that is known."""
+        low, high = bounds[0].copy(), bounds[1].copy()
+        if self.cyclic:
+            low[:, [0, -1]], high[:, [0, -1]] = (
+                low[:, [0, -1]].max(1)[:, None],
+                high[:, [0, -1]].min(1)[:, None],
+            )
+        low, known = np.minimum(low, high), np.isfinite(first)
+        low[known, 0] = high[known, 0] = np.clip(first, low[:, 0], high[:, 0])[known]
+        least, most = low[:, self._own], high[:, self._own]
+        if name in self.plan.around:
+            centre, reach = self.plan.around[name]
+            least, most = np.clip(centre - reach, least, most), np.clip(centre + reach, least, most)
+        begin = np.clip(start[:, self._own], least, most)
+        unknowns = self.ledger.variable(name, least.shape, least, most, start=begin, scale=size[:, None])
+        if len(least):
+            self.controls[name] = Control(unknowns, size[:, None])
+        coefficients = unknowns.along(1, self._matrix)
+        joins = (
+            ~np.isin(np.arange(self.time.size), self._own)
+            & ((np.ptp(low, axis=1) + np.ptp(high, axis=1)) > 0)[:, None]
+        )
+        range_bounds = np.where(joins, low, -INF), np.where(joins, high, INF)
+        self.ledger.limit(f"{name}_range", coefficients, range_bounds, label, self.time.even_t_h)
+        return coefficients
+
+    def _limit_rate(self, name: str, coefficients: Expr, rate: Floats, label: Label) -> None:
+        time = self.time
+        rows = np.ones(time.size - 1, bool)
+        if time.degree >= 3:  # the slope is continuous, so an interval begins as the last one ended
+            rows[time.dof[int(not self.cyclic) :, 0]] = False
+        slope = coefficients.along(1, time.slope[np.flatnonzero(rows)])
+        self.ledger.limit(
+            f"{name}_rate", slope, (-rate[:, None], rate[:, None]), label, time.even_t_h[1:][rows]
+        )
+
+    def _add_temperatures(self) -> Expr:
+        sources, thermal = self.net.sources, self.plan.network.thermal
+        free = np.flatnonzero(sources.max_t_k.less(sources.min_t_k).most() > 1e-9)
+        held = thermal.enthalpy(self._fit(sources.max_t_k, sources.branch, "t_outlet_k"))
+        held[free] = 0
+        low, high = (
+            fit_lower(sources.min_t_k.take(free), self.time),
+            fit_upper(sources.max_t_k.take(free), self.time),
+        )
+        who, first = (
+            rows_of(self.net.branches, sources.branch[free]),
+            self._started(sources.branch[free], "t_outlet_k"),
+        )
+        start = thermal.enthalpy(sources.t_flow_k.take(free).at(self.time.even_t_h))
+        bounds, size = (thermal.enthalpy(low), thermal.enthalpy(high)), np.full(len(free), 10.0)
+        label = Label(who, "min_t_flow_k", "max_t_flow_k", "K")
+        steered = self._control("source_enthalpy", bounds, start, size, thermal.enthalpy(first), label)
+        per_k = (
+            self.net.fluid.cp(np.linspace(low.min(axis=1), high.max(axis=1), 9)).min(axis=0) / UNIT_J_PER_KG
+        )
+        rate = np.minimum(sources.rate_k_per_h[free], self.plan.rate_k_per_h) * per_k
+        self._limit_rate(
+            "source", steered, rate, Label(who, "max_t_rate_k_per_h", "max_t_rate_k_per_h", "K/h")
+        )
+        return steered.scatter(free, len(held)) + held
+
+    def _add_flows(self) -> Expr:
+        flows, time = self.net.flows, self.time
+        rows = np.flatnonzero(self.plan.groups >= 0)
+        _, leaders, group = np.unique(self.plan.groups[rows], return_index=True, return_inverse=True)
+        nominal = flows.nominal_kg_per_s[rows, None]
+        first = self._started(flows.branch, "mdot_from_kg_per_s") * self.net.branches.sign[flows.branch]
+        given = fit_demand(flows.given_kg_per_s, time, cyclic=self.cyclic, first=first)
+        low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
+        rate = np.full(len(leaders), INF)
+        np.maximum.at(low, group, fit_lower(flows.min_kg_per_s.take(rows), time) / nominal)
+        np.minimum.at(high, group, fit_upper(flows.max_kg_per_s.take(rows), time) / nominal)
+        np.minimum.at(rate, group, flows.rate_per_h[rows])
+        who = rows_of(self.net.branches, flows.branch[rows[leaders]])
+        start, begun = (given[rows] / nominal)[leaders], (first[rows] / nominal[:, 0])[leaders]
+        label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", "of the nominal flow", 0.03)
+        factor = self._control("flow_factor", (low, high), start, np.full(len(leaders), 0.3), begun, label)
+        column = "max_mdot_rate_percent_per_h"
+        self._limit_rate("flow", factor * 100, rate * 100, Label(who, column, column, "%/h", 3.0))
+        given[rows] = 0
+        return (factor[group] * nominal).scatter(rows, len(given)) + given
+
+    def _add_lifts(self) -> Expr:
+        lifts = self.net.lifts
+        given = fit_demand(lifts.given_bar, self.time, cyclic=self.cyclic)
+        free = np.flatnonzero(np.isfinite(lifts.max_bar.most()))
+        high = fit_upper(lifts.max_bar.take(free), self.time)
+        label = Label(
+            rows_of(self.net.branches, lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1
+        )
+        size, unknown = high.max(axis=1) / 4 + 1e-3, np.full(len(free), np.nan)
+        steered = self._control("lift_bar", (0 * high, high), given[free], size, unknown, label)
+        given[free] = 0
+        return steered.scatter(free, len(given)) + given
+
+    def _add_unserved(self) -> Expr:
+        """The heat that is served, which a priced share of the demand may fall short of."""
+        ledger, time, price = self.ledger, self.time, self.ledger.plan.unserved_eur_per_mwh
+        rows = np.flatnonzero(self.demand_w.max(axis=1) > 0)
+        if price is None or len(rows) == 0:
+            return ledger.model.constant(self.demand_w)
+        group = np.zeros(len(rows), int) if self.plan.condensed else np.arange(len(rows))
+        who: Elements = rows_of(self.net.branches, self.net.consumers.branch[rows])
+        none, count = np.zeros((group.max() + 1, time.size)), group.max() + 1
+        label = Label(rows_of(who, np.arange(count)), "qext_w", "qext_w")
+        share = self._control(
+            SHED, (none, none + 1), none, np.full(count, 0.3), np.full(count, np.nan), label
+        )
+        shed_w = share[group] * self.demand_w[rows]
+        shed_mw = shed_w.along(1, time.onto(ledger.time)) / 1e6
+        costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed_mw)
+        ledger.report(who, "unserved_mw", shed_mw)
+        return self.demand_w - shed_w.scatter(rows, len(self.demand_w))

@@ -1,0 +1,1 @@
+from pp_bgm.model.heat.full import FullBlock as TownBlock  # noqa

@@ -1,0 +1,110 @@
+"""From the few unknowns of a solved heat net back to every junction and pipe."""
+
+import numpy as np
+
+from pp_bgm.algebra.model import Solution
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
+from pp_bgm.results.heat_tracks import HeatCurves
+
+_MOST_POINTS = 65  # along one pipe
+
+
+def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
+    net, time, thermal, steering = block.net, block.time, block.thermal, block.steering
+    solved, nodes, hydraulics = block.solved(solution), len(net.nodes), block.hydraulics
+    flows, lift_bar = solved.mdot @ time.to_values.T, solution(steering.lift_bar)
+    pressures = hydraulics.pressures(np.arange(nodes))(
+        flows, *(x @ time.to_values.T for x in (lift_bar, solved.free_bar))
+    )
+    mdot = hydraulics.spread @ solved.mdot
+    mdot[net.flows.branch] = solution(steering.mdot)
+    mdot[net.consumers.branch] = np.maximum(mdot[net.consumers.branch], 0)
+
+    enthalpy = solved.enthalpy[thermal.spot]
+    inner = np.flatnonzero(thermal.spot < 0)
+    branch, position = _points(block)
+    along = _along(block, solved, mdot, branch, position)
+    ends = np.flatnonzero(position == 1)
+    enthalpy[inner] = _at_share(block, solved, along[ends], branch[ends], inner)
+    along[position == 0], along[ends] = (
+        enthalpy[net.branches.tail[branch[ends]]],
+        enthalpy[nodes + branch[ends]],
+    )
+    t_k = thermal.temperature(enthalpy)
+    given_k = np.isin(np.arange(len(net.consumers.branch)), list(net.consumers.treturn_k.signals))
+    t_k[nodes + net.consumers.branch[given_k]] = steering.treturn_k[given_k]
+
+    counts = np.bincount(branch, minlength=len(net.branches))[branch]
+    simpson = np.where((position == 0) | (position == 1), 1, 2 + 2 * (np.round(position * (counts - 1)) % 2))
+    excess = (along - thermal.branch_ambient[branch, None]) * (simpson / (3 * (counts - 1)))[:, None]
+    loss_mw = np.zeros(mdot.shape)
+    np.add.at(loss_mw, branch, excess * thermal.branch_loss_kg_per_s[branch, None] * MW_PER_UNIT)
+    heat_w = np.where(net.consumers.heat_given[:, None], solution(steering.heat_w), solved.heat_w)
+    return HeatCurves(
+        node_t_k=time.curves(t_k[:nodes]),
+        outlet_t_k=time.curves(t_k[nodes:]),
+        node_p_bar=time.curves_through(pressures),
+        mdot=time.curves(mdot),
+        loss_mw=time.curves(loss_mw),
+        heat_w=time.curves(heat_w),
+        deltat_k=time.curves(steering.deltat_k),
+        along_branch=branch,
+        along_t_k=time.curves(thermal.temperature(along)),
+        density=net.fluid.density(block.plan.network.t_k),
+    )
+
+
+def _points(block: HeatBlock) -> tuple[Ints, Floats]:
+    """An odd number of evenly spaced positions along each branch that holds water, about eight an interval."""
+    thermal = block.thermal
+    holding = np.flatnonzero(thermal.branch_kg > 0)
+    theta = thermal.branch_kg / np.maximum(block.plan.network.mdot, 1e-9) / 3600 / block.time.dt_h.min()
+    theta[block.hydraulics.stream < 0] = 0
+    counts = np.clip(2 * np.ceil(4 * theta[holding]) + 1, 3, _MOST_POINTS).astype(int)
+    branch = np.repeat(holding, counts)
+    return branch, (np.arange(len(branch)) - np.repeat(np.cumsum(counts) - counts, counts)) / np.repeat(
+        counts - 1, counts
+    )
+
+
+def _along(block: HeatBlock, solved: Solved, mdot: Floats, branch: Ints, position: Floats) -> Floats:
+    """A merged pipe loses heat evenly by mass. This moves the loss back to the pipes that it belongs to."""
+    thermal, place = block.thermal, len(block.net.nodes) + branch
+    along = np.repeat(thermal.branch_ambient[branch, None], block.time.size, axis=1)
+    live = np.flatnonzero(thermal.pipe[place] >= 0)
+    branch, ahead, pipe = branch[live], 1 - position[live], thermal.pipe[place[live]]
+    share = (thermal.share[place[live]] - ahead * thermal.branch_kg[branch] / thermal.mass_kg[pipe]).clip(
+        0, 1
+    )
+    so_far = np.zeros(len(thermal.branch_kg))
+    for chain in thermal.chains:
+        so_far[chain] = np.cumsum(thermal.branch_loss_kg_per_s[chain])
+    extra = (
+        so_far[branch] - ahead * thermal.branch_loss_kg_per_s[branch] - share * thermal.loss_kg_per_s[pipe]
+    )
+    flow = np.maximum(mdot[branch].mean(axis=1), thermal.loss_kg_per_s[pipe] / 3 + 1e-12)
+    ambient = thermal.ambient[pipe, None]
+    along[live] = ambient + (solved.along(pipe, share) - ambient) * np.exp(-extra / flow)[:, None]
+    return along
+
+
+def _at_share(block: HeatBlock, solved: Solved, outlets: Floats, branch: Ints, places: Ints) -> Floats:
+    """Places within merged pipes read the outlet of the last branch before them that holds water."""
+    thermal, nodes = block.thermal, len(block.net.nodes)
+    row = {
+        (pipe, share): i
+        for i, (pipe, share) in enumerate(
+            zip(thermal.pipe[nodes + branch], thermal.share[nodes + branch], strict=True)
+        )
+    }
+    found = np.array(
+        [row.get(key, -1) for key in zip(thermal.pipe[places], thermal.share[places], strict=True)], int
+    )
+    pipe = thermal.pipe[places]
+    values = (
+        np.where(found[:, None] >= 0, outlets[found], solved.enthalpy[thermal.pipe_inlet[pipe]])
+        if len(places)
+        else outlets[:0]
+    )
+    return np.where(thermal.share[places, None] > 1 - 1e-12, solved.enthalpy[thermal.pipes[pipe]], values)

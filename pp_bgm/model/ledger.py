@@ -1,0 +1,137 @@
+"""What every part of the model writes into: limits under the user's names, costs, and result columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.algebra.model import INF, Model, Solution
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import result_key
+from pp_bgm.model.plan import Plan
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.curves import Curves
+
+
+def rows_of(elements: Elements, rows: Ints | Bools) -> Elements:
+    return Elements(elements.table[rows], elements.index[rows])
+
+
+def whole(table: str = "", count: int = 1) -> Elements:
+    """Stands for no element in particular."""
+    return Elements(np.full(count, table), np.full(count, -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Label:
+    """A block of limits as the user knows them. All but `who` is given by row, or once for all."""
+
+    who: Elements
+    low: Any  # the columns that set the two sides
+    high: Any
+    unit: Any = "MW"
+    size: Any = 1.0  # how many of the unit weigh as much as a MW
+
+
+@dataclass(frozen=True, eq=False)
+class Slack:
+    label: Label
+    column: Any
+    t_h: Floats
+    amount: Expr
+
+
+Evaluate = Callable[[Solution], Curves]
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """Rows of a result column. Those that name the same element add up."""
+
+    who: Elements
+    column: str
+    curves: Evaluate
+    coefficients: Expr | None = None  # (rows, intervals, degree + 1), where a callback may use them
+
+
+class Ledger:
+    def __init__(self, case: Case, plan: Plan, model: Model | None = None, prefix: str = "") -> None:
+        """A second ledger on the same model, under a prefix, states limits only: its costs do not count."""
+        self.case, self.plan, self.time = case, plan, plan.time
+        self.model, self.prefix = model or Model(), prefix
+        self.slacks: list[Slack] = []
+        self.reports: list[Report] = []
+        self.notes: list[Finding] = []
+        self.binaries: dict[str, Expr] = {}
+        self.penalty = self.model.constant(0.0)
+
+    def variable(
+        self, name: str, shape: tuple[int, ...], low: Any = -INF, high: Any = INF, **more: Any
+    ) -> Expr:
+        return self.model.variable(self.prefix + name, shape, low, high, **more)
+
+    def require(
+        self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False
+    ) -> None:
+        self.model.require(self.prefix + name, body, low, high, priced=priced)
+
+    def equate(self, name: str, body: Expr, value: Any = 0.0, *, priced: bool = False) -> None:
+        self.require(name, body, value, value, priced=priced)
+
+    def binary(self, name: str, low: Floats, high: Floats) -> Expr:
+        """A yes or no, or its value where the plan has decided it."""
+        if name in self.plan.switching:
+            return self.model.constant(self.plan.switching[name])
+        if name not in self.binaries:
+            self.binaries[name] = self.model.variable(name, low.shape, low, high, start=high, binary=True)
+        return self.binaries[name]
+
+    def limit(
+        self,
+        name: str,
+        body: Expr,
+        bounds: tuple[Any, Any],
+        label: Label,
+        t_h: Floats | None = None,
+        *,
+        soft: Any = False,
+        priced: bool = False,
+    ) -> None:
+        """Bounds on (rows, instants) that may give where they are `soft`, and always when explaining."""
+        t_h = np.broadcast_to(self.time.even_t_h if t_h is None else t_h, body.shape)
+        size = np.broadcast_to(np.reshape(label.size, (-1, 1)), body.shape)
+        for side, sign, column, bound in zip(
+            ("low", "high"), (1, -1), (label.low, label.high), bounds, strict=True
+        ):
+            gives = np.isfinite(bound) & np.broadcast_to(soft | self.plan.explain, body.shape)
+            if gives.any():
+                slack = self.variable(f"{name}_{side}_slack", (int(gives.sum()),), 0, scale=size[gives] / 10)
+                hours = self.case.horizon.hours / self.time.size
+                cost = (slack * (hours * self.plan.penalty_eur_per_mwh / size[gives])).sum()
+                self.model.minimise(cost)
+                self.penalty += cost
+                amount = slack.scatter(np.flatnonzero(gives), gives.size).reshape(*body.shape)
+                self.slacks.append(Slack(label, column, t_h, amount))
+                body = body + sign * amount
+        self.require(name, body, *bounds, priced=priced)
+
+    def started(self, who: Elements, column: str) -> Floats:
+        """The start state's value of a result column for each row; NaN where it has none."""
+        values = {} if self.plan.start is None else self.plan.start.values
+        keys = (
+            (result_key(table, column), int(index)) for table, index in zip(who.table, who.index, strict=True)
+        )
+        return np.array([values.get(key, np.nan) for key in keys], float)
+
+    def report(self, who: Elements, column: str, coefficients: Expr, time: TimeBasis | None = None) -> None:
+        """A result column, from coefficients shaped (rows, size)."""
+        time = time or self.time
+        by_interval, edges_h = coefficients[:, time.dof], time.edges_h
+        self.reports.append(Report(who, column, lambda s: Curves(edges_h, s(by_interval)), by_interval))
+
+    def report_later(self, who: Elements, column: str, curves: Evaluate) -> None:
+        self.reports.append(Report(who, column, curves))

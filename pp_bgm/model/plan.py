@@ -1,0 +1,57 @@
+"""Everything about a model that is not the case: the user's options, and what the repair loop adjusts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.state import State
+from pp_bgm.model.pipes import PipeMethod
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.curves import Curves
+from pp_bgm.reduction import Network
+
+
+@dataclass(frozen=True, eq=False)
+class HeatPlan:
+    network: Network
+    time: TimeBasis
+    pipes: PipeMethod | None  # None for a town, whose whole net is linearised in its controls
+    margins: Floats  # (limits, intervals): by how much each is tightened
+    watched: Bools  # the limits that are in the program; the others are only checked
+    groups: Ints  # the group of each row of Flows
+    shift_mw: Curves | None = None  # added to each source's heat: what the model misses of it
+    end_margin_k: float = 0.0
+    rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
+    soft_until_h: float = 0.0  # until then the limits may give, at a high price
+    around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
+
+    @property
+    def condensed(self) -> bool:
+        return self.pipes is None
+
+
+@dataclass(frozen=True, eq=False)
+class Recourse:
+    """A case that the plant and the grid must also be able to serve, with the same set points and switching."""
+
+    heat_mw: Curves | None  # on top of each source's heat
+    wind_share: float  # of the wind on offer
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    time: TimeBasis  # of the plant and the grid; every edge of the heat net's is one of its edges
+    heat: HeatPlan | None
+    start: State | None
+    watched_lines: Bools  # (lines, intervals)
+    reserve_up_mw: float = 0.0
+    reserve_down_mw: float = 0.0
+    reserve_time_h: float = 1.0
+    unserved_eur_per_mwh: float | None = None
+    penalty_eur_per_mwh: float = 1e4  # what a soft limit costs to break, for each MW that it is worth
+    line_margin_mw: Floats | None = None  # (lines, intervals)
+    losses_mw: Curves | None = None  # AC losses, as a load on each row of the grid
+    recourse: tuple[Recourse, ...] = ()
+    switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
+    linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
+    explain: bool = False  # every limit may give, and the objective is how much they do

@@ -1,0 +1,114 @@
+"""Eqs. (5) and (6): the power balance and the line limits, on every coefficient."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.algebra.expression import Expr, concatenate
+from pp_bgm.algebra.model import Solution
+from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.time import Timed
+from pp_bgm.model import costs
+from pp_bgm.model.ledger import Label, rows_of
+from pp_bgm.model.site import Site
+from pp_bgm.numerics.fit import fit_demand, fit_upper
+
+_LAST_RESORT = 0.1  # when explaining, a unit's own limit is named before the balance
+
+
+class PowerGrid:
+    """Only the lines and intervals that the plan watches are in the program."""
+
+    def __init__(self, site: Site) -> None:
+        self.ledger = ledger = site.ledger
+        self.grid, fixed, time = ledger.case.power.grid, ledger.case.power.fixed, ledger.time
+        fitted = fit_demand(fixed.p_mw, time, first=ledger.started(fixed, "p_mw"))
+        self.fixed_mw = ledger.model.constant(fitted)
+        self.given_mw = np.zeros((self.grid.size, time.size))
+        np.add.at(self.given_mw, fixed.row, fitted * fixed.sign[:, None])
+        if ledger.plan.losses_mw is not None:
+            self.given_mw -= ledger.plan.losses_mw.at(time.t_h) @ time.to_coefficients.T
+        costs.linear(ledger, fixed, fixed.cost_eur_per_h, ledger.model.constant(np.ones(fitted.shape)))
+        if ledger.plan.unserved_eur_per_mwh is not None:
+            self._add_unserved(site, fitted, ledger.plan.unserved_eur_per_mwh)
+        self.rows, row = np.unique(
+            np.concatenate([rows for rows, _ in site.fed]).astype(int), return_inverse=True
+        )
+        self.steered_mw = concatenate([mw for _, mw in site.fed]).scatter(row, len(self.rows))
+        self._add_balance()
+        self._add_lines()
+
+    def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
+        ledger, fixed = self.ledger, self.ledger.case.power.fixed
+        rows = np.flatnonzero(np.char.endswith(fixed.table.astype(str), ".load") & (fitted.max(axis=1) > 0))
+        demand, who = np.maximum(fitted[rows], 0), rows_of(fixed, rows)
+        shed = ledger.variable(
+            "unserved_mw", demand.shape, 0, demand, scale=demand.max(axis=1, keepdims=True)
+        )
+        site.fed.append((fixed.row[rows], shed))
+        self.fixed_mw = self.fixed_mw - shed.scatter(rows, len(fixed))
+        costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed)
+        ledger.report(who, "unserved_mw", shed)
+
+    def _add_balance(self) -> None:
+        grid, power = self.grid, self.ledger.case.power
+        self._balance_factors = _cleaned(grid.surplus_factors())
+        surplus = self.steered_mw.along(0, self._balance_factors[:, self.rows]) + grid.surplus(self.given_mw)
+        buses = [np.append(grid.bus_index[grid.bus_row == row], -1)[0] for row in grid.ref]
+        who = Elements(np.full(len(buses), f"{power.name}.bus" if power.name else ""), np.array(buses))
+        label = Label(who, "power shortage", "power surplus", size=_LAST_RESORT)
+        self.ledger.limit("power_balance", surplus, (0, 0), label, priced=True)
+
+    def _add_lines(self) -> None:
+        plan, time, lines = self.ledger.plan, self.ledger.time, self.grid.lines
+        self.limit_mw = fit_upper(lines.limit_mw, time)
+        if plan.line_margin_mw is not None:
+            self.limit_mw = np.maximum(self.limit_mw - time.spread(plan.line_margin_mw), 0)
+        self._watched = np.flatnonzero(plan.watched_lines.any(axis=1))
+        self._line_factors = _cleaned(self.grid.shift_factors(self._watched))
+        mask = time.spread(plan.watched_lines[self._watched])
+        # Shaped by all lines, so that multipliers carry over to a model that watches more of them.
+        line, dof = np.nonzero(mask)
+        factors = sp.csr_array(self._line_factors[:, self.rows])[line].tocoo()
+        where = (
+            (self._watched[line] * time.size + dof)[factors.row],
+            factors.col * time.size + dof[factors.row],
+        )
+        operator = sp.csr_array((factors.data, where), (self.limit_mw.size, self.steered_mw.constant.size))
+        flows = self.steered_mw.mapped(operator, *self.limit_mw.shape) + self.grid.flows(self.given_mw)
+        limit = np.where(time.spread(plan.watched_lines), self.limit_mw, np.inf)
+        label = Label(lines, "max_loading_percent", "max_loading_percent", size=2.0)
+        self.ledger.limit("line_flow", flows, (-limit, limit), label, priced=True)
+
+    def quantity(self, fits: Callable[[str, str], bool], index: int) -> Expr | None:
+        """The coefficients of a line's flow or of a fixed element's power."""
+        lines, fixed = self.grid.lines, self.ledger.case.power.fixed
+        for row in np.flatnonzero((lines.index == index) & np.isin(lines.side, ("", "hv"))):
+            if fits(lines.table[row], "p_hv_mw" if "trafo" in lines.table[row] else "p_from_mw"):
+                factors = _cleaned(self.grid.shift_factors(np.array([row])))[:, self.rows]
+                return self.steered_mw.along(0, factors)[0] + self.grid.flows(self.given_mw)[row]
+        rows = [
+            row for row in np.flatnonzero(fixed.index == index) if fits(fixed.table[row], fixed.column[row])
+        ]
+        return self.fixed_mw[rows[0]] if rows else None
+
+    def injection_mw(self, solution: Solution) -> Floats:
+        """Coefficients by row of the grid."""
+        injection = self.given_mw.copy()
+        injection[self.rows] += solution(self.steered_mw)
+        return injection
+
+    def marginal_eur(self, solution: Solution) -> Floats:
+        """The cost of one more MW on each coefficient of the load, by row of the grid."""
+        duals = solution.guess.row_duals
+        if "power_balance" not in duals:
+            return np.full(self.given_mw.shape, np.nan)
+        marginal = self._balance_factors.T @ duals["power_balance"]
+        if "line_flow" in duals:
+            marginal += self._line_factors.T @ duals["line_flow"][self._watched]
+        return marginal
+
+
+def _cleaned(factors: Floats) -> Floats:
+    return np.where(abs(factors) < 1e-11, 0, factors)

@@ -1,0 +1,43 @@
+"""Where the plant meets the nets: power at a bus, and heat at a source."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.case.arrays import Ints
+from pp_bgm.model.ledger import Ledger
+from pp_bgm.model.running import Running
+
+
+class HeatSide(Protocol):
+    """What the plant sees of the heat net, as coefficients on the plant's intervals."""
+
+    @property
+    def heat_mw(self) -> Expr:
+        """Eq. (19), by source."""
+
+    @property
+    def t_flow_k(self) -> Expr:
+        """By source."""
+
+    @property
+    def pumping_mw(self) -> Expr:
+        """Flow times lift, by pump drive."""
+
+
+@dataclass(eq=False)
+class Site:
+    ledger: Ledger
+    heat: HeatSide | None
+    scale_mw: float  # the heat net's size
+    wind_share: float = 1.0
+    fed: list[tuple[Ints, Expr]] = field(default_factory=list)  # rows of the grid, and MW
+    heated: list[tuple[Ints, Expr]] = field(default_factory=list)  # sources, and MW
+    # The power net's own units, once they are added. A CHP takes over its element.
+    unit_mw: Expr = field(init=False)
+    running: Running = field(init=False)
+
+    @property
+    def net(self) -> HeatSide:
+        assert self.heat is not None
+        return self.heat

@@ -1,0 +1,28 @@
+"""Back ends. Each has `installed()` and `solve(program, start, effort)`."""
+
+from types import ModuleType
+
+from pp_bgm.algebra.program import Outcome, Point, Program
+from pp_bgm.case.errors import InputError
+from pp_bgm.solvers import casadi_ipopt, cy_ipopt, highs
+from pp_bgm.solvers.effort import Effort
+from pp_bgm.solvers.presolve import Presolved
+
+BACK_ENDS: dict[str, ModuleType] = {"cyipopt": cy_ipopt, "casadi": casadi_ipopt, "highs": highs}
+
+
+def choose(program: Program, name: str | None) -> str:
+    if name is None:
+        if program.is_linear:
+            return "highs"
+        return "cyipopt" if cy_ipopt.installed() else "casadi"
+    if not BACK_ENDS[name].installed():
+        raise InputError(f"The solver {name!r} is not installed. Install it, or leave `solver` out.")
+    return name
+
+
+def solve(program: Program, start: Point, name: str, effort: Effort) -> Outcome:
+    presolved = Presolved(program, start)
+    if presolved.verdict is not None:
+        return presolved.verdict
+    return presolved.undo(BACK_ENDS[name].solve(presolved.program, presolved.start, effort))

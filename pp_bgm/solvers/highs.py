@@ -1,0 +1,77 @@
+"""HiGHS, for linear and mixed-integer linear programs, and for convex quadratic costs if it is named."""
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.algebra.program import Outcome, Point, Program, Status
+from pp_bgm.case.errors import InputError
+from pp_bgm.solvers.effort import Effort, watching
+
+_STATUS: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnboundedOrInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+}
+
+
+def installed() -> bool:
+    return find_spec("highspy") is not None
+
+
+def _model(highspy: Any, program: Program) -> Any:
+    model, matrix, size = highspy.HighsModel(), sp.csc_array(program.rows.linear), len(program.low)
+    lp = model.lp_
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.offset_ = program.cost.linear.toarray()[0], float(program.cost.constant[0])
+    lp.col_lower_, lp.col_upper_ = program.low, program.high
+    lp.row_lower_ = program.row_low - program.rows.constant
+    lp.row_upper_ = program.row_high - program.rows.constant
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if program.integer.any():
+        lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
+    if program.cost.products.nnz:
+        i, j, curvature = program.hessian()
+        lower = sp.csc_array((curvature[:, [0]].toarray().ravel(), (i, j)), (size, size))
+        hessian = model.hessian_
+        hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = (
+            size,
+            lower.indptr,
+            lower.indices,
+            lower.data,
+        )
+    return model
+
+
+def _run(highspy: Any, model: Any, options: dict[str, Any], effort: Effort) -> Any:
+    solver = highspy.Highs()
+    for name, value in options.items():
+        if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise InputError(f"HiGHS does not take {name}={value!r}. Mend `solver_options`.")
+    solver.passModel(model)
+    with watching(effort) as go_on:
+        for event in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
+            event.subscribe(lambda asked: go_on() or asked.interrupt())
+        solver.run()
+    return solver
+
+
+def solve(program: Program, start: Point, effort: Effort) -> Outcome:
+    import highspy
+
+    model = _model(highspy, program)
+    options = {"output_flag": False, "mip_rel_gap": 1e-4, "primal_feasibility_tolerance": 1e-8}
+    for method in ({}, {"solver": "ipm", "presolve": "off"}):
+        solver = _run(highspy, model, options | method | dict(effort.options), effort)
+        status = _STATUS.get(solver.getModelStatus().name, "stopped")
+        if status != "stopped":
+            break
+    found, info = solver.getSolution(), solver.getInfo()
+    point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
+    if found.dual_valid:
+        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual))
+    iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
+    return Outcome(status, point, solver.modelStatusToString(solver.getModelStatus()), iterations)

@@ -1,0 +1,37 @@
+"""What the two routes to IPOPT share."""
+
+from typing import Any
+
+from pp_bgm.algebra.program import Point, Program, Status
+from pp_bgm.solvers.effort import Effort
+
+# By IPOPT's return code. "Acceptable" counts as solved since it is held to the same feasibility.
+STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded"}
+
+
+def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:
+    chosen: dict[str, Any] = {
+        "print_level": 0,
+        "sb": "yes",
+        "max_iter": 500,
+        "tol": effort.tolerance,
+        "constr_viol_tol": max(1e-9, effort.tolerance / 100),
+        "compl_inf_tol": max(1e-4, effort.tolerance),
+        "acceptable_tol": effort.tolerance * 100,
+        "acceptable_constr_viol_tol": max(1e-8, effort.tolerance / 100),
+        "acceptable_iter": 8,
+        "diverging_iterates_tol": 1e9,
+        "nlp_scaling_method": "none",
+        "bound_relax_factor": 1e-10,
+        "mu_strategy": "adaptive",
+        "mumps_permuting_scaling": 0,
+        "mumps_scaling": 0,
+        "mumps_pivot_order": 5,
+        "fast_step_computation": "yes",
+    }
+    if program.rows.products.nnz == 0:
+        chosen |= {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
+    if start.row_duals is not None:
+        pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+        chosen |= {f"warm_start_{push}": 1e-3 for push in pushes} | {"warm_start_init_point": "yes"}
+    return chosen | dict(effort.options)

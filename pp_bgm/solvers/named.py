@@ -1,0 +1,51 @@
+"""Any solver that Pyomo knows by name."""
+
+import logging
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+
+from pp_bgm.algebra.program import Outcome, Point, Status
+from pp_bgm.algebra.pyomo_form import PyomoForm
+from pp_bgm.case.errors import InputError
+from pp_bgm.solvers.effort import Effort
+
+_STATUS: dict[str, Status] = {
+    "optimal": "optimal",
+    "locallyOptimal": "optimal",
+    "globallyOptimal": "optimal",
+    "infeasible": "infeasible",
+    "infeasibleOrUnbounded": "infeasible",
+    "unbounded": "unbounded",
+}
+
+
+def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        solver = pyo.SolverFactory(name)
+        if not solver.available(exception_flag=False):
+            raise InputError(
+                f"Pyomo finds no solver {name!r}. Install it, name one of 'cyipopt', 'casadi' and 'highs', "
+                "or leave `solver` out."
+            )
+    model = form.pyomo
+    form.objective()
+    if model.component("dual") is None and not any(
+        v.is_integer() for v in model.component_data_objects(pyo.Var)
+    ):
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    try:
+        results = solver.solve(model, load_solutions=False, options=dict(effort.options))
+    except Exception as error:  # each of Pyomo's interfaces refuses a term in its own way
+        raise InputError(f"The solver {name!r} cannot take this model: {str(error)[:300]}") from error
+    ending = str(results.solver.termination_condition)
+    status = _STATUS.get(ending, "stopped")
+    if status != "optimal":
+        return Outcome(status, Point(form.values()), ending)
+    model.solutions.load_from(results)
+    duals = model.component("dual") or {}
+    row_duals = (
+        np.array([0.0 if row is None else duals.get(row, 0.0) for row in form.rows]) if duals else None
+    )
+    return Outcome(status, Point(form.values(), row_duals), ending)

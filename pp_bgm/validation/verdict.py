@@ -1,0 +1,127 @@
+"""Whether a schedule holds in the exact replay on the full net."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import result_key
+from pp_bgm.case.time import merge_edges
+from pp_bgm.replay import Replay, replay
+from pp_bgm.results.heat_tracks import set_points, source_heat_w
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.totals import cost_by_element
+from pp_bgm.validation.limits import Violation, broken, stretches
+
+HEAT_SHARE, COST_SHARE, LINE_MW, END_K = 0.02, 0.001, 1e-5, 0.02
+_STEP_H, _STEPS_AN_INTERVAL = 1 / 60, 8
+_FLOW_COLUMNS = {"line": "p_from_mw", "impedance": "p_from_mw", "trafo": "p_hv_mw"}
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    violations: list[Violation]
+    scheduled_eur: float
+    replayed_eur: float
+    replay: Replay | None = None
+    end_gain_k: float = 0.0  # of the water's mean temperature, where the day is not cyclic
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+
+def instants(schedule: Schedule) -> Floats:
+    """Every minute, and eight times an interval at least."""
+    edges_h = merge_edges(
+        *{len(track.curves.edges_h): track.curves.edges_h for track in schedule.tracks.values()}.values()
+    )
+    counts = np.maximum(np.ceil(np.diff(edges_h) / _STEP_H - 1e-6), _STEPS_AN_INTERVAL).astype(int)
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), edges_h)
+
+
+def judge(case: Case, schedule: Schedule) -> Verdict:
+    t_h, net = instants(schedule), case.heat
+    violations, costs = overloads(case, schedule, t_h), cost_by_element(schedule)
+    if net is None:
+        return Verdict(violations, costs.sum(), costs.sum())
+    points = set_points(net, schedule, t_h)
+    replayed = replay(net, points, schedule.start)
+    field, hours = replayed.field, case.horizon.hours
+    violations += broken(net, field) + plant_misses(net, schedule, field)
+    who = net.branches.table[net.consumers.branch], net.branches.index[net.consumers.branch]
+    peak_w = np.maximum(np.nan_to_num(points.heat_w).max(axis=1), 1e-3)
+    violations += stretches(
+        replayed.unserved_w / 1e6, HEAT_SHARE * peak_w / 1e6, t_h, *who, "unserved heat", "MW"
+    )
+    extra_eur = extra_cost_eur(net, schedule, field)
+    whole = [("cost", abs(extra_eur), COST_SHARE * costs.abs().sum() + 1e-9, "€")]
+    whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
+    gain_k = 0.0
+    if schedule.start is not None:
+        capacity = (4.1e6 * net.branches.volume_m3 + net.branches.wall_j_per_k).sum()
+        gain_k = float(np.diff(replayed.stored_j(np.array([0, hours])))[0] / max(capacity, 1))
+        whole.append(("heat stored at the end", -gain_k, END_K, "K"))
+    violations += [
+        Violation("", -1, name, 0, hours, hours, size, unit, most)
+        for name, size, most, unit in whole
+        if size > most
+    ]
+    return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, gain_k)
+
+
+def plant_misses(net: HeatNet, schedule: Schedule, field: HeatField) -> list[Violation]:
+    """Where the net takes other heat from a plant than is scheduled, by more than 2 % of that plant's peak."""
+    branch, scheduled_mw = net.sources.branch, source_heat_w(net, schedule, field.t_h) / 1e6
+    peak_mw = abs(scheduled_mw).max(axis=1)
+    tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
+    miss_mw = np.nan_to_num(abs(field.heat_w[branch] / 1e6 - scheduled_mw))
+    return stretches(
+        miss_mw,
+        tolerance,
+        field.t_h,
+        net.branches.table[branch],
+        net.branches.index[branch],
+        "plant heat",
+        "MW",
+    )
+
+
+def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
+    """What the plants' misses cost, at each source's marginal price of heat.
+
+    A price that a soft limit or a solver without multipliers spoils is held to ten times the mean cost of heat.
+    """
+    branch, t_h = net.sources.branch, field.t_h
+    scheduled_mw = source_heat_w(net, schedule, t_h) / 1e6
+    mean = cost_by_element(schedule).abs().sum() / max(np.trapezoid(abs(scheduled_mw), t_h).sum(), 1e-9)
+    extra_eur = 0.0
+    for row, (table, index) in enumerate(
+        zip(net.branches.table[branch], net.branches.index[branch], strict=True)
+    ):
+        track = schedule[result_key(table, "lam_heat_eur_per_mwh")]
+        edges_h = track.curves.edges_h
+        prices = np.nan_to_num(track.means(edges_h)[track.rows(np.array([index]))[0]], nan=mean).clip(
+            -10 * mean, 10 * mean
+        )
+        miss_mw = np.nan_to_num(field.heat_w[branch[row]] / 1e6 - scheduled_mw[row])
+        missed_mwh = np.append(0, np.cumsum(np.diff(t_h) * (miss_mw[1:] + miss_mw[:-1]) / 2))
+        extra_eur += float(prices @ np.diff(np.interp(edges_h, t_h, missed_mwh)))
+    return extra_eur
+
+
+def overloads(case: Case, schedule: Schedule, t_h: Floats) -> list[Violation]:
+    lines, found = case.power.grid.lines, []
+    limited = np.isfinite(lines.limit_mw.least())
+    for table, rows in lines.tables().items():
+        for side in np.unique(lines.side[rows[limited[rows]]]):
+            own = rows[limited[rows] & (lines.side[rows] == side)]
+            column = f"p_{side}_mw" if side else _FLOW_COLUMNS[table.rpartition(".")[2]]
+            beyond = abs(schedule.values(table, column, lines.index[own], t_h)) - lines.limit_mw.take(own).at(
+                t_h
+            )
+            found += stretches(beyond, LINE_MW, t_h, table, lines.index[own], "max_loading_percent", "MW")
+    return found

@@ -1,0 +1,1 @@
+"""From a schedule into the simulators' own forms: result tables and controllers."""

@@ -1,0 +1,34 @@
+"""One instant of a schedule in the `res_*` tables."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.state import split_key
+from pp_bgm.results.schedule import Schedule
+
+
+def fill_tables(mn: Any, schedule: Schedule, t_h: float) -> None:
+    """A table's usual columns that a dispatch does not give, such as voltages, become NaN. All or none is written."""
+    columns: dict[str, dict[str, pd.Series]] = defaultdict(dict)
+    for key, track in schedule.tracks.items():
+        table, column = split_key(key)
+        if not column.startswith("_"):
+            columns[table][column] = pd.Series(track.at(np.array([t_h]))[:, 0], track.labels)
+    frames = []
+    for table, found in columns.items():
+        net, _, name = table.rpartition(".")
+        if "nets" not in mn or (net and net not in mn["nets"]):
+            raise InputError(
+                f"The result is for a multinet with a net {net!r}. Pass the one it was made for."
+            )
+        holder, frame = mn["nets"][net] if net else mn, pd.DataFrame(found)
+        if net and name in holder:
+            frame = frame.reindex(holder[name].index)
+        usual = getattr(holder.get(f"res_{name}"), "columns", []) if net else []
+        frames.append((holder, f"res_{name}", frame.reindex(columns=list(dict.fromkeys([*usual, *frame])))))
+    for holder, name, frame in frames:
+        holder[name] = frame
