@@ -41,6 +41,11 @@ def set_profiles(
     step: Any = None,
     kind: str = "means",
     shift_to: Any = None,
+    *,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    stamps: str | None = None,
 ) -> None:
     """Lets columns of the case vary in time. A later call replaces the same key where times overlap.
 
@@ -54,6 +59,7 @@ def set_profiles(
             row hold until the next, however far off that is.
         kind: "means" over the step that starts at each stamp, or "instants" joined by straight lines.
         shift_to: A stamp or a duration, to which the first row is moved.
+        dayfirst: For a file that can be read in two ways, as in `read_profiles`; so are the three after it.
     """
     if not isinstance(mn, Mapping) or "nets" not in mn:
         raise InputError("set_profiles takes a multinet first. Make one with create_multinet(power=, heat=).")
@@ -63,11 +69,16 @@ def set_profiles(
         raise InputError(f'columns is {columns!r}. Map headers to keys, as in {{"Load": "load.p_mw.0"}}.')
     check_zone(tz)
     tables, instants = tables_of(mn), kind == "instants"
+    is_file = isinstance(data, str | os.PathLike) and data not in (CONTROLLERS, SIMBENCH)
+    if not is_file and any(option is not None for option in (dayfirst, decimal, sheet, stamps)):
+        raise InputError("dayfirst, decimal, sheet and stamps say how to read a file. Leave them out here.")
     if isinstance(data, str) and data in (CONTROLLERS, SIMBENCH):
         _time_the_nets_own(mn, tables, data, _options(tz, step, instants, shift_to))
         return
-    if isinstance(data, str | os.PathLike):
-        file = read_file(data, tz, step=step, only=columns)
+    if is_file:
+        file = read_file(
+            data, tz, dayfirst=dayfirst, decimal=decimal, sheet=sheet, stamps=stamps, step=step, only=columns
+        )
         frame, units, lengths_ms, source = file.frame, file.units, file.lengths_ms, Path(data).name
     else:
         frame, units, lengths_ms, source = in_order(_as_frame(data), tz), {}, None, "a frame"

@@ -1,0 +1,1 @@
+"""Summaries, pictures, CSV files and the HTML page of a result."""

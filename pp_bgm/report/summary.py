@@ -1,0 +1,68 @@
+"""A result in a few lines, for the console and for the head of the HTML page."""
+
+from textwrap import shorten
+from typing import Any
+
+import pandas as pd
+
+_MOST_ASSUMPTIONS, _WIDTH, _LABEL = 6, 100, 13
+
+
+def spoken(instant: Any) -> str:
+    """A stamp to the minute, or elapsed time in hours."""
+    if isinstance(instant, pd.Timestamp):
+        return instant.strftime("%Y-%m-%d %H:%M %Z").strip()
+    return f"{instant / pd.Timedelta(hours=1):.4g} h"
+
+
+def _mwh(value: float) -> str:
+    return f"{round(value, 3) + 0.0:,.{1 if abs(value) >= 10 else 3}f} MWh"
+
+
+def figures(result: Any) -> dict[str, str]:
+    """What a schedule costs and wastes, and how it was found."""
+    stats = result.stats
+    rows = {
+        "Schedule": f"{result.mode}, from {spoken(result.start)} to {spoken(result.end)}",
+        "Cost": f"{result.cost_eur:,.2f} €",
+        "Curtailment": _mwh(result.curtailment_mwh),
+    }
+    if len(result.heat_loss_mwh):
+        rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
+    if round(result.unserved_mwh, 3):
+        rows["Unserved"] = _mwh(result.unserved_mwh)
+    if round(result.co2_t, 2):
+        rows["CO₂"] = f"{result.co2_t:,.2f} t"
+    repairs = len(result.rounds) - 1
+    rows["Solver"] = (
+        f"{stats['solver']} on the {result.route} route, {sum(stats['seconds'].values()):.1f} s, "
+        f"{repairs or 'no'} round{'' if repairs == 1 else 's'} of repair"
+    )
+    return rows
+
+
+def verdict(result: Any) -> str:
+    if result.verified:
+        return "verified: the exact replay keeps every limit"
+    count = len(result.violations)
+    return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the exact replay"
+
+
+def reliability(result: Any) -> dict[str, str]:
+    """The paper's indices: how far (71) and how often (72) the water is colder than its limit."""
+    return {
+        str(
+            side
+        ).capitalize(): f"(71) at most {row.max_under_k:.3f} K too cold; (72) {row.under_percent:.2f} % "
+        f"of the time, {row.under_percent_005k:.2f} % by over 0.05 K"
+        for side, row in result.reliability.iterrows()
+    }
+
+
+def summary(result: Any) -> str:
+    assumed = [shorten(text, _WIDTH, placeholder=" ...") for text in result.assumptions]
+    if (more := len(assumed) - _MOST_ASSUMPTIONS) > 1:
+        assumed[_MOST_ASSUMPTIONS:] = [f"and {more} more, which the report of --out lists"]
+    rows = figures(result) | {"Assumptions": f"\n{'':{_LABEL}}".join(assumed) or "none"}
+    rows |= {"Verdict": verdict(result)} | reliability(result)
+    return "\n".join(f"{label:{_LABEL}}{text}" for label, text in rows.items())

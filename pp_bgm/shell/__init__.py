@@ -1,0 +1,1 @@
+"""The parts of the command line. Importing them loads none of the large libraries."""
