@@ -24,7 +24,6 @@ _FULL_PIPES, _FULL_POINTS = 64, 400
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 2_400_000, 2_000_000
 _FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
-_PENALTY = 50  # times the dearest price
 
 
 def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan, list[Finding]]:
@@ -42,7 +41,7 @@ def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan,
         reserve_down_mw=options.reserve_down_mw,
         reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
         unserved_eur_per_mwh=options.unserved_eur_per_mwh,
-        penalty_eur_per_mwh=max(_PENALTY * _dearest_price(case), 3 * (options.unserved_eur_per_mwh or 0)),
+        price_eur_per_mwh=_dearest_price(case),
     )
     return plan, notes
 
@@ -113,7 +112,7 @@ def _heat_plan(
     )
     groups, notes = group_flows(network, options.flow_groups, condensed)
     if condensed:
-        return replace(plan, groups=groups, soft_until_h=np.inf), notes
+        return replace(plan, groups=groups, soft_until_h=np.inf, watched=~_own_bounds(net)), notes
     return replace(plan, groups=groups, pipes=pipes), notes
 
 

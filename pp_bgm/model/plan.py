@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
@@ -9,6 +10,8 @@ from pp_bgm.model.pipes import PipeMethod
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.reduction import Network
+
+_PENALTY = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class HeatPlan:
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
     around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
+    memory: dict[str, Any] = field(default_factory=dict)  # shared by all plans made from this one
 
     @property
     def condensed(self) -> bool:
@@ -48,10 +52,15 @@ class Plan:
     reserve_down_mw: float = 0.0
     reserve_time_h: float = 1.0
     unserved_eur_per_mwh: float | None = None
-    penalty_eur_per_mwh: float = 1e4  # what a soft limit costs to break, for each MW that it is worth
+    price_eur_per_mwh: float = 100.0  # the dearest in the case
     line_margin_mw: Floats | None = None  # (lines, intervals)
     losses_mw: Curves | None = None  # AC losses, as a load on each row of the grid
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
     explain: bool = False  # every limit may give, and the objective is how much they do
+
+    @property
+    def penalty_eur_per_mwh(self) -> float:
+        """What a soft limit costs to break, for each MW that it is worth."""
+        return max(_PENALTY * self.price_eur_per_mwh, 3 * (self.unserved_eur_per_mwh or 0))

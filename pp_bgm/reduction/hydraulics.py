@@ -29,7 +29,7 @@ class Form:
 
     def __call__(self, flows: Floats, lifts: Floats, drops: Floats) -> Floats:
         """Values shaped (rows, instants)."""
-        moving = self.linear @ flows + self.square @ flows**2
+        moving = self.linear @ flows + self.square @ (flows * abs(flows))
         return self.constant[:, None] + moving + self.lift @ lifts + self.free @ drops
 
 

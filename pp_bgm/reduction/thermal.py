@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.case.state import State
@@ -123,10 +123,20 @@ class Thermal:
         """The spots that feed some sources' or consumers' branches."""
         return self.spot[self.net.branches.tail[which]]
 
+    def _links(self) -> tuple[Ints, Ints]:
+        before = np.concatenate([self.inlet(self.net.consumers.branch), self.pipe_inlet, self.inflow_spot])
+        return before, np.concatenate([self.consumers, self.pipes, self.mixing[self.inflow_mixer]])
+
+    def upstream(self, spots: Ints) -> Bools:
+        """These spots, and all whose water reaches them."""
+        (before, after), found = self._links(), np.isin(np.arange(len(self.spot_place)), spots)
+        while not found[more := before[found[after]]].all():
+            found[more] = True
+        return found
+
     def longest(self, own: Floats) -> Floats:
         """For each spot, the greatest sum of `own` along any way to it from a source."""
-        before = np.concatenate([self.inlet(self.net.consumers.branch), self.pipe_inlet, self.inflow_spot])
-        after = np.concatenate([self.consumers, self.pipes, self.mixing[self.inflow_mixer]])
+        before, after = self._links()
         total = own.copy()
         for _ in range(len(own) + 1):
             longer = total.copy()

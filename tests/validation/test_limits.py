@@ -42,8 +42,8 @@ def test_each_quantity_is_read_at_its_place(quantity, at, value):
 
 def test_each_stretch_beyond_the_tolerance_is_one_violation():
     assert broken(limited(limit(Quantity.NODE_T, 1, -1, 350, index=7)), FIELD) == [
-        Violation("heat.junction", 7, "a_limit", 1, 2, 2, 2, "K", 0.1),
-        Violation("heat.junction", 7, "a_limit", 4, 4, 4, 0.5, "K", 0.1),
+        Violation("heat.junction", 7, "a_limit", 1, 2, 2, 2, "K", 0.05),
+        Violation("heat.junction", 7, "a_limit", 4, 4, 4, 0.5, "K", 0.05),
     ]
 
 

@@ -16,7 +16,6 @@ from pp_bgm.model.plan import HeatPlan
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 MW_PER_UNIT = UNIT_J_PER_KG / 1e6  # of flow times enthalpy
-_TYPICAL_COOLING_K = 40.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +42,10 @@ class HeatBlock(ABC):
         self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
         drives = ledger.case.plants.get("pump_drive")
         self.driven: Ints = np.zeros(0, int) if drives is None else drives.branch
-        sent = plan.network.mdot[self.net.sources.branch].sum()
-        self.scale_mw = max(float(sent) * _TYPICAL_COOLING_K * MW_PER_UNIT, 1e-4)
+        branch = self.net.sources.branch
+        mw_per_k = np.maximum(plan.network.mdot[branch], 1e-4) * MW_PER_UNIT
+        heating_k = self.net.sources.t_flow_k.most() - self.net.nodes.t_ref_k[self.net.branches.tail[branch]]
+        self.mw_per_k, self.scale_mw = float(mw_per_k.sum()), float(mw_per_k @ np.maximum(heating_k, 2))
 
     def _source_k(self) -> Floats:
         return (self.net.sources.min_t_k.least() + self.net.sources.max_t_k.most()) / 2
@@ -58,7 +59,7 @@ class HeatBlock(ABC):
 
     def sides(self, rows: Ints, bound: Floats, holds: Bools) -> tuple[tuple[Floats, Floats], Label]:
         """The bounds and the label of some rows of Limits, given each one's own side."""
-        limits, per_mw = self.net.limits, _TYPICAL_COOLING_K / self.scale_mw
+        limits, per_mw = self.net.limits, 1 / self.mw_per_k
         thermal, upper = limits.thermal[rows], limits.sign[rows, None] > 0
         bound = np.where(thermal[:, None], self.thermal.enthalpy(bound), bound)
         quantity = limits.quantity[rows]

@@ -71,10 +71,11 @@ class Steering:
         low, known = np.minimum(low, high), np.isfinite(first)
         low[known, 0] = high[known, 0] = np.clip(first, low[:, 0], high[:, 0])[known]
         least, most = low[:, self._own], high[:, self._own]
+        centre = start[:, self._own]
         if name in self.plan.around:
             centre, reach = self.plan.around[name]
             least, most = np.clip(centre - reach, least, most), np.clip(centre + reach, least, most)
-        begin = np.clip(start[:, self._own], least, most)
+        begin = np.clip(centre, least, most)
         unknowns = self.ledger.variable(name, least.shape, least, most, start=begin, scale=size[:, None])
         if len(least):
             self.controls[name] = Control(unknowns, size[:, None])

@@ -1,0 +1,191 @@
+"""Flows and enthalpies of a whole net for given set points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.heat import Demand
+from pp_bgm.condensed.anderson import fixed_point
+from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
+from pp_bgm.condensed.flows import solve_flows
+from pp_bgm.condensed.grid import Grid
+from pp_bgm.condensed.sweep import Sweep
+from pp_bgm.reduction import Network
+from pp_bgm.reduction.thermal import UNIT_J_PER_KG
+
+_SETTLED, _MOST_PASSES = 2e-6, 150
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Shaped (rows, instants)."""
+
+    enthalpy: Floats  # by source
+    mdot: Floats  # by row of Flows
+    lift_bar: Floats
+    heat_w: Floats  # these three by consumer
+    deltat_k: Floats
+    treturn_k: Floats
+
+    def close_to(self, other: "Inputs") -> bool:
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return all(
+            ours.shape == theirs.shape and np.allclose(ours, theirs, 1e-9, 1e-12) for ours, theirs in pairs
+        )
+
+
+class Simulation:
+    """`near` is an earlier simulation of the same net on the same grid, to start from."""
+
+    def __init__(
+        self,
+        network: Network,
+        grid: Grid,
+        inputs: Inputs,
+        start: Profiles | None,
+        near: "Simulation | None" = None,
+    ) -> None:
+        self.network, self.grid, self.inputs, self.start = network, grid, inputs, start
+        self.thermal, consumers = network.thermal, network.net.consumers
+        self.law: Ints = np.flatnonzero(consumers.follows_law)
+        self.inlets: Ints = self.thermal.inlet(consumers.branch)
+        self.streams: Ints = network.hydraulics.stream[consumers.branch]
+        self.demand = np.maximum(inputs.heat_w, 0) / UNIT_J_PER_KG
+        depth = self.thermal.longest(np.ones(len(self.thermal.spot_place)))
+        self._depth = depth.astype(int)
+        reference = self.thermal.enthalpy(
+            network.net.nodes.t_ref_k[network.net.branches.tail[consumers.branch]]
+        )
+        self.arriving = np.repeat(reference[:, None], grid.size, axis=1) if near is None else near.arriving
+        self._unknown = None if near is None else near.flows.unknown
+        self.settled, self.law_mdot = True, np.zeros((0, grid.size))
+        if len(self.law):
+            self._settle(near)
+        elif np.isin(consumers.demand, Demand.FLOW_DELTA).any():
+            self._run(self.levels())
+        self._run(self.levels())
+
+    def levels(self, upto: Ints | None = None) -> list[Ints]:
+        """Flattened (spot, instant) in the order of the flow; with `upto`, only what those spots depend on."""
+        needed = np.ones(len(self._depth), bool) if upto is None else self.thermal.upstream(upto)
+        spots = [np.flatnonzero(needed & (self._depth == depth)) for depth in range(2, self._depth.max() + 1)]
+        return [self.flat(own) for own in spots if len(own)]
+
+    def flat(self, rows: Ints) -> Ints:
+        return (rows[:, None] * self.grid.size + np.arange(self.grid.size)).ravel()
+
+    def _wanted_cooling(self) -> Floats:
+        """By consumer, what its law asks of the water that arrives."""
+        thermal, demand = self.thermal, self.network.net.consumers.demand
+        by_return = np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))[:, None]
+        outlet_k = np.where(
+            by_return, self.inputs.treturn_k, thermal.temperature(self.arriving) - self.inputs.deltat_k
+        )
+        return self.arriving - thermal.enthalpy(outlet_k)
+
+    def _settle(self, near: "Simulation | None") -> None:
+        """Flows that follow a law. A step corrects each by its shortfall of heat over the most that it could cool.
+
+        That is Newton's step for water that cools on its way in inverse proportion to its flow, and it stays
+        finite where the water arrives too cold.
+        """
+        consumers, law, demand = self.network.net.consumers, self.law, self.demand[self.law]
+        cooling = self._wanted_cooling()[law]
+        by_return = (consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
+        room = np.maximum(
+            cooling + by_return * (self.inputs.enthalpy.mean(axis=1).max() - self.arriving[law]), 1.0
+        )
+        self.room = np.maximum(room, 0.7 * cooling.max(axis=1, keepdims=True))
+        self.least = consumers.bypass_kg_per_s[law, None] + 0 * demand
+        self.most = np.where(
+            demand > 0, np.maximum(consumers.open_kg_per_s[law, None], self.least), self.least
+        )
+        size = np.maximum(self.network.mdot[consumers.branch[law], None], 1e-6)
+        levels = self.levels(self.inlets[law])
+
+        def step(x: Floats) -> Floats:
+            self.law_mdot = np.clip(x * size, self.least, self.most)
+            self._run(levels)
+            short = demand - self.law_mdot * self._wanted_cooling()[law]
+            return np.clip(self.law_mdot + short / self.room, self.least, self.most) / size
+
+        guess = demand / np.maximum(cooling, 1.0) if near is None else near.law_mdot
+        self.settled = fixed_point(step, guess / size, _SETTLED, _MOST_PASSES)[1]
+
+    def _run(self, levels: list[Ints]) -> None:
+        thermal, grid, inputs = self.thermal, self.grid, self.inputs
+        given = np.vstack([inputs.mdot, self.law_mdot])
+        self.flows = solve_flows(self.network.hydraulics, given, inputs.lift_bar, self._unknown)
+        self._unknown, self.moved = self.flows.unknown, Moved(grid, self.flows.mdot)
+        pipes = len(thermal.pipes)
+        self.outlets = self.arrivals(
+            np.repeat(np.arange(pipes), grid.size),
+            np.ones(pipes * grid.size),
+            np.tile(np.arange(grid.size), pipes),
+        )
+        spots = len(thermal.spot_place)
+        right = np.zeros((spots, grid.size))
+        right[thermal.sources], right[thermal.still] = inputs.enthalpy, thermal.still_enthalpy[:, None]
+        right[thermal.pipes] = self.outlets.offset.reshape(pipes, grid.size)
+        passes, right[thermal.consumers] = self._consumers()
+        inflow = self.moved.mdot[thermal.inflow_stream]
+        self.mixed_mdot = np.zeros((len(thermal.mixers), grid.size))
+        np.add.at(self.mixed_mdot, thermal.inflow_mixer, inflow)
+        self.matrix = sp.vstack(
+            [
+                self.pointwise(np.zeros(0, int), np.zeros(0, int), 0, len(thermal.sources), spots),
+                self.pointwise(np.arange(len(self.inlets)), self.inlets, passes, len(self.inlets), spots),
+                self.outlets.operator,
+                self.pointwise(
+                    thermal.inflow_mixer,
+                    thermal.inflow_spot,
+                    inflow / self.mixed_mdot[thermal.inflow_mixer],
+                    len(thermal.mixers) + len(thermal.still),
+                    spots,
+                ),
+            ],
+            format="csr",
+        )
+        self.enthalpy = Sweep(self.matrix, levels).forward(right.ravel()).reshape(right.shape)
+        if len(levels) and len(self.inlets):
+            reached = np.isin(self.inlets * grid.size, np.concatenate(levels)) | (
+                self._depth[self.inlets] == 1
+            )
+            self.arriving = np.where(reached[:, None], self.enthalpy[self.inlets], self.arriving)
+
+    def _consumers(self) -> tuple[Floats, Floats]:
+        """The outlet is a share of the inlet, 1 or 0, plus an offset."""
+        consumers, cooling = self.network.net.consumers, self._wanted_cooling()
+        mdot = np.vstack([self.moved.mdot, np.ones(self.grid.size)])[self.streams]
+        self.floats = np.repeat((consumers.demand == Demand.HEAT)[:, None], self.grid.size, axis=1)
+        if len(self.law):
+            self.floats[self.law] = self.law_mdot <= self.least * (1 + 1e-5)
+        by_return = np.isin(consumers.demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))[:, None]
+        held = by_return & ~self.floats & (cooling > 0)
+        floating = np.minimum(self.demand / mdot, 150)
+        return 1.0 * ~held, np.where(
+            held, self.arriving - cooling, -np.where(self.floats, floating, np.maximum(cooling, 0))
+        )
+
+    def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> Any:
+        """A matrix over (row, instant) that joins each instant to itself alone. `values` is by entry and instant."""
+        size = self.grid.size
+        data = np.broadcast_to(values, (len(rows), size)).ravel()
+        return sp.csr_array((data, (self.flat(rows), self.flat(columns))), (height * size, width * size))
+
+    def arrivals(self, pipe: Ints, share: Floats, instant: Ints) -> Arrivals:
+        return Arrivals(self.thermal, self.grid, self.moved, self.start, pipe, share, instant)
+
+    def along(self, pipe: Ints, share: Floats) -> Floats:
+        """The enthalpy at some shares of the way along some pipes, at every instant."""
+        size = self.grid.size
+        found = self.arrivals(
+            np.repeat(pipe, size), np.repeat(share, size), np.tile(np.arange(size), len(pipe))
+        )
+        return (found.operator @ self.enthalpy.ravel() + found.offset).reshape(len(pipe), size)
+
+    def flow(self, branch: Ints) -> Floats:
+        return self.network.hydraulics.spread[branch] @ self.flows.mdot

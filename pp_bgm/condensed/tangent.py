@@ -1,0 +1,186 @@
+"""How a simulation changes with its set points: forward for the controls, backward for prices."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.heat import Demand
+from pp_bgm.condensed.anderson import fixed_point
+from pp_bgm.condensed.simulation import Simulation
+from pp_bgm.condensed.sweep import Sweep
+from pp_bgm.reduction.hydraulics import Form
+from pp_bgm.reduction.thermal import UNIT_J_PER_KG
+
+_SETTLED, _MOST_PASSES = 1e-3, 60
+_SINGLE = np.float32  # derivatives only steer the search, and half the bytes are twice the speed
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """Of the flattened (row, instant), in each of some directions; or weights on them, as a matrix each."""
+
+    enthalpy: Any = None  # by spot
+    mdot: Any = None  # by stream
+    total: Any = None  # the mass that each stream has moved
+    free_bar: Any = None
+    lift_bar: Any = None
+
+    def parts(self) -> list[tuple[str, Any]]:
+        return [(name, part) for name, part in vars(self).items() if part is not None]
+
+    def times(self, change: "Change") -> Floats:
+        return np.asarray(sum(weights @ getattr(change, name) for name, weights in self.parts()))
+
+
+class Tangent:
+    def __init__(self, simulation: Simulation) -> None:
+        self.of = of = simulation
+        thermal, hydraulics, self._size = of.thermal, of.network.hydraulics, of.grid.size
+        self._spots, self._streams = len(thermal.spot_place), len(of.flows.mdot)
+        given = hydraulics.basis.shape[1] - len(hydraulics.chords)
+        self._given, self._looped = (
+            hydraulics.basis[:, :given].astype(_SINGLE),
+            hydraulics.basis[:, given:].astype(_SINGLE),
+        )
+        self._closure = self.of_form(hydraulics.closure)
+        self._by_mdot, self._by_total = self._by_flow()
+        self._by_heat = np.where(
+            of.floats, -1 / UNIT_J_PER_KG / np.vstack([of.moved.mdot, np.ones(self._size)])[of.streams], 0
+        )
+        matrix = of.matrix.astype(_SINGLE)
+        self._sweep = Sweep(matrix, of.levels())
+        if len(of.law):
+            self._supply = Sweep(matrix, of.levels(of.inlets[of.law]))
+            self._law_step()
+
+    def _by_flow(self) -> tuple[Any, Any]:
+        """How the spots change with the flows while their inlets stay."""
+        of, thermal, consumers = self.of, self.of.thermal, np.flatnonzero(self.of.streams >= 0)
+        mdot, streams = of.moved.mdot[of.streams[consumers]], of.streams[consumers]
+        slope = np.where(of.floats[consumers], np.minimum(of.demand[consumers] / mdot, 150) / mdot, 0)
+        gap = of.enthalpy[thermal.inflow_spot] - of.enthalpy[thermal.mixing[thermal.inflow_mixer]]
+        mixed = np.maximum(of.mixed_mdot, 0.02 * of.mixed_mdot.mean(axis=1, keepdims=True))[
+            thermal.inflow_mixer
+        ]
+        rows = np.append(thermal.consumers[consumers], thermal.mixing[thermal.inflow_mixer])
+        local = of.pointwise(
+            rows,
+            np.append(streams, thermal.inflow_stream),
+            np.vstack([slope, gap / mixed]),
+            self._spots,
+            self._streams,
+        )
+        first = len(thermal.sources) + len(thermal.consumers)
+        placed = sp.eye_array(
+            self._spots * self._size, len(thermal.pipes) * self._size, k=-first * self._size, format="csr"
+        )
+        by_mdot, by_total = of.outlets.by_flow(of.enthalpy)
+        return (local + placed @ by_mdot).astype(_SINGLE), (placed @ by_total).astype(_SINGLE)
+
+    def _law_step(self) -> None:
+        """The simulation's own step, linearised: keep·flow + per_heat·heat + per_inlet·inlet."""
+        of, law = self.of, self.of.law
+        free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
+        by_return = (of.network.net.consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
+        cooling = of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]]
+        self._keep, self._per_heat, self._per_inlet = (
+            (free * part).astype(_SINGLE).ravel()
+            for part in (
+                1 - cooling / of.room,
+                1 / of.room / UNIT_J_PER_KG,
+                -1.0 * by_return * of.law_mdot / of.room,
+            )
+        )
+        self._law_inlets, self._law_rows = of.flat(of.inlets[law]), of.flat(law)
+
+    def of_form(self, form: Form, rows: Floats | None = None, instants: Floats | None = None) -> Change:
+        """The derivative of a hydraulic form, at some (row, instant) or at all."""
+        if rows is None or instants is None:
+            rows, instants = np.divmod(np.arange(len(form.constant) * self._size), self._size)
+
+        def spread(matrix: Any, factor: Floats | None = None) -> Any:
+            picked = sp.csr_array(matrix)[rows]
+            columns = picked.indices * self._size + np.repeat(instants, np.diff(picked.indptr))
+            data = picked.data if factor is None else picked.data * factor[columns]
+            return sp.csr_array(
+                (data.astype(_SINGLE), columns, picked.indptr), (len(rows), matrix.shape[1] * self._size)
+            )
+
+        by_mdot = spread(form.linear) + spread(form.square, 2 * abs(self.of.flows.mdot).ravel())
+        return Change(mdot=by_mdot, free_bar=spread(form.free), lift_bar=spread(form.lift))
+
+    def _flows(self, given: Floats, lift_bar: Floats) -> tuple[Floats, Floats, Floats]:
+        """The change of the streams' flows, of the mass that they have moved, and of the FREE drops."""
+        count, chords, inverse = given.shape[1], self._looped.shape[1], self.of.flows.inverse
+        mdot = (self._given @ given.reshape(-1, self._size * count)).reshape(-1, count)
+        unknown = np.zeros((0, self._size, count), _SINGLE)
+        if inverse.size:
+            residual = (self._closure.mdot @ mdot + self._closure.lift_bar @ lift_bar).reshape(
+                -1, self._size, count
+            )
+            unknown = -(inverse.astype(_SINGLE) @ residual.swapaxes(0, 1)).swapaxes(0, 1)
+            mdot += (self._looped @ unknown[:chords].reshape(chords, self._size * count)).reshape(-1, count)
+        total = self.of.grid.integrated(mdot.reshape(-1, self._size, count)).reshape(-1, count)
+        return mdot, total, unknown[chords:].reshape(-1, count)
+
+    def forward(
+        self, enthalpy: Floats, mdot: Floats, lift_bar: Floats, heat_w: Floats, guess: Floats | None
+    ) -> tuple[Change, Floats]:
+        """For changes of the inputs shaped (rows · instants, directions). Also gives those of the laws' flows."""
+        of, count = self.of, enthalpy.shape[1]
+        sources, consumers = len(enthalpy), slice(len(enthalpy), len(enthalpy) + len(heat_w))
+        by_heat = self._by_heat.reshape(-1, 1).astype(_SINGLE) * heat_w
+
+        def run(by_law: Floats, sweep: Sweep) -> Change:
+            flows, total, free_bar = self._flows(np.vstack([mdot, by_law]), lift_bar)
+            if flows.any():
+                right = self._by_mdot @ flows
+                right += self._by_total @ total
+            else:
+                right = np.zeros((self._spots * self._size, count), _SINGLE)
+            right[:sources] += enthalpy
+            right[consumers] += by_heat
+            return Change(sweep.forward(right), flows, total, free_bar, lift_bar)
+
+        by_law = np.zeros((len(of.law) * self._size, count), _SINGLE) if guess is None else guess
+        if len(of.law):
+            pushed = self._per_heat[:, None] * heat_w[self._law_rows]
+
+            def step(x: Floats) -> Floats:
+                inlets = run(x, self._supply).enthalpy[self._law_inlets]
+                return self._keep[:, None] * x + pushed + self._per_inlet[:, None] * inlets
+
+            by_law = fixed_point(step, by_law, _SETTLED, _MOST_PASSES)[0]
+        return run(by_law, self._sweep), by_law
+
+    def _flows_back(self, mdot: Floats, total: Floats, free_bar: Floats) -> Floats:
+        """The transpose of `_flows`, as weights on the given flows."""
+        mdot = mdot.reshape(-1, self._size) + self.of.grid.integrated_back(total.reshape(-1, self._size))
+        if self.of.flows.inverse.size:
+            unknown = np.vstack([self._looped.T @ mdot, free_bar.reshape(-1, self._size)])
+            residual = -np.einsum("tij,it->jt", self.of.flows.inverse, unknown)
+            mdot = mdot + (self._closure.mdot.T @ residual.ravel()).reshape(mdot.shape)
+        return (self._given.T @ mdot).ravel()
+
+    def by_demand(self, weights: Change) -> Floats:
+        """The derivative of a weighted sum of the state by each consumer's heat at each instant, per W."""
+        of, fixed = self.of, len(self.of.inputs.mdot) * self._size
+
+        def run(on_law: Floats) -> tuple[Floats, Floats]:
+            on_spots = weights.enthalpy.copy()
+            if len(of.law):
+                np.add.at(on_spots, self._law_inlets, self._per_inlet * on_law)
+            back = self._sweep.backward(on_spots)
+            on_mdot, on_total = weights.mdot + self._by_mdot.T @ back, weights.total + self._by_total.T @ back
+            return back, self._flows_back(on_mdot, on_total, weights.free_bar)[fixed:]
+
+        on_law = np.zeros(len(of.law) * self._size)
+        if len(of.law):
+            on_law = fixed_point(lambda x: self._keep * x + run(x)[1], on_law, _SETTLED / 10, _MOST_PASSES)[0]
+        on_heat = run(on_law)[0].reshape(-1, self._size)[of.thermal.consumers] * self._by_heat
+        if len(of.law):
+            on_heat[of.law] += (self._per_heat * on_law).reshape(-1, self._size)
+        return on_heat
