@@ -103,7 +103,7 @@ def _solve(args: argparse.Namespace, mn: Any) -> Any:
         options["initial_state"] = open_state(args.initial_state)
     shown = not args.quiet and sys.stderr is not None
     plain = shown and not sys.stderr.isatty()
-    with redirect_stderr(PlainProgress(sys.stderr)) if plain else nullcontext():  # type: ignore[type-var]
+    with redirect_stderr(PlainProgress(sys.stderr)) if plain else nullcontext():
         result = bgm.run_dispatch(mn, **options, progress=shown)
     _answer(args, in_shell_words(summary(result)))
     for text in result.warnings:

@@ -1,0 +1,31 @@
+"""`write_report`: a result as a folder of files."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from pp_bgm.case.files import as_path
+from pp_bgm.dispatch.storage import to_json
+from pp_bgm.report.folder import check_folder, write_all
+from pp_bgm.report.page import page
+from pp_bgm.report.scene import Scene
+from pp_bgm.report.sheets import csv_files
+
+
+def write_report(mn: Any, result: Any, folder: Any, *, step: Any = "15min", title: str = "Dispatch") -> Path:
+    """Writes result.json, CSV files and report.html into a folder, and returns the page's path.
+
+    A failure or Ctrl-C leaves the folder as it was.
+
+    :param folder: is made if it does not exist
+    :param step: over which the CSV files give exact means
+    :param title: of the page
+    """
+    check_folder(folder)
+    scene = Scene(mn, result)
+    files = csv_files(scene, step) | {"report.html": page(scene, title).encode()}
+    with tempfile.TemporaryDirectory() as scratch:
+        to_json(result, saved := Path(scratch, "result.json"))
+        files[saved.name] = saved.read_bytes()
+    write_all(folder, files)
+    return as_path(folder) / "report.html"

@@ -1,0 +1,84 @@
+"""Pictures of a result. Each function draws on `ax`, or on a new figure, and returns the axes."""
+
+from collections.abc import Callable as _Callable
+from typing import Any as _Any
+
+from matplotlib.axes import Axes as _Axes
+
+from pp_bgm.report import chp as _chp
+from pp_bgm.report import maps as _maps
+from pp_bgm.report import scene as _scene
+from pp_bgm.report import stacks as _stacks
+from pp_bgm.report import style as _style
+from pp_bgm.report import water as _water
+
+__all__ = [
+    *("chp_path", "heat_map", "heat_stack", "pipe_surface"),
+    *("power_map", "power_stack", "stored_heat", "temperatures"),
+]
+
+
+def power_stack(mn: _Any, result: _Any, *, ax: _Axes | None = None) -> _Axes:
+    """Who gives and takes power, with the demand and what is curtailed."""
+    return _drawn(_stacks.draw_power, mn, result, ax)
+
+
+def heat_stack(mn: _Any, result: _Any, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:
+    """Who gives and takes heat, with the demand. `net` picks one of several heat nets."""
+    return _drawn(_stacks.draw_heat, mn, result, ax, net)
+
+
+def temperatures(
+    mn: _Any, result: _Any, side: str = "supply", *, net: str | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """The "supply" or "return" at plants and at consumers near a limit: schedule, replay and limits."""
+    return _drawn(_water.draw_temperatures, mn, result, ax, side, net)
+
+
+def pipe_surface(
+    mn: _Any, result: _Any, index: int | None = None, *, net: str | None = None, ax: _Axes | None = None
+) -> _Axes:
+    """Temperature over time and along a pipe, by default the slowest supply pipe. 3D axes get a surface."""
+    return _drawn(_water.draw_pipe, mn, result, ax, index, net)
+
+
+def stored_heat(mn: _Any, result: _Any, *, ax: _Axes | None = None) -> _Axes:
+    """The heat that all pipes and each tank have gained since the start."""
+    return _drawn(_stacks.draw_stored, mn, result, ax)
+
+
+def chp_path(mn: _Any, result: _Any, index: int | None = None, *, ax: _Axes | None = None) -> _Axes:
+    """A CHP's power against its heat, within its polygon; by default the first one's."""
+    return _drawn(_chp.draw_chp, mn, result, ax, index)
+
+
+def heat_map(
+    mn: _Any,
+    result: _Any,
+    at: _Any = None,
+    side: str = "supply",
+    *,
+    net: str | None = None,
+    ax: _Axes | None = None,
+) -> _Axes:
+    """One side of a heat net at an instant, by default the first, coloured by temperature."""
+    return _drawn(_maps.draw_heat_map, mn, result, ax, at, side, net)
+
+
+def power_map(mn: _Any, result: _Any, at: _Any = None, *, ax: _Axes | None = None) -> _Axes:
+    """The grid at an instant, by default the first, coloured by loading."""
+    return _drawn(_maps.draw_power_map, mn, result, ax, at)
+
+
+def _drawn(draw: _Callable[..., None], mn: _Any, result: _Any, ax: _Axes | None, *options: _Any) -> _Axes:
+    import matplotlib.pyplot as plt
+
+    scene = _scene.Scene(mn, result)
+    axes = plt.subplots(figsize=_style.SIZE_IN, layout="constrained")[1] if ax is None else ax
+    try:
+        draw(scene, axes, *options)
+    except BaseException:
+        if ax is None:  # a notebook would show the empty figure
+            plt.close()
+        raise
+    return axes

@@ -1,0 +1,99 @@
+"""A result beside the case that it was made for: what every picture and file draws on."""
+
+import re
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.adapters.problem import read_case
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.state import result_key
+from pp_bgm.replay import Replay
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.validation.verdict import instants, judge
+
+_MOST_INSTANTS = 1500  # more than a picture has pixels
+_NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8
+
+
+def one_line(text: Any) -> str:
+    return " ".join(_NO_TEXT.sub(" ", str(text)).split())
+
+
+class Scene:
+    def __init__(self, mn: Any, result: Any) -> None:
+        if not isinstance(getattr(result, "_schedule", None), Schedule):
+            raise InputError(f"result is a {type(result).__name__}. Give the multinet, and then its result.")
+        self.mn, self.result = mn, result
+        self.schedule: Schedule = result._schedule
+        self.horizon = self.schedule.horizon
+        self.case = read_case(mn, result.mode, result.start, result.end)
+        every_h = instants(self.schedule)  # the replay's
+        self.picked = np.unique(np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int))
+        self.t_h = every_h[self.picked]
+
+    @cached_property
+    def replay(self) -> Replay:
+        replayed = judge(self.case, self.schedule).replay
+        assert replayed is not None
+        return replayed
+
+    @property
+    def heat(self) -> HeatNet:
+        if self.case.heat is None:
+            raise InputError("The case has no heat net. Draw power_stack or power_map.")
+        return self.case.heat
+
+    @property
+    def heat_nets(self) -> list[str]:
+        tables = [] if self.case.heat is None else self.case.heat.nodes.tables()
+        return list(dict.fromkeys(table.rpartition(".")[0] for table in tables))
+
+    def in_net(self, who: Elements, net: str | None) -> Bools:
+        """The rows of one heat net, or of all. Rows of our own are in none."""
+        if net is not None and net not in self.heat_nets:
+            raise InputError(f"net is {net!r}. Choose one of {', '.join(map(repr, self.heat_nets))}.")
+        return np.array(
+            [bool(table) and net in (None, table.rpartition(".")[0]) for table in who.table], bool
+        )
+
+    def one_net(self, net: str | None) -> str:
+        self.in_net(self.heat.nodes, net)
+        if net is None and len(self.heat_nets) > 1:
+            raise InputError(f"There are several heat nets. Pass net={self.heat_nets[0]!r} or another.")
+        return self.heat_nets[0] if net is None else net
+
+    def values(self, table: str, column: str, index: Ints) -> Floats:
+        return self.schedule.values(table, column, np.asarray(index), self.t_h)
+
+    def total(self, table: str, column: str, index: Ints) -> Floats:
+        """The sum over those of some elements that have this result."""
+        track = self.schedule.tracks.get(result_key(table, column))
+        if track is None:
+            return np.zeros(len(self.t_h))
+        return self.values(table, column, np.intersect1d(index, track.labels)).sum(axis=0)
+
+    def instant_h(self, at: Any) -> float:
+        return 0.0 if at is None else float(self.result._instants_h([at])[0])
+
+    def name(self, table: str, index: int) -> str:
+        """The user's own name of an element, or ""."""
+        net, _, own = table.rpartition(".")
+        frame = (self.mn["nets"].get(net, {}) if net else self.mn).get(own)
+        if not isinstance(frame, pd.DataFrame) or "name" not in frame or index not in frame.index:
+            return "default boiler" if table == "boiler" and index < 0 else ""
+        value = frame.at[index, "name"]
+        return "" if pd.api.types.is_scalar(value) and pd.isna(value) else one_line(value)
+
+    def label(self, table: str, index: int) -> str:
+        """ "gen 2: G3". The net's name is there only to tell heat nets apart."""
+        net, _, own = table.rpartition(".")
+        name = self.name(table, index)
+        if index < 0:
+            return name if index == -1 else f"{name} {-index}"
+        where = f" in {net}" if net in self.heat_nets and len(self.heat_nets) > 1 else ""
+        return f"{own} {index}{where}{f': {name}' if name else ''}"

@@ -1,0 +1,141 @@
+"""Temperatures: at plants and consumers against their limits, and along a pipe."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.lines import Line2D
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.heat import Quantity
+from pp_bgm.report import style
+from pp_bgm.report.scene import Scene
+from pp_bgm.results.heat_tracks import scheduled_field
+from pp_bgm.validation.limits import excess
+
+_MOST_PLANTS, _MOST_PLACES = 3, 6
+_SCHEDULED = {"linewidth": 3.5, "alpha": 0.45}
+_REPLAYED = {"linewidth": 1.0}
+_LIMIT = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
+
+
+@dataclass(frozen=True)
+class _Place:
+    table: str
+    index: int
+    quantity: Quantity
+    at: int
+
+    def celsius(self, field: HeatField) -> Floats:
+        return (field.node_t_k if self.quantity == Quantity.NODE_T else field.outlet_t_k)[self.at] - ZERO_C
+
+
+def check_side(side: Any) -> bool:
+    """Whether it is the supply."""
+    if side not in ("supply", "return"):
+        raise InputError(f'side is {side!r}. Give "supply" or "return".')
+    return side == "supply"
+
+
+def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | None = None) -> None:
+    limits, replayed = scene.heat.limits, scene.replay.field
+    plants, others = _places(scene, check_side(side), net)
+    rows: dict[tuple[int, int], list[int]] = {}
+    for row in np.flatnonzero(limits.thermal):
+        rows.setdefault((limits.quantity[row], limits.at[row]), []).append(row)
+    worst = excess(scene.heat, replayed).max(axis=1, initial=-np.inf)
+    others.sort(key=lambda place: -worst[rows.get((place.quantity, place.at), [])].max(initial=-np.inf))
+    shown = [*plants[:_MOST_PLANTS], *others][:_MOST_PLACES]
+    x, scheduled = (
+        style.along_time(scene.horizon, scene.t_h),
+        scheduled_field(scene.heat, scene.schedule, scene.t_h),
+    )
+    entries, bounds = [], []
+    for place, colour in zip(shown, style.COLOURS, strict=False):
+        label = scene.label(place.table, place.index)
+        ax.plot(x, place.celsius(scheduled), color=colour, label=style.text(label), **_SCHEDULED)
+        replayed_c = place.celsius(replayed)[scene.picked]
+        ax.plot(x, replayed_c, color=colour, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED)
+        entries.append((Line2D([], [], color=colour, linewidth=3), label))
+        bounds += [(row, colour) for row in rows.get((place.quantity, place.at), [])]
+    if rest := [place for place in (*plants, *others) if place not in shown]:
+        rest_c = pd.DataFrame([place.celsius(replayed)[scene.picked] for place in rest])
+        band = ax.fill_between(x, rest_c.min(), rest_c.max(), color="#DDDDDD", linewidth=0, zorder=1)
+        entries.append((band, f"{len(rest)} more, further from a limit"))
+    _draw_limits(scene, ax, x, bounds)
+    looks = {"scheduled": _SCHEDULED, "exact replay": _REPLAYED} | ({"limit": _LIMIT} if bounds else {})
+    entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
+    ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
+    style.time_axis(ax.xaxis, scene.horizon)
+    style.frame(ax, "°C")
+    style.title(ax, f"{side.capitalize()} temperatures", net)
+    style.legend(ax, entries)
+
+
+def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], list[_Place]]:
+    """The plants; and the consumers, with the junctions that have a limit of their own."""
+    heat = scene.heat
+    branches, nodes, limits, own = heat.branches, heat.nodes, heat.limits, scene.in_net(heat.branches, net)
+
+    def ends(rows: Ints, leaving: bool) -> list[_Place]:
+        quantity = Quantity.OUTLET_T if leaving else Quantity.NODE_T
+        return [
+            _Place(branches.table[row], branches.index[row], quantity, row if leaving else branches.tail[row])
+            for row in rows[own[rows]]
+            if not nodes.outside[branches.tail[row]] or leaving
+        ]
+
+    limited = limits.at[np.isin(limits.column, ("min_t_k", "max_t_k"))].astype(int)
+    limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
+    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited]
+    return ends(heat.sources.branch, supply), ends(heat.consumers.branch, not supply) + junctions
+
+
+def _draw_limits(scene: Scene, ax: Any, x: Floats, bounds: list[tuple[int, str]]) -> None:
+    """A limit has the colour of its place, and is black where several places share it."""
+    drawn: dict[bytes, Any] = {}
+    for row, colour in bounds:
+        bound_c = scene.heat.limits.bound.take(np.array([row])).at(scene.t_h)[0] - ZERO_C
+        if (line := drawn.get(bound_c.tobytes())) is None:
+            (drawn[bound_c.tobytes()],) = ax.plot(
+                x, bound_c, color=colour, zorder=2.5, label="limit", **_LIMIT
+            )
+        elif line.get_color() != colour:
+            line.set_color(style.INK)
+
+
+def draw_pipe(scene: Scene, ax: Any, index: int | None = None, net: str | None = None) -> None:
+    table, branches = f"{(name := scene.one_net(net))}.pipe", scene.heat.branches
+    pipes = np.flatnonzero(branches.table == table)
+    rows = _slowest_first(scene, pipes) if index is None else pipes[branches.index[pipes] == index]
+    if not len(rows):
+        message = "has no pipe in service" if index is None else f"has no index {index!r} in service"
+        raise InputError(f"{table} {message}. Pick a pipe that water can pass.")
+    row, t_h = rows[0], np.linspace(0, scene.horizon.hours, 289)
+    step = pd.Timedelta(hours=t_h[1]).ceil("ms")
+    t_k = scene.result.pipe_temperature(branches.index[row], step, 41, net=name)
+    t_c = t_k.to_numpy().T[:: int(branches.sign[row])] - ZERO_C
+    x = style.along_time(scene.horizon, (t_k.index - scene.horizon.start) / pd.Timedelta(hours=1))
+    distance_m = t_k.columns.to_numpy() * (branches.length_m[row] or 1.0)
+    look = dict(zip(("vmin", "vmax"), style.span(t_c, 1.0), strict=True), cmap="inferno", rasterized=True)
+    if hasattr(ax, "plot_surface"):
+        surface = ax.plot_surface(*np.meshgrid(x, distance_m), t_c, ccount=144, **look)
+    else:
+        surface = ax.pcolormesh(x, distance_m, t_c, shading="nearest", **look)
+    ax.set_ylim(0, distance_m[-1])
+    ax.set_ylabel("m from the inlet" if branches.length_m[row] else "inlet to outlet (no length)")
+    ax.figure.colorbar(surface, ax=ax, label="°C").formatter.set_useOffset(False)
+    style.time_axis(ax.xaxis, scene.horizon)
+    style.title(ax, f"Scheduled temperature along {scene.label(table, branches.index[row])}")
+
+
+def _slowest_first(scene: Scene, pipes: Ints) -> Ints:
+    """Supply pipes that carry water come before the others."""
+    branches = scene.heat.branches
+    mdot = branches.mdot_ref[pipes]
+    stay = branches.volume_m3[pipes] / np.where(mdot > 0, mdot, np.inf)
+    return pipes[np.lexsort((-stay, ~scene.heat.nodes.supply[branches.tail[pipes]]))]
