@@ -22,6 +22,7 @@ class Variables:
     start: Floats
     scale: Floats
     binary: bool
+    entries: Expr
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +71,12 @@ class Model:
             return self.constant(np.zeros(shape))
         assert name not in self.variables, name
         low, high, start, scale = (np.broadcast_to(v, shape).astype(float) for v in (low, high, start, scale))
-        self.variables[name] = Variables(slice(self.size, self.size + count), low, high, start, scale, binary)
-        columns = self.terms.add(np.arange(self.size, self.size + count), np.full(count, ONE))
-        self.size += count
+        at = slice(self.size, self.size + count)
+        columns = self.terms.add(np.arange(at.start, at.stop), np.full(count, ONE))
         matrix = sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, len(self.terms)))
-        return Expr(self.terms, np.zeros(shape), matrix)
+        entries = Expr(self.terms, np.zeros(shape), matrix)
+        self.variables[name], self.size = Variables(at, low, high, start, scale, binary, entries), at.stop
+        return entries
 
     def require(
         self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False

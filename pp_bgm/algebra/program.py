@@ -95,7 +95,7 @@ class Program:
         return self.rows.products.nnz + self.cost.products.nnz == 0
 
     def hessian(self) -> tuple[Ints, Ints, Any]:
-        """The lower triangle by row, and H such that the Lagrangian's entries are H·(cost factor, multipliers)."""
+        """The Lagrangian's lower triangle by row, and H: its entries are H·(cost factor, multipliers)."""
         size, parts = len(self.low), (self.cost, self.rows)
         entries = [part.products.tocoo() for part in parts]
         keys = [(part.first * size + part.second)[e.col] for part, e in zip(parts, entries, strict=True)]
@@ -113,7 +113,7 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """Variables and multipliers. A multiplier is the rise in cost per unit rise of its row or variable's bound."""
+    """Variables and multipliers. A multiplier is the rise in cost per unit rise of the bound that binds."""
 
     x: Floats
     row_duals: Floats | None = None

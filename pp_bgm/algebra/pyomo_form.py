@@ -140,8 +140,9 @@ class PyomoForm:
             form = generate_standard_repn(body, quadratic=True)
             if form.nonlinear_expr is not None:
                 raise InputError(
-                    f"The callback's term {str(form.nonlinear_expr)[:80]} in {str(name)!r} is more than quadratic. "
-                    "Restate it with an auxiliary variable, or name a Pyomo solver that takes it in `solver=`."
+                    f"The callback's term {str(form.nonlinear_expr)[:80]} in {str(name)!r} is more than "
+                    "quadratic. Restate it with an auxiliary variable, or name a Pyomo solver that takes it "
+                    "in `solver=`."
                 )
             constants.append(form.constant)
             for variable, factor in zip(form.linear_vars, form.linear_coefs, strict=True):

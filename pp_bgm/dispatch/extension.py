@@ -85,7 +85,8 @@ class Extension:
             found = heat_quantity(built.heat, fits, index)
         if found is None:
             raise InputError(
-                f"The model has no trajectory {key!r} with index {index}. A callback can use the units' and plants' "
-                "power, heat and content, line flows, and the heat net's temperatures, flows and pressures."
+                f"The model has no trajectory {key!r} with index {index}. A callback can use the units' "
+                "and plants' power, heat and content, line flows, and the heat net's temperatures, flows "
+                "and pressures."
             )
         return found[time.dof], time.edges_h

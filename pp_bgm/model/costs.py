@@ -58,7 +58,6 @@ def product(ledger: Ledger, name: str, who: Elements, price: Timed, x: Expr, y: 
 
 def _tangents(ledger: Ledger, name: str, x: Expr, y: Expr, span: Floats, square: bool) -> Expr:
     """A square from below by tangents; a mixed product by the tangent plane at the middle."""
-    span = np.clip(span, -1e4, 1e4)
     if not square:
         x0, y0 = span.mean(axis=1)[:, :, None]
         return x * y0 + y * x0 - x0 * y0

@@ -16,6 +16,8 @@ from pp_bgm.model.plan import Plan
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import Curves
 
+_PEAK_SHARE = 0.25  # of the horizon: how long a limit's worst breach counts on top
+
 
 def rows_of(elements: Elements, rows: Ints | Bools) -> Elements:
     return Elements(elements.table[rows], elements.index[rows])
@@ -74,6 +76,10 @@ class Ledger:
     ) -> Expr:
         return self.model.variable(self.prefix + name, shape, low, high, **more)
 
+    def planned(self, name: str) -> Expr:
+        """The first ledger's variable of this name."""
+        return self.model.variables[name].entries
+
     def require(
         self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False
     ) -> None:
@@ -103,21 +109,36 @@ class Ledger:
     ) -> None:
         """Bounds on (rows, instants) that may give where they are `soft`, and always when explaining."""
         t_h = np.broadcast_to(self.time.even_t_h if t_h is None else t_h, body.shape)
+        soft = np.broadcast_to(soft, body.shape)
         size = np.broadcast_to(np.reshape(label.size, (-1, 1)), body.shape)
         for side, sign, column, bound in zip(
             ("low", "high"), (1, -1), (label.low, label.high), bounds, strict=True
         ):
-            gives = np.isfinite(bound) & np.broadcast_to(soft | self.plan.explain, body.shape)
+            gives = np.isfinite(bound) & (soft | self.plan.explain)
             if gives.any():
-                slack = self.variable(f"{name}_{side}_slack", (int(gives.sum()),), 0, scale=size[gives] / 10)
-                hours = self.case.horizon.hours / self.time.size
-                cost = (slack * (hours * self.plan.penalty_eur_per_mwh / size[gives])).sum()
-                self.model.minimise(cost)
-                self.penalty += cost
-                amount = slack.scatter(np.flatnonzero(gives), gives.size).reshape(*body.shape)
+                amount = self._slack(f"{name}_{side}_slack", gives, size)
+                self._price_peaks(f"{name}_{side}_peak", amount, gives & ~soft, size)
                 self.slacks.append(Slack(label, column, t_h, amount))
                 body = body + sign * amount
         self.require(name, body, *bounds, priced=priced)
+
+    def _slack(self, name: str, gives: Bools, size: Floats) -> Expr:
+        slack = self.variable(name, (int(gives.sum()),), 0, scale=size[gives] / 10)
+        self._penalise(slack / size[gives], self.case.horizon.hours / self.time.size)
+        return slack.scatter(np.flatnonzero(gives), gives.size).reshape(*gives.shape)
+
+    def _price_peaks(self, name: str, amount: Expr, counted: Bools, size: Floats) -> None:
+        """Of all ways to give the same sum, the flattest says by how much a limit must be widened."""
+        rows = counted.any(axis=1)
+        if rows.any():
+            peak = self.variable(name, (int(rows.sum()), 1), 0, scale=size[rows, :1] / 10)
+            self.require(f"{name}s", peak - amount[rows], np.where(counted[rows], 0, -INF))
+            self._penalise(peak / size[rows, :1], _PEAK_SHARE * self.case.horizon.hours)
+
+    def _penalise(self, mw: Expr, hours: float) -> None:
+        cost = mw.sum() * (hours * self.plan.penalty_eur_per_mwh)
+        self.model.minimise(cost)
+        self.penalty += cost
 
     def started(self, who: Elements, column: str) -> Floats:
         """The start state's value of a result column for each row; NaN where it has none."""

@@ -12,7 +12,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.time import TINY_H, Timed
 from pp_bgm.model import costs
@@ -26,9 +26,14 @@ class Running:
     who: Elements
     status: Expr  # (rows, size), from 0 to 1
     switches: Expr  # (rows, intervals): how far the status moves in each
+    active: Expr  # (rows, intervals): 1 where it runs at all, if only to start or stop
 
-    def take(self, rows: Floats) -> "Running":
-        return Running(rows_of(self.who, rows), self.status[rows], self.switches[rows])
+    def take(self, rows: Ints | Bools) -> "Running":
+        return Running(rows_of(self.who, rows), self.status[rows], self.switches[rows], self.active[rows])
+
+    def charge(self, ledger: Ledger, eur_per_h: Timed) -> None:
+        """A cost while it runs. Were it in step with the status, two units would gain by swapping hourly."""
+        costs.charge(ledger, self.who, self.active * eur_per_h.means(ledger.time.edges_h) * ledger.time.dt_h)
 
 
 def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, Timed]) -> Running:
@@ -36,19 +41,22 @@ def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, 
     lines = TimeBasis(time.edges_h, 1)
     available = fit_upper(columns["available"], lines)
     on, switches = ledger.model.constant(available), ledger.model.constant(abs(np.diff(available)))
+    active = ledger.model.constant(available[:, :-1] + available[:, 1:] > 0)
     rows = np.flatnonzero(columns["committable"].base) if "committable" in columns else np.zeros(0, int)
     if len(rows):
         own = {key: column.take(rows) for key, column in columns.items()}
-        committed, moves = _commit(ledger, name, rows_of(who, rows), own, available[rows] > 0)
+        committed, starts = _commit(ledger, name, rows_of(who, rows), own, available[rows] > 0)
         on = on + ((committed - 1) * available[rows]).scatter(rows, len(who))
-        switches = switches + moves.scatter(rows, len(who))
+        switches = switches + (2 * starts - committed[:, 1:] + committed[:, :-1]).scatter(rows, len(who))
+        active = active + ((committed[:, :-1] + starts - 1) * active[rows]).scatter(rows, len(who))
         ledger.report(rows_of(who, rows), "on", committed.along(1, time.from_edges))
-    return Running(who, on.along(1, time.from_edges), switches)
+    return Running(who, on.along(1, time.from_edges), switches, active)
 
 
 def _commit(
-    ledger: Ledger, name: str, who: Elements, columns: Mapping[str, Timed], may: Floats
+    ledger: Ledger, name: str, who: Elements, columns: Mapping[str, Timed], may: Bools
 ) -> tuple[Expr, Expr]:
+    """On or off at each edge, and whether the unit starts in each interval."""
     edges_h, start = ledger.time.edges_h, ledger.plan.start
     up_h, down_h = columns["min_up_h"].base, columns["min_down_h"].base
     low, high = 1.0 * (fit_lower(columns["must_run"], TimeBasis(edges_h, 1)) > 0), 1.0 * may
@@ -69,7 +77,7 @@ def _commit(
         ledger.require(f"{name}_min_up", _recent(starts, edges_h, up_h) - on[:, 1:], high=0)
         ledger.require(f"{name}_min_down", _recent(starts - rise, edges_h, down_h) + on[:, 1:], high=1)
     costs.charge(ledger, who, starts * columns["start_eur"].base[:, None])
-    return on, 2 * starts - rise
+    return on, starts
 
 
 def _recent(events: Expr, edges_h: Floats, hold_h: Floats) -> Expr:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from pp_bgm.algebra.expression import Expr
-from pp_bgm.case.arrays import Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.running import Running
 
@@ -30,7 +30,7 @@ class Site:
     ledger: Ledger
     heat: HeatSide | None
     scale_mw: float  # the heat net's size
-    wind_share: float = 1.0
+    wind_share: float | Floats = 1.0  # of the wind on offer: for all, or by wind unit and coefficient
     fed: list[tuple[Ints, Expr]] = field(default_factory=list)  # rows of the grid, and MW
     heated: list[tuple[Ints, Expr]] = field(default_factory=list)  # sources, and MW
     # The power net's own units, once they are added. A CHP takes over its element.

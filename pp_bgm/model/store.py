@@ -37,6 +37,9 @@ def add_content(
     label = Label(who, "min_e_mwh", "max_e_mwh", "MWh")
     ledger.limit(f"{name}_content", content, (least, most), label, higher.even_t_h)
 
+    if ledger.prefix:  # a day that turns out otherwise still begins as planned
+        ledger.equate(f"{name}_start", (content - ledger.planned(f"{name}_e_mwh"))[:, :1])
+
     first = ledger.started(who, "e_mwh")
     given = np.where(np.isnan(first), columns["soc_percent"].base / 100 * size_mwh[:, 0], first)
     first = np.clip(given, least[:, 0], most[:, 0])

@@ -13,6 +13,7 @@ from pp_bgm.numerics.curves import locate
 
 # Weights beside the 1 of smoothness: following what the profile says within an interval, and its energy.
 _DETAIL, _ENERGY = 1e3, 1e10
+_LINES = 100  # times `_DETAIL`, for a profile of straight lines: it has no jumps to be smoothed
 
 
 def fit_demand(
@@ -61,7 +62,7 @@ class _Form:
         self.detail = sp.eye_array(len(self.t_h), format="csr")
         if self.stepped:
             self.detail = _averaging(locate(merge_edges(self.cells, signal.edges_h), self.t_h)[0], weights)
-        share = (self.detail > 0) @ (weights / unit)
+        share = (self.detail > 0) @ (weights / unit) * (1 if self.stepped else _LINES)
         self.wrap = sp.eye_array(time.size, format="csr")
         if cyclic:
             self.wrap = sp.eye_array(time.size - 1, format="csr")[np.arange(-1, time.size - 1)]

@@ -29,8 +29,10 @@ def heat_quantity(block: HeatBlock, fits: Callable[[str, str], bool], index: int
 
 def _eliminated(block: HeatBlock, column: str) -> str:
     if isinstance(block, FullBlock):
-        return f"{column} is no variable of this model. If it lies within merged pipes, give its junction a min_t_k."
-    return f'{column} is eliminated on the condensed route. Limit it by a column of the net, or use route="full".'
+        cure = "If it lies within merged pipes, give its junction a min_t_k."
+        return f"{column} is no variable of this model. {cure}"
+    cure = 'Limit it by a column of the net, or use route="full".'
+    return f"{column} is eliminated on the condensed route. {cure}"
 
 
 def _temperature(block: HeatBlock, place: int, near_k: float) -> Expr | None:

@@ -1,5 +1,7 @@
 """Combined heat and power: eq. (18), the cost (4), and the power lost to a hotter supply."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr
@@ -17,6 +19,7 @@ from pp_bgm.numerics.fit import fit_lower, fit_upper
 
 def add_chps(site: Site, plants: Plants) -> None:
     """The polygon, the fuel and the costs are on the power that the unit would give at `t_ref_k`."""
+    plants = _with_element_outages(site, plants)
     ledger, columns = site.ledger, plants.columns
     span = np.array([[corners.min(axis=0), corners.max(axis=0)] for corners in plants.corners]).T
     heat_mw, running = add_heat(site, "chp", plants, span=span[1])
@@ -32,6 +35,14 @@ def add_chps(site: Site, plants: Plants) -> None:
     )
     burn(site, who, plants, fuel_mw)
     ledger.report(who, "p_mw", p_mw)
+
+
+def _with_element_outages(site: Site, plants: Plants) -> Plants:
+    power = site.ledger.case.power
+    if not power.name:
+        return plants
+    available = plants.columns["available"].scaled(power.units.columns["available"].take(plants.unit))
+    return replace(plants, columns={**plants.columns, "available": available})
 
 
 def _add_power(site: Site, plants: Plants, running: Running, span: Floats) -> Expr:

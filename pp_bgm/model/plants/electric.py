@@ -1,4 +1,4 @@
-"""Units that take power: electric boilers, heat pumps and the drives of water pumps. Their `p_mw` is taken."""
+"""Units that take power: electric boilers, heat pumps and pump drives. Their `p_mw` is taken."""
 
 import numpy as np
 
@@ -29,8 +29,8 @@ def add_heat_pumps(site: Site, plants: Plants) -> None:
     warmest_k, coldest_k = plants.columns["t_source_k"].most(), net.sources.min_t_k.least()[plants.source]
     for row in np.flatnonzero(warmest_k >= coldest_k):
         message = (
-            f"t_source_k reaches {warmest_k[row]:g}, and the plant may send {coldest_k[row]:g} K, so there is "
-            "nothing to lift. Raise min_t_flow_k, or enter this heat with create_waste_heat."
+            f"t_source_k reaches {warmest_k[row]:g}, and the plant may send {coldest_k[row]:g} K, so there "
+            "is nothing to lift. Raise min_t_flow_k, or enter this heat with create_waste_heat."
         )
         raise InputError(Finding(message, "heat_pump", int(plants.index[row]), "t_source_k"))
     t_source_k = fit_demand(plants.columns["t_source_k"], time) @ time.to_values.T

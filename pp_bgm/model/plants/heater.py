@@ -48,7 +48,7 @@ def add_heat(
     add_anchor(ledger, f"{name}_heat", heat_mw[ramped], Label(running.take(ramped).who, "", ""), "heat_mw")
     costs.linear(ledger, who, columns["ch1_eur_per_mw"], heat_mw)
     if "cp0_eur" in columns:
-        costs.linear(ledger, who, columns["cp0_eur"], running.status)
+        running.charge(ledger, columns["cp0_eur"])
     if "ch2_eur_per_mw2" in columns:
         costs.product(
             ledger,

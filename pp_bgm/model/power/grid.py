@@ -43,9 +43,10 @@ class PowerGrid:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
         rows = np.flatnonzero(np.char.endswith(fixed.table.astype(str), ".load") & (fitted.max(axis=1) > 0))
         demand, who = np.maximum(fitted[rows], 0), rows_of(fixed, rows)
-        shed = ledger.variable(
-            "unserved_mw", demand.shape, 0, demand, scale=demand.max(axis=1, keepdims=True)
-        )
+        if ledger.prefix and len(rows):  # its costs do not count, so it would shed at will
+            shed = ledger.planned("unserved_mw")
+        else:
+            shed = ledger.variable("unserved_mw", demand.shape, 0, demand, scale=demand.max(axis=1)[:, None])
         site.fed.append((fixed.row[rows], shed))
         self.fixed_mw = self.fixed_mw - shed.scatter(rows, len(fixed))
         costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
@@ -51,7 +51,8 @@ def add_units(site: Site) -> None:
     _add_costs(site, np.array([least.min(axis=1), most.max(axis=1)]))
     _add_curtailment(site, most)
     _add_batteries(site, least, most)
-    _add_reserve(site, least, most)
+    if not ledger.prefix:  # a forecast error may draw on the reserve
+        _add_reserve(site, least, most)
 
 
 def _load_mw(ledger: Ledger) -> float:
@@ -83,9 +84,10 @@ def _capacities(site: Site) -> tuple[Floats, Floats]:
 def _add_costs(site: Site, span: Floats) -> None:
     """Eq. (2), and pandapower's piecewise-linear costs."""
     ledger, units, p_mw = site.ledger, site.ledger.case.power.units, site.unit_mw
-    costs.linear(ledger, units, units.c0, site.running.status)
+    site.running.charge(ledger, units.c0)
     costs.linear(ledger, units, units.c1, p_mw)
-    costs.product(ledger, "unit_p", units, units.c2, p_mw, p_mw, np.array([span, span]))
+    likely = np.where(np.isfinite(span), span, np.sign(span) * (_load_mw(ledger) + 2 * site.scale_mw))
+    costs.product(ledger, "unit_p", units, units.c2, p_mw, p_mw, np.array([likely, likely]))
     co2, sells = units.columns["co2_t_per_mwh"], span[0] < 0
     costs.emit(ledger, rows_of(units, ~sells), co2.take(~sells), p_mw[~sells])
     costs.imports(
@@ -96,14 +98,14 @@ def _add_costs(site: Site, span: Floats) -> None:
             _add_pieces(site, np.array([row]), corners)
 
 
-def _add_pieces(site: Site, row: Floats, corners: Floats) -> None:
+def _add_pieces(site: Site, row: Ints, corners: Floats) -> None:
     ledger, p_mw, status = site.ledger, site.unit_mw[row], site.running.status[row]
     slopes = np.diff(corners[:, 1]) / np.diff(corners[:, 0])
     offsets = corners[:-1, 1] - slopes * corners[:-1, 0]
     name, one = f"unit_{row[0]}_cost", Timed(np.ones(1))
     rate = ledger.variable(f"{name}_eur_per_h", p_mw.shape, scale=max(abs(corners[:, 1]).max(), 1e-6))
-    ledger.require(f"{name}_pieces", rate - p_mw * slopes[:, None] - status * offsets[:, None], 0)
     lines = p_mw * slopes[:, None] + status * offsets[:, None]
+    ledger.require(f"{name}_pieces", rate - lines, 0)
     exact = costs.sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
     costs.charge(ledger, rows_of(ledger.case.power.units, row), costs.integral(ledger.time, one, rate), exact)
 

@@ -1,0 +1,126 @@
+"""A unit's status is on or off at the edges of the intervals, and a straight line between."""
+
+import itertools
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import pp_bgm as bgm
+from tests.model.cases import dense, gen, heat_net, plate, ramps, run, utility
+from tests.nets import C, hourly
+
+PRICES = np.array([10, 70, 75, 5, 0, 80, 90, 10, 5.0])
+
+
+def block(prices, **columns):
+    """A unit of exactly 10 MW at 40 €/MWh, which sells all it makes."""
+    net = plate(0)
+    gen(net, 40, least=10, most=10, committable=True, **columns)
+    mn = bgm.create_multinet(power=net)
+    bgm.create_market(mn, 0, bus=0)
+    bgm.set_profiles(mn, hourly({"market.price_eur_per_mwh.0": prices}))
+    return mn
+
+
+def status(result, table="gen"):
+    return result.sample(f"res_{table}.on", "1h")[0].round(6).tolist()
+
+
+def cheapest(prices, start_eur=0, min_up_h=0, min_down_h=0):
+    """By trying every pattern. A run of n edges lasts n - 1 hours; those at the two ends may be cut short."""
+    costs = []
+    for on in itertools.product((0, 1), repeat=len(prices) + 1):
+        runs = [(state, len(list(edges)) - 1) for state, edges in itertools.groupby(on)]
+        if all(hours >= (min_up_h if state else min_down_h) for state, hours in runs[1:-1]):
+            running = np.convolve(on, [0.5, 0.5], "valid")
+            costs.append(10 * running @ (40 - prices) + start_eur * (np.diff(on) > 0).sum())
+    return min(costs)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {},
+        {"start_eur": 150},
+        {"start_eur": 900},
+        {"min_up_h": 3},
+        {"min_down_h": 2},
+        {"min_down_h": 1, "min_up_h": 2},
+    ],
+)
+def test_the_best_of_all_patterns_is_found(rules):
+    assert run(block(PRICES, **rules)).cost_eur == approx(cheapest(PRICES, **rules))
+
+
+def test_a_slow_unit_may_still_start_within_one_interval():
+    assert run(block(PRICES, **ramps(1))).cost_eur == approx(cheapest(PRICES))
+
+
+def test_must_run_keeps_a_unit_on_at_a_loss():
+    assert status(run(block([0, 0, 0, 0]), {"gen.must_run.0": [0, 1, 0, 0]})) == [0, 1, 1, 0, 0]
+
+
+def test_an_outage_overrides_must_run():
+    result = run(block([0, 0, 0, 0], must_run=1), {"gen.available.0": [1, 1, 0, 1]})
+    assert status(result) == [1, 1, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("prices", "rules", "first", "second"),
+    [
+        ([0, 30, 99, 0, 0, 0, 0], {"min_up_h": 3}, [0, 0, 1, 1], [1, 1, 1, 0, 0]),
+        ([99, 50, 0, 99, 99, 99, 99], {"min_down_h": 3}, [1, 1, 0, 0], [0, 0, 0, 1, 1]),
+    ],
+)
+def test_least_times_carry_into_the_next_window(prices, rules, first, second):
+    mn = block(np.array(prices), **rules)
+    earlier = run(mn, {"gen.cp1_eur_per_mw.0": [40] * 7}, end="3h")
+    assert status(earlier) == first
+    assert status(run(mn, start="3h", initial_state=earlier)) == second
+
+
+def test_a_unit_that_was_off_pays_for_its_start_in_the_next_window():
+    mn = block([0, 0, 90, 90], start_eur=100)
+    later = run(mn, start="2h", initial_state=run(mn, end="2h"))
+    assert later.cost_eur == approx(100 - 15 * 50)
+
+
+def test_quadratic_costs_decide_how_many_units_run():
+    def cost(load_mw):
+        net = plate(load_mw)
+        for _ in range(2):
+            gen(net, 10, cp0=200, cp2=0.1, committable=True)
+        return run(net).cost_eur
+
+    assert cost(50) == approx(200 + 500 + 250)
+    assert cost(90) == approx(400 + 900 + 405)
+
+
+@pytest.mark.parametrize("mode", ["CF-VT", "VF-VT"])
+def test_a_chp_is_committed_beside_a_boiler(mode):
+    mn = utility([100, 100, 100, -50, -50, -50], heat_net(C + 89, C + 91))
+    bgm.create_chp(
+        mn, heat_element=0, corners_mw=[(3, 6), (4, 8)], cp1_eur_per_mw=90, committable=True, start_eur=50
+    )
+    bgm.create_boiler(mn, 0, ch1_eur_per_mw=40)
+    result = run(mn, mode=mode)
+    assert status(result, "chp") == [1, 1, 1, 1, 0, 0, 0]
+    # On, it saves 90 €/MWh on 4 MW. In the hour of its stop it loses 60 €/MWh on 3 MW, but for the first
+    # coefficient, which it shares with the hour before.
+    assert result.cost_eur == approx(60 * 40 - 3 * 4 * 90 + 60 * (4 + 2 + 1) / 4, rel=1e-4)
+    assert dense(result, "res_chp.heat_mw")[-360:] == approx(0, abs=1e-5)
+
+
+def test_a_boiler_too_large_for_the_demand_stays_off():
+    mn = utility()
+    bgm.create_boiler(mn, 0, 30, min_heat_mw=15, ch1_eur_per_mw=10, committable=True)
+    bgm.create_boiler(mn, 0, ch1_eur_per_mw=40)
+    assert run(mn).cost_eur == approx(800)
+
+
+def test_a_load_between_off_and_the_least_output_is_infeasible():
+    net = plate(5)
+    gen(net, 10, least=20, committable=True)
+    with pytest.raises(bgm.Infeasible, match="min_p_mw|least outputs"):
+        run(net)
