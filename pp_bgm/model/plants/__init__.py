@@ -8,6 +8,7 @@ from pp_bgm.model.plants.chp import add_chps
 from pp_bgm.model.plants.electric import add_electric_boilers, add_heat_pumps, add_pump_drives
 from pp_bgm.model.plants.market import add_markets
 from pp_bgm.model.plants.tank import add_tanks
+from pp_bgm.model.power.units import add_units
 from pp_bgm.model.site import Site
 
 PLANTS: dict[str, Callable[[Site, Plants], None]] = {
@@ -21,3 +22,11 @@ PLANTS: dict[str, Callable[[Site, Plants], None]] = {
     "pump_drive": add_pump_drives,
     "market": add_markets,
 }
+
+
+def add_plant(site: Site) -> None:
+    """The power net's units, eqs. (2), (3) and (7)-(12); then ours, eqs. (4), (17) and (18)."""
+    add_units(site)
+    for table, plants in site.ledger.case.plants.items():
+        if table in PLANTS:
+            PLANTS[table](site, plants)
