@@ -1,0 +1,1 @@
+"""pandapower and pandapipes, run on copies of the nets."""

@@ -1,0 +1,41 @@
+"""Runs a library quietly, and turns its failure into a finding."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+
+class Failed(Exception):
+    """A time series stopped before its end."""
+
+    def __init__(self, cause: str, t_h: float) -> None:
+        super().__init__(cause)
+        self.t_h = t_h
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    before = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(before)
+
+
+def run(run_timeseries: Callable[..., None], net: Any, t_h: Any, **arguments: Any) -> None:
+    """`t_h` is the instant of each step."""
+    try:
+        with quiet():
+            run_timeseries(net, verbose=False, **arguments)
+    except MemoryError:
+        raise
+    except Exception as error:  # the libraries give up with many kinds, UserWarning among them
+        done = net["output_writer"].iat[0, 0].time_step or 0
+        raise Failed(repr(error), float(t_h[min(done + bool(done), len(t_h) - 1)])) from error

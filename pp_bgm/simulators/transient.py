@@ -1,0 +1,153 @@
+"""pandapipes' transient time series of a schedule, and the choice of its grid."""
+
+import numpy as np
+import pandas as pd
+from pandapipes import set_user_pf_options
+from pandapipes.timeseries import run_timeseries
+
+from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.field import HeatField, SetPoints
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.replay import Replay
+from pp_bgm.simulators.diffusion import STILL_KG_PER_S, Passages
+from pp_bgm.simulators.running import Failed, quiet, run
+from pp_bgm.writers.heat_series import HeatCopy, Script
+from pp_bgm.writers.playing import Study
+from pp_bgm.writers.timeseries import heat_names
+
+AIM_K = 0.05  # the tolerance of a temperature limit
+_STEPS_S = (900, 600, 300, 180, 120, 90, 60, 45, 30, 20, 15, 10, 5, 2, 1)
+_COARSEST_DEFAULT_S = 300
+_CELLS_A_STEP = 2  # cells cost less than steps, so water passes two in one step
+_MOST_CELLS = 4000  # beyond one a pipe
+_OVERHEAD_CELLS = 400  # a step costs as much as this many cells more
+_DEFAULT_WORK, _MOST_WORK = 800_000, 200_000_000  # in steps times cells, for a day
+_MOST_STEPS = 1_000_000
+_WASH_OUT = 1.25  # times the longest round trip, for the tail of the blur
+_DAMPING = (1.0, 0.5)
+
+
+def step_count(hours: float, step_h: float) -> int:
+    """Whole steps within the horizon."""
+    steps = int(hours / step_h + 1e-6)
+    if not 1 <= steps <= _MOST_STEPS:
+        raise InputError(
+            f"A step of {step_h * 3600:g} s cuts {hours:g} h into {steps:,} steps. "
+            f"Give one that makes from 1 to {_MOST_STEPS:,}."
+        )
+    return steps
+
+
+class Transient:
+    def __init__(self, study: Study, points: SetPoints, replayed: Replay) -> None:
+        assert study.case.heat is not None
+        self.study, self.points, self.replayed = study, points, replayed
+        self.net: HeatNet = study.case.heat
+        self._hours, self._cyclic = study.case.horizon.hours, study.schedule.start is None
+        self.passages = Passages(self.net, replayed.field, cyclic=self._cyclic)
+
+    def sections(self, step_h: float, each: int | None = None) -> Ints:
+        """By branch. A pipe without water or flow has one."""
+        wanted = np.zeros(len(self.net.branches))
+        for branch, pipe in self.passages.pipes.items():
+            stays_h = pipe.mass_kg / pipe.mdot.mean() / 3600
+            wanted[branch] = each or min(_CELLS_A_STEP * stays_h / step_h, _MOST_CELLS / 4)
+        if each is None:
+            wanted *= min(1, _MOST_CELLS / max(wanted.sum(), 1))
+        return np.maximum(np.ceil(wanted - 1e-9), 1).astype(int)
+
+    def cheapest_step_h(self, diffusion_k: float | None, each: int | None) -> float:
+        """The longest step whose diffusion is within the target, or else the shortest that is worth its time.
+
+        With no target it aims at the tolerance of a limit, on a budget of some seconds a simulated day.
+        """
+        budget = (_DEFAULT_WORK if diffusion_k is None else _MOST_WORK) * max(self._hours / 24, 1)
+        chosen_h = self._hours
+        for step_s in _STEPS_S:
+            steps = int(np.ceil(self._hours * 3600 / step_s - 1e-6))
+            sections = self.sections(self._hours / steps, each)
+            if step_s < _COARSEST_DEFAULT_S and steps * (sections.sum() + _OVERHEAD_CELLS) > budget:
+                break
+            chosen_h = self._hours / steps
+            if abs(self.passages.errors(chosen_h, sections).diffusion_k).max() <= (diffusion_k or AIM_K):
+                break
+        return chosen_h
+
+    def script(self, step_h: float, each: int | None = None) -> Script:
+        """A cycle is warmed up by its own end, unless its water is older than it is long."""
+        steps = step_count(self._hours, step_h)
+        wash_out_h = _WASH_OUT * self.passages.longest_h() if self._cyclic else np.inf
+        warms = wash_out_h <= self._hours
+        return Script(
+            self.points,
+            self.replayed.field,
+            self.replayed.unserved_w,
+            step_h,
+            self.sections(step_h, each),
+            warm_up_steps=int(np.ceil(wash_out_h / step_h)) + 3 if warms else 0,
+            steps=steps,
+            pipes=None if warms else self.replayed.pipes_at(0.0),
+        )
+
+    def simulate(self, script: Script) -> HeatField:
+        """The state after each step but those of the warm-up. Raises Failed."""
+        frames = {}
+        for name in heat_names(self.study):
+            frames |= {f"{name}.{key}": frame for key, frame in self._play(name, script).items()}
+        return self._field({key: frame.iloc[script.warm_up_steps :] for key, frame in frames.items()}, script)
+
+    def _play(self, name: str, script: Script) -> dict[str, pd.DataFrame]:
+        for alpha in _DAMPING:
+            with quiet():
+                copy = HeatCopy(self.study, name, script)
+                set_user_pf_options(copy.net, alpha=alpha)
+            try:
+                run(run_timeseries, copy.net, script.played_h(), **copy.arguments)
+                break
+            except Failed:
+                if alpha == _DAMPING[-1]:
+                    raise
+        return copy.results()
+
+    def _field(self, frames: dict[str, pd.DataFrame], script: Script) -> HeatField:
+        """Water that stands is left unknown: pandapipes cools it by another rule."""
+        net, branches, t_h = self.net, self.net.branches, np.arange(1, script.steps + 1) * script.step_h
+        node_k, p_bar = (_read(frames, net.nodes, column, len(t_h)) for column in ("t_k", "p_bar"))
+        node_k[net.nodes.outside], p_bar[net.nodes.outside] = net.nodes.ambient_k[net.nodes.outside, None], 0
+        mdot, outlet_k = self._flows(frames, t_h), _read(frames, branches, "t_outlet_k", len(t_h))
+        at_a_node = np.isnan(outlet_k).all(axis=1) & (branches.volume_m3 == 0)
+        outlet_k[at_a_node] = node_k[branches.head[at_a_node]]
+        inlet_k = node_k[branches.tail]
+        # Water that an ext_grid of type "t" heats comes from outside, through no junction.
+        inlet_k = np.where(np.isnan(inlet_k), net.nodes.ambient_k[branches.tail, None], inlet_k)
+        gain_w = abs(mdot) * (net.fluid.enthalpy(outlet_k) - net.fluid.enthalpy(inlet_k))
+        heat_w = np.zeros(mdot.shape)
+        heat_w[net.sources.branch] = gain_w[net.sources.branch]
+        heat_w[net.consumers.branch] = -gain_w[net.consumers.branch]
+        moving, passed = abs(mdot) > STILL_KG_PER_S, np.zeros(node_k.shape, bool)
+        for end in (branches.tail, branches.head):
+            np.logical_or.at(passed, end, moving)
+        return HeatField(
+            t_h, np.where(passed, node_k, np.nan), p_bar, np.where(moving, outlet_k, np.nan), mdot, heat_w
+        )
+
+    def _flows(self, frames: dict[str, pd.DataFrame], t_h: Floats) -> Floats:
+        branches, outside = self.net.branches, self.net.nodes.outside
+        mdot = _read(frames, branches, "mdot_from_kg_per_s", len(t_h)) * branches.sign[:, None]
+        kinds = np.array([table.rpartition(".")[2] for table in branches.table])
+        way = np.where((kinds == "ext_grid") & ~outside[branches.head], -1, 1)[:, None]
+        mdot = np.where(np.isnan(mdot), way * _read(frames, branches, "mdot_kg_per_s", len(t_h)), mdot)
+        for heater in np.flatnonzero((kinds == "ext_grid") & np.isnan(mdot).all(axis=1)):
+            # An ext_grid of type "t" has no flow of its own: it heats what is fed at its junction.
+            mdot[heater] = mdot[branches.head == branches.tail[heater]].sum(axis=0)
+        return mdot
+
+
+def _read(frames: dict[str, pd.DataFrame], who: Elements, column: str, steps: int) -> Floats:
+    values = np.full((len(who), steps), np.nan)
+    for table, rows in who.tables().items():
+        net, _, name = table.rpartition(".")
+        if (frame := frames.get(f"{net}.res_{name}.{column}")) is not None:
+            values[rows] = frame[who.index[rows]].to_numpy().T
+    return values

@@ -1,0 +1,95 @@
+"""What the exact replay makes of a schedule, on the fitted profiles and on the raw ones."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.replay import Replay, given_points, replay
+from pp_bgm.results.heat_tracks import scheduled_field, set_points
+from pp_bgm.results.totals import cost_by_element
+from pp_bgm.simulators.diffusion import STILL_KG_PER_S
+from pp_bgm.validation.limits import Violation, broken, reliability, stretches
+from pp_bgm.validation.report import Outcome
+from pp_bgm.validation.verdict import HEAT_SHARE, Verdict, extra_cost_eur, instants
+from pp_bgm.writers.playing import Study
+
+_AUDIT_PERCENT = 0.2
+
+
+def replay_outcome(study: Study, verdict: Verdict) -> Outcome:
+    net, replayed = study.case.heat, verdict.replay
+    if net is None or replayed is None:
+        return Outcome(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
+    outcome = _described(study, net, replayed)
+    gap = abs(outcome.audit["gap_percent"]) if outcome.audit else 0.0
+    remarks = [f"The energy audit is open by {gap:.2g} %."] if gap > _AUDIT_PERCENT else []
+    return replace(outcome, violations=verdict.violations, remarks=remarks)
+
+
+def raw_outcome(study: Study) -> Outcome:
+    """The same set points, while demand follows the user's profile with all its steps."""
+    net = study.case.heat
+    assert net is not None
+    points = set_points(net, study.schedule, instants(study.schedule))
+    given = given_points(net, points.t_h)
+    fixed = net.flows.group[:, None] < 0
+    raw = replace(
+        points,
+        heat_w=given.heat_w,
+        deltat_k=given.deltat_k,
+        treturn_k=given.treturn_k,
+        mdot_kg_per_s=np.where(fixed, given.mdot_kg_per_s, points.mdot_kg_per_s),
+    )
+    replayed = replay(net, raw, study.schedule.start)
+    notices = broken(net, replayed.field) + unserved(net, raw.heat_w, replayed.unserved_w, raw.t_h)
+    return replace(_described(study, net, replayed), notices=notices)
+
+
+def _described(study: Study, net: HeatNet, replayed: Replay) -> Outcome:
+    field = replayed.field
+    figures = heat_figures(study, net, field)
+    figures["unserved_mwh"] = float(np.trapezoid(replayed.unserved_w.sum(axis=0), field.t_h) / 1e6)
+    return Outcome(
+        figures=figures,
+        reliability=reliability(net, field),
+        audit=closed(replayed.audit()),
+        converged=replayed.settled,
+    )
+
+
+def heat_figures(study: Study, net: HeatNet, field: HeatField) -> dict[str, float]:
+    """The largest misses in a junction's temperature and a plant's heat, and what the latter cost."""
+    scheduled, sources = scheduled_field(net, study.schedule, field.t_h), net.sources.branch
+    costs = cost_by_element(study.schedule).sum()
+    return {
+        "deviation_k": largest(np.where(passed(net, field), field.node_t_k - scheduled.node_t_k, 0)),
+        "deviation_mw": largest(field.heat_w[sources] - scheduled.heat_w[sources]) / 1e6,
+        "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field)),
+    }
+
+
+def passed(net: HeatNet, field: HeatField) -> Floats:
+    """Whether water flows into each node, shaped (nodes, instants)."""
+    found = np.zeros(field.node_t_k.shape, bool)
+    np.logical_or.at(found, net.branches.head, field.mdot_kg_per_s > STILL_KG_PER_S)
+    return found
+
+
+def largest(values: Floats) -> float:
+    return float(np.nan_to_num(abs(values)).max(initial=0))
+
+
+def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
+    who = net.branches.table[net.consumers.branch], net.branches.index[net.consumers.branch]
+    peak_w = np.maximum(np.nan_to_num(wanted_w).max(axis=1), 1e-3)
+    return stretches(short_w / 1e6, HEAT_SHARE * peak_w / 1e6, t_h, *who, "unserved heat", "MW")
+
+
+def closed(audit: Mapping[str, float]) -> dict[str, float]:
+    """With what is left open, as a share of the largest term."""
+    gap_mwh = audit["produced_mwh"] - audit["delivered_mwh"] - audit["lost_mwh"] - audit["stored_mwh"]
+    return {**audit, "gap_percent": 100 * gap_mwh / max(*map(abs, audit.values()), 1e-12)}

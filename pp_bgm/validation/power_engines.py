@@ -1,0 +1,122 @@
+"""What pandapower's DC and AC power flows make of a schedule."""
+
+import numpy as np
+
+from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.power import Grid
+from pp_bgm.results.totals import cost_by_element
+from pp_bgm.simulators.power_flow import PowerFlows
+from pp_bgm.simulators.running import Failed
+from pp_bgm.validation.limits import Violation, stretches
+from pp_bgm.validation.report import NOT_CONVERGED, Outcome, failure
+from pp_bgm.writers.playing import Study
+
+LOADING_PERCENT = 0.05  # points of loading by which an AC flow may pass a limit
+_VOLTAGE_PU = 1e-4
+_DC_SHARE, _DC_MW = 1e-6, 1e-5  # round-off, of the greatest flow and at least
+
+
+def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> Outcome:
+    try:
+        flows = PowerFlows(study, t_h, dc=dc)
+    except Failed as failed:
+        return failure(study.case.power.name, failed.t_h, study.case.horizon.hours, str(failed))
+    simulated_mw, scheduled_mw = flows.line_mw()
+    surplus_mw, pick_up_mw = flows.surplus_mw(), flows.pick_up_mw()
+    misses_mw = np.vstack([simulated_mw - scheduled_mw, surplus_mw])
+    figures = {
+        "deviation_mw": float(np.nanmax(abs(misses_mw))) if not flows.diverged.all() else np.nan,
+        "cost_eur": float(cost_by_element(study.schedule).sum()) + _pick_up_eur(flows, pick_up_mw),
+    }
+    found, notices = diverged(flows), []
+    if dc:
+        found += _dc_breaches(flows, simulated_mw, scheduled_mw, surplus_mw)
+    else:
+        found += ac_overloads(flows) + _voltages(flows)
+        notices = _slack_breaches(flows, pick_up_mw)
+        figures["loss_mwh"] = float(np.trapezoid(flows.losses_mw().sum(axis=0), t_h))
+    return Outcome(found, notices, figures, converged=not flows.diverged.any())
+
+
+def diverged(flows: PowerFlows) -> list[Violation]:
+    name = flows.study.case.power.name
+    return stretches(1.0 * flows.diverged[None], 0.5, flows.t_h, name, [-1], NOT_CONVERGED, "")
+
+
+def ac_overloads(flows: PowerFlows, tolerance: float = LOADING_PERCENT) -> list[Violation]:
+    lines, (loading, limit) = flows.study.case.power.grid.lines, flows.loading_percent()
+    return stretches(
+        loading - limit, tolerance, flows.t_h, lines.table, lines.index, "max_loading_percent", "%"
+    )
+
+
+def slack_buses(name: str, grid: Grid) -> Elements:
+    buses = [np.append(grid.bus_index[grid.bus_row == row], -1)[0] for row in grid.ref]
+    return Elements(np.full(len(buses), f"{name}.bus"), np.array(buses))
+
+
+def _dc_breaches(flows: PowerFlows, simulated: Floats, scheduled: Floats, surplus: Floats) -> list[Violation]:
+    """The schedule was made on this same model, so any miss beyond round-off is a fault."""
+    power, t_h = flows.study.case.power, flows.t_h
+    lines, slacks = power.grid.lines, slack_buses(power.name, power.grid)
+    tolerance = _DC_MW + _DC_SHARE * abs(scheduled).max(initial=0)
+    return [
+        found
+        for beyond, who, name in (
+            (abs(simulated) - lines.limit_mw.at(t_h), lines, "max_loading_percent"),
+            (abs(simulated - scheduled), lines, "scheduled flow"),
+            (abs(surplus[power.grid.ref]), slacks, "power balance"),
+        )
+        for found in stretches(beyond, tolerance, t_h, who.table, who.index, name, "MW")
+    ]
+
+
+def _voltages(flows: PowerFlows) -> list[Violation]:
+    power, found = flows.study.case.power, []
+    table, index = f"{power.name}.bus", power.grid.bus_index
+    vm_pu = flows.values(table, "vm_pu", index)
+    for column, sign in (("min_vm_pu", -1), ("max_vm_pu", 1)):
+        beyond = sign * (vm_pu - flows.study.column(table, column, index, sign * np.inf).base[:, None])
+        found += stretches(beyond, _VOLTAGE_PU, flows.t_h, table, index, column, "p.u.")
+    return found
+
+
+def _scheduled_mw(flows: PowerFlows) -> Floats:
+    units = flows.study.case.power.units
+    p_mw = np.zeros((len(units), len(flows.t_h)))
+    for table, rows in units.tables().items():
+        p_mw[rows] = flows.study.schedule.values(table, "p_mw", units.index[rows], flows.t_h)
+    return p_mw
+
+
+def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
+    units, t_h, found = flows.study.case.power.units, flows.t_h, []
+    p_mw = np.where(pick_up_mw.any(axis=1)[:, None], _scheduled_mw(flows) + pick_up_mw, np.nan)
+    tolerance = _DC_MW + 1e-3 * np.nan_to_num(abs(p_mw)).max(axis=1)
+    for name, beyond in (
+        ("min_p_mw", units.min_mw.at(t_h) - p_mw),
+        ("max_p_mw", p_mw - units.max_mw.at(t_h)),
+    ):
+        found += stretches(beyond, tolerance, t_h, units.table, units.index, name, "MW")
+    return found
+
+
+def _pick_up_eur(flows: PowerFlows, pick_up_mw: Floats) -> float:
+    """On each slack's own cost curve. A CHP has none for power alone, so it takes its bus's marginal price."""
+    case, t_h = flows.study.case, flows.t_h
+    units, before = case.power.units, _scheduled_mw(flows)
+    rate = pick_up_mw * (units.c1.at(t_h) + units.c2.at(t_h) * (2 * before + pick_up_mw))
+    for row in np.flatnonzero(pick_up_mw.any(axis=1)):
+        if len(corners := units.pieces[row]):
+            rate[row] += _along(corners, before[row] + pick_up_mw[row]) - _along(corners, before[row])
+        if row in getattr(case.plants.get("chp"), "unit", ()):
+            bus = case.power.grid.bus_index[case.power.grid.bus_row == units.row[row]][:1]
+            price = flows.study.schedule.values(f"{case.power.name}.bus", "lam_p", bus, t_h)[0]
+            rate[row] = pick_up_mw[row] * np.nan_to_num(price)
+    return float(np.trapezoid(rate.sum(axis=0), t_h))
+
+
+def _along(corners: Floats, p_mw: Floats) -> Floats:
+    """A convex piecewise-linear cost, whose outer pieces go on."""
+    slopes = np.diff(corners[:, 1]) / np.diff(corners[:, 0])
+    return (corners[:-1, 1:] + slopes[:, None] * (p_mw - corners[:-1, :1])).max(axis=0)

@@ -1,0 +1,135 @@
+"""What all engines made of a schedule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.time import Horizon
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.table import violation_table
+
+_FIGURES = ("deviation_k", "deviation_mw", "unserved_mwh", "cost_eur")
+_AUDIT = ("produced_mwh", "delivered_mwh", "lost_mwh", "stored_mwh", "gap_percent")
+_INDICES = ("max_under_k", "under_percent", "under_percent_005k")
+_MOST_SHOWN = 8
+NOT_CONVERGED = "no convergence"
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """One engine's part. `violations` count against the schedule, and `notices` do not."""
+
+    violations: Sequence[Violation] = ()
+    notices: Sequence[Violation] = ()
+    figures: Mapping[str, float] = field(default_factory=dict)
+    reliability: pd.DataFrame | None = None
+    audit: Mapping[str, float] | None = None
+    converged: bool = True
+    remarks: Sequence[str] = ()
+
+
+def failure(table: str, t_h: float, hours: float, cause: str) -> Outcome:
+    """An engine that gave up has confirmed nothing."""
+    found = Violation(table, -1, NOT_CONVERGED, t_h, hours, t_h, 1.0, "", 0.5)
+    return Outcome([found], converged=False, remarks=[f"It stopped with {cause}."])
+
+
+class Report:
+    """The verdict of every engine that ran. `print` it for a summary."""
+
+    def __init__(self, horizon: Horizon, scheduled_eur: float, outcomes: Mapping[str, Outcome]) -> None:
+        self._horizon, self._outcomes, self.scheduled_eur = horizon, outcomes, scheduled_eur
+
+    @property
+    def ok(self) -> bool:
+        """Every engine converged, and none found a limit broken."""
+        return not any(outcome.violations for outcome in self._outcomes.values())
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """A row for each engine, limit and stretch of time in which that is broken."""
+        return self._table({name: outcome.violations for name, outcome in self._outcomes.items()})
+
+    @property
+    def notices(self) -> pd.DataFrame:
+        """The same for what `ok` does not count: the raw profile, and a slack that losses push too far."""
+        return self._table({name: outcome.notices for name, outcome in self._outcomes.items()})
+
+    @property
+    def engines(self) -> pd.DataFrame:
+        """A row an engine: its verdict, its largest deviation from the schedule, and its other figures."""
+        rows = {
+            name: {"ok": not own.violations, "converged": own.converged, "violations": len(own.violations)}
+            | dict.fromkeys(_FIGURES, np.nan)
+            | dict(own.figures)
+            for name, own in self._outcomes.items()
+        }
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="engine"))
+
+    @property
+    def reliability(self) -> pd.DataFrame:
+        """The paper's indices (71) and (72), the latter at 0 and 0.05 K, by engine and side."""
+        parts = {name: own.reliability for name, own in self._outcomes.items() if own.reliability is not None}
+        return pd.concat(parts, names=["engine", "side"]) if parts else pd.DataFrame(columns=list(_INDICES))
+
+    @property
+    def audit(self) -> pd.DataFrame:
+        """Heat produced against heat delivered, lost and stored, by engine."""
+        rows = {name: own.audit for name, own in self._outcomes.items() if own.audit is not None}
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="engine"), list(_AUDIT))
+
+    @property
+    def remarks(self) -> list[str]:
+        return [f"{name}: {text}" for name, own in self._outcomes.items() for text in own.remarks]
+
+    def _table(self, found: Mapping[str, Sequence[Violation]]) -> pd.DataFrame:
+        table = violation_table(self._horizon, [each for own in found.values() for each in own])
+        table.insert(0, "engine", np.array([name for name, own in found.items() for _ in own], object))
+        return table
+
+    def __repr__(self) -> str:
+        verdict = "ok" if self.ok else f"not ok, {len(self.violations)} violations"
+        return f"<Report of {', '.join(self._outcomes)}: {verdict}>"
+
+    def __str__(self) -> str:
+        failed = [name for name, own in self._outcomes.items() if own.violations]
+        verdict = f"does not hold in: {', '.join(failed)}" if failed else "holds in every engine that ran"
+        engines = self.engines[["ok", "converged", "violations", *_FIGURES]].dropna(axis=1, how="all")
+        parts = [
+            f"The schedule {verdict}. It costs {self.scheduled_eur:,.2f} € as scheduled.",
+            _text(engines),
+        ]
+        for title, text in (
+            ("Broken limits", _worst(self.violations)),
+            ("Not counted", _worst(self.notices)),
+            ("Under temperature, (71) and (72)", _text(self.reliability)),
+            ("Energy audit", _text(self.audit)),
+            ("Remarks", "\n".join(self.remarks)),
+        ):
+            if text:
+                parts.append(f"{title}:\n{text}")
+        return "\n\n".join(parts)
+
+
+def _text(frame: pd.DataFrame) -> str:
+    if frame.empty:
+        return ""
+    return frame.rename_axis([None] * frame.index.nlevels).to_string(
+        na_rep="-", float_format=lambda value: f"{round(value, 3) + 0.0:,.3f}"
+    )
+
+
+def _worst(table: pd.DataFrame) -> str:
+    """Each limit once, at its worst, and a few of each engine's."""
+    table = table.sort_values("size", ascending=False, kind="stable")
+    table, lines = table.drop_duplicates(["engine", "table", "index", "limit"]), []
+    for engine, rows in table.sort_index().groupby("engine", sort=False):
+        for row in rows.nlargest(_MOST_SHOWN, "size").to_dict("records"):
+            place = f"{row['table']}, index {row['index']}: " if row["index"] >= 0 else ""
+            size = f" by {row['size']:.3g} {row['unit']}" if row["unit"] else ""
+            lines.append(f"  {engine}: {place}{row['limit']}{size} at {row['worst']}")
+        if len(rows) > _MOST_SHOWN:
+            lines.append(f"  {engine}: and {len(rows) - _MOST_SHOWN} more")
+    return "\n".join(lines)

@@ -1,0 +1,133 @@
+"""What pandapipes' transient makes of a schedule, allowing for what is known to be its own error."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.heat import HeatNet, Quantity
+from pp_bgm.replay import replay
+from pp_bgm.results.heat_tracks import source_heat_w
+from pp_bgm.simulators.running import Failed
+from pp_bgm.simulators.transient import AIM_K, Transient
+from pp_bgm.validation.heat_engines import heat_figures, largest, unserved
+from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
+from pp_bgm.validation.report import Outcome, failure
+from pp_bgm.validation.verdict import HEAT_SHARE
+from pp_bgm.writers.heat_series import Script
+from pp_bgm.writers.playing import resampled
+
+_SAFETY = 1.5  # on the estimated error, which is of first order
+_NEAR_H = 0.25  # an error may come this much sooner or later than estimated
+
+
+def transient_outcome(transient: Transient, script: Script, target_k: float | None) -> Outcome:
+    study, net = transient.study, transient.net
+    errors = transient.passages.errors(script.step_h, script.sections)
+    grid = {
+        "step_s": script.step_h * 3600,
+        "sections": int(script.sections[net.branches.volume_m3 > 0].sum()),
+        "warm_up_steps": script.warm_up_steps,
+        "diffusion_k": largest(errors.diffusion_k),
+    }
+    try:
+        field = transient.simulate(script)
+    except Failed as failed:
+        return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
+    exact, wall_k = transient.replayed.field, _wall_k(transient)
+    own_k = _SAFETY * abs(errors.diffusion_k + errors.expansion_k) + abs(wall_k)
+    width = 2 * int(_NEAR_H / np.median(np.diff(exact.t_h))) + 1
+    own_k = maximum_filter1d(own_k, width, axis=1, mode="wrap" if study.schedule.start is None else "nearest")
+    allowed_k = resampled(own_k, exact.t_h, field.t_h)
+    wanted_w = resampled(transient.points.heat_w, exact.t_h, field.t_h)
+    short_w = np.where(net.consumers.heat_given[:, None], wanted_w - field.heat_w[net.consumers.branch], 0)
+    short_w = np.where(short_w > 1e-3 * wanted_w, short_w, 0)  # less is its mean heat capacity, not a lack
+    off_k = (
+        field.node_t_k
+        - resampled(exact.node_t_k, exact.t_h, field.t_h)
+        + resampled(wall_k, exact.t_h, field.t_h)
+    )
+    figures = heat_figures(study, net, field) | grid
+    figures |= {
+        "unserved_mwh": float(short_w.sum() * script.step_h / 1e6),
+        "allowance_k": largest(allowed_k),
+        "mean_allowance_k": float(allowed_k.mean()),
+        "supply_off_replay_k": largest(off_k[net.nodes.supply]),
+        "return_off_replay_k": largest(off_k[~net.nodes.supply]),
+    }
+    found = _breaches(net, field, allowed_k) + _plant_misses(transient, field, allowed_k)
+    return Outcome(
+        found + unserved(net, wanted_w, short_w, field.t_h),
+        figures=figures,
+        reliability=reliability(net, field),
+        remarks=_remarks(figures, target_k, largest(wall_k)),
+    )
+
+
+def _wall_k(transient: Transient) -> Floats:
+    """What the pipes' walls, which pandapipes lacks, do to each node."""
+    net, exact = transient.net, transient.replayed.field
+    if not net.branches.wall_j_per_k.any():
+        return np.zeros(exact.node_t_k.shape)
+    bare = replace(net, branches=replace(net.branches, wall_j_per_k=0 * net.branches.wall_j_per_k))
+    return exact.node_t_k - replay(bare, transient.points, transient.study.schedule.start).field.node_t_k
+
+
+def _flow_share(net: HeatNet, field: HeatField, allowed_k: Floats) -> Floats:
+    """By how much the flows that follow a law may be off at each instant, through the water that arrives."""
+    branch = net.consumers.branch[net.consumers.follows_law]
+    tail = net.branches.tail[branch]
+    cooling_k = np.maximum(field.node_t_k[tail] - field.outlet_t_k[branch], 1.0)
+    return np.nan_to_num(allowed_k[tail] / cooling_k).max(axis=0, initial=0)
+
+
+def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats) -> list[Violation]:
+    """Limits broken by more than their tolerance and the allowance, each with its whole size."""
+    limits, at = net.limits, net.limits.at.astype(int)
+    outlet = limits.quantity == Quantity.OUTLET_T
+    # A drop goes with the square of the flow.
+    power = np.where(np.isin(limits.quantity, (Quantity.FLOW, Quantity.SPEED)), 1, 2)
+    allowed = np.outer(power * limits.scale, _flow_share(net, field, allowed_k))
+    allowed[limits.quantity == Quantity.NODE_T] = allowed_k[at[limits.quantity == Quantity.NODE_T]]
+    allowed[outlet] = allowed_k[net.branches.tail[at[outlet]]]
+    allowed[outlet & np.isin(at, net.sources.branch)] = 0
+    beyond = excess(net, field)
+    beyond[beyond <= limits.tolerance[:, None] + allowed] = -np.inf
+    units = {(found.table, found.index, found.limit): found.unit for found in broken(net, field)}
+    found = stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, "")
+    return [replace(own, unit=units[own.table, own.index, own.limit]) for own in found]
+
+
+def _plant_misses(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:
+    net = transient.net
+    branch, scheduled_mw = net.sources.branch, source_heat_w(net, transient.study.schedule, field.t_h) / 1e6
+    peak_mw = abs(scheduled_mw).max(axis=1)
+    tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
+    mw_per_k = abs(field.mdot_kg_per_s[branch]) * net.fluid.cp(net.branches.t_ref_k[branch, None]) / 1e6
+    allowed_mw = mw_per_k * allowed_k[net.branches.tail[branch]]
+    allowed_mw += abs(scheduled_mw) * _flow_share(net, field, allowed_k)
+    miss_mw = abs(field.heat_w[branch] / 1e6 - scheduled_mw)
+    miss_mw[miss_mw <= tolerance[:, None] + allowed_mw] = 0
+    who = net.branches.table[branch], net.branches.index[branch]
+    return stretches(miss_mw, tolerance, field.t_h, *who, "plant heat", "MW")
+
+
+def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -> list[str]:
+    remarks = [
+        "Steps of {step_s:.4g} s, {sections} sections in all and {warm_up_steps} steps of warm-up. Its own "
+        "diffusion is up to {diffusion_k:.2g} K, and it is within {supply_off_replay_k:.2g} K of the replay on "
+        "the supply and {return_off_replay_k:.2g} K on the return.".format(**figures),
+        "So it is allowed {mean_allowance_k:.2g} K on average and {allowance_k:.2g} K at most, and cannot see "
+        "a smaller breach.".format(**figures),
+    ]
+    if figures["diffusion_k"] > (target_k or AIM_K):
+        cure = "Pass diffusion_k" if target_k is None else "Pass a shorter heat_step and more sections"
+        remarks.append(f"That diffusion is above {target_k or AIM_K:g} K. {cure} for a finer, slower run.")
+    if wall_k:
+        remarks.append(
+            f"It has no heat capacity in the walls, which is worth up to {wall_k:.2g} K. That is allowed for, "
+            "and it is compared with a replay without walls."
+        )
+    return remarks

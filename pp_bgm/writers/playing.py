@@ -1,0 +1,85 @@
+"""Copies of nets, the controllers that play values on them, and what their output writers logged."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower.control import ConstControl
+from pandapower.timeseries import DFData, OutputWriter
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.problem import Case
+from pp_bgm.case.time import Signal, Timed
+from pp_bgm.results.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """A schedule with the nets that it is for, as they stand and as they were read."""
+
+    mn: Any
+    case: Case
+    schedule: Schedule
+    signals: Mapping[tuple[str, str, int | None], Signal]  # every profile, by table, column and index
+
+    def column(self, table: str, column: str, index: Ints, default: float) -> Timed:
+        """A column of a user's table with its profiles."""
+        net, _, name = table.rpartition(".")
+        frame = self.mn["nets"][net][name].loc[index]
+        base = pd.to_numeric(frame.get(column, pd.Series(np.nan, index)), errors="coerce").fillna(default)
+        return Timed.of(
+            self.signals.get((table, column, int(own)), float(value)) for own, value in base.items()
+        )
+
+
+def copy_of(net: Any) -> Any:
+    """Without the user's controllers: they would overwrite ours, or make a transient take two steps for one."""
+    bare = copy.copy(net)
+    for key in [key for key in net if key in ("output_writer", "_pit", "_lookups")]:
+        del bare[key]
+    bare["controller"] = net["controller"].iloc[:0]
+    return copy.deepcopy(bare)
+
+
+def play(net: Any, table: str, column: str, index: Iterable[int], values: Floats) -> None:
+    """One controller for values shaped (elements, steps). The table takes the first step's."""
+    labels = [int(own) for own in index]
+    if not labels:
+        return
+    net[table][column] = net[table][column].astype(values.dtype)
+    net[table].loc[labels, column] = values[:, 0]
+    source = DFData(pd.DataFrame(values.T, columns=labels))
+    ConstControl(net, table, column, labels, profile_name=labels, data_source=source, recycle=False)
+
+
+def log(net: Any, columns: Mapping[str, Iterable[str]]) -> None:
+    """An output writer that keeps these result columns in memory, and writes no file."""
+    wanted = [
+        (f"res_{table}", column)
+        for table, names in columns.items()
+        if len(net.get(table, ()))
+        for column in names
+    ]
+    OutputWriter(net, output_path=None, log_variables=wanted)
+
+
+def logged(net: Any) -> dict[str, pd.DataFrame]:
+    """The output writer's frames by step. A step that failed is NaN, where the libraries leave zeros."""
+    output = dict(net["output_writer"].iat[0, 0].output)
+    if (steps := output.pop("Parameters", None)) is None:
+        return {}
+    failed = steps.index[steps["powerflow_failed"].eq(True) | steps["controller_unstable"].eq(True)]
+    frames = {key: frame.copy() for key, frame in output.items()}
+    for frame in frames.values():
+        frame.loc[frame.index.isin(failed)] = np.nan
+    return frames
+
+
+def resampled(values: Floats, old_h: Floats, new_h: Floats) -> Floats:
+    """Rows that are linear between their instants, at other instants."""
+    place = np.interp(new_h, old_h, np.arange(len(old_h)))
+    step = np.minimum(place.astype(int), len(old_h) - 2)
+    return values[:, step] * (1 - (place - step)) + values[:, step + 1] * (place - step)

@@ -1,0 +1,103 @@
+"""A copy of the power net whose controllers play a schedule."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+
+from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.state import result_key
+from pp_bgm.case.time import Timed
+from pp_bgm.writers.playing import Study, copy_of, log, play
+
+LOSSES = "pl_mw"  # the column of `res_bus` with the AC losses that a schedule provides for
+_SET = ("gen", "sgen", "load", "storage")
+_OURS = (  # table and result column, and the table in which each appears in the copy
+    ("electric_boiler", "p_mw", "load"),
+    ("heat_pump", "p_mw", "load"),
+    ("pump_drive", "p_mw", "load"),
+    ("market", "p_mw", "sgen"),
+    ("market", "sold_mw", "load"),
+)
+_TWO_ENDS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar", "pl_mw")
+_LOGGED = {
+    "bus": ("vm_pu", "va_degree"),
+    **dict.fromkeys((*_SET, "ext_grid"), ("p_mw", "q_mvar")),
+    "line": (*_TWO_ENDS, "loading_percent"),
+    "impedance": _TWO_ENDS,
+    "trafo": ("p_hv_mw", "pl_mw", "loading_percent"),
+    "trafo3w": (
+        *(f"p_{side}_mw" for side in ("hv", "mv", "lv")),
+        *(f"i_{side}_ka" for side in ("hv", "mv", "lv")),
+        *("pl_mw", "loading_percent"),
+    ),
+}
+
+
+def power_copy(study: Study, t_h: Floats, *, dc: bool) -> Any:
+    """Step i plays the instant `t_h[i]`. For a DC flow, AC losses that the schedule covers are loads."""
+    power = study.case.power
+    net = copy_of(study.mn["nets"][power.name])
+    live = Elements(
+        np.append(power.units.table, power.fixed.table), np.append(power.units.index, power.fixed.index)
+    )
+    for table in _SET:
+        full = f"{power.name}.{table}"
+        if len(index := live.index[live.table == full]):
+            play(net, table, "p_mw", index, study.schedule.values(full, "p_mw", index, t_h))
+            if table != "gen":
+                play(net, table, "q_mvar", index, _reactive_mvar(study, full, index).at(t_h))
+            net[table].loc[index, "scaling"] = 1.0  # it is part of what is played
+    _switch_gens(study, net, t_h)
+    for table, buses, names, p_mw in _extras(study, t_h, dc):
+        create = pp.create_loads if table == "load" else pp.create_sgens
+        play(net, table, "p_mw", create(net, buses, 0.0, name=names), p_mw)
+    if not len(net.controller):  # a multinet runs only those nets that have a controller
+        play(net, "bus", "vn_kv", net.bus.index[:1], np.full((1, len(t_h)), float(net.bus.vn_kv.iloc[0])))
+    log(net, _LOGGED)
+    return net
+
+
+def _reactive_mvar(study: Study, table: str, index: Ints) -> Timed:
+    q_mvar = study.column(table, "q_mvar", index, 0.0).scaled(study.column(table, "scaling", index, 1.0))
+    whole = study.signals.get((table, "scaling", None))
+    return q_mvar if whole is None else q_mvar.scaled(Timed.of([whole] * len(index)))
+
+
+def _switch_gens(study: Study, net: Any, t_h: Floats) -> None:
+    """A generator that is switched off, or in an outage, holds no voltage. A slack must stay."""
+    units, table = study.case.power.units, f"{study.case.power.name}.gen"
+    status = units.columns["available"].at(t_h) * committed(study, units, t_h)
+    if chp := study.case.plants.get("chp"):
+        status[chp.unit] *= chp.columns["available"].at(t_h) * committed(study, chp, t_h)
+    rows = np.flatnonzero((units.table == table) & (status < 1e-9).any(axis=1))
+    rows = rows[~net.gen["slack"].loc[units.index[rows]].to_numpy(bool)]
+    if len(rows):
+        idle = (status[rows] < 1e-9) & (
+            abs(study.schedule.values(table, "p_mw", units.index[rows], t_h)) < 1e-6
+        )
+        play(net, "gen", "in_service", units.index[rows], ~idle)
+
+
+def committed(study: Study, who: Any, t_h: Floats) -> Floats:
+    """From 0 for off to 1 for on, for units or plants. It is 1 for those that are not committable."""
+    on = np.ones((len(who), len(t_h)))
+    if "committable" in who.columns:
+        for table, rows in who.tables().items():
+            if len(rows := rows[who.columns["committable"].base[rows] != 0]):
+                on[rows] = study.schedule.values(table, "on", who.index[rows], t_h)
+    return on
+
+
+def _extras(study: Study, t_h: Floats, dc: bool) -> Iterator[tuple[str, Ints, list[str], Floats]]:
+    for table, column, appears_in in _OURS:
+        if plants := study.case.plants.get(table):
+            buses = study.mn[table].loc[plants.index, "bus"].to_numpy(int)
+            names = [f"{table}.{column}.{index}" for index in plants.index]
+            yield appears_in, buses, names, study.schedule.values(table, column, plants.index, t_h)
+    losses = study.schedule.tracks.get(result_key(f"{study.case.power.name}.bus", LOSSES))
+    if dc and losses is not None:
+        p_mw = losses.at(t_h)
+        if (used := p_mw.any(axis=1)).any():
+            yield "load", losses.labels[used], ["AC losses"] * int(used.sum()), p_mw[used]
