@@ -31,3 +31,5 @@ class State:
     values: Mapping[Element, float] = field(default_factory=dict)
     # Hours that a committable unit has been on (positive) or off (negative).
     on_for_h: Mapping[Element, float] = field(default_factory=dict)
+    # The state whose heat and store contents the end must at least hold, where that is not this one.
+    owed: "State | None" = None

@@ -140,9 +140,10 @@ class Ledger:
         self.model.minimise(cost)
         self.penalty += cost
 
-    def started(self, who: Elements, column: str) -> Floats:
-        """The start state's value of a result column for each row; NaN where it has none."""
-        values = {} if self.plan.start is None else self.plan.start.values
+    def started(self, who: Elements, column: str, *, owed: bool = False) -> Floats:
+        """A result column by row in the start state, or in the state that it owes; NaN where it has none."""
+        state = self.plan.start.owed if owed and self.plan.start else self.plan.start
+        values = {} if state is None else state.values
         keys = (
             (result_key(table, column), int(index)) for table, index in zip(who.table, who.index, strict=True)
         )

@@ -43,7 +43,8 @@ def add_content(
     first = ledger.started(who, "e_mwh")
     given = np.where(np.isnan(first), columns["soc_percent"].base / 100 * size_mwh[:, 0], first)
     first = np.clip(given, least[:, 0], most[:, 0])
-    low = np.column_stack([np.where(np.isnan(first), -INF, first), np.zeros(len(who))])
+    gain = np.nan_to_num(np.minimum(ledger.started(who, "e_mwh", owed=True), most[:, -1]) - first)
+    low = np.column_stack([np.where(np.isnan(first), -INF, first), gain])
     high = np.column_stack([np.where(np.isnan(first), INF, first), np.full(len(who), INF)])
     ends = concatenate([content[:, :1], content[:, -1:] - content[:, :1]], 1)
     ledger.limit(

@@ -8,7 +8,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
-from pp_bgm.case.state import result_key
+from pp_bgm.case.state import State, result_key
 from pp_bgm.case.time import merge_edges
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
@@ -64,6 +64,9 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
     if schedule.start is not None:
         capacity = (4.1e6 * net.branches.volume_m3 + net.branches.wall_j_per_k).sum()
         gain_k = float(np.diff(replayed.stored_j(np.array([0, hours])))[0] / max(capacity, 1))
+        if schedule.start.owed is not None:
+            spare_j = stored_j(net, schedule.start) - stored_j(net, schedule.start.owed)
+            gain_k += spare_j / max(capacity, 1)
         whole.append(("heat stored at the end", -gain_k, END_K, "K"))
     violations += [
         Violation("", -1, name, 0, hours, hours, size, unit, most)
@@ -71,6 +74,18 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
         if size > most
     ]
     return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, gain_k)
+
+
+def stored_j(net: HeatNet, state: State) -> float:
+    """The heat in a state's pipes and their walls, counted from 0 °C."""
+    branches, fluid = net.branches, net.fluid
+    mass_kg = branches.volume_m3 * fluid.density(branches.t_ref_k)
+    mass_kg += branches.wall_j_per_k / fluid.cp(branches.t_ref_k)
+    total_j = 0.0
+    for row in np.flatnonzero(branches.volume_m3 > 0):
+        places, t_k = state.pipes[str(branches.table[row]), int(branches.index[row])]
+        total_j += mass_kg[row] * np.trapezoid(fluid.enthalpy(t_k), places)
+    return float(total_j)
 
 
 def plant_misses(net: HeatNet, schedule: Schedule, field: HeatField) -> list[Violation]:

@@ -73,6 +73,12 @@ class HeatBlock(ABC):
     def hold_heat(self, gain: Expr) -> None:
         """Each net ends with at least the heat that it began with. `gain` is of each pipe's mean enthalpy."""
         part, mass_kg = self.thermal.part, self.thermal.mass_kg
+        start = self.ledger.plan.start
+        if start is not None and start.owed is not None:
+            now, owed = (self.thermal.start_profiles(state) for state in (start, start.owed))
+            gain = gain + np.array(
+                [np.trapezoid(*own[::-1]) - np.trapezoid(*due[::-1]) for own, due in zip(now, owed, strict=True)]
+            )
         if len(part):
             part_kg = np.bincount(part, mass_kg)
             mean = (gain * (mass_kg / part_kg[part])).scatter(part, len(part_kg))

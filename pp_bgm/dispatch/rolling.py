@@ -1,0 +1,186 @@
+"""A rolling horizon: plan a window, keep its first step, and plan again from the replayed state."""
+
+import warnings
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from functools import partial
+from time import process_time
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from pp_bgm.adapters.problem import read_case
+from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.case.time import duration_h
+from pp_bgm.case.window import window_of
+from pp_bgm.dispatch.checkpoint import Checkpoint, Handover
+from pp_bgm.dispatch.keeping import joined_result, kept_part
+from pp_bgm.dispatch.meter import Meter
+from pp_bgm.dispatch.options import Options
+from pp_bgm.dispatch.repair import Attempt
+from pp_bgm.dispatch.result import Result
+from pp_bgm.dispatch.run import dispatch
+from pp_bgm.dispatch.solving import Job
+from pp_bgm.dispatch.starting import start_state, state_at
+from pp_bgm.dispatch.warm import lesson_of, warmed
+from pp_bgm.model.pipes import METHODS
+
+_SAME_H = 1e-6
+_MOST_WARNINGS = 10
+
+
+def run_rolling(
+    mn: Any,
+    window: Any = "48h",
+    step: Any = "24h",
+    *,
+    mode: str = "VF-VT",
+    start: Any = None,
+    end: Any = None,
+    initial_state: Any = "cyclic",
+    checkpoint: Any = None,
+    warm_start: bool = True,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Schedules weeks or a year, window by window, and returns the kept parts as one result.
+
+    Each window ends with at least the heat and the store contents that the run began with. The result is
+    verified if every kept part is, and `result.stats["windows"]` has a record of each window.
+
+    :param window: how far each plan looks ahead; it is cut at the end of the run
+    :param step: how much of each plan is kept; a whole number of intervals
+    :param start: where the run begins within the profiles; it ends before `end`
+    :param initial_state: as in `run_dispatch`; "cyclic" lets the first window choose it, as a cycle
+    :param checkpoint: a folder in which each window is saved; the same call again resumes from it
+    :param warm_start: starts each window from the solution of the one before
+    :param progress: shows a progress bar on standard error
+    :param options: any other argument of `run_dispatch`
+    """
+    chosen = options_of(options)
+    window_h, step_h = _durations_h(window, step, chosen)
+    case = read_case(mn, mode, start, end)
+    first = start_state(case, initial_state, explicit_start=start is not None)
+    run = _Run(mn, case, chosen, first, window_h, step_h, bool(warm_start))
+    saved = None if checkpoint is None else Checkpoint(checkpoint, run.identity())
+    parts, handover = ([], None) if saved is None else saved.open()
+    with tqdm(
+        total=run.count, initial=len(parts), disable=not progress, unit="window", desc="rolling"
+    ) as bar:
+        for number in range(len(parts), run.count):
+            try:
+                part, handover = run.advance(number, handover)
+            except DispatchError as error:
+                raise type(error)([run.failure(number, saved), *error.findings]) from None
+            parts.append(part)
+            if saved is not None:
+                saved.save(number, part, handover)
+            bar.update()
+    assert handover is not None
+    result = joined_result(case, parts, handover.origin)
+    _warn(result.warnings)
+    result.fill_res_tables(mn)
+    return result
+
+
+def options_of(given: dict[str, Any]) -> Options:
+    known = [field.name for field in fields(Options)]
+    for name in sorted(given.keys() - known):
+        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, 1))
+        raise InputError(f"There is no argument {name!r}.{hint} `help(bgm.run_dispatch)` lists the options.")
+    return Options(**given)
+
+
+def _durations_h(window: Any, step: Any, options: Options) -> tuple[float, float]:
+    window_h, step_h = duration_h(window, "window"), duration_h(step, "step")
+    if step_h > window_h:
+        raise InputError(f"step is {step!r}, longer than the window of {window!r}. Give a shorter step.")
+    edges_h = options.heat_edges_h(window_h)
+    if abs(edges_h - step_h).min() > _SAME_H:
+        near_h = edges_h[1:][abs(edges_h[1:] - step_h).argmin()]
+        raise InputError(f'step is {step!r}, which ends within an interval. Give one such as "{near_h:g}h".')
+    if not METHODS[options.method].takes_start:
+        raise InputError(f'method {options.method!r} is built for a cycle, and cannot roll. Use "bgm".')
+    return window_h, step_h
+
+
+def _warn(texts: list[str]) -> None:
+    if len(texts) > _MOST_WARNINGS:
+        texts = [*texts[:_MOST_WARNINGS], f"`result.warnings` has {len(texts) - _MOST_WARNINGS} more."]
+    for text in texts:
+        warnings.warn(text, DispatchWarning, stacklevel=3)
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    mn: Any
+    case: Case  # of the whole run
+    options: Options
+    first: State | None
+    window_h: float
+    step_h: float
+    warm: bool
+
+    @property
+    def count(self) -> int:
+        """The first window that reaches the end is kept whole: a later one would know nothing new."""
+        return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
+
+    def identity(self) -> dict[str, Any]:
+        return vars(self.options) | {
+            "the nets, their profiles, mode, start or end": replace(self.case, findings=()),
+            "initial_state": self.first,
+            "window": self.window_h,
+            "step": self.step_h,
+            "warm_start": self.warm,
+        }
+
+    def advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
+        begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1
+        case = window_of(self.case, first_h, self.case.horizon.hours if last else first_h + self.window_h)
+        job = Job(case, self.options, Meter())
+        attempt = dispatch(job, self.mn, self.first) if before is None else self._replan(job, before)
+        kept_h, replayed = case.horizon.hours if last else self.step_h, attempt.verdict.replay
+        origin = self._origin(case, attempt) if before is None else before.origin
+        handover = Handover(
+            origin, state_at(case.heat, attempt.schedule, kept_h, replayed), lesson_of(attempt)
+        )
+        part = kept_part(job, attempt, kept_h)
+        stats = part.stats | {"cpu_seconds": process_time() - begun}
+        return Result(
+            replace(part._schedule, start=_bare(part, origin)), replace(part._account, stats=stats)
+        ), handover
+
+    def _origin(self, case: Case, attempt: Attempt) -> State:
+        """The given start, with all that it left open as the first window chose it."""
+        found = state_at(case.heat, attempt.schedule, 0.0, attempt.verdict.replay)
+        return found if self.first is None else replace(found, on_for_h=self.first.on_for_h)
+
+    def _replan(self, job: Job, before: Handover) -> Attempt:
+        # Were each window to owe its own start, a store that is full at one handover would stay in debt.
+        state = replace(before.state, owed=before.origin)
+        if self.warm:
+            try:
+                return dispatch(job, self.mn, state, partial(warmed, before.lesson, self.step_h))
+            except DispatchError as error:
+                if isinstance(error, InputError):
+                    raise
+        return dispatch(job, self.mn, state)
+
+    def failure(self, number: int, saved: Checkpoint | None) -> Finding:
+        since = self.case.horizon.stamp(number * self.step_h)
+        text = f"Window {number + 1} of {self.count}, from {since}, has no schedule."
+        if number and saved is not None:
+            text += f" All before it is saved in {saved.folder}, as one result a window."
+        elif number:
+            text += " Nothing is saved: give checkpoint= to keep the windows before it."
+        return Finding(text)
+
+
+def _bare(part: Result, origin: State) -> State:
+    """The state that a kept part begins with, which owes nothing any more."""
+    start = part._schedule.start
+    return origin if start is None else replace(start, owed=None)
