@@ -29,9 +29,8 @@ class Extension:
         All keys but those of a store's content give lists of one length, so they can be zipped.
         """
         local, _ = self._find(key, index)
-        return self._form.translate(
-            local.reshape(-1)[np.append(0, np.arange(local.constant.size).reshape(local.shape)[:, 1:])]
-        )
+        later = np.arange(local.constant.size).reshape(local.shape)[:, 1:]
+        return self._form.translate(local.reshape(-1)[np.append(0, later)])
 
     def at(self, key: str, index: int, when: Any) -> Any:
         """The value at a stamp, or at a duration from the start such as "6h"."""
@@ -42,12 +41,11 @@ class Extension:
     def integral(self, key: str, index: int, start: Any = None, end: Any = None) -> Any:
         """The exact integral in the key's unit times hours: MWh for a power."""
         local, edges_h = self._find(key, index)
-        cuts = [
-            0,
-            0 if start is None else self._within(start),
-            edges_h[-1] if end is None else self._within(end),
-            edges_h[-1],
-        ]
+        start_h = 0.0 if start is None else self._within(start)
+        end_h = edges_h[-1] if end is None else self._within(end)
+        if end_h < start_h:
+            raise InputError(f"The integral's end, {end!r}, is before its start, {start!r}. Swap them.")
+        cuts = [0, start_h, end_h, edges_h[-1]]
         kept = np.diff(cuts) > 0
         window = Signal.steps(np.append(0, np.array(cuts[1:])[kept]), np.array([0.0, 1.0, 0.0])[kept])
         weights = TimeBasis(edges_h, local.shape[1] - 1).moments(Timed.of([window]))[0].sum(axis=2)
@@ -72,6 +70,10 @@ class Extension:
         def fits(table: str, column: str) -> bool:
             return f".{result_key(table, column)}".endswith(f".{key}")
 
+        column = key.rpartition(".")[2]
+        meant = [result_key(table, column) for table in built.ledger.case.indices if fits(table, column)]
+        if len(meant) > 1:
+            raise InputError(f"{key!r} is in several nets. Ask for one of {', '.join(meant)}.")
         for report in built.ledger.reports:
             for table, rows in report.who.tables().items():
                 if (
@@ -81,8 +83,8 @@ class Extension:
                 ):
                     return report.coefficients[rows[report.who.index[rows] == index][0]], time.edges_h
         found = built.grid.quantity(fits, index)
-        if found is None and built.heat is not None:
-            found = heat_quantity(built.heat, fits, index)
+        if found is None and built.heat is not None and built.plant_mw is not None:
+            found = heat_quantity(built.heat, built.plant_mw, fits, index)
         if found is None:
             raise InputError(
                 f"The model has no trajectory {key!r} with index {index}. A callback can use the units' "

@@ -30,10 +30,12 @@ def fit_demand(
     for row, signal in column.signals.items():
         values = np.append(signal.first, signal.last)
         peak = values[np.argmax(abs(values))]
-        if (values == peak).all() or np.isnan(peak):
+        begun = np.nan if first is None else first[row]
+        moved = 0 < abs(peak) < np.inf and abs(begun - peak) > 1e-6 * abs(peak)
+        if ((values == peak).all() and not moved) or np.isnan(peak):
             fitted[row] = peak
             continue
-        shape, start = signal.scaled(1 / peak), np.nan if first is None else first[row] / peak
+        shape, start = signal.scaled(1 / peak), begun / peak
         grid = (signal.edges_h.tobytes(), bool((signal.first == signal.last).all()))
         key = (grid, np.round(np.append(values / peak, start), 12).tobytes())
         if key not in shapes:
@@ -99,9 +101,21 @@ class _Form:
         coefficients = self.wrap @ x
         if self.target is time:
             return coefficients
-        corners = coefficients[:: time.degree]
-        total, wanted = corners @ self.target.weights, coefficients @ time.weights
-        return corners * (wanted / total if np.isfinite(low).all() and total > 0 and not capped else 1)
+        corners, energy = coefficients[:: time.degree], coefficients[time.dof].mean(axis=1) * time.dt_h
+        return corners if capped else self._topped_up(corners, energy, low.min() >= 0)
+
+    def _topped_up(self, corners: Floats, energy: Floats, positive: bool) -> Floats:
+        """Straight lines whose corners share out what each interval lacks of its energy."""
+        lines = self.target
+        lack = (energy - (corners[1:] + corners[:-1]) / 2 * lines.dt_h) / 2
+        gain, weights = np.append(lack, 0) + np.append(0, lack), lines.weights.copy()
+        if self.wrap.shape[1] < self.time.size:
+            gain[[0, -1]], weights[[0, -1]] = gain[[0, -1]].sum(), weights[[0, -1]].sum()
+        corners = corners + gain / weights
+        if not positive:
+            return corners
+        corners = np.maximum(corners, 0)
+        return corners * energy.sum() / max(corners @ lines.weights, 1e-300)
 
 
 def _averaging(group: Floats, weights: Floats) -> Any:

@@ -1,6 +1,7 @@
 """Any solver that Pyomo knows by name."""
 
 import logging
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,6 +22,24 @@ _STATUS: dict[str, Status] = {
 }
 
 
+def _integers(model: Any) -> list[Any]:
+    return [variable for variable in model.component_data_objects(pyo.Var) if variable.is_integer()]
+
+
+def _suspects(model: Any) -> str:
+    """Names what makes a model more than a linear program."""
+    parts = [(row, row.body) for row in model.component_data_objects(pyo.Constraint, active=True)]
+    parts += [(cost, cost.expr) for cost in model.component_data_objects(pyo.Objective, active=True)]
+    kinds = {
+        "Not linear": [part for part, body in parts if body.polynomial_degree() not in (0, 1)],
+        "Integer": _integers(model),
+    }
+    names = {
+        kind: dict.fromkeys(own.parent_component().name for own in found) for kind, found in kinds.items()
+    }
+    return "".join(f" {kind}: {', '.join(found)}." for kind, found in names.items() if found)
+
+
 def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
     with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
         solver = pyo.SolverFactory(name)
@@ -31,14 +50,13 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
             )
     model = form.pyomo
     form.objective()
-    if model.component("dual") is None and not any(
-        v.is_integer() for v in model.component_data_objects(pyo.Var)
-    ):
+    if model.component("dual") is None and not _integers(model):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     try:
         results = solver.solve(model, load_solutions=False, options=dict(effort.options))
     except Exception as error:  # each of Pyomo's interfaces refuses a term in its own way
-        raise InputError(f"The solver {name!r} cannot take this model: {str(error)[:300]}") from error
+        said = str(error)[:300].rstrip(".")
+        raise InputError(f"The solver {name!r} cannot take this model: {said}.{_suspects(model)}") from error
     ending = str(results.solver.termination_condition)
     status = _STATUS.get(ending, "stopped")
     if status != "optimal":
