@@ -133,7 +133,13 @@ def _add_batteries(site: Site, least: Floats, most: Floats) -> None:
     kept, drawn = columns["charge_efficiency"].base, 1 / columns["discharge_efficiency"].base
     p_mw, lossy = site.unit_mw[rows], np.flatnonzero(kept < drawn)
     inflow = p_mw * drawn[:, None]
-    if len(lossy):
+    if len(lossy) and "storage_charging" in ledger.plan.switching:
+        # As bounds: two rows that pin a flow to zero leave IPOPT no interior, and it stalls.
+        decided = ledger.plan.switching["storage_charging"]
+        charges, discharges = time.spread(decided) > 0, time.spread(1 - decided) > 0
+        ledger.require("storage_way", p_mw[lossy], np.where(charges, 0, -INF), np.where(discharges, 0, INF))
+        inflow = inflow - (p_mw[lossy] * charges * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
+    elif len(lossy):
         fastest = (columns["max_e_mwh"].most() / kept * (time.degree + 1) / time.dt_h.min())[
             lossy, None, None
         ]
