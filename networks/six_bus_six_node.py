@@ -12,7 +12,13 @@ import pandapower as pp
 
 import pp_bgm as bgm
 
-from ._parts import HEAT, POWER, WIND, C, hourly, twin_pipes
+from ._parts import HEAT, POWER, WIND, C, add_consumers, hourly, twin_pipes
+
+# From bus, to bus, km, and greatest current in kA.
+LINES = (
+    *((0, 1, 30, 0.6), (0, 3, 40, 0.45), (1, 2, 10, 0.6), (1, 3, 35, 0.6)),
+    *((2, 5, 8, 0.8), (3, 4, 10, 0.6), (4, 5, 25, 0.6)),
+)
 
 
 def build() -> Any:
@@ -30,8 +36,7 @@ def build() -> Any:
 def _power_net() -> Any:
     net = pp.create_empty_network(name="six buses")
     pp.create_buses(net, 6, vn_kv=110, min_vm_pu=0.9, max_vm_pu=1.1, name=[f"Bus{n + 1}" for n in range(6)])
-    lines = [(0, 1, 30, 0.6), (0, 3, 40, 0.45), (1, 2, 10, 0.6), (1, 3, 35, 0.6), (2, 5, 8, 0.8), (3, 4, 10, 0.6), (4, 5, 25, 0.6)]  # fmt: skip
-    for start, end, km, max_i_ka in lines:
+    for start, end, km, max_i_ka in LINES:
         pp.create_line_from_parameters(
             net, start, end, km, 0.06, 0.38, 9.5, max_i_ka, max_loading_percent=100
         )
@@ -57,11 +62,6 @@ def _heat_net() -> Any:
         net, 6, 0, p_flow_bar=12, plift_bar=6, t_flow_k=C + 105, name="Plant",
         min_t_flow_k=C + 90, max_t_flow_k=C + 120, max_plift_bar=8,
     )  # fmt: skip
-    for node, heat_mw in ((3, 20), (4, 22), (5, 16)):
-        mdot = heat_mw * 1e6 / (4200 * 45)
-        ppi.create_heat_consumer(
-            net, node, 6 + node, qext_w=heat_mw * 1e6, controlled_mdot_kg_per_s=mdot, name=f"Nd{node + 1}",
-            min_t_supply_k=C + 88, min_t_return_k=C + 50, max_t_return_k=C + 80, min_dp_bar=0.5,
-            min_mdot_kg_per_s=0.6 * mdot, max_mdot_kg_per_s=1.3 * mdot,
-        )  # fmt: skip
+    limits = {"min_t_supply_k": C + 88, "min_t_return_k": C + 50, "max_t_return_k": C + 80, "min_dp_bar": 0.5}
+    add_consumers(net, {3: 20, 4: 22, 5: 16}, **limits)
     return net

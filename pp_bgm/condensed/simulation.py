@@ -16,7 +16,8 @@ from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_SETTLED, _MOST_PASSES = 2e-6, 150
+_SETTLED, _MOST_PASSES = 2e-5, 80
+_FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,18 +88,16 @@ class Simulation:
         return self.arriving - thermal.enthalpy(outlet_k)
 
     def _settle(self, near: "Simulation | None") -> None:
-        """Flows that follow a law. A step corrects each by its shortfall of heat over the most that it could cool.
-
-        That is Newton's step for water that cools on its way in inverse proportion to its flow, and it stays
-        finite where the water arrives too cold.
-        """
+        """Flows that follow a law, each corrected by its shortfall of heat until there is none."""
         consumers, law, demand = self.network.net.consumers, self.law, self.demand[self.law]
         cooling = self._wanted_cooling()[law]
         by_return = (consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
-        room = np.maximum(
-            cooling + by_return * (self.inputs.enthalpy.mean(axis=1).max() - self.arriving[law]), 1.0
+        lost = by_return * np.maximum(
+            self.inputs.enthalpy.mean(axis=1).max() - self.arriving[law].mean(1)[:, None], 0
         )
-        self.room = np.maximum(room, 0.7 * cooling.max(axis=1, keepdims=True))
+        usual = np.maximum(cooling, np.maximum(0.5 * cooling.max(axis=1, keepdims=True), 0.5))
+        quick = _FLUSH_H / np.maximum(self.network.delays_h()[self.inlets[law], None], _FLUSH_H)
+        self._lasting, self._passing = usual.mean(axis=1, keepdims=True) + lost, usual + quick * lost
         self.least = consumers.bypass_kg_per_s[law, None] + 0 * demand
         self.most = np.where(
             demand > 0, np.maximum(consumers.open_kg_per_s[law, None], self.least), self.least
@@ -107,13 +106,26 @@ class Simulation:
         levels = self.levels(self.inlets[law])
 
         def step(x: Floats) -> Floats:
-            self.law_mdot = np.clip(x * size, self.least, self.most)
+            self.law_mdot = mdot = np.clip(x * size, self.least, self.most)
             self._run(levels)
-            short = demand - self.law_mdot * self._wanted_cooling()[law]
-            return np.clip(self.law_mdot + short / self.room, self.least, self.most) / size
+            short = demand - mdot * self._wanted_cooling()[law]
+            stuck = np.where(short > 0, mdot >= self.most, mdot <= self.least)
+            return np.clip(mdot + ~stuck * self.correction(short * ~stuck), self.least, self.most) / size
 
-        guess = demand / np.maximum(cooling, 1.0) if near is None else near.law_mdot
+        guess = demand / usual if near is None else near.law_mdot
         self.settled = fixed_point(step, guess / size, _SETTLED, _MOST_PASSES)[1]
+
+    def correction(self, short: Floats) -> Floats:
+        """About the flow that makes up a shortfall shaped (consumers with a law, instants, ...).
+
+        More flow brings more heat by itself. If it lasts, it also brings water that has cooled less on its way.
+        """
+        lasting, passing = (
+            x.reshape(x.shape + (1,) * (short.ndim - 2)).astype(short.dtype)
+            for x in (self._lasting, self._passing)
+        )
+        mean = short.mean(axis=1, keepdims=True)
+        return mean / lasting + (short - mean) / passing
 
     def _run(self, levels: list[Ints]) -> None:
         thermal, grid, inputs = self.thermal, self.grid, self.inputs

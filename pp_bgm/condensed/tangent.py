@@ -14,7 +14,7 @@ from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.reduction.hydraulics import Form
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_SETTLED, _MOST_PASSES = 1e-3, 60
+_SETTLED, _MOST_PASSES = 3e-3, 40
 _SINGLE = np.float32  # derivatives only steer the search, and half the bytes are twice the speed
 
 
@@ -81,20 +81,18 @@ class Tangent:
         return (local + placed @ by_mdot).astype(_SINGLE), (placed @ by_total).astype(_SINGLE)
 
     def _law_step(self) -> None:
-        """The simulation's own step, linearised: keep·flow + per_heat·heat + per_inlet·inlet."""
+        """Each law's shortfall changes by heat - cooling·flow - per_inlet·inlet, where its valve can follow."""
         of, law = self.of, self.of.law
         free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
         by_return = (of.network.net.consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
         cooling = of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]]
-        self._keep, self._per_heat, self._per_inlet = (
-            (free * part).astype(_SINGLE).ravel()
-            for part in (
-                1 - cooling / of.room,
-                1 / of.room / UNIT_J_PER_KG,
-                -1.0 * by_return * of.law_mdot / of.room,
-            )
-        )
+        parts = (free, cooling, by_return * of.law_mdot)
+        self._free, self._cooling, self._per_inlet = (part.astype(_SINGLE).reshape(-1, 1) for part in parts)
         self._law_inlets, self._law_rows = of.flat(of.inlets[law]), of.flat(law)
+
+    def _corrected(self, x: Floats, short: Floats) -> Floats:
+        by_instant = (self._free * short).reshape(len(self.of.law), self._size, -1)
+        return self._free * (x + self.of.correction(by_instant).reshape(x.shape))
 
     def of_form(self, form: Form, rows: Floats | None = None, instants: Floats | None = None) -> Change:
         """The derivative of a hydraulic form, at some (row, instant) or at all."""
@@ -147,11 +145,11 @@ class Tangent:
 
         by_law = np.zeros((len(of.law) * self._size, count), _SINGLE) if guess is None else guess
         if len(of.law):
-            pushed = self._per_heat[:, None] * heat_w[self._law_rows]
+            pushed = heat_w[self._law_rows] / _SINGLE(UNIT_J_PER_KG)
 
             def step(x: Floats) -> Floats:
                 inlets = run(x, self._supply).enthalpy[self._law_inlets]
-                return self._keep[:, None] * x + pushed + self._per_inlet[:, None] * inlets
+                return self._corrected(x, pushed - self._cooling * x - self._per_inlet * inlets)
 
             by_law = fixed_point(step, by_law, _SETTLED, _MOST_PASSES)[0]
         return run(by_law, self._sweep), by_law
@@ -172,15 +170,17 @@ class Tangent:
         def run(on_law: Floats) -> tuple[Floats, Floats]:
             on_spots = weights.enthalpy.copy()
             if len(of.law):
-                np.add.at(on_spots, self._law_inlets, self._per_inlet * on_law)
+                np.add.at(on_spots, self._law_inlets, -(self._per_inlet * on_law)[:, 0])
             back = self._sweep.backward(on_spots)
             on_mdot, on_total = weights.mdot + self._by_mdot.T @ back, weights.total + self._by_total.T @ back
-            return back, self._flows_back(on_mdot, on_total, weights.free_bar)[fixed:]
+            return back, self._flows_back(on_mdot, on_total, weights.free_bar)[fixed:, None]
 
-        on_law = np.zeros(len(of.law) * self._size)
+        def step(x: Floats) -> Floats:
+            return self._corrected(x, run(x)[1] - self._cooling * x)
+
+        on_law = np.zeros((len(of.law) * self._size, 1))
         if len(of.law):
-            on_law = fixed_point(lambda x: self._keep * x + run(x)[1], on_law, _SETTLED / 10, _MOST_PASSES)[0]
+            on_law = fixed_point(step, on_law, _SETTLED, _MOST_PASSES)[0]
         on_heat = run(on_law)[0].reshape(-1, self._size)[of.thermal.consumers] * self._by_heat
-        if len(of.law):
-            on_heat[of.law] += (self._per_heat * on_law).reshape(-1, self._size)
+        on_heat[of.law] += on_law.reshape(-1, self._size) / UNIT_J_PER_KG
         return on_heat

@@ -19,6 +19,9 @@ from pp_bgm.validation.limits import excess
 from pp_bgm.validation.verdict import END_K, HEAT_SHARE, Verdict
 
 _NOISE = 0.1  # of a limit's tolerance
+_CUSHION = 0.1  # of the error, which moves a little with the next solve
+_COARSE_K = 0.6  # an error that margins would pay too much for
+_REFINING_ROUNDS = 3
 _WARMER_K = 4.0  # a change of mean temperature that the water's properties are worked out again for
 _FINEST_SHARE = 1 / 16  # of a heat interval, for the plant's
 
@@ -38,7 +41,7 @@ def model_errors(solved: Solved, schedule: Schedule, field: HeatField) -> tuple[
     return plan.time.peaks(field.t_h, errors), plan.time.peaks(field.t_h, real)
 
 
-def adjusted(solved: Solved, schedule: Schedule, verdict: Verdict, *, refine: bool) -> Plan:
+def adjusted(solved: Solved, schedule: Schedule, verdict: Verdict, number: int) -> Plan:
     """Refines the mesh where the error is large. Otherwise tightens each limit by the model's error."""
     plan, heat, block = solved.plan, solved.plan.heat, solved.built.heat
     if heat is None or block is None or verdict.replay is None:
@@ -49,29 +52,24 @@ def adjusted(solved: Solved, schedule: Schedule, verdict: Verdict, *, refine: bo
     errors = np.where(errors > _NOISE * tolerance, errors, 0)
     wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
     miss_mw = wanted_mw - plan.time.curves(solved.solution(block.heat_mw)).at(field.t_h)
+    peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
+    miss = miss_mw / (HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9))
     heat = replace(heat, watched=heat.watched | (nearness > _NOISE * tolerance).any(axis=1))
-    if refine:
+    if number == 0:
         heat = _at_real_temperatures(heat, field)
-    if refine and isinstance(block, FullBlock) and heat.pipes is not None:
-        near = limits.thermal[:, None] & (nearness > -0.5)
-        miss_k = abs(miss_mw).max() / max(abs(wanted_mw).max(), 1e-9) / HEAT_SHARE / 3
-        mdot = solved.solution(block.mdot)[block.thermal.pipe_stream]
-        pipes = heat.pipes.refined(pipes_of(heat), mdot, max(errors.max(initial=0, where=near), miss_k))
-        if pipes is not heat.pipes:
-            return replace(
-                plan,
-                heat=replace(heat, pipes=pipes, margins=np.minimum(errors / 3, 6 * tolerance), shift_mw=None),
-            )
-    else:
-        plan = _finer_plant(plan, heat, field.t_h, miss_mw, abs(wanted_mw).max(axis=1))
+    if number < _REFINING_ROUNDS and isinstance(block, FullBlock) and heat.pipes is not None:
+        error_k = errors.max(initial=0, where=limits.thermal[:, None] & (nearness > -0.5))
+        if max(error_k / _COARSE_K, _rest(plan.time, field.t_h, miss).max()) > 1 + number:
+            pipes = heat.pipes.refined(pipes_of(heat), solved.solution(block.mdot)[block.thermal.pipe_stream])
+            if pipes is not heat.pipes:
+                margins = np.minimum(errors / 2, 4 * tolerance)
+                return replace(plan, heat=replace(heat, pipes=pipes, margins=margins, shift_mw=None))
+    if number > 0 or heat.condensed:
+        plan = _finer_plant(plan, heat, field.t_h, miss)
     shift_mw = plan.time.curves(plan.time.project(field.t_h, miss_mw))
     end_margin_k = heat.end_margin_k + (-verdict.end_gain_k if verdict.end_gain_k < -END_K / 2 else 0)
-    return replace(
-        plan,
-        heat=replace(
-            heat, margins=np.maximum(heat.margins, errors), shift_mw=shift_mw, end_margin_k=end_margin_k
-        ),
-    )
+    margins = np.maximum(heat.margins, errors * (1 + _CUSHION))
+    return replace(plan, heat=replace(heat, margins=margins, shift_mw=shift_mw, end_margin_k=end_margin_k))
 
 
 def mean_temperatures(network: Network, field: HeatField) -> Floats:
@@ -92,15 +90,19 @@ def _at_real_temperatures(plan: HeatPlan, field: HeatField) -> HeatPlan:
     return replace(plan, network=Network(plan.network.net, mean_temperatures(plan.network, field), mdot))
 
 
-def _finer_plant(plan: Plan, heat: HeatPlan, t_h: Floats, miss_mw: Floats, peak_mw: Floats) -> Plan:
+def _rest(time: TimeBasis, t_h: Floats, miss: Floats) -> Floats:
+    """For each interval, what a shift of the plant's heat cannot take of the miss."""
+    return time.peaks(t_h, abs(miss - time.curves(time.project(t_h, miss)).at(t_h))).max(axis=0)
+
+
+def _finer_plant(plan: Plan, heat: HeatPlan, t_h: Floats, miss: Floats) -> Plan:
     """Halves the plant's intervals where the heat that the net takes changes faster than they can follow."""
-    time, allowed = plan.time, 0.8 * HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9)[:, None]
+    time = plan.time
     while True:
-        rest = abs(miss_mw - time.curves(time.project(t_h, miss_mw)).at(t_h)) / allowed
         middles = time.points(np.array([0.5])).ravel()
         splittable = time.dt_h > 1.5 * _FINEST_SHARE * heat.time.dt_h[locate(heat.time.edges_h, middles)[0]]
         samples = np.diff(np.searchsorted(t_h, time.edges_h))
-        split = (time.peaks(t_h, rest).max(axis=0) > 1) & splittable & (samples >= 2 * time.degree + 1)
+        split = (_rest(time, t_h, miss) > 0.8) & splittable & (samples >= 2 * time.degree + 1)
         if not split.any():
             break
         time = TimeBasis(merge_edges(time.edges_h, middles[split]), time.degree)

@@ -62,7 +62,7 @@ def _revised(solved: Solved, number: int) -> Plan | None:
             around = around_controls(solved, reach)
             heat = replace(
                 heat,
-                pipes=block.plan.pipes.refined(pipes_of(heat), mdot, 0.0),
+                pipes=block.plan.pipes.refined(pipes_of(heat), mdot),
                 around=around,
                 soft_until_h=np.inf,
             )

@@ -23,6 +23,7 @@ from pp_bgm.reduction import Network
 _FULL_PIPES, _FULL_POINTS = 64, 400
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 2_400_000, 2_000_000
+_LONGEST_SWING_H = 4.0
 _FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
 
 
@@ -32,6 +33,7 @@ def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan,
     _refuse_too_large(case, time)
     heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, hours, options, start)
     few = len(lines) * len(case.power.units) <= _FEW_LINE_TERMS
+    prices = _prices(case)
     plan = Plan(
         time=time,
         heat=heat,
@@ -41,7 +43,8 @@ def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan,
         reserve_down_mw=options.reserve_down_mw,
         reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
         unserved_eur_per_mwh=options.unserved_eur_per_mwh,
-        price_eur_per_mwh=_dearest_price(case),
+        price_eur_per_mwh=float(np.median(prices)),
+        dearest_eur_per_mwh=float(prices.max()),
     )
     return plan, notes
 
@@ -64,7 +67,8 @@ def _refuse_too_large(case: Case, time: TimeBasis) -> None:
         )
 
 
-def _dearest_price(case: Case) -> float:
+def _prices(case: Case) -> Floats:
+    """The size of each price that is not zero, at its peak."""
     units = case.power.units
     prices = [units.c1, units.curtailment_eur_per_mwh]
     for plants in case.plants.values():
@@ -73,12 +77,13 @@ def _dearest_price(case: Case) -> float:
             for name, column in plants.columns.items()
             if name.endswith(("_eur_per_mw", "_eur_per_mwh"))
         ]
-    found = [abs(np.append(price.least(), price.most())) for price in prices]
+    found = [np.maximum(-price.least(), price.most()) for price in prices]
     found += [
         abs(np.diff(corners[:, 1]) / np.diff(corners[:, 0])) for corners in units.pieces if len(corners)
     ]
-    found.append(2 * units.c2.most() * np.nan_to_num(units.max_mw.most(), posinf=0))
-    return float(np.nanmax(np.concatenate([[1.0], *found])))
+    found.append(units.c1.most() + 2 * units.c2.most() * np.nan_to_num(units.max_mw.most(), posinf=0))
+    sizes = np.concatenate(found)
+    return sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
 
 
 def _heat_plan(
@@ -99,6 +104,7 @@ def _heat_plan(
         _likely(network, flows),
         net.flows.group,
     )
+    plan = replace(plan, rate_k_per_h=_calm_rate(network))
     if start is not None:
         plan = replace(plan, soft_until_h=start_window_h(plan))
     pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
@@ -128,6 +134,27 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
     reference = net.branches.mdot_ref[hydraulics.independent]
     load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
     return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
+
+
+def _calm_rate(network: Network) -> float:
+    """How fast the plant's temperature may change, where consumers hold their return just below it.
+
+    Colder water opens their valves, which pulls still colder water in sooner. That runs away once the
+    temperature changes by the consumer's cooling within its delay.
+    """
+    net, consumers = network.net, network.net.consumers
+    rows = np.flatnonzero((consumers.demand == Demand.HEAT_RETURN) & (consumers.heat_w.most() > 0))
+    branch = consumers.branch[rows]
+    cooling_k = np.maximum(
+        net.nodes.t_ref_k[net.branches.tail[branch]] - consumers.treturn_k.most()[rows], 1.0
+    )
+    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], _LONGEST_SWING_H)
+    rate = float((cooling_k / np.maximum(delay_h, 1e-9)).min(initial=np.inf))
+    return (
+        float(f"{rate:.2g}")
+        if rate < net.sources.rate_k_per_h.max(initial=0, where=np.isfinite(net.sources.rate_k_per_h))
+        else np.inf
+    )
 
 
 def _likely(network: Network, flows: Floats) -> Bools:

@@ -19,7 +19,6 @@ from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
 CALM_K_PER_H = 2.0
-_REFINING_ROUNDS = 2
 _PATIENCE = 4  # rounds without a better schedule
 
 
@@ -120,7 +119,7 @@ def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
 
 def _next_plan(attempts: list[Attempt], number: int) -> Plan:
     last = attempts[-1]
-    plan = adjusted(last.solved, last.schedule, last.verdict, refine=number < _REFINING_ROUNDS)
+    plan = adjusted(last.solved, last.schedule, last.verdict, number)
     if (
         plan.heat is None
         or last.solved.plan.heat is None
@@ -162,6 +161,6 @@ def _notes(attempt: Attempt) -> list[Finding]:
     plan, notes = attempt.solved.plan, []
     if plan.heat is not None and np.isfinite(plan.heat.rate_k_per_h):
         notes.append(
-            f"Repair stalled, so source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h."
+            f"Source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h: faster ones would not hold."
         )
     return [Finding(note, severity="assumption") for note in notes]

@@ -20,7 +20,7 @@ from pp_bgm.solvers.effort import Effort
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
 
-CONVEX, NONCONVEX = 1e-9, 1e-4  # IPOPT's tolerances
+CONVEX, NONCONVEX = 1e-9, 1e-3  # IPOPT's tolerances
 
 
 @dataclass(frozen=True, eq=False)

@@ -52,7 +52,8 @@ class Plan:
     reserve_down_mw: float = 0.0
     reserve_time_h: float = 1.0
     unserved_eur_per_mwh: float | None = None
-    price_eur_per_mwh: float = 100.0  # the dearest in the case
+    price_eur_per_mwh: float = 50.0  # typical of the case
+    dearest_eur_per_mwh: float = 50.0
     line_margin_mw: Floats | None = None  # (lines, intervals)
     losses_mw: Curves | None = None  # AC losses, as a load on each row of the grid
     recourse: tuple[Recourse, ...] = ()
@@ -63,4 +64,8 @@ class Plan:
     @property
     def penalty_eur_per_mwh(self) -> float:
         """What a soft limit costs to break, for each MW that it is worth."""
-        return max(_PENALTY * self.price_eur_per_mwh, 3 * (self.unserved_eur_per_mwh or 0))
+        return max(
+            _PENALTY * self.price_eur_per_mwh,
+            10 * self.dearest_eur_per_mwh,
+            3 * (self.unserved_eur_per_mwh or 0),
+        )

@@ -100,7 +100,7 @@ def temperature_defaults(graph: Graph, given: Given, envelope: Envelope) -> dict
     supply_k = np.maximum(inlet_k - SUPPLY_ROOM_K - colder_k, np.minimum(_FROST_K, inlet_k))
     treturn_k = np.where(graph.of("sink"), np.nan, given.treturn_k.most())
     # Water no warmer than the return carries no heat, and a consumer that follows a law opens without end.
-    above_return_k = treturn_k + np.maximum(0.25 * (inlet_k - colder_k - treturn_k), 0.01)
+    above_return_k = treturn_k + np.maximum(0.75 * (inlet_k - colder_k - treturn_k), 0.01)
     return_k = np.maximum(envelope.coldest_outlet_k - RETURN_ROOM_K - colder_k, _FROST_K)
     draws = given.consumes & (envelope.most_mdot > 0)
     return {

@@ -24,6 +24,7 @@ SHED = "unserved_share"
 @dataclass(frozen=True, eq=False)
 class Control:
     unknowns: Expr  # (rows, unknowns of one control)
+    coefficients: Expr
     size: Floats  # (rows, 1): a large move
 
 
@@ -77,9 +78,9 @@ class Steering:
             least, most = np.clip(centre - reach, least, most), np.clip(centre + reach, least, most)
         begin = np.clip(centre, least, most)
         unknowns = self.ledger.variable(name, least.shape, least, most, start=begin, scale=size[:, None])
-        if len(least):
-            self.controls[name] = Control(unknowns, size[:, None])
         coefficients = unknowns.along(1, self._matrix)
+        if len(least):
+            self.controls[name] = Control(unknowns, coefficients, size[:, None])
         joins = (
             ~np.isin(np.arange(self.time.size), self._own)
             & ((np.ptp(low, axis=1) + np.ptp(high, axis=1)) > 0)[:, None]

@@ -13,7 +13,6 @@ from pp_bgm.model.pipes.method import Contents, PipeMethod, Pipes, Ports, nodal,
 from pp_bgm.numerics import bernstein
 
 _MOST_ELEMENTS = 24
-_COARSE_K = 0.6  # an error that margins would pay too much for
 _FINEST = 2.5
 
 
@@ -41,9 +40,7 @@ class Galerkin(PipeMethod):
     def points(self) -> int:
         return int(((self.orders + 1) * self.elements).sum())
 
-    def refined(self, pipes: Pipes, mdot: Floats, error_k: float) -> "Galerkin":
-        if error_k < _COARSE_K:
-            return self
+    def refined(self, pipes: Pipes, mdot: Floats) -> "Galerkin":
         for fineness in (self.fineness, min(1.6 * self.fineness, _FINEST)):
             finer = self.expecting(pipes, mdot, fineness)
             orders, elements = (
@@ -152,7 +149,7 @@ class FiniteDifference(Galerkin):
         steps = pipes.mass_kg / typical_flow(mdot) / (3600 * pipes.time.dt_h.min())
         return cls(np.zeros(len(steps), int), np.ceil(fineness * steps).clip(1, 200).astype(int), fineness)
 
-    def refined(self, pipes: Pipes, mdot: Floats, error_k: float) -> "Galerkin":
+    def refined(self, pipes: Pipes, mdot: Floats) -> "Galerkin":
         return self
 
 
@@ -166,5 +163,5 @@ class Steady(Galerkin):
     def expecting(cls, pipes: Pipes, mdot: Floats, fineness: float = 1.0) -> "Galerkin":
         return super().expecting(replace(pipes, mass_kg=0 * pipes.mass_kg), mdot, fineness)
 
-    def refined(self, pipes: Pipes, mdot: Floats, error_k: float) -> "Galerkin":
+    def refined(self, pipes: Pipes, mdot: Floats) -> "Galerkin":
         return self

@@ -50,8 +50,8 @@ class PipeMethod(ABC):
     @abstractmethod
     def add(self, model: Model, pipes: Pipes, ports: Ports) -> Contents: ...
 
-    def refined(self, pipes: Pipes, mdot: Floats, error_k: float) -> "PipeMethod":
-        """For the next solve, given the last one's flows and its error against the replay. Self if it stays."""
+    def refined(self, pipes: Pipes, mdot: Floats) -> "PipeMethod":
+        """A better one for the flows of the last solve, or self if there is none."""
         return self
 
     def settled(self, pipes: Pipes, mdot: Floats) -> bool:

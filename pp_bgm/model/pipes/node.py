@@ -27,7 +27,7 @@ class NodeMethod(PipeMethod):
     def expecting(cls, pipes: Pipes, mdot: Floats, fineness: float = 1.0) -> "NodeMethod":
         return cls(np.maximum(mdot[:, 1:], 1e-6 * mdot.max(initial=1e-3)))
 
-    def refined(self, pipes: Pipes, mdot: Floats, error_k: float) -> "NodeMethod":
+    def refined(self, pipes: Pipes, mdot: Floats) -> "NodeMethod":
         return self if self.settled(pipes, mdot) else self.expecting(pipes, mdot)
 
     def settled(self, pipes: Pipes, mdot: Floats) -> bool:
