@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.dispatch.solving import Job, Solved
@@ -17,7 +18,8 @@ from pp_bgm.model.build import Built
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
 
-GAP = 2e-3  # of the sum of absolute costs: a commitment this near the relaxed optimum is kept
+# How near the relaxed optimum a commitment must come to be kept, as shares of the sum of absolute costs.
+_ROUNDING_GAP, _GAP = 2e-4, 2e-3
 _WHOLE = 1e-3  # a relaxed yes or no that is this near to one is decided
 _REACH_K = 5.0  # of the source temperature, where products remain after the flows are fixed
 
@@ -25,25 +27,41 @@ _REACH_K = 5.0  # of the source temperature, where products remain after the flo
 def commit(job: Job, relaxed: Solved) -> Solved:
     """From the optimum with on and off relaxed, to one with them decided."""
     job.meter.say("committing units")
-    plan, leaning = relaxed.plan, _binaries(relaxed)
+    plan, leaning = relaxed.plan, _leaning(relaxed)
     if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
-        rounded = _held(job, relaxed, relaxed)
-        if rounded.optimal:
+        rounded = _held(job, relaxed, leaning, relaxed.solution.guess)
+        if _near(rounded, relaxed, _ROUNDING_GAP):
             return rounded
     first = _decided(job, relaxed, plan, _at_fixed_heat)
-    if plan.heat is None or (first.optimal and _cost(first) - _cost(relaxed) <= GAP * _turnover(relaxed)):
+    if plan.heat is None or _near(first, relaxed, _GAP):
         return first
     if first.optimal:
-        agreed = {
-            name: np.where(abs(values - leaning[name]) < _WHOLE, values, np.nan)
-            for name, values in first.plan.switching.items()
-        }
-        second = _decided(job, relaxed, plan, partial(_at_fixed_flows, agreed=agreed))
-        return second if second.optimal and _cost(second) < _cost(first) else first
+        return _improved(job, relaxed, first, leaning)
     second = _decided(job, relaxed, plan, _at_fixed_flows)
-    if second.optimal:
-        return second
-    return _decided(job, relaxed, replace(plan, heat=replace(plan.heat, soft_until_h=np.inf)), _at_fixed_flows)
+    softened = replace(plan, heat=replace(plan.heat, soft_until_h=np.inf))
+    return second if second.optimal else _decided(job, relaxed, softened, _at_fixed_flows)
+
+
+def _improved(job: Job, relaxed: Solved, first: Solved, leaning: Mapping[str, Floats]) -> Solved:
+    """Decides again, with the pipes as a store, where a unit that makes heat leant the other way."""
+    kept = {}
+    for name, values in first.plan.switching.items():
+        heats = name.removesuffix("_on") in job.case.plants
+        kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
+    if not any(np.isnan(values).any() for values in kept.values()):
+        return first
+    second = _decided(job, relaxed, relaxed.plan, partial(_at_fixed_flows, kept=kept))
+    return second if second.optimal and _cost(second) < _cost(first) else first
+
+
+def _leaning(relaxed: Solved) -> dict[str, Floats]:
+    """A relaxed battery's mode is bound loosely, so the sign of its power says more."""
+    ledger, leaning = relaxed.built.ledger, _binaries(relaxed)
+    return leaning | {name: 1.0 * (relaxed.solution(sign) > 0) for name, sign in ledger.signs.items()}
+
+
+def _near(solved: Solved, relaxed: Solved, gap: float) -> bool:
+    return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * _turnover(relaxed)
 
 
 def _binaries(solved: Solved) -> dict[str, Floats]:
@@ -60,17 +78,20 @@ def _turnover(solved: Solved) -> float:
     return float(sum(abs(report.curves(solved.solution).integral()).sum() for report in reports))
 
 
-def _decided(job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]) -> Solved:
+def _decided(
+    job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]
+) -> Solved:
     mixed = job.solve(replace(plan, linear_costs=True), relaxed.solution.guess, change)
-    return _held(job, relaxed, mixed) if mixed.optimal else mixed
+    return _held(job, relaxed, _binaries(mixed), mixed.solution.guess) if mixed.optimal else mixed
 
 
-def _held(job: Job, relaxed: Solved, mixed: Solved) -> Solved:
-    """The optimum with the true costs and free flows, under one solution's yes and no."""
-    switching = {name: np.round(values) for name, values in _binaries(mixed).items()}
+def _held(job: Job, relaxed: Solved, binaries: Mapping[str, Floats], start: Guess) -> Solved:
+    """The optimum with the true costs and free flows, once yes and no are decided."""
+    switching = {name: np.round(values) for name, values in binaries.items()}
     guess = relaxed.solution.guess
-    guess = replace(guess, values={**guess.values, **mixed.solution.guess.values})
-    return job.solve(replace(relaxed.plan, switching={**relaxed.plan.switching, **switching}), guess)
+    return job.solve(
+        replace(relaxed.plan, switching=switching), replace(guess, values={**guess.values, **start.values})
+    )
 
 
 def _at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
@@ -80,14 +101,16 @@ def _at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
     free = np.diff(program.rows.linear[:, held:].indptr) > 0
     own = ~free & (np.diff(program.rows.linear.indptr) > 0)
     return replace(
-        program, row_low=np.where(own, -np.inf, program.row_low), row_high=np.where(own, np.inf, program.row_high)
+        program,
+        row_low=np.where(own, -np.inf, program.row_low),
+        row_high=np.where(own, np.inf, program.row_high),
     )
 
 
 def _at_fixed_flows(
-    built: Built, program: Program, start: Point, agreed: Mapping[str, Floats] | None = None
+    built: Built, program: Program, start: Point, kept: Mapping[str, Floats] | None = None
 ) -> Program:
-    """With the steered flows held, the heat net is linear. `agreed` holds binaries too, but for its NaN."""
+    """With the steered flows held, the heat net is linear. `kept` holds binaries too, but for its NaN."""
     model, x = built.ledger.model, np.clip(start.x, program.low, program.high)
     if "flow_factor" in model.variables:
         flows: Ints = model.positions("flow_factor").ravel()
@@ -97,7 +120,7 @@ def _at_fixed_flows(
         reach = np.array([[-_REACH_K], [_REACH_K]])
         low[near], high[near] = np.clip(x[near] + reach, low[near], high[near])
         program = replace(program, low=low, high=high)
-    for name, values in (agreed or {}).items():
+    for name, values in (kept or {}).items():
         if name in model.variables:
             known = np.isfinite(values)
             program = program.fixing(model.positions(name)[known], values[known])

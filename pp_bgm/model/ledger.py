@@ -69,6 +69,7 @@ class Ledger:
         self.reports: list[Report] = []
         self.notes: list[Finding] = []
         self.binaries: dict[str, Expr] = {}
+        self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
         self.penalty = self.model.constant(0.0)
 
     def variable(

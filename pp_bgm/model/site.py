@@ -36,6 +36,10 @@ class Site:
     # The power net's own units, once they are added. A CHP takes over its element.
     unit_mw: Expr = field(init=False)
     running: Running = field(init=False)
+    net_variables: int = field(init=False)  # the model's first so many are the heat net's
+
+    def __post_init__(self) -> None:
+        self.net_variables = self.ledger.model.size
 
     @property
     def net(self) -> HeatSide:

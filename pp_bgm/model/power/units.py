@@ -148,6 +148,8 @@ def _add_batteries(site: Site, least: Floats, most: Floats) -> None:
         charge = ledger.variable("storage_charge_mw", (len(lossy), time.size), 0, scale=up.max() + 1e-6)
         modes = np.ones((len(lossy), time.intervals))
         charging = ledger.binary("storage_charging", 0 * modes, modes)[..., None]
+        if not charging.is_constant:
+            ledger.signs["storage_charging"] = p_mw[lossy][:, time.dof].sum(2)
         discharge = charge - p_mw[lossy]
         ledger.require("storage_discharge", discharge, 0)
         ledger.require("storage_charges_alone", charge[:, time.dof] - charging * up, high=0)
