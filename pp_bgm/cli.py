@@ -15,8 +15,9 @@ from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, Input
 from pp_bgm.shell.arguments import SOLVING, WINDOW, given, parser
 from pp_bgm.shell.console import PlainProgress, err, flush, out
 from pp_bgm.shell.inputs import in_shell_words, open_case, open_result, open_state
+from pp_bgm.shell.stopping import INTERRUPTED, stopping_promptly
 
-GOOD, NO_GOOD_SCHEDULE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+GOOD, NO_GOOD_SCHEDULE, BAD_INPUT = 0, 1, 2
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -45,8 +46,9 @@ def _run(args: argparse.Namespace) -> int:
         from pp_bgm.report.folder import check_folder
 
         check_folder(args.out, inputs=[args.case, *(args.profiles or [])])
-    mn = _open(args)
-    result = _solve(args, mn)
+    with stopping_promptly():
+        mn = _open(args)
+        result = _solve(args, mn)
     if args.out is not None:
         _progress(args, "writing the report ...")
         bgm.write_report(mn, result, args.out, title=Path(args.case).stem)
@@ -56,6 +58,7 @@ def _run(args: argparse.Namespace) -> int:
     return GOOD if result.verified else NO_GOOD_SCHEDULE
 
 
+@stopping_promptly()
 def _validate(args: argparse.Namespace) -> int:
     if args.result is not None and (unused := given(args, (*WINDOW, *SOLVING, "initial_state"))):
         flag = next(iter(unused)).replace("_", "-")
@@ -69,6 +72,7 @@ def _validate(args: argparse.Namespace) -> int:
     return GOOD if report.ok else NO_GOOD_SCHEDULE
 
 
+@stopping_promptly()
 def _diagnose(args: argparse.Namespace) -> int:
     diagnosis = bgm.diagnose(_open(args), **given(args, WINDOW))
     if text := diagnosis.text(brief=args.quiet):
@@ -103,12 +107,20 @@ def _solve(args: argparse.Namespace, mn: Any) -> Any:
         options["initial_state"] = open_state(args.initial_state)
     shown = not args.quiet and sys.stderr is not None
     plain = shown and not sys.stderr.isatty()
-    with redirect_stderr(PlainProgress(sys.stderr)) if plain else nullcontext():
-        result = bgm.run_dispatch(mn, **options, progress=shown)
+    try:
+        with redirect_stderr(PlainProgress(sys.stderr)) if plain else nullcontext():
+            result = bgm.run_dispatch(mn, **options, progress=shown)
+    except DispatchError:  # a warning about the input is often the cause
+        _warn(bgm.diagnose(mn, **given(args, WINDOW)).warnings)
+        raise
     _answer(args, in_shell_words(summary(result)))
-    for text in result.warnings:
-        err(f"Warning: {in_shell_words(text)}")
+    _warn(result.warnings)
     return result
+
+
+def _warn(texts: Sequence[str]) -> None:
+    for text in texts:
+        err(f"Warning: {in_shell_words(text)}")
 
 
 def _progress(args: argparse.Namespace, text: str) -> None:

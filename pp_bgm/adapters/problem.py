@@ -10,6 +10,7 @@ from pp_bgm.adapters.plants import chp_elements, in_service, read_plants
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.slips import check_loads, check_slips
 from pp_bgm.adapters.tables import split_nets
 from pp_bgm.adapters.unread import report_unread
 from pp_bgm.case.arrays import Ints
@@ -50,12 +51,15 @@ def _read(mn: Any, mode: str, start: Any, end: Any, reader: Reader) -> Case | No
     if profiles := _attempt(reader, lambda _: resolve_profiles(mn, start, end)):
         reader.horizon, reader.signals, findings = profiles
         reader.findings += findings
+    check_slips(mn, power_nets, heat_nets, reader)
     power = _attempt(reader, lambda own: _read_power(mn, power_nets, own))
     heat = _attempt(reader, lambda own: read_heat(heat_nets, mode, own)) if heat_nets else None
     plants = read_plants(mn, power, heat, reader)
     if profiles is None or power is None or (heat_nets and heat is None):
         return None
     report_unread(mn, power, heat, reader)
+    if "market" not in plants:
+        check_loads(power, reader)
     return Case(reader.horizon, mode, power, heat, plants, _indices(mn), tuple(_in_order(reader.findings)))
 
 

@@ -31,10 +31,15 @@ class Diagnosis:
         columns = ["severity", "table", "index", "column", "message"]
         return pd.DataFrame(map(asdict, self._findings), columns=columns).astype({"index": "Int64"})
 
+    @property
+    def warnings(self) -> list[str]:
+        """As `Result.warnings` would give them."""
+        return [str(finding) for finding in self._findings if finding.severity == "warning"]
+
     def text(self, brief: bool = False) -> str:
         """With `brief`, only the errors and warnings."""
         lines = [line for severity in _SEVERITIES[: 2 if brief else 3] for line in self._section(severity)]
-        counts = Counter(finding.severity for finding in self._findings)
+        counts = Counter[str](finding.severity for finding in self._findings)
         tally = ", ".join(f"{counts[name]} {name}{'' if counts[name] == 1 else 's'}" for name in _SEVERITIES)
         closing = f"{tally}. The case {'can' if self.ok else 'cannot'} be run."
         return "\n".join(lines if brief else [*lines, closing])

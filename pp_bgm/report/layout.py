@@ -1,6 +1,7 @@
 """Where to draw the nodes of a net: at their geodata if all have some, and otherwise by a layout."""
 
 import json
+from statistics import fmean
 from typing import Any
 
 import networkx as nx
@@ -47,15 +48,16 @@ def placed(graph: nx.Graph, known: Places) -> Places | None:
 
 
 def from_the_plants(graph: nx.Graph, roots: list[Any]) -> Places:
-    """A schematic: x is the distance from the nearest root along "km", and each end has a row of its own."""
+    """For a tree: x is the distance in "km" from the nearest root, and each end has a row of its own."""
     roots = [root for root in roots if root in graph]
     roots += [min(part) for part in nx.connected_components(graph) if part.isdisjoint(roots)]
     km, paths = nx.multi_source_dijkstra(graph, set(roots), weight="km")
     tree = nx.DiGraph((path[-2] if len(path) > 1 else "top", node) for node, path in paths.items())
-    row, ends = {}, 0
+    row: dict[Any, float] = {}
+    ends = 0
     for node in nx.dfs_postorder_nodes(tree, "top"):
         ends += not tree[node]
-        row[node] = np.mean([row[child] for child in tree[node]]) if tree[node] else ends
+        row[node] = fmean(row[child] for child in tree[node]) if tree[node] else ends
     return {node: np.array([km[node], row[node]]) for node in graph}
 
 

@@ -24,6 +24,7 @@ _HEAT_SIGNS = {
     "cooler": -1,
 }
 _MOST_BANDS = 9
+_SLIVER = 0.02  # of all energy
 _IDLE = 1e-5  # of the greatest band
 
 
@@ -66,7 +67,6 @@ def draw_power(scene: Scene, ax: Any) -> None:
         curtailed_mw += scene.total(table, "curtailed_mw", power.units.index[rows])
     missed = {"unserved": unserved_mw, "curtailed": curtailed_mw}
     _stack(scene, ax, bands, missed, {"demand": demand_mw + unserved_mw})
-    style.frame(ax, "MW (taken: below 0)")
     style.title(ax, "Power")
 
 
@@ -85,7 +85,6 @@ def draw_heat(scene: Scene, ax: Any, net: str | None = None) -> None:
     sent_mw = source_heat_w(heat, scene.schedule, scene.t_h)[own[heat.sources.branch]].sum(axis=0) / 1e6
     lines = {"demand": demand_mw + unserved_mw, "sent into the net": sent_mw}
     _stack(scene, ax, bands, {"unserved": unserved_mw}, lines)
-    style.frame(ax, "MW (taken: below 0)")
     style.title(ax, "Heat", net)
 
 
@@ -112,15 +111,18 @@ def _stack(
             entries.append((ax.plot(x, mw, dashes, color=style.INK, linewidth=1.3, label=label)[0], label))
     ax.axhline(0, color=style.INK, linewidth=0.6)
     style.time_axis(ax.xaxis, scene.horizon)
+    style.frame(ax, "MW given (+) and taken (-)" if bottom.any() else "MW")
     style.legend(ax, entries[::-1])
 
 
 def _merged(bands: list[Band]) -> list[tuple[str, Floats, Floats]]:
     """The largest alone and the rest of each table as one, with the steadiest at the bottom."""
     left = Counter(band.kind for band in bands)
-    spare, groups = _MOST_BANDS - len(left), {}
+    spare, total_mw = _MOST_BANDS - len(left), sum(abs(band.mw).mean() for band in bands)
+    groups: dict[int | str, list[Band]] = {}
     for band in sorted(bands, key=lambda band: -abs(band.mw).mean()):
-        alone = band.kind not in groups and (left[band.kind] == 1 or spare > 0)
+        visible = len(bands) <= _MOST_BANDS or abs(band.mw).mean() > _SLIVER * total_mw
+        alone = band.kind not in groups and (left[band.kind] == 1 or (spare > 0 and visible))
         spare -= alone and left[band.kind] > 1
         left[band.kind] -= alone
         groups.setdefault(id(band) if alone else band.kind, []).append(band)

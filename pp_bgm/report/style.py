@@ -51,7 +51,9 @@ def along_time(horizon: Horizon, t_h: Floats) -> Floats:
 def time_axis(axis: Any, horizon: Horizon) -> None:
     axis.axes.set_xlim(*along_time(horizon, np.array([0, horizon.hours])))
     if not horizon.dated:
-        axis.set_major_locator(MaxNLocator(8, steps=[1, 2, 3, 6, 10]))
+        axis.set_major_locator(
+            MaxNLocator(8, steps=[1, 2, 3, 6, 10] if horizon.hours > 5 else [1, 2.5, 5, 10])
+        )
         axis.set_label_text("time (h)")
         return
     zone = horizon.start.tz

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
 from pp_bgm.case.arrays import Floats, Ints
@@ -17,9 +18,9 @@ from pp_bgm.report.scene import Scene
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.validation.limits import excess
 
-_MOST_PLANTS, _MOST_PLACES = 3, 6
-_SCHEDULED = {"linewidth": 3.5, "alpha": 0.45}
-_REPLAYED = {"linewidth": 1.0}
+_MOST_PLANTS, _FEW_PLACES = 3, 5
+_SCHEDULED = {"linewidth": 4.0, "alpha": 0.55}
+_REPLAYED = {"linewidth": 0.9}
 _LIMIT = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
@@ -45,11 +46,9 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     limits, replayed = scene.heat.limits, scene.replay.field
     plants, others = _places(scene, check_side(side), net)
     rows: dict[tuple[int, int], list[int]] = {}
-    for row in np.flatnonzero(limits.thermal):
+    for row in np.flatnonzero(limits.thermal).tolist():
         rows.setdefault((limits.quantity[row], limits.at[row]), []).append(row)
-    worst = excess(scene.heat, replayed).max(axis=1, initial=-np.inf)
-    others.sort(key=lambda place: -worst[rows.get((place.quantity, place.at), [])].max(initial=-np.inf))
-    shown = [*plants[:_MOST_PLANTS], *others][:_MOST_PLACES]
+    shown = plants[:_MOST_PLANTS] + _telling(scene, others, rows)
     x, scheduled = (
         style.along_time(scene.horizon, scene.t_h),
         scheduled_field(scene.heat, scene.schedule, scene.t_h),
@@ -59,13 +58,14 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
         label = scene.label(place.table, place.index)
         ax.plot(x, place.celsius(scheduled), color=colour, label=style.text(label), **_SCHEDULED)
         replayed_c = place.celsius(replayed)[scene.picked]
-        ax.plot(x, replayed_c, color=colour, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED)
+        dark = 0.55 * np.array(to_rgb(colour))
+        ax.plot(x, replayed_c, color=dark, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED)
         entries.append((Line2D([], [], color=colour, linewidth=3), label))
         bounds += [(row, colour) for row in rows.get((place.quantity, place.at), [])]
     if rest := [place for place in (*plants, *others) if place not in shown]:
         rest_c = pd.DataFrame([place.celsius(replayed)[scene.picked] for place in rest])
         band = ax.fill_between(x, rest_c.min(), rest_c.max(), color="#DDDDDD", linewidth=0, zorder=1)
-        entries.append((band, f"{len(rest)} more, further from a limit"))
+        entries.append((band, f"range of the other {len(rest)}"))
     _draw_limits(scene, ax, x, bounds)
     looks = {"scheduled": _SCHEDULED, "exact replay": _REPLAYED} | ({"limit": _LIMIT} if bounds else {})
     entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
@@ -74,6 +74,17 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     style.frame(ax, "°C")
     style.title(ax, f"{side.capitalize()} temperatures", net)
     style.legend(ax, entries)
+
+
+def _telling(scene: Scene, places: list[_Place], rows: dict[tuple[int, int], list[int]]) -> list[_Place]:
+    """All of a few places. Of many, the two nearest a limit, and the coldest."""
+    if len(places) <= _FEW_PLACES:
+        return places
+    field = scene.replay.field
+    worst = excess(scene.heat, field).max(axis=1, initial=-np.inf)
+    nearest = sorted(places, key=lambda p: -worst[rows.get((p.quantity, p.at), [])].max(initial=-np.inf))[:2]
+    coldest = min(places, key=lambda place: place.celsius(field).mean())
+    return [place for place in places if place in (*nearest, coldest)]
 
 
 def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], list[_Place]]:
@@ -91,7 +102,7 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
 
     limited = limits.at[np.isin(limits.column, ("min_t_k", "max_t_k"))].astype(int)
     limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
-    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited]
+    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited.tolist()]
     return ends(heat.sources.branch, supply), ends(heat.consumers.branch, not supply) + junctions
 
 

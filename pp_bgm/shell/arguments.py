@@ -11,7 +11,7 @@ SOLVING = (
     *("degree", "interval", "reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
     *("solver", "route", "flow_groups", "repair_rounds"),
 )
-FILE = ("tz", "step", "kind", "columns", "sheet", "decimal", "dates", "stamps")
+FILE = ("tz", "step", "kind", "shift_to", "columns", "sheet", "decimal", "dates", "stamps")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -62,6 +62,7 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
     add("--tz", metavar="ZONE", help="the time zone of the stamps, such as Europe/Berlin")
     add("--step", metavar="DURATION", help="the length of a row, where the file has no times")
     add("--kind", choices=("means", "instants"), help="what a row is (default: the mean over its step)")
+    add("--shift-to", metavar="WHEN", help="move each file's first row to this stamp or duration")
     add("--sheet", metavar="NAME", help="the workbook's sheet")
     add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if in doubt")
     add("--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024, if in doubt")

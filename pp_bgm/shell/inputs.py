@@ -12,31 +12,31 @@ import pp_bgm as bgm
 from pp_bgm.case.errors import InputError
 from pp_bgm.shell.arguments import FILE, SOLVING, WINDOW, given
 
-_FLAGS = "|".join([*WINDOW, *SOLVING, "tz", "step", "kind", "sheet", "decimal", "stamps"])
+_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state"])
 _SPELLINGS = (
-    (r"dayfirst=True( or (dayfirst=)?False)?", "--dates day-first or --dates month-first"),
+    (r"read_profiles\(path, dayfirst=True\) or False", "--dates day-first or --dates month-first"),
     (r"(?:set|read)_profiles\((?:\.\.\.|path), (\w+=[^)]*)\)", r"\1"),
-    (r"(?<= )read_profiles(?=[ .,])", "the command"),
     (r"\bcolumns=(\{[^}]*\})?", "--column HEADER=KEY"),
     (r"^columns names", "--column names"),
 )
+_KEYWORD = re.compile(rf"""\w\([^()]*\)|(?<![\w'".-])({_FLAGS})=(?!result)(?:\.\.\.)?(?=(["'\d])?)""")
 
 
 def in_shell_words(text: str) -> str:
-    """A message of the library, with flags in the place of its keyword arguments."""
+    """A message of the library, with flags in the place of its keywords. Other Python calls stay whole."""
 
     def flag(found: re.Match[str]) -> str:
-        return f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}"
+        return f"--{found[1].replace('_', '-')}{' ' if found[2] else ''}" if found[1] else found[0]
 
     for pattern, spelled in _SPELLINGS:
         text = re.sub(pattern, spelled, text, flags=re.MULTILINE)
-    return re.sub(rf"""(?<![\w'".-])({_FLAGS})=(?=(["\d]|\.\.\.)?)""", flag, text)
+    return _KEYWORD.sub(flag, text)
 
 
 def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     options = given(args, FILE)
     if options and not args.profiles:
-        flag = next(iter(options)).replace("columns", "column")
+        flag = next(iter(options)).replace("columns", "column").replace("_", "-")
         raise InputError(f"--{flag} describes a file of profiles. Give that file with --profiles.")
     mn = _case(args.case)
     if args.profiles:

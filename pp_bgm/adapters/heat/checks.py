@@ -47,6 +47,9 @@ def _check_references(tables: Tables) -> None:
     for table, columns in JUNCTION_COLUMNS.items():
         rows = tables.rows(table)
         for column in columns if len(rows) else ():
+            if column not in rows:
+                tables.note(table, None, column, f"The column {column} is missing. Restore it.")
+                continue
             for index, value in rows[column][~rows[column].isin(junctions)].items():
                 tables.note(table, index, column, f"{column} is {value}, which is no junction. Enter one.")
     valves, pipes = tables.rows("valve"), tables.whole("pipe")
@@ -188,7 +191,7 @@ def _check_units(graph: Graph, given: Given, peak_w: Floats, capacity_w_per_k: F
         "qext_w",
         lambda link: (
             f"qext_w is at most {peak_w[link]:g} W, which is very little for this consumer. "
-            f"If you meant kW, enter {peak_w[link] * 1e3:g}."
+            "If you meant kW, multiply it by 1000."
         ),
     )
 

@@ -64,6 +64,9 @@ def check_net(name: str, net: Any, reader: Reader) -> None:
     _refuse_unhandled(name, net, reader)
     count = len(reader.findings)
     used = [table for table in ("bus", *ENDS, "poly_cost", "pwl_cost") if len(rows_of(net, table))]
+    for table in ("bus", *BRANCH_ENDS, *SLACKS):
+        if not isinstance(net.get(table), pd.DataFrame):
+            reader.note(f"{name}.{table}", None, "", "The table is missing. Restore it, even if it is empty.")
     for checks in ((_check_shapes,), (_check_references, _check_data, _check_slack)):
         for check in checks:
             check(name, net, used, reader)

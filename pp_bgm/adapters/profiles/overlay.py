@@ -44,7 +44,9 @@ def _share_out(
     """Each file's part of the mapping."""
     if len(paths) == 1 or not columns:
         return [dict(columns) for _ in paths]
-    reading = {name: value for name, value in options.items() if name != "kind"}
+    reading = {"tz": None} | {
+        name: value for name, value in options.items() if name not in ("kind", "shift_to")
+    }
     headers = [set(map(plain, read_file(path, **reading, only=columns).frame.columns)) for path in paths]
     for header in columns:
         if not any(plain(header) in own for own in headers):
@@ -70,8 +72,8 @@ def _repeat(own: list[Block], laid: Any) -> list[str]:
             times, values = _tiled(times.edges_ms, values, window)
             source = f"the case's own {period_ms // MS_PER_H} h, repeated"
             notes.append(
-                f"The case's own {period_ms // MS_PER_H} h of {listed(keys)} have no date, and are repeated "
-                f"to cover {window.stamp(0)} to {window.stamp(-1)}."
+                f"The case's own {period_ms // MS_PER_H} h of {listed(keys)} have no date. They are repeated "
+                f"or cut to fit the new profiles, from {window.stamp(0)} to {window.stamp(-1)}."
             )
         store.add_call(
             laid, keys, times, values[:, [block.keys[key] for key in keys]], tables_of(laid), source

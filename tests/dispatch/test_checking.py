@@ -1,0 +1,71 @@
+import pandapipes as ppi
+import pandapower.networks
+import pytest
+
+import pp_bgm as bgm
+from tests.mistakes import MISTAKES, six_bus
+from tests.nets import loop
+
+
+@pytest.mark.parametrize("name", MISTAKES)
+def test_a_mistake_is_found_with_its_table_row_and_cure(name):
+    mistake = MISTAKES[name]
+    found = bgm.diagnose(mistake.case()).findings
+    found = found[(found.severity == mistake.severity) & (found.table == mistake.table)]
+
+    assert any(
+        mistake.cure in message and (f"index {mistake.index}" in message or str(index) == str(mistake.index))
+        for index, message in zip(found["index"], found.message, strict=True)
+    )
+
+
+def test_a_sound_case_has_only_assumptions_and_stays_as_it_was():
+    mn = six_bus()
+    before = ppi.to_json(mn)
+    diagnosis = bgm.diagnose(mn)
+
+    assert diagnosis.ok and set(diagnosis.findings.severity) == {"assumption"}
+    assert ppi.to_json(mn) == before
+
+
+def test_the_columns_that_pandapower_ships_are_not_taken_for_misspellings():
+    assert not bgm.diagnose(bgm.create_multinet(power=pandapower.networks.case9())).warnings
+
+
+def test_every_default_is_listed():
+    diagnosis = bgm.diagnose(bgm.create_multinet(heat=loop()))
+
+    assert set(diagnosis.findings.column) >= {
+        *("min_t_flow_k", "max_t_flow_k", "max_t_rate_k_per_h", "min_t_supply_k", "min_t_return_k"),
+        *("min_mdot_kg_per_s", "max_mdot_kg_per_s", "min_dp_bar"),
+    }
+    assert "unlimited boiler" in str(diagnosis)
+    assert all(message in str(diagnosis) for message in diagnosis.findings.message)
+
+
+def test_errors_come_first_and_many_alike_print_briefly():
+    mn = MISTAKES["no cost"].case()
+    mn.nets["heat"].pipe["text_k"] = 8.0
+    diagnosis = bgm.diagnose(mn)
+
+    assert not diagnosis.ok
+    assert diagnosis.findings.severity[:11].tolist() == ["error"] * 10 + ["warning"]
+    assert "and 5 more, at index 5, 6, 7, 8, 9" in str(diagnosis)
+
+
+@pytest.mark.parametrize("thing", [None, "case.json", {}, {"nets": {"heat": 3}}, loop()], ids=type)
+def test_what_is_no_case_is_a_finding(thing):
+    assert not bgm.diagnose(thing).ok
+
+
+@pytest.mark.parametrize("options", [{"mode": "fast"}, {"start": "soon"}, {"end": "48h"}, {"start": [1]}])
+def test_a_bad_option_is_a_finding(options):
+    assert not bgm.diagnose(six_bus(), **options).ok
+
+
+def test_a_lost_table_or_column_is_named():
+    mn = six_bus()
+    del mn.nets["power"]["line"], mn.nets["heat"].heat_consumer["to_junction"]
+    errors = bgm.diagnose(mn).findings.query("severity == 'error'")
+
+    assert {"power.line", "heat.heat_consumer"} <= set(errors.table)
