@@ -49,8 +49,8 @@ def validate(
     :param power_step: between the instants of the DC and AC power flows
     :param heat_step: pandapipes' time step; by default it is chosen for `diffusion_k`
     :param sections: of each pipe in pandapipes; by default each gets what suits the step
-    :param diffusion_k: how far pandapipes' own diffusion may move a temperature. By default it aims at 0.05 K,
-        and settles for more where that would take more than some seconds a simulated day
+    :param diffusion_k: how far pandapipes' own diffusion may move a temperature. By default it aims
+        at 0.05 K, and settles for more where that would take over half a minute or so for each day
     """
     power_step_h = duration_h(power_step, "power_step")
     heat_step_h = None if heat_step is None else duration_h(heat_step, "heat_step")
@@ -141,7 +141,9 @@ def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
     possible = [engine for engine in ENGINES if has[_NEEDS.get(engine, "")]]
     if engines is None:
         return possible
-    wanted = list(engines) if isinstance(engines, Iterable) and not isinstance(engines, str) else [engines]
+    wanted: list[Any] = (
+        list(engines) if isinstance(engines, Iterable) and not isinstance(engines, str) else [engines]
+    )
     for engine in wanted or [engines]:
         if not isinstance(engine, str) or engine not in possible:
             cause = (

@@ -35,6 +35,7 @@ class Passage:
         self.kg = np.append(0, np.cumsum(np.diff(self.t_s) * (self.mdot[1:] + self.mdot[:-1]) / 2))
         water_k = (field.node_t_k[branches.tail[branch]].mean() + self.outlet_k.mean()) / 2
         self.mass_kg = float(net.fluid.density(water_k) * branches.volume_m3[branch])
+        self.stays_h = self.mass_kg / float(self.mdot.mean()) / 3600
         # Water that was there at the start has come only part of the way.
         self.travelled_kg = (
             np.full(len(self.kg), self.mass_kg) if cyclic else np.minimum(self.kg, self.mass_kg)

@@ -24,7 +24,7 @@ _MOST_CELLS = 4000  # beyond one a pipe
 _OVERHEAD_CELLS = 400  # a step costs as much as this many cells more
 _DEFAULT_WORK, _MOST_WORK = 800_000, 200_000_000  # in steps times cells, for a day
 _MOST_STEPS = 1_000_000
-_WASH_OUT = 1.25  # times the longest round trip, for the tail of the blur
+_TAIL = 3.0  # standard deviations of the blur that a warm-up lasts beyond the longest round trip
 _DAMPING = (1.0, 0.5)
 
 
@@ -51,8 +51,7 @@ class Transient:
         """By branch. A pipe without water or flow has one."""
         wanted = np.zeros(len(self.net.branches))
         for branch, pipe in self.passages.pipes.items():
-            stays_h = pipe.mass_kg / pipe.mdot.mean() / 3600
-            wanted[branch] = each or min(_CELLS_A_STEP * stays_h / step_h, _MOST_CELLS / 4)
+            wanted[branch] = each or min(_CELLS_A_STEP * pipe.stays_h / step_h, _MOST_CELLS / 4)
         if each is None:
             wanted *= min(1, _MOST_CELLS / max(wanted.sum(), 1))
         return np.maximum(np.ceil(wanted - 1e-9), 1).astype(int)
@@ -60,7 +59,7 @@ class Transient:
     def cheapest_step_h(self, diffusion_k: float | None, each: int | None) -> float:
         """The longest step whose diffusion is within the target, or else the shortest that is worth its time.
 
-        With no target it aims at the tolerance of a limit, on a budget of some seconds a simulated day.
+        With no target it aims at the tolerance of a limit, on a budget of work for each day.
         """
         budget = (_DEFAULT_WORK if diffusion_k is None else _MOST_WORK) * max(self._hours / 24, 1)
         chosen_h = self._hours
@@ -76,23 +75,25 @@ class Transient:
 
     def script(self, step_h: float, each: int | None = None) -> Script:
         """A cycle is warmed up by its own end, unless its water is older than it is long."""
-        steps = step_count(self._hours, step_h)
-        wash_out_h = _WASH_OUT * self.passages.longest_h() if self._cyclic else np.inf
-        warms = wash_out_h <= self._hours
+        steps, sections = step_count(self._hours, step_h), self.sections(step_h, each)
+        round_h = self.passages.longest_h() if self._cyclic else np.inf
+        cell_h = max((pipe.stays_h / sections[b] for b, pipe in self.passages.pipes.items()), default=0.0)
+        wash_out_h = round_h + _TAIL * np.sqrt(round_h * (step_h + cell_h))
+        warms = round_h <= self._hours
         return Script(
             self.points,
             self.replayed.field,
             self.replayed.unserved_w,
             step_h,
-            self.sections(step_h, each),
-            warm_up_steps=int(np.ceil(wash_out_h / step_h)) + 3 if warms else 0,
+            sections,
+            warm_up_steps=int(np.ceil(wash_out_h / step_h)) if warms else 0,
             steps=steps,
             pipes=None if warms else self.replayed.pipes_at(0.0),
         )
 
     def simulate(self, script: Script) -> HeatField:
         """The state after each step but those of the warm-up. Raises Failed."""
-        frames = {}
+        frames: dict[str, pd.DataFrame] = {}
         for name in heat_names(self.study):
             frames |= {f"{name}.{key}": frame for key, frame in self._play(name, script).items()}
         return self._field({key: frame.iloc[script.warm_up_steps :] for key, frame in frames.items()}, script)
@@ -118,10 +119,8 @@ class Transient:
         mdot, outlet_k = self._flows(frames, t_h), _read(frames, branches, "t_outlet_k", len(t_h))
         at_a_node = np.isnan(outlet_k).all(axis=1) & (branches.volume_m3 == 0)
         outlet_k[at_a_node] = node_k[branches.head[at_a_node]]
-        inlet_k = node_k[branches.tail]
-        # Water that an ext_grid of type "t" heats comes from outside, through no junction.
-        inlet_k = np.where(np.isnan(inlet_k), net.nodes.ambient_k[branches.tail, None], inlet_k)
-        gain_w = abs(mdot) * (net.fluid.enthalpy(outlet_k) - net.fluid.enthalpy(inlet_k))
+        self._close_outside(node_k, outlet_k, mdot)
+        gain_w = abs(mdot) * (net.fluid.enthalpy(outlet_k) - net.fluid.enthalpy(node_k[branches.tail]))
         heat_w = np.zeros(mdot.shape)
         heat_w[net.sources.branch] = gain_w[net.sources.branch]
         heat_w[net.consumers.branch] = -gain_w[net.consumers.branch]
@@ -131,6 +130,20 @@ class Transient:
         return HeatField(
             t_h, np.where(passed, node_k, np.nan), p_bar, np.where(moving, outlet_k, np.nan), mdot, heat_w
         )
+
+    def _close_outside(self, node_k: Floats, outlet_k: Floats, mdot: Floats) -> None:
+        """What an ext_grid feeds is heated from the mixture of all that leaves its net, as in the replay."""
+        net, branches = self.net, self.net.branches
+        for node in np.flatnonzero(net.nodes.outside):
+            leaving = np.flatnonzero(branches.head == node)
+            grids = np.setdiff1d(leaving, net.consumers.branch)
+            outlet_k[grids] = node_k[branches.tail[grids]]
+            if len(leaving):
+                weights = abs(mdot[leaving]) + 1e-15
+                mixed = np.average(net.fluid.enthalpy(outlet_k[leaving]), axis=0, weights=weights)
+                node_k[node] = net.fluid.temperature(mixed)
+            fed = branches.head[branches.tail == node]
+            node_k[fed[net.nodes.table[fed] == ""]] = node_k[node]
 
     def _flows(self, frames: dict[str, pd.DataFrame], t_h: Floats) -> Floats:
         branches, outside = self.net.branches, self.net.nodes.outside

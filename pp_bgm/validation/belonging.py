@@ -70,9 +70,12 @@ def _left_over(case: Case, schedule: Schedule) -> Iterator[Finding]:
 
 
 def changed_demand(case: Case, schedule: Schedule) -> list[Violation]:
-    """Fitting keeps a profile's energy, so a schedule that serves another amount was made for other data."""
+    """Fitting keeps a profile's energy, so a schedule that serves another amount was made for other data.
+
+    A ward's result includes its shunt, so wards are left to the DC power flow.
+    """
     fixed = case.power.fixed
-    rows = np.flatnonzero(fixed.column == "p_mw")
+    rows = np.flatnonzero((fixed.column == "p_mw") & ~np.char.endswith(fixed.table.astype(str), "ward"))
     found = _gaps(
         schedule, Elements(fixed.table[rows], fixed.index[rows]), "p_mw", fixed.p_mw.take(rows), 1.0
     )

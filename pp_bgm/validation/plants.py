@@ -87,7 +87,7 @@ class PlantChecks:
                 yield from self._battery(rows.take(sized))
 
     def _wind(self, rows: Sampled) -> list[Violation]:
-        """Its offer is fitted to the profile like demand, so each interval's energy is held to the profile's."""
+        """Its offer is fitted like demand, so each interval's energy is held to the profile's."""
         p_mw, edges_h = rows["p_mw"], self._t_h[rows.edges]
         offered_mw, size = rows["available_mw"] * rows.status[1], size_of(rows["available_mw"])
         given_mw = np.repeat(
@@ -197,7 +197,7 @@ def _takes(rows: Sampled, needed_mw: Floats, name: str) -> list[Violation]:
 
 
 def _outside(corners: Floats, p_mw: Floats, heat_mw: Floats, status: Floats) -> Floats:
-    """How far each instant's point is from a convex polygon, a line or a point, shrunk to the unit's status."""
+    """How far each instant is from a convex polygon, a line or a point, shrunk to the unit's status."""
     point = np.stack([p_mw, heat_mw], axis=1)[None]
     start = corners[:, None, :] * status[None, :, None]
     edge = np.roll(start, -1, axis=0) - start

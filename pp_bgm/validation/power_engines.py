@@ -91,7 +91,7 @@ def _scheduled_mw(flows: PowerFlows) -> Floats:
 
 def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
     units, t_h, found = flows.study.case.power.units, flows.t_h, []
-    p_mw = np.where(pick_up_mw.any(axis=1)[:, None], _scheduled_mw(flows) + pick_up_mw, np.nan)
+    p_mw = np.where(np.any(pick_up_mw, axis=1, keepdims=True), _scheduled_mw(flows) + pick_up_mw, np.nan)
     tolerance = _DC_MW + 1e-3 * np.nan_to_num(abs(p_mw)).max(axis=1)
     for name, beyond in (
         ("min_p_mw", units.min_mw.at(t_h) - p_mw),
@@ -102,7 +102,7 @@ def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
 
 
 def _pick_up_eur(flows: PowerFlows, pick_up_mw: Floats) -> float:
-    """On each slack's own cost curve. A CHP has none for power alone, so it takes its bus's marginal price."""
+    """On each slack's own cost curve. A CHP has none for power alone, and takes its bus's price."""
     case, t_h = flows.study.case, flows.t_h
     units, before = case.power.units, _scheduled_mw(flows)
     rate = pick_up_mw * (units.c1.at(t_h) + units.c2.at(t_h) * (2 * before + pick_up_mw))

@@ -57,7 +57,7 @@ class Sampled:
         return np.searchsorted(self.t_h, track.curves.edges_h - TINY_H).clip(0, len(self.t_h) - 1)
 
     def eased(self, values: Floats) -> Floats:
-        """The least value in the intervals around each instant: a continuous trajectory needs one to follow."""
+        """The least value in the intervals around an instant, which a trajectory needs to follow a step."""
         least = np.minimum.reduceat(values, self.edges[:-1], axis=1)
         padded = np.pad(least, ((0, 0), (1, 1)), mode="edge")
         around = np.minimum(np.minimum(padded[:, :-2], padded[:, 2:]), least)

@@ -116,18 +116,18 @@ def _plant_misses(transient: Transient, field: HeatField, allowed_k: Floats) -> 
 
 def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -> list[str]:
     remarks = [
-        "Steps of {step_s:.4g} s, {sections} sections in all and {warm_up_steps} steps of warm-up. Its own "
-        "diffusion is up to {diffusion_k:.2g} K, and it is within {supply_off_replay_k:.2g} K of the replay on "
-        "the supply and {return_off_replay_k:.2g} K on the return.".format(**figures),
-        "So it is allowed {mean_allowance_k:.2g} K on average and {allowance_k:.2g} K at most, and cannot see "
-        "a smaller breach.".format(**figures),
+        "Steps of {step_s:.4g} s, {sections} sections in all and {warm_up_steps} steps of warm-up. "
+        "Its own diffusion is up to {diffusion_k:.2g} K, and it is within {supply_off_replay_k:.2g} K of the "
+        "replay on the supply and {return_off_replay_k:.2g} K on the return.".format(**figures),
+        "So it is allowed {mean_allowance_k:.2g} K on average and {allowance_k:.2g} K at most, and cannot "
+        "see a smaller breach.".format(**figures),
     ]
     if figures["diffusion_k"] > (target_k or AIM_K):
         cure = "Pass diffusion_k" if target_k is None else "Pass a shorter heat_step and more sections"
         remarks.append(f"That diffusion is above {target_k or AIM_K:g} K. {cure} for a finer, slower run.")
     if wall_k:
         remarks.append(
-            f"It has no heat capacity in the walls, which is worth up to {wall_k:.2g} K. That is allowed for, "
-            "and it is compared with a replay without walls."
+            f"It has no heat capacity in the walls, which is worth up to {wall_k:.2g} K. That is allowed "
+            "for, and it is compared with a replay without walls."
         )
     return remarks

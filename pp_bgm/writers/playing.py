@@ -36,7 +36,7 @@ class Study:
 
 
 def copy_of(net: Any) -> Any:
-    """Without the user's controllers: they would overwrite ours, or make a transient take two steps for one."""
+    """Without the user's controllers: they would overwrite ours, or make a transient step twice."""
     bare = copy.copy(net)
     for key in [key for key in net if key in ("output_writer", "_pit", "_lookups")]:
         del bare[key]

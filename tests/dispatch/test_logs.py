@@ -1,0 +1,113 @@
+import numpy as np
+import pandapipes as ppi
+import pandas as pd
+import pytest
+
+import pp_bgm as bgm
+from tests.nets import C, hourly, loop
+from tests.simulated import congested, dispatched
+
+SENT, FLOW = "res_circ_pump_pressure.t_outlet_k.0", "res_circ_pump_pressure.mdot_from_kg_per_s.0"
+WATER_KG = 965 * np.pi / 4 * 0.3**2 * 1000
+
+
+def along(state, pipe, places=(0, 0.5, 1)):
+    return np.interp(places, *state.pipes["heat.pipe", pipe])
+
+
+def with_law():
+    net = loop()
+    net.heat_consumer[["controlled_mdot_kg_per_s", "treturn_k"]] = np.nan, C + 50
+    return net
+
+
+@pytest.mark.parametrize("net", [loop, with_law])
+def test_a_logged_ramp_lies_along_the_pipe_as_the_logged_flow_put_it(net):
+    log = hourly({SENT: C + np.array([84, 87, 90, 93]), FLOW: [40] * 4})
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=net()), log)
+
+    stays_h = WATER_KG / 40 / 3600
+    assert along(state, 0) == pytest.approx(C + 93 - 3 * stays_h * np.array([0, 0.5, 1]), abs=0.01)
+
+
+def test_the_plants_flow_is_shared_among_the_consumers_that_are_not_logged():
+    net = loop()
+    for mdot in (20, 10):
+        ppi.create_heat_consumer(net, 1, 2, qext_w=1e6, controlled_mdot_kg_per_s=mdot)
+    log = hourly({FLOW: [110] * 3, "res_heat_consumer.mdot_from_kg_per_s.0": [50] * 3})
+
+    values = bgm.state_from_log(bgm.create_multinet(heat=net), log).values
+
+    flows = [values["heat.res_heat_consumer.mdot_from_kg_per_s", index] for index in range(3)]
+    assert flows == pytest.approx([50, 40, 20])
+
+
+@pytest.mark.parametrize(
+    ("column", "value"),
+    [
+        ("res_heat_consumer.t_outlet_k.0", C + 70),
+        ("res_circ_pump_pressure.t_from_k.0", C + 70),
+        ("res_heat_consumer.qext_w.0", 60 * 4197 * 20),
+        ("res_circ_pump_pressure.qext_w.0", 60 * 4197 * 20),
+    ],
+)
+def test_a_logged_return_or_heat_sets_the_return_pipe(column, value):
+    state = bgm.state_from_log(bgm.create_multinet(heat=loop()), hourly({column: [value] * 3}))
+
+    assert along(state, 1) == pytest.approx(C + 70, abs=0.02)
+
+
+def test_a_file_is_read_up_to_an_instant_between_its_rows(tmp_path):
+    stamps = pd.to_datetime(["2025-01-05 20:00", "2025-01-05 21:00", "2025-01-05 23:00", "2025-01-06 00:00"])
+    pd.DataFrame({SENT: C + np.array([90, 90, 94, 70])}, stamps).to_csv(
+        tmp_path / "log.csv", index_label="time"
+    )
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=loop()), tmp_path / "log.csv", at="2025-01-05 22:00")
+
+    assert along(state, 0)[0] == pytest.approx(C + 92, abs=1e-6)
+
+
+def test_measured_pipe_ends_correct_the_replayed_water():
+    log = hourly({"res_pipe.t_from_k.0": [C + 90] * 3, "res_pipe.t_to_k.0": [C + 86] * 3})
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=loop()), log)
+
+    assert along(state, 0) == pytest.approx(C + np.array([90, 88, 86]), abs=1e-6)
+
+
+def test_a_dispatch_begins_at_the_logged_power_temperature_and_content():
+    power = congested().nets["power"]
+    power.sgen["max_ramp_down_mw_per_h"] = 10.0
+    mn = bgm.create_multinet(power=power, heat=loop(heat_mw=5))
+    bgm.create_tank(mn, 0, 8)
+    log = hourly({SENT: [C + 88] * 3, "res_sgen.p_mw.0": [0, 20, 60], "res_tank.soc_percent.0": [0, 10, 25]})
+
+    result = dispatched(mn, "CF-VT", end="3h", initial_state=bgm.state_from_log(mn, log))
+
+    assert result.sample("res_sgen.p_mw", "1h")[0].tolist() == pytest.approx([60, 50, 40, 30], abs=1e-3)
+    assert result.sample("res_circ_pump_pressure.t_outlet_k").iloc[0, 0] == pytest.approx(C + 88, abs=0.01)
+    assert result.sample("res_tank.e_mwh").iloc[0, 0] == pytest.approx(2, abs=1e-5)
+
+
+def test_a_log_shorter_than_the_longest_delay_warns():
+    with pytest.warns(bgm.DispatchWarning, match=r"covers 1 h, but water takes up to 3\.\d+ h"):
+        bgm.state_from_log(bgm.create_multinet(heat=loop(km=5)), hourly({SENT: [C + 90] * 2}))
+
+
+@pytest.mark.parametrize(
+    ("log", "at", "words"),
+    [
+        (hourly({"res_circ_pump_pressure.t_outlet.0": [360] * 3}), None, "Did you mean"),
+        (hourly({"res_heat_consumer.qext_w.7": [1] * 3}), None, "qext_w.7"),
+        (hourly({SENT: [90] * 3}), None, "363.15"),
+        (hourly({SENT: [360, np.nan, 360]}), None, "Fill in"),
+        (hourly({FLOW: [-1] * 3}), None, "negative"),
+        (hourly({SENT: [360] * 3}), "5h", "outside the log"),
+        (pd.DataFrame({SENT: [360] * 3}), None, "datetime"),
+    ],
+)
+def test_a_faulty_log_is_refused_with_its_cause(log, at, words):
+    with pytest.raises(bgm.InputError, match=words):
+        bgm.state_from_log(bgm.create_multinet(heat=loop()), log, at)
