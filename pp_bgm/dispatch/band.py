@@ -21,7 +21,6 @@ from pp_bgm.dispatch.repair import Check
 from pp_bgm.dispatch.serving import Server, extremes, farthest
 from pp_bgm.dispatch.solving import Job, Solved
 from pp_bgm.model.plan import HeatPlan, Plan, Recourse
-from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, excess
@@ -70,7 +69,8 @@ class _Band:
         days = self._days(solved, schedule, verdict)
         nominal = None if verdict.replay is None else verdict.replay.field
         server = Server(self.job.case, schedule, HEAT_SHARE / 2)
-        lacks = [server.lacks(field, self.wind_share) for field in [day.field for day in days] or [nominal]]
+        fields: list[HeatField | None] = [day.field for day in days]
+        lacks = [server.lacks(field, self.wind_share) for field in fields or [nominal]]
         in_net = merged([found for day in days for found in day.violations])
         in_plant = merged([found for own in lacks for found in own])
         # Once the two edges are provided for, a day that still fails is one that moves too fast.
@@ -125,8 +125,7 @@ class _Band:
         paths = [most.max(axis=0), least.min(axis=0)]
         paths += [farthest(time, nominal.t_h, more_mw[day]) for day in sorted(self.hard)]
         growth = _GROWTH ** max(self.rounds - _FRESH_ROUNDS, 0)
-        curves: list[Curves] = [time.curves(growth * mw) for mw in paths]
-        return tuple(Recourse(mw, self.wind_share) for mw in curves)
+        return tuple(Recourse(time.curves(growth * mw), self.wind_share) for mw in paths)
 
     def _notes(self, verdict: Verdict, violations: list[Violation]) -> list[Finding]:
         options, eur = self.job.options, float(verdict.scheduled_eur)

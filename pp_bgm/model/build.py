@@ -16,9 +16,8 @@ from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.heat.unfold import unfold
 from pp_bgm.model.ledger import Label, Ledger, rows_of
 from pp_bgm.model.plan import Plan
-from pp_bgm.model.plants import PLANTS
+from pp_bgm.model.plants import add_plant
 from pp_bgm.model.power.grid import PowerGrid
-from pp_bgm.model.power.units import add_units
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import filled, heat_tracks
@@ -100,10 +99,7 @@ def _add_plant_and_grid(
     ledger: Ledger, heat: HeatBlock | None, more_mw: Curves | None, wind_share: float
 ) -> Built:
     site = Site(ledger, heat, heat.scale_mw if heat else 1.0, wind_share)
-    add_units(site)  # (2), (3), (7)-(12)
-    for table, plants in ledger.case.plants.items():
-        if table in PLANTS:
-            PLANTS[table](site, plants)  # (4), (17), (18)
+    add_plant(site)  # (2)-(4), (7)-(12), (17), (18)
     grid = PowerGrid(site)  # (5), (6)
     return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model.ledger import Ledger, rows_of
 from pp_bgm.numerics.basis import TimeBasis
@@ -35,7 +35,7 @@ def _book(ledger: Ledger, who: Elements, column: str, amounts: Callable[[Solutio
     ledger.report_later(who, column, lambda solution: time.steps(amounts(solution) / time.dt_h))
 
 
-def _used(price: Timed) -> Floats:
+def _used(price: Timed) -> Bools:
     return (price.least() != 0) | (price.most() != 0)
 
 
@@ -61,7 +61,7 @@ def _tangents(ledger: Ledger, name: str, x: Expr, y: Expr, span: Floats, square:
     if not square:
         x0, y0 = span.mean(axis=1)[:, :, None]
         return x * y0 + y * x0 - x0 * y0
-    at = np.linspace(*span[0], _TANGENTS, axis=1)[:, None, :]
+    at = np.linspace(span[0, 0], span[0, 1], _TANGENTS, axis=1)[:, None, :]
     above = ledger.variable(f"{name}_squared", x.shape, 0, scale=np.maximum(at.max(axis=2) ** 2, 1e-6))
     ledger.require(f"{name}_tangents", above[..., None] - x[..., None] * (2 * at), -(at**2))
     return above

@@ -91,17 +91,23 @@ def safe_limits(ledger: Ledger, who: Elements, low: Timed, high: Timed, column: 
     """Both limits fitted from the safe side. Where they then cross, as in an outage, the lower one gives."""
     time = ledger.time
     least, most = fit_lower(low, time), fit_upper(high, time)
+    note_unused(ledger, who, high, most, column)
+    return np.minimum(least, most), most
+
+
+def note_unused(ledger: Ledger, who: Elements, high: Timed, most: Floats, column: str) -> None:
+    """Says how much energy lies between a profile and its fit from below."""
+    time = ledger.time
     for row in high.signals:
         raw_mwh = high.take(np.array([row])).means(time.edges_h)[0] @ time.dt_h
         gap_mwh = raw_mwh - most[row] @ time.weights if np.isfinite(raw_mwh) else 0
-        if gap_mwh > 1e-6:
+        if gap_mwh > 1e-6 + 1e-5 * abs(raw_mwh):
             message = (
                 f"{column} is followed from below where it steps, which leaves {gap_mwh:.4g} MWh unused."
             )
             ledger.notes.append(
                 Finding(message, str(who.table[row]), int(who.index[row]), column, "assumption")
             )
-    return np.minimum(least, most), most
 
 
 def add_range(

@@ -1,0 +1,44 @@
+"""Eqs. (9)-(11): a unit holds what it can reach within the reserve time, up to its capacity."""
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.algebra.model import INF, Solution
+from pp_bgm.case.arrays import Floats
+from pp_bgm.model.ledger import Label, Ledger, rows_of, whole
+from pp_bgm.model.site import Site
+from pp_bgm.numerics.curves import Curves
+from pp_bgm.numerics.fit import fit_upper
+
+
+def add_reserve(site: Site, least: Floats, most: Floats) -> None:
+    """`least` and `most` are the limits of all units."""
+    ledger, units, plan = site.ledger, site.ledger.case.power.units, site.ledger.plan
+    rows, status = units.reserve, site.running.status[units.reserve]
+    sides = (
+        ("up", plan.reserve_up_mw, units.ramp_up_mw_per_h, most[rows], 1),
+        ("down", plan.reserve_down_mw, units.ramp_down_mw_per_h, least[rows], -1),
+    )
+    for side, wanted_mw, ramp, bound, sign in sides:
+        reach, bounded = fit_upper(ramp.take(rows), ledger.time) * plan.reserve_time_h, np.isfinite(bound)
+        room = sign * (status * np.where(bounded, bound, 0) - site.unit_mw[rows]) * bounded
+        _report(ledger, side, room, status * ~bounded, reach)
+        if wanted_mw > 0:
+            enough = 2 * wanted_mw
+            held = ledger.variable(
+                f"reserve_{side}_mw", room.shape, 0, reach.clip(max=enough), scale=wanted_mw
+            )
+            ledger.require(f"reserve_{side}_capacity", room + status * (enough * ~bounded) - held, 0)
+            label = Label(whole(), f"reserve_{side}_mw", "")
+            ledger.limit(f"reserve_{side}", held.sum(0)[None], (wanted_mw, INF), label)
+
+
+def _report(ledger: Ledger, side: str, room: Expr, endless: Expr, reach: Floats) -> None:
+    """What each unit could hold; NaN where nothing limits that."""
+
+    def curves(solution: Solution) -> Curves:
+        held = np.minimum(reach, np.where(solution(endless) > 1e-9, INF, np.maximum(solution(room), 0)))
+        return ledger.time.curves(np.where(np.isfinite(held), held, np.nan))
+
+    units = ledger.case.power.units
+    ledger.report_later(rows_of(units, units.reserve), f"reserve_{side}_mw", curves)
