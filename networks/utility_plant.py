@@ -14,7 +14,10 @@ import pp_bgm as bgm
 
 from ._parts import HEAT, POWER, WIND, C, hourly, twin_pipes
 
-PRICE_EUR_PER_MWH = (52, 44, 38, 35, 39, 55, 88, 124, 138, 116, 94, 81, 72, 68, 74, 89, 118, 152, 164, 141, 108, 86, 71, 59)  # fmt: skip
+PRICE_EUR_PER_MWH = (
+    *(52, 44, 38, 35, 39, 55, 88, 124, 138, 116, 94, 81),
+    *(72, 68, 74, 89, 118, 152, 164, 141, 108, 86, 71, 59),
+)
 GAS = {"fuel_eur_per_mwh": 35.0, "co2_t_per_mwh_fuel": 0.2}
 WIND_MW = 12.0
 GRID, SITE, TOWN = 0, 1, 2  # the buses

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import as_path, read_document, write_document
 from pp_bgm.case.state import State
@@ -47,7 +46,7 @@ class Checkpoint:
         try:
             if differing := [name for name, mark in self._marks.items() if head["marks"].get(name) != mark]:
                 raise InputError(
-                    f"The checkpoint {self.folder} is of another run, which differs in: {', '.join(differing)}. "
+                    f"The checkpoint {self.folder} is of a run that differs in: {', '.join(differing)}. "
                     "Give the same case and arguments to resume it, or another folder to start afresh."
                 )
             parts = [from_json(self._window(number)) for number in range(head["windows"])]
@@ -79,8 +78,7 @@ class Checkpoint:
 
 
 def _handover_body(handover: Handover) -> dict[str, Any]:
-    guess = handover.lesson.guess
-    blocks = (handover.lesson.plan, guess.values, guess.bound_duals, guess.row_duals)
+    blocks = (handover.lesson.values, handover.lesson.plan)
     return {
         "origin": state_to_body(handover.origin),
         "state": state_to_body(handover.state),
@@ -89,10 +87,8 @@ def _handover_body(handover: Handover) -> dict[str, Any]:
 
 
 def _handover_from(body: Mapping[str, Any]) -> Handover:
-    plan, *guess = ({name: _unpacked(stored) for name, stored in own.items()} for own in body["lesson"])
-    return Handover(
-        state_from_body(body["origin"]), state_from_body(body["state"]), Lesson(Guess(*guess), plan)
-    )
+    values, plan = ({name: _unpacked(stored) for name, stored in own.items()} for own in body["lesson"])
+    return Handover(state_from_body(body["origin"]), state_from_body(body["state"]), Lesson(values, plan))
 
 
 def _fingerprint(part: Any) -> str:

@@ -19,7 +19,7 @@ from pp_bgm.dispatch.solving import Job
 from pp_bgm.results.joining import head, joined
 from pp_bgm.validation.limits import Violation, reliability
 
-_END = "heat stored at the end"
+END_HEAT = "heat stored at the end"
 _NUMBER = re.compile(r"(?<!index )(?<![\d.])\d[\d.,:e+-]*")
 
 
@@ -45,11 +45,11 @@ def _until(violations: Sequence[Violation], hours: float) -> list[Violation]:
     return [
         replace(found, end_h=min(found.end_h, hours), worst_h=min(found.worst_h, hours))
         for found in violations
-        if found.start_h <= hours and found.limit != _END
+        if found.start_h <= hours and found.limit != END_HEAT
     ]
 
 
-def joined_result(case: Case, parts: Sequence[Result], origin: State) -> Result:
+def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: float) -> Result:
     schedule = joined([part._schedule for part in parts], origin)
     offsets_h = np.cumsum([0.0, *(part._schedule.horizon.hours for part in parts)]).tolist()
     accounts = [part._account for part in parts]
@@ -65,7 +65,7 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State) -> Result:
         warnings=_each([(part.start, part.warnings) for part in parts], general),
         rounds=[{"window": number, **own} for number, part in enumerate(accounts) for own in part.rounds],
         reliability=_reliability(parts, np.diff(offsets_h)),
-        stats=_stats(parts),
+        stats=_stats(parts) | stats,
     )
     return Result(schedule, account)
 

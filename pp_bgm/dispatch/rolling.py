@@ -1,6 +1,7 @@
 """A rolling horizon: plan a window, keep its first step, and plan again from the replayed state."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from functools import partial
@@ -11,7 +12,8 @@ import numpy as np
 from tqdm import tqdm
 
 from pp_bgm.adapters.problem import read_case
-from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.case.time import duration_h
@@ -64,23 +66,7 @@ def run_rolling(
     window_h, step_h = _durations_h(window, step, chosen)
     case = read_case(mn, mode, start, end)
     first = start_state(case, initial_state, explicit_start=start is not None)
-    run = _Run(mn, case, chosen, first, window_h, step_h, bool(warm_start))
-    saved = None if checkpoint is None else Checkpoint(checkpoint, run.identity())
-    parts, handover = ([], None) if saved is None else saved.open()
-    with tqdm(
-        total=run.count, initial=len(parts), disable=not progress, unit="window", desc="rolling"
-    ) as bar:
-        for number in range(len(parts), run.count):
-            try:
-                part, handover = run.advance(number, handover)
-            except DispatchError as error:
-                raise type(error)([run.failure(number, saved), *error.findings]) from None
-            parts.append(part)
-            if saved is not None:
-                saved.save(number, part, handover)
-            bar.update()
-    assert handover is not None
-    result = joined_result(case, parts, handover.origin)
+    result = Run(mn, case, chosen, first, window_h, step_h, bool(warm_start)).result(checkpoint, progress)
     _warn(result.warnings)
     result.fill_res_tables(mn)
     return result
@@ -115,21 +101,40 @@ def _warn(texts: list[str]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
+class Run:
     mn: Any
     case: Case  # of the whole run
     options: Options
     first: State | None
     window_h: float
     step_h: float
-    warm: bool
+    warm: bool = True
+    owes_heat: bool = True  # False where nothing steers the heat in the pipes
 
     @property
     def count(self) -> int:
         """The first window that reaches the end is kept whole: a later one would know nothing new."""
         return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
 
-    def identity(self) -> dict[str, Any]:
+    def result(self, checkpoint: Any, progress: bool) -> Result:
+        saved = None if checkpoint is None else Checkpoint(checkpoint, self._identity())
+        parts, handover = ([], None) if saved is None else saved.open()
+        with tqdm(
+            None, "rolling", self.count, initial=len(parts), disable=not progress, unit="window"
+        ) as bar:
+            for number in range(len(parts), self.count):
+                try:
+                    part, handover = self._advance(number, handover)
+                except DispatchError as error:
+                    raise type(error)([self._failure(number, saved), *error.findings]) from None
+                parts.append(part)
+                if saved is not None:
+                    saved.save(number, part, handover)
+                bar.update()
+        assert handover is not None
+        return joined_result(self.case, parts, handover.origin, window_h=self.window_h, step_h=self.step_h)
+
+    def _identity(self) -> dict[str, Any]:
         return vars(self.options) | {
             "the nets, their profiles, mode, start or end": replace(self.case, findings=()),
             "initial_state": self.first,
@@ -138,49 +143,55 @@ class _Run:
             "warm_start": self.warm,
         }
 
-    def advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
+    def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1
         case = window_of(self.case, first_h, self.case.horizon.hours if last else first_h + self.window_h)
         job = Job(case, self.options, Meter())
-        attempt = dispatch(job, self.mn, self.first) if before is None else self._replan(job, before)
+        attempt = self._begin(job) if before is None else self._replan(job, before)
         kept_h, replayed = case.horizon.hours if last else self.step_h, attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
-        handover = Handover(
-            origin, state_at(case.heat, attempt.schedule, kept_h, replayed), lesson_of(attempt)
-        )
+        state = state_at(case.heat, attempt.schedule, kept_h, replayed)
+        handover = Handover(origin, state, lesson_of(attempt))
         part = kept_part(job, attempt, kept_h)
+        schedule = replace(part._schedule, start=origin if before is None else before.state)
         stats = part.stats | {"cpu_seconds": process_time() - begun}
-        return Result(
-            replace(part._schedule, start=_bare(part, origin)), replace(part._account, stats=stats)
-        ), handover
+        return Result(schedule, replace(part._account, stats=stats)), handover
+
+    def _begin(self, job: Job) -> Attempt:
+        return dispatch(job, self.mn, self.first and self._owing(self.first, self.first))
 
     def _origin(self, case: Case, attempt: Attempt) -> State:
         """The given start, with all that it left open as the first window chose it."""
         found = state_at(case.heat, attempt.schedule, 0.0, attempt.verdict.replay)
         return found if self.first is None else replace(found, on_for_h=self.first.on_for_h)
 
-    def _replan(self, job: Job, before: Handover) -> Attempt:
-        # Were each window to owe its own start, a store that is full at one handover would stay in debt.
-        state = replace(before.state, owed=before.origin)
-        if self.warm:
-            try:
-                return dispatch(job, self.mn, state, partial(warmed, before.lesson, self.step_h))
-            except DispatchError as error:
-                if isinstance(error, InputError):
-                    raise
-        return dispatch(job, self.mn, state)
+    def _owing(self, state: State, origin: State) -> State:
+        """Were each window to owe its own start, a store that is full at one handover would stay in debt."""
+        if not self.owes_heat:
+            cold = {pipe: (places, 0 * t_k + ZERO_C) for pipe, (places, t_k) in origin.pipes.items()}
+            origin = replace(origin, pipes=cold)
+        return state if origin is state else replace(state, owed=origin)
 
-    def failure(self, number: int, saved: Checkpoint | None) -> Finding:
+    def _replan(self, job: Job, before: Handover) -> Attempt:
+        """A warm start that leads nowhere, or to a schedule that does not hold, is followed by a cold one."""
+        state, tried = self._owing(before.state, before.origin), []
+        if self.warm:
+            with suppress(Infeasible, NotConverged):
+                tried.append(dispatch(job, self.mn, state, partial(warmed, job, before.lesson, self.step_h)))
+        if not tried:
+            return dispatch(job, self.mn, state)
+        if tried[0].badness > 0 and self.options.repair_rounds:
+            with suppress(Infeasible, NotConverged):
+                tried.append(dispatch(job, self.mn, state))
+        return min(tried, key=lambda attempt: attempt.badness)
+
+    def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
         since = self.case.horizon.stamp(number * self.step_h)
         text = f"Window {number + 1} of {self.count}, from {since}, has no schedule."
         if number and saved is not None:
             text += f" All before it is saved in {saved.folder}, as one result a window."
         elif number:
             text += " Nothing is saved: give checkpoint= to keep the windows before it."
+        if not self.case.horizon.dated:
+            text += " Hours below count from the window's start."
         return Finding(text)
-
-
-def _bare(part: Result, origin: State) -> State:
-    """The state that a kept part begins with, which owes nothing any more."""
-    start = part._schedule.start
-    return origin if start is None else replace(start, owed=None)

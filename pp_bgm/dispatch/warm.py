@@ -1,14 +1,21 @@
-"""What one window of a rolling run hands to the next: its solution and all that repair learnt, moved on."""
+"""What one window of a rolling run hands to the next: its solution and all that repair learnt, moved on.
+
+The gain is in solves that are spared: the model's errors are known beforehand, so that repair seldom needs a
+round, and a battery's way is decided at once. Multipliers are not handed on. The new hours are far from any
+earlier optimum, and IPOPT takes more steps from old multipliers than from none.
+"""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.condensed import Grid
+from pp_bgm.dispatch.adjusting import mean_temperatures, model_errors
+from pp_bgm.dispatch.commitment import _at_fixed_heat, _binaries
 from pp_bgm.dispatch.repair import Attempt
+from pp_bgm.dispatch.solving import Job
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
@@ -16,45 +23,62 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction import Network
 
 _DAY_H = 24.0
-_FLAT = ("_slack", "_peak", "_peaks")  # blocks that have no axis of time
+_NEAR_K = 0.1  # from its bound, within which a limit binds
+_MOST_FLOOR_K, _MOST_FORESEEN_K = 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
     """Plain arrays, so that a checkpoint holds it exactly."""
 
-    guess: Guess
-    plan: Mapping[str, Floats] = field(default_factory=dict)
+    values: Mapping[str, Floats]  # by block of variables
+    plan: Mapping[str, Floats]
 
 
 def lesson_of(attempt: Attempt) -> Lesson:
-    plan, heat = attempt.solved.plan, attempt.solved.plan.heat
+    plan, heat, replayed = attempt.solved.plan, attempt.solved.plan.heat, attempt.verdict.replay
     arrays = {"edges_h": plan.time.edges_h, "cyclic": plan.start is None, "lines": plan.watched_lines}
-    if heat is not None:
-        arrays |= {"heat_edges_h": heat.time.edges_h, "margins": heat.margins, "watched": heat.watched}
-        arrays |= {"t_k": heat.network.t_k, "mdot": heat.network.mdot, "condensed": heat.condensed}
+    arrays["batteries_alone"] = set(plan.switching) == {"storage_charging"}
+    if heat is not None and replayed is not None:
+        errors, nearness = model_errors(attempt.solved, attempt.schedule, replayed.field)
+        errors = np.where(heat.network.net.limits.thermal[:, None], errors.clip(0, _MOST_FORESEEN_K), 0)
+        arrays |= {
+            "heat_edges_h": heat.time.edges_h,
+            "condensed": heat.condensed,
+            "watched": heat.watched,
+            "margins": heat.margins,
+            "errors": errors,
+            "floor": errors.max(axis=1, initial=0, where=nearness > -_NEAR_K).clip(0, _MOST_FLOOR_K),
+            "t_k": mean_temperatures(heat.network, replayed.field),
+            "mdot": np.maximum(replayed.field.mdot_kg_per_s, 0).mean(axis=1),
+        }
         if isinstance(heat.pipes, Galerkin):
             arrays |= {own.name: getattr(heat.pipes, own.name) for own in fields(heat.pipes)}
-    return Lesson(attempt.solved.solution.guess, {key: np.array(own, float) for key, own in arrays.items()})
+    values = {name: own for name, own in attempt.solved.solution.guess.values.items() if own.ndim == 2}
+    return Lesson(values, {key: np.array(own, float) for key, own in arrays.items()})
 
 
-def warmed(lesson: Lesson, step_h: float, plan: Plan) -> tuple[Plan, Guess]:
+def warmed(job: Job, lesson: Lesson, step_h: float, plan: Plan) -> tuple[Plan, Guess]:
     """A window's first plan and start point, from the window that began `step_h` earlier."""
     old = lesson.plan
     shift = _Shift(step_h, float(old["edges_h"][-1]))
-    plan = replace(
-        plan,
-        watched_lines=plan.watched_lines | (old["lines"][:, shift.intervals(old["edges_h"], plan.time)] > 0),
-    )
-    before = _clocks(
-        TimeBasis(old["edges_h"], plan.time.degree), old.get("heat_edges_h"), bool(old["cyclic"])
-    )
-    after = _clocks(plan.time, None if plan.heat is None else plan.heat.time.edges_h, False)
-    if plan.heat is not None:
-        plan = replace(plan, heat=_warmed_heat(old, shift, plan.heat))
-    columns = {len(was): shift.nearest(was, now) for was, now in zip(before[::-1], after[::-1], strict=True)}
-    blocks = (lesson.guess.values, lesson.guess.bound_duals, lesson.guess.row_duals)
-    return plan, Guess(*(_moved(own, columns) for own in blocks))
+    lines = old["lines"][:, shift.intervals(old["edges_h"], plan.time)] > 0
+    heat = None if plan.heat is None else _warmed_heat(old, shift, plan.heat)
+    plan = replace(plan, heat=heat, watched_lines=plan.watched_lines | lines)
+    guess = _moved(lesson, shift, plan)
+    if old["batteries_alone"] and heat is not None and not heat.condensed:
+        plan = _with_batteries_decided(job, plan, guess)
+    return plan, guess
+
+
+def _with_batteries_decided(job: Job, plan: Plan, guess: Guess) -> Plan:
+    """Their way hardly depends on the heat, so the earlier window's heat stands in for a relaxed solve."""
+    assert plan.heat is not None
+    soft = replace(plan.heat, soft_until_h=np.inf)  # that heat may be more than this window's plant can give
+    mixed = job.solve(replace(plan, heat=soft, linear_costs=True), guess, _at_fixed_heat)
+    if not mixed.optimal:
+        return plan
+    return replace(plan, switching={name: np.round(values) for name, values in _binaries(mixed).items()})
 
 
 @dataclass(frozen=True)
@@ -82,25 +106,47 @@ def _warmed_heat(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> He
     if isinstance(pipes, Galerkin):
         mesh = {name: old[name].astype(int) for name in ("orders", "elements")}
         pipes = replace(pipes, fineness=float(old["fineness"]), **mesh)
-    margins = old["margins"][:, shift.intervals(old["heat_edges_h"], heat.time)]
+    margins = _margins(old, shift, heat)
     return replace(heat, pipes=pipes, margins=margins, watched=heat.watched | (old["watched"] > 0))
 
 
-def _clocks(plant: TimeBasis, heat_edges_h: Floats | None, cyclic: bool) -> list[Floats]:
-    """The instants that a block's columns may stand for. A block is known by how many it has."""
-    middles_h = plant.edges_h[:-1] + plant.dt_h / 2
-    higher = TimeBasis(plant.edges_h, plant.degree + 1)
-    clocks = [plant.even_t_h, plant.even_t_h[1:], middles_h, plant.edges_h, higher.even_t_h]
+def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats:
+    """Water that is under way keeps the margins that it was sent with. Later ones are the errors last seen.
+
+    Margins only grow in repair, so handing them on for all hours would pile them up over the weeks.
+    """
+    earlier, begins_h = shift.intervals(old["heat_edges_h"], heat.time), heat.time.edges_h[:-1]
+    foreseen = np.maximum(old["errors"][:, earlier], old["floor"][:, None])
+    under_way = begins_h < min(heat.network.delays_h().max(initial=0), shift.step_h)
+    planned = begins_h + shift.step_h < shift.hours
+    return np.where(under_way, old["margins"][:, earlier] * planned, foreseen)
+
+
+def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:
+    """A block is known by how many columns it has. Those with no axis of time begin afresh."""
+    old = lesson.plan
+    was = TimeBasis(old["edges_h"], plan.time.degree)
+    before = _clocks(was, old.get("heat_edges_h"), bool(old["cyclic"]))
+    after = _clocks(plan.time, None if plan.heat is None else plan.heat.time.edges_h, False)
+    values = {}
+    for name, block in lesson.values.items():
+        for clock, was_h in before.items():
+            if block.shape[1] == len(was_h) > 1 and _may_keep(name, clock, bool(old["cyclic"])):
+                values[name] = block[:, shift.nearest(was_h, after[clock])]
+                break
+    return Guess(values)
+
+
+def _clocks(plant: TimeBasis, heat_edges_h: Floats | None, cyclic: bool) -> dict[str, Floats]:
+    """The instants that a block's columns may stand for."""
+    clocks = {"plant": plant.even_t_h, "stores": TimeBasis(plant.edges_h, plant.degree + 1).even_t_h}
     if heat_edges_h is None:
         return clocks
     heat = TimeBasis(heat_edges_h, plant.degree)
     t_h = heat.even_t_h
-    return [*clocks, t_h, t_h[1:], t_h[heat.controls(cyclic)[1]], Grid(heat, cyclic).t_h]
+    return clocks | {"pipes": t_h[1:], "net": t_h[int(cyclic) :], "controls": t_h[heat.controls(cyclic)[1]]}
 
 
-def _moved(blocks: Mapping[str, Floats], columns: Mapping[int, Ints]) -> dict[str, Floats]:
-    return {
-        name: block[:, columns[block.shape[1]]]
-        for name, block in blocks.items()
-        if block.ndim > 1 and block.shape[1] in columns and not name.endswith(_FLAT)
-    }
+def _may_keep(name: str, clock: str, cyclic: bool) -> bool:
+    """On a cycle all the net's blocks lack their first instant. From a start state only the pipes' own do."""
+    return not cyclic or clock != "pipes" or name == "pipe_enthalpy"
