@@ -16,11 +16,12 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.dispatch.solving import Job, Solved
 from pp_bgm.model.build import Built
 from pp_bgm.model.costs import COST
-from pp_bgm.model.plan import Plan
+from pp_bgm.model.plan import HeatPlan, Plan
 
 # How near the relaxed optimum a commitment must come to be kept, as shares of the sum of absolute costs.
 _ROUNDING_GAP, _GAP = 2e-4, 2e-3
 _WHOLE = 1e-3  # a relaxed yes or no that is this near to one is decided
+_ROOM = 0.75  # of a large move of a control
 _REACH_K = 5.0  # of the source temperature, where products remain after the flows are fixed
 
 
@@ -29,28 +30,38 @@ def commit(job: Job, relaxed: Solved) -> Solved:
     job.meter.say("committing units")
     plan, leaning = relaxed.plan, _leaning(relaxed)
     if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
-        rounded = _held(job, relaxed, leaning, relaxed.solution.guess)
+        rounded = _held(job, relaxed, plan, leaning, relaxed.solution.guess)
         if _near(rounded, relaxed, _ROUNDING_GAP):
             return rounded
     first = _decided(job, relaxed, plan, _at_fixed_heat)
     if plan.heat is None or _near(first, relaxed, _GAP):
         return first
+    plan = _with_room(relaxed, plan.heat)
     if first.optimal:
-        return _improved(job, relaxed, first, leaning)
+        return _improved(job, relaxed, plan, first)
     second = _decided(job, relaxed, plan, _at_fixed_flows)
-    softened = replace(plan, heat=replace(plan.heat, soft_until_h=np.inf))
+    softened = replace(plan, heat=plan.heat and replace(plan.heat, soft_until_h=np.inf))
     return second if second.optimal else _decided(job, relaxed, softened, _at_fixed_flows)
 
 
-def _improved(job: Job, relaxed: Solved, first: Solved, leaning: Mapping[str, Floats]) -> Solved:
+def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
+    """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
+    if not heat.condensed or relaxed.built.heat is None:
+        return relaxed.plan
+    controls = relaxed.built.heat.steering.controls
+    around = {name: (relaxed.solution(own.unknowns), _ROOM * own.size) for name, own in controls.items()}
+    return replace(relaxed.plan, heat=replace(heat, around=around))
+
+
+def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
     """Decides again, with the pipes as a store, where a unit that makes heat leant the other way."""
-    kept = {}
+    kept, leaning = {}, _leaning(relaxed)
     for name, values in first.plan.switching.items():
         heats = name.removesuffix("_on") in job.case.plants
         kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
     if not any(np.isnan(values).any() for values in kept.values()):
         return first
-    second = _decided(job, relaxed, relaxed.plan, partial(_at_fixed_flows, kept=kept))
+    second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
     return second if second.optimal and _cost(second) < _cost(first) else first
 
 
@@ -82,15 +93,15 @@ def _decided(
     job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]
 ) -> Solved:
     mixed = job.solve(replace(plan, linear_costs=True), relaxed.solution.guess, change)
-    return _held(job, relaxed, _binaries(mixed), mixed.solution.guess) if mixed.optimal else mixed
+    return _held(job, relaxed, plan, _binaries(mixed), mixed.solution.guess) if mixed.optimal else mixed
 
 
-def _held(job: Job, relaxed: Solved, binaries: Mapping[str, Floats], start: Guess) -> Solved:
+def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats], start: Guess) -> Solved:
     """The optimum with the true costs and free flows, once yes and no are decided."""
     switching = {name: np.round(values) for name, values in binaries.items()}
     guess = relaxed.solution.guess
     return job.solve(
-        replace(relaxed.plan, switching=switching), replace(guess, values={**guess.values, **start.values})
+        replace(plan, switching=switching), replace(guess, values={**guess.values, **start.values})
     )
 
 
@@ -112,7 +123,7 @@ def _at_fixed_flows(
 ) -> Program:
     """With the steered flows held, the heat net is linear. `kept` holds binaries too, but for its NaN."""
     model, x = built.ledger.model, np.clip(start.x, program.low, program.high)
-    if "flow_factor" in model.variables:
+    if "flow_factor" in model.variables and program.rows.products.nnz:
         flows: Ints = model.positions("flow_factor").ravel()
         program = program.fixing(flows, x[flows])
     if "consumer_mdot" in model.variables and "source_enthalpy" in model.variables:

@@ -113,3 +113,26 @@ def test_bad_arguments_are_named(wrong):
     mn = utility()
     with pytest.raises(bgm.InputError, match=next(iter(wrong))):
         bgm.replay_samples(**{"mn": mn, "result": run(mn), "heat_band": 0.1} | wrong)
+
+
+@pytest.mark.parametrize("start", ["cyclic", "steady"])
+def test_a_slow_chp_and_a_battery_serve_the_band(start):
+    net = plate(30)
+    gen(net, 50, most=25)
+    gen(net, 0, **ramps(3))
+    pp.create_storage(net, 0, 0, 4, controllable=True, min_p_mw=-2, max_p_mw=2, charge_efficiency=0.9)
+    mn = bgm.create_multinet(power=net, heat=heat_net(C + 85, C + 95))
+    bgm.create_chp(mn, 1, "gen", 0, corners_mw=[(2, 4), (8, 16)], cp1_eur_per_mw=20)
+    bgm.create_tank(mn, 0, 8, loss_percent_per_h=1)
+    bgm.create_pump_drive(mn, 0, bus=0)
+    result = run(mn, {"load.scaling": [0.8, 1, 0.9]}, "VF-VT", heat_band=0.1, initial_state=start)
+    assert bgm.replay_samples(mn, result, 0.1, days=8).ok.all()
+
+
+def test_load_that_is_scheduled_to_go_unserved_fails_no_day():
+    net = plate(110)
+    gen(net, 10)
+    mn = bgm.create_multinet(power=net)
+    with pytest.warns(bgm.DispatchWarning, match="unserved"):
+        result = run(mn, {"load.scaling": [1]}, wind_band=0.2, unserved_eur_per_mwh=300)
+    assert bgm.replay_samples(mn, result, 0, 0.2, days=2).ok.all()

@@ -124,3 +124,44 @@ def test_a_load_between_off_and_the_least_output_is_infeasible():
     gen(net, 10, least=20, committable=True)
     with pytest.raises(bgm.Infeasible, match="min_p_mw|least outputs"):
         run(net)
+
+
+def peaker(consumers="flow"):
+    """An electric boiler, and a boiler of 8 to 12 MW that is worth its start when power is dear."""
+    heat = heat_net(C + 85, C + 95)
+    if consumers == "law":
+        heat.heat_consumer[["controlled_mdot_kg_per_s", "treturn_k"]] = np.nan, C + 50
+    mn = utility([10, 10, 10, 200, 200, 10, 10, 10], heat)
+    bgm.create_electric_boiler(mn, 0)
+    bgm.create_boiler(mn, 0, 12, min_heat_mw=8, ch1_eur_per_mw=50, committable=True, start_eur=20, min_up_h=3)
+    return mn
+
+
+@pytest.mark.parametrize(
+    ("consumers", "options"),
+    [("flow", {"route": "condensed"}), ("law", {}), ("flow", {"interval": ["30min", "30min", "1h"]})],
+)
+def test_a_boiler_covers_the_dear_hours_and_stays_its_least_time(consumers, options):
+    on = status(run(peaker(consumers), mode="VF-VT", **options), "boiler")
+    assert on[3:6] == [1, 1, 1] and sum(on) == 4
+
+
+def test_a_least_time_carries_over_with_variable_flow():
+    mn = peaker()
+    earlier = run(mn, mode="VF-VT", end="4h", initial_state="steady")
+    later = run(mn, {"market.price_eur_per_mwh.0": [10] * 8}, "VF-VT", start="4h", initial_state=earlier)
+    assert status(earlier, "boiler") == [0, 0, 0, 1, 1]
+    assert status(later, "boiler") == [1, 1, 1, 0, 0]
+
+
+def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand():
+    def solved(low_k, high_k):
+        heat = heat_net(low_k, high_k)
+        heat.pipe["length_km"] = 3.0
+        mn = utility([100] * 4, heat)
+        bgm.create_electric_boiler(mn, 0, efficiency=1)
+        bgm.create_boiler(mn, 0, 12, min_heat_mw=11, ch1_eur_per_mw=20, committable=True)
+        return run(mn)
+
+    assert solved(C + 90, C + 90).cost_eur == approx(40 * 100)
+    assert solved(C + 70, C + 110).cost_eur <= 24 * 20 + 16 * 100 + 1  # two hours' worth at 12 MW

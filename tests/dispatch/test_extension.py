@@ -113,7 +113,9 @@ def test_an_integer_of_ones_own_is_solved_in_a_linear_program(solver):
         model.lots = pyo.Var(domain=pyo.NonNegativeIntegers)
         model.sizes = pyo.Constraint(expr=model.bgm.integral("res_gen.p_mw", 0) == 30 * model.lots)
 
-    assert mwh(run(two_units(), TWO_HOURS, callback=lots, solver=solver), "res_gen.p_mw").sum() == approx(90)
+    result = run(two_units(), TWO_HOURS, callback=lots, solver=solver)
+    assert mwh(result, "res_gen.p_mw").sum() == approx(90)
+    assert np.isnan(dense(result, "res_bus.lam_p")).all()
 
 
 def power(model):
@@ -192,3 +194,18 @@ def test_constraints_that_contradict_each_other_are_infeasible(solver):
 
     with pytest.raises(bgm.Infeasible, match="callback"):
         run(two_units(), callback=both, solver=solver)
+
+
+def test_the_condensed_route_takes_its_controls_and_refuses_what_it_eliminated():
+    def cap(key):
+        def callback(model):
+            model.cap = pyo.ConstraintList()
+            for t_k in model.bgm.coefficients(*key):
+                model.cap.add(t_k >= C + 88)
+
+        return run(heated(), mode="VF-VT", route="condensed", callback=callback)
+
+    supply = "res_circ_pump_pressure.t_outlet_k"
+    assert dense(cap((supply, 0)), supply).min() == approx(C + 88, abs=0.05)
+    with pytest.raises(bgm.InputError, match="junction, index 2: t_k is eliminated"):
+        cap(("res_junction.t_k", 2))

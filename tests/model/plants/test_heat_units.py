@@ -153,11 +153,12 @@ def test_no_heat_is_dumped_at_negative_prices_without_a_cooler():
     assert run(mn, mode="VF-VT").cost_eur == approx(-100 * 20, rel=1e-3)
 
 
-def test_a_tank_moves_cheap_heat_to_dear_hours():
+@pytest.mark.parametrize("degree", [2, 3, 4, 5])
+def test_a_tank_moves_cheap_heat_to_dear_hours(degree):
     mn = utility([10, 100, 100])
     bgm.create_electric_boiler(mn, 0, efficiency=1)
     bgm.create_tank(mn, 0, 8, soc_percent=0, max_discharge_mw=6)
-    result = run(mn)
+    result = run(mn, degree=degree)
     assert result.cost_eur == approx(18 * 10 + 12 * 100)
     assert dense(result, "res_tank.e_mwh").max() <= 8 + 1e-6
     assert dense(result, "res_tank.heat_mw").max() <= 6 + 1e-6
