@@ -63,7 +63,10 @@ def draw_heat_map(
             x, y = np.transpose([places[node] for node in nodes])
             entries.append((ax.scatter(x, y, size, node_c[nodes], marker=marker, **look), kind))
             _name(
-                ax, places, nodes, [scene.label(branches.table[row], branches.index[row]) for row in node_of]
+                ax,
+                places,
+                nodes,
+                [_short(scene, branches.table[row], branches.index[row]) for row in node_of],
             )
     _finish(ax, entries, schematic_km=schematic)
     when = spoken(scene.horizon.stamp(t_h))
@@ -105,7 +108,7 @@ def draw_power_map(scene: Scene, ax: Any, at: Any = None) -> None:
     _draw_branches(ax, paths, loading, mw, Normalize(0, 100), "loading (%)")
     taken_mw = scene.schedule.values(f"{name}.bus", "p_mw", buses, t_h)[:, 0]
     entries = _draw_buses(ax, np.array([places[bus] for bus in buses]), taken_mw)
-    _name(ax, places, list(buses), [scene.label(f"{name}.bus", bus) for bus in buses[: _MOST_NAMED + 1]])
+    _name(ax, places, list(buses), [_short(scene, f"{name}.bus", bus) for bus in buses[: _MOST_NAMED + 1]])
     _finish(ax, entries, schematic_km=False)
     style.title(ax, f"Grid at {spoken(scene.horizon.stamp(t_h[0]))} (width and area: MW)")
 
@@ -147,6 +150,10 @@ def _draw_branches(
     lines = LineCollection(paths, array=values, linewidths=widths, norm=norm, cmap=_SCALE, capstyle="round")
     ax.add_collection(lines)
     ax.figure.colorbar(lines, ax=ax, label=unit, shrink=0.8).formatter.set_useOffset(False)
+
+
+def _short(scene: Scene, table: str, index: int) -> str:
+    return scene.name(table, index) or f"{table.rpartition('.')[2]} {index}"
 
 
 def _name(ax: Any, places: Places, nodes: list[Any], labels: list[str]) -> None:

@@ -14,6 +14,7 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
 from pp_bgm.replay import Replay
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.verdict import instants, judge
 
 _MOST_INSTANTS = 1500  # more than a picture has pixels
@@ -32,6 +33,7 @@ class Scene:
         self.schedule: Schedule = result._schedule
         self.horizon = self.schedule.horizon
         self.case = read_case(mn, result.mode, result.start, result.end)
+        require_same_elements(self.case, self.schedule)
         every_h = instants(self.schedule)  # the replay's
         self.picked = np.unique(np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int))
         self.t_h = every_h[self.picked]
