@@ -104,7 +104,7 @@ def pandapipes_field(mn: Any, result: Result, step: Any, sections: int | None = 
     study = study_of(mn, result)
     _chosen(study, "pandapipes")
     transient = _transient(study)
-    return transient.simulate(transient.script(duration_h(step, "step"), sections))
+    return transient.simulate(transient.script(duration_h(step, "step"), sections))[0]
 
 
 def study_of(mn: Any, result: Result) -> Study:

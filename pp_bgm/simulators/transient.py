@@ -10,6 +10,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay import Replay
+from pp_bgm.simulators.cells import CellMeter
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S, Passages
 from pp_bgm.simulators.running import Failed, quiet, run
 from pp_bgm.writers.heat_series import HeatCopy, Script
@@ -91,25 +92,42 @@ class Transient:
             pipes=None if warms else self.replayed.pipes_at(0.0),
         )
 
-    def simulate(self, script: Script) -> HeatField:
-        """The state after each step but those of the warm-up. Raises Failed."""
-        frames: dict[str, pd.DataFrame] = {}
+    def simulate(self, script: Script) -> tuple[HeatField, dict[str, float]]:
+        """The state after each step but those of the warm-up, and the energy audit's terms. Raises Failed."""
+        frames, meters = dict[str, pd.DataFrame](), []
         for name in heat_names(self.study):
-            frames |= {f"{name}.{key}": frame for key, frame in self._play(name, script).items()}
-        return self._field({key: frame.iloc[script.warm_up_steps :] for key, frame in frames.items()}, script)
+            logged, meter = self._play(name, script)
+            frames |= {f"{name}.{key}": frame.iloc[script.warm_up_steps :] for key, frame in logged.items()}
+            meters.append(meter)
+        field, branches = self._field(frames, script), self.net.branches
+        # A `source` brings water at its junction's temperature, and with it heat.
+        unmixed, enthalpy = ~branches.mixes, self.net.fluid.enthalpy
+        gain = enthalpy(field.node_t_k[branches.head[unmixed]]) - enthalpy(
+            field.node_t_k[branches.tail[unmixed]]
+        )
+        fed_w = field.heat_w[self.net.sources.branch].sum() + np.nansum(field.mdot_kg_per_s[unmixed] * gain)
+        return field, {
+            "produced_mwh": float(fed_w * script.step_h / 1e6),
+            "delivered_mwh": float(field.heat_w[self.net.consumers.branch].sum() * script.step_h / 1e6),
+            "lost_mwh": sum(meter.lost_j for meter in meters) / 3.6e9,
+            "stored_mwh": sum(meter.stored_j for meter in meters) / 3.6e9,
+        }
 
-    def _play(self, name: str, script: Script) -> dict[str, pd.DataFrame]:
+    def _play(self, name: str, script: Script) -> tuple[dict[str, pd.DataFrame], CellMeter]:
         for alpha in _DAMPING:
             with quiet():
-                copy = HeatCopy(self.study, name, script)
+                copy, meter = (
+                    HeatCopy(self.study, name, script),
+                    CellMeter(self.net.fluid, script.warm_up_steps),
+                )
                 set_user_pf_options(copy.net, alpha=alpha)
             try:
-                run(run_timeseries, copy.net, script.played_h(), **copy.arguments)
+                run(run_timeseries, copy.net, script.played_h(), run=meter.run, **copy.arguments)
                 break
             except Failed:
                 if alpha == _DAMPING[-1]:
                     raise
-        return copy.results()
+        return copy.results(), meter
 
     def _field(self, frames: dict[str, pd.DataFrame], script: Script) -> HeatField:
         """Water that stands is left unknown: pandapipes cools it by another rule."""

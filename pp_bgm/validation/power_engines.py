@@ -102,14 +102,14 @@ def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
 
 
 def _pick_up_eur(flows: PowerFlows, pick_up_mw: Floats) -> float:
-    """On each slack's own cost curve. A CHP has none for power alone, and takes its bus's price."""
+    """On each slack's own cost curve. One without, as a CHP or beside a market, takes its bus's price."""
     case, t_h = flows.study.case, flows.t_h
     units, before = case.power.units, _scheduled_mw(flows)
     rate = pick_up_mw * (units.c1.at(t_h) + units.c2.at(t_h) * (2 * before + pick_up_mw))
     for row in np.flatnonzero(pick_up_mw.any(axis=1)):
         if len(corners := units.pieces[row]):
             rate[row] += _along(corners, before[row] + pick_up_mw[row]) - _along(corners, before[row])
-        if row in getattr(case.plants.get("chp"), "unit", ()):
+        elif not rate[row].any():
             bus = case.power.grid.bus_index[case.power.grid.bus_row == units.row[row]][:1]
             price = flows.study.schedule.values(f"{case.power.name}.bus", "lam_p", bus, t_h)[0]
             rate[row] = pick_up_mw[row] * np.nan_to_num(price)

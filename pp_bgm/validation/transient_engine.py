@@ -12,7 +12,7 @@ from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
-from pp_bgm.validation.heat_engines import heat_figures, largest, unserved
+from pp_bgm.validation.heat_engines import closed, heat_figures, largest, unserved
 from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
 from pp_bgm.validation.report import Outcome, failure
 from pp_bgm.validation.verdict import HEAT_SHARE
@@ -33,7 +33,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "diffusion_k": largest(errors.diffusion_k),
     }
     try:
-        field = transient.simulate(script)
+        field, audit = transient.simulate(script)
     except Failed as failed:
         return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
     exact, wall_k = transient.replayed.field, _wall_k(transient)
@@ -62,6 +62,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         found + unserved(net, wanted_w, short_w, field.t_h),
         figures=figures,
         reliability=reliability(net, field),
+        audit=closed(audit),
         remarks=_remarks(figures, target_k, largest(wall_k)),
     )
 

@@ -75,6 +75,7 @@ def test_every_kind_of_element_is_played(name):
     assert pipes["converged"]
     assert pipes[OFF].max() < 0.05 + 1.5 * pipes["diffusion_k"]
     assert pipes["ok"] or not replay["ok"]
+    assert abs(report.audit.loc["pandapipes", "gap_percent"]) < 0.2
 
 
 def test_two_heat_nets_are_played_each_on_its_own_schedule():
@@ -96,7 +97,7 @@ def test_a_consumer_with_a_law_may_switch_off_and_on():
     pipes = simulated(mn, dispatched(mn, "VF-CT", repair_rounds=0), "5min")
 
     assert pipes["converged"] and pipes["unserved_mwh"] < 0.01
-    assert pipes[OFF].max() < 0.3
+    assert pipes[OFF].max() < pipes["allowance_k"]
 
 
 def test_a_run_that_does_not_converge_is_a_finding():
