@@ -12,7 +12,7 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.dispatch.adjusting import mean_temperatures, model_errors
+from pp_bgm.dispatch.adjusting import Errors, _mean_temperatures
 from pp_bgm.dispatch.commitment import _at_fixed_heat, _binaries
 from pp_bgm.dispatch.repair import Attempt
 from pp_bgm.dispatch.solving import Job
@@ -39,8 +39,9 @@ def lesson_of(attempt: Attempt) -> Lesson:
     plan, heat, replayed = attempt.solved.plan, attempt.solved.plan.heat, attempt.verdict.replay
     arrays = {"edges_h": plan.time.edges_h, "cyclic": plan.start is None, "lines": plan.watched_lines}
     arrays["batteries_alone"] = set(plan.switching) == {"storage_charging"}
-    if heat is not None and replayed is not None:
-        errors, nearness = model_errors(attempt.solved, attempt.schedule, replayed.field)
+    if heat is not None and replayed is not None and (block := attempt.solved.built.heat) is not None:
+        seen = Errors(attempt.solved, block, attempt.schedule, replayed.field)
+        errors, nearness = seen._errors, seen._nearness
         errors = np.where(heat.network.net.limits.thermal[:, None], errors.clip(0, _MOST_FORESEEN_K), 0)
         arrays |= {
             "heat_edges_h": heat.time.edges_h,
@@ -49,7 +50,7 @@ def lesson_of(attempt: Attempt) -> Lesson:
             "margins": heat.margins,
             "errors": errors,
             "floor": errors.max(axis=1, initial=0, where=nearness > -_NEAR_K).clip(0, _MOST_FLOOR_K),
-            "t_k": mean_temperatures(heat.network, replayed.field),
+            "t_k": _mean_temperatures(heat.network, replayed.field),
             "mdot": np.maximum(replayed.field.mdot_kg_per_s, 0).mean(axis=1),
         }
         if isinstance(heat.pipes, Galerkin):
@@ -106,7 +107,7 @@ def _warmed_heat(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> He
     if isinstance(pipes, Galerkin):
         mesh = {name: old[name].astype(int) for name in ("orders", "elements")}
         pipes = replace(pipes, fineness=float(old["fineness"]), **mesh)
-    margins = _margins(old, shift, heat)
+    margins = np.where(heat.network.net.limits.thermal[:, None], _margins(old, shift, heat), heat.margins)
     return replace(heat, pipes=pipes, margins=margins, watched=heat.watched | (old["watched"] > 0))
 
 
