@@ -18,7 +18,8 @@ _BEND = 0.01  # of the peak
 
 
 def account_of(job: Job, attempt: Attempt) -> Account:
-    case, solved, replayed = job.case, attempt.solved, attempt.verdict.replay
+    solved, replayed = attempt.solved, attempt.verdict.replay
+    case = solved.built.ledger.case
     findings = list(
         dict.fromkeys([*case.findings, *attempt.notes, *_assumed(job, attempt), *_warned(case, attempt)])
     )

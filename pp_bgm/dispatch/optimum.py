@@ -118,7 +118,8 @@ def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
 def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: float = -1.0) -> Solved:
     """Lets every limit give, and as little as can be."""
     job.meter.say("looking for the limit that must give")
-    explained = optimise(job, replace(plan, explain=True, linear_costs=False), guess)
+    heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
+    explained = optimise(job, replace(plan, heat=heat, explain=True, linear_costs=False), guess)
     if explained.optimal:
         given = [
             found for found in slack_used(explained) if not excused(found.limit, found.end_h, excused_until_h)

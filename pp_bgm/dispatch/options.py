@@ -31,7 +31,7 @@ class Options:
     heat_band: float = 0.0
     wind_band: float = 0.0
     unserved_eur_per_mwh: float | None = None
-    repair_rounds: int = 15
+    repair_rounds: int = 20
     solver: str | None = None
     solver_options: Mapping[str, Any] | None = None
     callback: Callable[[Any], None] | None = None

@@ -23,6 +23,7 @@ from pp_bgm.reduction import Network
 _FULL_PIPES, _FULL_POINTS = 64, 400
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 2_400_000, 2_000_000
+LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
 _LONGEST_SWING_H = 4.0
 _FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
 
@@ -100,7 +101,7 @@ def _heat_plan(
         network,
         time,
         None,
-        np.zeros((len(net.limits), time.intervals)),
+        _least_flows(network, time, flows),
         _likely(network, flows),
         net.flows.group,
     )
@@ -134,6 +135,14 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
     reference = net.branches.mdot_ref[hydraulics.independent]
     load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
     return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
+
+
+def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
+    """Margins that keep water moving where it could turn round. Where it stands, it cools into a sharp front."""
+    limits = network.net.limits
+    margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.column == "flow_direction")
+    margins[rows] = -LEAST_SHARE * time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
+    return margins
 
 
 def _calm_rate(network: Network) -> float:

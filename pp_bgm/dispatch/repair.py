@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import Finding
-from pp_bgm.dispatch.adjusting import adjusted, off_temperature
+from pp_bgm.dispatch.adjusting import Errors, off_temperature
 from pp_bgm.dispatch.explaining import slack_used
 from pp_bgm.dispatch.optimum import around_controls, excused, first_optimum, optimise, raise_if_infeasible
 from pp_bgm.dispatch.planning import start_window_h
@@ -18,8 +18,8 @@ from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
-CALM_K_PER_H = 2.0
-_PATIENCE = 4  # rounds without a better schedule
+_REMODELLING_ROUNDS = 3
+_PATIENCE = 3  # rounds without a better schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,27 +42,25 @@ def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> 
     """The first schedule that holds, or else the one that comes nearest."""
     job.meter.say("solving")
     solved, attempts, rounds = first_optimum(job, plan, guess), [], []
+    since = 0  # the first attempt with the present mesh and rates
     for number in range(job.options.repair_rounds + 1):
         attempt, mends = _judged(job, solved, checks)
         attempts.append(attempt)
         rounds.append(_record(job, attempt))
         if number == 0:
             _raise_if_hopeless(job, attempt)
-        heat, replayed = solved.plan.heat, attempt.verdict.replay
-        stale = (
-            number == 0
-            and heat is not None
-            and replayed is not None
-            and off_temperature(heat, replayed.field)
-        )
-        best = int(np.argmin([earlier.badness for earlier in attempts[::-1]]))
-        if (attempt.badness == 0 and not stale) or best >= _PATIENCE or number == job.options.repair_rounds:
+        if number == job.options.repair_rounds or (
+            attempt.badness == 0 and not (number == 0 and _stale(attempt))
+        ):
             break
         job.meter.say(f"repair round {number + 1}")
-        plan = _next_plan(attempts, number)
+        following, afresh = _next_plan(attempts[since:], number)
+        if following is None:
+            break
+        since = number + 1 if afresh else since
         for mend in mends:
-            plan = mend(plan)
-        solved = _solve_again(job, plan, solved)
+            following = mend(following)
+        solved = _solve_again(job, following, solved)
         if not solved.optimal:
             break
     kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
@@ -117,20 +115,55 @@ def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
         raise_if_infeasible(job, solved.plan, solved.solution.guess, until_h)
 
 
-def _next_plan(attempts: list[Attempt], number: int) -> Plan:
-    last = attempts[-1]
-    plan = adjusted(last.solved, last.schedule, last.verdict, number)
+def _stale(attempt: Attempt) -> bool:
+    """The schedule holds, but its pressures are those of water at another temperature."""
+    heat, replayed = attempt.solved.plan.heat, attempt.verdict.replay
+    return heat is not None and replayed is not None and off_temperature(heat, replayed.field)
+
+
+def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]:
+    """From the attempts with the present model. None gives up; the flag says that the model is another."""
+    last, age = attempts[-1], len(attempts) - 1
+    stalled = _stalled(attempts)
+    block, replayed = last.solved.built.heat, last.verdict.replay
+    if block is None or replayed is None:
+        return None if stalled else last.solved.plan, False
+    errors = Errors(last.solved, block, last.schedule, replayed.field)
+    if number == 0:
+        errors.at_real_temperatures()
+    if stalled or (not replayed.settled and age > 0):
+        return errors.calmer(), True
     if (
-        plan.heat is None
-        or last.solved.plan.heat is None
-        or plan.heat.pipes is not last.solved.plan.heat.pipes
+        number < _REMODELLING_ROUNDS
+        and last.badness > 0
+        and (afresh := errors.steadier() or errors.finer(1 + number))
     ):
-        return plan
-    if number == 0 and not plan.heat.condensed:
-        return plan
+        return afresh, True
+    plan = errors.tighter(last.verdict.end_gain_k, split=number > 0 or block.plan.condensed)
+    assert plan.heat is not None
     # The model's error moves with the controls. Holding them ever closer makes the margins fit.
-    reach = 0.5**number if not plan.heat.condensed else 0.1 * 0.5**number
-    return replace(plan, heat=replace(plan.heat, around=around_controls(last.solved, max(reach, 0.02))))
+    reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.3 * 0.5**age, 0.02)
+    if _plant_alone(last) and age > 0:
+        reach /= 10
+    if (
+        len(last.violations) > len(last.verdict.violations) and age < 2
+    ):  # a further check may ask for large moves
+        return replace(plan, heat=replace(plan.heat, around={})), False
+    return replace(plan, heat=replace(plan.heat, around=around_controls(last.solved, reach))), False
+
+
+def _plant_alone(attempt: Attempt) -> bool:
+    """The net keeps its limits, and only the plant does not follow it."""
+    return all(
+        found.limit in ("plant heat", "cost") or found in attempt.unavoidable for found in attempt.violations
+    )
+
+
+def _stalled(attempts: list[Attempt]) -> bool:
+    """The plant alone should follow within one round."""
+    patience = 1 if len(attempts) > 2 and all(map(_plant_alone, attempts[-3:])) else _PATIENCE
+    badness = [attempt.badness for attempt in attempts]
+    return len(badness) > patience and min(badness[-patience:]) > 0.8 * min(badness[:-patience])
 
 
 def _solve_again(job: Job, plan: Plan, last: Solved) -> Solved:

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from pp_bgm.adapters.problem import read_case
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import duration_h
+from pp_bgm.dispatch.orienting import case_of
 from pp_bgm.dispatch.starting import state_at
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
@@ -185,7 +185,7 @@ class Result:
     def state(self, mn: Any, at: Any = None) -> State:
         """The replayed state at an instant, by default the end, to pass as `initial_state`."""
         t_h = self._schedule.horizon.hours if at is None else float(self._instants_h([at])[0])
-        return state_at(read_case(mn, self.mode, self.start, self.end).heat, self._schedule, t_h)
+        return state_at(case_of(mn, self._schedule).heat, self._schedule, t_h)
 
     def _steps_h(self, step: Any, rows: int) -> Floats:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")

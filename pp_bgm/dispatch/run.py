@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,15 @@ from threadpoolctl import threadpool_limits
 from pp_bgm.adapters.problem import read_case
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import DispatchWarning
+from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
+from pp_bgm.dispatch.ac import ac_check
 from pp_bgm.dispatch.accounting import account_of
+from pp_bgm.dispatch.band import band_check
+from pp_bgm.dispatch.directions import held_notes, try_turning
 from pp_bgm.dispatch.meter import Meter
 from pp_bgm.dispatch.options import Options
+from pp_bgm.dispatch.orienting import oriented
 from pp_bgm.dispatch.planning import first_plan
 from pp_bgm.dispatch.repair import Attempt, Check, repair
 from pp_bgm.dispatch.result import Result
@@ -42,7 +48,7 @@ def run_dispatch(
     heat_band: float = 0.0,
     wind_band: float = 0.0,
     unserved_eur_per_mwh: float | None = None,
-    repair_rounds: int = 15,
+    repair_rounds: int = 20,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     callback: Callable[[Any], None] | None = None,
@@ -95,20 +101,22 @@ def dispatch(
     job: Job, mn: Any, state: State | None, warm: Callable[[Plan], tuple[Plan, Guess]] | None = None
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
+
+    def solve(case: Case) -> Attempt:
+        own = replace(job, case=case)
+        with job.meter.phase("build"):
+            plan, notes = first_plan(case, job.options, state)
+            plan, guess = (plan, Guess()) if warm is None else warm(plan)
+        attempt = repair(own, plan, guess, _checks(own, mn))
+        attempt.notes.extend(notes + held_notes(attempt))
+        return attempt
+
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        with job.meter.phase("build"):
-            plan, notes = first_plan(job.case, job.options, state)
-            plan, guess = (plan, Guess()) if warm is None else warm(plan)
-        checks: list[Check] = []
-        if job.options.ac:
-            from pp_bgm.dispatch.ac import ac_check
+        case = job.case if state is None else oriented(job.case, state.values)
+        return try_turning(case, solve(case), solve)
 
-            checks.append(ac_check(job, mn))
-        if job.options.heat_band or job.options.wind_band:
-            from pp_bgm.dispatch.band import band_check
 
-            checks.append(band_check(job))
-        attempt = repair(job, plan, guess, checks)
-    attempt.notes.extend(notes)
-    return attempt
+def _checks(job: Job, mn: Any) -> list[Check]:
+    checks = [ac_check(job, mn)] if job.options.ac else []
+    return checks + ([band_check(job)] if job.options.heat_band or job.options.wind_band else [])

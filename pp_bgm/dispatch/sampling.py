@@ -8,11 +8,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
-from pp_bgm.adapters.problem import read_case
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.dispatch.off_days import replay_off_day
 from pp_bgm.dispatch.options import Options
+from pp_bgm.dispatch.orienting import case_of
 from pp_bgm.dispatch.result import Result
 from pp_bgm.dispatch.serving import Server
 from pp_bgm.results.heat_tracks import set_points
@@ -43,7 +43,7 @@ def replay_samples(
     :param progress: shows a progress bar on standard error
     """
     _check(result, heat_band, wind_band, days, seed)
-    case, schedule = read_case(mn, result.mode, result.start, result.end), result._schedule
+    case, schedule = case_of(mn, result._schedule), result._schedule
     net, t_h, rows = case.heat, instants(schedule), []
     points = None if net is None else set_points(net, schedule, t_h)
     server, farms = Server(case, schedule), int(case.power.units.wind.sum())

@@ -8,6 +8,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
+from pp_bgm.dispatch.orienting import FLOW, mean_flows, oriented
 from pp_bgm.replay import Replay, given_points, replay, steady_state
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.results.schedule import Schedule
@@ -38,7 +39,7 @@ def start_state(case: Case, given: Any, *, explicit_start: bool) -> State | None
             f"This dispatch starts at {case.horizon.start}, outside the earlier result ({earlier.start} to "
             f"{earlier.end}). Move start=, or pass initial_state=result.state(mn) to go on from its end."
         )
-    return state_at(case.heat, schedule, at_h)
+    return state_at(oriented(case, mean_flows(schedule)).heat, schedule, at_h)
 
 
 def steady(net: HeatNet | None) -> State:
@@ -67,7 +68,9 @@ def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, replayed: Repl
     values: dict[Element, float] = {}
     for key, track in schedule.tracks.items():
         table, column = split_key(key)
-        if column in _CARRIED and table.rpartition(".")[2] not in ("pipe", "bus", "valve"):
+        if column == FLOW or (
+            column in _CARRIED and table.rpartition(".")[2] not in ("pipe", "bus", "valve")
+        ):
             found = zip(track.labels.tolist(), track.at(np.array([t_h]))[:, 0].tolist(), strict=True)
             values |= {(key, index): value for index, value in found if np.isfinite(value)}
     if net is not None and replayed is None:

@@ -20,54 +20,87 @@ from pp_bgm.model.plan import Plan
 _FIRST_REACH = 0.5  # of a large move
 _MOST_STEPS, _FREE_STEPS = 40, 12  # after those, every reach shrinks
 _GAIN = 1e-4  # of the heat's worth: a step that changes the cost by less ends the search
-_HEAT_MISS, _EXCESS = 2e-3, 0.4  # what the last step may be off: a share of the peak, and tolerances
+_SETBACK = 0.01  # a step that leaves so much to mend is taken back
+_HEAT_MISS, _EXCESS = 4e-3, 0.4  # what the last step may be off: a share of the peak, and tolerances
+
+
+Region = dict[str, tuple[Floats, Floats]]  # by control: centre and reach
 
 
 def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
-    assert plan.heat is not None
-    around = dict(plan.heat.around) or _first_region(job, plan, guess)
+    heat = plan.heat
+    assert heat is not None
+    region = dict(heat.around) or _first_region(job, plan, guess)
     steps: dict[str, Floats] = {}
-    costs: list[float] = []
+    last: _Step | None = None
     for number in range(_MOST_STEPS):
         job.meter.say(f"condensed step {number + 1}")
-        solved = job.solve(replace(plan, heat=replace(plan.heat, around=around)), guess)
-        block, solution = solved.built.heat, solved.solution
-        assert isinstance(block, TownBlock)
+        solved = job.solve(replace(plan, heat=replace(heat, around=region)), guess)
+        if not solved.optimal and number == 0 and region:  # a callback's limit may lie out of reach
+            region = {name: (centre, np.inf + reach) for name, (centre, reach) in region.items()}
+            continue
         if not solved.optimal:
-            if number == 0 and all(np.isfinite(reach).all() for _, reach in around.values()) and around:
-                around = {name: (centre, np.inf + reach) for name, (centre, reach) in around.items()}
-                continue
             return solved
-        block.remember(solution)
         with job.meter.phase("simulate"):
-            reached = block.simulate(solution)
-            miss, excess = block.heat_miss(solution), block.unforeseen(reached, solution)
-        costs.append(float(solution(solved.built.ledger.model.objective)) + solution.extra_cost)
-        worth = block.scale_mw * job.case.horizon.hours * plan.price_eur_per_mwh
-        gain = abs(costs[-1] - costs[-2]) / worth if len(costs) > 1 else (0 if plan.heat.around else np.inf)
+            step = _Step(solved, region)
+        if (
+            last is not None
+            and step.cost > last.cost + _SETBACK
+            and step.penalty > last.penalty + _SETBACK
+            and last.overshot
+        ):
+            region, last.overshot = _scaled(last.region, 0.4), False
+            continue
+        gain = abs(step.cost - last.cost) if last else (0 if heat.around else np.inf)
         if os.environ.get("DBG"):
             print(
                 number,
-                f"{costs[-1]:.3f} pen {float(solution(solved.built.ledger.penalty)):.3f} miss {miss:.4f} excess {excess:.2f} rows {block.chosen.sum()} settled {reached.settled}",
-                {k: round(float(np.mean(v[1])), 3) for k, v in around.items()},
-                {k: round(v, 2) for k, v in job.meter.seconds.items()},
+                f"{step.cost:.5f} pen {step.penalty:.5f} miss {step.miss:.4f} excess {step.excess:.2f} settled {step.settled}",
+                {k: round(float(np.mean(v[1])), 3) for k, v in region.items()},
+                {k: round(v, 1) for k, v in job.meter.seconds.items()},
             )
-        if (gain < _GAIN and miss < _HEAT_MISS and excess < _EXCESS) or not around:
-            if excess < _EXCESS or len(costs) > 8:
-                break
-        shrink = 0.6 if number >= _FREE_STEPS or gain < 5 * _GAIN or not reached.settled else 1.0
-        guess = solution.guess
-        for name, control in block.steering.controls.items():
-            centre, reach = around[name]
-            moved = solution(control.unknowns)
-            reach = np.minimum(reach, 2 * _FIRST_REACH * control.size)
-            step, before = moved - centre, steps.get(name, 0)
-            factor = np.where(step * before < 0, 0.5, np.where(abs(step) > 0.99 * reach, 1.2, 0.8))
-            around, steps[name] = around | {name: (moved, reach * factor * shrink)}, step
+        if not region or (gain < _GAIN and step.miss < _HEAT_MISS and step.excess < _EXCESS):
+            break
+        closing = number >= _FREE_STEPS or gain < 5 * _GAIN or not step.settled
+        region, steps = step.next_region(steps, 0.6 if closing else 1.0)
+        last, guess = step, solved.solution.guess
     return solved
 
 
-def _first_region(job: Job, plan: Plan, guess: Guess) -> dict[str, tuple[Floats, Floats]]:
+class _Step:
+    """One solve, and the simulation at its controls. Costs are shares of the heat's worth."""
+
+    def __init__(self, solved: Solved, region: Region) -> None:
+        block, solution, ledger = solved.built.heat, solved.solution, solved.built.ledger
+        assert isinstance(block, TownBlock)
+        block.remember(solution)
+        reached = block.simulate(solution)
+        self.region, self.settled = region, reached.settled
+        self.miss, self.excess = block.heat_miss(solution), block.unforeseen(reached, solution)
+        self.overshot = self.miss > _HEAT_MISS or self.excess > _EXCESS
+        worth_eur = block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh
+        self.cost = (float(solution(ledger.model.objective)) + solution.extra_cost) / worth_eur
+        self.penalty = float(solution(ledger.penalty)) / worth_eur
+        self._controls = {
+            name: (solution(own.unknowns), own.size) for name, own in block.steering.controls.items()
+        }
+
+    def next_region(self, before: dict[str, Floats], shrink: float) -> tuple[Region, dict[str, Floats]]:
+        region, steps = {}, {}
+        for name, (moved, size) in self._controls.items():
+            centre, reach = self.region[name]
+            reach, steps[name] = np.minimum(reach, 2 * _FIRST_REACH * size), moved - centre
+            onward = np.where(abs(steps[name]) > 0.99 * reach, 1.2, 0.8)
+            factor = np.where(steps[name] * before.get(name, 0) < 0, 0.5, onward)
+            region[name] = moved, reach * factor * shrink
+        return region, steps
+
+
+def _scaled(region: Region, factor: float) -> Region:
+    return {name: (centre, factor * reach) for name, (centre, reach) in region.items()}
+
+
+def _first_region(job: Job, plan: Plan, guess: Guess) -> Region:
     """Round the guess, or else round what the nets give."""
     assert plan.heat is not None
     ledger = Ledger(job.case, plan)

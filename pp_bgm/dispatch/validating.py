@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from pp_bgm.adapters.problem import read_case
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.time import duration_h
+from pp_bgm.dispatch.orienting import case_of
 from pp_bgm.dispatch.result import Result
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points
@@ -113,7 +113,7 @@ def study_of(mn: Any, result: Result) -> Study:
         raise InputError(
             f"A result of run_dispatch is needed after the multinet, not a {type(result).__name__}."
         )
-    case = read_case(mn, result.mode, result.start, result.end)
+    case = case_of(mn, result._schedule)
     require_same_elements(case, result._schedule)
     return Study(mn, case, result._schedule, resolve_profiles(mn, result.start, result.end)[1])
 

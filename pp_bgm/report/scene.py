@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.problem import read_case
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
+from pp_bgm.dispatch.orienting import case_of
 from pp_bgm.replay import Replay
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.belonging import require_same_elements
@@ -32,7 +32,7 @@ class Scene:
         self.mn, self.result = mn, result
         self.schedule: Schedule = result._schedule
         self.horizon = self.schedule.horizon
-        self.case = read_case(mn, result.mode, result.start, result.end)
+        self.case = case_of(mn, result._schedule)
         require_same_elements(self.case, self.schedule)
         every_h = instants(self.schedule)  # the replay's
         self.picked = np.unique(np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int))

@@ -42,10 +42,17 @@ class HeatBlock(ABC):
         self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
         drives = ledger.case.plants.get("pump_drive")
         self.driven: Ints = np.zeros(0, int) if drives is None else drives.branch
-        branch = self.net.sources.branch
-        mw_per_k = np.maximum(plan.network.mdot[branch], 1e-4) * MW_PER_UNIT
-        heating_k = self.net.sources.t_flow_k.most() - self.net.nodes.t_ref_k[self.net.branches.tail[branch]]
-        self.mw_per_k, self.scale_mw = float(mw_per_k.sum()), float(mw_per_k @ np.maximum(heating_k, 2))
+        self.mw_per_k = max(float(plan.network.mdot[self.net.sources.branch].sum()), 1e-4) * MW_PER_UNIT
+        self.scale_mw = self._peak_mw()
+
+    def _peak_mw(self) -> float:
+        """About the most heat that the net takes."""
+        net, network, consumers = self.net, self.plan.network, self.net.consumers
+        cooling_k = 2 * (net.nodes.t_ref_k[net.branches.tail] - net.branches.t_ref_k)
+        by_flow_mw = (network.mdot * cooling_k)[consumers.branch] * MW_PER_UNIT
+        demand_mw = np.where(consumers.heat_given, consumers.heat_w.most() / 1e6, by_flow_mw).sum()
+        loss_mw = net.branches.loss_w_per_k @ np.nan_to_num(network.t_k - net.branches.ambient_k) / 1e6
+        return float(max(demand_mw + loss_mw, self.mw_per_k / 10))
 
     def _source_k(self) -> Floats:
         return (self.net.sources.min_t_k.least() + self.net.sources.max_t_k.most()) / 2
@@ -77,7 +84,10 @@ class HeatBlock(ABC):
         if start is not None and start.owed is not None:
             now, owed = (self.thermal.start_profiles(state) for state in (start, start.owed))
             gain = gain + np.array(
-                [np.trapezoid(*own[::-1]) - np.trapezoid(*due[::-1]) for own, due in zip(now, owed, strict=True)]
+                [
+                    np.trapezoid(*own[::-1]) - np.trapezoid(*due[::-1])
+                    for own, due in zip(now, owed, strict=True)
+                ]
             )
         if len(part):
             part_kg = np.bincount(part, mass_kg)
