@@ -14,7 +14,6 @@ from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.dispatch.adjusting import model_errors
 from pp_bgm.dispatch.explaining import merged
 from pp_bgm.dispatch.off_days import OffDay, replay_off_day
 from pp_bgm.dispatch.repair import Check
@@ -80,8 +79,8 @@ class _Band:
 
         def mend(plan: Plan) -> Plan:
             far = bool(in_plant) or any(found.size > _FAR * found.tolerance for found in in_net)
-            if plan.heat is not None and nominal is not None and days:
-                heat = self._tightened(plan.heat, model_errors(solved, schedule, nominal)[0], nominal, days)
+            if plan.heat is not None and solved.plan.heat is not None and nominal is not None and days:
+                heat = self._tightened(plan.heat, solved.plan.heat.margins, nominal, days)
                 plan = replace(plan, heat=heat)
             if in_plant or plan.recourse:
                 lines: Bools = plan.watched_lines | server.watched_lines[:, :1]
@@ -102,14 +101,16 @@ class _Band:
         days = hard_days(net, points.t_h, plan.network.delays_h().max(initial=0) / 2)
         return [replay_off_day(net, points, schedule.start, np.maximum(band * day, -1)) for day in days]
 
-    def _tightened(self, plan: HeatPlan, errors: Floats, nominal: HeatField, days: list[OffDay]) -> HeatPlan:
+    def _tightened(self, plan: HeatPlan, earlier: Floats, nominal: HeatField, days: list[OffDay]) -> HeatPlan:
         """Each limit's margin is the model's error, plus how much nearer the worst day comes to it."""
         net = plan.network.net
         worst, tolerance = np.max([excess(net, day.wanted) for day in days], axis=0), net.limits.tolerance
-        spread = np.nan_to_num(worst - excess(net, nominal), posinf=0, neginf=0)
-        spread = plan.time.peaks(nominal.t_h, spread)
+        real = excess(net, nominal)
+        spread = plan.time.peaks(nominal.t_h, np.nan_to_num(worst - real, posinf=0, neginf=0))
+        # What the forecast day took of the earlier margin is the model's error, unless the limit gave.
+        errors = np.clip(earlier + plan.time.peaks(nominal.t_h, real), 0, _FAR * tolerance[:, None])
         moved = spread > _NOISE * tolerance[:, None]
-        margins = spread + np.maximum(errors, 0)
+        margins = spread + errors
         if self.rounds > _FRESH_ROUNDS:
             margins = np.maximum(plan.margins, _GROWTH * margins)
         watched = plan.watched | (moved.any(axis=1) & (worst.max(axis=1) > 0))
