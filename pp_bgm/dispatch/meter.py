@@ -27,8 +27,8 @@ class Meter:
     def say(self, text: str) -> None:
         self._bar.set_description_str(text)
 
-    def tick(self) -> None:
-        self._bar.update()
+    def tick(self, count: int = 1) -> None:
+        self._bar.update(count)
 
     def close(self) -> None:
         self._bar.close()

@@ -54,7 +54,7 @@ class Job:
             built = build(self.case, plan)
             model = built.ledger.model
             start = model.start(guess)
-        effort = Effort(options=options.solver_options or {}, on_iteration=meter.tick)
+        effort = Effort(options=options.solver_options or {}, on_iterations=meter.tick)
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
         form = None
         with meter.phase("compile"):

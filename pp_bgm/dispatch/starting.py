@@ -10,13 +10,13 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
 from pp_bgm.dispatch.orienting import FLOW, mean_flows, oriented
 from pp_bgm.replay import Replay, given_points, replay, steady_state
-from pp_bgm.results.heat_tracks import set_points
+from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, set_points
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.verdict import instants
 
 _CARRIED = (
     *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw"),
-    *("qext_w", "t_outlet_k", "mdot_from_kg_per_s", "deltat_k"),
+    *("qext_w", "t_outlet_k", GIVEN_COOLING, GIVEN_RETURN),
 )
 
 

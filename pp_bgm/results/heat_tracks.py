@@ -15,6 +15,7 @@ from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.schedule import Schedule, Track
 
 ALONG = "_t_along_k"  # evenly spaced points along each pipe as it is drawn, under its repeated index
+GIVEN_RETURN, GIVEN_COOLING = "_treturn_k", "_deltat_k"  # which the water misses while it flows by a bypass
 _NODE_ELEMENTS = ("ext_grid", "sink", "source")
 _FLOWS = ("mdot", "v_mean", "vdot", "qext_w", "heat_loss", "compr_power")
 
@@ -26,7 +27,8 @@ class HeatCurves:
     node_p_bar: Curves
     mdot: Curves
     loss_mw: Curves
-    heat_w: Curves  # these two by consumer
+    heat_w: Curves  # these three by consumer
+    treturn_k: Curves
     deltat_k: Curves
     along_branch: Ints
     along_t_k: Curves  # in the direction of flow
@@ -49,12 +51,14 @@ def heat_tracks(
         for column, values in _columns(net, curves, table.rpartition(".")[2], rows):
             parts[table, column].append((net.branches.index[rows], Curves(edges_h, values)))
     sign = np.where(np.char.endswith(net.branches.table.astype(str), "heat_exchanger"), -1, 1)
-    for branch, heat in (
-        (net.consumers.branch, curves.heat_w),
-        (net.sources.branch, source_w.scaled(sign[net.sources.branch])),
+    for column, branch, values in (
+        ("qext_w", net.sources.branch, source_w.scaled(sign[net.sources.branch])),
+        ("qext_w", net.consumers.branch, curves.heat_w),
+        (GIVEN_RETURN, net.consumers.branch, curves.treturn_k),
+        (GIVEN_COOLING, net.consumers.branch, curves.deltat_k),
     ):
         for table, rows in Elements(net.branches.table[branch], branch).tables().items():
-            parts[table, "qext_w"].append((net.branches.index[branch[rows]], heat.take(rows)))
+            parts[table, column].append((net.branches.index[branch[rows]], values.take(rows)))
     for (table, column), found in parts.items():
         tracks[result_key(table, column)] = filled(
             indices[table], found, 0.0 if column.startswith(_FLOWS) else np.nan
@@ -112,10 +116,7 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
     if kind in ("pump", "press_control"):
         yield "deltap_bar", p_bar[end] - p_bar[start]
     if np.isin(rows, np.append(net.consumers.branch, net.sources.branch)).any():
-        cooling_k = t_k[branches.tail[rows]] - outlet_k
-        given = np.isfinite(net.consumers.deltat_k.base) & np.isin(net.consumers.branch, rows)
-        cooling_k[np.searchsorted(rows, net.consumers.branch[given])] = curves.deltat_k.coefficients[given]
-        yield "deltat_k", cooling_k
+        yield "deltat_k", t_k[branches.tail[rows]] - outlet_k
 
 
 def _read(schedule: Schedule, who: Elements, rows: Ints, column: str, t_h: Floats) -> Floats:
@@ -150,12 +151,8 @@ def set_points(net: HeatNet, schedule: Schedule, t_h: Floats) -> SetPoints:
         mdot_kg_per_s=_flow(net, schedule, net.flows.branch, t_h),
         lift_bar=rise_bar * branches.sign[lifts, None],
         heat_w=_read(schedule, branches, consumers, "qext_w", t_h),
-        deltat_k=_read(schedule, branches, consumers, "deltat_k", t_h),
-        treturn_k=np.where(
-            np.isnan(net.consumers.treturn_k.base[:, None]),
-            np.nan,
-            _read(schedule, branches, consumers, "t_outlet_k", t_h),
-        ),
+        deltat_k=_read(schedule, branches, consumers, GIVEN_COOLING, t_h),
+        treturn_k=_read(schedule, branches, consumers, GIVEN_RETURN, t_h),
         guess_kg_per_s=_flow(net, schedule, consumers, t_h),
     )
 

@@ -1,11 +1,12 @@
 """Back ends. Each has `installed()` and `solve(program, start, effort)`."""
 
+from functools import partial
 from types import ModuleType
 
 from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.errors import InputError
 from pp_bgm.solvers import casadi_ipopt, cy_ipopt, highs
-from pp_bgm.solvers.effort import Effort
+from pp_bgm.solvers.effort import Effort, interruptibly
 from pp_bgm.solvers.presolve import Presolved
 
 BACK_ENDS: dict[str, ModuleType] = {"cyipopt": cy_ipopt, "casadi": casadi_ipopt, "highs": highs}
@@ -25,4 +26,6 @@ def solve(program: Program, start: Point, name: str, effort: Effort) -> Outcome:
     presolved = Presolved(program, start)
     if presolved.verdict is not None:
         return presolved.verdict
-    return presolved.undo(BACK_ENDS[name].solve(presolved.program, presolved.start, effort))
+    return presolved.undo(
+        interruptibly(partial(BACK_ENDS[name].solve, presolved.program, presolved.start), effort)
+    )

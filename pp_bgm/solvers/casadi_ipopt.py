@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from pp_bgm.algebra.program import Outcome, Point, Program, Quadratic
 from pp_bgm.case.errors import InputError
 from pp_bgm.solvers import ipopt
-from pp_bgm.solvers.effort import Effort, watching
+from pp_bgm.solvers.effort import Effort
 
 _CODES = {
     "Solve_Succeeded": 0,
@@ -84,9 +84,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     given |= {"lbg": program.row_low, "ubg": program.row_high}
     if start.row_duals is not None and start.bound_duals is not None:
         given |= {"lam_g0": -start.row_duals, "lam_x0": -start.bound_duals}
-    with watching(effort) as go_on:
+    with ipopt.ALONE:
         problem, settings = _functions(ca, program)
-        watcher = _watcher(ca, go_on)
+        watcher = _watcher(ca, effort.go_on)
         settings |= {"ipopt": ipopt.options(program, start, effort), "iteration_callback": watcher}
         settings |= {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "inputs_check": False}
         try:

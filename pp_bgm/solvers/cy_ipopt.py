@@ -8,7 +8,7 @@ import numpy as np
 from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.errors import InputError
 from pp_bgm.solvers import ipopt
-from pp_bgm.solvers.effort import Effort, watching
+from pp_bgm.solvers.effort import Effort
 
 
 @cache
@@ -27,11 +27,11 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     _, cost_columns, cost_fixed, cost_varying = program.cost.jacobian
     i, j, curvature = program.hessian()
     iterations = [0]
-    with watching(effort) as go_on:
+    with ipopt.ALONE:
 
         def intermediate(_mode: int, iteration: int, *_: float) -> bool:
             iterations[0] = iteration
-            return go_on()
+            return effort.go_on()
 
         functions = SimpleNamespace(
             objective=lambda x: program.cost(x)[0],

@@ -1,44 +1,43 @@
 """How hard a back end tries, and how it is watched and stopped."""
 
-import signal
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+Answer = TypeVar("Answer")
+_GLANCE_S = 0.1
 
 
 @dataclass(frozen=True)
 class Effort:
     tolerance: float = 1e-8  # IPOPT's, on the scaled program
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which win
-    on_iteration: Callable[[], None] = lambda: None
+    on_iterations: Callable[[int], None] = lambda count: None
+    go_on: Callable[[], bool] = lambda: True  # a back end asks this at each iteration
 
 
-@contextmanager
-def watching(effort: Effort) -> Iterator[Callable[[], bool]]:
-    """Yields what a solver calls at each iteration to ask whether to go on.
+def interruptibly(solve: Callable[[Effort], Answer], effort: Effort) -> Answer:
+    """Runs a solver in a thread of its own, so that Ctrl-C need not wait for compiled code.
 
-    Compiled solvers swallow or garble an exception raised inside their callbacks. So Ctrl-C only sets a
-    flag, and is raised once the solver has returned.
+    The solver then winds up at its next iteration.
     """
-    raised: list[BaseException] = []
+    stop, counts = threading.Event(), [0, 0]
 
     def go_on() -> bool:
-        try:
-            effort.on_iteration()
-        except BaseException as error:
-            raised.append(error)
-        return not raised
+        counts[0] += 1
+        return not stop.is_set()
 
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    if ours:
-        signal.signal(signal.SIGINT, lambda *_: raised.append(KeyboardInterrupt()))
+    pool = ThreadPoolExecutor(1, "pp_bgm_solver")
     try:
-        yield go_on
+        running = pool.submit(solve, replace(effort, go_on=go_on))
+        while True:
+            done = bool(wait([running], _GLANCE_S).done)
+            counts[1], before = counts[0], counts[1]
+            effort.on_iterations(counts[1] - before)
+            if done:
+                return running.result()
     finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-    if raised:
-        raise raised[0]
+        stop.set()
+        pool.shutdown(wait=False)

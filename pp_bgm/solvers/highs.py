@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.program import Outcome, Point, Program, Status
 from pp_bgm.case.errors import InputError
-from pp_bgm.solvers.effort import Effort, watching
+from pp_bgm.solvers.effort import Effort
 
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -52,10 +52,9 @@ def _run(highspy: Any, model: Any, options: dict[str, Any], effort: Effort) -> A
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS does not take {name}={value!r}. Mend `solver_options`.")
     solver.passModel(model)
-    with watching(effort) as go_on:
-        for event in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
-            event.subscribe(lambda asked: go_on() or asked.interrupt())
-        solver.run()
+    for event in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
+        event.subscribe(lambda asked: effort.go_on() or asked.interrupt())
+    solver.run()
     return solver
 
 
@@ -63,11 +62,11 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     import highspy
 
     model = _model(highspy, program)
-    options = {"output_flag": False, "mip_rel_gap": 1e-4, "primal_feasibility_tolerance": 1e-8}
+    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-4, "primal_feasibility_tolerance": 1e-8}
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
         solver = _run(highspy, model, options | method | dict(effort.options), effort)
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
-        if status != "stopped":
+        if status != "stopped" or not effort.go_on():
             break
     found, info = solver.getSolution(), solver.getInfo()
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)

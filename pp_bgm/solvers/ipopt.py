@@ -1,9 +1,12 @@
 """What the two routes to IPOPT share."""
 
+import threading
 from typing import Any
 
 from pp_bgm.algebra.program import Point, Program, Status
 from pp_bgm.solvers.effort import Effort
+
+ALONE = threading.Lock()  # MUMPS keeps its state in globals
 
 # By IPOPT's return code. "Acceptable" counts as solved since it is held to the same feasibility.
 STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded"}

@@ -18,7 +18,6 @@ from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.reduction.hydraulics import Form
 
 _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determined when nothing flows
-_SMOOTHING = 0.002  # of the heat's worth, for controls that make a large move every hour
 
 
 def pipes_of(plan: HeatPlan) -> Pipes:
@@ -40,8 +39,7 @@ class FullBlock(HeatBlock):
         self.heat_mw = self._add_sources()
         self.pumping_mw = self._add_pumping()
         self._add_limits()
-        if not self.mdot.is_constant and not ledger.plan.linear_costs:
-            self._add_smoothing()
+        self.steering.add_smoothing(self.scale_mw, squared=not self.mdot.is_constant)
 
     def _nodal(self, name: str, rows: int, **more: Floats | float) -> Expr:
         return nodal(self.ledger.model, name, rows, self.time, self.cyclic, **more)
@@ -226,18 +224,6 @@ class FullBlock(HeatBlock):
             self.ledger.limit(
                 name, body, bounds, label, time.even_t_h, soft=time.even_t_h < plan.soft_until_h
             )
-
-    def _add_smoothing(self) -> None:
-        """A slight price on moving the controls, which is not booked as a cost.
-
-        With variable flow, ripples in the controls gain a few parts in ten thousand, most of it the model's
-        own error, and IPOPT spends half its steps on them.
-        """
-        worth_eur = self.scale_mw * self.ledger.plan.price_eur_per_mwh
-        for control in self.steering.controls.values():
-            slope = (control.coefficients / control.size).along(1, self.time.slope)
-            hours = np.repeat(self.time.dt_h / self.time.degree, self.time.degree)
-            self.ledger.model.minimise(slope * slope * (hours * _SMOOTHING * worth_eur / len(slope)))
 
     def unwatched_breaches(self, solution: Solution) -> Bools:
         """Limits on flows and pressures that are not in the program, and that a solution breaks."""

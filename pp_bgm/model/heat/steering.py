@@ -17,8 +17,11 @@ from pp_bgm.model.ledger import Label, Ledger, rows_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
+from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
 
 SHED = "unserved_share"
+# In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
+_ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +45,9 @@ class Steering:
         self.lift_bar = self._add_lifts()
         self.demand_w = np.nan_to_num(self._fit(consumers.heat_w, consumers.branch, "qext_w"))
         self.heat_w = self._add_unserved()
-        self.deltat_k = np.nan_to_num(self._fit(consumers.deltat_k, consumers.branch, "deltat_k"))
+        self.deltat_k = np.nan_to_num(self._fit(consumers.deltat_k, consumers.branch, GIVEN_COOLING))
         self.treturn_k = np.nan_to_num(
-            self._fit(consumers.treturn_k, consumers.branch, "t_outlet_k"), nan=300
+            self._fit(consumers.treturn_k, consumers.branch, GIVEN_RETURN), nan=300
         )
 
     def _started(self, branch: Ints, column: str) -> Floats:
@@ -98,6 +101,27 @@ class Steering:
         self.ledger.limit(
             f"{name}_rate", slope, (-rate[:, None], rate[:, None]), label, time.even_t_h[1:][rows]
         )
+
+    def add_smoothing(self, scale_mw: float, *, squared: bool) -> None:
+        """A slight price on moving the controls, which is not booked as a cost.
+
+        It keeps them still where moving gains nothing. With variable flow, ripples would gain a few parts in
+        ten thousand, most of it the model's own error, and IPOPT would spend half its steps on them.
+        """
+        ledger, time = self.ledger, self.time
+        if ledger.plan.linear_costs:
+            return
+        for name, control in self.controls.items():
+            worth_eur = scale_mw * ledger.plan.price_eur_per_mwh / len(control.size)
+            if squared:
+                slope = (control.coefficients / control.size).along(1, time.slope)
+                hours = np.repeat(time.dt_h / time.degree, time.degree)
+                ledger.model.minimise(slope * slope * (hours * _ON_SLOPE * worth_eur))
+                continue
+            moves = (control.unknowns[:, 1:] - control.unknowns[:, :-1]) / control.size
+            rise = ledger.variable(f"{name}_rise", moves.shape, 0, scale=0.3)
+            ledger.require(f"{name}_moves", rise - moves, 0)
+            ledger.model.minimise((2 * rise - moves) * (_ON_MOVES * worth_eur))
 
     def _add_temperatures(self) -> Expr:
         sources, thermal = self.net.sources, self.plan.network.thermal

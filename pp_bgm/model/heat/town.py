@@ -71,6 +71,7 @@ class TownBlock(HeatBlock):
         self.pumping_mw = ledger.variable("pumping_mw", pumping_mw.shape, scale=size)
         ledger.equate("pumping", self.pumping_mw - pumping_mw, priced=True)
         self._add_limits(linear["limits"])
+        self.steering.add_smoothing(self.scale_mw, squared=False)
         if not self.cyclic:
             self.hold_heat(linear["gain"])
 

@@ -32,8 +32,6 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
         enthalpy[nodes + branch[ends]],
     )
     t_k = thermal.temperature(enthalpy)
-    given_k = np.isin(np.arange(len(net.consumers.branch)), list(net.consumers.treturn_k.signals))
-    t_k[nodes + net.consumers.branch[given_k]] = steering.treturn_k[given_k]
 
     counts = np.bincount(branch, minlength=len(net.branches))[branch]
     simpson = np.where((position == 0) | (position == 1), 1, 2 + 2 * (np.round(position * (counts - 1)) % 2))
@@ -48,7 +46,12 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
         mdot=time.curves(mdot),
         loss_mw=time.curves(loss_mw),
         heat_w=time.curves(heat_w),
-        deltat_k=time.curves(steering.deltat_k),
+        treturn_k=time.curves(
+            np.where(np.isnan(net.consumers.treturn_k.base[:, None]), np.nan, steering.treturn_k)
+        ),
+        deltat_k=time.curves(
+            np.where(np.isnan(net.consumers.deltat_k.base[:, None]), np.nan, steering.deltat_k)
+        ),
         along_branch=branch,
         along_t_k=time.curves(thermal.temperature(along)),
         density=net.fluid.density(block.plan.network.t_k),
