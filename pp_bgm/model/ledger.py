@@ -77,6 +77,10 @@ class Ledger:
     ) -> Expr:
         return self.model.variable(self.prefix + name, shape, low, high, **more)
 
+    def floor(self, least: Floats) -> Floats:
+        """A variable's own lower bound. An explanation may not advise that a positive limit go below 0."""
+        return np.where(self.plan.explain & (least >= 0), 0, -INF)
+
     def planned(self, name: str) -> Expr:
         """The first ledger's variable of this name."""
         return self.model.variables[name].entries

@@ -29,7 +29,9 @@ def add_content(
     higher = TimeBasis(time.edges_h, time.degree + 1)
     least, most = fit_lower(columns["min_e_mwh"], higher), fit_upper(columns["max_e_mwh"], higher)
     size_mwh = np.maximum(columns["max_e_mwh"].most(), 1e-9)[:, None]
-    content = ledger.variable(f"{name}_e_mwh", least.shape, start=size_mwh / 2, scale=size_mwh)
+    content = ledger.variable(
+        f"{name}_e_mwh", least.shape, ledger.floor(least), start=size_mwh / 2, scale=size_mwh
+    )
     by_interval = content[:, higher.dof]
     lost = by_interval.sum(2)[..., None] * (loss_per_h[:, None, None] / (higher.degree + 1))
     rise = content.along(1, higher.slope).reshape(len(who), time.intervals, time.degree + 1)

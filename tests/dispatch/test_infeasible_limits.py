@@ -73,6 +73,14 @@ def test_waste_heat_that_nothing_takes():
     assert cause(mn)[:2] == (("waste_heat", 0, "min_heat_mw"), approx(4, abs=0.02))
 
 
+def test_a_unit_at_rest_is_not_told_to_run_backwards():
+    mn = utility()
+    bgm.create_chp(mn, heat_element=0, corners_mw=[(10, 15), (40, 60)])
+    bgm.create_heat_pump(mn, 0)
+    # The line of its corners must be longer by 5 MW of heat, and the 10/3 MW of power that go with them.
+    assert cause(mn)[:2] == (("chp", 0, "corners_mw"), approx(5 * 13**0.5 / 3, abs=0.01))
+
+
 def test_a_polygon_with_too_little_heat():
     mn = utility()
     bgm.create_chp(mn, heat_element=0, corners_mw=[(0, 0), (0, 8), (9, 8), (9, 0)])

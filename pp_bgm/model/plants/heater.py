@@ -30,7 +30,7 @@ def add_heat(
         else span
     )
     size = np.clip(reach[1], site.scale_mw / 100, site.scale_mw)[:, None]
-    heat_mw = ledger.variable(f"{name}_heat_mw", least.shape, start=size / 2, scale=size)
+    heat_mw = ledger.variable(f"{name}_heat_mw", least.shape, ledger.floor(least), start=size / 2, scale=size)
     add_range(
         ledger,
         f"{name}_heat_range",

@@ -20,7 +20,9 @@ def add_units(site: Site) -> None:
     size, load_mw = abs(np.nan_to_num(span, posinf=0, neginf=0)).max(axis=0), _load_mw(ledger)
     size = np.where(size > 0, np.minimum(size, 10 * site.scale_mw + load_mw), load_mw + site.scale_mw)
     start = np.clip(0, least, most)
-    site.unit_mw = p_mw = ledger.variable("unit_p_mw", least.shape, start=start, scale=size[:, None])
+    site.unit_mw = p_mw = ledger.variable(
+        "unit_p_mw", least.shape, ledger.floor(least), start=start, scale=size[:, None]
+    )
     site.running = add_running(ledger, "unit", units, units.columns)
     site.fed.append((units.row, p_mw * units.sign[:, None]))
     ledger.report(units, "p_mw", p_mw)
