@@ -15,6 +15,7 @@ from pp_bgm.validation.limits import Violation, reliability
 
 _MOST_NAMED = 5
 _BEND = 0.01  # of the peak
+_MODEL_ERROR = 0.005  # of the heat: two models of the same water differ by so much at the first instant
 
 
 def account_of(job: Job, attempt: Attempt) -> Account:
@@ -98,7 +99,9 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
         texts.append(
             f"Not verified. No schedule can prevent this, given the water under way: {_listed(case, forced)}."
         )
-    if jumps := [found for found in slack_used(attempt.solved) if found.limit == "initial_state"]:
+    block, slack = attempt.solved.built.heat, slack_used(attempt.solved)
+    least_mw = 0.0 if block is None else _MODEL_ERROR * block.scale_mw
+    if jumps := [found for found in slack if found.limit == "initial_state" and found.size > least_mw]:
         texts.append(
             f"The first instant cannot be met from the start state, so a unit jumps: {_listed(case, jumps)}."
         )
