@@ -68,6 +68,11 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
         if status != "stopped" or not effort.go_on():
             break
+    if status == "infeasible" and not program.integer.any():
+        # Presolve can err so on pipes that hold little water.
+        again = _run(highspy, model, options | {"presolve": "off"} | dict(effort.options), effort)
+        if again.getModelStatus().name == "kOptimal":
+            solver, status = again, "optimal"
     found, info = solver.getSolution(), solver.getInfo()
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
     if found.dual_valid:
