@@ -28,7 +28,7 @@ from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
 _WHEN = ("mode", "start", "end", "initial_state")
-_SET_BY_THE_CURVE = ("t_outlet_k", "mdot_from_kg_per_s")
+_SET_BY_THE_CURVE = ("t_outlet_k", "mdot_from_kg_per_s", "heat_mw", "p_mw")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,7 +138,7 @@ def _edges_h(result: Result, options: Options) -> np.ndarray:
 
 
 def _follow(mn: Any, case: Case, result: Result, options: Options, progress: bool) -> Result:
-    """From the schedule's start, but with the water as the curve itself would have left it."""
+    """From the schedule's start, but with the water and the units' output as the curve would have them."""
     start = result._schedule.start
     if start is not None:
         values = {

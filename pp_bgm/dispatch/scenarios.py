@@ -1,5 +1,6 @@
 """Independent cases, side by side on any executor."""
 
+import logging
 import pickle
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -68,7 +69,12 @@ def run_scenarios(
     found = Scenarios.fromkeys(tasks)
     run = run_rolling if rolling else run_dispatch
     outcomes = _in_turn(run, tasks) if executor is None else _side_by_side(run, tasks, executor)
-    found.update(tqdm(outcomes, "scenarios", len(tasks), disable=not progress, unit="case"))
+    level = logging.root.manager.disable
+    try:  # threads that each silence the libraries for a while may restore each other's silence
+        with warnings.catch_warnings():
+            found.update(tqdm(outcomes, "scenarios", len(tasks), disable=not progress, unit="case"))
+    finally:
+        logging.disable(level)
     scenarios = Scenarios(found)  # type: ignore[arg-type]
     _warn(scenarios)
     return scenarios

@@ -112,15 +112,21 @@ def _warmed_heat(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> He
 
 
 def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats:
-    """Water that is under way keeps the margins that it was sent with. Later ones are the errors last seen.
+    """The errors last seen. Margins only grow in repair, so handing those on would pile them up over weeks.
 
-    Margins only grow in repair, so handing them on for all hours would pile them up over the weeks.
+    Supply water that is under way keeps the margins that it was sent with. The mesh blurs that water, though,
+    so return limits, which the flows can still mend, get twice the worst error until it has arrived.
     """
-    earlier, begins_h = shift.intervals(old["heat_edges_h"], heat.time), heat.time.edges_h[:-1]
+    limits, begins_h = heat.network.net.limits, heat.time.edges_h[:-1]
+    earlier = shift.intervals(old["heat_edges_h"], heat.time)
     foreseen = np.maximum(old["errors"][:, earlier], old["floor"][:, None])
-    under_way = begins_h < min(heat.network.delays_h().max(initial=0), shift.step_h)
-    planned = begins_h + shift.step_h < shift.hours
-    return np.where(under_way, old["margins"][:, earlier] * planned, foreseen)
+    under_way = begins_h < heat.network.delays_h().max(initial=0)
+    sent = old["margins"][:, earlier] * (begins_h + shift.step_h < shift.hours)
+    blurred = np.where(
+        begins_h > 0, np.minimum(2 * old["errors"].max(axis=1, keepdims=True), _MOST_FORESEEN_K), sent
+    )
+    mendable = np.char.endswith(limits.column.astype(str), "_t_return_k")[:, None]
+    return np.where(under_way, np.where(mendable, blurred, sent), foreseen)
 
 
 def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:

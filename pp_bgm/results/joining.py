@@ -1,14 +1,17 @@
 """The first hours of a schedule, and schedules in a row as one."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import CubicSpline
 
 from pp_bgm.case.state import State
 from pp_bgm.case.time import TINY_H, Horizon
 from pp_bgm.numerics.curves import Curves
+from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule, Track
 
 
@@ -32,8 +35,31 @@ def joined(parts: Sequence[Schedule], start: State | None) -> Schedule:
     """Each part keeps its own intervals."""
     offsets_h = np.cumsum([0.0, *(part.horizon.hours for part in parts)])
     keys = dict.fromkeys(key for part in parts for key in part.tracks)
-    tracks = {key: _joined([part.tracks.get(key) for part in parts], offsets_h) for key in keys}
+    tracks = {}
+    for key in keys:
+        own = [part.tracks.get(key) for part in parts]
+        tracks[key] = _joined(_on_the_same_points(own) if key.endswith(ALONG) else own, offsets_h)
     return Schedule(Horizon(parts[0].horizon.start, float(offsets_h[-1])), parts[0].mode, tracks, start)
+
+
+def _on_the_same_points(tracks: Sequence[Track | None]) -> list[Track | None]:
+    """Each part has as many points along a pipe as its mesh needs. All get the most that any has."""
+    counts: Counter[int] = Counter()
+    for track in filter(None, tracks):
+        counts |= Counter(track.index.tolist())
+    return [track and _resampled(track, counts) for track in tracks]
+
+
+def _resampled(track: Track, counts: Mapping[int, int]) -> Track:
+    if len(track.index) == sum(counts.values()):
+        return track
+    blocks, pipes = [], track.labels.tolist()
+    for pipe in pipes:
+        values = track.curves.coefficients[track.index == pipe]
+        weights = CubicSpline(np.linspace(0, 1, len(values)), np.eye(len(values)))
+        blocks.append(np.tensordot(weights(np.linspace(0, 1, counts[pipe])), values, 1))
+    index = np.repeat(pipes, [counts[pipe] for pipe in pipes])
+    return Track(index, Curves(track.curves.edges_h, np.concatenate(blocks)))
 
 
 def _joined(tracks: Sequence[Track | None], offsets_h: np.ndarray) -> Track:
