@@ -5,6 +5,7 @@ water with variance τ²/sections + τ·dt. Here that is counted in kilograms pa
 flow varies or stops. Each pipe's error is carried downstream with the water.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import networkx as nx
@@ -60,13 +61,18 @@ class Passage:
         turns, rest_kg = np.divmod(self.kg - self.mass_kg, self.kg[-1])
         return float((self.t_s - np.interp(rest_kg, self.kg, self.t_s) - turns * self.t_s[-1]).max() / 3600)
 
-    def diffusion_k(self, step_s: float, sections: int) -> Floats:
+    def carried(self, inlet_k: Floats) -> Floats:
+        return self.shifted(inlet_k, -self.travelled_kg)
+
+    def diffusion_k(self, inlet_error_k: Floats, step_s: float, sections: int) -> Floats:
+        """The error at the outlet: that at the inlet, blurred with the water, and the pipe's own."""
         variance = self.travelled_kg * (self.mass_kg / sections + step_s * (self.mdot + self.inlet_mdot) / 2)
         reach_kg = np.maximum(np.sqrt(3 * variance), self.mdot * np.gradient(self.t_s))
-        bend_k = sum(self.shifted(self.outlet_k, way * reach_kg) - self.outlet_k for way in (-1, 1))
+        t_k = self.outlet_k + self.carried(inlet_error_k)
+        bend_k = sum(self.shifted(t_k, way * reach_kg) - t_k for way in (-1, 1))
         # A step takes the flow at its end, so the water runs half a step ahead of any change in flow.
-        ahead_k = self.shifted(self.outlet_k, step_s / 2 * (self.mdot - self.inlet_mdot)) - self.outlet_k
-        return bend_k * variance / (2 * reach_kg**2) + ahead_k + self._lumped_k / sections
+        ahead_k = self.shifted(t_k, step_s / 2 * (self.mdot - self.inlet_mdot))
+        return ahead_k + bend_k * variance / (2 * reach_kg**2) + self._lumped_k / sections - self.outlet_k
 
 
 class Passages:
@@ -99,19 +105,21 @@ class Passages:
         return float(age_h.max())
 
     def errors(self, step_h: float, sections: Ints) -> Errors:
-        own = {
-            branch: pipe.diffusion_k(step_h * 3600, sections[branch]) for branch, pipe in self.pipes.items()
-        }
-        return Errors(self._carried(own), self._carried({b: p.expansion_k for b, p in self.pipes.items()}))
+        pipes = self.pipes
+        return Errors(
+            self._walked(lambda b, inlet_k: pipes[b].diffusion_k(inlet_k, step_h * 3600, sections[b])),
+            self._walked(lambda b, inlet_k: pipes[b].carried(inlet_k) + pipes[b].expansion_k),
+        )
 
-    def _carried(self, own_k: dict[int, Floats]) -> Floats:
+    def _walked(self, through: Callable[[int, Floats], Floats]) -> Floats:
+        """An error by node. `through` gives it at a pipe's outlet, from that at its inlet."""
         branches, consumers = self._net.branches, self._net.consumers
         resets = set(consumers.branch[np.isin(consumers.demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))])
         node_k = np.zeros(self._inflow.shape)
         for branch in (branch for branch in self._order if branch not in resets):
             error_k, head = node_k[branches.tail[branch]], branches.head[branch]
-            if pipe := self.pipes.get(branch):
-                error_k = pipe.shifted(error_k, -pipe.travelled_kg) + own_k[branch]
+            if branch in self.pipes:
+                error_k = through(branch, error_k)
             mdot = self._field.mdot_kg_per_s[branch]
             node_k[head] += error_k * np.where(mdot > STILL_KG_PER_S, mdot, 0) / (self._inflow[head] + 1e-12)
         return node_k

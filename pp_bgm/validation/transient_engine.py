@@ -54,6 +54,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "unserved_mwh": float(short_w.sum() * script.step_h / 1e6),
         "allowance_k": largest(allowed_k),
         "mean_allowance_k": float(allowed_k.mean()),
+        "unexplained_k": largest(np.maximum(abs(off_k) - allowed_k, 0)),
         "supply_off_replay_k": largest(off_k[net.nodes.supply]),
         "return_off_replay_k": largest(off_k[~net.nodes.supply]),
     }
@@ -126,6 +127,11 @@ def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -
     if figures["diffusion_k"] > (target_k or AIM_K):
         cure = "Pass diffusion_k" if target_k is None else "Pass a shorter heat_step and more sections"
         remarks.append(f"That diffusion is above {target_k or AIM_K:g} K. {cure} for a finer, slower run.")
+    if figures["unexplained_k"] > AIM_K:
+        remarks.append(
+            f"It differs from the replay by up to {figures['unexplained_k']:.2g} K more than it is allowed. "
+            "Run it on a finer grid to see which of the two is off."
+        )
     if wall_k:
         remarks.append(
             f"It has no heat capacity in the walls, which is worth up to {wall_k:.2g} K. That is allowed "

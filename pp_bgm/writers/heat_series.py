@@ -217,7 +217,8 @@ class HeatCopy:
             return frames
         frames = {key: frame.copy() for key, frame in frames.items()}
         if (inlets := frames.get("res_pipe.t_from_k")) is not None:
-            cut = inlets.columns[self.net.pipe.from_junction[inlets.columns] != self._user.pipe.from_junction]
+            ours, theirs = (net.pipe.from_junction[inlets.columns] for net in (self.net, self._user))
+            cut = inlets.columns[ours != theirs]
             inlets[cut] = t_k[self._user.pipe.from_junction[cut]].to_numpy()
         for (kind, index), junction in self._thermostats.items():
             if (outlets := frames.get(f"res_{kind}.t_outlet_k")) is not None:

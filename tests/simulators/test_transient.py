@@ -100,6 +100,17 @@ def test_a_consumer_with_a_law_may_switch_off_and_on():
     assert pipes[OFF].max() < pipes["allowance_k"]
 
 
+def test_walls_which_pandapipes_lacks_are_allowed_for():
+    net = loop(km=1.5, heat_mw=5, min_mdot_kg_per_s=60, max_mdot_kg_per_s=60)
+    net.pipe["wall_j_per_mk"] = 2e5
+    mn = bgm.create_multinet(heat=net)
+    wave(mn, "circ_pump_pressure.t_flow_k.0", C + 90, 3, hours=3)
+
+    pipes = simulated(mn, dispatched(mn, "VF-CT", interval="15min"), "5min")
+
+    assert pipes["deviation_k"] > 2 and pipes[OFF].max() < 1.2 * pipes["diffusion_k"]
+
+
 def test_a_run_that_does_not_converge_is_a_finding():
     mn = bgm.create_multinet(heat=loop(km=0.2))
     result = dispatched(mn, "CF-VT", end="1h")

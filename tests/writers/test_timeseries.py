@@ -98,3 +98,13 @@ def test_results_before_a_run_and_a_step_beyond_the_horizon_are_refused(coupled)
         bgm.to_timeseries(*coupled).results("heat")
     with pytest.raises(bgm.InputError, match="0 steps"):
         bgm.to_timeseries(*coupled, step="3h")
+
+
+def test_a_multinet_with_only_a_power_net_is_played():
+    mn = congested()
+    result = dispatched(mn)
+    series = bgm.to_timeseries(mn, result, "1h", dc=True)
+
+    run_multinet(series.multinet, verbose=False, **series.multinet_arguments)
+
+    assert_follows(series, result, "power", "res_line.p_from_mw", 1e-6)
