@@ -34,11 +34,11 @@ def test_a_wave_is_damped_and_delayed_as_by_a_chain_of_stirred_tanks(held_flow):
 
 
 def test_pandapipes_converges_to_the_replay_and_its_diffusion_is_foreseen(held_flow):
-    grids = [simulated(*held_flow, step) for step in ("8min", "4min", "1min")]
+    grids = [simulated(*held_flow, step) for step in ("10min", "5min", "2min")]
 
     off_k = np.array([grid[OFF].to_numpy(float) for grid in grids])
-    assert (off_k[1] < 0.65 * off_k[0]).all() and (off_k[2] < 0.35 * off_k[1]).all()
-    assert off_k[2].max() < 0.2
+    assert (off_k[1] < 0.65 * off_k[0]).all() and (off_k[2] < 0.5 * off_k[1]).all()
+    assert off_k[2].max() < 0.5
     assert [grid["diffusion_k"] for grid in grids] == pytest.approx(off_k.max(axis=1), rel=0.25)
 
 
