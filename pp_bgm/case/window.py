@@ -29,7 +29,7 @@ def _cut(part: Any, first_h: float, last_h: float) -> Any:
     new: Any = {name: _cut(value, first_h, last_h) for name, value in old.items()}
     if all(new[name] is value for name, value in old.items()):
         return part
-    return new if isinstance(part, Mapping) else type(part)(**new)  # type: ignore[misc]
+    return new if isinstance(part, Mapping) else type(part)(**new)
 
 
 def _cut_signal(signal: Signal, first_h: float, last_h: float) -> Signal:

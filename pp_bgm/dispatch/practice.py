@@ -22,6 +22,7 @@ HeatingCurves = Mapping[str, Floats]  # by net, (points, 2) of MW and K
 _SAMPLES = 12  # in an interval
 _RETURN_ROOM_K = 2.0  # between a substation's set point and a limit on its return
 _LEAST_COOLING_K = 1.0
+_FAR_FROM_COLD = -1e3  # tolerances
 
 
 def net_of(tables: Names) -> Names:
@@ -123,7 +124,8 @@ class Practice:
         points = SetPoints(self._t_h, t_k, mdot, lift_bar, *demand)
         replayed = replay(net, points, None if self.cyclic else State(steady_state(net, points)))
         worst = excess(net, replayed.field).max(axis=1) / limits.tolerance
-        worst[(limits.quantity == Quantity.NODE_P) & decided.any()] = 0  # the pumps are at full lift here
+        at_full_lift = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.LIFT)) & decided.any()
+        worst[at_full_lift | self._clipped_to(net.flows.branch[net.flows.group >= 0])] = -np.inf
         upper, flow = limits.sign > 0, np.isin(limits.quantity, (Quantity.FLOW, Quantity.SPEED))
         cold = np.where(limits.thermal, ~upper, np.where(flow, upper, True))
         peak_w = np.maximum(self._demand_w.max(axis=1), 1e-3)
@@ -132,6 +134,7 @@ class Practice:
         owner, found = net_of(limits.table), {}
         for name in self.names:
             unserved = short[self._owner[net.consumers.branch] == name].max(initial=0)
+            unserved = unserved if unserved > 1e-3 else _FAR_FROM_COLD
             found[name] = (
                 float(worst.max(initial=unserved, where=cold & (owner == name))),
                 float(worst.max(initial=fast[self.sources_of(name)].max(), where=~cold & (owner == name))),
@@ -160,14 +163,18 @@ class Practice:
     def _timed(self, coefficients: Floats) -> Timed:
         return Timed.of(Signal.instants(self._t_h, values) for values in coefficients @ self._sampling.T)
 
+    def _clipped_to(self, set_flows: Any) -> Bools:
+        """The limits that hold by construction."""
+        limits = self.net.limits
+        on_flows = (limits.quantity == Quantity.FLOW) & np.isin(limits.at, set_flows)
+        return on_flows | (
+            (limits.quantity == Quantity.OUTLET_T) & np.isin(limits.at, self.net.sources.branch)
+        )
+
     def _in_reach(self, set_flows: Any) -> Limits:
         """The limits that a remaining decision bears on. The others are only judged."""
-        limits, sources = self.net.limits, self.net.sources.branch
-        kept = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.DROP, Quantity.LIFT))
-        if self.shared.any():
-            kept = ~((limits.quantity == Quantity.FLOW) & np.isin(limits.at, set_flows))
-            kept &= ~((limits.quantity == Quantity.OUTLET_T) & np.isin(limits.at, sources))
-        columns = {own.name: getattr(limits, own.name) for own in fields(limits)}
-        return Limits(
-            **{name: own.take(kept) if isinstance(own, Timed) else own[kept] for name, own in columns.items()}
-        )
+        limits = self.net.limits
+        pressures = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.DROP, Quantity.LIFT))
+        kept = ~self._clipped_to(set_flows) if self.shared.any() else pressures
+        columns = {own.name: getattr(limits, own.name)[kept] for own in fields(limits) if own.name != "bound"}
+        return Limits(bound=limits.bound.take(kept), **columns)

@@ -75,7 +75,7 @@ def run_scenarios(
             found.update(tqdm(outcomes, "scenarios", len(tasks), disable=not progress, unit="case"))
     finally:
         logging.disable(level)
-    scenarios = Scenarios(found)  # type: ignore[arg-type]
+    scenarios = Scenarios(found)
     _warn(scenarios)
     return scenarios
 
