@@ -11,11 +11,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
+from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.dispatch.adjusting import Errors, _mean_temperatures
-from pp_bgm.dispatch.commitment import _at_fixed_heat, _binaries
+from pp_bgm.dispatch.commitment import _at_fixed_heat, _binaries, _leaning
 from pp_bgm.dispatch.repair import Attempt
 from pp_bgm.dispatch.solving import Job
+from pp_bgm.model.build import Built
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
@@ -23,6 +25,7 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction import Network
 
 _DAY_H = 24.0
+_END_MARGIN_K = 0.05  # spares the round in which the heat at the end falls just short
 _NEAR_K = 0.1  # from its bound, within which a limit binds
 _MOST_FLOOR_K, _MOST_FORESEEN_K = 0.1, 0.3
 
@@ -76,10 +79,19 @@ def _with_batteries_decided(job: Job, plan: Plan, guess: Guess) -> Plan:
     """Their way hardly depends on the heat, so the earlier window's heat stands in for a relaxed solve."""
     assert plan.heat is not None
     soft = replace(plan.heat, soft_until_h=np.inf)  # that heat may be more than this window's plant can give
-    mixed = job.solve(replace(plan, heat=soft, linear_costs=True), guess, _at_fixed_heat)
-    if not mixed.optimal:
+    trial = replace(plan, heat=soft, linear_costs=True)
+    solved = job.solve(trial, guess, _relaxed_at_fixed_heat)
+    if solved.optimal and np.nanmin(solved.built.grid.marginal_eur(solved.solution)) > 0:
+        return replace(plan, switching=_leaning(solved))
+    # Only where power is worth nothing does a relaxed battery charge and discharge at once.
+    solved = job.solve(trial, guess, _at_fixed_heat)
+    if not solved.optimal:
         return plan
-    return replace(plan, switching={name: np.round(values) for name, values in _binaries(mixed).items()})
+    return replace(plan, switching={name: np.round(values) for name, values in _binaries(solved).items()})
+
+
+def _relaxed_at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
+    return _at_fixed_heat(built, replace(program, integer=np.zeros_like(program.integer)), start)
 
 
 @dataclass(frozen=True)
@@ -100,7 +112,9 @@ class _Shift:
 
 
 def _warmed_heat(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> HeatPlan:
-    heat = replace(heat, network=Network(heat.network.net, old["t_k"], old["mdot"]))
+    heat = replace(
+        heat, network=Network(heat.network.net, old["t_k"], old["mdot"]), end_margin_k=_END_MARGIN_K
+    )
     if heat.condensed != bool(old["condensed"]):
         return heat
     pipes = heat.pipes

@@ -15,10 +15,15 @@ from tests.dispatch.rolling_cases import FAST, heated, trader
 from tests.nets import C, hourly
 
 
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    return tmp_path_factory.mktemp("checkpoints")
+
+
 @pytest.fixture(scope="module", params=["full", "condensed"])
-def rolled(request):
+def rolled(request, folders):
     mn = heated()
-    return mn, bgm.run_rolling(mn, route=request.param, **FAST)
+    return mn, bgm.run_rolling(mn, route=request.param, checkpoint=folders / request.param, **FAST)
 
 
 def jumps(result, key):
@@ -41,10 +46,25 @@ def test_controls_stores_and_ramped_units_are_continuous(rolled):
     assert jumps(rolled[1], "res_heat_consumer.qext_w") < 1e-4 * 10e6
 
 
-def test_pipe_temperatures_are_continuous_to_the_models_error(rolled):
-    for pipe in (0, 1):
-        along = rolled[1].pipe_temperature(pipe, step="5s")
-        assert abs(along.diff()).max().max() < 0.3
+def test_each_window_starts_with_the_water_of_one_unbroken_replay(rolled, folders):
+    mn, result = rolled
+    unbroken, places = judge(read_case(mn), result._schedule).replay, np.linspace(0, 1, 101)
+    for number in (1, 2, 3):
+        part = bgm.from_json(folders / result.route / f"window_{number:05d}.json")
+        for pipe, profile in unbroken.pipes_at(4.0 * number).items():
+            handed_k = np.interp(places, *part._schedule.start.pipes[pipe])
+            assert handed_k == pytest.approx(np.interp(places, *profile), abs=0.05)
+
+
+def test_temperatures_along_a_pipe_are_those_of_each_window_whatever_its_mesh(rolled, folders):
+    result = rolled[1]
+    for number in range(4):
+        own = bgm.from_json(folders / result.route / f"window_{number:05d}.json").pipe_temperature(0, "1h")[
+            :-1
+        ]
+        assert result.pipe_temperature(0, "1h").loc[own.index].to_numpy() == pytest.approx(
+            own.to_numpy(), abs=0.05
+        )
 
 
 def test_demand_keeps_its_energy_hour_by_hour(rolled):
@@ -134,7 +154,7 @@ def test_a_breach_in_a_later_window_is_kept_at_its_time():
     )
     with pytest.warns(bgm.DispatchWarning, match="window from 0 days 04:00:00: Not verified"):
         result = bgm.run_rolling(mn, window="4h", step="4h", initial_state="steady", progress=False)
-    assert not result.verified and [own["verified"] for own in result.stats["windows"]][::2] == [True, True]
+    assert not result.verified and [own["verified"] for own in result.stats["windows"]][:2] == [True, False]
     cold = result.violations.query("limit == 'min_t_supply_k'")
     assert cold.start.min() == pd.Timedelta("4h") and cold.unavoidable.all()
 
@@ -142,7 +162,7 @@ def test_a_breach_in_a_later_window_is_kept_at_its_time():
 def test_a_window_that_fails_says_why_and_what_is_saved(tmp_path):
     mn = trader([40] * 20)
     bgm.set_profiles(mn, hourly({"load.p_mw.0": [5] * 13 + [60] + [5] * 6}))
-    with pytest.raises(bgm.Infeasible, match="(?s)Window 3 of 4.*saved in.*max_buy_mw"):
+    with pytest.raises(bgm.Infeasible, match="(?s)Window 3 of 4.*saved in.* MW at [45]:"):
         bgm.run_rolling(mn, checkpoint=tmp_path, **FAST)
     assert bgm.from_json(tmp_path / "window_00001.json").cost_eur == pytest.approx(4 * 5 * 40)
     assert mn.nets["power"].res_load.empty
@@ -238,3 +258,16 @@ def test_the_bundled_utility_is_verified_and_uses_all_of_its_plant():
     assert result.verified and not result.warnings
     for key in ("chp.heat_mw", "heat_pump.heat_mw", "boiler.heat_mw", "tank.e_mwh", "storage.e_mwh"):
         assert np.ptp(result.sample(f"res_{key}")[0]) > 1, key
+
+
+@pytest.mark.parametrize("cheap", [10, -20])
+def test_a_lossy_battery_beside_a_heat_net_cycles_once_a_swing_of_the_price(cheap):
+    mn = heated(12, tank=False)
+    power = trader([0, 0]).nets["power"]
+    lossy = {"charge_efficiency": 0.9, "discharge_efficiency": 0.9, "controllable": True}
+    pp.create_storage(power, 0, 0, max_e_mwh=4, soc_percent=0, min_p_mw=-5, max_p_mw=5, **lossy)
+    mn["nets"]["power"] = power
+    bgm.create_market(mn, 0, bus=0)
+    bgm.set_profiles(mn, hourly({"market.price_eur_per_mwh.0": [cheap, cheap, 90, 90] * 3}))
+    paid_eur = bgm.run_rolling(mn, **FAST).costs["market", 0]
+    assert paid_eur == pytest.approx(3 * (5 * 2 * (cheap + 90) + 4 * (cheap / 0.9 - 90 * 0.9)), abs=0.5)

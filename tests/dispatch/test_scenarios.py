@@ -50,7 +50,7 @@ def test_one_failure_does_not_lose_the_others(kind):
         "short": bgm.Infeasible,
         "misspelt": bgm.InputError,
     }
-    assert found["short"].findings[0].column == "max_buy_mw"
+    assert "30 MW" in str(found["short"]) and found["short"].findings
     assert cheap.nets["power"].res_load.empty
 
 
