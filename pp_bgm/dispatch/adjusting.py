@@ -115,7 +115,7 @@ class Errors:
         plan, heat = self._finer_plant() if split else self.plan, self.heat
         heat = replace(
             heat,
-            watched=heat.watched | (self._nearness > _NOISE * self._tolerance).any(axis=1),
+            watched=heat.watched | (self._nearness > _NOISE * self._tolerance).any(axis=1) & ~self._turning,
             margins=np.maximum(heat.margins, self._errors + _CUSHION * (self._errors - heat.margins)),
             shift_mw=plan.time.curves(plan.time.project(self.field.t_h, self._miss_mw)),
             end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),

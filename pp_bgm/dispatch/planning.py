@@ -119,7 +119,7 @@ def _heat_plan(
     )
     groups, notes = group_flows(network, options.flow_groups, condensed)
     if condensed:
-        return replace(plan, groups=groups, soft_until_h=np.inf, watched=~_own_bounds(net)), notes
+        return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
     return replace(plan, groups=groups, pipes=pipes), notes
 
 
@@ -185,15 +185,20 @@ def _likely(network: Network, flows: Floats) -> Bools:
         np.diff(form.free.indptr) > 0
     )
     likely |= limits.column == "flow_direction"
-    return likely & ~_own_bounds(net)
+    return likely & _needed(network)
 
 
-def _own_bounds(net: HeatNet) -> Bools:
-    """Limits that are already a control's bounds."""
+def _needed(network: Network) -> Bools:
+    """All limits but those that are already a control's bounds, and a stream's direction only once."""
+    net = network.net
     limits, steered = net.limits, net.flows.branch[net.flows.group >= 0]
     decided = net.lifts.branch[np.isfinite(net.lifts.max_bar.most())]
     own = ((Quantity.OUTLET_T, net.sources.branch), (Quantity.FLOW, steered), (Quantity.LIFT, decided))
-    return np.any([(limits.quantity == quantity) & np.isin(limits.at, at) for quantity, at in own], axis=0)
+    needed = ~np.any([(limits.quantity == quantity) & np.isin(limits.at, at) for quantity, at in own], axis=0)
+    turning = np.flatnonzero(limits.column == "flow_direction")
+    first = np.unique(network.hydraulics.stream[limits.at[turning]], return_index=True)[1]
+    needed[np.delete(turning, first)] = False
+    return needed
 
 
 def start_window_h(plan: HeatPlan) -> float:

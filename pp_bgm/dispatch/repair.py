@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.errors import Finding
+from pp_bgm.case.errors import Finding, NotConverged
 from pp_bgm.dispatch.adjusting import Errors, off_temperature
 from pp_bgm.dispatch.explaining import slack_used
 from pp_bgm.dispatch.optimum import around_controls, excused, first_optimum, optimise, raise_if_infeasible
@@ -38,10 +38,16 @@ class Attempt:
 Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
 
 
-def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> Attempt:
-    """The first schedule that holds, or else the one that comes nearest."""
+def repair(
+    job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = (), to_beat_eur: float | None = None
+) -> Attempt:
+    """The first schedule that holds, or else the one that comes nearest.
+
+    With `to_beat_eur` this is only a trial, which raises without asking why if its first solve is no cheaper.
+    """
     job.meter.say("solving")
-    solved, attempts, rounds = first_optimum(job, plan, guess), [], []
+    solved = first_optimum(job, plan, guess) if to_beat_eur is None else _trial(job, plan, guess, to_beat_eur)
+    attempts, rounds = [], []
     since = 0  # the first attempt with the present mesh and rates
     for number in range(job.options.repair_rounds + 1):
         attempt, mends = _judged(job, solved, checks)
@@ -65,6 +71,17 @@ def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> 
             break
     kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
     return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
+
+
+def _trial(job: Job, plan: Plan, guess: Guess, to_beat_eur: float) -> Solved:
+    solved = optimise(job, plan, guess)
+    if (
+        not solved.optimal
+        or slack_used(solved)
+        or solved.solution(solved.built.ledger.model.objective) > to_beat_eur
+    ):
+        raise NotConverged("The trial is no better.")
+    return solved
 
 
 def _judged(
@@ -142,7 +159,7 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
     plan = errors.tighter(last.verdict.end_gain_k, split=number > 0 or block.plan.condensed)
     assert plan.heat is not None
     # The model's error moves with the controls. Holding them ever closer makes the margins fit.
-    reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.3 * 0.5**age, 0.02)
+    reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.15 * 0.5**age, 0.02)
     if _plant_alone(last) and age > 0:
         reach /= 10
     if (

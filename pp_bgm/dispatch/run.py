@@ -102,12 +102,12 @@ def dispatch(
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(case: Case) -> Attempt:
+    def solve(case: Case, to_beat_eur: float | None = None) -> Attempt:
         own = replace(job, case=case)
         with job.meter.phase("build"):
             plan, notes = first_plan(case, job.options, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
-        attempt = repair(own, plan, guess, _checks(own, mn))
+        attempt = repair(own, plan, guess, _checks(own, mn), to_beat_eur)
         attempt.notes.extend(notes + held_notes(attempt))
         return attempt
 

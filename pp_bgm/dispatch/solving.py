@@ -54,7 +54,9 @@ class Job:
             built = build(self.case, plan)
             model = built.ledger.model
             start = model.start(guess)
-        effort = Effort(options=options.solver_options or {}, on_iterations=meter.tick)
+        effort = Effort(
+            cost_unit=_cost_unit(built), options=options.solver_options or {}, on_iterations=meter.tick
+        )
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
         form = None
         with meter.phase("compile"):
@@ -122,6 +124,15 @@ class Job:
                 'Leave `solver` out, or use mode="CF-VT" and linear constraints.'
             )
         return name
+
+
+def _cost_unit(built: Built) -> float:
+    """A tenth of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
+    plan, power = built.ledger.plan, built.ledger.case.power
+    unit_mw = abs(power.fixed.p_mw.most()).sum() / max(len(power.units), 1)
+    size_mw = max(built.site.scale_mw, unit_mw / (100 if built.heat else 1))
+    price = plan.penalty_eur_per_mwh / 10 if plan.explain else plan.price_eur_per_mwh
+    return float(0.1 * size_mw * price * plan.time.weights.mean())
 
 
 def _padded(start: Point, program: Program, values: np.ndarray | None) -> Point:

@@ -4,7 +4,6 @@ Each control moves within its own reach. That shrinks where the control turns ba
 the steps close in on an optimum that lies between the limits as well as on one that lies at them.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +17,7 @@ from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import Plan
 
 _FIRST_REACH = 0.5  # of a large move
+_LEAST_REACH = 1e-3
 _MOST_STEPS, _FREE_STEPS = 40, 12  # after those, every reach shrinks
 _GAIN = 1e-4  # of the heat's worth: a step that changes the cost by less ends the search
 _SETBACK = 0.01  # a step that leaves so much to mend is taken back
@@ -52,14 +52,9 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
             region, last.overshot = _scaled(last.region, 0.4), False
             continue
         gain = abs(step.cost - last.cost) if last else (0 if heat.around else np.inf)
-        if os.environ.get("DBG"):
-            print(
-                number,
-                f"{step.cost:.5f} pen {step.penalty:.5f} miss {step.miss:.4f} excess {step.excess:.2f} settled {step.settled}",
-                {k: round(float(np.mean(v[1])), 3) for k, v in region.items()},
-                {k: round(v, 1) for k, v in job.meter.seconds.items()},
-            )
         if not region or (gain < _GAIN and step.miss < _HEAT_MISS and step.excess < _EXCESS):
+            break
+        if max((reach / step.sizes[name]).max() for name, (_, reach) in region.items()) < _LEAST_REACH:
             break
         closing = number >= _FREE_STEPS or gain < 5 * _GAIN or not step.settled
         region, steps = step.next_region(steps, 0.6 if closing else 1.0)
@@ -81,15 +76,14 @@ class _Step:
         worth_eur = block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh
         self.cost = (float(solution(ledger.model.objective)) + solution.extra_cost) / worth_eur
         self.penalty = float(solution(ledger.penalty)) / worth_eur
-        self._controls = {
-            name: (solution(own.unknowns), own.size) for name, own in block.steering.controls.items()
-        }
+        self._moved = {name: solution(own.unknowns) for name, own in block.steering.controls.items()}
+        self.sizes = {name: own.size for name, own in block.steering.controls.items()}
 
     def next_region(self, before: dict[str, Floats], shrink: float) -> tuple[Region, dict[str, Floats]]:
         region, steps = {}, {}
-        for name, (moved, size) in self._controls.items():
+        for name, moved in self._moved.items():
             centre, reach = self.region[name]
-            reach, steps[name] = np.minimum(reach, 2 * _FIRST_REACH * size), moved - centre
+            reach, steps[name] = np.minimum(reach, 2 * _FIRST_REACH * self.sizes[name]), moved - centre
             onward = np.where(abs(steps[name]) > 0.99 * reach, 1.2, 0.8)
             factor = np.where(steps[name] * before.get(name, 0) < 0, 0.5, onward)
             region[name] = moved, reach * factor * shrink

@@ -23,7 +23,7 @@ def choose(program: Program, name: str | None) -> str:
 
 
 def solve(program: Program, start: Point, name: str, effort: Effort) -> Outcome:
-    presolved = Presolved(program, start)
+    presolved = Presolved(program, start, effort.cost_unit)
     if presolved.verdict is not None:
         return presolved.verdict
     return presolved.undo(

@@ -30,6 +30,7 @@ def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:
         "nlp_scaling_method": "none",
         "bound_relax_factor": 1e-10,
         "mu_strategy": "adaptive",
+        "mu_min": effort.tolerance / 100,
         "mumps_permuting_scaling": 0,
         "mumps_scaling": 0,
         "mumps_pivot_order": 5,
@@ -39,5 +40,5 @@ def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:
         chosen |= {"hessian_constant": "yes", "jac_c_constant": "yes", "jac_d_constant": "yes"}
     if start.row_duals is not None:
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-        chosen |= {f"warm_start_{push}": 1e-3 for push in pushes} | {"warm_start_init_point": "yes"}
+        chosen |= {f"warm_start_{push}": 3e-3 for push in pushes} | {"warm_start_init_point": "yes"}
     return chosen | dict(effort.options)

@@ -5,11 +5,10 @@ import numpy as np
 from pp_bgm.algebra.program import Outcome, Point, Program
 
 _SLACK = 1e-7  # by how much, relative to its scale, a constant or a pair of bounds may be off
-_COST_SLOPE = 10.0  # the typical gradient that the solver sees
 
 
 class Presolved:
-    def __init__(self, program: Program, start: Point) -> None:
+    def __init__(self, program: Program, start: Point, cost_unit: float) -> None:
         self.original = program
         self.verdict: Outcome | None = None
         low, high, single = self._bounds()
@@ -28,9 +27,7 @@ class Presolved:
             self.verdict = Outcome("optimal", Point(x, np.zeros(len(values)), np.zeros(len(x))))
         self.kept = self.kept[~settled[self.kept]]
         self.row_scale = 1 / np.where(largest > 1e-9, largest, 1)[self.kept]
-        gradient = abs(program.cost.slopes(x).toarray()[0]) * program.scale
-        gradient = gradient[(gradient > 0) & (low < high)]
-        self.cost_scale = _COST_SLOPE / (np.median(gradient) if len(gradient) else 1.0)
+        self.cost_scale = 1 / cost_unit
         self.program = Program(
             cost=program.cost.scaled(np.array([self.cost_scale]), program.scale),
             rows=program.rows.take(self.kept).scaled(self.row_scale, program.scale),

@@ -82,9 +82,7 @@ def add_source_limits(rows: LimitRows, given: Given, defaults: dict[str, Floats]
             cure = "VF-CT holds the plant at its temperature: change that or the limit, or use VF-VT."
             names = (column, "t_flow_k") if column.startswith("min_") else ("t_flow_k", column)
             check_order(graph, names, low, high, cure)
-            rows.add(
-                "t_flow_k", Quantity.OUTLET_T, given.t_flow_k, sign=1.0 if low is given.t_flow_k else -1.0
-            )
+            rows.add(column, Quantity.OUTLET_T, own)
             bounds.append(given.t_flow_k)
         else:
             bound, assumed = with_default(graph, column, choose(is_set(own), own), defaults[column], "K")

@@ -33,6 +33,7 @@ class Memory:
 
     simulation: Simulation | None = None
     chosen: Bools | None = None  # the limits that bound last time, by row and instant
+    excess: Floats | None = None  # of all limits then
     law_changes: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
 
@@ -99,7 +100,10 @@ class TownBlock(HeatBlock):
             for side in (-1e-9, 1e-9)
         ]
         margins = np.maximum(*(self.plan.margins[:, own] for own in interval))
-        return limits.sign[:, None] * (np.minimum(signed.at(t_h), signed.at(t_h, before=True)) - margins)
+        bounds = np.minimum(signed.at(t_h), signed.at(t_h, before=True)) - margins
+        if self.cyclic:
+            bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
+        return limits.sign[:, None] * bounds
 
     def excess_of(self, simulation: Simulation) -> Floats:
         """How far each limit is broken at each instant, in tolerances."""
@@ -134,9 +138,14 @@ class TownBlock(HeatBlock):
         """The worst of each kind at each instant, each broken limit's own worst, and those that bound last time."""
         limits, excess = self.net.limits, self.excess
         chosen, every = np.zeros(excess.shape, bool), np.arange(self.grid.size)
+        risk, before = excess, self.memory.excess
+        if before is not None and before.shape == excess.shape:  # the next step may go as far as the last
+            risk = excess + np.nan_to_num(abs(excess - before), posinf=0)
         for column in np.unique(limits.column):
-            rows = np.flatnonzero(limits.column == column)
-            chosen[rows[np.argsort(-excess[rows], axis=0)[:_WORST]], every] = True
+            rows = np.flatnonzero((limits.column == column) & self.plan.watched)
+            count = _WORST if column != "flow_direction" else 3 * _WORST
+            for score in (excess, risk):
+                chosen[rows[np.argsort(-score[rows], axis=0)[:count]], every] = True
         padded = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)
         peaks = (excess > 0.1) & (excess > padded[:, :-2]) & (excess >= padded[:, 2:])
         if peaks.sum() > 4 * self.grid.size:
@@ -276,6 +285,7 @@ class TownBlock(HeatBlock):
     def remember(self, solution: Solution) -> None:
         """Keeps the limits that bind, or nearly, for the next linearisation."""
         duals = solution.guess.row_duals.get("net_limit", np.zeros(self.chosen.shape))
+        self.memory.excess = self.excess
         self.memory.chosen = self.chosen & (
             (abs(duals) > 1e-7 * abs(duals).max(initial=0)) | (self.excess > -0.5)
         )
