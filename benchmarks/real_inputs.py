@@ -51,7 +51,7 @@ def on_a_market(heat: Any) -> Any:
 
 
 def pegase() -> Any:
-    """case1354pegase without the limits of its 99.999 MVA transformers, with seeded costs, and the small heat net."""
+    """case1354pegase with seeded costs and no limit on its 99.999 MVA transformers, and a small heat net."""
     power, rng = pandapower.networks.case1354pegase(), np.random.default_rng(0)
     power.trafo.loc[np.isclose(power.trafo.sn_mva, 99.999), "max_loading_percent"] = np.nan
     power.poly_cost["cp1_eur_per_mw"] = rng.uniform(10, 60, len(power.poly_cost))
@@ -100,9 +100,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*")
     given = parser.parse_args()
     warnings.simplefilter("ignore")
-    print(
-        "| case | mode | route | verified | rounds of repair | cost, € | CPU s |\n|---|---|---|---|---|---|---|"
-    )
+    print("| case | mode | route | verified | rounds of repair | cost, € | CPU s |\n|" + "---|" * 7)
     for name, (build, mode) in cases(given.data).items():
         if name in given.names or not given.names:
             mn, begun = build(), time.process_time()

@@ -1,4 +1,4 @@
-"""Town cases on pandapipes' `schutterwald_heat` and pandapower's `mv_oberrhein`. Plant and prices are synthetic."""
+"""Town cases on `schutterwald_heat` and `mv_oberrhein`. Plant and prices are synthetic."""
 
 import logging
 from typing import Any
@@ -9,9 +9,9 @@ import pandapipes.networks
 import pandapower as pp
 import pandapower.networks
 import pandas as pd
+from pp_bgm.networks._parts import HEAT, POWER, hourly
 
 import pp_bgm as bgm
-from pp_bgm.networks._parts import HEAT, POWER, hourly
 
 PRICES = (
     70

@@ -1,6 +1,6 @@
 """Building blocks that the bundled cases share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -44,7 +44,7 @@ def twin_pipes(nodes: int, trenches: Iterable[tuple[int, int, float, float]], su
     return net
 
 
-def add_consumers(net: Any, heat_mw: dict[int, float], cooling_k: float = 45.0, **limits: float) -> None:
+def add_consumers(net: Any, heat_mw: Mapping[int, float], cooling_k: float = 45.0, **limits: float) -> None:
     """The paper's consumers, on a net from `twin_pipes`: heat is given, and the flow is steered."""
     for node, peak_mw in heat_mw.items():
         mdot = peak_mw * 1e6 / (4200 * cooling_k)

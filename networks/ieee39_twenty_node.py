@@ -20,10 +20,10 @@ WIND_MW = {3: 700, 15: 700, 26: 600}  # by bus
 CHP_BUSES = (19, 20, 22)
 # Node: the node that feeds it, and km from there.
 FEEDERS = {
-    **{1: (0, 3.0), 2: (1, 2.0), 3: (2, 1.6), 4: (3, 1.2), 5: (4, 0.9), 6: (1, 1.4), 7: (6, 1.0)},
-    **{8: (6, 0.6), 9: (2, 1.8), 10: (9, 0.8), 11: (9, 1.3), 12: (11, 0.7), 13: (3, 1.1), 14: (13, 0.5)},
-    **{15: (13, 0.9), 16: (4, 0.4), 17: (1, 2.2), 18: (17, 0.6), 19: (17, 1.0)},
-}
+    1: (0, 3.0), 2: (1, 2.0), 3: (2, 1.6), 4: (3, 1.2), 5: (4, 0.9), 6: (1, 1.4), 7: (6, 1.0),
+    8: (6, 0.6), 9: (2, 1.8), 10: (9, 0.8), 11: (9, 1.3), 12: (11, 0.7), 13: (3, 1.1), 14: (13, 0.5),
+    15: (13, 0.9), 16: (4, 0.4), 17: (1, 2.2), 18: (17, 0.6), 19: (17, 1.0),
+}  # fmt: skip
 HEAT_MW = {5: 45, 7: 55, 8: 40, 10: 50, 11: 30, 12: 45, 14: 60, 15: 35, 16: 50, 18: 45, 19: 55}  # by node
 
 
@@ -33,7 +33,7 @@ def build() -> Any:
     for number, bus in enumerate(CHP_BUSES):
         ramps = {"max_ramp_up_mw_per_h": 90, "max_ramp_down_mw_per_h": 90}
         gen = pp.create_gen(power, bus, 150, min_p_mw=0, max_p_mw=300, name=f"CHP{number + 1}", **ramps)
-        costs = {"cp0_eur": 400, "cp1_eur_per_mw": 27 + 2 * number, "ch1_eur_per_mw": 4 + number}
+        costs = {"cp0_eur": 400.0, "cp1_eur_per_mw": 27 + 2 * number, "ch1_eur_per_mw": 4 + number}
         costs |= {"cp2_eur_per_mw2": 0.012, "ch2_eur_per_mw2": 0.006}
         corners = [(80, 0), (65, 70), (220, 210), (300, 0)]
         bgm.create_chp(mn, gen, "gen", heat_element=0, corners_mw=corners, name=f"CHP{number + 1}", **costs)

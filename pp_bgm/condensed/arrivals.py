@@ -29,7 +29,7 @@ class Moved:
 
 
 class Arrivals:
-    """The enthalpy at some (pipe, share of the way, instant) is `operator` times the spots', plus `offset`."""
+    """The enthalpy at each (pipe, share of the way, instant): `operator` times the spots', plus `offset`."""
 
     def __init__(
         self,

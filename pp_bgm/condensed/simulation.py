@@ -10,7 +10,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.heat import Demand
 from pp_bgm.condensed.anderson import fixed_point
 from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
-from pp_bgm.condensed.flows import solve_flows
+from pp_bgm.condensed.flows import Flows, solve_flows
 from pp_bgm.condensed.grid import Grid
 from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.reduction import Network
@@ -41,6 +41,9 @@ class Inputs:
 class Simulation:
     """`near` is an earlier simulation of the same net on the same grid, to start from."""
 
+    arriving: Floats  # the enthalpy at each consumer's inlet
+    flows: Flows
+
     def __init__(
         self,
         network: Network,
@@ -70,7 +73,7 @@ class Simulation:
         self._run(self.levels())
 
     def levels(self, upto: Ints | None = None) -> list[Ints]:
-        """Flattened (spot, instant) in the order of the flow; with `upto`, only what those spots depend on."""
+        """Flattened (spot, instant) in the order of the flow; with `upto`, only as far as those spots."""
         needed = np.ones(len(self._depth), bool) if upto is None else self.thermal.upstream(upto)
         spots = [np.flatnonzero(needed & (self._depth == depth)) for depth in range(2, self._depth.max() + 1)]
         return [self.flat(own) for own in spots if len(own)]
@@ -118,7 +121,7 @@ class Simulation:
     def correction(self, short: Floats) -> Floats:
         """About the flow that makes up a shortfall shaped (consumers with a law, instants, ...).
 
-        More flow brings more heat by itself. If it lasts, it also brings water that has cooled less on its way.
+        More flow brings more heat by itself. If it lasts, it also brings water that has cooled less.
         """
         lasting, passing = (
             x.reshape(x.shape + (1,) * (short.ndim - 2)).astype(short.dtype)
@@ -183,7 +186,7 @@ class Simulation:
         )
 
     def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> Any:
-        """A matrix over (row, instant) that joins each instant to itself alone. `values` is by entry and instant."""
+        """A matrix over (row, instant) that joins each instant to itself, by entry and instant."""
         size = self.grid.size
         data = np.broadcast_to(values, (len(rows), size)).ravel()
         return sp.csr_array((data, (self.flat(rows), self.flat(columns))), (height * size, width * size))

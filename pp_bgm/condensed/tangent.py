@@ -1,5 +1,6 @@
 """How a simulation changes with its set points: forward for the controls, backward for prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -81,7 +82,7 @@ class Tangent:
         return (local + placed @ by_mdot).astype(_SINGLE), (placed @ by_total).astype(_SINGLE)
 
     def _law_step(self) -> None:
-        """Each law's shortfall changes by heat - cooling·flow - per_inlet·inlet, where its valve can follow."""
+        """Each law's shortfall changes by heat - cooling·flow - per_inlet·inlet, where its valve is free."""
         of, law = self.of, self.of.law
         free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
         by_return = (of.network.net.consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
@@ -124,10 +125,9 @@ class Tangent:
         total = self.of.grid.integrated(mdot.reshape(-1, self._size, count)).reshape(-1, count)
         return mdot, total, unknown[chords:].reshape(-1, count)
 
-    def forward(
-        self, enthalpy: Floats, mdot: Floats, lift_bar: Floats, heat_w: Floats, guess: Floats | None
-    ) -> tuple[Change, Floats]:
-        """For changes of the inputs shaped (rows · instants, directions). Also gives those of the laws' flows."""
+    def forward(self, inputs: Sequence[Floats], guess: Floats | None) -> tuple[Change, Floats]:
+        """For changes of the first four Inputs, as (rows · instants, directions). Also gives the laws'."""
+        enthalpy, mdot, lift_bar, heat_w = inputs
         of, count = self.of, enthalpy.shape[1]
         sources, consumers = len(enthalpy), slice(len(enthalpy), len(enthalpy) + len(heat_w))
         by_heat = self._by_heat.reshape(-1, 1).astype(_SINGLE) * heat_w

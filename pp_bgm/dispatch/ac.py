@@ -2,20 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.power import PowerNet
-from pp_bgm.case.state import result_key
 from pp_bgm.dispatch.repair import Check
 from pp_bgm.dispatch.solving import Job, Solved
 from pp_bgm.model.plan import Plan
 from pp_bgm.numerics.curves import Curves, locate
-from pp_bgm.results.schedule import Schedule, Track
+from pp_bgm.results.schedule import Schedule
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
@@ -23,7 +21,6 @@ from pp_bgm.validation.power_engines import ac_overloads, diverged, slack_buses
 from pp_bgm.validation.report import failure
 from pp_bgm.validation.verdict import Verdict
 from pp_bgm.writers.playing import Study
-from pp_bgm.writers.power_series import LOSSES
 
 _SETTLED = 0.02  # of the greatest losses: what the slacks may still have to pick up
 _NEAR = 0.9  # of a limit: lines loaded beyond this get a margin
@@ -41,7 +38,6 @@ def ac_check(job: Job, mn: Any) -> Check:
         solved: Solved, schedule: Schedule, _: Verdict
     ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
         plan, count = solved.plan, solved.plan.time.degree + 1
-        _record_losses(schedule, case.power, plan.losses_mw)
         t_h = np.append(plan.time.points(np.arange(count) / count).ravel(), case.horizon.hours)
         try:
             flows = PowerFlows(Study(mn, case, schedule, signals), t_h, dc=False)
@@ -70,16 +66,6 @@ def ac_check(job: Job, mn: Any) -> Check:
 
 def _unchanged(plan: Plan) -> Plan:
     return plan
-
-
-def _record_losses(schedule: Schedule, power: PowerNet, losses_mw: Curves | None) -> None:
-    """Adds them to the schedule as `res_bus.pl_mw`, without which a DC flow could not reproduce it."""
-    if losses_mw is not None:
-        rows, first = np.unique(power.grid.bus_row, return_index=True)
-        by_bus = np.zeros((len(power.grid.bus_row), *losses_mw.coefficients.shape[1:]))
-        by_bus[first[rows >= 0]] = losses_mw.coefficients[rows[rows >= 0]]
-        track = Track(power.grid.bus_index, Curves(losses_mw.edges_h, by_bus))
-        cast(dict[str, Track], schedule.tracks)[result_key(f"{power.name}.bus", LOSSES)] = track
 
 
 def _unsettled(flows: PowerFlows) -> list[Violation]:

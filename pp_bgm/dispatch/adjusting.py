@@ -30,7 +30,7 @@ _FINEST_SHARE = 1 / 16  # of a heat interval, for the plant's
 
 
 class Errors:
-    """One solution beside its replay. Each method gives the next plan, or None if it has nothing to change."""
+    """One solution beside its replay. Each method gives the next plan, or None if it changes nothing."""
 
     def __init__(self, solved: Solved, block: HeatBlock, schedule: Schedule, field: HeatField) -> None:
         self.solved, self.block, self.field = solved, block, field
@@ -43,11 +43,11 @@ class Errors:
         self._miss = self._miss_mw / (HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9))
 
     def _compare(self, schedule: Schedule) -> tuple[Floats, Floats]:
-        """For each limit and interval, how much nearer the replay comes to it than the model, and how near."""
+        """By limit and interval, how much nearer the replay comes to it than the model, and how near."""
         block, heat, t_h = self.block, self.heat, self.field.t_h
         real, at_margin = excess(block.net, self.field), -heat.margins[:, locate(heat.time.edges_h, t_h)[0]]
         if isinstance(block, TownBlock):  # it limits samples, so only the gaps between them are in error
-            sampled = block.excess_of(block.simulate(self.solved.solution)) * self._tolerance
+            sampled = block.limits.excess(block.simulate(self.solved.solution)) * self._tolerance
             errors, given = real - at_margin, heat.time.peaks(block.grid.t_h, sampled) - heat.margins
         else:
             believed = excess(block.net, scheduled_field(block.net, schedule, t_h))
@@ -70,7 +70,7 @@ class Errors:
             self.heat = replace(self.heat, network=network)
 
     def steadier(self) -> Plan | None:
-        """Water that crept into a pipe for hours and rushes out in minutes makes a front that nothing follows."""
+        """Water that crept into a pipe for hours and rushes out in minutes makes a sharp front."""
         mdot = np.maximum(self.field.mdot_kg_per_s, 0)
         sent = mdot[self.block.net.sources.branch].sum(axis=0)
         flows = mdot[self.block.net.limits.at[self._turning]]
@@ -111,7 +111,7 @@ class Errors:
         return self._afresh(replace(self.heat, rate_k_per_h=slower[0]))
 
     def tighter(self, end_gain_k: float, *, split: bool) -> Plan:
-        """Each limit by the model's error in each interval, and the plant's heat by the projection of its miss."""
+        """Each limit by the model's error, and the plant's heat by the projection of its miss."""
         plan, heat = self._finer_plant() if split else self.plan, self.heat
         heat = replace(
             heat,
@@ -130,7 +130,7 @@ class Errors:
         )
 
     def _finer_plant(self) -> Plan:
-        """Halves the plant's intervals where the heat that the net takes changes faster than they can follow."""
+        """Halves the plant's intervals where the net's heat changes faster than they can follow."""
         plan, time, coarse = self.plan, self.plan.time, self.heat.time
         while True:
             middles = time.points(np.array([0.5])).ravel()

@@ -35,7 +35,7 @@ def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
 
 
 def try_turning(case: Case, attempt: Attempt, dispatch: Callable[[Case, float], Attempt]) -> Attempt:
-    """Solves again with the pipes turned round that were held most of the time, and keeps the better schedule.
+    """Solves again with the pipes turned round that were held most of the time, and keeps the better.
 
     `dispatch` is given the cost to beat, and raises where its first solve does not.
     """

@@ -44,8 +44,8 @@ def merged(violations: list[Violation]) -> list[Violation]:
     worst: dict[tuple, Violation] = {}
     for found in sorted(violations, key=lambda found: -found.size):
         kept = worst.setdefault((found.table, found.index, found.limit), found)
-        span = {"start_h": min(kept.start_h, found.start_h), "end_h": max(kept.end_h, found.end_h)}
-        worst[found.table, found.index, found.limit] = replace(kept, **span)
+        start_h, end_h = min(kept.start_h, found.start_h), max(kept.end_h, found.end_h)
+        worst[found.table, found.index, found.limit] = replace(kept, start_h=start_h, end_h=end_h)
     return list(worst.values())
 
 

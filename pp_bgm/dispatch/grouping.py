@@ -6,13 +6,19 @@ from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.reduction import Network
 
-TOWN_GROUPS = 2
+_AFFORDED = 800  # groups times merged pipes times days: a step's time grows with their product
+_FEWEST, _MOST = 2, 12
 
 
-def group_flows(network: Network, most: int | None, condensed: bool) -> tuple[Ints, list[Finding]]:
+def afforded_groups(network: Network, hours: float) -> int:
+    """How many groups the condensed route steers unless it is told otherwise."""
+    return int(np.clip(_AFFORDED / max(len(network.thermal.chains), 1) / max(hours / 24, 1), _FEWEST, _MOST))
+
+
+def group_flows(network: Network, most: int | None) -> tuple[Ints, list[Finding]]:
     """Joins consumers' groups into `most`, by how long their water is under way. Plants keep their own."""
     net, thermal = network.net, network.thermal
-    groups, most = net.flows.group.copy(), most or (TOWN_GROUPS if condensed else None)
+    groups = net.flows.group.copy()
     rows = np.flatnonzero((groups >= 0) & ~np.isin(groups, groups[net.flows.feeds]))
     names, group = np.unique(groups[rows], return_inverse=True)
     if most is None or len(names) <= most:

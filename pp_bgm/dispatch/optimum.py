@@ -106,8 +106,8 @@ def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
             )
         if solved.outcome.status == "stopped":
             raise NotConverged(
-                f"{solved.solver} stopped without an optimum: {solved.outcome.message}. Try another interval or "
-                "degree, or raise its limits in solver_options."
+                f"{solved.solver} stopped without an optimum: {solved.outcome.message}. Try another "
+                "interval or degree, or raise its limits in solver_options."
             )
     raise InputError(
         "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "

@@ -10,7 +10,7 @@ from pp_bgm.case.heat import Demand, HeatNet, Quantity
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.case.time import duration_h
-from pp_bgm.dispatch.grouping import group_flows
+from pp_bgm.dispatch.grouping import afforded_groups, group_flows
 from pp_bgm.dispatch.options import Options
 from pp_bgm.model.heat.full import pipes_of
 from pp_bgm.model.pipes import METHODS
@@ -115,9 +115,11 @@ def _heat_plan(
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
     )
     condensed = options.route == "condensed" or (
-        options.route == "auto" and options.method == "bgm" and (large or switches.any())
+        options.route == "auto" and options.method == "bgm" and bool(large or switches.any())
     )
-    groups, notes = group_flows(network, options.flow_groups, condensed)
+    groups, notes = group_flows(
+        network, options.flow_groups or (afforded_groups(network, hours) if condensed else None)
+    )
     if condensed:
         return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
     return replace(plan, groups=groups, pipes=pipes), notes
@@ -138,7 +140,7 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
 
 
 def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
-    """Margins that keep water moving where it could turn round. Where it stands, it cools into a sharp front."""
+    """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
     limits = network.net.limits
     margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.column == "flow_direction")
     margins[rows] = -LEAST_SHARE * time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)

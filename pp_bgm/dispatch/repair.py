@@ -211,6 +211,6 @@ def _notes(attempt: Attempt) -> list[Finding]:
     plan, notes = attempt.solved.plan, []
     if plan.heat is not None and np.isfinite(plan.heat.rate_k_per_h):
         notes.append(
-            f"Source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h: faster ones would not hold."
+            f"Source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h, as faster fronts break."
         )
     return [Finding(note, severity="assumption") for note in notes]

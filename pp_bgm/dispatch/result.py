@@ -149,7 +149,7 @@ class Result:
         return self.mean(key, step).mul(np.diff(self._steps_h(step, 1)), axis=0)
 
     def coefficients(self, key: str) -> Floats:
-        """Bernstein coefficients shaped (elements, intervals, degree + 1), in the order of `sample`'s columns."""
+        """Bernstein coefficients shaped (elements, intervals, degree + 1), ordered as `sample`'s columns."""
         track = self._schedule[key]
         if track.magnitude:
             raise InputError(

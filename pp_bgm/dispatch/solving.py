@@ -106,8 +106,9 @@ class Job:
         name = solvers.choose(program, None if forced else self.options.solver)
         if program.integer.any() and not (name == "highs" and program.is_linear):
             assert form is not None
+            variable = form.variables[int(np.argmax(program.integer))]
             raise InputError(
-                f"The callback's variable {form.variables[int(np.argmax(program.integer))].name!r} is an integer, "
+                f"The callback's variable {variable.name!r} is an integer, "
                 'which only HiGHS takes, in a linear program. Use mode="CF-VT" and linear costs, or name a '
                 "Pyomo solver that can in `solver=`."
             )

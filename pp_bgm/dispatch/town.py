@@ -1,4 +1,4 @@
-"""The condensed route's loop: solve the plant and the grid with the net linearised, move, and linearise again.
+"""The condensed route's loop: solve plant and grid with the net linearised, move, and linearise again.
 
 Each control moves within its own reach. That shrinks where the control turns back or stops short of it, so
 the steps close in on an optimum that lies between the limits as well as on one that lies at them.

@@ -21,7 +21,7 @@ from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import filled, heat_tracks
-from pp_bgm.results.power_tracks import power_tracks
+from pp_bgm.results.power_tracks import loss_track, power_tracks
 from pp_bgm.results.schedule import Schedule, Track
 
 HEAT_PRICE = "lam_heat_eur_per_mwh"
@@ -50,6 +50,8 @@ class Built:
         powers = solution(self.site.unit_mw), solution(self.grid.fixed_mw), self.grid.injection_mw(solution)
         tracks |= power_tracks(case.power, case.indices, *(time.curves(mw) for mw in powers))
         tracks |= self._power_prices(solution)
+        if self.ledger.plan.losses_mw is not None:
+            tracks |= loss_track(case.power, self.ledger.plan.losses_mw)
         if self.heat is not None and self.plant_mw is not None:
             source_w = time.curves(solution(self.plant_mw) * 1e6)
             tracks |= heat_tracks(self.heat.net, case.indices, unfold(self.heat, solution), source_w)

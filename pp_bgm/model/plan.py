@@ -36,7 +36,7 @@ class HeatPlan:
 
 @dataclass(frozen=True, eq=False)
 class Recourse:
-    """A case that the plant and the grid must also be able to serve, with the same set points and switching."""
+    """A case that plant and grid must also be able to serve, with the same set points and switching."""
 
     heat_mw: Curves | None  # on top of each source's heat
     wind_share: float  # of the wind on offer

@@ -51,14 +51,14 @@ def heat_tracks(
         for column, values in _columns(net, curves, table.rpartition(".")[2], rows):
             parts[table, column].append((net.branches.index[rows], Curves(edges_h, values)))
     sign = np.where(np.char.endswith(net.branches.table.astype(str), "heat_exchanger"), -1, 1)
-    for column, branch, values in (
+    for column, branch, own in (
         ("qext_w", net.sources.branch, source_w.scaled(sign[net.sources.branch])),
         ("qext_w", net.consumers.branch, curves.heat_w),
         (GIVEN_RETURN, net.consumers.branch, curves.treturn_k),
         (GIVEN_COOLING, net.consumers.branch, curves.deltat_k),
     ):
         for table, rows in Elements(net.branches.table[branch], branch).tables().items():
-            parts[table, column].append((net.branches.index[branch[rows]], values.take(rows)))
+            parts[table, column].append((net.branches.index[branch[rows]], own.take(rows)))
     for (table, column), found in parts.items():
         tracks[result_key(table, column)] = filled(
             indices[table], found, 0.0 if column.startswith(_FLOWS) else np.nan

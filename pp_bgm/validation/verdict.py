@@ -89,7 +89,7 @@ def stored_j(net: HeatNet, state: State) -> float:
 
 
 def plant_misses(net: HeatNet, schedule: Schedule, field: HeatField) -> list[Violation]:
-    """Where the net takes other heat from a plant than is scheduled, by more than 2 % of that plant's peak."""
+    """Where the net takes other heat from a plant than is scheduled, by more than 2 % of its peak."""
     branch, scheduled_mw = net.sources.branch, source_heat_w(net, schedule, field.t_h) / 1e6
     peak_mw = abs(scheduled_mw).max(axis=1)
     tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
@@ -108,7 +108,7 @@ def plant_misses(net: HeatNet, schedule: Schedule, field: HeatField) -> list[Vio
 def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
     """What the plants' misses cost, at each source's marginal price of heat.
 
-    A price that a soft limit or a solver without multipliers spoils is held to ten times the mean cost of heat.
+    Where a solver gives no price it is the mean cost of heat. A soft limit's is held to ten times that.
     """
     branch, t_h = net.sources.branch, field.t_h
     scheduled_mw = source_heat_w(net, schedule, t_h) / 1e6

@@ -9,9 +9,9 @@ import pandapower as pp
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
+from pp_bgm.results.power_tracks import LOSSES
 from pp_bgm.writers.playing import Study, copy_of, log, play
 
-LOSSES = "pl_mw"  # the column of `res_bus` with the AC losses that a schedule provides for
 _SET = ("gen", "sgen", "load", "storage")
 _OURS = (  # table and result column, and the table in which each appears in the copy
     ("electric_boiler", "p_mw", "load"),

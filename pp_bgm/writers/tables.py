@@ -12,7 +12,7 @@ from pp_bgm.results.schedule import Schedule
 
 
 def fill_tables(mn: Any, schedule: Schedule, t_h: float) -> None:
-    """A table's usual columns that a dispatch does not give, such as voltages, become NaN. All or none is written."""
+    """Usual columns that a dispatch does not give, such as voltages, become NaN. All or none is written."""
     columns: dict[str, dict[str, pd.Series]] = defaultdict(dict)
     for key, track in schedule.tracks.items():
         table, column = split_key(key)

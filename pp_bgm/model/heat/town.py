@@ -3,6 +3,7 @@
 Only the limits that are nearest to binding at each instant are in the program.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,17 +12,17 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.state import State
 from pp_bgm.condensed import Grid, Inputs, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
+from pp_bgm.model.heat.town_limits import Choice, TownLimits
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.bernstein import gauss
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_WORST = 2  # limits of one kind that join the program at each instant
-_NEAR = 100  # tolerances from its bound, within which a limit may be chosen
 _DIRECTIONS = 24  # differentiated at a time, which bounds the memory
 _PROBES = 12  # along each pipe, for the heat that it holds at the end
 _NEGLIGIBLE = 1e-4  # of a row's greatest derivative
@@ -32,8 +33,8 @@ class Memory:
     """What one linearisation leaves to the next, to start from."""
 
     simulation: Simulation | None = None
-    chosen: Bools | None = None  # the limits that bound last time, by row and instant
-    excess: Floats | None = None  # of all limits then
+    start: State | None = None  # of that simulation
+    choice: Choice | None = None  # with only the limits that bound
     law_changes: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
 
@@ -56,8 +57,10 @@ class TownBlock(HeatBlock):
         at_centre = model.terms.values(model.column("start"))
         self.simulation = self.simulate(lambda expression: expression.value(at_centre))
         self._tangent = Tangent(self.simulation)
-        self.excess = self.excess_of(self.simulation)
-        self.chosen = self._choose()
+        demand_w = self.simulation.inputs.heat_w
+        self.limits = TownLimits(plan, self.grid, demand_w)
+        self._choice = self.limits.choose(self.simulation, self.memory.choice)
+        self.chosen = self._choice.chosen
         self._outputs = {
             "heat": self._heat(),
             "pumping": self._pumping(),
@@ -76,7 +79,7 @@ class TownBlock(HeatBlock):
         if not self.cyclic:
             self.hold_heat(linear["gain"])
 
-    def simulate(self, value: Any) -> Simulation:
+    def simulate(self, value: Callable[[Expr], Floats]) -> Simulation:
         """At the controls that `value` gives expressions for."""
         steering, near = self.steering, self.memory.simulation
         steered = (
@@ -85,76 +88,26 @@ class TownBlock(HeatBlock):
         inputs = Inputs(
             *(part @ self._sampling.T for part in (*steered, steering.deltat_k, steering.treturn_k))
         )
-        if near is not None and near.network is self.plan.network and near.inputs.close_to(inputs):
+        start, self.memory.start = self.memory.start, self.ledger.plan.start
+        if (
+            near
+            and near.network is self.plan.network
+            and start is self.memory.start
+            and near.inputs.close_to(inputs)
+        ):
             return near
         near = near if near is not None and near.grid.size == self.grid.size else None
         self.memory.simulation = Simulation(self.plan.network, self.grid, inputs, self._start, near)
         return self.memory.simulation
-
-    def _bounds(self) -> Floats:
-        """At the instants, tightened by the margins. On a step the tighter side counts."""
-        limits, t_h = self.net.limits, self.grid.t_h
-        signed = limits.bound.scaled(limits.sign)
-        interval = [
-            np.clip(np.searchsorted(self.time.edges_h, t_h + side) - 1, 0, self.time.intervals - 1)
-            for side in (-1e-9, 1e-9)
-        ]
-        margins = np.maximum(*(self.plan.margins[:, own] for own in interval))
-        bounds = np.minimum(signed.at(t_h), signed.at(t_h, before=True)) - margins
-        if self.cyclic:
-            bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
-        return limits.sign[:, None] * bounds
-
-    def excess_of(self, simulation: Simulation) -> Floats:
-        """How far each limit is broken at each instant, in tolerances."""
-        limits, bounds = self.net.limits, self._bounds()
-        values, thermal = self._values(simulation), limits.thermal
-        bounds[thermal] = self.thermal.enthalpy(bounds[thermal])
-        excess = limits.sign[:, None] * (values - bounds) / limits.tolerance[:, None]
-        drawn = simulation.flow(np.maximum(limits.drawing, 0))
-        dry = (limits.drawing >= 0)[:, None] & (drawn <= 1e-3 * drawn.mean(axis=1, keepdims=True))
-        return np.where(dry | ~self.plan.watched[:, None], -np.inf, excess)
 
     def unforeseen(self, simulation: Simulation, solution: Solution) -> float:
         """The worst excess in a simulation, in tolerances, beyond what the program let that limit give."""
         limits, given = self.net.limits, np.zeros(self.chosen.shape)
         for slack in self._slacks:
             given += solution(slack.amount) / limits.tolerance[:, None]
-        excess = self.excess_of(simulation)
+        excess = self.limits.excess(simulation)
         hopeless = given.max(axis=0, initial=0)  # at such an instant, other limits may well be broken too
         return float((excess - 1.05 * np.where(self.chosen, given, hopeless)).max(initial=0))
-
-    def _values(self, simulation: Simulation) -> Floats:
-        limits, flows = self.net.limits, simulation.flows
-        values, others = np.zeros((len(limits), self.grid.size)), ~limits.thermal
-        values[~others] = simulation.enthalpy[self.thermal.limited(np.flatnonzero(~others))]
-        form = self.hydraulics.measures(limits.quantity[others], limits.at[others])
-        values[others] = form(
-            flows.mdot, simulation.inputs.lift_bar, flows.unknown[len(self.hydraulics.chords) :]
-        )
-        return values
-
-    def _choose(self) -> Bools:
-        """The worst of each kind at each instant, each broken limit's own worst, and those that bound last time."""
-        limits, excess = self.net.limits, self.excess
-        chosen, every = np.zeros(excess.shape, bool), np.arange(self.grid.size)
-        risk, before = excess, self.memory.excess
-        if before is not None and before.shape == excess.shape:  # the next step may go as far as the last
-            risk = excess + np.nan_to_num(abs(excess - before), posinf=0)
-        for column in np.unique(limits.column):
-            rows = np.flatnonzero((limits.column == column) & self.plan.watched)
-            count = _WORST if column != "flow_direction" else 3 * _WORST
-            for score in (excess, risk):
-                chosen[rows[np.argsort(-score[rows], axis=0)[:count]], every] = True
-        padded = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)
-        peaks = (excess > 0.1) & (excess > padded[:, :-2]) & (excess >= padded[:, 2:])
-        if peaks.sum() > 4 * self.grid.size:
-            peaks &= excess >= np.sort(excess[peaks])[-4 * self.grid.size]
-        chosen |= peaks
-        if self.memory.chosen is not None and self.memory.chosen.shape == chosen.shape:
-            chosen |= self.memory.chosen
-        chosen[:, -1] &= not self.cyclic
-        return chosen & (excess > -_NEAR * np.where(limits.thermal, 2, 0.5)[:, None])
 
     def _flow_times(self, branch: Ints, factor: Floats) -> Any:
         """Weights on the streams: each branch's flow times a factor, by instant."""
@@ -218,7 +171,7 @@ class TownBlock(HeatBlock):
         )
         placed = sp.eye_array(len(rows), format="csr", dtype=np.float32)[:, others]
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})
-        return _Output(self._values(self.simulation)[self.chosen], weights)
+        return _Output(self.limits.values(self.simulation)[self.chosen], weights)
 
     def _gain(self) -> _Output:
         """Of each pipe's mean enthalpy."""
@@ -260,7 +213,7 @@ class TownBlock(HeatBlock):
                 guess = self.memory.law_changes.get(span)
                 guess = guess if guess is not None and len(guess) == self.simulation.law_mdot.size else None
                 directions = [part[:, slice(*span)].toarray(order="C") for part in inputs]
-                change, self.memory.law_changes[span] = self._tangent.forward(*directions, guess=guess)
+                change, self.memory.law_changes[span] = self._tangent.forward(directions, guess)
                 for name, own in weights.items():
                     slopes[name][:, slice(*span)] = own.times(change)
         step = unknowns - unknowns.value(at_centre)
@@ -277,7 +230,7 @@ class TownBlock(HeatBlock):
     def _add_limits(self, values: Expr) -> None:
         """Shaped by all limits and instants, so that the user's names stay with their rows."""
         body = values.scatter(np.flatnonzero(self.chosen), self.chosen.size).reshape(*self.chosen.shape)
-        bounds, label = self.sides(np.arange(len(self.chosen)), self._bounds(), self.chosen)
+        bounds, label = self.sides(np.arange(len(self.chosen)), self.limits.bounds, self.chosen)
         before = len(self.ledger.slacks)
         self.ledger.limit("net_limit", body, bounds, label, self.grid.t_h, soft=True, priced=True)
         self._slacks = self.ledger.slacks[before:]
@@ -285,10 +238,8 @@ class TownBlock(HeatBlock):
     def remember(self, solution: Solution) -> None:
         """Keeps the limits that bind, or nearly, for the next linearisation."""
         duals = solution.guess.row_duals.get("net_limit", np.zeros(self.chosen.shape))
-        self.memory.excess = self.excess
-        self.memory.chosen = self.chosen & (
-            (abs(duals) > 1e-7 * abs(duals).max(initial=0)) | (self.excess > -0.5)
-        )
+        binds = (abs(duals) > 1e-7 * abs(duals).max(initial=0)) | (self._choice.excess > -0.5)
+        self.memory.choice = Choice(self._choice.excess, self.chosen & binds)
 
     def solved(self, solution: Solution) -> Solved:
         simulation, fit = self.simulate(solution), self.grid.fitting(self.time).T

@@ -59,7 +59,7 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
 
 
 def _points(block: HeatBlock) -> tuple[Ints, Floats]:
-    """An odd number of evenly spaced positions along each branch that holds water, about eight an interval."""
+    """An odd number of even positions along each branch that holds water, about eight an interval."""
     thermal = block.thermal
     holding = np.flatnonzero(thermal.branch_kg > 0)
     theta = thermal.branch_kg / np.maximum(block.plan.network.mdot, 1e-9) / 3600 / block.time.dt_h.min()

@@ -1,4 +1,4 @@
-"""Ways to discretise eq. (21): the Bernstein-Galerkin method, and the rivals that the paper measures it by."""
+"""Ways to discretise eq. (21): the Bernstein-Galerkin method, and its rivals in the paper."""
 
 from pp_bgm.model.pipes.galerkin import FiniteDifference, Galerkin, Steady
 from pp_bgm.model.pipes.method import PipeMethod
