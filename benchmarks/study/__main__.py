@@ -9,7 +9,12 @@ from benchmarks.study.output import Output
 from benchmarks.study.runs import Bench
 
 NEEDING_DATA = {"measured": measured.run, "destest": destest.run}
-DISPATCHING = {"cases": cases.run, "methods": speed.compare_methods, "speed": speed.measure_targets}
+DISPATCHING = {
+    "cases": cases.run,
+    "methods": speed.compare_methods,
+    "phases": speed.measure_phases,
+    "pandapipes": speed.refine_pandapipes,
+}
 PARTS = ("pipe", *NEEDING_DATA, *DISPATCHING)
 
 
@@ -31,7 +36,7 @@ def main(words: Sequence[str] | None = None) -> None:
         parser.error(f"--data is {given.data}, which is no folder.")
     given.out.mkdir(parents=True, exist_ok=True)
     out = Output(given.out)
-    with Bench() as bench:
+    with Bench(repeats=1 if given.quick else 3) as bench:
         for part in given.parts or PARTS:
             if part == "pipe":
                 single_pipe.run(out, given.quick)

@@ -99,7 +99,7 @@ def _temperatures(results: dict[str, Result]) -> Figure:
         for ax, side in zip(row, ("supply", "return"), strict=True):
             plot.temperatures(mn, result, side, ax=ax)
             ax.set_title(f"{name}: {side}", loc="left", fontsize="medium")
-            if name != "BGM":
+            if ax is not axes[0, 1]:
                 ax.get_legend().remove()
     return figure
 
@@ -112,5 +112,6 @@ def _surfaces(result: Result) -> Figure:
         t_h, share = np.meshgrid(_hours(frame), frame.columns, indexing="ij")
         ax.plot_surface(t_h, share, frame.to_numpy() - ZERO_C, cmap="coolwarm", rcount=145, antialiased=False)
         ax.set(title=names[index], xlabel="time (h)", ylabel="share of the length", zlabel="°C")
-        ax.set_box_aspect((1.6, 1, 0.7), zoom=0.95)
+        ax.set(xticks=range(0, 25, 6), yticks=(0, 0.5, 1), zticks=range(90, 121, 10))
+        ax.set_box_aspect((1.6, 1, 0.7), zoom=1.05)
     return figure

@@ -19,6 +19,7 @@ from pp_bgm.dispatch.result import Result
 
 SMALL, LARGE = "six_bus_six_node", "ieee39_twenty_node"
 LIMIT_S = 600
+_BRIEF_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -105,9 +106,13 @@ def _prepare() -> None:
 
 
 class Bench:
-    """Runs each setting once, and gives up on one that takes more than LIMIT_S by the clock."""
+    """Keeps each setting's run, and gives up on one that takes more than LIMIT_S by the clock.
 
-    def __init__(self) -> None:
+    A brief run's time is noisy, so it is the best of `repeats`.
+    """
+
+    def __init__(self, repeats: int) -> None:
+        self._repeats = repeats
         self._pool: Any = None
         self._runs: dict[Setting, Run] = {}
 
@@ -132,14 +137,19 @@ class Bench:
             self._stop()
             return None
 
+    def _once(self, setting: Setting) -> Run:
+        return self.call(_dispatch, setting) or Run(setting, failure=f"over {LIMIT_S} s")
+
     def run(self, setting: Setting) -> Run:
         if setting not in self._runs:
-            self._runs[setting] = self.call(_dispatch, setting) or Run(setting, failure=f"over {LIMIT_S} s")
+            runs = [self._once(setting)]
+            if runs[0].cpu_s < _BRIEF_S:
+                runs += [self._once(setting) for _ in range(self._repeats - 1)]
+            self._runs[setting] = min(runs, key=lambda run: run.cpu_s)
             print(*self._runs[setting].row().values(), file=sys.stderr, flush=True)
         return self._runs[setting]
 
     def alone(self, setting: Setting) -> Run:
         """In a new process, so that the peak memory is this run's."""
         self._stop()
-        self._runs.pop(setting, None)
-        return self.run(setting)
+        return self._once(setting)

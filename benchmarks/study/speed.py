@@ -15,7 +15,6 @@ _GAPS_PERCENT = (0.5, 0.1)
 _RIVAL_INTERVALS = ("4h", "3h", "2h", "1h", "30min", "15min", "5min")
 _BGM_INTERVALS = {2: ("4h", "3h", "2h", "1h"), 3: ("4h", "3h", "2h", "1h", "30min")}
 _PANDAPIPES_STEPS, _PANDAPIPES_K = ("15min", "5min", "2min", "1min", "30s", "15s"), 0.2
-_TOO_FINE = {(LARGE, "5min"), (LARGE, "30min", "bgm")}  # minutes each, and never the cheapest
 
 
 def _ladder(case: str, quick: bool) -> list[Setting]:
@@ -30,7 +29,6 @@ def _ladder(case: str, quick: bool) -> list[Setting]:
     settings += [Setting(case, "steady", interval) for interval in ("2h", "1h", "15min")]
     if quick:
         return [each for each in settings if each.interval == "4h" and each.degree == 3]
-    settings = [s for s in settings if not {(case, s.interval), (case, s.interval, s.method)} & _TOO_FINE]
     return [*settings, Setting(case, route="condensed")]
 
 
@@ -69,7 +67,9 @@ def compare_methods(out: Output, bench: Bench, quick: bool) -> None:
                 ax.plot(line.cpu_s[~line.verified], line[column][~line.verified], "kx")
         above.set(xscale="log", yscale="log")
         below.set_yscale("symlog", linthresh=0.1)
-        below.xaxis.set_major_formatter("{x:g}")
+        below.set_ylim(bottom=-0.01)
+        for axis in (above.yaxis, below.yaxis, below.xaxis):
+            axis.set_major_formatter("{x:g}")
         label(above, case, "", "largest error (K)")
         label(below, "", "CPU time to the judged result (s)", "cost above the best (%)")
     legend(figure, axes[0, 0])
@@ -105,16 +105,24 @@ def _simulate(case: str, result: Result, step: str) -> dict[str, Any]:
     }
 
 
-def measure_targets(out: Output, bench: Bench, quick: bool) -> None:
-    day = Setting(SMALL, interval="4h", degree=2) if quick else Setting(LARGE)
+def _day(quick: bool) -> Setting:
+    return Setting(SMALL, interval="4h") if quick else Setting(LARGE)
+
+
+def measure_phases(out: Output, bench: Bench, quick: bool) -> None:
+    day = _day(quick)
     settings = [day, replace(day, through_pyomo=True), replace(day, days=2 if quick else 7)]
     settings += [] if quick else [replace(each, case=SMALL) for each in settings]
     runs = [bench.run(each) if quick else bench.alone(each) for each in settings]
     out.table("phases", pd.DataFrame(map(_phases, runs)))
-    rows = []
+
+
+def refine_pandapipes(out: Output, bench: Bench, quick: bool) -> None:
+    """Until it is within 0.2 K of the replay, or takes too long."""
+    day, rows = bench.run(_day(quick)), []
     for step in ("2h",) if quick else _PANDAPIPES_STEPS:
-        row = bench.call(_simulate, day.case, runs[0].result, step)
-        rows.append(row or {"step": step})
-        out.table("pandapipes", pd.DataFrame(rows))
+        row = bench.call(_simulate, day.setting.case, day.result, step)
+        rows.append((row or {"step": step}) | {"dispatch_cpu_s": day.cpu_s})
         if row is None or row["off_replay_k"] <= _PANDAPIPES_K:
             break
+    out.table("pandapipes", pd.DataFrame(rows))
