@@ -122,8 +122,8 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
         prices = np.nan_to_num(track.means(edges_h)[track.rows(np.array([index]))[0]], nan=mean).clip(
             -10 * mean, 10 * mean
         )
-        if schedule.start is not None:  # units that are held at their start make the first price a penalty
-            prices[0] = np.median(prices)
+        if schedule.start is not None:  # units that are held at their start turn a price into a penalty
+            prices[abs(prices) >= 10 * mean] = np.median(prices)
         miss_mw = np.nan_to_num(field.heat_w[branch[row]] / 1e6 - scheduled_mw[row])
         missed_mwh = np.append(0, np.cumsum(np.diff(t_h) * (miss_mw[1:] + miss_mw[:-1]) / 2))
         extra_eur += float(prices @ np.diff(np.interp(edges_h, t_h, missed_mwh)))
