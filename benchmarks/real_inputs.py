@@ -55,6 +55,11 @@ def pegase() -> Any:
     power, rng = pandapower.networks.case1354pegase(), np.random.default_rng(0)
     power.trafo.loc[np.isclose(power.trafo.sn_mva, 99.999), "max_loading_percent"] = np.nan
     power.poly_cost["cp1_eur_per_mw"] = rng.uniform(10, 60, len(power.poly_cost))
+    return on_a_grid(power)
+
+
+def on_a_grid(power: Any) -> Any:
+    """The six-node heat net and its CHP, at the bus of the grid's first generator."""
     mn = bgm.create_multinet(power=power, heat=bgm.networks.load("six_bus_six_node").nets["heat"])
     gen = pp.create_gen(power, int(power.gen.bus.iloc[0]), 40)
     bgm.create_chp(

@@ -22,7 +22,8 @@ PRICES = (
 
 def schutterwald(mm: float | None = None, consumers: str = "flow", copies: int = 1) -> Any:
     """As it ships, or with narrower pipes; with heat and flow given, or heat and a 45 °C return."""
-    logging.getLogger("pandapipes").setLevel(logging.ERROR)
+    for library in ("pandapipes", "pandapower"):
+        logging.getLogger(library).setLevel(logging.ERROR)
     net = pandapipes.networks.schutterwald_heat(treturn_degC=45 if consumers == "return" else None)
     if mm is not None:
         net.pipe["inner_diameter_mm"] = float(mm)

@@ -75,7 +75,7 @@ def _named(found: Violation) -> str:
     return f"{found.table}, index {found.index}: {found.limit}" if found.table else found.limit
 
 
-def _listed(case: Case, violations: list[Violation]) -> str:
+def listed(case: Case, violations: list[Violation]) -> str:
     worst = sorted(merged(violations), key=lambda found: -found.size / found.tolerance)
     parts = [
         f"{_named(found)} by {found.size:.3g} {found.unit} {when(case, found)}"
@@ -89,21 +89,21 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
     forced = [found for found in attempt.unavoidable if found not in plugs]
     if others := [found for found in attempt.violations if found not in forced and found not in plugs]:
         cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
-        texts.append(f"Not verified. The exact replay is off: {_listed(case, others)}. {cure}")
+        texts.append(f"Not verified. The exact replay is off: {listed(case, others)}. {cure}")
     if plugs:
         cure = "A bypass keeps it warm: give the consumer a min_mdot_kg_per_s."
         texts.append(
-            f"Not verified. Water stood and cooled while no heat was drawn: {_listed(case, plugs)}. {cure}"
+            f"Not verified. Water stood and cooled while no heat was drawn: {listed(case, plugs)}. {cure}"
         )
     if forced:
         texts.append(
-            f"Not verified. No schedule can prevent this, given the water under way: {_listed(case, forced)}."
+            f"Not verified. No schedule can prevent this, given the water under way: {listed(case, forced)}."
         )
     block, slack = attempt.solved.built.heat, slack_used(attempt.solved)
     least_mw = 0.0 if block is None else _MODEL_ERROR * block.scale_mw
     if jumps := [found for found in slack if found.limit == "initial_state" and found.size > least_mw]:
         texts.append(
-            f"The first instant cannot be met from the start state, so a unit jumps: {_listed(case, jumps)}."
+            f"The first instant cannot be met from the start state, so a unit jumps: {listed(case, jumps)}."
         )
     unserved = total_by_element(attempt.schedule, "unserved_mw")
     if unserved.sum() > 1e-5 * attempt.solved.built.site.scale_mw * case.horizon.hours:

@@ -26,7 +26,7 @@ _NOISE = 0.1  # of a limit's tolerance
 _CUSHION = 0.15  # of the error, which moves a little with the next solve
 _COARSE_K = 0.6  # an error that margins would pay too much for
 _WARMER_K = 4.0  # a change of mean temperature that the water's properties are worked out again for
-_FINEST_SHARE = 1 / 16  # of a heat interval, for the plant's
+_FINEST_SHARE = 1 / 64  # of a heat interval, for the plant's
 
 
 class Errors:
@@ -36,7 +36,7 @@ class Errors:
         self.solved, self.block, self.field = solved, block, field
         self.plan, self.heat, limits = solved.plan, block.plan, block.net.limits
         self._tolerance, self._turning = limits.tolerance[:, None], limits.column == "flow_direction"
-        self._errors, self._nearness = self._compare(schedule)
+        self.errors, self.nearness = self._compare(schedule)
         wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
         self._miss_mw = wanted_mw - self.plan.time.curves(solved.solution(block.heat_mw)).at(field.t_h)
         peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
@@ -66,7 +66,7 @@ class Errors:
     def at_real_temperatures(self) -> None:
         if off_temperature(self.heat, self.field):
             mdot = np.maximum(self.field.mdot_kg_per_s, 0).mean(axis=1)
-            network = Network(self.block.net, _mean_temperatures(self.heat.network, self.field), mdot)
+            network = Network(self.block.net, mean_temperatures(self.heat.network, self.field), mdot)
             self.heat = replace(self.heat, network=network)
 
     def steadier(self) -> Plan | None:
@@ -90,9 +90,7 @@ class Errors:
         block, heat = self.block, self.heat
         if not isinstance(block, FullBlock) or heat.pipes is None:
             return None
-        error_k = self._errors.max(
-            initial=0, where=block.net.limits.thermal[:, None] & (self._nearness > -0.5)
-        )
+        error_k = self.errors.max(initial=0, where=block.net.limits.thermal[:, None] & (self.nearness > -0.5))
         if max(error_k / _COARSE_K, self._rest(self.plan.time).max()) <= patience:
             return None
         pipes = heat.pipes.refined(
@@ -100,7 +98,7 @@ class Errors:
         )
         if pipes is heat.pipes:
             return None
-        return self._afresh(replace(heat, pipes=pipes), np.minimum(self._errors / 2, 4 * self._tolerance))
+        return self._afresh(replace(heat, pipes=pipes), np.minimum(self.errors / 2, 4 * self._tolerance))
 
     def calmer(self) -> Plan | None:
         """Slower changes of the source temperature make gentler fronts."""
@@ -115,8 +113,8 @@ class Errors:
         plan, heat = self._finer_plant() if split else self.plan, self.heat
         heat = replace(
             heat,
-            watched=heat.watched | (self._nearness > _NOISE * self._tolerance).any(axis=1) & ~self._turning,
-            margins=np.maximum(heat.margins, self._errors + _CUSHION * (self._errors - heat.margins)),
+            watched=heat.watched | (self.nearness > _NOISE * self._tolerance).any(axis=1) & ~self._turning,
+            margins=np.maximum(heat.margins, self.errors + _CUSHION * (self.errors - heat.margins)),
             shift_mw=plan.time.curves(plan.time.project(self.field.t_h, self._miss_mw)),
             end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
         )
@@ -149,7 +147,7 @@ class Errors:
         )
 
 
-def _mean_temperatures(network: Network, field: HeatField) -> Floats:
+def mean_temperatures(network: Network, field: HeatField) -> Floats:
     return (field.node_t_k.mean(axis=1)[network.net.branches.tail] + field.outlet_t_k.mean(axis=1)) / 2
 
 
@@ -157,4 +155,4 @@ def off_temperature(plan: HeatPlan, field: HeatField) -> bool:
     """Whether the water is so far from its expected temperature that density and friction are off."""
     network = plan.network
     moving = network.hydraulics.stream >= 0
-    return bool(abs(_mean_temperatures(network, field) - network.t_k)[moving].max(initial=0) > _WARMER_K)
+    return bool(abs(mean_temperatures(network, field) - network.t_k)[moving].max(initial=0) > _WARMER_K)

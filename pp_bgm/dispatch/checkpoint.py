@@ -16,7 +16,7 @@ from pp_bgm.case.state import State
 from pp_bgm.dispatch.result import Result
 from pp_bgm.dispatch.storage import from_json, to_json
 from pp_bgm.dispatch.warm import Lesson
-from pp_bgm.results.stored import _packed, _unpacked, state_from_body, state_to_body
+from pp_bgm.results.stored import packed, state_from_body, state_to_body, unpacked
 
 _KIND, _HEAD = "rolling", "rolling.json"
 
@@ -82,12 +82,12 @@ def _handover_body(handover: Handover) -> dict[str, Any]:
     return {
         "origin": state_to_body(handover.origin),
         "state": state_to_body(handover.state),
-        "lesson": [{name: _packed(values) for name, values in own.items()} for own in blocks],
+        "lesson": [{name: packed(values) for name, values in own.items()} for own in blocks],
     }
 
 
 def _handover_from(body: Mapping[str, Any]) -> Handover:
-    values, plan = ({name: _unpacked(stored) for name, stored in own.items()} for own in body["lesson"])
+    values, plan = ({name: unpacked(stored) for name, stored in own.items()} for own in body["lesson"])
     return Handover(state_from_body(body["origin"]), state_from_body(body["state"]), Lesson(values, plan))
 
 

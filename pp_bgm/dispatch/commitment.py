@@ -28,12 +28,12 @@ _REACH_K = 5.0  # of the source temperature, where products remain after the flo
 def commit(job: Job, relaxed: Solved) -> Solved:
     """From the optimum with on and off relaxed, to one with them decided."""
     job.meter.say("committing units")
-    plan, leaning = relaxed.plan, _leaning(relaxed)
+    plan, leaning = relaxed.plan, leaning_of(relaxed)
     if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
         rounded = _held(job, relaxed, plan, leaning, relaxed.solution.guess)
         if _near(rounded, relaxed, _ROUNDING_GAP):
             return rounded
-    first = _decided(job, relaxed, plan, _at_fixed_heat)
+    first = _decided(job, relaxed, plan, at_fixed_heat)
     if plan.heat is None or _near(first, relaxed, _GAP):
         return first
     plan = _with_room(relaxed, plan.heat)
@@ -55,7 +55,7 @@ def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
 
 def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
     """Decides again, with the pipes as a store, where a unit that makes heat leant the other way."""
-    kept, leaning = {}, _leaning(relaxed)
+    kept, leaning = {}, leaning_of(relaxed)
     for name, values in first.plan.switching.items():
         heats = name.removesuffix("_on") in job.case.plants
         kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
@@ -65,9 +65,9 @@ def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
     return second if second.optimal and _cost(second) < _cost(first) else first
 
 
-def _leaning(relaxed: Solved) -> dict[str, Floats]:
+def leaning_of(relaxed: Solved) -> dict[str, Floats]:
     """A relaxed battery's mode is bound loosely, so the sign of its power says more."""
-    ledger, leaning = relaxed.built.ledger, _binaries(relaxed)
+    ledger, leaning = relaxed.built.ledger, binaries_of(relaxed)
     return leaning | {name: 1.0 * (relaxed.solution(sign) > 0) for name, sign in ledger.signs.items()}
 
 
@@ -75,7 +75,7 @@ def _near(solved: Solved, relaxed: Solved, gap: float) -> bool:
     return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * _turnover(relaxed)
 
 
-def _binaries(solved: Solved) -> dict[str, Floats]:
+def binaries_of(solved: Solved) -> dict[str, Floats]:
     return {name: solved.solution(binary) for name, binary in solved.built.ledger.binaries.items()}
 
 
@@ -93,7 +93,7 @@ def _decided(
     job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]
 ) -> Solved:
     mixed = job.solve(replace(plan, linear_costs=True), relaxed.solution.guess, change)
-    return _held(job, relaxed, plan, _binaries(mixed), mixed.solution.guess) if mixed.optimal else mixed
+    return _held(job, relaxed, plan, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed
 
 
 def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats], start: Guess) -> Solved:
@@ -105,7 +105,7 @@ def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats],
     )
 
 
-def _at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
+def at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
     """The plant and the grid alone: the heat net's variables are held, and its own rows left out."""
     x, held = np.clip(start.x, program.low, program.high), built.site.net_variables
     program = _linear(program.fixing(np.arange(held), x[:held]), x)

@@ -13,7 +13,7 @@ from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputErr
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import TINY_H
-from pp_bgm.dispatch.accounting import _listed
+from pp_bgm.dispatch.accounting import listed
 from pp_bgm.dispatch.heating_curves import given_curves, lowest_curves
 from pp_bgm.dispatch.keeping import END_HEAT
 from pp_bgm.dispatch.options import Options
@@ -167,7 +167,7 @@ def _judged(case: Case, followed: Result, notes: list[str]) -> tuple[Result, Ver
     violations = [found for found in verdict.violations if found.limit != END_HEAT]
     texts = [text for text in account.warnings if "Not verified." not in text] + notes
     if violations:
-        texts.append(f"Not verified. In the exact replay: {_listed(case, violations)}.")
+        texts.append(f"Not verified. In the exact replay: {listed(case, violations)}.")
     account = replace(
         account,
         violations=violations,

@@ -75,7 +75,8 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
     lift_bar = (field.node_p_bar[net.branches.head] - field.node_p_bar[net.branches.tail])[net.lifts.branch]
     way = np.where(np.isin(np.arange(len(mean)), turn), -1, 1)
     may = net.limits.at[net.limits.column == "flow_direction"]
-    wanted = np.maximum(np.where(way < 0, mean, mean / 2), 1e-4 * mean.max())[may]
+    # A trickle the other way arrives cold and gains nothing, so aim as far beyond zero as the net's own flow.
+    wanted = np.maximum(np.where(way < 0, net.branches.mdot_ref, mean / 2), 1e-4 * mean.max())[may]
 
     def carried(factor: Floats) -> Floats:
         given[rows] = factor[group] * nominal
@@ -87,7 +88,7 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
 
     high = np.maximum(high, low + 1e-9)
     mdot = carried(least_squares(misfit, np.clip(now, low, high), bounds=(low, high), max_nfev=30).x)
-    if (mdot[may] < 0.3 * wanted).any():
+    if (mdot[may] < 0.3 * np.minimum(wanted, mean[may])).any():
         return None
     turned, starts = net.turned(turn), flows.given_kg_per_s.base.copy()
     starts[rows] = given[rows]

@@ -84,35 +84,27 @@ def around_controls(solved: Solved, reach: float | dict[str, float]) -> dict[str
 def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
     """Raises with the cause if there is none."""
     solved = optimise(job, plan, guess)
-    if solved.optimal:
-        return solved
-    if solved.outcome.status != "unbounded":
+    if solved.outcome.status in ("infeasible", "stopped"):
         explained = raise_if_infeasible(job, solved.plan, Guess())
-        if explained.optimal and plan.heat is not None and solved.solver != "highs":
+        if explained.optimal and plan.heat is not None:  # only margins, or the solver's path, were in the way
             softened = replace(explained.plan, explain=False, heat=replace(plan.heat, soft_until_h=np.inf))
             solved = optimise(job, softened, Guess(explained.solution.guess.values))
-        if solved.optimal:
-            return solved
-        if solved.outcome.status == "infeasible" and (
-            not explained.optimal or solved.plan.switching or solved.plan.linear_costs
-        ):
-            cause = (
-                "the callback's constraints"
-                if job.options.callback
-                else "least outputs and least up and down times"
-            )
-            raise Infeasible(
-                f"No schedule keeps every limit, and no single limit is the cause. Check {cause}."
-            )
-        if solved.outcome.status == "stopped":
-            raise NotConverged(
-                f"{solved.solver} stopped without an optimum: {solved.outcome.message}. Try another "
-                "interval or degree, or raise its limits in solver_options."
-            )
-    raise InputError(
-        "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "
-        "Give each gen, ext_grid and market finite limits."
-    )
+    if solved.outcome.status == "infeasible":
+        cause = (
+            "the callback's constraints" if job.options.callback else "least outputs and up and down times"
+        )
+        raise Infeasible(f"No schedule keeps every limit, and no single limit is the cause. Check {cause}.")
+    if solved.outcome.status == "stopped":
+        raise NotConverged(
+            f"{solved.solver} stopped without an optimum: {solved.outcome.message}. Try another "
+            "interval or degree, or raise its limits in solver_options."
+        )
+    if solved.outcome.status == "unbounded":
+        raise InputError(
+            "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "
+            "Give each gen, ext_grid and market finite limits."
+        )
+    return solved
 
 
 def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: float = -1.0) -> Solved:

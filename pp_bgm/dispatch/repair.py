@@ -101,7 +101,7 @@ def _judged(
 
 def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) -> bool:
     """The model let this same limit give at that time, and a start state or standing water is the cause."""
-    if plan.heat is None or not excused(violation.limit, violation.worst_h, _excused_until_h(job, plan)):
+    if plan.heat is None or not excused(violation.limit, violation.end_h, _excused_until_h(job, plan)):
         return False
     near_h = plan.heat.time.dt_h.max()
     names = {"plant heat": ("heat shortage", "heat surplus"), "unserved heat": ("min_t_supply_k",)}.get(

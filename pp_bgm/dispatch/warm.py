@@ -13,8 +13,8 @@ import numpy as np
 from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.dispatch.adjusting import Errors, _mean_temperatures
-from pp_bgm.dispatch.commitment import _at_fixed_heat, _binaries, _leaning
+from pp_bgm.dispatch.adjusting import Errors, mean_temperatures
+from pp_bgm.dispatch.commitment import at_fixed_heat, binaries_of, leaning_of
 from pp_bgm.dispatch.repair import Attempt
 from pp_bgm.dispatch.solving import Job
 from pp_bgm.model.build import Built
@@ -44,7 +44,7 @@ def lesson_of(attempt: Attempt) -> Lesson:
     arrays["batteries_alone"] = set(plan.switching) == {"storage_charging"}
     if heat is not None and replayed is not None and (block := attempt.solved.built.heat) is not None:
         seen = Errors(attempt.solved, block, attempt.schedule, replayed.field)
-        errors, nearness = seen._errors, seen._nearness
+        errors, nearness = seen.errors, seen.nearness
         errors = np.where(heat.network.net.limits.thermal[:, None], errors.clip(0, _MOST_FORESEEN_K), 0)
         arrays |= {
             "heat_edges_h": heat.time.edges_h,
@@ -53,7 +53,7 @@ def lesson_of(attempt: Attempt) -> Lesson:
             "margins": heat.margins,
             "errors": errors,
             "floor": errors.max(axis=1, initial=0, where=nearness > -_NEAR_K).clip(0, _MOST_FLOOR_K),
-            "t_k": _mean_temperatures(heat.network, replayed.field),
+            "t_k": mean_temperatures(heat.network, replayed.field),
             "mdot": np.maximum(replayed.field.mdot_kg_per_s, 0).mean(axis=1),
         }
         if isinstance(heat.pipes, Galerkin):
@@ -82,16 +82,16 @@ def _with_batteries_decided(job: Job, plan: Plan, guess: Guess) -> Plan:
     trial = replace(plan, heat=soft, linear_costs=True)
     solved = job.solve(trial, guess, _relaxed_at_fixed_heat)
     if solved.optimal and np.nanmin(solved.built.grid.marginal_eur(solved.solution)) > 0:
-        return replace(plan, switching=_leaning(solved))
+        return replace(plan, switching=leaning_of(solved))
     # Only where power is worth nothing does a relaxed battery charge and discharge at once.
-    solved = job.solve(trial, guess, _at_fixed_heat)
+    solved = job.solve(trial, guess, at_fixed_heat)
     if not solved.optimal:
         return plan
-    return replace(plan, switching={name: np.round(values) for name, values in _binaries(solved).items()})
+    return replace(plan, switching={name: np.round(values) for name, values in binaries_of(solved).items()})
 
 
 def _relaxed_at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
-    return _at_fixed_heat(built, replace(program, integer=np.zeros_like(program.integer)), start)
+    return at_fixed_heat(built, replace(program, integer=np.zeros_like(program.integer)), start)
 
 
 @dataclass(frozen=True)

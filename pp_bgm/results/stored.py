@@ -15,13 +15,13 @@ from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.schedule import Schedule, Track
 
 
-def _packed(values: Floats) -> dict[str, Any]:
+def packed(values: Floats) -> dict[str, Any]:
     """Little-endian doubles, deflated, in Base64: exact, NaN included, and a fraction of the size of text."""
     data = zlib.compress(np.ascontiguousarray(values, "<f8").tobytes(), 1)
     return {"shape": list(values.shape), "data": base64.b64encode(data).decode()}
 
 
-def _unpacked(stored: Mapping[str, Any]) -> Floats:
+def unpacked(stored: Mapping[str, Any]) -> Floats:
     return np.frombuffer(zlib.decompress(base64.b64decode(stored["data"])), "<f8").reshape(stored["shape"])
 
 
@@ -51,7 +51,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         key: {
             "index": track.index.tolist(),
             "edges_h": track.curves.edges_h.tolist(),
-            "coefficients": _packed(track.curves.coefficients),
+            "coefficients": packed(track.curves.coefficients),
             "magnitude": track.magnitude,
         }
         for key, track in schedule.tracks.items()
@@ -72,7 +72,7 @@ def schedule_from_body(body: Mapping[str, Any]) -> Schedule:
     tracks = {
         key: Track(
             np.array(track["index"], int),
-            Curves(np.array(track["edges_h"], float), _unpacked(track["coefficients"])),
+            Curves(np.array(track["edges_h"], float), unpacked(track["coefficients"])),
             track["magnitude"],
         )
         for key, track in body["tracks"].items()

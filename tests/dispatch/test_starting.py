@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm.dispatch.orienting import case_of
+from pp_bgm.validation.verdict import judge
 from tests.dispatch.test_run import delayed_loop
 from tests.nets import C, hourly
 
@@ -28,16 +30,17 @@ def test_a_day_goes_on_from_any_instant_of_an_earlier_one(route):
     later = bgm.run_dispatch(mn, start="10h20min", initial_state=earlier, route=route)
 
     assert later.verified
-    for key in ("res_junction.t_k", "res_heat_consumer.mdot_from_kg_per_s"):
-        np.testing.assert_allclose(
-            later.sample(key).iloc[0], earlier.sample(key, at="10h20min").iloc[0], atol=0.3
-        )
+    before, after = (
+        judge(case_of(mn, own._schedule), own._schedule).replay.field for own in (earlier, later)
+    )
+    np.testing.assert_allclose(after.node_t_k[:, 0], before.node_t_k[:, 620], atol=0.02)
+    np.testing.assert_allclose(after.mdot_kg_per_s[:, 0], before.mdot_kg_per_s[:, 620], rtol=1e-6)
     assert bgm.validate(mn, later, "replay").audit.stored_mwh.iloc[0] > -0.02
 
 
 @ROUTES
 def test_cold_water_on_its_way_is_reported_and_the_rest_of_the_day_holds(route):
-    """The supply pipe is full of water at 90 °C, and the plant needs half an hour to reach the 95 °C asked for."""
+    """The supply pipe is full at 90 °C, and the plant needs half an hour to reach the 95 °C asked for."""
     mn = delayed_loop(min_t_supply_k=C + 95)
     with pytest.warns(bgm.DispatchWarning, match="No schedule can prevent this"):
         result = bgm.run_dispatch(mn, "CF-VT", initial_state="steady", end="10h", route=route)

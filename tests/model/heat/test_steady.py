@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import newton
 
 import pp_bgm as bgm
 from benchmarks import data_nets
@@ -36,12 +37,19 @@ def as_scheduled(net):
                 )
     if len(net.get("circ_pump_pressure", ())):  # one of type "p" would send water at its start value
         played.circ_pump_pressure["type"] = net.circ_pump_pressure["type"].replace("p", "pt")
-    if len(
-        net.get("heat_exchanger", ())
-    ):  # one that feeds is given what pandapipes needs for its temperature
-        ours, cp = net.res_heat_exchanger, net.fluid.get_heat_capacity
-        fed_w = ours.mdot_from_kg_per_s * ours.deltat_k * (cp(ours.t_from_k) + cp(ours.t_outlet_k)) / 2
-        played.heat_exchanger["qext_w"] = fed_w.where(net.heat_exchanger.qext_w < 0, ours.qext_w)
+    for index in net.get("heat_exchanger", pd.DataFrame({"qext_w": []})).query("qext_w < 0").index:
+        # An exchanger that feeds is set to a temperature: find the heat with which pandapipes sends that.
+        def too_hot_k(heat_w, index=index):
+            played.heat_exchanger.loc[index, "qext_w"] = heat_w
+            return (
+                pipeflow(played).res_heat_exchanger.t_outlet_k[index]
+                - net.res_heat_exchanger.t_outlet_k[index]
+            )
+
+        too_hot_k(newton(too_hot_k, net.res_heat_exchanger.qext_w[index], tol=1))
+        assert played.heat_exchanger.qext_w[index] == pytest.approx(
+            net.res_heat_exchanger.qext_w[index], rel=2e-3
+        )
     return played
 
 
