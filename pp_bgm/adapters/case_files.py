@@ -1,8 +1,6 @@
 """A case as the body of a JSON document, and the libraries' own JSON files as a case."""
 
 import json
-import logging
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,6 +12,7 @@ from pandapipes.multinet.create_multinet import MultiNet, create_empty_multinet
 from pp_bgm.adapters.exact_json import Decoder, Encoder
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import parse_json, read_json
+from pp_bgm.case.quiet import quiet
 
 
 def case_to_body(mn: MultiNet) -> dict[str, Any]:
@@ -62,15 +61,10 @@ def foreign_case(source: Any) -> MultiNet:
 @contextmanager
 def _opening(name: str) -> Iterator[None]:
     """Keeps the libraries' notes on old formats off the console, and names a damaged file as such."""
-    level = logging.root.manager.disable
-    logging.disable(logging.WARNING)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with quiet():
             yield
     except Exception as error:  # a damaged file fails in as many ways as it has entries
         raise InputError(
             f"{name} cannot be opened ({type(error).__name__}: {error}). Save it again."
         ) from None
-    finally:
-        logging.disable(level)

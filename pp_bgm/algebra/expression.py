@@ -142,11 +142,7 @@ class Expr:
         shape = (*before, operator.shape[0], *after)
         if 0 in shape or self.constant.size == 0:
             return Expr(self.terms, np.zeros(shape))
-        whole = sp.csr_array(operator)
-        if after:
-            whole = sp.kron(whole, sp.eye_array(int(np.prod(after))), format="csr")
-        if before:
-            whole = sp.kron(sp.eye_array(int(np.prod(before))), whole, format="csr")
+        whole = _repeated(sp.csr_array(operator), int(np.prod(before)), int(np.prod(after)))
         return self.mapped(whole, *shape)
 
     def sum(self, axis: int | None = None) -> "Expr":
@@ -163,6 +159,18 @@ class Expr:
     def value(self, term_values: Floats) -> Floats:
         held = self._matrix
         return self.constant + (held @ term_values[: held.shape[1]]).reshape(self.shape)
+
+
+def _repeated(matrix: Any, before: int, after: int) -> Any:
+    """The Kronecker product I ⊗ matrix ⊗ I, which SciPy's general `kron` is several times slower at."""
+    height, width = matrix.shape[0] * after, matrix.shape[1] * after
+    if after > 1:
+        matrix = matrix[np.repeat(np.arange(matrix.shape[0]), after)]
+    counts = np.diff(matrix.indptr)
+    columns = matrix.indices.astype(np.int64) * after + np.repeat(np.arange(height) % after, counts)
+    columns = (width * np.arange(before)[:, None] + columns).ravel()
+    starts = np.append(0, np.cumsum(np.tile(counts, before)))
+    return sp.csr_array((np.tile(matrix.data, before), columns, starts), (height * before, width * before))
 
 
 def concatenate(parts: Sequence[Expr], axis: int = 0) -> Expr:

@@ -19,6 +19,8 @@ _CURES = {
     "min_t_supply_k": "Lower it, or raise the plant's max_t_flow_k or the flow.",
     "min_t_return_k": "Lower it, or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
     "min_dp_bar": "Lower it, or raise the pump's plift_bar or max_plift_bar.",
+    "reserve_up_mw": "Ask for less, or add a unit with room to rise.",
+    "reserve_down_mw": "Ask for less, or add a unit with room to fall.",
     "corners_mw": "Widen the polygon, or add a boiler, a tank or a cooler.",
 }
 

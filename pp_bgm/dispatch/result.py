@@ -143,10 +143,11 @@ class Result:
         return pd.DataFrame(track.means(edges_h).T, self._schedule.horizon.stamps(edges_h[:-1]), track.labels)
 
     def energy(self, key: str, step: Any = "1h") -> pd.DataFrame:
-        """Exact MWh in each market period, for a key in MW."""
-        if not key.endswith("_mw"):
-            raise InputError(f"{key!r} is no power in MW. Use `mean` for it.")
-        return self.mean(key, step).mul(np.diff(self._steps_h(step, 1)), axis=0)
+        """Exact MWh in each market period, for a key in MW or W."""
+        if not key.endswith(("_mw", "qext_w")):
+            raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
+        hours = np.diff(self._steps_h(step, 1))
+        return self.mean(key, step).mul(hours / (1 if key.endswith("_mw") else 1e6), axis=0)
 
     def coefficients(self, key: str) -> Floats:
         """Bernstein coefficients shaped (elements, intervals, degree + 1), ordered as `sample`'s columns."""

@@ -86,7 +86,9 @@ def _on_for_h(schedule: Schedule, t_h: float) -> dict[Element, float]:
         if column != "on":
             continue
         edges_h = track.curves.edges_h[: np.searchsorted(track.curves.edges_h, t_h - 1e-9) + 1]
-        for index, on in zip(track.index.tolist(), track.at(edges_h) > 0.5, strict=True):
+        status = track.at(edges_h)
+        committable = np.isfinite(status[:, 0])
+        for index, on in zip(track.index[committable].tolist(), status[committable] > 0.5, strict=True):
             changes = np.flatnonzero(on != on[-1])
             earlier_h = before.get((table, index), np.inf)
             hours = max(t_h - edges_h[changes[-1] + 1], 0.0) if len(changes) else t_h + abs(earlier_h)

@@ -11,12 +11,12 @@ from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
+from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import duration_h
 from pp_bgm.dispatch.orienting import case_of
 from pp_bgm.dispatch.result import Result
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points
-from pp_bgm.simulators.running import quiet
 from pp_bgm.simulators.transient import Transient, step_count
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome

@@ -44,7 +44,9 @@ class Built:
                 for table, rows in report.who.tables().items():
                     parts[table, report.column].append((report.who.index[rows], curves.take(rows)))
         tracks = {
-            result_key(table, column): filled(case.indices.get(table, found[0][0]), found, 0.0)
+            result_key(table, column): filled(
+                case.indices.get(table, found[0][0]), found, np.nan if column == "on" else 0.0
+            )
             for (table, column), found in parts.items()
         }
         powers = solution(self.site.unit_mw), solution(self.grid.fixed_mw), self.grid.injection_mw(solution)

@@ -4,7 +4,8 @@ import numpy as np
 from pandapower.timeseries import run_timeseries
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.simulators.running import quiet, run
+from pp_bgm.case.quiet import quiet
+from pp_bgm.simulators.running import run
 from pp_bgm.writers.playing import Study, logged
 from pp_bgm.writers.power_series import power_copy
 from pp_bgm.writers.timeseries import power_arguments

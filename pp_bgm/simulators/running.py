@@ -1,12 +1,9 @@
 """Runs a library quietly, and turns its failure into a finding."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from pp_bgm.case.quiet import quiet
 
 
 class Failed(Exception):
@@ -15,18 +12,6 @@ class Failed(Exception):
     def __init__(self, cause: str, t_h: float) -> None:
         super().__init__(cause)
         self.t_h = t_h
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(before)
 
 
 def run(run_timeseries: Callable[..., None], net: Any, t_h: Any, **arguments: Any) -> None:

@@ -9,10 +9,11 @@ from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.quiet import quiet
 from pp_bgm.replay import Replay
 from pp_bgm.simulators.cells import CellMeter
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S, Passages
-from pp_bgm.simulators.running import Failed, quiet, run
+from pp_bgm.simulators.running import Failed, run
 from pp_bgm.writers.heat_series import HeatCopy, Script
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.timeseries import heat_names

@@ -129,7 +129,7 @@ def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -
         remarks.append(f"That diffusion is above {target_k or AIM_K:g} K. {cure} for a finer, slower run.")
     if figures["unexplained_k"] > AIM_K:
         remarks.append(
-            f"It differs from the replay by up to {figures['unexplained_k']:.2g} K more than it is allowed. "
+            f"Its diffusion leaves {figures['unexplained_k']:.2g} K of its gap to the replay unexplained. "
             "Run it on a finer grid to see which of the two is off."
         )
     if wall_k:

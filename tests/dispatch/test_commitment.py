@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pandapower.networks
 import pytest
 from pytest import approx
 
@@ -165,3 +166,11 @@ def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand
 
     assert solved(C + 90, C + 90).cost_eur == approx(40 * 100)
     assert solved(C + 70, C + 110).cost_eur <= 24 * 20 + 16 * 100 + 1  # two hours' worth at 12 MW
+
+
+def test_a_unit_that_is_not_committable_has_no_status():
+    net = pandapower.networks.case9()
+    net.gen["committable"] = [True, False]
+    status = bgm.run_dispatch(bgm.create_multinet(power=net), end="2h").sample("res_gen.on")
+
+    assert (status[0] == 1).all() and status[1].isna().all()

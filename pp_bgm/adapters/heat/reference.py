@@ -1,11 +1,8 @@
 """The reference state: pandapipes' steady solution of the graph, remembered for the next window."""
 
 import hashlib
-import logging
-import warnings
 from collections import OrderedDict
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +20,7 @@ from pp_bgm.case.arrays import Floats, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Demand
+from pp_bgm.case.quiet import quiet
 
 _REMEMBERED = 8
 _CORRECTIONS = 15
@@ -66,7 +64,7 @@ def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> byt
 
 
 def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
-    with _quiet():
+    with quiet():
         found = _settle(graph, given, fluid, friction)
     if found is None:
         text = (
@@ -130,15 +128,3 @@ def _read(graph: Graph, given: Given, twin: Any) -> Reference:
     mdot[grids] = nodes[graph["head"][grids], IdxNode.MDOTSLACKINIT]
     outlet_k[graph.of("sink")] = graph.tables.ambient_k
     return Reference(mdot, np.where(np.isnan(outlet_k), t_k[graph["head"]], outlet_k), t_k, p_bar)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    before = logging.root.manager.disable
-    logging.disable(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logging.disable(before)

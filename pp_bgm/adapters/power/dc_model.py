@@ -1,9 +1,5 @@
 """Has pandapower build its DC model, from a renumbered copy of the net's buses, branches and slacks."""
 
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +9,7 @@ from pandapower.pd2ppc import _pd2ppc
 from pp_bgm.adapters.power.checks import AT_A_BUS, BRANCH_ENDS, ENDS, SLACKS, SWITCHED, UNHANDLED, check_net
 from pp_bgm.adapters.reader import Reader
 from pp_bgm.adapters.tables import flags, rows_of
+from pp_bgm.case.quiet import quiet
 
 
 def build_dc_model(name: str, net: Any, reader: Reader) -> tuple[Any, Any, Any]:
@@ -20,7 +17,7 @@ def build_dc_model(name: str, net: Any, reader: Reader) -> tuple[Any, Any, Any]:
     check_net(name, net, reader)
     copy = _skeleton(name, net, reader)
     try:
-        with _quiet():
+        with quiet():
             _set_options(copy)
             return copy, *_pd2ppc(copy)
     except Exception as error:  # pandapower refuses a net with many kinds, UserWarning among them
@@ -87,16 +84,3 @@ def _set_options(net: Any) -> None:
         algorithm=None,
         max_iteration=None,
     )
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.setLevel(level)

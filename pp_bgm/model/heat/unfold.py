@@ -7,7 +7,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
 from pp_bgm.results.heat_tracks import HeatCurves
 
-_MOST_POINTS = 65  # along one pipe
+_MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
 
 
 def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
@@ -64,7 +64,9 @@ def _points(block: HeatBlock) -> tuple[Ints, Floats]:
     holding = np.flatnonzero(thermal.branch_kg > 0)
     theta = thermal.branch_kg / np.maximum(block.plan.network.mdot, 1e-9) / 3600 / block.time.dt_h.min()
     theta[block.hydraulics.stream < 0] = 0
-    counts = np.clip(2 * np.ceil(4 * theta[holding]) + 1, 3, _MOST_POINTS).astype(int)
+    halves = np.minimum(4 * theta[holding], _MOST_POINTS // 2)
+    halves *= min(_ALL_POINTS / max(2 * halves.sum(), 1), 1)
+    counts = 2 * np.ceil(halves).clip(1).astype(int) + 1
     branch = np.repeat(holding, counts)
     return branch, (np.arange(len(branch)) - np.repeat(np.cumsum(counts) - counts, counts)) / np.repeat(
         counts - 1, counts
