@@ -22,7 +22,7 @@ from pp_bgm.reduction import Network
 # The full program's time grows faster than its size. Beyond these a net is condensed.
 _FULL_PIPES, _FULL_POINTS = 64, 400
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
-MOST_BRANCH_HOURS, MOST_UNKNOWNS = 2_400_000, 2_000_000
+MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
 LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
 _LONGEST_SWING_H = 4.0
 _FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program

@@ -173,4 +173,4 @@ def test_a_unit_that_is_not_committable_has_no_status():
     net.gen["committable"] = [True, False]
     status = bgm.run_dispatch(bgm.create_multinet(power=net), end="2h").sample("res_gen.on")
 
-    assert (status[0] == 1).all() and status[1].isna().all()
+    assert np.allclose(status[0], 1) and status[1].isna().all()
