@@ -20,7 +20,8 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
 
 # The full program's time grows faster than its size. Beyond these a net is condensed.
-_FULL_PIPES, _FULL_POINTS = 64, 400
+# Where flows can turn round it is also less linear, and IPOPT needs many more steps.
+_FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 400
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
 LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
@@ -110,7 +111,8 @@ def _heat_plan(
         plan = replace(plan, soft_until_h=start_window_h(plan))
     pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
     points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
-    large = len(network.thermal.chains) > _FULL_PIPES or points * time.dt_h.min() > _FULL_POINTS
+    most_pipes = _FULL_PIPES_TURNING if (net.limits.column == "flow_direction").any() else _FULL_PIPES
+    large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > _FULL_POINTS
     switches = net.consumers.follows_law & (
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
     )
