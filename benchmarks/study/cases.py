@@ -113,5 +113,5 @@ def _surfaces(result: Result) -> Figure:
         ax.plot_surface(t_h, share, frame.to_numpy() - ZERO_C, cmap="coolwarm", rcount=145, antialiased=False)
         ax.set(title=names[index], xlabel="time (h)", ylabel="share of the length", zlabel="°C")
         ax.set(xticks=range(0, 25, 6), yticks=(0, 0.5, 1), zticks=range(90, 121, 10))
-        ax.set_box_aspect((1.6, 1, 0.7), zoom=1.05)
+        ax.set_box_aspect((1.6, 1, 0.7), zoom=0.95)
     return figure
