@@ -32,9 +32,18 @@ def delayed_loop(**consumer):
     return mn
 
 
-@pytest.mark.parametrize("name", [name for name in bgm.networks.names() if name != "six_bus_six_node"])
+@pytest.mark.parametrize("name", sorted(set(bgm.networks.names()) - {"six_bus_six_node", "two_plant_ring"}))
 def test_every_bundled_case_is_verified(name):
     assert bgm.run_dispatch(bgm.networks.load(name)).verified
+
+
+def test_the_ring_with_two_plants_holds_in_pandapipes():
+    mn = bgm.networks.load("two_plant_ring")
+    result = bgm.run_dispatch(mn)
+    report = bgm.validate(mn, result, ["replay", "pandapipes"], heat_step="5min")
+
+    assert result.verified and report.ok
+    assert report.engines.cost_eur["pandapipes"] == pytest.approx(result.cost_eur, rel=1e-3)
 
 
 def test_each_mode_is_verified_and_freeing_both_controls_is_cheapest():
