@@ -28,6 +28,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     stats = {
         "route": "condensed" if heat is not None and heat.condensed else "full",
         "method": job.options.method,
+        "options": job.options.stated(),
         "solver": solved.solver,
         "variables": solved.built.ledger.model.size,
         "constraints": solved.built.ledger.model.row_count,
@@ -91,10 +92,8 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
         cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
         texts.append(f"Not verified. The exact replay is off: {listed(case, others)}. {cure}")
     if plugs:
-        cure = "A bypass keeps it warm: give the consumer a min_mdot_kg_per_s."
-        texts.append(
-            f"Not verified. Water stood and cooled while no heat was drawn: {listed(case, plugs)}. {cure}"
-        )
+        cure = "A bypass keeps it warm: give the consumers a min_mdot_kg_per_s."
+        texts.append(f"Not verified. Water stood and cooled to a plug: {listed(case, plugs)}. {cure}")
     if forced:
         texts.append(
             f"Not verified. No schedule can prevent this, given the water under way: {listed(case, forced)}."
@@ -113,14 +112,25 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
 
 
 def _cold_plugs(case: Case, attempt: Attempt) -> list[Violation]:
+    """Water that arrives cold after standing, and the jump in the plant's heat as warm water follows."""
     replayed, net = attempt.verdict.replay, case.heat
-    cold = [found for found in attempt.violations if found.limit in ("min_t_supply_k", "unserved heat")]
-    if not cold or replayed is None or net is None:
+    if not attempt.violations or replayed is None or net is None:
         return []
-    branch = {key: row for row, key in enumerate(zip(net.branches.table, net.branches.index, strict=True))}
-    instant = np.searchsorted(replayed.field.t_h, [found.worst_h - 1e-9 for found in cold])
-    return [
-        found
-        for found, at in zip(cold, instant, strict=True)
-        if replayed.standing[branch[found.table, found.index], at]
-    ]
+    consumers, field = net.consumers.branch, replayed.field
+    drawn = replayed.standing[consumers] & (field.mdot_kg_per_s[consumers] > 0)
+    row = {
+        key: row
+        for row, key in enumerate(
+            zip(net.branches.table[consumers], net.branches.index[consumers], strict=True)
+        )
+    }
+
+    def caused(found: Violation) -> bool:
+        if found.limit in ("min_t_supply_k", "unserved heat"):
+            return bool(
+                drawn[row[found.table, found.index], np.searchsorted(field.t_h, found.worst_h - 1e-9)]
+            )
+        forced = attempt.schedule.start is None and found in attempt.unavoidable
+        return bool(drawn.any()) and (forced or found.limit in ("plant heat", "cost"))
+
+    return [found for found in attempt.violations if caused(found)]

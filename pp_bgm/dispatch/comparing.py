@@ -17,6 +17,7 @@ from pp_bgm.dispatch.accounting import listed
 from pp_bgm.dispatch.heating_curves import given_curves, lowest_curves
 from pp_bgm.dispatch.keeping import END_HEAT
 from pp_bgm.dispatch.options import Options
+from pp_bgm.dispatch.orienting import mean_flows, oriented
 from pp_bgm.dispatch.practice import HeatingCurves, Practice
 from pp_bgm.dispatch.result import Result
 from pp_bgm.dispatch.rolling import Run, options_of
@@ -74,17 +75,17 @@ def compare(
     :param heating_curve: (heat_mw, t_flow_k) points over the net's load, or a dict of such lists by net;
         by default the lowest straight curve that keeps every limit in the replay
     :param progress: shows progress on standard error
-    :param options: of `run_dispatch`; with a `result`, give those that it was made with
+    :param options: of `run_dispatch`; a `result` brings its own, but for a callback
     """
     when = {name: options.pop(name) for name in _WHEN if name in options}
-    chosen = options_of(options)
+    chosen = options_of(_inherited(result, options) if isinstance(result, Result) else options)
     case = _case(mn, result, when)
     assert case.heat is not None
     names = Practice.nets(case.heat)
     curves = None if heating_curve is None else given_curves(heating_curve, names)
     if result is None:
         result = run_dispatch(mn, progress=progress, **when, **options)
-    verdict = judge(case, result._schedule)
+    verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
     time = TimeBasis(_edges_h(result, chosen), chosen.time_degree)
     practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
     curves = curves or lowest_curves(practice)
@@ -102,6 +103,16 @@ def compare(
     )
     points = {name: [(mw, t_k) for mw, t_k in own.tolist()] for name, own in curves.items()}
     return Comparison(table.assign(difference=table.schedule - table.heating_curve), result, baseline, points)
+
+
+def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The curve must meet the same problem as the schedule did."""
+    own = dict(result.stats.get("options", {}))
+    if own.pop("callback", False) and "callback" not in options:
+        raise InputError(
+            "The result was made with a callback. Pass it as callback=, or callback=None to do without."
+        )
+    return own | dict(options)
 
 
 def _case(mn: Any, result: Any, when: Mapping[str, Any]) -> Case:

@@ -10,6 +10,7 @@ from pp_bgm.dispatch.solving import Solved
 from pp_bgm.validation.limits import Violation, stretches
 
 _UNNOTICED_K = 2e-3
+_PRESSURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
 _CURES = {
     "power shortage": "Add generation or a market, or price it with unserved_eur_per_mwh.",
     "power surplus": "Lower a unit's min_p_mw, or let an sgen be curtailed.",
@@ -21,7 +22,10 @@ _CURES = {
     "min_dp_bar": "Lower it, or raise the pump's plift_bar or max_plift_bar.",
     "reserve_up_mw": "Ask for less, or add a unit with room to rise.",
     "reserve_down_mw": "Ask for less, or add a unit with room to fall.",
-    "corners_mw": "Widen the polygon, or add a boiler, a tank or a cooler.",
+    "corners_mw": "Widen the polygon, or add or enlarge a boiler, a tank or a cooler at its source.",
+    "max_loading_percent": "Raise it by that much flow, or add generation beyond the line.",
+    "max_p_bar": _PRESSURE,
+    "min_p_bar": _PRESSURE,
 }
 
 

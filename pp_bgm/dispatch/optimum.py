@@ -15,6 +15,19 @@ from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
 
 _MOST_PASSES = 40
+# A cold plug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
+_BY_COLD_PLUGS = (
+    *(
+        "min_t_",
+        "max_t_return_k",
+        "min_dp_bar",
+        "min_p_bar",
+        "max_p_bar",
+        "max_v_m_per_s",
+        "max_mdot_kg_per_s",
+    ),
+    *("flow_direction", "unserved heat", "plant heat", "heat surplus", "min_heat_mw"),
+)
 _NEAR = 0.9  # once a line is overloaded, all that are loaded beyond this share are watched
 
 
@@ -122,5 +135,7 @@ def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: flo
 
 
 def excused(limit: str, end_h: float, until_h: float) -> bool:
-    """What a start state forces does not make a day infeasible."""
+    """What a start state forces does not make a day infeasible, nor what standing water does at any time."""
+    if np.isinf(until_h) and not limit.startswith(_BY_COLD_PLUGS):
+        until_h = -1.0
     return end_h <= until_h or limit in ("initial_state", "heat stored at the end")

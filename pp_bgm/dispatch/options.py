@@ -1,5 +1,6 @@
 """The arguments of a dispatch, checked."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
@@ -13,6 +14,10 @@ from pp_bgm.case.time import duration_h, merge_edges
 from pp_bgm.model.pipes import METHODS
 
 ROUTES = ("auto", "full", "condensed")
+_STATING = (
+    *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
+    *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh"),
+)
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
 
@@ -62,6 +67,16 @@ class Options:
         value = getattr(self, name)
         if not isinstance(value, kind) or (least is not None and not least <= value <= most):
             raise InputError(f"{name} is {value!r}. Give {wanted}.")
+
+    def stated(self) -> dict[str, Any]:
+        """Those that state the problem and are not at their default, as JSON can hold them."""
+        given = {
+            name: getattr(self, name) for name in _STATING if getattr(self, name) != getattr(Options, name)
+        }
+        plain = json.loads(
+            json.dumps(given, default=lambda value: value.item() if hasattr(value, "item") else str(value))
+        )
+        return plain | ({"callback": True} if self.callback else {})
 
     @property
     def time_degree(self) -> int:

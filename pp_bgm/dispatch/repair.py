@@ -128,7 +128,7 @@ def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
     """Soft limits hide an infeasible case from the solver, so ask again where they gave."""
     solved, until_h = attempt.solved, _excused_until_h(job, attempt.solved.plan)
     given = [found for found in slack_used(solved) if not excused(found.limit, found.end_h, until_h)]
-    if given and attempt.badness > 0:
+    if given and attempt.violations:
         raise_if_infeasible(job, solved.plan, solved.solution.guess, until_h)
 
 

@@ -8,7 +8,15 @@ from pp_bgm import __version__
 _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
 WINDOW = ("mode", "start", "end")
 SOLVING = (
-    *("degree", "interval", "reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
+    *(
+        "degree",
+        "interval",
+        "power_interval",
+        "reserve_up_mw",
+        "reserve_down_mw",
+        "ac",
+        "unserved_eur_per_mwh",
+    ),
     *("solver", "route", "flow_groups", "repair_rounds"),
 )
 FILE = ("tz", "step", "kind", "shift_to", "columns", "sheet", "decimal", "dates", "stamps")
@@ -77,6 +85,7 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
         "--interval", type=_durations, metavar="DURATION",
         help="default: 1h. In a list such as 15min,15min,30min,1h the last repeats",
     )  # fmt: skip
+    add("--power-interval", type=_durations, metavar="DURATION", help="finer, for the plant and the grid")
     add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
     add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")

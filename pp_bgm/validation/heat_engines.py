@@ -10,7 +10,7 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay import Replay, given_points, replay
 from pp_bgm.results.heat_tracks import scheduled_field, set_points
-from pp_bgm.results.totals import cost_by_element
+from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S
 from pp_bgm.validation.limits import Violation, broken, reliability, stretches
 from pp_bgm.validation.report import Outcome
@@ -25,6 +25,10 @@ def replay_outcome(study: Study, verdict: Verdict) -> Outcome:
     if net is None or replayed is None:
         return Outcome(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
     outcome = _described(study, net, replayed)
+    outcome = replace(
+        outcome,
+        figures={**outcome.figures, "unserved_mwh": outcome.figures["unserved_mwh"] + shed_mwh(study, net)},
+    )
     gap = abs(outcome.audit["gap_percent"]) if outcome.audit else 0.0
     remarks = [f"The energy audit is open by {gap:.2g} %."] if gap > _AUDIT_PERCENT else []
     return replace(outcome, violations=verdict.violations, remarks=remarks)
@@ -47,6 +51,12 @@ def raw_outcome(study: Study) -> Outcome:
     replayed = replay(net, raw, study.schedule.start)
     notices = broken(net, replayed.field) + unserved(net, raw.heat_w, replayed.unserved_w, raw.t_h)
     return replace(_described(study, net, replayed), notices=notices)
+
+
+def shed_mwh(study: Study, net: HeatNet) -> float:
+    """The heat that the schedule itself leaves unserved."""
+    shed = total_by_element(study.schedule, "unserved_mw")
+    return float(shed[shed.index.get_level_values("table").isin(net.branches.table)].sum())
 
 
 def _described(study: Study, net: HeatNet, replayed: Replay) -> Outcome:

@@ -12,7 +12,7 @@ from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
-from pp_bgm.validation.heat_engines import closed, heat_figures, largest, unserved
+from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh, unserved
 from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
 from pp_bgm.validation.report import Outcome, failure
 from pp_bgm.validation.verdict import HEAT_SHARE
@@ -51,7 +51,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
     )
     figures = heat_figures(study, net, field) | grid
     figures |= {
-        "unserved_mwh": float(short_w.sum() * script.step_h / 1e6),
+        "unserved_mwh": float(short_w.sum() * script.step_h / 1e6) + shed_mwh(study, net),
         "allowance_k": largest(allowed_k),
         "mean_allowance_k": float(allowed_k.mean()),
         "unexplained_k": largest(np.maximum(abs(off_k) - allowed_k, 0)),

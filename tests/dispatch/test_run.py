@@ -95,7 +95,7 @@ def test_cyipopt_is_taken_when_it_is_there_and_finds_casadis_optimum():
 
 @pytest.mark.parametrize("route", ["full", "condensed"])
 def test_the_pipes_store_what_their_water_can_hold(route):
-    """Both pipes swing by 20 K, less what the ramp of 10 K/h and the delay leave unfinished at the price step."""
+    """Both pipes swing by 20 K, and that heat is bought at 20 in place of 60 €/MWh."""
     mn = delayed_loop(min_t_supply_k=C + 70, min_t_return_k=C + 30)
     result = bgm.run_dispatch(mn, "CF-VT", route=route)
 
@@ -228,3 +228,26 @@ def test_files_of_format_version_1_still_open():
     assert result.cost_eur == pytest.approx(800) and result.verified
     assert bgm.validate(mn, result, "replay").ok
     assert bgm.run_dispatch(mn, "CF-VT", initial_state=state).cost_eur == pytest.approx(800, rel=1e-4)
+
+
+def test_a_comparison_meets_the_problem_that_the_result_was_made_for():
+    mn, options = delayed_loop(), {"interval": pd.Timedelta("2h"), "power_interval": "30min"}
+    result = bgm.run_dispatch(mn, "CF-VT", start="8h", end="16h", **options)
+    baseline = bgm.compare(mn, result).baseline
+
+    assert (len(baseline.edges("res_boiler.heat_mw")), len(baseline.edges("res_junction.t_k"))) == (17, 5)
+
+
+def test_the_report_counts_heat_that_is_scheduled_to_go_unserved():
+    mn = bgm.create_multinet(heat=loop())
+    bgm.create_boiler(mn, 0, max_heat_mw=9)
+    with pytest.warns(bgm.DispatchWarning, match="go unserved"):
+        result = bgm.run_dispatch(mn, "CF-VT", end="3h", unserved_eur_per_mwh=500)
+
+    assert bgm.validate(mn, result, "replay").engines.unserved_mwh["replay"] == pytest.approx(3, rel=1e-3)
+
+
+def test_a_default_that_lets_the_plant_run_far_hotter_warns():
+    found = bgm.diagnose(bgm.create_multinet(heat=loop(min_t_supply_k=C + 107))).findings
+
+    assert "warning" in set(found.severity[found.column == "max_t_flow_k"])

@@ -155,3 +155,11 @@ def test_a_hydraulic_limit_holds_back_the_flow(route, table, column, limit, key)
     assert result.verified
     assert result.sample(key)[1].mean() == pytest.approx(limit, rel=3e-3)
     assert_is_pandapipes_steady_state(net)
+
+
+def test_a_plant_that_is_too_small_is_infeasible_on_a_summer_day_too():
+    mn = summer()
+    bgm.create_boiler(mn, 0, max_heat_mw=0.1)
+
+    with pytest.raises(bgm.Infeasible, match="max_heat_mw"):
+        bgm.run_dispatch(mn)

@@ -97,6 +97,16 @@ def temperature_defaults(graph: Graph, given: Given, envelope: Envelope) -> dict
         envelope.hottest_outlet_k - graph.timed("max_t_return_k").least(),
         envelope.hottest_k - node_limit(graph, "max_t_k").least(),
     )
+    if hotter_k > SOURCE_ROOM_K:
+        graph.note_first(
+            graph["source"] & np.isnan(graph.timed("max_t_flow_k").base),
+            "max_t_flow_k",
+            lambda link: (
+                f"max_t_flow_k is not given, and the net's limits ask for {hotter_k:.3g} K more than this "
+                f"plant sends. It may go up to {sent.most()[link] + SOURCE_ROOM_K + hotter_k:.5g} K. "
+                "Enter its real limit."
+            ),
+        )
     supply_k = np.maximum(inlet_k - SUPPLY_ROOM_K - colder_k, np.minimum(_FROST_K, inlet_k))
     treturn_k = np.where(graph.of("sink"), np.nan, given.treturn_k.most())
     # Water no warmer than the return carries no heat, and a consumer that follows a law opens without end.

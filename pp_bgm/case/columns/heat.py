@@ -7,7 +7,10 @@ _SOURCE = (
         "min_t_flow_k", "K", "coldest water that the plant sends", default_text="10 K below what it sends"
     ),
     Column(
-        "max_t_flow_k", "K", "hottest water that the plant sends", default_text="10 K above what it sends"
+        "max_t_flow_k",
+        "K",
+        "hottest water that the plant sends",
+        default_text="10 K above what it sends, or above what the net's limits ask of it",
     ),
     Column(
         "max_t_rate_k_per_h",

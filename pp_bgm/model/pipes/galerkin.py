@@ -137,7 +137,7 @@ class Galerkin(PipeMethod):
 
 
 class FiniteDifference(Galerkin):
-    """Implicit upwind: well-mixed cells and backward Euler, which are elements of degree 0 in space and 1 in time.
+    """Implicit upwind: well-mixed cells and backward Euler, or elements of degree 0 in space and 1 in time.
 
     Its blur is τ·(τ/cells + Δt), so cells much shorter than one step's travel buy nothing.
     """
