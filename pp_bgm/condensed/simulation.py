@@ -17,6 +17,7 @@ from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _SETTLED, _MOST_PASSES = 2e-5, 80
+_AT_A_TIME = 20_000  # points along pipes, which then stay in the cache
 _FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
 
 
@@ -196,11 +197,12 @@ class Simulation:
 
     def along(self, pipe: Ints, share: Floats) -> Floats:
         """The enthalpy at some shares of the way along some pipes, at every instant."""
-        size = self.grid.size
-        found = self.arrivals(
-            np.repeat(pipe, size), np.repeat(share, size), np.tile(np.arange(size), len(pipe))
-        )
-        return (found.operator @ self.enthalpy.ravel() + found.offset).reshape(len(pipe), size)
+        size, values = self.grid.size, np.zeros((len(pipe), self.grid.size))
+        for rows in np.array_split(np.arange(len(pipe)), 1 + values.size // _AT_A_TIME):
+            instants = np.tile(np.arange(size), len(rows))
+            found = self.arrivals(np.repeat(pipe[rows], size), np.repeat(share[rows], size), instants)
+            values[rows] = (found.operator @ self.enthalpy.ravel() + found.offset).reshape(len(rows), size)
+        return values
 
     def flow(self, branch: Ints) -> Floats:
         return self.network.hydraulics.spread[branch] @ self.flows.mdot

@@ -55,7 +55,10 @@ class Job:
             model = built.ledger.model
             start = model.start(guess)
         effort = Effort(
-            cost_unit=_cost_unit(built), options=options.solver_options or {}, on_iterations=meter.tick
+            condensed=plan.heat is not None and plan.heat.condensed,
+            cost_unit=_cost_unit(built),
+            options=options.solver_options or {},
+            on_iterations=meter.tick,
         )
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
         form = None
@@ -79,7 +82,7 @@ class Job:
             name = self._back_end(built, program, form, forced=change is not None)
             if name != options.solver and change is not None:
                 effort = replace(effort, options={})
-            convex = program.rows.products.nnz == 0 and not (plan.heat and plan.heat.condensed)
+            convex = program.rows.products.nnz == 0 and not effort.condensed
             with meter.phase("solve"):
                 outcome = solvers.solve(
                     program, start, name, replace(effort, tolerance=CONVEX if convex else NONCONVEX)

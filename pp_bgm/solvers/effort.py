@@ -14,6 +14,7 @@ _GLANCE_S = 0.1
 class Effort:
     tolerance: float = 1e-8  # IPOPT's, on the scaled program
     cost_unit: float = 1.0  # a change of the cost that matters
+    condensed: bool = False  # its rows are dense, and a presolve finds nothing in them
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which win
     on_iterations: Callable[[int], None] = lambda count: None
     go_on: Callable[[], bool] = lambda: True  # a back end asks this at each iteration
