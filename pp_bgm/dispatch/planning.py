@@ -21,7 +21,7 @@ from pp_bgm.reduction import Network
 
 # The full program's time grows faster than its size. Beyond these a net is condensed.
 # Where flows can turn round it is also less linear, and IPOPT needs many more steps.
-_FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 400
+_FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 160
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
 LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps

@@ -18,6 +18,7 @@ from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
+_BALANCES = ("heat shortage", "heat surplus")
 _REMODELLING_ROUNDS = 3
 _PATIENCE = 3  # rounds without a better schedule
 
@@ -104,7 +105,7 @@ def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) 
     if plan.heat is None or not excused(violation.limit, violation.end_h, _excused_until_h(job, plan)):
         return False
     near_h = plan.heat.time.dt_h.max()
-    names = {"plant heat": ("heat shortage", "heat surplus"), "unserved heat": ("min_t_supply_k",)}.get(
+    names = {"plant heat": _BALANCES, "unserved heat": ("min_t_supply_k",)}.get(
         violation.limit, (violation.limit,)
     )
     return any(
@@ -160,7 +161,9 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
     assert plan.heat is not None
     # The model's error moves with the controls. Holding them ever closer makes the margins fit.
     reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.15 * 0.5**age, 0.02)
-    if _plant_alone(last) and age > 0:
+    if age > 0 and any(found.limit in _BALANCES for found in slack_used(last.solved)):
+        reach *= 2  # the plant is at a bound, so the net must make up its miss
+    elif age > 0 and _plant_alone(last):
         reach /= 10
     if (
         len(last.violations) > len(last.verdict.violations) and age < 2
@@ -177,10 +180,8 @@ def _plant_alone(attempt: Attempt) -> bool:
 
 
 def _stalled(attempts: list[Attempt]) -> bool:
-    """The plant alone should follow within one round."""
-    patience = 1 if len(attempts) > 2 and all(map(_plant_alone, attempts[-3:])) else _PATIENCE
     badness = [attempt.badness for attempt in attempts]
-    return len(badness) > patience and min(badness[-patience:]) > 0.8 * min(badness[:-patience])
+    return len(badness) > _PATIENCE and min(badness[-_PATIENCE:]) > 0.8 * min(badness[:-_PATIENCE])
 
 
 def _solve_again(job: Job, plan: Plan, last: Solved) -> Solved:

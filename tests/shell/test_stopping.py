@@ -1,16 +1,19 @@
+import _thread
 import os
 import signal
 import subprocess
 import sys
+import threading
+from dataclasses import replace
 from pathlib import Path
 
 import pandapipes as ppi
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.dispatch.meter import Meter
+from pp_bgm.solvers import BACK_ENDS
+from tests.dispatch.test_run import delayed_loop
 from tests.mistakes import six_bus
-from tests.report.cases import two_nets
 
 ROOT = Path(__file__).parents[2]
 posix = pytest.mark.skipif(os.name != "posix", reason="SIGINT cannot be sent to one process on Windows")
@@ -38,20 +41,32 @@ def interrupted(script, cue):
 
 
 @pytest.mark.parametrize(
-    ("build", "mode", "solver"), [(six_bus, "VF-VT", "casadi"), (two_nets, "CF-VT", "highs")]
+    ("build", "mode", "solver"), [(six_bus, "VF-VT", "casadi"), (delayed_loop, "CF-VT", "highs")]
 )
-def test_ctrl_c_stops_a_solver_at_its_next_step_and_leaves_the_nets(monkeypatch, build, mode, solver):
-    mn, steps = build(), []
-    before = ppi.to_json(mn)
+def test_ctrl_c_does_not_wait_for_the_solver_and_leaves_the_nets(monkeypatch, build, mode, solver):
+    mn, answers, back_end, ended = build(), [], BACK_ENDS[solver], threading.Event()
+    before, solve, raised = ppi.to_json(mn), back_end.solve, threading.Event()
 
-    def tick(_):
-        steps.append(signal.raise_signal(signal.SIGINT) if len(steps) == 2 else None)
+    def interrupting(program, start, effort):
+        def go_on():
+            if len(answers) == 2:
+                _thread.interrupt_main()
+                raised.wait(60)  # stands for compiled code that does not come back in time
+            answers.append(effort.go_on())
+            return answers[-1]
 
-    monkeypatch.setattr(Meter, "tick", tick)
+        try:
+            return solve(program, start, replace(effort, go_on=go_on))
+        finally:
+            ended.set()
+
+    monkeypatch.setattr(back_end, "solve", interrupting)
     with pytest.raises(KeyboardInterrupt):
         bgm.run_dispatch(mn, mode, solver=solver)
+    assert not ended.is_set()
+    raised.set()
 
-    assert len(steps) in (3, 4)
+    assert ended.wait(60) and answers[:2] == [True, True] and not any(answers[2:]) and len(answers) <= 5
     assert ppi.to_json(mn) == before
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
