@@ -22,6 +22,7 @@ from pp_bgm.reduction import Network
 # The full program's time grows faster than its size. Beyond these a net is condensed.
 # Where flows can turn round it is also less linear, and IPOPT needs many more steps.
 _FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 160
+_LOW_LOAD, _FULL_PIPES_LOW_LOAD = 0.3, 10  # slow water makes repair refine the mesh again and again
 # Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
 MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
 LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
@@ -112,6 +113,8 @@ def _heat_plan(
     pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
     points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
     most_pipes = _FULL_PIPES_TURNING if (net.limits.column == "flow_direction").any() else _FULL_PIPES
+    if _load_share(net) < _LOW_LOAD:
+        most_pipes = _FULL_PIPES_LOW_LOAD
     large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > _FULL_POINTS
     switches = net.consumers.follows_law & (
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
@@ -125,6 +128,14 @@ def _heat_plan(
     if condensed:
         return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
     return replace(plan, groups=groups, pipes=pipes), notes
+
+
+def _load_share(net: HeatNet) -> float:
+    """The window's peak demand over that of the reference state."""
+    branch = net.consumers.branch[net.consumers.heat_given]
+    inlet_k, mean_k = net.nodes.t_ref_k[net.branches.tail[branch]], net.branches.t_ref_k[branch]
+    reference_w = net.branches.mdot_ref[branch] @ (2 * (inlet_k - mean_k) * net.fluid.cp(mean_k))
+    return float(np.nansum(net.consumers.heat_w.most()) / reference_w) if reference_w > 0 else 1.0
 
 
 def expected_flows(network: Network, t_h: Floats) -> Floats:
