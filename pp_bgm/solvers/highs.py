@@ -62,7 +62,12 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     import highspy
 
     model = _model(highspy, program)
-    options = {"output_flag": False, "threads": 1, "mip_rel_gap": 1e-4, "primal_feasibility_tolerance": 1e-8}
+    options: dict[str, Any] = {
+        "output_flag": False,
+        "threads": 1,
+        "mip_rel_gap": 1e-4,
+        "primal_feasibility_tolerance": 1e-8,
+    }
     if effort.condensed and not program.integer.any():
         options["presolve"] = "off"
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
