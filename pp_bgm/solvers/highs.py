@@ -75,7 +75,7 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
         if status != "stopped" or not effort.go_on():
             break
-    if status == "infeasible" and not program.integer.any():
+    if status == "infeasible" and not program.integer.any() and not effort.condensed:
         # Presolve can err so on pipes that hold little water.
         again = _run(highspy, model, options | {"presolve": "off"} | dict(effort.options), effort)
         if again.getModelStatus().name == "kOptimal":
