@@ -14,7 +14,7 @@ import pandas as pd
 from pp_bgm.networks._parts import C, hourly, twin_pipes
 
 import pp_bgm as bgm
-from pp_bgm.adapters.problem import read_case
+from pp_bgm.adapters.multinet import read_case
 from pp_bgm.replay import given_points, replay
 from pp_bgm.validation.verdict import judge
 

@@ -7,7 +7,7 @@ import numpy as np
 from pandapipes.networks import schutterwald_heat
 
 from pp_bgm.adapters.heat import read_heat
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay import given_points, replay
 

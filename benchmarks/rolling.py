@@ -12,7 +12,7 @@ from pp_bgm.networks._parts import HEAT, POWER, WIND, hourly
 from pp_bgm.networks.utility_plant import PRICE_EUR_PER_MWH, WIND_MW
 
 import pp_bgm as bgm
-from pp_bgm.adapters.problem import read_case
+from pp_bgm.adapters.multinet import read_case
 from pp_bgm.validation.verdict import judge
 
 CARRIED = (

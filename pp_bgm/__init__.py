@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import Any
 
 _PUBLIC = {
-    "adapters.create": (
+    "adapters.plants.create": (
         *("create_multinet", "create_chp", "create_boiler", "create_electric_boiler", "create_heat_pump"),
         *("create_waste_heat", "create_cooler", "create_tank", "create_pump_drive", "create_market"),
         "create_co2",
@@ -16,16 +16,16 @@ _PUBLIC = {
     "adapters.power": ("shift_factors",),
     "adapters.profiles": ("read_profiles", "set_profiles"),
     "case.errors": ("DispatchError", "DispatchWarning", "Infeasible", "InputError", "NotConverged"),
-    "dispatch.result": ("Result",),
-    "dispatch.run": ("run_dispatch",),
-    "dispatch.storage": ("from_json", "to_json"),
-    "dispatch.checking": ("diagnose",),
-    "dispatch.validating": ("to_timeseries", "validate"),
-    "dispatch.logs": ("state_from_log",),
-    "dispatch.rolling": ("run_rolling",),
-    "dispatch.scenarios": ("run_scenarios",),
-    "dispatch.comparing": ("compare",),
-    "dispatch.sampling": ("replay_samples",),
+    "api.result": ("Result",),
+    "api.run": ("run_dispatch",),
+    "api.storage": ("from_json", "to_json"),
+    "api.diagnosis": ("diagnose",),
+    "api.validating": ("to_timeseries", "validate"),
+    "studies.logs.state": ("state_from_log",),
+    "studies.rolling.run": ("run_rolling",),
+    "studies.scenarios": ("run_scenarios",),
+    "studies.comparing.compare": ("compare",),
+    "studies.sampling": ("replay_samples",),
     "report.files": ("write_report",),
 }
 _MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}

@@ -8,7 +8,7 @@ import pandapower as pp
 import pandas as pd
 
 import pp_bgm as bgm
-from pp_bgm.dispatch.result import Result
+from pp_bgm.api.result import Result
 from pp_bgm.numerics.curves import Curves
 from tests.nets import hourly
 

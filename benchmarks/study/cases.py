@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from benchmarks.study.output import COLOUR, NAMES, Output, label, legend, panels
 from benchmarks.study.runs import LARGE, SMALL, Bench, Run, Setting, load
 from pp_bgm import plot
+from pp_bgm.api.result import Result
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.dispatch.result import Result
 
 _INDICES = ("max_under_k", "under_percent", "under_percent_005k")
 _PLANT_K = "res_circ_pump_pressure.t_outlet_k"

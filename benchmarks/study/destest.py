@@ -10,7 +10,7 @@ import pandas as pd
 import pp_bgm as bgm
 from benchmarks import data_nets
 from benchmarks.study.output import Output
-from pp_bgm.adapters.problem import read_case
+from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.replay import given_points, replay

@@ -11,7 +11,7 @@ import pandas as pd
 import pp_bgm as bgm
 from benchmarks.study.driving import drive, one_pipe, sampled
 from benchmarks.study.output import COLOUR, Output, label, legend, panels
-from pp_bgm.adapters.problem import read_case
+from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import HeatNet

@@ -14,8 +14,8 @@ import pandas as pd
 import pp_bgm as bgm
 from benchmarks.study.output import NAMES
 from pp_bgm.adapters.profiles.store import stored_blocks
-from pp_bgm.dispatch import meter
-from pp_bgm.dispatch.result import Result
+from pp_bgm.api.result import Result
+from pp_bgm.search import meter
 
 SMALL, LARGE = "six_bus_six_node", "ieee39_twenty_node"
 LIMIT_S = 600

@@ -9,7 +9,7 @@ import pandas as pd
 import pp_bgm as bgm
 from benchmarks.study.output import COLOUR, Output, label, legend, panels
 from benchmarks.study.runs import LARGE, SMALL, Bench, Run, Setting, load
-from pp_bgm.dispatch.result import Result
+from pp_bgm.api.result import Result
 
 _GAPS_PERCENT = (0.5, 0.1)
 _RIVAL_INTERVALS = ("4h", "3h", "2h", "1h", "30min", "15min", "5min")

@@ -4,8 +4,8 @@ It follows the water exactly between the instants of a coarse grid. The replay t
 this code.
 """
 
-from pp_bgm.condensed.grid import Grid
+from pp_bgm.condensed.instants import Instants
 from pp_bgm.condensed.simulation import Inputs, Simulation
 from pp_bgm.condensed.tangent import Tangent
 
-__all__ = ["Grid", "Inputs", "Simulation", "Tangent"]
+__all__ = ["Instants", "Inputs", "Simulation", "Tangent"]

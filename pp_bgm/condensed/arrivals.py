@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.condensed.grid import Grid
+from pp_bgm.condensed.instants import Instants
 from pp_bgm.reduction.thermal import Thermal
 
 Profiles = list[tuple[Floats, Floats]]
@@ -17,7 +17,7 @@ _SLOPE_SHARE = 0.02  # of a pipe, over which a start profile's slope is taken
 class Moved:
     """The streams' flows, never quite zero, and the mass that each has moved since the start."""
 
-    def __init__(self, grid: Grid, mdot: Floats) -> None:
+    def __init__(self, grid: Instants, mdot: Floats) -> None:
         self.mdot = np.maximum(mdot, 1e-7 * mdot.max(initial=0) + 1e-12)
         self.total = grid.integrated(self.mdot)  # in kg/s times hours
         self._keys = (self.total / self.total[:, -1:] + 2 * np.arange(len(mdot))[:, None]).ravel()
@@ -34,7 +34,7 @@ class Arrivals:
     def __init__(
         self,
         thermal: Thermal,
-        grid: Grid,
+        grid: Instants,
         moved: Moved,
         start: Profiles | None,
         pipe: Ints,

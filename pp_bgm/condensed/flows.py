@@ -11,19 +11,19 @@ _MOST_STEPS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class StreamFlows:
     mdot: Floats  # (streams, instants)
     unknown: Floats  # the chords' flows, then the FREE drops
     inverse: Floats  # (instants, unknown, closure): of d closure / d unknown
 
 
-def solve_flows(hydraulics: Hydraulics, given: Floats, lift_bar: Floats, guess: Floats | None) -> Flows:
+def solve_flows(hydraulics: Hydraulics, given: Floats, lift_bar: Floats, guess: Floats | None) -> StreamFlows:
     """`given` is the independent flows but for the chords."""
     closure, chords = hydraulics.closure, len(hydraulics.chords)
     base, looped = hydraulics.basis[:, : len(given)] @ given, hydraulics.basis[:, len(given) :]
     count, instants = chords + len(hydraulics.free), given.shape[1]
     if count == 0:
-        return Flows(base, np.zeros((0, instants)), np.zeros((instants, 0, 0)))
+        return StreamFlows(base, np.zeros((0, instants)), np.zeros((instants, 0, 0)))
     reference = hydraulics.net.branches.mdot_ref
     if guess is None:
         guess = np.zeros((count, instants))
@@ -43,4 +43,4 @@ def solve_flows(hydraulics: Hydraulics, given: Floats, lift_bar: Floats, guess: 
         if abs(change).max() < 0.1 * trickle:
             break
         unknown -= change
-    return Flows(mdot, unknown, inverse)
+    return StreamFlows(mdot, unknown, inverse)

@@ -10,8 +10,8 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.heat import Demand
 from pp_bgm.condensed.anderson import fixed_point
 from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
-from pp_bgm.condensed.flows import Flows, solve_flows
-from pp_bgm.condensed.grid import Grid
+from pp_bgm.condensed.flows import StreamFlows, solve_flows
+from pp_bgm.condensed.instants import Instants
 from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
@@ -43,12 +43,12 @@ class Simulation:
     """`near` is an earlier simulation of the same net on the same grid, to start from."""
 
     arriving: Floats  # the enthalpy at each consumer's inlet
-    flows: Flows
+    flows: StreamFlows
 
     def __init__(
         self,
         network: Network,
-        grid: Grid,
+        grid: Instants,
         inputs: Inputs,
         start: Profiles | None,
         near: "Simulation | None" = None,

@@ -14,7 +14,7 @@ from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock
 from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.heat.unfold import unfold
-from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.plants import add_plant
 from pp_bgm.model.power.grid import PowerGrid
@@ -77,7 +77,7 @@ class Built:
         at_sources = time.density(solution.guess.row_duals.get("heat_balance", unknown))
         at_consumers = heat.time.density(heat.demand_duals(solution))
         for branch, prices in ((net.sources.branch, at_sources), (net.consumers.branch, at_consumers)):
-            who: Elements = rows_of(net.branches, branch)
+            who: Elements = some_of(net.branches, branch)
             for table, rows in who.tables().items():
                 parts[table].append((who.index[rows], prices.take(rows)))
         indices = self.ledger.case.indices
@@ -117,7 +117,7 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
         mw.at(time.t_h) @ time.to_coefficients.T for mw in (heat.plan.shift_mw, more_mw) if mw is not None
     )
     label = Label(
-        rows_of(heat.net.branches, sources),
+        some_of(heat.net.branches, sources),
         "heat shortage",
         "heat surplus",
         size=0.1 if ledger.plan.explain else 1.0,

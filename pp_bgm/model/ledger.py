@@ -19,7 +19,7 @@ from pp_bgm.numerics.curves import Curves
 _PEAK_SHARE = 0.25  # of the horizon: how long a limit's worst breach counts on top
 
 
-def rows_of(elements: Elements, rows: Ints | Bools) -> Elements:
+def some_of(elements: Elements, rows: Ints | Bools) -> Elements:
     return Elements(elements.table[rows], elements.index[rows])
 
 
@@ -51,7 +51,7 @@ Evaluate = Callable[[Solution], Curves]
 
 
 @dataclass(frozen=True, eq=False)
-class Report:
+class ResultRows:
     """Rows of a result column. Those that name the same element add up."""
 
     who: Elements
@@ -66,7 +66,7 @@ class Ledger:
         self.case, self.plan, self.time = case, plan, plan.time
         self.model, self.prefix = model or Model(), prefix
         self.slacks: list[Slack] = []
-        self.reports: list[Report] = []
+        self.reports: list[ResultRows] = []
         self.notes: list[Finding] = []
         self.binaries: dict[str, Expr] = {}
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
@@ -158,7 +158,7 @@ class Ledger:
         """A result column, from coefficients shaped (rows, size)."""
         time = time or self.time
         by_interval, edges_h = coefficients[:, time.dof], time.edges_h
-        self.reports.append(Report(who, column, lambda s: Curves(edges_h, s(by_interval)), by_interval))
+        self.reports.append(ResultRows(who, column, lambda s: Curves(edges_h, s(by_interval)), by_interval))
 
     def report_later(self, who: Elements, column: str, curves: Evaluate) -> None:
-        self.reports.append(Report(who, column, curves))
+        self.reports.append(ResultRows(who, column, curves))

@@ -16,7 +16,7 @@ from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.time import TINY_H, Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
@@ -29,7 +29,7 @@ class Running:
     active: Expr  # (rows, intervals): 1 where it runs at all, if only to start or stop
 
     def take(self, rows: Ints | Bools) -> "Running":
-        return Running(rows_of(self.who, rows), self.status[rows], self.switches[rows], self.active[rows])
+        return Running(some_of(self.who, rows), self.status[rows], self.switches[rows], self.active[rows])
 
     def charge(self, ledger: Ledger, eur_per_h: Timed) -> None:
         """A cost while it runs. Were it in step with the status, two units would gain by swapping hourly."""
@@ -45,11 +45,11 @@ def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, 
     rows = np.flatnonzero(columns["committable"].base) if "committable" in columns else np.zeros(0, int)
     if len(rows):
         own = {key: column.take(rows) for key, column in columns.items()}
-        committed, starts = _commit(ledger, name, rows_of(who, rows), own, available[rows] > 0)
+        committed, starts = _commit(ledger, name, some_of(who, rows), own, available[rows] > 0)
         on = on + ((committed - 1) * available[rows]).scatter(rows, len(who))
         switches = switches + (2 * starts - committed[:, 1:] + committed[:, :-1]).scatter(rows, len(who))
         active = active + ((committed[:, :-1] + starts - 1) * active[rows]).scatter(rows, len(who))
-        ledger.report(rows_of(who, rows), "on", committed.along(1, time.from_edges))
+        ledger.report(some_of(who, rows), "on", committed.along(1, time.from_edges))
     return Running(who, on.along(1, time.from_edges), switches, active)
 
 
@@ -147,7 +147,7 @@ def add_ramps(
     if len(rows) == 0:
         return
     label = Label(
-        rows_of(label.who, rows), label.low, label.high, "MW/h", np.broadcast_to(label.size, len(x))[rows]
+        some_of(label.who, rows), label.low, label.high, "MW/h", np.broadcast_to(label.size, len(x))[rows]
     )
     slope, t_h = x[rows].along(1, time.slope), time.even_t_h[1:]
     needed = np.where(np.isfinite(least[rows]), abs(least[rows]), 0)[:, None] / time.dt_h

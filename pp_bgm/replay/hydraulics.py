@@ -26,7 +26,7 @@ class Temperatures(NamedTuple):
     outlet_k: Floats
 
 
-class Hydraulics:
+class ReplayHydraulics:
     def __init__(self, net: HeatNet) -> None:
         self.net = net
         self._plant_forest()

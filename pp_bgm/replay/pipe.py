@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.fluid import Fluid
-from pp_bgm.replay.stream import Stream, merged, outline
+from pp_bgm.replay.stream import Stream, interleaved, outline
 
 Profile = tuple[Floats, Floats]  # positions from inlet (0) to outlet (1), and temperatures
 
@@ -79,7 +79,7 @@ class Pipe:
         inside = left_s.searchsorted(grid_s[-1])
         filled_s = grid_s[_bare(step[:inside], len(grid_s))]
         filled_k = self.t_k_at(filled_s, 1.0)
-        return merged(left_s[:inside], t_k[:inside], filled_s, filled_k).thinned(len(grid_s))
+        return interleaved(left_s[:inside], t_k[:inside], filled_s, filled_k).thinned(len(grid_s))
 
     def t_k_at(self, t_s: Floats, position: Floats | float) -> Floats:
         """The temperature at any instants and positions, which broadcast."""

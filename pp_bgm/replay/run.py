@@ -9,7 +9,7 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import Element, State
-from pp_bgm.replay.hydraulics import Hydraulics, Temperatures
+from pp_bgm.replay.hydraulics import ReplayHydraulics, Temperatures
 from pp_bgm.replay.laws import TOLERANCE, LawSearch
 from pp_bgm.replay.outcome import Replay, turned
 from pp_bgm.replay.pipe import Profile
@@ -33,14 +33,14 @@ def steady_state(net: HeatNet, points: SetPoints) -> Mapping[Element, tuple[Floa
 
 def _run(transport: Transport, given: Ints | slice) -> Replay:
     require_finite(transport.net, transport.points)
-    hydraulics = Hydraulics(transport.net)
+    hydraulics = ReplayHydraulics(transport.net)
     water, mismatch = _settle(transport, hydraulics)
     temperatures = transport.sampled(water)
     p_bar = hydraulics.pressures(water.mdot, transport.points.lift_bar, temperatures)
     return Replay(transport, water, temperatures, p_bar, given, mismatch if hydraulics.solved else np.inf)
 
 
-def _settle(transport: Transport, hydraulics: Hydraulics) -> tuple[Water, float]:
+def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, float]:
     """The water whose temperatures give its own flows, or else the best try, and its mismatch."""
     net, points, laws = transport.net, transport.points, LawSearch(transport)
     given = np.zeros((len(net.branches), len(points.t_h)))

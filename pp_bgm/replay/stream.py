@@ -40,7 +40,7 @@ class Stream(NamedTuple):
         return Stream(self.t_s[kept], self.t_k[kept])
 
 
-def merged(t_s: Floats, t_k: Floats, more_s: Floats, more_k: Floats) -> Stream:
+def interleaved(t_s: Floats, t_k: Floats, more_s: Floats, more_k: Floats) -> Stream:
     order = np.argsort(np.concatenate([t_s, more_s]), kind="stable")
     return Stream(np.concatenate([t_s, more_s])[order], np.concatenate([t_k, more_k])[order])
 
@@ -54,7 +54,7 @@ def traced(t_k_at: Callable[[Floats], Floats], stamps_s: Floats, spare_s: Floats
     # A bend that is taken over needs its neighbours, or the line to it would cut their corner.
     missed[1:] |= missed[:-1].copy()
     missed[:-1] |= missed[1:].copy()
-    return merged(*stream, spare_s[missed], spare_k[missed])
+    return interleaved(*stream, spare_s[missed], spare_k[missed])
 
 
 def outline(x: Floats, y: Floats, tolerance: float, most: float = np.inf) -> Ints:

@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from pp_bgm.api.storage import to_json
 from pp_bgm.case.files import as_path
-from pp_bgm.dispatch.storage import to_json
 from pp_bgm.report.folder import check_folder, write_all
 from pp_bgm.report.page import page
 from pp_bgm.report.scene import Scene

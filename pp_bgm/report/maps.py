@@ -17,7 +17,7 @@ from pp_bgm.case.state import result_key
 from pp_bgm.report import style
 from pp_bgm.report.layout import Places, from_the_plants, geodata, placed, spread_out
 from pp_bgm.report.scene import Scene
-from pp_bgm.report.summary import spoken
+from pp_bgm.report.summary import instant_text
 from pp_bgm.report.water import check_side
 from pp_bgm.results.heat_tracks import scheduled_field
 
@@ -69,7 +69,7 @@ def draw_heat_map(
                 [_short(scene, branches.table[row], branches.index[row]) for row in node_of],
             )
     _finish(ax, entries, schematic_km=schematic)
-    when = spoken(scene.horizon.stamp(t_h))
+    when = instant_text(scene.horizon.stamp(t_h))
     style.title(ax, f"{side.capitalize()} side{'' if net is None else f' of {net}'} at {when} (width: flow)")
 
 
@@ -110,7 +110,7 @@ def draw_power_map(scene: Scene, ax: Any, at: Any = None) -> None:
     entries = _draw_buses(ax, np.array([places[bus] for bus in buses]), taken_mw)
     _name(ax, places, list(buses), [_short(scene, f"{name}.bus", bus) for bus in buses[: _MOST_NAMED + 1]])
     _finish(ax, entries, schematic_km=False)
-    style.title(ax, f"Grid at {spoken(scene.horizon.stamp(t_h[0]))} (width and area: MW)")
+    style.title(ax, f"Grid at {instant_text(scene.horizon.stamp(t_h[0]))} (width and area: MW)")
 
 
 def _links(scene: Scene, net: Any, t_h: Floats) -> Iterator[_Link]:

@@ -38,7 +38,7 @@ footer { margin-top: 2rem; color: #666; font-size: .85rem; }
 
 def page(scene: Scene, title: str) -> str:
     result = scene.result
-    rows = summary.figures(result) | summary.reliability(result)
+    rows = summary.figures(result) | summary.reliability_lines(result)
     verdict = summary.verdict(result)
     parts = [
         f'<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n{_tag("title", title)}',
@@ -93,7 +93,7 @@ def _violations(scene: Scene) -> list[str]:
         (
             scene.label(row["table"], row["index"]) if row["table"] else "the whole case",
             row["limit"] + (" (unavoidable)" if row["unavoidable"] else ""),
-            *map(summary.spoken, (row["start"], row["end"])),
+            *map(summary.instant_text, (row["start"], row["end"])),
             f"{row['size']:.3g} {row['unit']}",
         )
         for row in found.head(_MOST_ROWS).to_dict("records")

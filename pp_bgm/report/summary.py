@@ -8,7 +8,7 @@ import pandas as pd
 _MOST_ASSUMPTIONS, _WIDTH, _LABEL = 6, 100, 13
 
 
-def spoken(instant: Any) -> str:
+def instant_text(instant: Any) -> str:
     """A stamp to the minute, or elapsed time in hours."""
     if isinstance(instant, pd.Timestamp):
         return instant.strftime("%Y-%m-%d %H:%M %Z").strip()
@@ -23,7 +23,7 @@ def figures(result: Any) -> dict[str, str]:
     """What a schedule costs and wastes, and how it was found."""
     stats = result.stats
     rows = {
-        "Schedule": f"{result.mode}, from {spoken(result.start)} to {spoken(result.end)}",
+        "Schedule": f"{result.mode}, from {instant_text(result.start)} to {instant_text(result.end)}",
         "Cost": f"{result.cost_eur:,.2f} €",
         "Curtailment": _mwh(result.curtailment_mwh),
     }
@@ -48,7 +48,7 @@ def verdict(result: Any) -> str:
     return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the exact replay"
 
 
-def reliability(result: Any) -> dict[str, str]:
+def reliability_lines(result: Any) -> dict[str, str]:
     """The paper's indices: how far (71) and how often (72) the water is colder than its limit."""
     return {
         str(
@@ -64,5 +64,5 @@ def summary(result: Any) -> str:
     if (more := len(assumed) - _MOST_ASSUMPTIONS) > 1:
         assumed[_MOST_ASSUMPTIONS:] = [f"and {more} more, which the report of --out lists"]
     rows = figures(result) | {"Assumptions": f"\n{'':{_LABEL}}".join(assumed) or "none"}
-    rows |= {"Verdict": verdict(result)} | reliability(result)
+    rows |= {"Verdict": verdict(result)} | reliability_lines(result)
     return "\n".join(f"{label:{_LABEL}}{text}" for label, text in rows.items())

@@ -19,7 +19,7 @@ STILL_KG_PER_S = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class DiffusionErrors:
     """In K, shaped (nodes, instants), and signed."""
 
     diffusion_k: Floats
@@ -104,9 +104,9 @@ class Passages:
             age_h[head] = max(age_h[head], age_h[branches.tail[branch]] + own_h)
         return float(age_h.max())
 
-    def errors(self, step_h: float, sections: Ints) -> Errors:
+    def errors(self, step_h: float, sections: Ints) -> DiffusionErrors:
         pipes = self.pipes
-        return Errors(
+        return DiffusionErrors(
             self._walked(lambda b, inlet_k: pipes[b].diffusion_k(inlet_k, step_h * 3600, sections[b])),
             self._walked(lambda b, inlet_k: pipes[b].carried(inlet_k) + pipes[b].expansion_k),
         )

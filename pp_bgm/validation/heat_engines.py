@@ -13,17 +13,17 @@ from pp_bgm.results.heat_tracks import scheduled_field, set_points
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S
 from pp_bgm.validation.limits import Violation, broken, reliability, stretches
-from pp_bgm.validation.report import Outcome
+from pp_bgm.validation.report import EngineReport
 from pp_bgm.validation.verdict import HEAT_SHARE, Verdict, extra_cost_eur, instants
 from pp_bgm.writers.playing import Study
 
 _AUDIT_PERCENT = 0.2
 
 
-def replay_outcome(study: Study, verdict: Verdict) -> Outcome:
+def replay_outcome(study: Study, verdict: Verdict) -> EngineReport:
     net, replayed = study.case.heat, verdict.replay
     if net is None or replayed is None:
-        return Outcome(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
+        return EngineReport(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
     outcome = _described(study, net, replayed)
     outcome = replace(
         outcome,
@@ -34,7 +34,7 @@ def replay_outcome(study: Study, verdict: Verdict) -> Outcome:
     return replace(outcome, violations=verdict.violations, remarks=remarks)
 
 
-def raw_outcome(study: Study) -> Outcome:
+def raw_outcome(study: Study) -> EngineReport:
     """The same set points, while demand follows the user's profile with all its steps."""
     net = study.case.heat
     assert net is not None
@@ -59,11 +59,11 @@ def shed_mwh(study: Study, net: HeatNet) -> float:
     return float(shed[shed.index.get_level_values("table").isin(net.branches.table)].sum())
 
 
-def _described(study: Study, net: HeatNet, replayed: Replay) -> Outcome:
+def _described(study: Study, net: HeatNet, replayed: Replay) -> EngineReport:
     field = replayed.field
     figures = heat_figures(study, net, field)
     figures["unserved_mwh"] = float(np.trapezoid(replayed.unserved_w.sum(axis=0), field.t_h) / 1e6)
-    return Outcome(
+    return EngineReport(
         figures=figures,
         reliability=reliability(net, field),
         audit=closed(replayed.audit()),

@@ -10,7 +10,7 @@ from pp_bgm.case.problem import Plants
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.validation.belonging import changed_demand
 from pp_bgm.validation.limits import Violation, stretches
-from pp_bgm.validation.report import Outcome
+from pp_bgm.validation.report import EngineReport
 from pp_bgm.validation.sampled import (
     ROUND_OFF,
     Sampled,
@@ -31,8 +31,8 @@ _HEAT_SIGNS["cooler"] = -1
 _POWER_SIGNS = {"chp": 1, "market": 1, "electric_boiler": -1, "heat_pump": -1, "pump_drive": -1}
 
 
-def plant_outcome(study: Study) -> Outcome:
-    return Outcome(changed_demand(study.case, study.schedule) + PlantChecks(study).violations())
+def plant_outcome(study: Study) -> EngineReport:
+    return EngineReport(changed_demand(study.case, study.schedule) + PlantChecks(study).violations())
 
 
 class PlantChecks:

@@ -8,7 +8,7 @@ from pp_bgm.results.totals import cost_by_element
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
-from pp_bgm.validation.report import NOT_CONVERGED, Outcome, failure
+from pp_bgm.validation.report import NOT_CONVERGED, EngineReport, failure
 from pp_bgm.writers.playing import Study
 
 LOADING_PERCENT = 0.05  # points of loading by which an AC flow may pass a limit
@@ -16,7 +16,7 @@ _VOLTAGE_PU = 1e-4
 _DC_SHARE, _DC_MW = 1e-6, 1e-5  # round-off, of the greatest flow and at least
 
 
-def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> Outcome:
+def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> EngineReport:
     try:
         flows = PowerFlows(study, t_h, dc=dc)
     except Failed as failed:
@@ -35,7 +35,7 @@ def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> Outcome:
         found += ac_overloads(flows) + _voltages(flows)
         notices = _slack_breaches(flows, pick_up_mw)
         figures["loss_mwh"] = float(np.trapezoid(flows.losses_mw().sum(axis=0), t_h))
-    return Outcome(found, notices, figures, converged=not flows.diverged.any())
+    return EngineReport(found, notices, figures, converged=not flows.diverged.any())
 
 
 def diverged(flows: PowerFlows) -> list[Violation]:

@@ -18,7 +18,7 @@ NOT_CONVERGED = "no convergence"
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class EngineReport:
     """One engine's part. `violations` count against the schedule, and `notices` do not."""
 
     violations: Sequence[Violation] = ()
@@ -30,16 +30,16 @@ class Outcome:
     remarks: Sequence[str] = ()
 
 
-def failure(table: str, t_h: float, hours: float, cause: str) -> Outcome:
+def failure(table: str, t_h: float, hours: float, cause: str) -> EngineReport:
     """An engine that gave up has confirmed nothing."""
     found = Violation(table, -1, NOT_CONVERGED, t_h, hours, t_h, 1.0, "", 0.5)
-    return Outcome([found], converged=False, remarks=[f"It stopped with {cause}."])
+    return EngineReport([found], converged=False, remarks=[f"It stopped with {cause}."])
 
 
 class Report:
     """The verdict of every engine that ran. `print` it for a summary."""
 
-    def __init__(self, horizon: Horizon, scheduled_eur: float, outcomes: Mapping[str, Outcome]) -> None:
+    def __init__(self, horizon: Horizon, scheduled_eur: float, outcomes: Mapping[str, EngineReport]) -> None:
         self._horizon, self._outcomes, self.scheduled_eur = horizon, outcomes, scheduled_eur
 
     @property

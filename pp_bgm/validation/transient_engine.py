@@ -14,7 +14,7 @@ from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
 from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh, unserved
 from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
-from pp_bgm.validation.report import Outcome, failure
+from pp_bgm.validation.report import EngineReport, failure
 from pp_bgm.validation.verdict import HEAT_SHARE
 from pp_bgm.writers.heat_series import Script
 from pp_bgm.writers.playing import resampled
@@ -23,7 +23,7 @@ _SAFETY = 1.5  # on the estimated error, which is of first order
 _NEAR_H = 0.25  # an error may come this much sooner or later than estimated
 
 
-def transient_outcome(transient: Transient, script: Script, target_k: float | None) -> Outcome:
+def transient_outcome(transient: Transient, script: Script, target_k: float | None) -> EngineReport:
     study, net = transient.study, transient.net
     errors = transient.passages.errors(script.step_h, script.sections)
     grid = {
@@ -59,7 +59,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "return_off_replay_k": largest(off_k[~net.nodes.supply]),
     }
     found = _breaches(net, field, allowed_k) + _plant_misses(transient, field, allowed_k)
-    return Outcome(
+    return EngineReport(
         found + unserved(net, wanted_w, short_w, field.t_h),
         figures=figures,
         reliability=reliability(net, field),

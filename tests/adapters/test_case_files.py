@@ -11,7 +11,7 @@ from pandapipes.multinet.create_multinet import create_empty_multinet
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
-from pp_bgm.adapters.case_files import case_from_body, case_to_body, foreign_case
+from pp_bgm.adapters.files.cases import case_from_body, case_to_body, foreign_case
 from pp_bgm.adapters.profiles import resolve_profiles, set_profiles
 from pp_bgm.case.errors import InputError
 from tests import shared_data

@@ -5,8 +5,8 @@ import pandapipes as ppi
 import pandas as pd
 import pytest
 
-from pp_bgm.adapters import create
-from pp_bgm.adapters.create import (
+from pp_bgm.adapters.plants import create
+from pp_bgm.adapters.plants.create import (
     create_boiler,
     create_chp,
     create_market,

@@ -3,10 +3,10 @@ import pandapipes as ppi
 import pandapower as pp
 import pytest
 
-from pp_bgm.adapters import create
-from pp_bgm.adapters.create import create_boiler, create_chp, create_market, create_multinet
-from pp_bgm.adapters.polygon import convex_polygon
-from pp_bgm.adapters.problem import check_case, read_case
+from pp_bgm.adapters.multinet import check_case, read_case
+from pp_bgm.adapters.plants import create
+from pp_bgm.adapters.plants.create import create_boiler, create_chp, create_market, create_multinet
+from pp_bgm.adapters.plants.polygon import convex_polygon
 from tests.adapters.plain_case import CORNERS, coupled, loop, play
 from tests.adapters.power.grids import found
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pp_bgm.condensed import Grid, Inputs, Simulation, Tangent
+from pp_bgm.condensed import Inputs, Instants, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
-from pp_bgm.dispatch.starting import steady
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
 from pp_bgm.replay import given_points, replay
+from pp_bgm.search.start_state import steady
 from tests.adapters.heat import nets
 
 NETS = [nets.street, nets.law_street, nets.ring, nets.pump_behind_control, nets.pressure_control]
@@ -30,7 +30,7 @@ def simulated(build, cyclic):
     heat, _ = nets.read(build())
     network, grid = (
         Network(heat, heat.branches.t_ref_k, heat.branches.mdot_ref),
-        Grid(TimeBasis(np.arange(9.0), 3), cyclic),
+        Instants(TimeBasis(np.arange(9.0), 3), cyclic),
     )
     points, state = waved(heat, grid.t_h), None if cyclic else steady(heat)
     given = points.mdot_kg_per_s, points.lift_bar, points.heat_w, np.nan_to_num(points.deltat_k)

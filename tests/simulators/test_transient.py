@@ -3,7 +3,7 @@ import pandapipes as ppi
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.dispatch.validating import pandapipes_field
+from pp_bgm.api.validating import pandapipes_field
 from tests.adapters.heat import nets
 from tests.nets import C, hourly, loop
 from tests.simulated import dispatched, wave

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import Demand, Law
@@ -94,7 +94,7 @@ def check_cut_off(lost: Graph, given: Given) -> None:
         'Look for a closed valve, a pipe out of service, a plant that is not of type "pt", or two set '
         "flows in series; or take it out of service."
     )
-    for link in rows_of(wanted):
+    for link in true_rows(wanted):
         lost.note(link, "", f"It is not supplied: no open path joins it to a plant and back. {cure}")
     lost.note_first(~wanted, "", lambda _: f"No open path joins it to a plant, so it is left out. {cure}")
 
@@ -102,7 +102,7 @@ def check_cut_off(lost: Graph, given: Given) -> None:
 def check_drawing(graph: Graph, given: Given) -> None:
     """What shows in the connected net, before it is solved."""
     tables = graph.tables
-    for link in rows_of(graph["tail"] == graph["head"]):
+    for link in true_rows(graph["tail"] == graph["head"]):
         junction = graph.node("index")[graph["tail"][link]]
         graph.note(link, "", f"Both its ends are junction {junction}. Enter two different junctions.")
     if not graph["heats"].any():
@@ -115,7 +115,7 @@ def check_drawing(graph: Graph, given: Given) -> None:
         tables.note("junction", tables.rows("junction").index[row], "in_service", text, "warning")
     hottest_k = np.nanmax(given.t_flow_k.base)
     too_warm = (given.demand == Demand.HEAT_RETURN) & (given.treturn_k.base >= hottest_k)
-    for link in rows_of(too_warm & ~given.adds_heat.any()):
+    for link in true_rows(too_warm & ~given.adds_heat.any()):
         text = f"treturn_k is {given.treturn_k.base[link]:g}, but no plant sends more than {hottest_k:g} K."
         graph.note(link, "treturn_k", f"{text} Enter a lower one.")
     _check_sides(graph, given)
@@ -130,10 +130,10 @@ def _check_sides(graph: Graph, given: Given) -> None:
     consumers = graph.of("heat_consumer")
     backwards = consumers & np.isin(tail, drawn) & np.isin(head, fed)
     if backwards.any() and (backwards == consumers).all():
-        for link in rows_of(pumps):
+        for link in true_rows(pumps):
             graph.note(link, "flow_junction", f"It feeds the consumers' return side. {_swap(graph, link)}")
         return
-    for link in rows_of(backwards):
+    for link in true_rows(backwards):
         graph.note(link, "from_junction", f"It leads from the return to the supply. {_swap(graph, link)}")
 
 
@@ -146,7 +146,7 @@ def _swap(graph: Graph, link: int) -> str:
 def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> None:
     """What shows in the solved and oriented net."""
     mdot, heat_w = reference.mdot, given.heat_w.most()
-    for link in rows_of(graph.of(*CIRC_PUMPS, "pump", "press_control") & (graph["sign"] < 0)):
+    for link in true_rows(graph.of(*CIRC_PUMPS, "pump", "press_control") & (graph["sign"] < 0)):
         text = f"In the steady state {mdot[link]:.4g} kg/s pass it backwards. {_swap(graph, link)}"
         if graph["kind"][link] in CIRC_PUMPS:
             graph.note(
@@ -154,10 +154,10 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
             )
         else:
             graph.note(link, "from_junction", text, "warning")
-    for link in rows_of((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
+    for link in true_rows((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
         text = f"qext_w is {given.heat_w.base[link]:g}, but no water passes it in the steady state."
         graph.note(link, "qext_w", f"{text} Give it a flow and an open path, or take it out of service.")
-    for link in rows_of(given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")):
+    for link in true_rows(given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")):
         column = "qext_w" if np.isnan(given.deltat_k.base[link]) else "deltat_k"
         value = (given.heat_w if column == "qext_w" else given.deltat_k).base[link]
         text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s"
@@ -170,7 +170,7 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         return
     mixed = np.bincount(graph["head"], mdot * graph["mixes"], len(graph.nodes)) > 0
     mixed[graph["tail"][graph["source"]]] = True  # a source sets the temperature, whatever reaches it
-    for link in rows_of((mdot > 0) & ~mixed[graph["head"]]):
+    for link in true_rows((mdot > 0) & ~mixed[graph["head"]]):
         text = "It feeds water at no set temperature, where no other water arrives."
         graph.note(link, "junction", f'{text} Add an ext_grid of type "t" at its junction.')
     graph.note_first(

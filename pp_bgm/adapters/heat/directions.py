@@ -11,7 +11,7 @@ from scipy.sparse.linalg import spsolve
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, marked, parts
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Law
 
@@ -76,7 +76,7 @@ def _probe(graph: Graph, paths: Bools, drawn: Bools, live: Bools) -> Floats:
 
 def _flow_order(graph: Graph, links: Bools) -> Ints:
     """Each node's place along the flow. Refuses water that circles without passing a source."""
-    rows = rows_of(links & graph["mixes"] & ~graph["source"])
+    rows = true_rows(links & graph["mixes"] & ~graph["source"])
     ends = list(zip(graph["tail"][rows].tolist(), graph["head"][rows].tolist(), strict=True))
     directed = nx.DiGraph()
     directed.add_nodes_from(range(len(graph.nodes)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.heat.graph import Graph, marked
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Law
@@ -67,7 +67,7 @@ def pruned(graph: Graph, links: Bools) -> Graph:
     """Only these links, and the nodes that they touch."""
     graph = graph.only(links)
     used = marked(len(graph.nodes), graph["tail"], graph["head"])
-    for link in rows_of((graph["holds"] >= 0) & ~used[graph["holds"]]):
+    for link in true_rows((graph["holds"] >= 0) & ~used[graph["holds"]]):
         junction = graph.node("index")[graph["holds"][link]]
         text = (
             f"controlled_junction is {junction}, which no water reaches. Enter a junction behind the control."
@@ -197,7 +197,7 @@ def _insert_pipe_valves(tables: Tables, links: dict[str, Columns], first: int) -
     valves["head"][~on_pipe] = _position(tables, rows["element"][~on_pipe])
     hidden: dict[tuple[int, int], int] = {}
     pipes = tables.rows("pipe").index.get_indexer(rows["element"])
-    for valve in rows_of(on_pipe):
+    for valve in true_rows(on_pipe):
         junction, pipe = place = int(valves["tail"][valve]), int(pipes[valve])
         if pipe < 0:  # out of service, so the valve is a dead end of its own
             place = junction, -1 - int(valve)
@@ -216,7 +216,7 @@ def _insert_heaters(tables: Tables, links: dict[str, Columns], first: int) -> li
     grids = links.get("ext_grid")
     if grids is None:
         return beside
-    for row in rows_of(grids["law"] == Law.DROP):
+    for row in true_rows(grids["law"] == Law.DROP):
         junction, node = int(grids["head"][row]), first + len(beside)
         fed = False
         for feeders in (links[kind] for kind in ("ext_grid", "source") if kind in links):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_bgm.adapters.heat.graph import Graph, choose, profiled
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, Tables, kelvin_cure, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, Tables, kelvin_cure, true_rows
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.columns.heat import HEAT_TABLES
 from pp_bgm.case.fluid import ZERO_C
@@ -84,7 +84,7 @@ def _demand(graph: Graph, heat: Timed, flow: Timed, deltat: Timed, treturn: Time
         Demand.FLOW_DELTA: m & dt,
     }
     demand = np.select(list(pairs.values()), [int(kind) for kind in pairs], NO_DEMAND)
-    for link in rows_of(graph.of("heat_consumer") & (demand == NO_DEMAND)):
+    for link in true_rows(graph.of("heat_consumer") & (demand == NO_DEMAND)):
         text = "Give qext_w or controlled_mdot_kg_per_s, and one more of these two, deltat_k and treturn_k."
         graph.note(link, "qext_w", f"Its values do not fix a demand. {text}")
     names = ("qext_w", "controlled_mdot_kg_per_s", "deltat_k", "treturn_k")
@@ -106,7 +106,7 @@ def _scaling(tables: Tables, kind: str) -> Timed | None:
         return None
     own = tables.timed(kind, "scaling")
     if kind not in ("sink", "source"):
-        for row in rows_of(own.base != 1)[:1]:
+        for row in true_rows(own.base != 1)[:1]:
             text = f"scaling is {own.base[row]:g}, but pandapipes ignores this column. Give it as a profile."
             tables.note(kind, tables.rows(kind).index[row], "scaling", text, "warning")
         own = Timed(np.ones(len(own)), own.signals)
@@ -121,7 +121,7 @@ def _scaling(tables: Tables, kind: str) -> Timed | None:
 def _sent_temperature(graph: Graph) -> Timed:
     sent = choose(graph.of("ext_grid"), graph.timed("t_k"), graph.timed("t_flow_k"))
     start_k = np.full(len(graph), np.nan)
-    for link in rows_of(graph.of(*CIRC_PUMPS)):
+    for link in true_rows(graph.of(*CIRC_PUMPS)):
         if graph.tables.rows(graph["kind"][link])["type"].iloc[graph["row"][link]] != "p":
             continue
         start_k[link] = graph.tables.numbers("junction", "tfluid_k")[graph.node("row")[graph["head"][link]]]
@@ -137,7 +137,7 @@ def _sent_temperature(graph: Graph) -> Timed:
 
 def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     def refuse(wrong: Bools, column: str, values: Timed, cure: str) -> None:
-        for link in rows_of(wrong):
+        for link in true_rows(wrong):
             name = column or FLOW_COLUMN[graph["kind"][link]]
             verb = "has a profile that reaches" if link in values.signals else "is"
             graph.note(link, name, f"{name} {verb} {values.least()[link]:g}. {cure}")

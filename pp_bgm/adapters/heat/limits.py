@@ -10,7 +10,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, choose
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Law, Limits, Quantity
 from pp_bgm.case.time import Signal, Timed, merge_edges
@@ -131,7 +131,7 @@ def add_flow_limits(
 def _in_series(bound: Timed, steering: Steering, tighter: np.ufunc) -> Timed:
     """The tightest bound in each series, on the link that sets its flow."""
     found: list[float | Signal] = [np.nan] * len(bound)
-    for link in rows_of((steering.setter >= 0) & is_set(bound)):
+    for link in true_rows((steering.setter >= 0) & is_set(bound)):
         both = Timed.of([found[steering.setter[link]], bound[link]])
         if both.signals:
             edges_h = merge_edges(*(signal.edges_h for signal in both.signals.values()))
@@ -193,7 +193,7 @@ def check_order(
 ) -> None:
     """Refuses rows where `low` is above `high` at some instant."""
     owners = graph.nodes if on_nodes else graph.links
-    for row in rows_of(low.most() > high.least()):
+    for row in true_rows(low.most() > high.least()):
         both = Timed.of([low[row], high[row]])
         t_h = np.concatenate([[0.0], *(signal.edges_h for signal in both.signals.values())])
         values = np.hstack([both.at(t_h), both.at(t_h, before=True)])

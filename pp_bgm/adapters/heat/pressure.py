@@ -7,7 +7,7 @@ from networkx.utils import UnionFind
 
 from pp_bgm.adapters.heat.given import FLOW_COLUMN, Given
 from pp_bgm.adapters.heat.graph import Graph, choose, profiled
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, rows_of
+from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.heat import Law
@@ -24,7 +24,7 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
     part = graph.parts(law != Law.FLOW)
     tail, head = part[graph["tail"]], part[graph["head"]]
     pumps, joined = graph.of("circ_pump_mass"), UnionFind()
-    for pump in rows_of(pumps & (tail != head)):
+    for pump in true_rows(pumps & (tail != head)):
         for side in (head[pump], tail[pump]):
             others = np.flatnonzero(((tail == side) != (head == side)) & (np.arange(len(graph)) != pump))
             if len(others) == 1 and graph["kind"][others[0]] == "flow_control":
@@ -37,7 +37,7 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
                         flow = choose(
                             np.arange(len(graph)) != pump, flow, flow.take(np.full(len(graph), control))
                         )
-    for pump in rows_of(pumps):
+    for pump in true_rows(pumps):
         if joined[tail[pump]] != joined[head[pump]]:
             joined.union(tail[pump], head[pump])
             law[pump] = Law.FREE
@@ -47,7 +47,7 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
             text = "The other set flows leave this pump no choice, so its flow follows theirs."
             severity: Severity = "warning" if profiled(flow)[pump] else "assumption"
             graph.note(pump, FLOW_COLUMN["circ_pump_mass"], text, severity)
-    for link in rows_of(tail != head):
+    for link in true_rows(tail != head):
         if joined[tail[link]] != joined[head[link]]:
             joined.union(tail[link], head[link])
             text = "Only set flows join the nets on its two sides, so nothing keeps their mass balance."
@@ -82,7 +82,7 @@ def _check_equal_flows(graph: Graph, given: Given, pump: int, control: int) -> N
 def drop_repeated_pressures(graph: Graph, given: Given) -> Graph:
     """A pump may state the pressure that an ext_grid at one of its own junctions already holds."""
     holds = graph["holds"].copy()
-    for pump in rows_of(graph.of(*CIRC_PUMPS)):
+    for pump in true_rows(graph.of(*CIRC_PUMPS)):
         if _repeats_ext_grid(graph, given, pump):
             holds[pump] = -1
     return graph.with_links(holds=holds)
@@ -92,7 +92,7 @@ def fixed_pressures(graph: Graph) -> Floats:
     """Each node's set pressure, or NaN. An ext_grid sets its own by a lift from the outside."""
     fixed_bar = np.where(graph.node("outside"), 0.0, np.nan)
     holders: dict[int, int] = {}
-    for link in rows_of((graph["holds"] >= 0) & ~graph.of("ext_grid")):
+    for link in true_rows((graph["holds"] >= 0) & ~graph.of("ext_grid")):
         node = graph["holds"][link]
         if node in holders:
             _refuse_holder(graph, link, graph.name(holders[node]))
@@ -103,14 +103,14 @@ def fixed_pressures(graph: Graph) -> Floats:
     spare = (
         np.bincount(part, ~np.isnan(fixed_bar)) - 1 - np.bincount(part[graph["tail"]], free, part.max() + 1)
     )
-    for label in rows_of(spare > 0):
+    for label in true_rows(spare > 0):
         pumps = [
             link for node, link in holders.items() if part[node] == label and graph.of(*CIRC_PUMPS)[link]
         ]
         is_open = (graph.node("outside") & (part == label)).any()
         for link in pumps[-int(spare[label]) :]:
             _refuse_holder(graph, link, "an ext_grid" if is_open else graph.name(pumps[0]))
-    for link in rows_of(free & (spare[part[graph["tail"]]] < 0))[:1]:
+    for link in true_rows(free & (spare[part[graph["tail"]]] < 0))[:1]:
         cure = 'Use a circ_pump_pressure, or give the pump type "pt" and a flow control in series.'
         graph.note(
             link, "", f"Nothing sets the pressure on one of its sides, as all flows there are set. {cure}"
@@ -138,7 +138,7 @@ def _refuse_holder(graph: Graph, link: int, other: str) -> None:
 def _check_resistance(graph: Graph) -> None:
     """Round a loop with no resistance at all, any flow would do."""
     resists = (graph["length_m"] > 0) | (graph["zeta"] != 0) | (graph["c1"] != 0) | (graph["c2"] != 0)
-    smooth = rows_of((graph["law"] == Law.LIFT) | ((graph["law"] == Law.DROP) & ~resists))
+    smooth = true_rows((graph["law"] == Law.LIFT) | ((graph["law"] == Law.DROP) & ~resists))
     joined = UnionFind()
     for link, tail, head in zip(smooth, graph["tail"][smooth], graph["head"][smooth], strict=True):
         if joined[tail] == joined[head]:

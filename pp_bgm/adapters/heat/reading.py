@@ -16,7 +16,7 @@ from pp_bgm.adapters.heat.pressure import drop_repeated_pressures, fixed_pressur
 from pp_bgm.adapters.heat.records import assemble
 from pp_bgm.adapters.heat.reference import solve_reference
 from pp_bgm.adapters.heat.tables import Tables
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import HeatNet

@@ -8,7 +8,7 @@ import pandas as pd
 from pp_bgm.adapters.heat.directions import chains
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, profiled
-from pp_bgm.adapters.heat.tables import rows_of
+from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.heat import Demand, Law
 
@@ -43,7 +43,7 @@ def _groups(graph: Graph, setter: Ints, steered: Bools) -> Ints:
     names: dict[int, str] = {}
     for kind in ("heat_exchanger", "heat_consumer"):
         labels = graph.tables.rows(kind).get("flow_group")
-        for link in rows_of(graph.of(kind) & (setter >= 0)) if labels is not None else ():
+        for link in true_rows(graph.of(kind) & (setter >= 0)) if labels is not None else ():
             label = labels.iloc[graph["row"][link]]
             if not pd.isna(label) and label != "":
                 # A column with gaps turns 1 into 1.0, which is the same group.
@@ -52,6 +52,6 @@ def _groups(graph: Graph, setter: Ints, steered: Bools) -> Ints:
                 )
     group = np.full(len(graph), -1)
     numbers: dict[int | str, int] = {}
-    for link in rows_of(steered):
+    for link in true_rows(steered):
         group[link] = numbers.setdefault(names.get(link, link), len(numbers))
     return group

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.columns.heat import HEAT_TABLES
 from pp_bgm.case.errors import Severity
@@ -32,7 +32,7 @@ _COLDEST_AIR_K = 200.0
 _HOTTEST_WATER_K = 523.15
 
 
-def rows_of(mask: Bools) -> list[int]:
+def true_rows(mask: Bools) -> list[int]:
     return np.flatnonzero(mask).tolist()
 
 
@@ -81,7 +81,7 @@ class Tables:
 
     def not_negative(self, table: str, column: str, default: float) -> Floats:
         values = self.numbers(table, column, default)
-        for row in rows_of(values < 0):
+        for row in true_rows(values < 0):
             self.note(
                 table, self.rows(table).index[row], column, f"{column} is {values[row]:g}. Enter 0 or more."
             )
@@ -119,7 +119,7 @@ class Tables:
 
     def _check_finite(self, table: str, column: str, values: Timed) -> None:
         """Raises at once, as nothing can be worked out from such a value."""
-        rows = rows_of(np.isinf(values.base) | np.isinf(values.least()) | np.isinf(values.most()))
+        rows = true_rows(np.isinf(values.base) | np.isinf(values.least()) | np.isinf(values.most()))
         for row in rows:
             self.note(
                 table, self.rows(table).index[row], column, f"{column} is infinite. Enter a finite number."
@@ -133,7 +133,7 @@ class Tables:
         # A lower limit of 0 or -inf is a way to say "none", and so is an upper one of inf.
         cold = (least < coldest) & ~(column.startswith("min_") & (least <= 0))
         hot = (most > _HOTTEST_WATER_K) & (not column.startswith("max_"))
-        for row in rows_of(cold | hot):
+        for row in true_rows(cold | hot):
             verb = "has a profile that reaches" if row in values.signals else "is"
             if hot[row]:
                 text = f"{most[row]:g}, which no heating net reaches. Enter it in kelvin."

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import check_index, flags, rows_of
+from pp_bgm.adapters.tables.frames import check_index, flags, rows_of
+from pp_bgm.adapters.tables.reader import Reader
 
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import listed, rows_of
-from pp_bgm.adapters.timed import constant, given, varies, where
+from pp_bgm.adapters.tables.frames import listed, rows_of
+from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.timed import constant, given, varies, where
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.time import Timed

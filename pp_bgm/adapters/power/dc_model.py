@@ -7,8 +7,8 @@ from pandapower.auxiliary import _add_pf_options, _add_ppc_options, pandapowerNe
 from pandapower.pd2ppc import _pd2ppc
 
 from pp_bgm.adapters.power.checks import AT_A_BUS, BRANCH_ENDS, ENDS, SLACKS, SWITCHED, UNHANDLED, check_net
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import flags, rows_of
+from pp_bgm.adapters.tables.frames import flags, rows_of
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.quiet import quiet
 
 

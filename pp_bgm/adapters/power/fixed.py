@@ -8,15 +8,15 @@ import pandas as pd
 
 from pp_bgm.adapters.power.costs import SIGNS, along
 from pp_bgm.adapters.power.source import Source
-from pp_bgm.adapters.tables import listed, names, rows_of, stacked
-from pp_bgm.adapters.timed import combined, constant
+from pp_bgm.adapters.tables.frames import listed, repeated, rows_of, stacked
+from pp_bgm.adapters.tables.timed import combined, constant
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.power import Injections
 from pp_bgm.case.sites import Shunts
 from pp_bgm.case.time import Timed
 
-_INTS, _NAMES, _NONE = np.zeros(0, int), names(0, ""), constant(0, 0)
+_INTS, _NAMES, _NONE = np.zeros(0, int), repeated(0, ""), constant(0, 0)
 NO_INJECTIONS = Injections(_NAMES, _INTS, _NAMES, _INTS, np.zeros(0), _NONE, _NONE)
 _ONLY_DISPATCHED = {"committable": 0, "available": 1, "curtailment_eur_per_mwh": 0, "co2_t_per_mwh": 0}
 
@@ -106,9 +106,9 @@ def _placed(
     count, buses = len(frame), source.buses(frame, f"{end}bus")
     _check_finite(source, table, frame, power.most())
     injections = Injections(
-        table=names(count, source.full(table)),
+        table=repeated(count, source.full(table)),
         index=frame.index.to_numpy(int),
-        column=names(count, f"p_{end}mw"),
+        column=repeated(count, f"p_{end}mw"),
         row=source.grid.bus_row[buses],
         sign=np.full(count, sign, float),
         p_mw=power,
@@ -133,7 +133,7 @@ def read_shunts(source: Source) -> Shunts:
             )
             _check_finite(source, table, frame, p_mw)
             parts.append(
-                Shunts(names(len(frame), full), frame.index.to_numpy(int), source.buses(frame), p_mw)
+                Shunts(repeated(len(frame), full), frame.index.to_numpy(int), source.buses(frame), p_mw)
             )
     return stacked(parts)
 

@@ -11,9 +11,9 @@ from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, REF, VA
 from pandapower.pypower.makeBdc import makeBdc
 
 from pp_bgm.adapters.power.dc_model import build_dc_model
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import flags, listed, names
-from pp_bgm.adapters.timed import constant
+from pp_bgm.adapters.tables.frames import flags, listed, repeated
+from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.power import Grid, Lines
@@ -69,7 +69,7 @@ def _read_lines(
     name: str, net: Any, copy: Any, end_kv: Floats, live: Ints, reader: Reader
 ) -> tuple[Lines, Elements]:
     count = len(live)
-    tables, sides, index = names(count, ""), names(count, ""), np.zeros(count, int)
+    tables, sides, index = repeated(count, ""), repeated(count, ""), np.zeros(count, int)
     rating, limits = np.full(count, np.nan), []
     for table, (first, last) in sorted(copy._pd2ppc_lookups["branch"].items(), key=lambda item: item[1]):
         frame = net.switch[copy._impedance_bb_switches] if table == "switch" else net[table]

@@ -14,9 +14,9 @@ from pp_bgm.adapters.power.fixed import NO_INJECTIONS, read_others, read_set_poi
 from pp_bgm.adapters.power.grid import read_grid
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.power.units import NO_UNITS, read_units
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import flags, names, stacked
-from pp_bgm.adapters.timed import constant
+from pp_bgm.adapters.tables.frames import flags, repeated, stacked
+from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.power import Grid, Lines, PowerNet
 from pp_bgm.case.sites import SitedNet
@@ -76,7 +76,7 @@ def _solvable(name: str, grid: Grid, reader: Reader) -> Grid:
 
 def single_bus() -> PowerNet:
     """What stands in where there is no power net: one row, at which plants and markets balance."""
-    lines = Lines(names(0, ""), _INTS, names(0, ""), constant(0, 0), np.zeros(0))
+    lines = Lines(repeated(0, ""), _INTS, repeated(0, ""), constant(0, 0), np.zeros(0))
     grid = Grid(
         b_bus=csr_matrix((1, 1)),
         b_line=csr_matrix((0, 1)),

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pp_bgm.adapters.power.costs import CostTables
-from pp_bgm.adapters.reader import Reader
-from pp_bgm.adapters.tables import flags
+from pp_bgm.adapters.tables.frames import flags
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.power import Grid
 

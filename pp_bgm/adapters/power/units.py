@@ -7,8 +7,8 @@ import pandas as pd
 
 from pp_bgm.adapters.power.costs import NO_PIECES, SIGNS, Costs, stretched
 from pp_bgm.adapters.power.source import Source
-from pp_bgm.adapters.tables import listed, names
-from pp_bgm.adapters.timed import check_order, check_start, constant, given, varies, where
+from pp_bgm.adapters.tables.frames import listed, repeated
+from pp_bgm.adapters.tables.timed import check_order, check_start, constant, given, varies, where
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.columns.power import COMMITMENT, POWER_TABLES, UNIT_COLUMNS
 from pp_bgm.case.power import Units
@@ -16,7 +16,7 @@ from pp_bgm.case.time import Timed
 
 _INTS, _BOOLS, _NONE = np.zeros(0, int), np.zeros(0, bool), constant(0, 0)
 NO_UNITS = Units(
-    table=names(0, ""),
+    table=repeated(0, ""),
     index=_INTS,
     row=_INTS,
     sign=np.zeros(0),
@@ -61,7 +61,7 @@ def read_units(source: Source, table: str, frame: pd.DataFrame, chp: bool) -> Un
         _check_stores(source, frame, columns)
     least, most = columns["min_p_mw"], columns["max_p_mw"]
     return Units(
-        table=names(count, source.full(table)),
+        table=repeated(count, source.full(table)),
         index=frame.index.to_numpy(int),
         row=source.rows(frame),
         sign=np.full(count, SIGNS[table]),

@@ -10,11 +10,11 @@ from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
 from pp_bgm.adapters.profiles import store
-from pp_bgm.adapters.profiles.keys import Table, listed
+from pp_bgm.adapters.profiles.keys import Table, briefly
 from pp_bgm.adapters.profiles.simbench_nets import simbench_times
 from pp_bgm.adapters.profiles.store import Block
 from pp_bgm.adapters.profiles.timeline import Timeline, in_order, step_ms, timeline
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 
@@ -53,7 +53,7 @@ def controller_blocks(
                 Block({key: i for i, key in enumerate(played)}, times, rows, "ConstControl controllers")
             )
     if hidden:
-        message = f"For {listed(hidden)}, set_profiles takes the place of the controllers."
+        message = f"For {briefly(hidden)}, set_profiles takes the place of the controllers."
         findings.append(Finding(message, severity="assumption"))
     return blocks, findings
 

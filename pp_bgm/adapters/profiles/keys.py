@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 from pandapipes import pandapipesNet
 
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.columns import HEAT_TABLES, PLANT_TABLES, POWER_TABLES
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.errors import Finding, InputError
@@ -35,7 +35,7 @@ def key_text(key: ProfileKey) -> str:
     return ".".join(str(part) for part in key if part is not None)
 
 
-def listed(keys: Iterable[ProfileKey]) -> str:
+def briefly(keys: Iterable[ProfileKey]) -> str:
     """Keys in brief: each column once, with its number of elements."""
     groups: dict[str, list[ProfileKey]] = {}
     for key in keys:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.profiles import store
-from pp_bgm.adapters.profiles.keys import listed, plain, tables_of
+from pp_bgm.adapters.profiles.keys import briefly, plain, tables_of
 from pp_bgm.adapters.profiles.reading import read_file
 from pp_bgm.adapters.profiles.setting import set_profiles
 from pp_bgm.adapters.profiles.store import Block
@@ -72,8 +72,8 @@ def _repeat(own: list[Block], laid: Any) -> list[str]:
             times, values = _tiled(times.edges_ms, values, window)
             source = f"the case's own {period_ms // MS_PER_H} h, repeated"
             notes.append(
-                f"The case's own {period_ms // MS_PER_H} h of {listed(keys)} have no date. They are repeated "
-                f"or cut to fit the new profiles, from {window.stamp(0)} to {window.stamp(-1)}."
+                f"The case's own {period_ms // MS_PER_H} h of {briefly(keys)} have no date. They are "
+                f"repeated or cut to fit the new profiles, from {window.stamp(0)} to {window.stamp(-1)}."
             )
         store.add_call(
             laid, keys, times, values[:, [block.keys[key] for key in keys]], tables_of(laid), source

@@ -28,7 +28,7 @@ from pp_bgm.adapters.profiles.timeline import (
     timeline,
 )
 from pp_bgm.adapters.profiles.units import stated_unit, unit_clash
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 

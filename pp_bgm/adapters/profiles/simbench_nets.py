@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.profiles import store
-from pp_bgm.adapters.profiles.keys import Table, listed, near
+from pp_bgm.adapters.profiles.keys import Table, briefly, near
 from pp_bgm.adapters.profiles.stamps import parse_stamps
 from pp_bgm.adapters.profiles.store import Block
 from pp_bgm.adapters.profiles.timeline import Timeline, localize, timeline
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 
@@ -52,7 +52,7 @@ def simbench_blocks(
             blocks.append(Block({key: i for i, key in enumerate(shapes)}, times, rows, "SimBench"))
         for keys, why in ((hidden, "they have other profiles"), (free, "they are controllable")):
             if keys:
-                message = f"SimBench's profiles of {listed(keys)} are not used, as {why}."
+                message = f"SimBench's profiles of {briefly(keys)} are not used, as {why}."
                 findings.append(Finding(message, severity="assumption"))
     return blocks, findings
 

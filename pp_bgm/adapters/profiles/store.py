@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from pp_bgm.adapters.profiles.keys import Table, listed, plain
+from pp_bgm.adapters.profiles.keys import Table, briefly, plain
 from pp_bgm.adapters.profiles.timeline import ELAPSED, NAIVE, Timeline, sort_of
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 
@@ -78,7 +78,7 @@ def common_clock(blocks: list[Block]) -> str:
     if len(sorts) > 1:
         said = {ELAPSED: "no dates", NAIVE: "stamps with no time zone", "zoned": "stamps with a time zone"}
         parts = [
-            f"{listed(block.keys)} from {block.source} has {said[sort]}" for sort, block in sorts.items()
+            f"{briefly(block.keys)} from {block.source} has {said[sort]}" for sort, block in sorts.items()
         ]
         cure = (
             'Give all a date, as in set_profiles(..., shift_to="2024-01-15"), or none, with shift_to="0h"'
@@ -92,7 +92,7 @@ def common_clock(blocks: list[Block]) -> str:
     return next((clock for clock in clocks if not clock.startswith("UTC")), clocks[0])
 
 
-def stale(mn: Any, tables: dict[str, Table]) -> list[Finding]:
+def stale_profiles(mn: Any, tables: dict[str, Table]) -> list[Finding]:
     """The profiles whose element was dropped or renumbered after they were set."""
     findings = []
     latest = {tuple(entry[:3]): entry[4] for call in _calls(mn) for entry in call["keys"]}

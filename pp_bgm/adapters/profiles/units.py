@@ -3,7 +3,7 @@
 import re
 
 from pp_bgm.adapters.profiles.keys import Table
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.errors import Finding
 
 _ALIKE = (  # units of one quantity, each with its size

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.controllers import controller_blocks
-from pp_bgm.adapters.profiles.keys import listed, tables_of
+from pp_bgm.adapters.profiles.keys import briefly, tables_of
 from pp_bgm.adapters.profiles.simbench_nets import simbench_blocks
 from pp_bgm.adapters.profiles.store import Block
 from pp_bgm.adapters.profiles.timeline import (
@@ -20,7 +20,7 @@ from pp_bgm.adapters.profiles.timeline import (
     to_ms,
     to_stamp,
 )
-from pp_bgm.adapters.reader import ProfileKey
+from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.time import Horizon, Signal
@@ -56,7 +56,7 @@ def resolve_profiles(
 def _all_blocks(mn: Any) -> tuple[list[Block], list[Finding]]:
     """A key comes from `set_profiles`, or else from a controller, or else from SimBench."""
     tables = tables_of(mn)
-    if gone := store.stale(mn, tables):
+    if gone := store.stale_profiles(mn, tables):
         raise InputError(gone)
     blocks, findings = store.stored_blocks(mn), []
     for source in (controller_blocks, simbench_blocks):
@@ -72,7 +72,7 @@ def _origins(blocks: list[Block]) -> list[Finding]:
     for block in blocks:
         groups.setdefault((block.source, said[block.times]), []).extend(block.keys)
     return [
-        Finding(f"Profiles of {listed(keys)} are taken from {source}: {times}.", severity="assumption")
+        Finding(f"Profiles of {briefly(keys)} are taken from {source}: {times}.", severity="assumption")
         for (source, times), keys in groups.items()
     ]
 
@@ -137,7 +137,7 @@ def _cut(
         block = next((block for block, lo, hi in spans if lo <= begin and end <= hi), None)
         if block is None:
             message = (
-                f"The profile of {listed(keys)} has no values from {to_stamp(begin, clock)} to "
+                f"The profile of {briefly(keys)} has no values from {to_stamp(begin, clock)} to "
                 f"{to_stamp(end, clock)}; it has {layers[-1].times}. Extend it, move it with shift_to=, "
                 "or pick a window that it covers with start= and end=."
             )

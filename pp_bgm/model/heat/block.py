@@ -10,8 +10,8 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Quantity
-from pp_bgm.model.heat.steering import Steering
-from pp_bgm.model.ledger import Label, Ledger, rows_of, whole
+from pp_bgm.model.heat.steering import SteeredFlows
+from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
@@ -19,7 +19,7 @@ MW_PER_UNIT = UNIT_J_PER_KG / 1e6  # of flow times enthalpy
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class HeatSolution:
     """A heat net's unknowns as coefficients on its intervals, shaped (rows, size)."""
 
     enthalpy: Floats  # by spot
@@ -36,7 +36,7 @@ class HeatBlock(ABC):
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         self.ledger, self.plan, self.time, self.net = ledger, plan, plan.time, plan.network.net
         self.thermal, self.hydraulics = plan.network.thermal, plan.network.hydraulics
-        self.steering = Steering(ledger, plan)
+        self.steering = SteeredFlows(ledger, plan)
         self.cyclic = self.steering.cyclic
         self.refine = self.time.onto(ledger.time)
         self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
@@ -74,7 +74,7 @@ class HeatBlock(ABC):
             [thermal, quantity == Quantity.FLOW, quantity == Quantity.SPEED], ["K", "kg/s", "m/s"], "bar"
         )
         size = per_mw * np.where(thermal, 1, limits.scale[rows] / 10)
-        label = Label(rows_of(limits, rows), limits.column[rows], limits.column[rows], unit, size)
+        label = Label(some_of(limits, rows), limits.column[rows], limits.column[rows], unit, size)
         return (np.where(holds & ~upper, bound, -INF), np.where(holds & upper, bound, INF)), label
 
     def hold_heat(self, gain: Expr) -> None:
@@ -100,7 +100,7 @@ class HeatBlock(ABC):
             )
 
     @abstractmethod
-    def solved(self, solution: Solution) -> Solved: ...
+    def solved(self, solution: Solution) -> HeatSolution: ...
 
     @abstractmethod
     def demand_duals(self, solution: Solution) -> Floats:

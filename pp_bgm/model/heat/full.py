@@ -10,8 +10,8 @@ from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.heat import Demand
-from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
-from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
+from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
@@ -68,7 +68,7 @@ class FullBlock(HeatBlock):
         guess = size * demand / np.maximum(demand.mean(axis=1, keepdims=True), 1e-9)
         by_law = self._nodal("consumer_mdot", len(size), start=guess, scale=size / 3)
         label = Label(
-            rows_of(self.net.branches, consumers.branch[law]), "", "max_mdot_kg_per_s", "kg/s", size[:, 0]
+            some_of(self.net.branches, consumers.branch[law]), "", "max_mdot_kg_per_s", "kg/s", size[:, 0]
         )
         self.ledger.limit(
             "consumer_valve", by_law, (-INF, consumers.open_kg_per_s[law, None]), label, self.time.t_h
@@ -243,11 +243,11 @@ class FullBlock(HeatBlock):
         dry[self.net.flows.branch] = (self.plan.groups < 0)[:, None] & (self.steering.mdot.constant <= 0)
         return dry[limits.drawing]
 
-    def solved(self, solution: Solution) -> Solved:
+    def solved(self, solution: Solution) -> HeatSolution:
         back = self.time.to_coefficients.T
         enthalpy = solution(self.enthalpy) @ back
         enthalpy[self.thermal.sources] = solution(self.steering.enthalpy)
-        return Solved(
+        return HeatSolution(
             enthalpy,
             solution(self.mdot) @ back,
             solution(self._free_bar) @ back,

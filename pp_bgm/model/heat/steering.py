@@ -13,7 +13,7 @@ from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
@@ -31,7 +31,7 @@ class Control:
     size: Floats  # (rows, 1): a large move
 
 
-class Steering:
+class SteeredFlows:
     """Each attribute is coefficients on the heat net's intervals, shaped (rows, size)."""
 
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
@@ -51,7 +51,7 @@ class Steering:
         )
 
     def _started(self, branch: Ints, column: str) -> Floats:
-        return self.ledger.started(rows_of(self.net.branches, branch), column)
+        return self.ledger.started(some_of(self.net.branches, branch), column)
 
     def _fit(self, column: Timed, branch: Ints, key: str) -> Floats:
         return fit_demand(column, self.time, cyclic=self.cyclic, first=self._started(branch, key))
@@ -133,7 +133,7 @@ class Steering:
             fit_upper(sources.max_t_k.take(free), self.time),
         )
         who, first = (
-            rows_of(self.net.branches, sources.branch[free]),
+            some_of(self.net.branches, sources.branch[free]),
             self._started(sources.branch[free], "t_outlet_k"),
         )
         start = thermal.enthalpy(sources.t_flow_k.take(free).at(self.time.even_t_h))
@@ -161,7 +161,7 @@ class Steering:
         np.maximum.at(low, group, fit_lower(flows.min_kg_per_s.take(rows), time) / nominal)
         np.minimum.at(high, group, fit_upper(flows.max_kg_per_s.take(rows), time) / nominal)
         np.minimum.at(rate, group, flows.rate_per_h[rows])
-        who = rows_of(self.net.branches, flows.branch[rows[leaders]])
+        who = some_of(self.net.branches, flows.branch[rows[leaders]])
         start, begun = (given[rows] / nominal)[leaders], (first[rows] / nominal[:, 0])[leaders]
         label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", "of the nominal flow", 0.03)
         factor = self._control("flow_factor", (low, high), start, np.full(len(leaders), 0.3), begun, label)
@@ -176,7 +176,7 @@ class Steering:
         free = np.flatnonzero(np.isfinite(lifts.max_bar.most()))
         high = fit_upper(lifts.max_bar.take(free), self.time)
         label = Label(
-            rows_of(self.net.branches, lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1
+            some_of(self.net.branches, lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1
         )
         size, unknown = high.max(axis=1) / 4 + 1e-3, np.full(len(free), np.nan)
         steered = self._control("lift_bar", (0 * high, high), given[free], size, unknown, label)
@@ -190,9 +190,9 @@ class Steering:
         if price is None or len(rows) == 0:
             return ledger.model.constant(self.demand_w)
         group = np.zeros(len(rows), int) if self.plan.condensed else np.arange(len(rows))
-        who: Elements = rows_of(self.net.branches, self.net.consumers.branch[rows])
+        who: Elements = some_of(self.net.branches, self.net.consumers.branch[rows])
         none, count = np.zeros((group.max() + 1, time.size)), group.max() + 1
-        label = Label(rows_of(who, np.arange(count)), "qext_w", "qext_w")
+        label = Label(some_of(who, np.arange(count)), "qext_w", "qext_w")
         share = self._control(
             SHED, (none, none + 1), none, np.full(count, 0.3), np.full(count, np.nan), label
         )

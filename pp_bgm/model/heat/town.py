@@ -14,9 +14,9 @@ from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.state import State
-from pp_bgm.condensed import Grid, Inputs, Simulation, Tangent
+from pp_bgm.condensed import Inputs, Instants, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
-from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.model.heat.town_limits import Choice, TownLimits
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import HeatPlan
@@ -50,7 +50,7 @@ class TownBlock(HeatBlock):
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         super().__init__(ledger, plan)
         self.memory: Memory = plan.memory.setdefault("town", Memory())
-        self.grid, start = Grid(self.time, self.cyclic), ledger.plan.start
+        self.grid, start = Instants(self.time, self.cyclic), ledger.plan.start
         self._start = None if start is None else self.thermal.start_profiles(start)
         self._sampling = self.time.sampling(self.grid.t_h)
         model = ledger.model
@@ -241,12 +241,12 @@ class TownBlock(HeatBlock):
         binds = (abs(duals) > 1e-7 * abs(duals).max(initial=0)) | (self._choice.excess > -0.5)
         self.memory.choice = Choice(self._choice.excess, self.chosen & binds)
 
-    def solved(self, solution: Solution) -> Solved:
+    def solved(self, solution: Solution) -> HeatSolution:
         simulation, fit = self.simulate(solution), self.grid.fitting(self.time).T
         enthalpy, flows = simulation.enthalpy @ fit, simulation.flows
         enthalpy[self.thermal.sources] = solution(self.steering.enthalpy)
         cooling = simulation.enthalpy[simulation.inlets] - simulation.enthalpy[self.thermal.consumers]
-        return Solved(
+        return HeatSolution(
             enthalpy,
             flows.mdot @ fit,
             flows.unknown[len(self.hydraulics.chords) :] @ fit,

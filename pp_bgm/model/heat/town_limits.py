@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.heat import Demand
-from pp_bgm.condensed import Grid, Simulation
+from pp_bgm.condensed import Instants, Simulation
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
 
@@ -25,7 +25,7 @@ class Choice:
 
 
 class TownLimits:
-    def __init__(self, plan: HeatPlan, grid: Grid, demand_w: Floats) -> None:
+    def __init__(self, plan: HeatPlan, grid: Instants, demand_w: Floats) -> None:
         self.plan, self.grid, self.net = plan, grid, plan.network.net
         limits, t_h = self.net.limits, grid.t_h
         signed = limits.bound.scaled(limits.sign)

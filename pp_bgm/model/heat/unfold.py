@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, Solved
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.results.heat_tracks import HeatCurves
 
 _MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
@@ -73,7 +73,7 @@ def _points(block: HeatBlock) -> tuple[Ints, Floats]:
     )
 
 
-def _along(block: HeatBlock, solved: Solved, mdot: Floats, branch: Ints, position: Floats) -> Floats:
+def _along(block: HeatBlock, solved: HeatSolution, mdot: Floats, branch: Ints, position: Floats) -> Floats:
     """A merged pipe loses heat evenly by mass. This moves the loss back to the pipes that it belongs to."""
     thermal, place = block.thermal, len(block.net.nodes) + branch
     along = np.repeat(thermal.branch_ambient[branch, None], block.time.size, axis=1)
@@ -94,7 +94,7 @@ def _along(block: HeatBlock, solved: Solved, mdot: Floats, branch: Ints, positio
     return along
 
 
-def _at_share(block: HeatBlock, solved: Solved, outlets: Floats, branch: Ints, places: Ints) -> Floats:
+def _at_share(block: HeatBlock, solved: HeatSolution, outlets: Floats, branch: Ints, places: Ints) -> Floats:
     """Places within merged pipes read the outlet of the last branch before them that holds water."""
     thermal, nodes = block.thermal, len(block.net.nodes)
     row = {

@@ -10,7 +10,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, rows_of
+from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.plants.heater import add_heat, burn
 from pp_bgm.model.running import Running, add_anchor, add_ramps, add_range
 from pp_bgm.model.site import Site
@@ -52,7 +52,7 @@ def _add_power(site: Site, plants: Plants, running: Running, span: Floats) -> Ex
     label, least = Label(running.who, "max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h"), span[0]
     ramped = np.isfinite(np.minimum(rates[0].least(), rates[1].least()))
     if ledger.case.power.name:
-        rows, who = plants.unit, rows_of(units, plants.unit)
+        rows, who = plants.unit, some_of(units, plants.unit)
         p_mw, most = site.unit_mw[rows], fit_upper(units.max_mw.take(rows), time)
         low = np.minimum(fit_lower(units.min_mw.take(rows), time), most)
         add_range(ledger, "chp_capacity", p_mw, (low, most), running, Label(who, "min_p_mw", "max_p_mw"))
@@ -94,7 +94,7 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
     body = p_mw[row] * per_power + heat_mw[row] * per_heat - running.status[row] * high
     bounds = np.where(np.isfinite(low), 0, -INF), 0
     site.ledger.limit(
-        "chp_polygon", body, bounds, Label(rows_of(running.who, row), "corners_mw", "corners_mw")
+        "chp_polygon", body, bounds, Label(some_of(running.who, row), "corners_mw", "corners_mw")
     )
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Floats
-from pp_bgm.model.ledger import Ledger, rows_of
+from pp_bgm.model.ledger import Ledger, some_of
 from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
 
@@ -29,7 +29,7 @@ def add_batteries(site: Site, least: Floats, most: Floats) -> None:
         up, down = (np.clip(limit[rows[lossy]], 0, fastest) for limit in (most, -least))
         charge = _add_charging(ledger, p_mw[lossy], up, down)
         inflow = inflow - (charge * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
-    add_content(ledger, "storage", rows_of(units, rows), columns, inflow, np.zeros(len(rows)))
+    add_content(ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)))
 
 
 def _add_charging(ledger: Ledger, p_mw: Expr, up: Floats, down: Floats) -> Expr:

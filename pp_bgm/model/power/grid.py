@@ -10,7 +10,7 @@ from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, rows_of
+from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_demand, fit_upper
 
@@ -42,7 +42,7 @@ class PowerGrid:
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
         rows = np.flatnonzero(np.char.endswith(fixed.table.astype(str), ".load") & (fitted.max(axis=1) > 0))
-        demand, who = np.maximum(fitted[rows], 0), rows_of(fixed, rows)
+        demand, who = np.maximum(fitted[rows], 0), some_of(fixed, rows)
         if ledger.prefix and len(rows):  # its costs do not count, so it would shed at will
             shed = ledger.planned("unserved_mw")
         else:

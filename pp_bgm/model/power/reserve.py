@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Floats
-from pp_bgm.model.ledger import Label, Ledger, rows_of, whole
+from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.fit import fit_upper
@@ -41,4 +41,4 @@ def _report(ledger: Ledger, side: str, room: Expr, endless: Expr, reach: Floats)
         return ledger.time.curves(np.where(np.isfinite(held), held, np.nan))
 
     units = ledger.case.power.units
-    ledger.report_later(rows_of(units, units.reserve), f"reserve_{side}_mw", curves)
+    ledger.report_later(some_of(units, units.reserve), f"reserve_{side}_mw", curves)

@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, rows_of
+from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.power.batteries import add_batteries
 from pp_bgm.model.power.reserve import add_reserve
 from pp_bgm.model.running import add_anchor, add_ramps, add_range, add_running, note_unused, safe_limits
@@ -45,7 +45,7 @@ def _add_limits(site: Site, least: Floats, most: Floats) -> None:
     label = Label(running.who, "max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h")
     add_ramps(ledger, "unit", p_mw, rates, np.maximum(least[own].max(axis=1), 0), running, label)
     ramped = np.isfinite(np.minimum(rates[0].least(), rates[1].least()))
-    add_anchor(ledger, "unit", p_mw[ramped], Label(rows_of(running.who, ramped), "", ""), "p_mw")
+    add_anchor(ledger, "unit", p_mw[ramped], Label(some_of(running.who, ramped), "", ""), "p_mw")
 
 
 def _load_mw(ledger: Ledger) -> float:
@@ -57,7 +57,7 @@ def _capacities(site: Site) -> tuple[Floats, Floats]:
     wind, time = units.wind, ledger.time
     plain = Timed(units.max_mw.base, {row: s for row, s in units.max_mw.signals.items() if not wind[row]})
     least, most = safe_limits(ledger, units, units.min_mw, plain, "max_p_mw")
-    offered, who = units.max_mw.take(wind), rows_of(units, wind)
+    offered, who = units.max_mw.take(wind), some_of(units, wind)
     most[wind] = fit_demand(offered, time, first=ledger.started(who, "available_mw"), capped=True)
     note_unused(ledger, who, offered, most[wind], "max_p_mw")
     most[wind] *= site.wind_share
@@ -73,9 +73,9 @@ def _add_costs(site: Site, span: Floats) -> None:
     likely = np.where(np.isfinite(span), span, np.sign(span) * (_load_mw(ledger) + 2 * site.scale_mw))
     costs.product(ledger, "unit_p", units, units.c2, p_mw, p_mw, np.array([likely, likely]))
     co2, sells = units.columns["co2_t_per_mwh"], span[0] < 0
-    costs.emit(ledger, rows_of(units, ~sells), co2.take(~sells), p_mw[~sells])
+    costs.emit(ledger, some_of(units, ~sells), co2.take(~sells), p_mw[~sells])
     costs.imports(
-        ledger, "unit", rows_of(units, sells), p_mw[sells], Timed(np.zeros(sells.sum())), co2.take(sells)
+        ledger, "unit", some_of(units, sells), p_mw[sells], Timed(np.zeros(sells.sum())), co2.take(sells)
     )
     for row, corners in enumerate(units.pieces):
         if len(corners) and not ledger.prefix:
@@ -91,14 +91,14 @@ def _add_pieces(site: Site, row: Ints, corners: Floats) -> None:
     lines = p_mw * slopes[:, None] + status * offsets[:, None]
     ledger.require(f"{name}_pieces", rate - lines, 0)
     exact = costs.sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
-    costs.charge(ledger, rows_of(ledger.case.power.units, row), costs.integral(ledger.time, one, rate), exact)
+    costs.charge(ledger, some_of(ledger.case.power.units, row), costs.integral(ledger.time, one, rate), exact)
 
 
 def _add_curtailment(site: Site, most: Floats) -> None:
     """Eq. (3)."""
     ledger, units = site.ledger, site.ledger.case.power.units
     wind = units.wind & np.isfinite(most).all(axis=1)
-    who, offered = rows_of(units, wind), site.running.status[wind] * most[wind]
+    who, offered = some_of(units, wind), site.running.status[wind] * most[wind]
     curtailed = offered - site.unit_mw[wind]
     price = units.curtailment_eur_per_mwh.take(wind)
     costs.linear(ledger, who, Timed(np.nan_to_num(price.base), price.signals), curtailed)

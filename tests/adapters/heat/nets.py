@@ -5,7 +5,7 @@ import pandapipes as pp
 import pytest
 
 from pp_bgm.adapters.heat import read_heat
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import Signal
 

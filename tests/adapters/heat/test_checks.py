@@ -6,7 +6,7 @@ import pandapipes.networks
 import pytest
 
 from pp_bgm.adapters.heat import read_heat
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.errors import InputError
 from tests.adapters.heat import nets
 from tests.adapters.heat.nets import read, refusal, steps

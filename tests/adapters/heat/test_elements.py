@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from pp_bgm.adapters.heat import incidence, read_heat, reference
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.heat import Demand, Law
 from tests.adapters.heat import nets
 from tests.adapters.heat.judge import assert_agrees, broken, pipeflow, played

@@ -8,7 +8,7 @@ import pandapower as pp
 import pandapower.networks as pn
 
 from pp_bgm.adapters.power import read_power
-from pp_bgm.adapters.reader import Reader
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.time import Signal
 
 

@@ -1,0 +1,1 @@
+"""Cases as JSON, with nothing rounded or lost."""

@@ -1,0 +1,98 @@
+"""A multinet as a Case."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from pp_bgm.adapters.heat import read_heat
+from pp_bgm.adapters.plants.reading import chp_elements, in_service, read_plants
+from pp_bgm.adapters.power import read_power, single_bus
+from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.adapters.tables.frames import split_nets
+from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.slips import check_loads, check_slips
+from pp_bgm.adapters.tables.unread import report_unread
+from pp_bgm.case.arrays import Ints
+from pp_bgm.case.columns.plants import PLANT_TABLES
+from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.power import PowerNet
+from pp_bgm.case.problem import MODES, Case
+
+Part = TypeVar("Part")
+_SEVERITIES = ("error", "warning", "assumption")
+
+
+def read_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Case:
+    """The problem that a multinet states for a window. Raises InputError with all errors together."""
+    reader = Reader()
+    case = _read(mn, mode, start, end, reader)
+    reader.raise_errors()
+    assert case is not None
+    return case
+
+
+def check_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> list[Finding]:
+    """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
+    reader = Reader()
+    try:
+        _read(mn, mode, start, end, reader)
+    except InputError as error:
+        reader.findings += error.findings
+    return _in_order(reader.findings)
+
+
+def _read(mn: Any, mode: str, start: Any, end: Any, reader: Reader) -> Case | None:
+    """Goes on past a part that cannot be read, for as long as the rest does not depend on it."""
+    power_nets, heat_nets = split_nets(mn)
+    if not isinstance(mode, str) or mode not in MODES:
+        reader.note("", None, "mode", f"mode is {mode!r}. Choose one of {', '.join(MODES)}.")
+        mode = MODES[0]
+    if profiles := _attempt(reader, lambda _: resolve_profiles(mn, start, end)):
+        reader.horizon, reader.signals, findings = profiles
+        reader.findings += findings
+    check_slips(mn, power_nets, heat_nets, reader)
+    power = _attempt(reader, lambda own: _read_power(mn, power_nets, own))
+    heat = _attempt(reader, lambda own: read_heat(heat_nets, mode, own)) if heat_nets else None
+    plants = read_plants(mn, power, heat, reader)
+    if profiles is None or power is None or (heat_nets and heat is None):
+        return None
+    report_unread(mn, power, heat, reader)
+    if "market" not in plants:
+        check_loads(power, reader)
+    return Case(reader.horizon, mode, power, heat, plants, _indices(mn), tuple(_in_order(reader.findings)))
+
+
+def _attempt(reader: Reader, read: Callable[[Reader], Part]) -> Part | None:
+    """Runs one reader on findings of its own, so that it does not stop for another's errors."""
+    own = Reader(reader.horizon, reader.signals, [], reader.read)
+    try:
+        return read(own)
+    except InputError as error:
+        own.findings += error.findings
+        return None
+    finally:
+        reader.findings += own.findings
+
+
+def _read_power(mn: Any, nets: dict[str, Any], reader: Reader) -> PowerNet:
+    if not nets:
+        return single_bus()
+    ((name, net),) = nets.items()
+    priced = any(len(in_service(mn, table, reader)) for table in ("chp", "market"))
+    return read_power(name, net, reader, chp_elements(mn, reader), priced)
+
+
+def _in_order(findings: list[Finding]) -> list[Finding]:
+    return sorted(dict.fromkeys(findings), key=lambda finding: _SEVERITIES.index(finding.severity))
+
+
+def _indices(mn: Any) -> dict[str, Ints]:
+    frames = {table: mn.get(table) for table in PLANT_TABLES}
+    for name, net in mn["nets"].items():
+        frames |= {f"{name}.{key}": value for key, value in net.items() if not key.startswith(("_", "res_"))}
+    return {
+        table: frame.index.to_numpy(int, copy=True)
+        for table, frame in frames.items()
+        if isinstance(frame, pd.DataFrame) and (not len(frame) or frame.index.inferred_type == "integer")
+    }

@@ -1,0 +1,81 @@
+"""Values and columns that can be read, but are probably not what was meant."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.adapters.tables.frames import rows_of
+from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.plants import PLANT_TABLES
+from pp_bgm.case.columns.power import POWER_TABLES
+from pp_bgm.case.power import PowerNet
+
+_PUMPS = ("circ_pump_pressure", "circ_pump_mass")
+# Tables, column, the range that real nets keep to, and the likely other unit with its factor.
+_UNITS = (
+    (("pipe",), "inner_diameter_mm", 3, np.inf, "m", 1e3),
+    (("pipe",), "length_km", 0, 200, "m", 1e-3),
+    (_PUMPS, "p_flow_bar", 0, 200, "kPa", 1e-2),
+    (_PUMPS, "plift_bar", 0, 200, "kPa", 1e-2),
+)
+_LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
+_PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
+_FAR_BEYOND = 10
+
+
+def check_slips(mn: Any, power_nets: Mapping[str, Any], heat_nets: Mapping[str, Any], reader: Reader) -> None:
+    for table, columns in PLANT_TABLES.items():
+        _check_spelling(table, rows_of(mn, table), list(columns), reader)
+    for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, HEAT_TABLES)):
+        for name, net in nets.items():
+            for table, columns in tables.items():
+                _check_spelling(f"{name}.{table}", rows_of(net, table), list(columns), reader)
+    for name, net in heat_nets.items():
+        _check_units(name, net, reader)
+
+
+def _check_spelling(table: str, frame: pd.DataFrame, known: list[str], reader: Reader) -> None:
+    """`create_*` takes any keyword as a new column, so a misspelt limit would be no limit."""
+    for column in frame.columns:
+        word = str(column).lower()
+        if column in (*known, *_PANDAPOWERS) or not word.startswith(("min", "max", "curtail", "wall")):
+            continue
+        filled = frame.index[frame[[column]].notna().any(axis=1)]
+        for near in get_close_matches(word, known, 1, _LIKE) if len(filled) else ():
+            message = f"The column {column} is not read. If you meant {near}, rename it and mind the unit."
+            reader.note(table, _whole(filled[0]), str(column), message, "warning")
+
+
+def _check_units(name: str, net: Any, reader: Reader) -> None:
+    for tables, column, least, most, unit, factor in _UNITS:
+        for table in (table for table in tables if column in rows_of(net, table)):
+            values = pd.to_numeric(net[table][column], errors="coerce").astype(float)
+            odd = values[(values > 0) & np.isfinite(values) & ~values.between(least, most)]
+            for index, value in odd.head(1).items():
+                meant, times = ("Pa", 1e-5) if unit == "kPa" and value > 2e4 else (unit, factor)
+                more = f" The same holds for {len(odd) - 1} more in this table." if len(odd) > 1 else ""
+                message = f"{column} is {value:g}. If you meant {meant}, enter {value * times:g}.{more}"
+                reader.note(f"{name}.{table}", _whole(index), column, message, "warning")
+
+
+def check_loads(power: PowerNet, reader: Reader) -> None:
+    """One load that is many times all that the net's units can give is in kW."""
+    units, fixed = power.units, power.fixed
+    most_mw = np.where(units.sign > 0, units.max_mw.most(), -units.min_mw.least()).clip(min=0).sum()
+    most_mw += fixed.p_mw.most()[fixed.sign > 0].clip(min=0).sum()
+    peak_mw = fixed.p_mw.most()
+    for row in np.flatnonzero((fixed.sign < 0) & (peak_mw > _FAR_BEYOND * most_mw) & (most_mw > 0))[:1]:
+        message = (
+            f"p_mw reaches {peak_mw[row]:g}, and all units together give {most_mw:g} MW. "
+            "If you meant kW, divide it by 1000."
+        )
+        reader.note(str(fixed.table[row]), fixed.index[row], "p_mw", message, "warning")
+
+
+def _whole(index: Any) -> int | None:
+    """An index that is no number has an error of its own."""
+    return int(index) if isinstance(index, int | np.integer) else None

@@ -1,0 +1,80 @@
+"""Says why a profile was never read, so that none is passed over in silence."""
+
+from typing import Any
+
+import pandas as pd
+
+from pp_bgm.adapters.profiles.store import stored_blocks
+from pp_bgm.adapters.tables.frames import listed, rows_of
+from pp_bgm.adapters.tables.reader import ProfileKey, Reader
+from pp_bgm.case.arrays import Elements
+from pp_bgm.case.columns.power import COMMITMENT, POWER_TABLES
+from pp_bgm.case.errors import Severity
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.power import PowerNet
+
+_IDLE = "it is out of service or cut off. Put it in service, or drop the profile"
+_OF_A_CHP = {*POWER_TABLES["poly_cost"], *(column.name for column in COMMITMENT), "curtailment_eur_per_mwh"}
+
+
+def report_unread(mn: Any, power: PowerNet, heat: HeatNet | None, reader: Reader) -> None:
+    """An error for what the user set by hand on a live element, and a warning for the rest."""
+    # Reactive power is for the AC check.
+    unread = [key for key in reader.signals if key not in reader.read and key[1] != "q_mvar"]
+    if not unread:
+        return
+    by_hand = {key for block in stored_blocks(mn) for key in block.keys}
+    causes = _Causes(mn, power, heat)
+    groups: dict[tuple[str, str, str, Severity], list[int | None]] = {}
+    for key in unread:
+        cause = causes.of(key)
+        severity: Severity = "error" if key in by_hand and cause != _IDLE else "warning"
+        groups.setdefault((key[0], key[1], cause, severity), []).append(key[2])
+    for (table, column, cause, severity), found in groups.items():
+        index, at = (found[0], "") if len(found) == 1 else (None, f" at index {listed(found)}")
+        reader.note(table, index, column, f"The profile on {column}{at} has no effect: {cause}.", severity)
+
+
+def _members(*groups: Elements) -> set[tuple[str, int]]:
+    return {member for group in groups for member in zip(group.table, group.index.tolist(), strict=True)}
+
+
+class _Causes:
+    def __init__(self, mn: Any, power: PowerNet, heat: HeatNet | None) -> None:
+        self._mn, self._power = mn, power.name
+        self._units, self._fixed = _members(power.units), _members(power.fixed)
+        self._in_heat = _members(heat.nodes, heat.branches) if heat else set()
+
+    def _frame(self, table: str) -> pd.DataFrame:
+        net, _, name = table.rpartition(".")
+        return rows_of(self._mn["nets"][net] if net else self._mn, name)
+
+    def of(self, key: ProfileKey) -> str:
+        table, column, index = key
+        net, _, name = table.rpartition(".")
+        if index is None:
+            return f"no {name} in service has a given value to scale. Drop the profile"
+        if not net:
+            return _IDLE  # every column of our own rows in service is read
+        if net != self._power:
+            unused = f"this {name} does not use {column}, as it is set up. Drop the profile"
+            return unused if (table, index) in self._in_heat else _IDLE
+        if name == "poly_cost":
+            et, element = self._frame(table).loc[index, ["et", "element"]]
+            return self._in_power(f"{net}.{et}", column, element)
+        return self._in_power(table, column, index)
+
+    def _in_power(self, table: str, column: str, index: int) -> str:
+        name = table.rpartition(".")[2]
+        if (table, index) in self._fixed:
+            return f"the {name} is not controllable. Set controllable to True, or give p_mw the profile"
+        if (table, index) not in self._units:
+            return _IDLE
+        if column in _OF_A_CHP:
+            return (
+                f"the {name} belongs to a CHP, which has its own costs and commitment. Key the profile by chp"
+            )
+        return (
+            f"the {name} is dispatched, so its power is a result. Give max_p_mw or min_p_mw the profile, or "
+            "set controllable to False if it is no CHP's"
+        )

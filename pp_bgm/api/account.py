@@ -1,0 +1,137 @@
+"""What a result says about itself: assumptions, warnings and figures of the solve."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pp_bgm.api.result import Account
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.problem import Case
+from pp_bgm.results.totals import total_by_element
+from pp_bgm.search.explaining import merged, slack_used, when
+from pp_bgm.search.job import Job
+from pp_bgm.search.repair import Attempt
+from pp_bgm.validation.limits import Violation, reliability
+
+_MOST_NAMED = 5
+_BEND = 0.01  # of the peak
+_MODEL_ERROR = 0.005  # of the heat: two models of the same water differ by so much at the first instant
+
+
+def account_of(job: Job, attempt: Attempt) -> Account:
+    solved, replayed = attempt.solved, attempt.verdict.replay
+    case = solved.built.ledger.case
+    findings = list(
+        dict.fromkeys([*case.findings, *attempt.notes, *_assumed(job, attempt), *_warned(case, attempt)])
+    )
+    heat = solved.plan.heat
+    stats = {
+        "route": "condensed" if heat is not None and heat.condensed else "full",
+        "method": job.options.method,
+        "options": job.options.stated(),
+        "solver": solved.solver,
+        "variables": solved.built.ledger.model.size,
+        "constraints": solved.built.ledger.model.row_count,
+        "solves": job.meter.solves,
+        "iterations": job.meter.iterations,
+        "seconds": dict(job.meter.seconds),
+    }
+    return Account(
+        violations=attempt.violations,
+        unavoidable=[found in attempt.unavoidable for found in attempt.violations],
+        assumptions=[str(finding) for finding in findings if finding.severity == "assumption"],
+        warnings=[str(finding) for finding in findings if finding.severity == "warning"],
+        rounds=attempt.rounds,
+        reliability={}
+        if heat is None or replayed is None
+        else reliability(heat.network.net, replayed.field).to_dict("index"),
+        stats=stats,
+    )
+
+
+def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
+    plan, block, texts = attempt.solved.plan, attempt.solved.built.heat, []
+    if block is not None and plan.start is None:
+        texts.append("The heat net is cyclic: its water ends as it began.")
+        demand_w, given = block.steering.demand_w.sum(axis=0), block.net.consumers.heat_w
+        raw_w = np.nansum(given.at(np.array([0.0, job.case.horizon.hours])), axis=0)
+        bend = abs(raw_w - demand_w[0]).max() / max(demand_w.max(), 1e-9)
+        if bend > _BEND:
+            texts.append(
+                f"To close that cycle, heat demand is bent by {100 * bend:.0f} % of its peak at the two ends."
+            )
+    if block is not None and block.plan.condensed:
+        texts.append(
+            "The heat net is condensed to its controls, and its temperatures are fitted to a simulation."
+        )
+    more = plan.time.intervals - len(job.options.plant_edges_h(job.case.horizon.hours)) + 1
+    if more:
+        texts.append(
+            f"The plant has {more} intervals more than asked for, to follow the heat that the net takes."
+        )
+    return (Finding(text, severity="assumption") for text in texts)
+
+
+def _named(found: Violation) -> str:
+    return f"{found.table}, index {found.index}: {found.limit}" if found.table else found.limit
+
+
+def in_words(case: Case, violations: list[Violation]) -> str:
+    worst = sorted(merged(violations), key=lambda found: -found.size / found.tolerance)
+    parts = [
+        f"{_named(found)} by {found.size:.3g} {found.unit} {when(case, found)}"
+        for found in worst[:_MOST_NAMED]
+    ]
+    return "; ".join(parts) + (f"; and {len(worst) - _MOST_NAMED} more" if len(worst) > _MOST_NAMED else "")
+
+
+def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
+    texts, plugs = [], _cold_plugs(case, attempt)
+    forced = [found for found in attempt.unavoidable if found not in plugs]
+    if others := [found for found in attempt.violations if found not in forced and found not in plugs]:
+        cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
+        texts.append(f"Not verified. The exact replay is off: {in_words(case, others)}. {cure}")
+    if plugs:
+        cure = "A bypass keeps it warm: give the consumers a min_mdot_kg_per_s."
+        texts.append(f"Not verified. Water stood and cooled to a plug: {in_words(case, plugs)}. {cure}")
+    if forced:
+        texts.append(
+            "Not verified. No schedule can prevent this, given the water under way: "
+            f"{in_words(case, forced)}."
+        )
+    block, slack = attempt.solved.built.heat, slack_used(attempt.solved)
+    least_mw = 0.0 if block is None else _MODEL_ERROR * block.scale_mw
+    if jumps := [found for found in slack if found.limit == "initial_state" and found.size > least_mw]:
+        texts.append(
+            f"The first instant cannot be met from the start state, so a unit jumps: {in_words(case, jumps)}."
+        )
+    unserved = total_by_element(attempt.schedule, "unserved_mw")
+    if unserved.sum() > 1e-5 * attempt.solved.built.site.scale_mw * case.horizon.hours:
+        table, index = unserved.idxmax()
+        texts.append(f"{unserved.sum():.4g} MWh go unserved, the most at {table}, index {index}.")
+    return (Finding(text, severity="warning") for text in texts)
+
+
+def _cold_plugs(case: Case, attempt: Attempt) -> list[Violation]:
+    """Water that arrives cold after standing, and the jump in the plant's heat as warm water follows."""
+    replayed, net = attempt.verdict.replay, case.heat
+    if not attempt.violations or replayed is None or net is None:
+        return []
+    consumers, field = net.consumers.branch, replayed.field
+    drawn = replayed.standing[consumers] & (field.mdot_kg_per_s[consumers] > 0)
+    row = {
+        key: row
+        for row, key in enumerate(
+            zip(net.branches.table[consumers], net.branches.index[consumers], strict=True)
+        )
+    }
+
+    def caused(found: Violation) -> bool:
+        if found.limit in ("min_t_supply_k", "unserved heat"):
+            return bool(
+                drawn[row[found.table, found.index], np.searchsorted(field.t_h, found.worst_h - 1e-9)]
+            )
+        forced = attempt.schedule.start is None and found in attempt.unavoidable
+        return bool(drawn.any()) and (forced or found.limit in ("plant heat", "cost"))
+
+    return [found for found in attempt.violations if caused(found)]

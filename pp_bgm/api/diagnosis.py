@@ -1,0 +1,78 @@
+"""`diagnose`: all that can be said of a case without solving it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from pp_bgm.adapters.multinet import check_case
+from pp_bgm.case.errors import Finding
+
+_SEVERITIES = ("error", "warning", "assumption")
+_MOST_ALIKE = 5  # of one table and column, in the text
+
+
+class Diagnosis:
+    """Findings: errors, which stop a dispatch; warnings, which need a look; and the defaults assumed."""
+
+    def __init__(self, findings: Iterable[Finding]) -> None:
+        self._findings = sorted(findings, key=lambda finding: _SEVERITIES.index(finding.severity))
+
+    @property
+    def ok(self) -> bool:
+        """There is no error. Whether a schedule can keep every limit shows only in a dispatch."""
+        return all(finding.severity != "error" for finding in self._findings)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """A row each, errors first."""
+        columns = ["severity", "table", "index", "column", "message"]
+        return pd.DataFrame(map(asdict, self._findings), columns=columns).astype({"index": "Int64"})
+
+    @property
+    def warnings(self) -> list[str]:
+        """As `Result.warnings` would give them."""
+        return [str(finding) for finding in self._findings if finding.severity == "warning"]
+
+    def text(self, brief: bool = False) -> str:
+        """With `brief`, only the errors and warnings."""
+        lines = [line for severity in _SEVERITIES[: 2 if brief else 3] for line in self._section(severity)]
+        counts = Counter[str](finding.severity for finding in self._findings)
+        tally = ", ".join(f"{counts[name]} {name}{'' if counts[name] == 1 else 's'}" for name in _SEVERITIES)
+        closing = f"{tally}. The case {'can' if self.ok else 'cannot'} be run."
+        return "\n".join(lines if brief else [*lines, closing])
+
+    def __repr__(self) -> str:
+        return self.text()
+
+    def _section(self, severity: str) -> Iterator[str]:
+        alike: dict[tuple[str, str], list[Finding]] = {}
+        for finding in self._findings:
+            if finding.severity == severity:
+                alike.setdefault((finding.table, finding.column), []).append(finding)
+        if alike:
+            yield f"{severity.capitalize()}s"
+        for (table, _), found in alike.items():
+            by_row = severity != "assumption" and all(finding.index is not None for finding in found)
+            shown = found[:_MOST_ALIKE] if by_row else found
+            yield from (f"  {finding}" for finding in shown)
+            if rest := [str(finding.index) for finding in found[len(shown) :]]:
+                more = ", ..." if len(rest) > 20 else ""
+                yield f"  {table}: and {len(rest)} more, at index {', '.join(rest[:20])}{more}"
+
+
+def diagnose(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Diagnosis:
+    """Checks a case as `run_dispatch` would read it, and changes nothing. It never raises for bad input.
+
+    :param mode: as in `run_dispatch`, as are `start` and `end`
+    """
+    try:
+        return Diagnosis(check_case(mn, mode, start, end))
+    except Exception as error:  # tables can be damaged in more ways than there are checks
+        message = (
+            f"The case cannot be read ({type(error).__name__}: {error}). Look for a missing table or column, "
+            "or text among numbers, and check that each net runs in its own library."
+        )
+        return Diagnosis([Finding(message)])

@@ -1,0 +1,207 @@
+"""What a dispatch returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.interpolate import CubicSpline
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.state import State, split_key
+from pp_bgm.case.time import duration_h
+from pp_bgm.results.heat_tracks import ALONG
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.totals import cost_by_element, total_by_element
+from pp_bgm.search.orientation import case_of
+from pp_bgm.search.start_state import state_at
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.table import violation_table
+from pp_bgm.writers.tables import fill_tables
+
+_MOST_VALUES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Account:
+    """How a schedule came about, in values that JSON can hold."""
+
+    violations: Sequence[Violation] = ()
+    unavoidable: Sequence[bool] = ()  # by violation
+    assumptions: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    rounds: Sequence[Mapping[str, float]] = ()
+    reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    stats: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Result:
+    """A schedule in continuous time, and the replay's verdict on it.
+
+    A key is a result table and a column, such as "res_gen.p_mw"; a net's name may go in front.
+    """
+
+    def __init__(self, schedule: Schedule, account: Account) -> None:
+        self._schedule, self._account = schedule, account
+
+    def __repr__(self) -> str:
+        verdict = "verified" if self.verified else "not verified"
+        return f"<Result {self.mode}, {self._schedule.horizon.hours:g} h, {self.cost_eur:,.2f} €, {verdict}>"
+
+    @property
+    def mode(self) -> str:
+        return self._schedule.mode
+
+    @property
+    def start(self) -> Any:
+        return self._schedule.horizon.start
+
+    @property
+    def end(self) -> Any:
+        return self._schedule.horizon.end
+
+    @property
+    def cost_eur(self) -> float:
+        return float(self.costs.sum())
+
+    @property
+    def costs(self) -> pd.Series:
+        """€ by table and index."""
+        return cost_by_element(self._schedule).rename("cost_eur")
+
+    @property
+    def heat_loss_mwh(self) -> pd.Series:
+        """By pipe."""
+        return total_by_element(self._schedule, "heat_loss_mw").rename("heat_loss_mwh")
+
+    @property
+    def curtailment_mwh(self) -> float:
+        return float(total_by_element(self._schedule, "curtailed_mw").sum())
+
+    @property
+    def unserved_mwh(self) -> float:
+        """Heat and power together."""
+        return float(total_by_element(self._schedule, "unserved_mw").sum())
+
+    @property
+    def co2_t(self) -> float:
+        return float(total_by_element(self._schedule, "co2_t_per_h").sum())
+
+    @property
+    def verified(self) -> bool:
+        return not self._account.violations
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """A row for each stretch of time in which the replay breaks a limit."""
+        table = violation_table(self._schedule.horizon, self._account.violations)
+        return table.assign(unavoidable=np.array(self._account.unavoidable, bool))
+
+    @property
+    def reliability(self) -> pd.DataFrame:
+        """The paper's indices (71) and (72) in the replay, for supply and return."""
+        return pd.DataFrame.from_dict(self._account.reliability, orient="index")
+
+    @property
+    def assumptions(self) -> list[str]:
+        return list(self._account.assumptions)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._account.warnings)
+
+    @property
+    def route(self) -> str:
+        """ "full" or "condensed"."""
+        return str(self._account.stats["route"])
+
+    @property
+    def rounds(self) -> pd.DataFrame:
+        """The first solve and each round of repair."""
+        return pd.DataFrame(list(self._account.rounds)).rename_axis("round")
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """The route, method and solver, the program's size, iterations, and seconds by phase."""
+        return dict(self._account.stats)
+
+    def keys(self) -> list[str]:
+        return sorted(key for key in self._schedule.tracks if not split_key(key)[1].startswith("_"))
+
+    def sample(self, key: str, step: Any = "5min", *, at: Any = None) -> pd.DataFrame:
+        """Values at instants, both ends included, with a column for each element. `at` names others."""
+        track = self._schedule[key]
+        t_h = self._steps_h(step, len(track.index)) if at is None else self._instants_h(at)
+        return pd.DataFrame(track.at(t_h).T, self._schedule.horizon.stamps(t_h), track.labels)
+
+    def mean(self, key: str, step: Any = "15min") -> pd.DataFrame:
+        """Exact means, each stamped with the start of its step."""
+        track = self._schedule[key]
+        edges_h = self._steps_h(step, len(track.index))
+        return pd.DataFrame(track.means(edges_h).T, self._schedule.horizon.stamps(edges_h[:-1]), track.labels)
+
+    def energy(self, key: str, step: Any = "1h") -> pd.DataFrame:
+        """Exact MWh in each market period, for a key in MW or W."""
+        if not key.endswith(("_mw", "qext_w")):
+            raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
+        hours = np.diff(self._steps_h(step, 1))
+        return self.mean(key, step).mul(hours / (1 if key.endswith("_mw") else 1e6), axis=0)
+
+    def coefficients(self, key: str) -> Floats:
+        """Bernstein coefficients shaped (elements, intervals, degree + 1), ordered as `sample`'s columns."""
+        track = self._schedule[key]
+        if track.magnitude:
+            raise InputError(
+                f"{key!r} is a magnitude, not a polynomial. Take the coefficients of the flow in MW."
+            )
+        return track.curves.coefficients.copy()
+
+    def edges(self, key: str) -> pd.Index:
+        """The instants between which `coefficients` hold."""
+        return self._schedule.horizon.stamps(self._schedule[key].curves.edges_h)
+
+    def pipe_temperature(
+        self, index: int, step: Any = "5min", points: int = 21, *, net: str | None = None
+    ) -> pd.DataFrame:
+        """K along one pipe. Columns run from 0 at its `from_junction` to 1 at its `to_junction`."""
+        table = "res_pipe" if net is None else f"{net}.res_pipe"
+        ends = [self.sample(f"{table}.{column}", step) for column in ("t_from_k", "t_to_k")]
+        if index not in ends[0]:
+            raise InputError(f"{table} has no index {index}. Pick one of the net's pipes.")
+        key = self._schedule.key(f"{table}.t_to_k").replace("t_to_k", ALONG)
+        values, positions = np.array([end[index] for end in ends]), np.linspace(0, 1, points)
+        if (track := self._schedule.tracks.get(key)) is not None and index in track.index:
+            values = track.curves.take(track.index == index).at(self._steps_h(step, points))
+        if np.isnan(values).any():  # out of service
+            return pd.DataFrame(np.nan, ends[0].index, positions)
+        along = CubicSpline(np.linspace(0, 1, len(values)), values)(positions)
+        return pd.DataFrame(along.T, ends[0].index, positions)
+
+    def fill_res_tables(self, mn: Any, at: Any = None) -> None:
+        """Fills the nets' `res_*` tables, and the multinet's own, for an instant; by default the first."""
+        fill_tables(mn, self._schedule, 0.0 if at is None else float(self._instants_h([at])[0]))
+
+    def state(self, mn: Any, at: Any = None) -> State:
+        """The replayed state at an instant, by default the end, to pass as `initial_state`."""
+        t_h = self._schedule.horizon.hours if at is None else float(self._instants_h([at])[0])
+        return state_at(case_of(mn, self._schedule).heat, self._schedule, t_h)
+
+    def _steps_h(self, step: Any, rows: int) -> Floats:
+        hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")
+        if hours / step_h * max(rows, 1) > _MOST_VALUES:
+            raise InputError(f"step {step!r} gives more than {_MOST_VALUES:,} values. Give a longer one.")
+        return np.append(np.arange(np.ceil(hours / step_h - 1e-9)) * step_h, hours)
+
+    def _instants_h(self, instants: Any) -> Floats:
+        horizon, instants = (
+            self._schedule.horizon,
+            instants if pd.api.types.is_list_like(instants) else [instants],
+        )
+        t_h = np.array([horizon.offset_h(instant) for instant in instants])
+        for instant in np.asarray(instants, object)[(t_h < -1e-9) | (t_h > horizon.hours + 1e-9)]:
+            raise InputError(
+                f"{instant} is outside the result, {horizon.start} to {horizon.end}. Pick an instant within."
+            )
+        return t_h

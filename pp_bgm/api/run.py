@@ -1,0 +1,122 @@
+"""The main job."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pp_bgm.adapters.multinet import read_case
+from pp_bgm.algebra.model import Guess
+from pp_bgm.api.account import account_of
+from pp_bgm.api.result import Result
+from pp_bgm.case.errors import DispatchWarning
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.model.plan import Plan
+from pp_bgm.search.first_plan import first_plan
+from pp_bgm.search.job import Job
+from pp_bgm.search.meter import Meter
+from pp_bgm.search.options import Options
+from pp_bgm.search.orientation import oriented
+from pp_bgm.search.remedies.ac import ac_check
+from pp_bgm.search.remedies.band import band_check
+from pp_bgm.search.remedies.directions import held_notes, try_turning
+from pp_bgm.search.repair import Attempt, Check, repair
+from pp_bgm.search.start_state import start_state
+
+
+def run_dispatch(
+    mn: Any,
+    mode: str = "VF-VT",
+    degree: int = 3,
+    interval: Any = "1h",
+    reserve_up_mw: float = 0.0,
+    reserve_down_mw: float = 0.0,
+    *,
+    start: Any = None,
+    end: Any = None,
+    initial_state: Any = "cyclic",
+    reserve_time: Any = "1h",
+    power_interval: Any = None,
+    method: str = "bgm",
+    route: str = "auto",
+    flow_groups: int | None = None,
+    ac: bool = False,
+    heat_band: float = 0.0,
+    wind_band: float = 0.0,
+    unserved_eur_per_mwh: float | None = None,
+    repair_rounds: int = 20,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    callback: Callable[[Any], None] | None = None,
+    progress: bool = False,
+) -> Result:
+    """Schedules a multinet at least cost, repairs the schedule until it holds, and fills the `res_*` tables.
+
+    It raises InputError, Infeasible or NotConverged, and then leaves the nets as they were. A schedule that
+    the exact replay does not confirm is returned with a DispatchWarning.
+
+    :param mode: "VF-VT" steers flows and temperatures; "CF-VT" holds the flows, "VF-CT" the temperatures
+    :param degree: of the polynomials in time, 1 to 5
+    :param interval: a duration, or a list of them of which the last repeats
+    :param reserve_up_mw: spinning reserve to be held at every instant, as is `reserve_down_mw`
+    :param start: where the window begins within the profiles; it ends before `end`
+    :param initial_state: "cyclic", "steady", an earlier result, or a state
+    :param reserve_time: within which a unit must be able to ramp to its reserve
+    :param power_interval: finer intervals for the plant and the grid than for the heat net
+    :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
+    :param route: "full" states every pipe; "condensed" keeps only the controls, for towns; "auto" picks
+    :param flow_groups: into how many groups the consumers' steered flows are joined
+    :param ac: feeds AC losses and loadings back until the AC power flow keeps the branch limits too
+    :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
+    :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
+    :param repair_rounds: the most solves after the first; 0 returns the first schedule as it is
+    :param solver: "cyipopt", "casadi", "highs", or any solver that Pyomo knows by name
+    :param solver_options: passed to that solver
+    :param callback: is given each Pyomo model before it is solved, to add variables, constraints and costs
+    :param progress: shows a progress line on standard error
+    """
+    given = locals()
+    options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
+    meter = Meter(progress)
+    try:
+        with meter.phase("read"):
+            case = read_case(mn, mode, start, end)
+            state = start_state(case, initial_state, explicit_start=start is not None)
+        job = Job(case, options, meter)
+        attempt = dispatch(job, mn, state)
+        result = Result(attempt.schedule, account_of(job, attempt))
+    finally:
+        meter.close()
+    for text in result.warnings:
+        warnings.warn(text, DispatchWarning, stacklevel=2)
+    result.fill_res_tables(mn)
+    return result
+
+
+def dispatch(
+    job: Job, mn: Any, state: State | None, warm: Callable[[Plan], tuple[Plan, Guess]] | None = None
+) -> Attempt:
+    """`warm` turns the first plan into a better one, with a start point."""
+
+    def solve(case: Case, to_beat_eur: float | None = None) -> Attempt:
+        own = replace(job, case=case)
+        with job.meter.phase("build"):
+            plan, notes = first_plan(case, job.options, state)
+            plan, guess = (plan, Guess()) if warm is None else warm(plan)
+        attempt = repair(own, plan, guess, _checks(own, mn), to_beat_eur)
+        attempt.notes.extend(notes + held_notes(attempt))
+        return attempt
+
+    # The systems solved here are sparse or small, and more threads only wait for each other.
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        case = job.case if state is None else oriented(job.case, state.values)
+        return try_turning(case, solve(case), solve)
+
+
+def _checks(job: Job, mn: Any) -> list[Check]:
+    checks = [ac_check(job, mn)] if job.options.ac else []
+    return checks + ([band_check(job)] if job.options.heat_band or job.options.wind_band else [])

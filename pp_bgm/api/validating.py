@@ -1,0 +1,162 @@
+"""Checks a result in the exact replay, pandapower and pandapipes, and hands it to their time series."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.api.result import Result
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.quiet import quiet
+from pp_bgm.case.time import duration_h
+from pp_bgm.replay import Replay, replay
+from pp_bgm.results.heat_tracks import set_points
+from pp_bgm.search.orientation import case_of
+from pp_bgm.simulators.transient import Transient, step_count
+from pp_bgm.validation.belonging import require_same_elements
+from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
+from pp_bgm.validation.plants import plant_outcome
+from pp_bgm.validation.power_engines import power_outcome
+from pp_bgm.validation.report import EngineReport, Report
+from pp_bgm.validation.transient_engine import transient_outcome
+from pp_bgm.validation.verdict import instants, judge
+from pp_bgm.writers.playing import Study
+from pp_bgm.writers.timeseries import TimeSeries
+
+ENGINES = ("replay", "raw", "plants", "dc", "ac", "pandapipes")
+_NEEDS = {"raw": "heat", "pandapipes": "heat", "dc": "power", "ac": "power"}
+_MOST_SECTIONS = 100_000
+
+
+def validate(
+    mn: Any,
+    result: Result,
+    engines: str | Iterable[str] | None = None,
+    *,
+    power_step: Any = "15min",
+    heat_step: Any = None,
+    sections: int | None = None,
+    diffusion_k: float | None = None,
+) -> Report:
+    """Simulates a result on copies of the nets, and reports what each engine finds.
+
+    :param engines: some of "replay", "raw", "plants", "dc", "ac" and "pandapipes"; by default all that apply
+    :param power_step: between the instants of the DC and AC power flows
+    :param heat_step: pandapipes' time step; by default it is chosen for `diffusion_k`
+    :param sections: of each pipe in pandapipes; by default each gets what suits the step
+    :param diffusion_k: how far pandapipes' own diffusion may move a temperature. By default it aims
+        at 0.05 K, and settles for more where that would take over half a minute or so for each day
+    """
+    power_step_h = duration_h(power_step, "power_step")
+    heat_step_h = None if heat_step is None else duration_h(heat_step, "heat_step")
+    _check_grid(sections, diffusion_k)
+    study = study_of(mn, result)
+    chosen, outcomes = _chosen(study, engines), dict[str, EngineReport]()
+    with threadpool_limits(1), np.errstate(all="ignore"):
+        verdict = judge(study.case, study.schedule) if {"replay", "pandapipes"} & set(chosen) else None
+        for engine in chosen:
+            if engine == "replay" and verdict is not None:
+                outcomes[engine] = replay_outcome(study, verdict)
+            elif engine == "raw":
+                outcomes[engine] = raw_outcome(study)
+            elif engine == "plants":
+                outcomes[engine] = plant_outcome(study)
+            elif engine == "pandapipes" and verdict is not None:
+                transient = _transient(study, verdict.replay)
+                step_h = heat_step_h or transient.cheapest_step_h(diffusion_k, sections)
+                script = transient.script(_dividing_h(study, step_h), sections)
+                outcomes[engine] = transient_outcome(transient, script, diffusion_k)
+            else:
+                outcomes[engine] = power_outcome(study, _instants_h(study, power_step_h), dc=engine == "dc")
+    return Report(study.case.horizon, result.cost_eur, outcomes)
+
+
+def to_timeseries(
+    mn: Any, result: Result, step: Any = "5min", *, sections: int | None = None, dc: bool = False
+) -> TimeSeries:
+    """Copies of the nets with `ConstControl` controllers that play a result, and the arguments to run them.
+
+    With `ts = to_timeseries(mn, result)`, call pandapower's or pandapipes' `run_timeseries(ts.nets[name],
+    **ts.arguments[name])`, or the multinet's `run_timeseries(ts.multinet, **ts.multinet_arguments)`.
+    `ts.results(name)` then gives what was logged.
+
+    :param step: each step plays the instant at its end
+    :param sections: of each pipe in pandapipes; by default each gets what suits the step
+    :param dc: runs the power net with `rundcpp` instead of `runpp`
+    """
+    step_h = duration_h(step, "step")
+    _check_grid(sections, None)
+    study = study_of(mn, result)
+    steps = step_count(study.case.horizon.hours, step_h)
+    with quiet():
+        script = None if study.case.heat is None else _transient(study).script(step_h, sections)
+        return TimeSeries(study, step_h, steps, script, dc=dc)
+
+
+def pandapipes_field(mn: Any, result: Result, step: Any, sections: int | None = None) -> HeatField:
+    """pandapipes' transient on one grid, by the nodes and branches of the case that `read_case` gives."""
+    _check_grid(sections, None)
+    study = study_of(mn, result)
+    _chosen(study, "pandapipes")
+    transient = _transient(study)
+    return transient.simulate(transient.script(duration_h(step, "step"), sections))[0]
+
+
+def study_of(mn: Any, result: Result) -> Study:
+    """Raises InputError if the result was made for other nets."""
+    if not isinstance(result, Result):
+        raise InputError(
+            f"A result of run_dispatch is needed after the multinet, not a {type(result).__name__}."
+        )
+    case = case_of(mn, result._schedule)
+    require_same_elements(case, result._schedule)
+    return Study(mn, case, result._schedule, resolve_profiles(mn, result.start, result.end)[1])
+
+
+def _transient(study: Study, replayed: Replay | None = None) -> Transient:
+    net, schedule = study.case.heat, study.schedule
+    assert net is not None
+    points = set_points(net, schedule, instants(schedule))
+    return Transient(study, points, replayed or replay(net, points, schedule.start))
+
+
+def _dividing_h(study: Study, step_h: float) -> float:
+    """The longest step up to this one that fills the horizon, so that its end is judged too."""
+    hours = study.case.horizon.hours
+    return hours / max(np.ceil(hours / step_h - 1e-6), 2)
+
+
+def _instants_h(study: Study, step_h: float) -> Floats:
+    hours = study.case.horizon.hours
+    return np.linspace(0, hours, step_count(hours, _dividing_h(study, step_h)) + 1)
+
+
+def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
+    has = {"heat": study.case.heat is not None, "power": bool(study.case.power.name), "": True}
+    possible = [engine for engine in ENGINES if has[_NEEDS.get(engine, "")]]
+    if engines is None:
+        return possible
+    wanted: list[Any] = (
+        list(engines) if isinstance(engines, Iterable) and not isinstance(engines, str) else [engines]
+    )
+    for engine in wanted or [engines]:
+        if not isinstance(engine, str) or engine not in possible:
+            cause = (
+                f", which needs a {_NEEDS[engine]} net"
+                if isinstance(engine, str) and engine in _NEEDS
+                else ""
+            )
+            raise InputError(f"engines has {engine!r}{cause}. Choose some of {', '.join(possible)}.")
+    return [engine for engine in possible if engine in wanted]
+
+
+def _check_grid(sections: Any, diffusion_k: Any) -> None:
+    if sections is not None and not (isinstance(sections, Integral) and 1 <= int(sections) <= _MOST_SECTIONS):
+        raise InputError(f"sections is {sections!r}. Give a whole number from 1 to {_MOST_SECTIONS:,}.")
+    if diffusion_k is not None and not (isinstance(diffusion_k, Real) and float(diffusion_k) > 0):
+        raise InputError(f"diffusion_k is {diffusion_k!r}. Give a positive number of kelvin, such as 0.2.")

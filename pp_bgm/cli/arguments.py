@@ -1,0 +1,108 @@
+"""The arguments of `pp-bgm`. One that is left out is None, so each default stands once, in the library."""
+
+import argparse
+from typing import Any
+
+from pp_bgm import __version__
+
+_EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
+WINDOW = ("mode", "start", "end")
+SOLVING = (
+    *(
+        "degree",
+        "interval",
+        "power_interval",
+        "reserve_up_mw",
+        "reserve_down_mw",
+        "ac",
+        "unserved_eur_per_mwh",
+    ),
+    *("solver", "route", "flow_groups", "repair_rounds"),
+)
+FILE = ("tz", "step", "kind", "shift_to", "columns", "sheet", "decimal", "dates", "stamps")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="pp-bgm",
+        description="Least-cost dispatch of a power grid and a heating net in continuous time. "
+        "To begin: pp-bgm run six_bus_six_node",
+        epilog=_EXIT_CODES,
+    )
+    top.add_argument("--version", action="version", version=f"pp-bgm {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    run = _on_a_case(commands, "run", "schedule a case and print the replay's verdict")
+    run.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
+    _add_solving(run)
+
+    validate = _on_a_case(commands, "validate", "simulate a schedule in pandapower and pandapipes")
+    validate.add_argument(
+        "result", nargs="?", metavar="RESULT", help="a result.json or its folder (default: solve the case)"
+    )
+    _add_solving(validate)
+
+    _on_a_case(commands, "diagnose", "check a case without solving it, and list every default")
+    commands.add_parser("cases", help="list the bundled cases", description="List the bundled cases.")
+    return top
+
+
+def passed(args: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParser:
+    command = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", epilog=_EXIT_CODES
+    )
+    add = command.add_argument
+    add("case", metavar="CASE", help="a bundled case, or a JSON file of pp_bgm, pandapower or pandapipes")
+    add("--mode", type=str.upper, metavar="M", help="VF-VT (default), CF-VT (constant flow) or VF-CT")
+    add("--start", metavar="WHEN", help="where the window begins: 2024-01-15T06:00, or 6h")
+    add("--end", metavar="WHEN", help="where it ends (default: with the profiles)")
+    add("-q", "--quiet", action="store_true", help="print only errors and warnings")
+    add = command.add_argument_group("profiles").add_argument
+    add("--profiles", action="append", metavar="FILE", help="a CSV or xlsx file; may be repeated")
+    add(
+        "--column", dest="columns", action="append", type=_pair, metavar="HEADER=KEY",
+        help="use the file's HEADER as KEY, such as Load=load.p_mw.0; may be repeated",
+    )  # fmt: skip
+    add("--tz", metavar="ZONE", help="the time zone of the stamps, such as Europe/Berlin")
+    add("--step", metavar="DURATION", help="the length of a row, where the file has no times")
+    add("--kind", choices=("means", "instants"), help="what a row is (default: the mean over its step)")
+    add("--shift-to", metavar="WHEN", help="move each file's first row to this stamp or duration")
+    add("--sheet", metavar="NAME", help="the workbook's sheet")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, if in doubt")
+    add("--dates", choices=("day-first", "month-first"), help="how to read 01/02/2024, if in doubt")
+    add("--stamps", choices=("start", "end"), help="which end of its row a stamp is, if in doubt")
+    return command
+
+
+def _add_solving(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("solving").add_argument
+    add("--degree", type=int, metavar="N", help="of the polynomials in time, 1 to 5 (default: 3)")
+    add(
+        "--interval", type=_durations, metavar="DURATION",
+        help="default: 1h. In a list such as 15min,15min,30min,1h the last repeats",
+    )  # fmt: skip
+    add("--power-interval", type=_durations, metavar="DURATION", help="finer, for the plant and the grid")
+    add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
+    add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
+    add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
+    add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
+    add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")
+    add("--solver", metavar="NAME", help="cyipopt, casadi, highs, or any solver that Pyomo knows")
+    add("--route", metavar="ROUTE", help="auto (default), full, or condensed for towns")
+    add("--flow-groups", type=int, metavar="N", help="into how many groups the consumers' flows are joined")
+    add("--repair-rounds", type=int, metavar="N", help="the most solves after the first; 0 for no repair")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    header, _, key = text.rpartition("=")
+    if not header or not key:
+        raise argparse.ArgumentTypeError(f"{text!r} is not HEADER=KEY, as in Load=load.p_mw.0")
+    return header, key
+
+
+def _durations(text: str) -> str | list[str]:
+    return text.split(",") if "," in text else text

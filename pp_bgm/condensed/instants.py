@@ -1,0 +1,63 @@
+"""The instants that a town is simulated at, and cubic interpolation between them."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.curves import locate
+
+_STEP_H, _FEWEST = 1 / 8, 4  # between instants, and of them in an interval
+
+
+class Instants:
+    """Both ends are instants. On a cycle the last repeats the first."""
+
+    def __init__(self, time: TimeBasis, cyclic: bool) -> None:
+        counts = np.maximum(np.ceil(time.dt_h / _STEP_H - 1e-6), max(_FEWEST, time.degree + 1)).astype(int)
+        self.t_h = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), time.edges_h)
+        self.cyclic, self.size, self.dt_h = cyclic, len(self.t_h), np.diff(self.t_h)
+        steps = self.size - 1
+        around = np.arange(steps)[:, None] + np.arange(-1, 3)
+        if cyclic:
+            laps, self.stencil = np.divmod(around, steps)
+            knots = self.t_h[self.stencil] + laps * self.t_h[-1]
+        else:
+            self.stencil = np.clip(around[:, :1], 0, self.size - 4) + np.arange(4)
+            knots = self.t_h[self.stencil]
+        x = (knots - self.t_h[:-1, None]) / self.dt_h[:, None]
+        self._powers = np.linalg.inv(x[:, :, None] ** np.arange(4))  # (step, power, knot)
+
+    def weights(self, step: Ints, x: Floats) -> Floats:
+        """Of the four instants in `stencil[step]`, at a share x of that step."""
+        powers, x = self._powers[step], x[:, None]
+        return powers[:, 0] + x * (powers[:, 1] + x * (powers[:, 2] + x * powers[:, 3]))
+
+    def slopes(self, step: Ints, x: Floats) -> Floats:
+        """The same for the derivative, per hour."""
+        powers, x = self._powers[step], x[:, None]
+        return (powers[:, 1] + x * (2 * powers[:, 2] + 3 * x * powers[:, 3])) / self.dt_h[step, None]
+
+    def integrated(self, values: Floats) -> Floats:
+        """From the start, along axis 1, in the unit times hours."""
+        halves = (self.dt_h / 2).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 2))
+        total = np.zeros_like(values)
+        np.cumsum((values[:, 1:] + values[:, :-1]) * halves, axis=1, out=total[:, 1:])
+        return total
+
+    def integrated_back(self, weights: Floats) -> Floats:
+        """The transpose of `integrated`, for (rows, instants)."""
+        later = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1] * self.dt_h / 2
+        return np.pad(later, ((0, 0), (1, 0))) + np.pad(later, ((0, 0), (0, 1)))
+
+    def fitting(self, time: TimeBasis) -> Any:
+        """The matrix from values at the instants to the nearest coefficients on some intervals."""
+        t_h, weights = time.quadrature(self.t_h, time.degree + 1)
+        step, x = locate(self.t_h, t_h)
+        entries = self.weights(step, x).ravel(), self.stencil[step].ravel(), 4 * np.arange(len(x) + 1)
+        sampling = time.sampling(t_h)
+        right = ((sampling.T * weights) @ sp.csr_array(entries, (len(x), self.size))).toarray()
+        matrix = sp.linalg.splu(sp.csc_array((sampling.T * weights) @ sampling)).solve(right)
+        return sp.csr_array(np.where(abs(matrix) > 1e-9, matrix, 0))

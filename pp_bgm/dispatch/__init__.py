@@ -1,1 +1,0 @@
-"""Every loop: solve, replay, adjust, and solve again."""

@@ -1,0 +1,1 @@
+"""From a Case to a verified Schedule: solve, replay, adjust, and solve again."""

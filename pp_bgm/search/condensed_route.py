@@ -1,0 +1,106 @@
+"""The condensed route's loop: solve plant and grid with the net linearised, move, and linearise again.
+
+Each control moves within its own reach. That shrinks where the control turns back or stops short of it, so
+the steps close in on an optimum that lies between the limits as well as on one that lies at them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.arrays import Floats
+from pp_bgm.model.heat.steering import SteeredFlows
+from pp_bgm.model.heat.town import TownBlock
+from pp_bgm.model.ledger import Ledger
+from pp_bgm.model.plan import Plan
+from pp_bgm.search.job import Job, Solved
+
+_FIRST_REACH = 0.5  # of a large move
+_LEAST_REACH = 1e-3
+_MOST_STEPS, _FREE_STEPS = 40, 12  # after those, every reach shrinks
+_GAIN = 1e-4  # of the heat's worth: a step that changes the cost by less ends the search
+_SETBACK = 0.01  # a step that leaves so much to mend is taken back
+_HEAT_MISS, _EXCESS = 4e-3, 0.4  # what the last step may be off: a share of the peak, and tolerances
+
+
+Region = dict[str, tuple[Floats, Floats]]  # by control: centre and reach
+
+
+def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
+    heat = plan.heat
+    assert heat is not None
+    region = dict(heat.around) or _first_region(job, plan, guess)
+    steps: dict[str, Floats] = {}
+    last: _Step | None = None
+    for number in range(_MOST_STEPS):
+        job.meter.say(f"condensed step {number + 1}")
+        solved = job.solve(replace(plan, heat=replace(heat, around=region)), guess)
+        if not solved.optimal and number == 0 and region:  # a callback's limit may lie out of reach
+            region = {name: (centre, np.inf + reach) for name, (centre, reach) in region.items()}
+            continue
+        if not solved.optimal:
+            return solved
+        with job.meter.phase("simulate"):
+            step = _Step(solved, region)
+        if (
+            last is not None
+            and step.cost > last.cost + _SETBACK
+            and step.penalty > last.penalty + _SETBACK
+            and last.overshot
+        ):
+            region, last.overshot = _scaled(last.region, 0.4), False
+            continue
+        gain = abs(step.cost - last.cost) if last else (0 if heat.around else np.inf)
+        if not region or (gain < _GAIN and step.miss < _HEAT_MISS and step.excess < _EXCESS):
+            break
+        if max((reach / step.sizes[name]).max() for name, (_, reach) in region.items()) < _LEAST_REACH:
+            break
+        closing = number >= _FREE_STEPS or gain < 5 * _GAIN or not step.settled
+        region, steps = step.next_region(steps, 0.6 if closing else 1.0)
+        last, guess = step, solved.solution.guess
+    return solved
+
+
+class _Step:
+    """One solve, and the simulation at its controls. Costs are shares of the heat's worth."""
+
+    def __init__(self, solved: Solved, region: Region) -> None:
+        block, solution, ledger = solved.built.heat, solved.solution, solved.built.ledger
+        assert isinstance(block, TownBlock)
+        block.remember(solution)
+        reached = block.simulate(solution)
+        self.region, self.settled = region, reached.settled
+        self.miss, self.excess = block.heat_miss(solution), block.unforeseen(reached, solution)
+        self.overshot = self.miss > _HEAT_MISS or self.excess > _EXCESS
+        worth_eur = block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh
+        self.cost = (float(solution(ledger.model.objective)) + solution.extra_cost) / worth_eur
+        self.penalty = float(solution(ledger.penalty)) / worth_eur
+        self._moved = {name: solution(own.unknowns) for name, own in block.steering.controls.items()}
+        self.sizes = {name: own.size for name, own in block.steering.controls.items()}
+
+    def next_region(self, before: dict[str, Floats], shrink: float) -> tuple[Region, dict[str, Floats]]:
+        region, steps = {}, {}
+        for name, moved in self._moved.items():
+            centre, reach = self.region[name]
+            reach, steps[name] = np.minimum(reach, 2 * _FIRST_REACH * self.sizes[name]), moved - centre
+            onward = np.where(abs(steps[name]) > 0.99 * reach, 1.2, 0.8)
+            factor = np.where(steps[name] * before.get(name, 0) < 0, 0.5, onward)
+            region[name] = moved, reach * factor * shrink
+        return region, steps
+
+
+def _scaled(region: Region, factor: float) -> Region:
+    return {name: (centre, factor * reach) for name, (centre, reach) in region.items()}
+
+
+def _first_region(job: Job, plan: Plan, guess: Guess) -> Region:
+    """Round the guess, or else round what the nets give."""
+    assert plan.heat is not None
+    ledger = Ledger(job.case, plan)
+    controls = SteeredFlows(ledger, plan.heat).controls
+    x = np.clip(ledger.model.start(guess).x, ledger.model.column("low"), ledger.model.column("high"))
+    share = _FIRST_REACH / 2 if guess.values else _FIRST_REACH
+    return {
+        name: (x[ledger.model.positions(name)], share * control.size) for name, control in controls.items()
+    }

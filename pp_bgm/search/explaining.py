@@ -1,0 +1,90 @@
+"""Why a case has no schedule: which limit must give, on which element, when, and by how much."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.problem import Case
+from pp_bgm.search.job import Solved
+from pp_bgm.validation.limits import Violation, stretches
+
+_UNNOTICED_K = 2e-3
+_PRESSURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
+_CURES = {
+    "power shortage": "Add generation or a market, or price it with unserved_eur_per_mwh.",
+    "power surplus": "Lower a unit's min_p_mw, or let an sgen be curtailed.",
+    "heat shortage": "Add a unit at this source, or price it with unserved_eur_per_mwh.",
+    "heat surplus": "Lower the units' least heat, or add a cooler.",
+    "flow_direction": "The flow wants to turn round: change the plants' flows or lifts in the net.",
+    "min_t_supply_k": "Lower it, or raise the plant's max_t_flow_k or the flow.",
+    "min_t_return_k": "Lower it, or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
+    "min_dp_bar": "Lower it, or raise the pump's plift_bar or max_plift_bar.",
+    "reserve_up_mw": "Ask for less, or add a unit with room to rise.",
+    "reserve_down_mw": "Ask for less, or add a unit with room to fall.",
+    "corners_mw": "Widen the polygon, or add or enlarge a boiler, a tank or a cooler at its source.",
+    "max_loading_percent": "Raise it by that much flow, or add generation beyond the line.",
+    "max_p_bar": _PRESSURE,
+    "min_p_bar": _PRESSURE,
+}
+
+
+def slack_used(solved: Solved) -> list[Violation]:
+    """Where a solution lets a limit give, one for each unbroken stretch."""
+    found = []
+    for slack in solved.built.ledger.slacks:
+        label, amount = slack.label, solved.solution(slack.amount)
+        units = np.broadcast_to(label.unit, len(amount))
+        scale_mw = solved.built.site.scale_mw
+        tolerance = np.where(
+            units == "K", _UNNOTICED_K, 1e-5 * scale_mw * np.broadcast_to(label.size, len(amount))
+        )
+        found += stretches(
+            amount, tolerance, slack.t_h[0], label.who.table, label.who.index, slack.column, units
+        )
+    return found
+
+
+def merged(violations: list[Violation]) -> list[Violation]:
+    """One for each limit, from its first breach to its last, the worst first."""
+    worst: dict[tuple, Violation] = {}
+    for found in sorted(violations, key=lambda found: -found.size):
+        kept = worst.setdefault((found.table, found.index, found.limit), found)
+        start_h, end_h = min(kept.start_h, found.start_h), max(kept.end_h, found.end_h)
+        worst[found.table, found.index, found.limit] = replace(kept, start_h=start_h, end_h=end_h)
+    return list(worst.values())
+
+
+def when(case: Case, found: Violation) -> str:
+    def clock(t_h: float) -> str:
+        minutes = round(60 * t_h)
+        return (
+            f"{case.horizon.stamp(minutes / 60):%Y-%m-%d %H:%M}"
+            if case.horizon.dated
+            else f"{minutes // 60}:{minutes % 60:02d} h"
+        )
+
+    span = f", between {clock(found.start_h)} and {clock(found.end_h)}" if found.end_h > found.start_h else ""
+    return f"at {clock(found.worst_h)}{span}"
+
+
+def as_findings(case: Case, violations: list[Violation]) -> list[Finding]:
+    defaults = set()
+    if case.heat is not None:
+        limits = case.heat.limits
+        defaults = set(
+            zip(
+                limits.table[limits.default],
+                limits.index[limits.default],
+                limits.column[limits.default],
+                strict=True,
+            )
+        )
+    findings = []
+    for found in merged(violations):
+        assumed = " (a default)" if (found.table, found.index, found.limit) in defaults else ""
+        verb = "of" if " " in found.limit else "must give by"
+        cure = _CURES.get(found.limit, "Widen it, or change what presses on it.")
+        message = f"{found.limit}{assumed} {verb} {found.size:.4g} {found.unit} {when(case, found)}. {cure}"
+        findings.append(Finding(message, found.table, found.index if found.table else None, found.limit))
+    return findings

@@ -1,0 +1,223 @@
+"""The first Plan of a case: its route, mesh, and the limits that are likely to bind."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.heat import Demand, HeatNet, Quantity
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.case.time import duration_h
+from pp_bgm.model.heat.full import pipes_of
+from pp_bgm.model.pipes import METHODS
+from pp_bgm.model.pipes.galerkin import Galerkin
+from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.reduction import Network
+from pp_bgm.search.flow_groups import afforded_groups, group_flows
+from pp_bgm.search.options import Options
+
+# The full program's time grows faster than its size. Beyond these a net is condensed.
+# Where flows can turn round it is also less linear, and IPOPT needs many more steps.
+_FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 160
+_LOW_LOAD, _FULL_PIPES_LOW_LOAD = 0.3, 10  # slow water makes repair refine the mesh again and again
+# Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
+MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
+LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
+_LONGEST_SWING_H = 4.0
+_FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
+
+
+def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan, list[Finding]]:
+    hours, lines = case.horizon.hours, case.power.grid.lines
+    time = TimeBasis(options.plant_edges_h(hours), options.time_degree)
+    _refuse_too_large(case, time)
+    heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, hours, options, start)
+    few = len(lines) * len(case.power.units) <= _FEW_LINE_TERMS
+    prices = _prices(case)
+    plan = Plan(
+        time=time,
+        heat=heat,
+        start=start,
+        watched_lines=np.repeat((few & np.isfinite(lines.limit_mw.least()))[:, None], time.intervals, axis=1),
+        reserve_up_mw=options.reserve_up_mw,
+        reserve_down_mw=options.reserve_down_mw,
+        reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
+        unserved_eur_per_mwh=options.unserved_eur_per_mwh,
+        price_eur_per_mwh=float(np.median(prices)),
+        dearest_eur_per_mwh=float(prices.max()),
+    )
+    return plan, notes
+
+
+def _refuse_too_large(case: Case, time: TimeBasis) -> None:
+    hours, cure = case.horizon.hours, "Pick a shorter window with start= and end=, or use run_rolling."
+    branches = 0 if case.heat is None else len(case.heat.branches)
+    if branches * hours > MOST_BRANCH_HOURS:
+        raise InputError(
+            f"{branches:,} branches over {hours:g} h are more than the {MOST_BRANCH_HOURS:,} branch-hours "
+            f"that one dispatch takes. {cure}"
+        )
+    unknowns = time.size * (
+        len(case.power.units) + sum(map(len, case.plants.values())) + min(branches, _FULL_POINTS)
+    )
+    if unknowns > MOST_UNKNOWNS:
+        raise InputError(
+            f"{time.intervals:,} intervals give about {unknowns:,} unknowns, more than the {MOST_UNKNOWNS:,} "
+            f"that one dispatch takes. {cure} A longer interval helps too."
+        )
+
+
+def _prices(case: Case) -> Floats:
+    """The size of each price that is not zero, at its peak."""
+    units = case.power.units
+    prices = [units.c1, units.curtailment_eur_per_mwh]
+    for plants in case.plants.values():
+        prices += [
+            column
+            for name, column in plants.columns.items()
+            if name.endswith(("_eur_per_mw", "_eur_per_mwh"))
+        ]
+    found = [np.maximum(-price.least(), price.most()) for price in prices]
+    found += [
+        abs(np.diff(corners[:, 1]) / np.diff(corners[:, 0])) for corners in units.pieces if len(corners)
+    ]
+    found.append(units.c1.most() + 2 * units.c2.most() * np.nan_to_num(units.max_mw.most(), posinf=0))
+    sizes = np.concatenate(found)
+    return sizes[sizes > 0] if (sizes > 0).any() else np.ones(1)
+
+
+def _heat_plan(
+    net: HeatNet, hours: float, options: Options, start: State | None
+) -> tuple[HeatPlan, list[Finding]]:
+    time, method = TimeBasis(options.heat_edges_h(hours), options.time_degree), METHODS[options.method]
+    if start is not None and not method.takes_start:
+        raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
+    network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
+    flows = expected_flows(network, time.t_h)
+    if not np.allclose(mean := network.hydraulics.spread @ flows.mean(axis=1), network.mdot, rtol=0.1):
+        network = Network(net, network.t_k, mean)
+    plan = HeatPlan(
+        network,
+        time,
+        None,
+        _least_flows(network, time, flows),
+        _likely(network, flows),
+        net.flows.group,
+    )
+    plan = replace(plan, rate_k_per_h=_calm_rate(network))
+    if start is not None:
+        plan = replace(plan, soft_until_h=start_window_h(plan))
+    pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
+    points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
+    most_pipes = _FULL_PIPES_TURNING if (net.limits.column == "flow_direction").any() else _FULL_PIPES
+    if _load_share(net) < _LOW_LOAD:
+        most_pipes = _FULL_PIPES_LOW_LOAD
+    large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > _FULL_POINTS
+    switches = net.consumers.follows_law & (
+        (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
+    )
+    condensed = options.route == "condensed" or (
+        options.route == "auto" and options.method == "bgm" and bool(large or switches.any())
+    )
+    groups, notes = group_flows(
+        network, options.flow_groups or (afforded_groups(network, hours) if condensed else None)
+    )
+    if condensed:
+        return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
+    return replace(plan, groups=groups, pipes=pipes), notes
+
+
+def _load_share(net: HeatNet) -> float:
+    """The window's peak demand over that of the reference state."""
+    branch = net.consumers.branch[net.consumers.heat_given]
+    inlet_k, mean_k = net.nodes.t_ref_k[net.branches.tail[branch]], net.branches.t_ref_k[branch]
+    reference_w = net.branches.mdot_ref[branch] @ (2 * (inlet_k - mean_k) * net.fluid.cp(mean_k))
+    return float(np.nansum(net.consumers.heat_w.most()) / reference_w) if reference_w > 0 else 1.0
+
+
+def expected_flows(network: Network, t_h: Floats) -> Floats:
+    """By stream, if nothing is steered and the water arrives as in the reference state."""
+    net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
+    inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
+    by_return = (consumers.demand == Demand.HEAT_RETURN)[:, None]
+    cooling_k = np.where(by_return, inlet_k - consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))
+    by_law = consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(cooling_k, 1.0))
+    by_law = np.clip(by_law, consumers.bypass_kg_per_s[:, None], consumers.open_kg_per_s[:, None])
+    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.follows_law]])
+    reference = net.branches.mdot_ref[hydraulics.independent]
+    load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
+    return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
+
+
+def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
+    """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
+    limits = network.net.limits
+    margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.column == "flow_direction")
+    margins[rows] = -LEAST_SHARE * time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
+    return margins
+
+
+def _calm_rate(network: Network) -> float:
+    """How fast the plant's temperature may change, where consumers hold their return just below it.
+
+    Colder water opens their valves, which pulls still colder water in sooner. That runs away once the
+    temperature changes by the consumer's cooling within its delay.
+    """
+    net, consumers = network.net, network.net.consumers
+    rows = np.flatnonzero((consumers.demand == Demand.HEAT_RETURN) & (consumers.heat_w.most() > 0))
+    branch = consumers.branch[rows]
+    cooling_k = np.maximum(
+        net.nodes.t_ref_k[net.branches.tail[branch]] - consumers.treturn_k.most()[rows], 1.0
+    )
+    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], _LONGEST_SWING_H)
+    rate = float((cooling_k / np.maximum(delay_h, 1e-9)).min(initial=np.inf))
+    return (
+        float(f"{rate:.2g}")
+        if rate < net.sources.rate_k_per_h.max(initial=0, where=np.isfinite(net.sources.rate_k_per_h))
+        else np.inf
+    )
+
+
+def _likely(network: Network, flows: Floats) -> Bools:
+    """Limits on temperatures, and those on flows and pressures that steering could reach."""
+    net, hydraulics, limits = network.net, network.hydraulics, network.net.limits
+    likely, rows = limits.thermal.copy(), np.flatnonzero(~limits.thermal)
+    likely[likely] = ~np.isin(network.thermal.limited(np.flatnonzero(likely)), network.thermal.still)
+    trials = np.column_stack([0.5 * flows.min(axis=1), 1.5 * flows.max(axis=1)] * 2)
+    decided, given = np.isfinite(net.lifts.max_bar.most()), net.lifts.given_bar.base
+    lifts = np.column_stack(
+        [
+            np.where(decided, bound, given)
+            for bound in (0, 0, net.lifts.max_bar.most(), net.lifts.max_bar.most())
+        ]
+    )
+    form = hydraulics.measures(limits.quantity[rows], limits.at[rows])
+    values = limits.sign[rows, None] * form(trials, lifts, np.zeros((len(hydraulics.free), 4)))
+    likely[rows] = (values.max(axis=1) > limits.bound.scaled(limits.sign).least()[rows]) | (
+        np.diff(form.free.indptr) > 0
+    )
+    likely |= limits.column == "flow_direction"
+    return likely & _needed(network)
+
+
+def _needed(network: Network) -> Bools:
+    """All limits but those that are already a control's bounds, and a stream's direction only once."""
+    net = network.net
+    limits, steered = net.limits, net.flows.branch[net.flows.group >= 0]
+    decided = net.lifts.branch[np.isfinite(net.lifts.max_bar.most())]
+    own = ((Quantity.OUTLET_T, net.sources.branch), (Quantity.FLOW, steered), (Quantity.LIFT, decided))
+    needed = ~np.any([(limits.quantity == quantity) & np.isin(limits.at, at) for quantity, at in own], axis=0)
+    turning = np.flatnonzero(limits.column == "flow_direction")
+    first = np.unique(network.hydraulics.stream[limits.at[turning]], return_index=True)[1]
+    needed[np.delete(turning, first)] = False
+    return needed
+
+
+def start_window_h(plan: HeatPlan) -> float:
+    """Until when the start state can decide a temperature: the plant ramps, and its water goes round."""
+    sources = plan.network.net.sources
+    ramp_h = (sources.max_t_k.most() - sources.min_t_k.least()) / np.maximum(sources.rate_k_per_h, 1e-9)
+    return float(1.5 * plan.network.delays_h().max(initial=0) + ramp_h.max(initial=0) + plan.time.dt_h[0])

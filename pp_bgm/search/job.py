@@ -1,0 +1,149 @@
+"""One model, built and solved once, by whichever route the options ask for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pp_bgm import solvers
+from pp_bgm.algebra.model import Guess, Solution
+from pp_bgm.algebra.program import Outcome, Point, Program
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.problem import Case
+from pp_bgm.model.build import Built, build
+from pp_bgm.model.plan import Plan
+from pp_bgm.search.meter import Meter
+from pp_bgm.search.options import Options
+from pp_bgm.solvers.effort import Effort
+
+if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
+    from pp_bgm.algebra.pyomo_form import PyomoForm
+
+CONVEX, NONCONVEX = 1e-9, 1e-3  # IPOPT's tolerances
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    built: Built
+    outcome: Outcome
+    solution: Solution
+    solver: str
+
+    @property
+    def plan(self) -> Plan:
+        return self.built.ledger.plan
+
+    @property
+    def optimal(self) -> bool:
+        return self.outcome.status == "optimal"
+
+
+@dataclass(eq=False)
+class Job:
+    case: Case
+    options: Options
+    meter: Meter
+
+    def solve(
+        self, plan: Plan, guess: Guess, change: Callable[[Built, Program, Point], Program] | None = None
+    ) -> Solved:
+        """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
+        options, meter = self.options, self.meter
+        with meter.phase("build"):
+            built = build(self.case, plan)
+            model = built.ledger.model
+            start = model.start(guess)
+        effort = Effort(
+            condensed=plan.heat is not None and plan.heat.condensed,
+            cost_unit=_cost_unit(built),
+            options=options.solver_options or {},
+            on_iterations=meter.tick,
+        )
+        named = options.solver is not None and options.solver not in solvers.BACK_ENDS
+        form = None
+        with meter.phase("compile"):
+            if named or options.callback is not None:
+                form = self._pyomo_form(built, start)
+        if named and form is not None and change is None:
+            from pp_bgm.solvers import named as by_name
+
+            with meter.phase("solve"):
+                outcome, name = by_name.solve(form, str(options.solver), effort), str(options.solver)
+        else:
+            with meter.phase("compile"):
+                program = model.compile() if form is None else form.compile()
+                start = _padded(start, program, None if form is None else form.values())
+                if change is None:
+                    ours = np.pad(model.column("binary") > 0, (0, len(start.x) - model.size))
+                    program = replace(program, integer=program.integer & ~ours)
+                else:
+                    program = change(built, program, start)
+            name = self._back_end(built, program, form, forced=change is not None)
+            if name != options.solver and change is not None:
+                effort = replace(effort, options={})
+            convex = program.rows.products.nnz == 0 and not effort.condensed
+            with meter.phase("solve"):
+                outcome = solvers.solve(
+                    program, start, name, replace(effort, tolerance=CONVEX if convex else NONCONVEX)
+                )
+        meter.solves, meter.iterations = meter.solves + 1, meter.iterations + outcome.iterations
+        solution = Solution(model, outcome.point)
+        if form is not None and outcome.status == "optimal":
+            solution.extra_cost = form.objective_at(outcome.point.x) - float(solution(model.objective))
+        return Solved(built, outcome, solution, name)
+
+    def _pyomo_form(self, built: Built, start: Point) -> "PyomoForm":
+        from pp_bgm.algebra.pyomo_form import PyomoForm
+        from pp_bgm.search.callback import Extension
+
+        form = PyomoForm(built.ledger.model, start)
+        form.pyomo.bgm = Extension(built, form)
+        if self.options.callback is not None:
+            self.options.callback(form.pyomo)
+        if built.ledger.plan.explain:
+            form.pyomo.cost.expr = form.translate(built.ledger.model.objective)[0]
+        return form
+
+    def _back_end(self, built: Built, program: Program, form: "PyomoForm | None", *, forced: bool) -> str:
+        name = solvers.choose(program, None if forced else self.options.solver)
+        if program.integer.any() and not (name == "highs" and program.is_linear):
+            assert form is not None
+            variable = form.variables[int(np.argmax(program.integer))]
+            raise InputError(
+                f"The callback's variable {variable.name!r} is an integer, "
+                'which only HiGHS takes, in a linear program. Use mode="CF-VT" and linear costs, or name a '
+                "Pyomo solver that can in `solver=`."
+            )
+        if name == "highs" and program.rows.products.nnz:
+            row = int(np.argmax(np.diff(program.rows.products.indptr) > 0))
+            blocks = built.ledger.model.constraints.items()
+            where = (
+                str(form.compiled_rows[row])
+                if form
+                else next(key for key, rows in blocks if row < rows.at.stop)
+            )
+            raise InputError(
+                f"HiGHS cannot take the products of variables in {where!r}. "
+                'Leave `solver` out, or use mode="CF-VT" and linear constraints.'
+            )
+        return name
+
+
+def _cost_unit(built: Built) -> float:
+    """A tenth of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
+    plan, power = built.ledger.plan, built.ledger.case.power
+    unit_mw = abs(power.fixed.p_mw.most()).sum() / max(len(power.units), 1)
+    size_mw = max(built.site.scale_mw, unit_mw / (100 if built.heat else 1))
+    price = plan.penalty_eur_per_mwh / 10 if plan.explain else plan.price_eur_per_mwh
+    return float(0.1 * size_mw * price * plan.time.weights.mean())
+
+
+def _padded(start: Point, program: Program, values: np.ndarray | None) -> Point:
+    """With room for a callback's variables and rows."""
+    if values is None:
+        return start
+    if start.row_duals is None or start.bound_duals is None:
+        return Point(values)
+    row_duals = np.pad(start.row_duals, (0, len(program.row_low) - len(start.row_duals)))
+    return Point(values, row_duals, np.pad(start.bound_duals, (0, len(values) - len(start.x))))

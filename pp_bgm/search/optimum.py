@@ -1,0 +1,141 @@
+"""The optimum of one Plan, with every loop that needs no replay: lines that bind, commitment, delays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import Infeasible, InputError, NotConverged
+from pp_bgm.model.heat.full import FullBlock, pipes_of
+from pp_bgm.model.plan import Plan
+from pp_bgm.search.condensed_route import solve_town
+from pp_bgm.search.explaining import as_findings, slack_used
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.remedies.commitment import commit
+
+_MOST_PASSES = 40
+# A cold plug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
+_BY_COLD_PLUGS = (
+    *(
+        "min_t_",
+        "max_t_return_k",
+        "min_dp_bar",
+        "min_p_bar",
+        "max_p_bar",
+        "max_v_m_per_s",
+        "max_mdot_kg_per_s",
+    ),
+    *("flow_direction", "unserved heat", "plant heat", "heat surplus", "min_heat_mw"),
+)
+_NEAR = 0.9  # once a line is overloaded, all that are loaded beyond this share are watched
+
+
+def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
+    """May return a solve that failed; `first_optimum` says why."""
+    for number in range(_MOST_PASSES):
+        solved = solve_town(job, plan, guess) if plan.heat and plan.heat.condensed else job.solve(plan, guess)
+        if (
+            solved.optimal
+            and solved.built.ledger.binaries
+            and not plan.explain
+            and _revised(solved, number) is None
+        ):
+            solved = commit(job, solved)
+            if solved.optimal and plan.heat and plan.heat.condensed:
+                solved = solve_town(job, solved.plan, solved.solution.guess)
+        if solved.optimal:
+            revised, guess = _revised(solved, number), solved.solution.guess
+            if revised is None:
+                return solved
+            plan = replace(revised, switching=plan.switching)
+            continue
+        every_line = np.isfinite(job.case.power.grid.lines.limit_mw.least())[:, None] | plan.watched_lines
+        if solved.outcome.status != "unbounded" or (every_line == plan.watched_lines).all():
+            return solved
+        plan = replace(plan, watched_lines=every_line)  # only lines may hold back a trade between two markets
+    raise NotConverged(f"The line limits or the pipes' delays did not settle in {_MOST_PASSES} solves.")
+
+
+def _revised(solved: Solved, number: int) -> Plan | None:
+    """The plan with what this solution shows it lacks, or None if it lacks nothing."""
+    plan, grid, block, solution = solved.plan, solved.built.grid, solved.built.heat, solved.solution
+    revised = plan
+    flows, dof = abs(grid.grid.flows(grid.injection_mw(solution))), plan.time.dof
+    if ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
+        near = (flows > _NEAR * grid.limit_mw)[:, dof].any(axis=2)
+        revised = replace(plan, watched_lines=plan.watched_lines | near)
+    if isinstance(block, FullBlock) and block.plan.pipes is not None:
+        heat, broken = block.plan, block.unwatched_breaches(solution)
+        if broken.any():
+            heat = replace(heat, watched=heat.watched | broken)
+        mdot = solution(block.mdot)[block.thermal.pipe_stream]
+        if not block.plan.pipes.settled(pipes_of(heat), mdot):
+            reach = {"flow_factor": 0.7**number, "source_enthalpy": 2 * 0.7**number}
+            around = around_controls(solved, reach)
+            heat = replace(
+                heat,
+                pipes=block.plan.pipes.refined(pipes_of(heat), mdot),
+                around=around,
+                soft_until_h=np.inf,
+            )
+        revised = revised if heat is block.plan else replace(revised, heat=heat)
+    return None if revised is plan else revised
+
+
+def around_controls(solved: Solved, reach: float | dict[str, float]) -> dict[str, tuple[Floats, Floats]]:
+    """A box round a solution's controls, as a share of a large move."""
+    controls = {} if solved.built.heat is None else solved.built.heat.steering.controls
+    shares = reach if isinstance(reach, dict) else dict.fromkeys(controls, reach)
+    return {
+        name: (solved.solution(own.unknowns), own.size * shares[name])
+        for name, own in controls.items()
+        if name in shares
+    }
+
+
+def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
+    """Raises with the cause if there is none."""
+    solved = optimise(job, plan, guess)
+    if solved.outcome.status in ("infeasible", "stopped"):
+        explained = raise_if_infeasible(job, solved.plan, Guess())
+        if explained.optimal and plan.heat is not None:  # only margins, or the solver's path, were in the way
+            softened = replace(explained.plan, explain=False, heat=replace(plan.heat, soft_until_h=np.inf))
+            solved = optimise(job, softened, Guess(explained.solution.guess.values))
+    if solved.outcome.status == "infeasible":
+        cause = (
+            "the callback's constraints" if job.options.callback else "least outputs and up and down times"
+        )
+        raise Infeasible(f"No schedule keeps every limit, and no single limit is the cause. Check {cause}.")
+    if solved.outcome.status == "stopped":
+        raise NotConverged(
+            f"{solved.solver} stopped without an optimum: {solved.outcome.message}. Try another "
+            "interval or degree, or raise its limits in solver_options."
+        )
+    if solved.outcome.status == "unbounded":
+        raise InputError(
+            "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "
+            "Give each gen, ext_grid and market finite limits."
+        )
+    return solved
+
+
+def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: float = -1.0) -> Solved:
+    """Lets every limit give, and as little as can be."""
+    job.meter.say("looking for the limit that must give")
+    heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
+    explained = optimise(job, replace(plan, heat=heat, explain=True, linear_costs=False), guess)
+    if explained.optimal:
+        given = [
+            found for found in slack_used(explained) if not excused(found.limit, found.end_h, excused_until_h)
+        ]
+        if given:
+            raise Infeasible(as_findings(job.case, given))
+    return explained
+
+
+def excused(limit: str, end_h: float, until_h: float) -> bool:
+    """What a start state forces does not make a day infeasible, nor what standing water does at any time."""
+    if np.isinf(until_h) and not limit.startswith(_BY_COLD_PLUGS):
+        until_h = -1.0
+    return end_h <= until_h or limit in ("initial_state", "heat stored at the end")

@@ -1,0 +1,97 @@
+"""Feeds AC losses and loadings back into the dispatch, which is itself on the DC model."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import InputError
+from pp_bgm.model.plan import Plan
+from pp_bgm.numerics.curves import Curves, locate
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.repair import Check
+from pp_bgm.simulators.power_flow import PowerFlows
+from pp_bgm.simulators.running import Failed
+from pp_bgm.validation.limits import Violation, stretches
+from pp_bgm.validation.power_engines import ac_overloads, diverged, slack_buses
+from pp_bgm.validation.report import failure
+from pp_bgm.validation.verdict import Verdict
+from pp_bgm.writers.playing import Study
+
+_SETTLED = 0.02  # of the greatest losses: what the slacks may still have to pick up
+_NEAR = 0.9  # of a limit: lines loaded beyond this get a margin
+_CUSHION = 0.002  # of a limit, for the instants between the samples
+_OVERLOAD_PERCENT = 1e-3
+
+
+def ac_check(job: Job, mn: Any) -> Check:
+    case = job.case
+    if not case.power.name:
+        raise InputError("ac is True, but there is no power net. Add one, or leave ac out.")
+    signals = resolve_profiles(mn, case.horizon.start, case.horizon.end)[1]
+
+    def check(
+        solved: Solved, schedule: Schedule, _: Verdict
+    ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
+        plan, count = solved.plan, solved.plan.time.degree + 1
+        t_h = np.append(plan.time.points(np.arange(count) / count).ravel(), case.horizon.hours)
+        try:
+            flows = PowerFlows(Study(mn, case, schedule, signals), t_h, dc=False)
+        except Failed as failed:
+            return list(failure(case.power.name, failed.t_h, t_h[-1], str(failed)).violations), _unchanged
+        if flows.diverged.all():
+            return diverged(flows), _unchanged
+        found = diverged(flows) + ac_overloads(flows, _OVERLOAD_PERCENT) + _unsettled(flows)
+        losses_mw = plan.time.curves(plan.time.project(t_h, _losses_mw(flows, plan.losses_mw)))
+        margins_mw = plan.time.peaks(t_h, _margins_mw(flows))
+
+        def mend(new: Plan) -> Plan:
+            needed_mw = margins_mw[:, locate(plan.time.edges_h, new.time.points(np.array([0.5])).ravel())[0]]
+            old_mw = 0.0 if new.line_margin_mw is None else new.line_margin_mw
+            return replace(
+                new,
+                losses_mw=losses_mw,
+                line_margin_mw=np.maximum(old_mw, needed_mw),
+                watched_lines=new.watched_lines | (needed_mw > 0),
+            )
+
+        return found, mend
+
+    return check
+
+
+def _unchanged(plan: Plan) -> Plan:
+    return plan
+
+
+def _unsettled(flows: PowerFlows) -> list[Violation]:
+    power = flows.study.case.power
+    slacks, load_mw = slack_buses(power.name, power.grid), abs(power.fixed.p_mw.most()).sum()
+    tolerance = _SETTLED * np.nanmax(abs(flows.losses_mw().sum(axis=0))) + 1e-5 * load_mw + 1e-6
+    picked_mw = abs(flows.surplus_mw()[power.grid.ref])
+    return stretches(picked_mw, tolerance, flows.t_h, slacks.table, slacks.index, "AC losses", "MW")
+
+
+def _losses_mw(flows: PowerFlows, planned: Curves | None) -> Floats:
+    """The loads with which the DC model gives each slack its AC power.
+
+    They are the branches' losses, and at the slacks the rest: shunts and loads that follow the voltage.
+    """
+    grid, good = flows.study.case.power.grid, ~flows.diverged
+    losses_mw = flows.losses_mw()
+    before_mw = 0.0 if planned is None else planned.at(flows.t_h)
+    losses_mw[grid.ref] += grid.surplus_factors() @ (flows.surplus_mw() - losses_mw + before_mw)
+    return np.array([np.interp(flows.t_h, flows.t_h[good], row[good]) for row in losses_mw])
+
+
+def _margins_mw(flows: PowerFlows) -> Floats:
+    """By how much a line's AC loading, counted in MW of its limit, exceeds its DC flow."""
+    loading, limit = flows.loading_percent()
+    limit_mw = flows.study.case.power.grid.lines.limit_mw.at(flows.t_h)
+    share, scheduled_mw = loading / limit, abs(flows.line_mw()[1])
+    near = share > _NEAR
+    return np.where(near, np.maximum((share + _CUSHION) * np.where(near, limit_mw, 0) - scheduled_mw, 0), 0)

@@ -1,0 +1,143 @@
+"""On and off, and whether a battery charges: decided by HiGHS at fixed flows, then held.
+
+Branching with the heat net in the program is slow. So the plant is first committed to the heat of the
+relaxed optimum, and the net joins in only where that is far from the relaxed cost.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.algebra.program import Point, Program
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.model.build import Built
+from pp_bgm.model.costs import COST
+from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.search.job import Job, Solved
+
+# How near the relaxed optimum a commitment must come to be kept, as shares of the sum of absolute costs.
+_ROUNDING_GAP, _GAP = 2e-4, 2e-3
+_WHOLE = 1e-3  # a relaxed yes or no that is this near to one is decided
+_ROOM = 0.75  # of a large move of a control
+_REACH_K = 5.0  # of the source temperature, where products remain after the flows are fixed
+
+
+def commit(job: Job, relaxed: Solved) -> Solved:
+    """From the optimum with on and off relaxed, to one with them decided."""
+    job.meter.say("committing units")
+    plan, leaning = relaxed.plan, leaning_of(relaxed)
+    if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
+        rounded = _held(job, relaxed, plan, leaning, relaxed.solution.guess)
+        if _near(rounded, relaxed, _ROUNDING_GAP):
+            return rounded
+    first = _decided(job, relaxed, plan, at_fixed_heat)
+    if plan.heat is None or _near(first, relaxed, _GAP):
+        return first
+    plan = _with_room(relaxed, plan.heat)
+    if first.optimal:
+        return _improved(job, relaxed, plan, first)
+    second = _decided(job, relaxed, plan, _at_fixed_flows)
+    softened = replace(plan, heat=plan.heat and replace(plan.heat, soft_until_h=np.inf))
+    return second if second.optimal else _decided(job, relaxed, softened, _at_fixed_flows)
+
+
+def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
+    """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
+    if not heat.condensed or relaxed.built.heat is None:
+        return relaxed.plan
+    controls = relaxed.built.heat.steering.controls
+    around = {name: (relaxed.solution(own.unknowns), _ROOM * own.size) for name, own in controls.items()}
+    return replace(relaxed.plan, heat=replace(heat, around=around))
+
+
+def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
+    """Decides again, with the pipes as a store, where a unit that makes heat leant the other way."""
+    kept, leaning = {}, leaning_of(relaxed)
+    for name, values in first.plan.switching.items():
+        heats = name.removesuffix("_on") in job.case.plants
+        kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
+    if not any(np.isnan(values).any() for values in kept.values()):
+        return first
+    second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
+    return second if second.optimal and _cost(second) < _cost(first) else first
+
+
+def leaning_of(relaxed: Solved) -> dict[str, Floats]:
+    """A relaxed battery's mode is bound loosely, so the sign of its power says more."""
+    ledger, leaning = relaxed.built.ledger, binaries_of(relaxed)
+    return leaning | {name: 1.0 * (relaxed.solution(sign) > 0) for name, sign in ledger.signs.items()}
+
+
+def _near(solved: Solved, relaxed: Solved, gap: float) -> bool:
+    return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * _turnover(relaxed)
+
+
+def binaries_of(solved: Solved) -> dict[str, Floats]:
+    return {name: solved.solution(binary) for name, binary in solved.built.ledger.binaries.items()}
+
+
+def _cost(solved: Solved) -> float:
+    return float(solved.solution(solved.built.ledger.model.objective)) + solved.solution.extra_cost
+
+
+def _turnover(solved: Solved) -> float:
+    """The sum of absolute costs, as sales can cancel purchases."""
+    reports = (report for report in solved.built.ledger.reports if report.column == COST and len(report.who))
+    return float(sum(abs(report.curves(solved.solution).integral()).sum() for report in reports))
+
+
+def _decided(
+    job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]
+) -> Solved:
+    mixed = job.solve(replace(plan, linear_costs=True), relaxed.solution.guess, change)
+    return _held(job, relaxed, plan, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed
+
+
+def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats], start: Guess) -> Solved:
+    """The optimum with the true costs and free flows, once yes and no are decided."""
+    switching = {name: np.round(values) for name, values in binaries.items()}
+    guess = relaxed.solution.guess
+    return job.solve(
+        replace(plan, switching=switching), replace(guess, values={**guess.values, **start.values})
+    )
+
+
+def at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
+    """The plant and the grid alone: the heat net's variables are held, and its own rows left out."""
+    x, held = np.clip(start.x, program.low, program.high), built.site.net_variables
+    program = _linear(program.fixing(np.arange(held), x[:held]), x)
+    free = np.diff(program.rows.linear[:, held:].indptr) > 0
+    own = ~free & (np.diff(program.rows.linear.indptr) > 0)
+    return replace(
+        program,
+        row_low=np.where(own, -np.inf, program.row_low),
+        row_high=np.where(own, np.inf, program.row_high),
+    )
+
+
+def _at_fixed_flows(
+    built: Built, program: Program, start: Point, kept: Mapping[str, Floats] | None = None
+) -> Program:
+    """With the steered flows held, the heat net is linear. `kept` holds binaries too, but for its NaN."""
+    model, x = built.ledger.model, np.clip(start.x, program.low, program.high)
+    if "flow_factor" in model.variables and program.rows.products.nnz:
+        flows: Ints = model.positions("flow_factor").ravel()
+        program = program.fixing(flows, x[flows])
+    if "consumer_mdot" in model.variables and "source_enthalpy" in model.variables:
+        near, low, high = model.positions("source_enthalpy").ravel(), program.low.copy(), program.high.copy()
+        reach = np.array([[-_REACH_K], [_REACH_K]])
+        low[near], high[near] = np.clip(x[near] + reach, low[near], high[near])
+        program = replace(program, low=low, high=high)
+    for name, values in (kept or {}).items():
+        if name in model.variables:
+            known = np.isfinite(values)
+            program = program.fixing(model.positions(name)[known], values[known])
+    return _linear(program, x)
+
+
+def _linear(program: Program, x: Floats) -> Program:
+    """What products remain become their tangents."""
+    return replace(program, rows=program.rows.tangent(x), cost=program.cost.tangent(x))

@@ -1,0 +1,158 @@
+"""What changes between two rounds of repair, given how the replay differs from the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.time import merge_edges
+from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.model.heat.full import FullBlock, pipes_of
+from pp_bgm.model.heat.town import TownBlock
+from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.curves import locate
+from pp_bgm.reduction import Network
+from pp_bgm.results.heat_tracks import scheduled_field
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.first_plan import LEAST_SHARE
+from pp_bgm.search.job import Solved
+from pp_bgm.validation.limits import excess
+from pp_bgm.validation.verdict import END_K, HEAT_SHARE
+
+_CALM_K_PER_H = (2.0, 0.2)
+_NOISE = 0.1  # of a limit's tolerance
+_CUSHION = 0.15  # of the error, which moves a little with the next solve
+_COARSE_K = 0.6  # an error that margins would pay too much for
+_WARMER_K = 4.0  # a change of mean temperature that the water's properties are worked out again for
+_FINEST_SHARE = 1 / 64  # of a heat interval, for the plant's
+
+
+class ReplayGap:
+    """One solution beside its replay. Each method gives the next plan, or None if it changes nothing."""
+
+    def __init__(self, solved: Solved, block: HeatBlock, schedule: Schedule, field: HeatField) -> None:
+        self.solved, self.block, self.field = solved, block, field
+        self.plan, self.heat, limits = solved.plan, block.plan, block.net.limits
+        self._tolerance, self._turning = limits.tolerance[:, None], limits.column == "flow_direction"
+        self.errors, self.nearness = self._compare(schedule)
+        wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
+        self._miss_mw = wanted_mw - self.plan.time.curves(solved.solution(block.heat_mw)).at(field.t_h)
+        peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
+        self._miss = self._miss_mw / (HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9))
+
+    def _compare(self, schedule: Schedule) -> tuple[Floats, Floats]:
+        """By limit and interval, how much nearer the replay comes to it than the model, and how near."""
+        block, heat, t_h = self.block, self.heat, self.field.t_h
+        real, at_margin = excess(block.net, self.field), -heat.margins[:, locate(heat.time.edges_h, t_h)[0]]
+        if isinstance(block, TownBlock):  # it limits samples, so only the gaps between them are in error
+            sampled = block.limits.excess(block.simulate(self.solved.solution)) * self._tolerance
+            errors, given = real - at_margin, heat.time.peaks(block.grid.t_h, sampled) - heat.margins
+        else:
+            believed = excess(block.net, scheduled_field(block.net, schedule, t_h))
+            errors = real - np.where(np.isfinite(believed), believed, at_margin)
+            given = heat.time.peaks(t_h, believed)
+        errors = heat.time.peaks(t_h, errors)
+        # A limit that the model itself could not keep is not helped by a margin.
+        useful = (errors > _NOISE * self._tolerance) & ~(given > self._tolerance)
+        return np.where(useful, errors, 0), heat.time.peaks(t_h, real)
+
+    def _afresh(self, heat: HeatPlan, margins: Floats | float = 0.0) -> Plan:
+        """Another model errs elsewhere, so most of what was learnt of this one is dropped."""
+        margins = np.where(self._turning[:, None], heat.margins, margins)
+        return replace(self.plan, heat=replace(heat, margins=margins, shift_mw=None, around={}))
+
+    def at_real_temperatures(self) -> None:
+        if off_temperature(self.heat, self.field):
+            mdot = np.maximum(self.field.mdot_kg_per_s, 0).mean(axis=1)
+            network = Network(self.block.net, mean_temperatures(self.heat.network, self.field), mdot)
+            self.heat = replace(self.heat, network=network)
+
+    def steadier(self) -> Plan | None:
+        """Water that crept into a pipe for hours and rushes out in minutes makes a sharp front."""
+        mdot = np.maximum(self.field.mdot_kg_per_s, 0)
+        sent = mdot[self.block.net.sources.branch].sum(axis=0)
+        flows = mdot[self.block.net.limits.at[self._turning]]
+        usual = flows.mean(axis=1, keepdims=True) * sent / max(sent.mean(), 1e-12)
+        least = -LEAST_SHARE * self.heat.time.peaks(self.field.t_h, -usual)
+        margins = self.heat.margins.copy()
+        creeping = (
+            (flows < LEAST_SHARE / 2 * usual).any(axis=1) & (least > 2 * margins[self._turning]).any(axis=1)
+        )[:, None]
+        if not creeping.any():
+            return None
+        margins[self._turning] = np.maximum(margins[self._turning], 1.5 * least * creeping)
+        return self._afresh(replace(self.heat, margins=margins))
+
+    def finer(self, patience: float) -> Plan | None:
+        """A finer mesh, if the error is more than `patience` times what margins and the plant can take."""
+        block, heat = self.block, self.heat
+        if not isinstance(block, FullBlock) or heat.pipes is None:
+            return None
+        error_k = self.errors.max(initial=0, where=block.net.limits.thermal[:, None] & (self.nearness > -0.5))
+        if max(error_k / _COARSE_K, self._rest(self.plan.time).max()) <= patience:
+            return None
+        pipes = heat.pipes.refined(
+            pipes_of(heat), self.solved.solution(block.mdot)[block.thermal.pipe_stream]
+        )
+        if pipes is heat.pipes:
+            return None
+        return self._afresh(replace(heat, pipes=pipes), np.minimum(self.errors / 2, 4 * self._tolerance))
+
+    def calmer(self) -> Plan | None:
+        """Slower changes of the source temperature make gentler fronts."""
+        present = min(self.heat.rate_k_per_h, self.block.net.sources.rate_k_per_h.max())
+        slower = [rate for rate in _CALM_K_PER_H if rate < present]
+        if not slower or "source_enthalpy" not in self.block.steering.controls:
+            return None
+        return self._afresh(replace(self.heat, rate_k_per_h=slower[0]))
+
+    def tighter(self, end_gain_k: float, *, split: bool) -> Plan:
+        """Each limit by the model's error, and the plant's heat by the projection of its miss."""
+        plan, heat = self._finer_plant() if split else self.plan, self.heat
+        heat = replace(
+            heat,
+            watched=heat.watched | (self.nearness > _NOISE * self._tolerance).any(axis=1) & ~self._turning,
+            margins=np.maximum(heat.margins, self.errors + _CUSHION * (self.errors - heat.margins)),
+            shift_mw=plan.time.curves(plan.time.project(self.field.t_h, self._miss_mw)),
+            end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
+        )
+        return replace(plan, heat=heat)
+
+    def _rest(self, time: TimeBasis) -> Floats:
+        """For each interval, what a shift of the plant's heat cannot take of the miss, in tolerances."""
+        t_h = self.field.t_h
+        return time.peaks(t_h, abs(self._miss - time.curves(time.project(t_h, self._miss)).at(t_h))).max(
+            axis=0
+        )
+
+    def _finer_plant(self) -> Plan:
+        """Halves the plant's intervals where the net's heat changes faster than they can follow."""
+        plan, time, coarse = self.plan, self.plan.time, self.heat.time
+        while True:
+            middles = time.points(np.array([0.5])).ravel()
+            long = time.dt_h > 1.5 * _FINEST_SHARE * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
+            sampled = np.diff(np.searchsorted(self.field.t_h, time.edges_h)) >= 2 * time.degree + 1
+            split = (self._rest(time) > 0.8) & long & sampled
+            if not split.any():
+                break
+            time = TimeBasis(merge_edges(time.edges_h, middles[split]), time.degree)
+        if time is plan.time:
+            return plan
+        old = locate(plan.time.edges_h, middles)[0]
+        margins = None if plan.line_margin_mw is None else plan.line_margin_mw[:, old]
+        return replace(
+            plan, time=time, watched_lines=plan.watched_lines[:, old], line_margin_mw=margins, switching={}
+        )
+
+
+def mean_temperatures(network: Network, field: HeatField) -> Floats:
+    return (field.node_t_k.mean(axis=1)[network.net.branches.tail] + field.outlet_t_k.mean(axis=1)) / 2
+
+
+def off_temperature(plan: HeatPlan, field: HeatField) -> bool:
+    """Whether the water is so far from its expected temperature that density and friction are off."""
+    network = plan.network
+    moving = network.hydraulics.stream >= 0
+    return bool(abs(mean_temperatures(network, field) - network.t_k)[moving].max(initial=0) > _WARMER_K)

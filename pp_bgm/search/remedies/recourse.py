@@ -1,0 +1,153 @@
+"""Whether the plant and the grid can serve a day that turns out otherwise than forecast.
+
+Units keep their scheduled status and stores their scheduled start. All else is dispatched anew, and may draw
+on the reserve.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_bgm import solvers
+from pp_bgm.algebra.expression import Expr, concatenate
+from pp_bgm.algebra.model import Guess, Solution
+from pp_bgm.case.arrays import Bools, Elements, Floats
+from pp_bgm.case.errors import NotConverged
+from pp_bgm.case.field import HeatField
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.power import Units
+from pp_bgm.case.problem import Case, Plants
+from pp_bgm.case.state import State, result_key
+from pp_bgm.model.build import Built
+from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.plan import Plan
+from pp_bgm.model.plants import add_plant
+from pp_bgm.model.power.grid import PowerGrid
+from pp_bgm.model.site import Site
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.results.heat_tracks import source_heat_w
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.explaining import slack_used
+from pp_bgm.search.job import Solved
+from pp_bgm.solvers.effort import Effort
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.verdict import HEAT_SHARE
+
+_TOLERANCE = 1e-3  # of a breach, in its own unit: it only weighs one schedule against another
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """A heat side in which nothing is left to decide."""
+
+    heat_mw: Expr
+    t_flow_k: Expr
+    pumping_mw: Expr
+
+
+def nearest_extremes(time: TimeBasis, t_h: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """For each coefficient, the least and the greatest of the samples that lie nearest to it."""
+    halfway = (time.even_t_h[1:] + time.even_t_h[:-1]) / 2
+    first = np.searchsorted(t_h, np.append(t_h[0], halfway))
+    return np.minimum.reduceat(values, first, axis=-1), np.maximum.reduceat(values, first, axis=-1)
+
+
+def farthest(time: TimeBasis, t_h: Floats, values: Floats) -> Floats:
+    """Coefficients that keep the height of every peak. A least-squares fit would ring at a step."""
+    least, most = nearest_extremes(time, t_h, values)
+    return np.where(most > -least, most, least)
+
+
+class Server:
+    """`share` of each plant's peak heat may go unmatched, as in the verdict on any schedule."""
+
+    def __init__(self, case: Case, schedule: Schedule, share: float = HEAT_SHARE) -> None:
+        self.case, self.schedule, self.share = case, schedule, share
+        curves = schedule["res_bus.lam_p"].curves
+        self.time = time = TimeBasis(curves.edges_h, curves.degree)
+        self.watched_lines: Bools = np.zeros((len(case.power.grid.lines), time.intervals), bool)
+        self._plan = Plan(
+            time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
+        )
+
+    def lacks(self, field: HeatField | None, wind_share: float | Floats) -> list[Violation]:
+        """The limits of the plant and the grid that must give for this heat and this share of the wind."""
+        while True:
+            solved = self._solve(self._build(field, wind_share))
+            grid = solved.built.grid
+            flows = abs(grid.grid.flows(grid.injection_mw(solved.solution)))
+            over = (flows > grid.limit_mw + 1e-6).any(axis=1) & ~self.watched_lines.all(axis=1)
+            if not over.any():
+                given = [found for found in slack_used(solved) if found.limit != "initial_state"]
+                return [replace(found, tolerance=_TOLERANCE) for found in given]
+            self.watched_lines[over] = True
+
+    def _scheduled(self, who: Elements, column: str, t_h: Floats) -> Floats:
+        values = np.zeros((len(who), len(t_h)))
+        for table, rows in who.tables().items():
+            if result_key(table, column) in self.schedule.tracks:
+                values[rows] = self.schedule.values(table, column, who.index[rows], t_h)
+        return values
+
+    def _status(self) -> dict[str, Floats]:
+        tables: dict[str, Units | Plants] = {"unit": self.case.power.units, **self.case.plants}
+        status = {}
+        for name, units in tables.items():
+            if "committable" in units.columns:
+                who = some_of(units, units.columns["committable"].base != 0)
+                status[f"{name}_on"] = np.round(self._scheduled(who, "on", self.time.edges_h))
+        return status
+
+    def _start(self) -> State:
+        start, contents = self.schedule.start or State(), {}
+        for key, track in self.schedule.tracks.items():
+            if key.endswith(".e_mwh"):
+                for index, e_mwh in zip(track.labels.tolist(), track.at(np.zeros(1))[:, 0], strict=True):
+                    contents[key, index] = float(e_mwh)
+        return replace(start, values={**start.values, **contents})
+
+    def _build(self, field: HeatField | None, wind_share: float | Floats) -> Built:
+        ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
+        site = Site(ledger, None, 1.0, wind_share)
+        if net is not None and field is not None:
+            site.heat = _Given(*map(ledger.model.constant, self._heat_side(net, field)))
+            site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
+        add_plant(site)
+        shed_mw = self._scheduled(fixed, "unserved_mw", self.time.t_h) @ self.time.to_coefficients.T
+        site.fed.append((fixed.row, ledger.model.constant(shed_mw)))
+        grid = PowerGrid(site)
+        if net is not None:
+            self._add_heat_balance(site, net)
+        return Built(ledger, None, site, grid, None)
+
+    def _heat_side(self, net: HeatNet, field: HeatField) -> tuple[Floats, Floats, Floats]:
+        time, branches, t_h = self.time, net.branches, field.t_h
+        miss_w = field.heat_w[net.sources.branch] - source_heat_w(net, self.schedule, t_h)
+        heat_w = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T
+        drives = self.case.plants.get("pump_drive")
+        pumps = np.zeros(0, int) if drives is None else drives.branch
+        lift_bar = field.node_p_bar[branches.head[pumps]] - field.node_p_bar[branches.tail[pumps]]
+        density = net.fluid.density((field.node_t_k[branches.tail[pumps]] + field.outlet_t_k[pumps]) / 2)
+        t_flow_k = self._scheduled(some_of(branches, net.sources.branch), "t_outlet_k", time.t_h)
+        return (
+            (heat_w + farthest(time, t_h, miss_w)) / 1e6,
+            t_flow_k @ time.to_coefficients.T,
+            np.mean(
+                nearest_extremes(time, t_h, field.mdot_kg_per_s[pumps] / density * lift_bar / 10), axis=0
+            ),
+        )
+
+    def _add_heat_balance(self, site: Site, net: HeatNet) -> None:
+        rows = np.concatenate([rows for rows, _ in site.heated])
+        plant_mw = concatenate([mw for _, mw in site.heated]).scatter(rows, len(net.sources.branch))
+        peak_w = abs(source_heat_w(net, self.schedule, self.time.t_h)).max(axis=1, keepdims=True)
+        free_mw = self.share * np.maximum(peak_w, 1e-3 * peak_w.max()) / 1e6
+        label = Label(some_of(net.branches, net.sources.branch), "heat shortage", "heat surplus", size=0.1)
+        site.ledger.limit("heat_balance", plant_mw - site.net.heat_mw, (-free_mw, free_mw), label)
+
+    def _solve(self, built: Built) -> Solved:
+        model = built.ledger.model
+        outcome = solvers.solve(model.compile(), model.start(Guess()), "highs", Effort())
+        if outcome.status != "optimal":
+            raise NotConverged(f"HiGHS could not tell whether the plant serves a day: {outcome.message}.")
+        return Solved(built, outcome, Solution(model, outcome.point), "highs")

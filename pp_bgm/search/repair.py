@@ -1,0 +1,217 @@
+"""Solve, replay, adjust, until the schedule holds."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.errors import Finding, NotConverged
+from pp_bgm.model.plan import Plan
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.explaining import slack_used
+from pp_bgm.search.first_plan import start_window_h
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.optimum import around_controls, excused, first_optimum, optimise, raise_if_infeasible
+from pp_bgm.search.remedies.margins import ReplayGap, off_temperature
+from pp_bgm.validation.limits import Violation, reliability
+from pp_bgm.validation.verdict import Verdict, judge
+
+_BALANCES = ("heat shortage", "heat surplus")
+_REMODELLING_ROUNDS = 3
+_PATIENCE = 3  # rounds without a better schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    solved: Solved
+    schedule: Schedule
+    verdict: Verdict
+    violations: list[Violation]  # the verdict's and the checks'
+    unavoidable: list[Violation]  # those among them that the model could not prevent either
+    badness: float  # the worst of the others, in tolerances
+    rounds: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
+
+
+# A further judge. It gives what it finds, and a function that changes the next plan so as to mend that.
+Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
+
+
+def repair(
+    job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = (), to_beat_eur: float | None = None
+) -> Attempt:
+    """The first schedule that holds, or else the one that comes nearest.
+
+    With `to_beat_eur` this is only a trial, which raises without asking why if its first solve is no cheaper.
+    """
+    job.meter.say("solving")
+    solved = first_optimum(job, plan, guess) if to_beat_eur is None else _trial(job, plan, guess, to_beat_eur)
+    attempts, rounds = [], []
+    since = 0  # the first attempt with the present mesh and rates
+    for number in range(job.options.repair_rounds + 1):
+        attempt, mends = _judged(job, solved, checks)
+        attempts.append(attempt)
+        rounds.append(_record(job, attempt))
+        if number == 0:
+            _raise_if_hopeless(job, attempt)
+        if number == job.options.repair_rounds or (
+            attempt.badness == 0 and not (number == 0 and _stale(attempt))
+        ):
+            break
+        job.meter.say(f"repair round {number + 1}")
+        following, afresh = _next_plan(attempts[since:], number)
+        if following is None:
+            break
+        since = number + 1 if afresh else since
+        for mend in mends:
+            following = mend(following)
+        solved = _solve_again(job, following, solved)
+        if not solved.optimal:
+            break
+    kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
+    return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
+
+
+def _trial(job: Job, plan: Plan, guess: Guess, to_beat_eur: float) -> Solved:
+    solved = optimise(job, plan, guess)
+    if (
+        not solved.optimal
+        or slack_used(solved)
+        or solved.solution(solved.built.ledger.model.objective) > to_beat_eur
+    ):
+        raise NotConverged("The trial is no better.")
+    return solved
+
+
+def _judged(
+    job: Job, solved: Solved, checks: Sequence[Check]
+) -> tuple[Attempt, list[Callable[[Plan], Plan]]]:
+    with job.meter.phase("results"):
+        schedule = solved.built.schedule(solved.solution)
+    with job.meter.phase("replay"):
+        verdict = judge(job.case, schedule)
+        found = [check(solved, schedule, verdict) for check in checks]
+    violations = verdict.violations + [violation for own, _ in found for violation in own]
+    slack = slack_used(solved)
+    unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
+    badness = max((own.size / own.tolerance for own in violations if own not in unavoidable), default=0.0)
+    return Attempt(solved, schedule, verdict, violations, unavoidable, badness), [mend for _, mend in found]
+
+
+def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) -> bool:
+    """The model let this same limit give at that time, and a start state or standing water is the cause."""
+    if plan.heat is None or not excused(violation.limit, violation.end_h, _excused_until_h(job, plan)):
+        return False
+    near_h = plan.heat.time.dt_h.max()
+    names = {"plant heat": _BALANCES, "unserved heat": ("min_t_supply_k",)}.get(
+        violation.limit, (violation.limit,)
+    )
+    return any(
+        (given.table, given.index) == (violation.table, violation.index)
+        and given.limit in names
+        and given.start_h - near_h <= violation.worst_h <= given.end_h + near_h
+        for given in slack
+    )
+
+
+def _excused_until_h(job: Job, plan: Plan) -> float:
+    if plan.heat is None:
+        return -1.0
+    consumers = plan.heat.network.net.consumers
+    if (consumers.follows_law & (consumers.heat_w.least() <= 0) & (consumers.heat_w.most() > 0)).any():
+        return np.inf  # water stands and cools whenever such a consumer is off
+    return -1.0 if plan.start is None else start_window_h(plan.heat)
+
+
+def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
+    """Soft limits hide an infeasible case from the solver, so ask again where they gave."""
+    solved, until_h = attempt.solved, _excused_until_h(job, attempt.solved.plan)
+    given = [found for found in slack_used(solved) if not excused(found.limit, found.end_h, until_h)]
+    if given and attempt.violations:
+        raise_if_infeasible(job, solved.plan, solved.solution.guess, until_h)
+
+
+def _stale(attempt: Attempt) -> bool:
+    """The schedule holds, but its pressures are those of water at another temperature."""
+    heat, replayed = attempt.solved.plan.heat, attempt.verdict.replay
+    return heat is not None and replayed is not None and off_temperature(heat, replayed.field)
+
+
+def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]:
+    """From the attempts with the present model. None gives up; the flag says that the model is another."""
+    last, age = attempts[-1], len(attempts) - 1
+    stalled = _stalled(attempts)
+    block, replayed = last.solved.built.heat, last.verdict.replay
+    if block is None or replayed is None:
+        return None if stalled else last.solved.plan, False
+    errors = ReplayGap(last.solved, block, last.schedule, replayed.field)
+    if number == 0:
+        errors.at_real_temperatures()
+    if stalled or (not replayed.settled and age > 0):
+        return errors.calmer(), True
+    if (
+        number < _REMODELLING_ROUNDS
+        and last.badness > 0
+        and (afresh := errors.steadier() or errors.finer(1 + number))
+    ):
+        return afresh, True
+    plan = errors.tighter(last.verdict.end_gain_k, split=number > 0 or block.plan.condensed)
+    assert plan.heat is not None
+    # The model's error moves with the controls. Holding them ever closer makes the margins fit.
+    reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.15 * 0.5**age, 0.02)
+    if age > 0 and any(found.limit in _BALANCES for found in slack_used(last.solved)):
+        reach *= 2  # the plant is at a bound, so the net must make up its miss
+    elif age > 0 and _plant_alone(last):
+        reach /= 10
+    if (
+        len(last.violations) > len(last.verdict.violations) and age < 2
+    ):  # a further check may ask for large moves
+        return replace(plan, heat=replace(plan.heat, around={})), False
+    return replace(plan, heat=replace(plan.heat, around=around_controls(last.solved, reach))), False
+
+
+def _plant_alone(attempt: Attempt) -> bool:
+    """The net keeps its limits, and only the plant does not follow it."""
+    return all(
+        found.limit in ("plant heat", "cost") or found in attempt.unavoidable for found in attempt.violations
+    )
+
+
+def _stalled(attempts: list[Attempt]) -> bool:
+    badness = [attempt.badness for attempt in attempts]
+    return len(badness) > _PATIENCE and min(badness[-_PATIENCE:]) > 0.8 * min(badness[:-_PATIENCE])
+
+
+def _solve_again(job: Job, plan: Plan, last: Solved) -> Solved:
+    solved = optimise(job, plan, last.solution.guess)
+    if not solved.optimal and plan.heat is not None:
+        softened = replace(plan.heat, soft_until_h=np.inf)
+        solved = optimise(job, replace(plan, heat=softened, switching={}), Guess(last.solution.guess.values))
+    return solved
+
+
+def _record(job: Job, attempt: Attempt) -> dict[str, Any]:
+    record = {
+        "cost_eur": float(attempt.verdict.scheduled_eur),
+        "violations": len(attempt.violations),
+        "variables": attempt.solved.built.ledger.model.size,
+        "iterations": job.meter.iterations,
+        "seconds": float(sum(job.meter.seconds.values())),
+    }
+    if job.case.heat is not None and attempt.verdict.replay is not None:
+        indices = reliability(job.case.heat, attempt.verdict.replay.field)
+        record |= {
+            f"{side}_{name}": float(indices.loc[side, name]) for side in indices.index for name in indices
+        }
+    return record
+
+
+def _notes(attempt: Attempt) -> list[Finding]:
+    plan, notes = attempt.solved.plan, []
+    if plan.heat is not None and np.isfinite(plan.heat.rate_k_per_h):
+        notes.append(
+            f"Source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h, as faster fronts break."
+        )
+    return [Finding(note, severity="assumption") for note in notes]

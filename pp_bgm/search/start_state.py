@@ -1,0 +1,96 @@
+"""The state that a dispatch starts from."""
+
+from typing import Any
+
+import numpy as np
+
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import Element, State, result_key, split_key
+from pp_bgm.replay import Replay, given_points, replay, steady_state
+from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, set_points
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.orientation import FLOW, mean_flows, oriented
+from pp_bgm.validation.verdict import instants
+
+_CARRIED = (
+    *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw"),
+    *("qext_w", "t_outlet_k", GIVEN_COOLING, GIVEN_RETURN),
+)
+
+
+def start_state(case: Case, given: Any, *, explicit_start: bool) -> State | None:
+    """None stands for a cycle."""
+    if isinstance(given, State):
+        return given
+    if isinstance(given, str) and given in ("cyclic", "steady"):
+        return None if given == "cyclic" else steady(case.heat)
+    schedule = getattr(given, "_schedule", None)
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f'initial_state is {given!r}. Give "cyclic", "steady", an earlier result or a state.'
+        )
+    earlier, at_h = schedule.horizon, schedule.horizon.hours
+    if earlier.dated == case.horizon.dated and (earlier.dated or explicit_start):
+        at_h = earlier.offset_h(case.horizon.start)
+    if not -1e-9 <= at_h <= earlier.hours + 1e-9:
+        raise InputError(
+            f"This dispatch starts at {case.horizon.start}, outside the earlier result ({earlier.start} to "
+            f"{earlier.end}). Move start=, or pass initial_state=result.state(mn) to go on from its end."
+        )
+    return state_at(oriented(case, mean_flows(schedule)).heat, schedule, at_h)
+
+
+def steady(net: HeatNet | None) -> State:
+    """As if the nets' own settings and the first demand had held for ever."""
+    if net is None:
+        return State()
+    points, branches, values = given_points(net, np.array([0.0, 1.0])), net.branches, {}
+    for rows, column, given in (
+        (net.sources.branch, "t_outlet_k", points.t_flow_k),
+        (
+            net.flows.branch,
+            "mdot_from_kg_per_s",
+            points.mdot_kg_per_s * branches.sign[net.flows.branch, None],
+        ),
+        (net.consumers.branch, "qext_w", points.heat_w),
+    ):
+        for branch, value in zip(rows, given[:, 0], strict=True):
+            values[result_key(str(branches.table[branch]), column), int(branches.index[branch])] = float(
+                value
+            )
+    return State(steady_state(net, points), values)
+
+
+def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, replayed: Replay | None = None) -> State:
+    """The water as the exact replay has it, and the plant as scheduled."""
+    values: dict[Element, float] = {}
+    for key, track in schedule.tracks.items():
+        table, column = split_key(key)
+        if column == FLOW or (
+            column in _CARRIED and table.rpartition(".")[2] not in ("pipe", "bus", "valve")
+        ):
+            found = zip(track.labels.tolist(), track.at(np.array([t_h]))[:, 0].tolist(), strict=True)
+            values |= {(key, index): value for index, value in found if np.isfinite(value)}
+    if net is not None and replayed is None:
+        replayed = replay(net, set_points(net, schedule, instants(schedule)), schedule.start)
+    return State({} if replayed is None else replayed.pipes_at(t_h), values, _on_for_h(schedule, t_h))
+
+
+def _on_for_h(schedule: Schedule, t_h: float) -> dict[Element, float]:
+    """A unit that is starting counts as just on, and one that is stopping as just off."""
+    found, before = {}, {} if schedule.start is None else schedule.start.on_for_h
+    for key, track in schedule.tracks.items():
+        table, column = split_key(key)
+        if column != "on":
+            continue
+        edges_h = track.curves.edges_h[: np.searchsorted(track.curves.edges_h, t_h - 1e-9) + 1]
+        status = track.at(edges_h)
+        committable = np.isfinite(status[:, 0])
+        for index, on in zip(track.index[committable].tolist(), status[committable] > 0.5, strict=True):
+            changes = np.flatnonzero(on != on[-1])
+            earlier_h = before.get((table, index), np.inf)
+            hours = max(t_h - edges_h[changes[-1] + 1], 0.0) if len(changes) else t_h + abs(earlier_h)
+            found[table, index] = float(np.copysign(min(hours, 1e6), 1 if on[-1] else -1))
+    return found

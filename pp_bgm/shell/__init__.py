@@ -1,1 +1,0 @@
-"""The parts of the command line. Importing them loads none of the large libraries."""

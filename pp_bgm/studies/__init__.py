@@ -1,0 +1,1 @@
+"""What calls a dispatch or the replay many times."""

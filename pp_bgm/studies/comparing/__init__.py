@@ -1,0 +1,1 @@
+"""A schedule beside today's practice."""

@@ -1,0 +1,225 @@
+"""What a schedule is worth: it and today's practice, side by side in the same exact replay."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.adapters.multinet import read_case
+from pp_bgm.api.account import in_words
+from pp_bgm.api.result import Result
+from pp_bgm.api.run import run_dispatch
+from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State, split_key
+from pp_bgm.case.time import TINY_H
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.options import Options
+from pp_bgm.search.orientation import mean_flows, oriented
+from pp_bgm.search.start_state import steady
+from pp_bgm.studies.comparing.heating_curves import given_curves, lowest_curves
+from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
+from pp_bgm.studies.rolling.kept_parts import END_HEAT
+from pp_bgm.studies.rolling.run import Run, options_of
+from pp_bgm.validation.limits import reliability
+from pp_bgm.validation.verdict import Verdict, judge
+
+_WHEN = ("mode", "start", "end", "initial_state")
+_SET_BY_THE_CURVE = ("t_outlet_k", "mdot_from_kg_per_s", "heat_mw", "p_mw")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`table` has a row for each figure, and the columns "heating_curve", "schedule" and "difference"."""
+
+    table: pd.DataFrame
+    schedule: Result
+    baseline: Result
+    heating_curve: Mapping[str, list[tuple[float, float]]]  # by net, (heat_mw, t_flow_k) points
+
+    @property
+    def saving_eur(self) -> float:
+        return -float(self.table.loc["net_cost_eur", "difference"])
+
+    @property
+    def verified(self) -> bool:
+        """Whether both hold. A saving over a curve that breaks limits is no like for like."""
+        return self.schedule.verified and self.baseline.verified
+
+    def __repr__(self) -> str:
+        verdicts = ", ".join(
+            f"{name} is {'verified' if own.verified else 'not verified'}"
+            for name, own in (("The heating curve", self.baseline), ("the schedule", self.schedule))
+        )
+        figures = self.table.to_string(float_format=lambda value: f"{round(value, 2) + 0:,.2f}")
+        return f"{figures}\n{verdicts}. The schedule saves {self.saving_eur:,.2f} €."
+
+
+def compare(
+    mn: Any,
+    result: Result | None = None,
+    heating_curve: Any = None,
+    *,
+    progress: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Sets a schedule beside today's practice: a heating curve, and flows that follow demand.
+
+    Under the curve, too, plant, stores and market are dispatched at least cost, over the same windows.
+
+    :param result: of `run_dispatch` or `run_rolling` on this multinet; without one, `run_dispatch` is called
+    :param heating_curve: (heat_mw, t_flow_k) points over the net's load, or a dict of such lists by net;
+        by default the lowest straight curve that keeps every limit in the replay
+    :param progress: shows progress on standard error
+    :param options: of `run_dispatch`; a `result` brings its own, but for a callback
+    """
+    when = {name: options.pop(name) for name in _WHEN if name in options}
+    chosen = options_of(_inherited(result, options) if isinstance(result, Result) else options)
+    case = _case(mn, result, when)
+    assert case.heat is not None
+    names = Practice.nets(case.heat)
+    curves = None if heating_curve is None else given_curves(heating_curve, names)
+    if result is None:
+        result = run_dispatch(mn, progress=progress, **when, **options)
+    verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
+    time = TimeBasis(_edges_h(result, chosen), chosen.time_degree)
+    practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
+    curves = curves or lowest_curves(practice)
+    followed = _follow(mn, replace(case, heat=practice.prescribed(curves)), result, chosen, progress)
+    baseline, its_verdict = _judged(case, followed, _clipped(practice, curves) if heating_curve else [])
+    for text in baseline.warnings:
+        if text not in result.warnings:
+            warnings.warn(f"Under the heating curve: {text}", DispatchWarning, stacklevel=2)
+    prices = _mean_prices(case, baseline._schedule)
+    table = pd.DataFrame(
+        {
+            "heating_curve": _figures(baseline, its_verdict, prices),
+            "schedule": _figures(result, verdict, prices),
+        }
+    )
+    points = {name: [(mw, t_k) for mw, t_k in own.tolist()] for name, own in curves.items()}
+    return Comparison(table.assign(difference=table.schedule - table.heating_curve), result, baseline, points)
+
+
+def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The curve must meet the same problem as the schedule did."""
+    own = dict(result.stats.get("options", {}))
+    if own.pop("callback", False) and "callback" not in options:
+        raise InputError(
+            "The result was made with a callback. Pass it as callback=, or callback=None to do without."
+        )
+    return own | dict(options)
+
+
+def _case(mn: Any, result: Any, when: Mapping[str, Any]) -> Case:
+    if result is None:
+        mode, start, end = when.get("mode", "VF-VT"), when.get("start"), when.get("end")
+    elif not isinstance(result, Result):
+        raise InputError(
+            f"result is a {type(result).__name__}. Give what run_dispatch or run_rolling returned."
+        )
+    elif when:
+        raise InputError(
+            f"{', '.join(when)} is taken from the result. Leave it out, or leave the result out."
+        )
+    else:
+        mode, start, end = result.mode, result.start, result.end
+    # A curve moves the temperature, also where the schedule holds it.
+    case = read_case(mn, "VF-VT" if mode == "VF-CT" else mode, start, end)
+    if case.heat is None:
+        raise InputError("The multinet has no heat net, so there is no heating curve to compare with.")
+    return case
+
+
+def _windows_h(result: Result) -> tuple[float, float]:
+    hours = result._schedule.horizon.hours
+    return result.stats.get("window_h", hours), result.stats.get("step_h", hours)
+
+
+def _edges_h(result: Result, options: Options) -> np.ndarray:
+    """The intervals of the kept parts, one after another."""
+    (window_h, step_h), hours = _windows_h(result), result._schedule.horizon.hours
+    count, own_h = len(result.stats.get("windows", [0])) - 1, options.heat_edges_h(window_h)
+    kept_h = step_h * np.arange(count)[:, None] + own_h[own_h < step_h - 1e3 * TINY_H]
+    return np.append(kept_h, count * step_h + options.heat_edges_h(hours - count * step_h))
+
+
+def _follow(mn: Any, case: Case, result: Result, options: Options, progress: bool) -> Result:
+    """From the schedule's start, but with the water and the units' output as the curve would have them."""
+    start = result._schedule.start
+    if start is not None:
+        values = {
+            key: own for key, own in start.values.items() if split_key(key[0])[1] not in _SET_BY_THE_CURVE
+        }
+        start = State(steady(case.heat).pipes, values, start.on_for_h)
+    try:
+        return Run(mn, case, options, start, *_windows_h(result), owes_heat=False).result(None, progress)
+    except DispatchError as error:
+        raise type(error)([Finding("The heating curve cannot be followed."), *error.findings]) from None
+
+
+def _clipped(practice: Practice, curves: HeatingCurves) -> list[str]:
+    beyond_k = abs(practice.temperatures(curves) - practice.wanted_k(curves)).max()
+    if beyond_k < 0.05:
+        return []
+    return [
+        f"The curve is up to {beyond_k:.3g} K beyond min_t_flow_k or max_t_flow_k, and is held at that limit."
+    ]
+
+
+def _judged(case: Case, followed: Result, notes: list[str]) -> tuple[Result, Verdict]:
+    """Against all of the user's limits. A curve has no say in the heat at the end, so that is priced."""
+    verdict, account = judge(case, followed._schedule), followed._account
+    assert case.heat is not None and verdict.replay is not None
+    violations = [found for found in verdict.violations if found.limit != END_HEAT]
+    texts = [text for text in account.warnings if "Not verified." not in text] + notes
+    if violations:
+        texts.append(f"Not verified. In the exact replay: {in_words(case, violations)}.")
+    account = replace(
+        account,
+        violations=violations,
+        unavoidable=[False] * len(violations),
+        warnings=texts,
+        reliability=reliability(case.heat, verdict.replay.field).to_dict("index"),
+    )
+    return Result(followed._schedule, account), verdict
+
+
+def _mean_prices(case: Case, schedule: Schedule) -> tuple[float, float]:
+    """Of heat at the plants and of power. Medians, as a limit that binds for an instant makes a spike."""
+    assert case.heat is not None
+    t_h, branches = np.linspace(0, schedule.horizon.hours, 1001), case.heat.branches
+    heat = [
+        schedule.values(branches.table[own], "lam_heat_eur_per_mwh", branches.index[[own]], t_h)
+        for own in case.heat.sources.branch
+    ]
+    known = (own[np.isfinite(own)] for own in (np.array(heat), schedule["res_bus.lam_p"].at(t_h)))
+    heat_price, power_price = (float(np.median(own)) if len(own) else 0.0 for own in known)
+    return heat_price, power_price
+
+
+def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> dict[str, float]:
+    assert verdict.replay is not None
+    audit = verdict.replay.audit()
+    heat_mwh = audit["stored_mwh"] + _gain_mwh(result._schedule, "tank")
+    power_mwh = _gain_mwh(result._schedule, "storage")
+    return {
+        "cost_eur": verdict.replayed_eur,
+        "heat_left_mwh": heat_mwh,
+        "power_left_mwh": power_mwh,
+        "net_cost_eur": verdict.replayed_eur - prices[0] * heat_mwh - prices[1] * power_mwh,
+        "curtailment_mwh": result.curtailment_mwh,
+        "heat_loss_mwh": audit["lost_mwh"],
+        "co2_t": result.co2_t,
+        "unserved_mwh": result.unserved_mwh,
+    }
+
+
+def _gain_mwh(schedule: Schedule, table: str) -> float:
+    ends_h = np.array([0.0, schedule.horizon.hours])
+    tracks = (track for key, track in schedule.tracks.items() if key.endswith(f"res_{table}.e_mwh"))
+    return float(sum(np.nansum(np.diff(track.at(ends_h))) for track in tracks))

@@ -1,0 +1,1 @@
+"""What a plant's log says about its net."""

@@ -1,0 +1,1 @@
+"""A long period as a chain of windows."""

@@ -1,0 +1,197 @@
+"""A rolling horizon: plan a window, keep its first step, and plan again from the replayed state."""
+
+import warnings
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from difflib import get_close_matches
+from functools import partial
+from time import process_time
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from pp_bgm.adapters.multinet import read_case
+from pp_bgm.api.result import Result
+from pp_bgm.api.run import dispatch
+from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.case.time import duration_h
+from pp_bgm.case.window import window_of
+from pp_bgm.model.pipes import METHODS
+from pp_bgm.search.job import Job
+from pp_bgm.search.meter import Meter
+from pp_bgm.search.options import Options
+from pp_bgm.search.repair import Attempt
+from pp_bgm.search.start_state import start_state, state_at
+from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
+from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
+from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
+
+_SAME_H = 1e-6
+_MOST_WARNINGS = 10
+
+
+def run_rolling(
+    mn: Any,
+    window: Any = "48h",
+    step: Any = "24h",
+    *,
+    mode: str = "VF-VT",
+    start: Any = None,
+    end: Any = None,
+    initial_state: Any = "cyclic",
+    checkpoint: Any = None,
+    warm_start: bool = True,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Schedules weeks or a year, window by window, and returns the kept parts as one result.
+
+    Each window ends with at least the heat and the store contents that the run began with. The result is
+    verified if every kept part is, and `result.stats["windows"]` has a record of each window.
+
+    :param window: how far each plan looks ahead; it is cut at the end of the run
+    :param step: how much of each plan is kept; a whole number of intervals
+    :param start: where the run begins within the profiles; it ends before `end`
+    :param initial_state: as in `run_dispatch`; "cyclic" lets the first window choose it, as a cycle
+    :param checkpoint: a folder in which each window is saved; the same call again resumes from it
+    :param warm_start: starts each window from the solution of the one before
+    :param progress: shows a progress bar on standard error
+    :param options: any other argument of `run_dispatch`
+    """
+    chosen = options_of(options)
+    window_h, step_h = _durations_h(window, step, chosen)
+    case = read_case(mn, mode, start, end)
+    first = start_state(case, initial_state, explicit_start=start is not None)
+    result = Run(mn, case, chosen, first, window_h, step_h, bool(warm_start)).result(checkpoint, progress)
+    _warn(result.warnings)
+    result.fill_res_tables(mn)
+    return result
+
+
+def options_of(given: dict[str, Any]) -> Options:
+    known = [field.name for field in fields(Options)]
+    for name in sorted(given.keys() - known):
+        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, 1))
+        raise InputError(f"There is no argument {name!r}.{hint} `help(bgm.run_dispatch)` lists the options.")
+    return Options(**given)
+
+
+def _durations_h(window: Any, step: Any, options: Options) -> tuple[float, float]:
+    window_h, step_h = duration_h(window, "window"), duration_h(step, "step")
+    if step_h > window_h:
+        raise InputError(f"step is {step!r}, longer than the window of {window!r}. Give a shorter step.")
+    edges_h = options.heat_edges_h(window_h)
+    if abs(edges_h - step_h).min() > _SAME_H:
+        near_h = edges_h[1:][abs(edges_h[1:] - step_h).argmin()]
+        raise InputError(f'step is {step!r}, which ends within an interval. Give one such as "{near_h:g}h".')
+    if not METHODS[options.method].takes_start:
+        raise InputError(f'method {options.method!r} is built for a cycle, and cannot roll. Use "bgm".')
+    return window_h, step_h
+
+
+def _warn(texts: list[str]) -> None:
+    if len(texts) > _MOST_WARNINGS:
+        texts = [*texts[:_MOST_WARNINGS], f"`result.warnings` has {len(texts) - _MOST_WARNINGS} more."]
+    for text in texts:
+        warnings.warn(text, DispatchWarning, stacklevel=3)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    mn: Any
+    case: Case  # of the whole run
+    options: Options
+    first: State | None
+    window_h: float
+    step_h: float
+    warm: bool = True
+    owes_heat: bool = True  # False where nothing steers the heat in the pipes
+
+    @property
+    def count(self) -> int:
+        """The first window that reaches the end is kept whole: a later one would know nothing new."""
+        return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
+
+    def result(self, checkpoint: Any, progress: bool) -> Result:
+        saved = None if checkpoint is None else Checkpoint(checkpoint, self._identity())
+        parts, handover = ([], None) if saved is None else saved.open()
+        with tqdm(
+            None, "rolling", self.count, initial=len(parts), disable=not progress, unit="window"
+        ) as bar:
+            for number in range(len(parts), self.count):
+                try:
+                    part, handover = self._advance(number, handover)
+                except DispatchError as error:
+                    raise type(error)([self._failure(number, saved), *error.findings]) from None
+                parts.append(part)
+                if saved is not None:
+                    saved.save(number, part, handover)
+                bar.update()
+        assert handover is not None
+        return joined_result(self.case, parts, handover.origin, window_h=self.window_h, step_h=self.step_h)
+
+    def _identity(self) -> dict[str, Any]:
+        return vars(self.options) | {
+            "the nets, their profiles, mode, start or end": replace(self.case, findings=()),
+            "initial_state": self.first,
+            "window": self.window_h,
+            "step": self.step_h,
+            "warm_start": self.warm,
+        }
+
+    def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
+        begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1
+        case = window_of(self.case, first_h, self.case.horizon.hours if last else first_h + self.window_h)
+        job = Job(case, self.options, Meter())
+        attempt = self._begin(job) if before is None else self._replan(job, before)
+        kept_h, replayed = case.horizon.hours if last else self.step_h, attempt.verdict.replay
+        origin = self._origin(case, attempt) if before is None else before.origin
+        state = state_at(case.heat, attempt.schedule, kept_h, replayed)
+        handover = Handover(origin, state, lesson_of(attempt))
+        part = kept_part(job, attempt, kept_h)
+        schedule = replace(part._schedule, start=origin if before is None else before.state)
+        stats = part.stats | {"cpu_seconds": process_time() - begun}
+        return Result(schedule, replace(part._account, stats=stats)), handover
+
+    def _begin(self, job: Job) -> Attempt:
+        return dispatch(job, self.mn, self.first and self._owing(self.first, self.first))
+
+    def _origin(self, case: Case, attempt: Attempt) -> State:
+        """The given start, with all that it left open as the first window chose it."""
+        found = state_at(case.heat, attempt.schedule, 0.0, attempt.verdict.replay)
+        return found if self.first is None else replace(found, on_for_h=self.first.on_for_h)
+
+    def _owing(self, state: State, origin: State) -> State:
+        """Were each window to owe its own start, a store that is full at one handover would stay in debt."""
+        if not self.owes_heat:
+            cold = {pipe: (places, 0 * t_k + ZERO_C) for pipe, (places, t_k) in origin.pipes.items()}
+            origin = replace(origin, pipes=cold)
+        return state if origin is state else replace(state, owed=origin)
+
+    def _replan(self, job: Job, before: Handover) -> Attempt:
+        """A warm start that leads nowhere, or to a schedule that does not hold, is followed by a cold one."""
+        state, tried = self._owing(before.state, before.origin), []
+        if self.warm:
+            with suppress(Infeasible, NotConverged):
+                tried.append(dispatch(job, self.mn, state, partial(warmed, job, before.lesson, self.step_h)))
+        if not tried:
+            return dispatch(job, self.mn, state)
+        if tried[0].badness > 0 and self.options.repair_rounds:
+            with suppress(Infeasible, NotConverged):
+                tried.append(dispatch(job, self.mn, state))
+        return min(tried, key=lambda attempt: attempt.badness)
+
+    def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
+        since = self.case.horizon.stamp(number * self.step_h)
+        text = f"Window {number + 1} of {self.count}, from {since}, has no schedule."
+        if number and saved is not None:
+            text += f" All before it is saved in {saved.folder}, as one result a window."
+        elif number:
+            text += " Nothing is saved: give checkpoint= to keep the windows before it."
+        if not self.case.horizon.dated:
+            text += " Hours below count from the window's start."
+        return Finding(text)
