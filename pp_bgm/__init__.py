@@ -1,48 +1,69 @@
 """Continuous-time heat and power dispatch for pandapower and pandapipes nets.
 
-What is named here is public. Each name is imported on first use, since pandapipes takes seconds to load.
+What is imported here is public. Editors and type checkers read these imports as they stand. At run time each
+is carried out when its name is first used, since pandapipes takes seconds to load.
 """
 
-from importlib import import_module
-from typing import Any
-
-_PUBLIC = {
-    "adapters.plants.create": (
-        *("create_multinet", "create_chp", "create_boiler", "create_electric_boiler", "create_heat_pump"),
-        *("create_waste_heat", "create_cooler", "create_tank", "create_pump_drive", "create_market"),
-        "create_co2",
-    ),
-    "adapters.heat": ("incidence",),
-    "adapters.power": ("shift_factors",),
-    "adapters.profiles": ("read_profiles", "set_profiles"),
-    "case.errors": ("DispatchError", "DispatchWarning", "Infeasible", "InputError", "NotConverged"),
-    "api.result": ("Result",),
-    "api.run": ("run_dispatch",),
-    "api.storage": ("from_json", "to_json"),
-    "api.diagnosis": ("diagnose",),
-    "api.validating": ("to_timeseries", "validate"),
-    "studies.logs.state": ("state_from_log",),
-    "studies.rolling.run": ("run_rolling",),
-    "studies.scenarios": ("run_scenarios",),
-    "studies.comparing.compare": ("compare",),
-    "studies.sampling": ("replay_samples",),
-    "report.files": ("write_report",),
-}
-_MODULE_OF = {name: module for module, names in _PUBLIC.items() for name in names}
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
-__all__ = [*_MODULE_OF, "networks", "plot"]
 
+if TYPE_CHECKING:
+    from pp_bgm import networks as networks
+    from pp_bgm.adapters.heat import incidence as incidence
+    from pp_bgm.adapters.plants.create import (
+        create_boiler as create_boiler,
+        create_chp as create_chp,
+        create_co2 as create_co2,
+        create_cooler as create_cooler,
+        create_electric_boiler as create_electric_boiler,
+        create_heat_pump as create_heat_pump,
+        create_market as create_market,
+        create_multinet as create_multinet,
+        create_pump_drive as create_pump_drive,
+        create_tank as create_tank,
+        create_waste_heat as create_waste_heat,
+    )
+    from pp_bgm.adapters.power import shift_factors as shift_factors
+    from pp_bgm.adapters.profiles import read_profiles as read_profiles, set_profiles as set_profiles
+    from pp_bgm.api.diagnosis import diagnose as diagnose
+    from pp_bgm.api.result import Result as Result
+    from pp_bgm.api.run import run_dispatch as run_dispatch
+    from pp_bgm.api.storage import from_json as from_json, to_json as to_json
+    from pp_bgm.api.validating import to_timeseries as to_timeseries, validate as validate
+    from pp_bgm.case.errors import (
+        DispatchError as DispatchError,
+        DispatchWarning as DispatchWarning,
+        Infeasible as Infeasible,
+        InputError as InputError,
+        NotConverged as NotConverged,
+    )
+    from pp_bgm.report import plot as plot
+    from pp_bgm.report.files import write_report as write_report
+    from pp_bgm.studies.comparing.compare import compare as compare
+    from pp_bgm.studies.logs.state import state_from_log as state_from_log
+    from pp_bgm.studies.rolling.run import run_rolling as run_rolling
+    from pp_bgm.studies.sampling import replay_samples as replay_samples
+    from pp_bgm.studies.scenarios import run_scenarios as run_scenarios
+else:
+    import ast
+    from importlib import import_module
 
-def __getattr__(name: str) -> Any:
-    if name == "networks":
-        return import_module("pp_bgm.networks")
-    if name == "plot":
-        return import_module("pp_bgm.report.plot")
-    if name not in _MODULE_OF:
-        raise AttributeError(f"module 'pp_bgm' has no attribute {name!r}")
-    return getattr(import_module(f"pp_bgm.{_MODULE_OF[name]}"), name)
+    _MODULE_OF = {
+        alias.asname: node.module
+        for node in ast.walk(ast.parse(__spec__.loader.get_source(__name__)))
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if alias.asname
+    }
+    __all__ = sorted(_MODULE_OF)
 
+    def __getattr__(name):
+        if name not in _MODULE_OF:
+            raise AttributeError(f"module 'pp_bgm' has no attribute {name!r}")
+        if name in ("networks", "plot"):
+            return import_module(f"{_MODULE_OF[name]}.{name}")
+        return getattr(import_module(_MODULE_OF[name]), name)
 
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__():
+        return __all__

@@ -5,12 +5,14 @@ from typing import Any as _Any
 
 from matplotlib.axes import Axes as _Axes
 
-from pp_bgm.report import chp as _chp
-from pp_bgm.report import maps as _maps
-from pp_bgm.report import scene as _scene
-from pp_bgm.report import stacks as _stacks
-from pp_bgm.report import style as _style
-from pp_bgm.report import water as _water
+from pp_bgm.report import (
+    chp as _chp,
+    maps as _maps,
+    scene as _scene,
+    stacks as _stacks,
+    style as _style,
+    water as _water,
+)
 
 __all__ = [
     *("chp_path", "heat_map", "heat_stack", "pipe_surface"),
