@@ -1,6 +1,6 @@
 """The window of a dispatch, and inputs that may vary within it. Time is in hours from its start."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -105,9 +105,7 @@ class Signal(Record):
         """The product, exact where one of the two is steps."""
         if not isinstance(factor, Signal):
             return Signal(self.edges_h, self.first * factor, self.last * factor)
-        cuts = merge_edges(self.edges_h, factor.edges_h)
-        first = self.at(cuts[:-1]) * factor.at(cuts[:-1])
-        return Signal(cuts, first, self.at(cuts[1:], before=True) * factor.at(cuts[1:], before=True))
+        return pointwise(np.multiply, self, factor)
 
 
 def merge_edges(edges_h: Floats, *others: Floats) -> Floats:
@@ -115,6 +113,23 @@ def merge_edges(edges_h: Floats, *others: Floats) -> Floats:
     cuts = np.unique(np.concatenate([edges_h, *others]))
     cuts = cuts[(cuts >= edges_h[0] - TINY_H) & (cuts <= edges_h[-1] + TINY_H)]
     return cuts[np.concatenate([[True], np.diff(cuts) > 2 * TINY_H])]
+
+
+def value_at(value: float | Signal, t_h: Floats, *, before: bool = False) -> Floats:
+    return value.at(t_h, before=before) if isinstance(value, Signal) else np.full(len(t_h), value)
+
+
+def common_edges(*values: float | Signal) -> Floats:
+    """The edges of the pieces on which all the values are linear."""
+    edges = [value.edges_h for value in values if isinstance(value, Signal)]
+    return merge_edges(*edges) if edges else np.array([0.0, 1.0])
+
+
+def pointwise(function: Callable[..., Floats], *values: float | Signal) -> Signal:
+    """A function of the values: exact at both ends of every common piece, and linear between."""
+    edges_h = common_edges(*values)
+    first = function(*(value_at(value, edges_h[:-1]) for value in values))
+    return Signal(edges_h, first, function(*(value_at(value, edges_h[1:], before=True) for value in values)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,14 +173,7 @@ class Timed(Record):
         return Timed(self.base * other.base, signals)
 
     def less(self, other: "Timed") -> "Timed":
-        signals = {}
-        for row in {*self.signals, *other.signals}:
-            cuts = merge_edges(
-                *(column.signals[row].edges_h for column in (self, other) if row in column.signals)
-            )
-            ours, theirs = self.take(np.array([row])), other.take(np.array([row]))
-            last = ours.at(cuts[1:], before=True) - theirs.at(cuts[1:], before=True)
-            signals[row] = Signal(cuts, (ours.at(cuts[:-1]) - theirs.at(cuts[:-1]))[0], last[0])
+        signals = {i: pointwise(np.subtract, self[i], other[i]) for i in {*self.signals, *other.signals}}
         return Timed(self.base - other.base, signals)
 
     def at(self, t_h: Floats, *, before: bool = False) -> Floats:

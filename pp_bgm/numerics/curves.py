@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import BPoly
 
 from pp_bgm.case.arrays import Floats, Ints, Record
 from pp_bgm.case.time import TINY_H
@@ -35,25 +36,18 @@ class Curves(Record):
     def scaled(self, factor: Floats | float) -> "Curves":
         return Curves(self.edges_h, self.coefficients * np.reshape(factor, (-1, 1, 1)))
 
-    def at(self, t_h: Floats) -> Floats:
-        """Values shaped (rows, instants)."""
-        interval, x = locate(self.edges_h, t_h)
-        weights = bernstein.basis(self.degree, x)
-        values = self.coefficients[:, interval, 0] * weights[:, 0]
-        for i in range(1, self.degree + 1):
-            values += self.coefficients[:, interval, i] * weights[:, i]
-        return values
+    def _polynomial(self) -> BPoly:
+        return BPoly(self.coefficients.T, self.edges_h.copy())
 
-    def antiderivative(self) -> "Curves":
-        """The integral from the start, in the unit times hours."""
-        rows, intervals, count = self.coefficients.shape
-        gains = self.coefficients * np.diff(self.edges_h)[:, None] / count
-        ends = np.cumsum(gains.reshape(rows, intervals * count), axis=1).reshape(gains.shape)
-        return Curves(self.edges_h, np.concatenate([ends[..., :1] - gains[..., :1], ends], axis=2))
+    def at(self, t_h: Floats) -> Floats:
+        """Values shaped (rows, instants). An instant that is at an edge but for rounding is taken there."""
+        interval = locate(self.edges_h, t_h)[0]
+        return self._polynomial()(np.clip(t_h, self.edges_h[interval], self.edges_h[-1])).T
 
     def means(self, edges_h: Floats) -> Floats:
         """Exact means between neighbouring edges, shaped (rows, steps)."""
-        return np.diff(self.antiderivative().at(edges_h), axis=1) / np.diff(edges_h)
+        totals = self._polynomial().antiderivative()(np.clip(edges_h, *self.edges_h[[0, -1]]))
+        return np.diff(totals.T, axis=1) / np.diff(edges_h)
 
     def integral(self) -> Floats:
         return self.coefficients.mean(axis=2) @ np.diff(self.edges_h)

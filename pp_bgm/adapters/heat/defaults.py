@@ -10,9 +10,10 @@ import numpy as np
 
 from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph, choose
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering
+from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import Demand
@@ -75,7 +76,7 @@ def _extreme(given: Given, *, peak: bool) -> Given:
 
 def node_limit(graph: Graph, column: str) -> Timed:
     rows = graph.node("row")
-    return choose(rows >= 0, graph.tables.timed("junction", column).take(rows))
+    return where(rows >= 0, graph.tables.timed("junction", column).take(rows))
 
 
 def _greatest(*values: Floats) -> float:

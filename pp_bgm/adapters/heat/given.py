@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_bgm.adapters.heat.graph import Graph, choose, profiled
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import CIRC_PUMPS, Tables, kelvin_cure, true_rows
+from pp_bgm.adapters.tables.timed import varies, where
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.columns.heat import HEAT_TABLES
 from pp_bgm.case.fluid import ZERO_C
@@ -53,19 +54,19 @@ def read_given(graph: Graph) -> Given:
     heat = graph.timed("qext_w")
     flow = graph.gather(lambda kind: tables.timed(kind, FLOW_COLUMN[kind]) if kind in FLOW_COLUMN else None)
     deltat = graph.timed("deltat_k")
-    treturn = choose(~graph.of("sink"), graph.timed("treturn_k"), tables.ambient_k)
+    treturn = where(~graph.of("sink"), graph.timed("treturn_k"), tables.ambient_k)
     demand = _demand(graph, heat, flow, deltat, treturn)
     scaling = graph.gather(lambda kind: _scaling(tables, kind))
     heat_given = np.isin(demand, (Demand.HEAT, Demand.HEAT_RETURN, Demand.HEAT_DELTA))
-    heat = choose(heat_given | graph.of("heat_exchanger"), heat.scaled(choose(heat_given, scaling, 1.0)))
-    flow = flow.scaled(choose(~heat_given & ~np.isnan(scaling.base), scaling, 1.0))
+    heat = where(heat_given | graph.of("heat_exchanger"), heat.scaled(where(heat_given, scaling, 1.0)))
+    flow = flow.scaled(where(~heat_given & ~np.isnan(scaling.base), scaling, 1.0))
     flow_given = (graph["law"] == Law.FLOW) & ~np.isin(demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
     given = Given(
         demand=demand,
         heat_w=tables.filled(heat, heat.base == 0),
-        flow=choose(flow_given, tables.filled(flow, flow.base == 0)),
-        deltat_k=choose(np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA)), deltat),
-        treturn_k=choose(np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN)), treturn),
+        flow=where(flow_given, tables.filled(flow, flow.base == 0)),
+        deltat_k=where(np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA)), deltat),
+        treturn_k=where(np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN)), treturn),
         t_flow_k=_sent_temperature(graph),
         lift_bar=graph.timed("plift_bar"),
     )
@@ -119,7 +120,7 @@ def _scaling(tables: Tables, kind: str) -> Timed | None:
 
 
 def _sent_temperature(graph: Graph) -> Timed:
-    sent = choose(graph.of("ext_grid"), graph.timed("t_k"), graph.timed("t_flow_k"))
+    sent = where(graph.of("ext_grid"), graph.timed("t_k"), graph.timed("t_flow_k"))
     start_k = np.full(len(graph), np.nan)
     for link in true_rows(graph.of(*CIRC_PUMPS)):
         if graph.tables.rows(graph["kind"][link])["type"].iloc[graph["row"][link]] != "p":
@@ -132,7 +133,7 @@ def _sent_temperature(graph: Graph) -> Timed:
             graph.note(link, "type", f'{text} Enter "pt" and t_flow_k to choose another.', "warning")
         else:
             graph.note(link, "type", f"{text} That is below freezing. {kelvin_cure(start_k[link])}")
-    return choose(graph["heats"], choose(np.isnan(start_k), sent, start_k))
+    return where(graph["heats"], where(np.isnan(start_k), sent, start_k))
 
 
 def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
@@ -161,7 +162,7 @@ def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     cure = "Enter the pressure rise from return_junction to flow_junction, 0 or more."
     refuse(pump & ~(given.lift_bar.least() >= 0), "plift_bar", given.lift_bar, cure)
     graph.note_first(
-        given.adds_heat & profiled(heat),
+        given.adds_heat & varies(heat),
         "qext_w",
         lambda _: (
             "An exchanger with negative heat is a plant whose heat the dispatch decides, so its profile "

@@ -86,15 +86,3 @@ def marked(count: int, *positions: Ints) -> Bools:
     for some in positions:
         mask[some] = True
     return mask
-
-
-def profiled(values: Timed) -> Bools:
-    return marked(len(values), np.array(list(values.signals), int))
-
-
-def choose(where: Bools, chosen: Timed, other: Timed | Floats | float = np.nan) -> Timed:
-    """`np.where` for columns with profiles."""
-    rest = other if isinstance(other, Timed) else Timed(np.broadcast_to(other, where.shape))
-    signals = {row: signal for row, signal in chosen.signals.items() if where[row]}
-    signals |= {row: signal for row, signal in rest.signals.items() if not where[row]}
-    return Timed(np.where(where, chosen.base, rest.base), signals)

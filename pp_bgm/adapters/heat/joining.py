@@ -1,28 +1,12 @@
-"""Several records as one: the rows of a table, and whole nets as components of one graph."""
+"""Several nets as the components of one graph."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
-from typing import TypeVar
 
 import numpy as np
 
-from pp_bgm.case.arrays import Record
+from pp_bgm.adapters.tables.frames import stacked
 from pp_bgm.case.heat import HeatNet, Quantity
-from pp_bgm.case.time import Timed
-
-R = TypeVar("R", bound=Record)
-
-
-def stack(records: Sequence[R]) -> R:
-    columns = {
-        field.name: [getattr(record, field.name) for record in records] for field in fields(records[0])
-    }
-    return type(records[0])(
-        **{
-            name: Timed.join(parts) if isinstance(parts[0], Timed) else np.concatenate(parts)
-            for name, parts in columns.items()
-        }
-    )
 
 
 def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
@@ -32,7 +16,7 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
         nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
         groups += net.flows.group.max(initial=-1) + 1
     tables = [field.name for field in fields(HeatNet) if field.name != "fluid"]
-    return HeatNet(nets[0].fluid, **{name: stack([getattr(net, name) for net in moved]) for name in tables})
+    return HeatNet(nets[0].fluid, **{name: stacked([getattr(net, name) for net in moved]) for name in tables})
 
 
 def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:

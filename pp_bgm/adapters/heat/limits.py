@@ -1,5 +1,6 @@
 """Every limit of one net as one-sided rows, and the bounds of its controls."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from pp_bgm.adapters.heat.defaults import assume, node_limit
 from pp_bgm.adapters.heat.directions import may_turn
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph, choose
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering
 from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
+from pp_bgm.adapters.tables.timed import out_of_order, where
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Law, Limits, Quantity
-from pp_bgm.case.time import Signal, Timed, merge_edges
+from pp_bgm.case.time import Signal, Timed, pointwise
 
 _LEAST_FLOW_SCALE = 0.02  # of the plants' flow
 
@@ -69,23 +71,24 @@ def with_default(graph: Graph, column: str, own: Timed, default: Floats, unit: s
     """The user's limit, or the default where there is none; and where that is."""
     assumed = np.isnan(own.base) & ~np.isnan(default)
     assume(graph, column, np.where(assumed, default, np.nan), unit)
-    return choose(~assumed, own, default), assumed
+    return where(~assumed, own, default), assumed
 
 
 def add_source_limits(rows: LimitRows, given: Given, defaults: dict[str, Floats], mode: str) -> list[Timed]:
     """Returns the least and the greatest temperature that each link may send."""
     graph, bounds = rows.graph, []
     for column in ("min_t_flow_k", "max_t_flow_k"):
-        own = choose(graph["source"], graph.timed(column))
+        own = where(graph["source"], graph.timed(column))
         if mode == "VF-CT":
             low, high = (own, given.t_flow_k) if column.startswith("min_") else (given.t_flow_k, own)
             cure = "VF-CT holds the plant at its temperature: change that or the limit, or use VF-VT."
             names = (column, "t_flow_k") if column.startswith("min_") else ("t_flow_k", column)
-            check_order(graph, names, low, high, cure)
+            for link, text in out_of_order(names, low, high, cure):
+                graph.note(link, names[0], text)
             rows.add(column, Quantity.OUTLET_T, own)
             bounds.append(given.t_flow_k)
         else:
-            bound, assumed = with_default(graph, column, choose(is_set(own), own), defaults[column], "K")
+            bound, assumed = with_default(graph, column, where(is_set(own), own), defaults[column], "K")
             rows.add(column, Quantity.OUTLET_T, bound, default=assumed)
             bounds.append(bound)
     return bounds
@@ -94,7 +97,7 @@ def add_source_limits(rows: LimitRows, given: Given, defaults: dict[str, Floats]
 def add_temperature_limits(rows: LimitRows, given: Given, defaults: dict[str, Floats]) -> None:
     graph, links = rows.graph, np.arange(len(rows.graph))
     for column in ("min_t_supply_k", "min_t_return_k", "max_t_return_k"):
-        own = choose(given.consumes, graph.timed(column))
+        own = where(given.consumes, graph.timed(column))
         bound, assumed = with_default(
             graph, column, own, defaults.get(column, np.full(len(graph), np.nan)), "K"
         )
@@ -119,7 +122,7 @@ def add_flow_limits(
         bound, assumed = with_default(
             graph, column, _in_series(own, steering, tighter), defaults[column], "kg/s"
         )
-        rows.add(column, Quantity.FLOW, choose(assumed, bound), scale=own_scale, default=True)
+        rows.add(column, Quantity.FLOW, where(assumed, bound), scale=own_scale, default=True)
         bounds.append(bound)
     fastest = graph.timed("max_v_m_per_s")
     rows.add("max_v_m_per_s", Quantity.SPEED, fastest, scale=np.maximum(fastest.least(), 0.01))
@@ -128,17 +131,13 @@ def add_flow_limits(
     return bounds
 
 
-def _in_series(bound: Timed, steering: Steering, tighter: np.ufunc) -> Timed:
+def _in_series(bound: Timed, steering: Steering, tighter: Callable[..., Floats]) -> Timed:
     """The tightest bound in each series, on the link that sets its flow."""
     found: list[float | Signal] = [np.nan] * len(bound)
     for link in true_rows((steering.setter >= 0) & is_set(bound)):
-        both = Timed.of([found[steering.setter[link]], bound[link]])
-        if both.signals:
-            edges_h = merge_edges(*(signal.edges_h for signal in both.signals.values()))
-            first, last = both.at(edges_h[:-1]), both.at(edges_h[1:], before=True)
-            found[steering.setter[link]] = Signal(edges_h, tighter.reduce(first), tighter.reduce(last))
-        else:
-            found[steering.setter[link]] = float(tighter.reduce(both.base))
+        both = found[steering.setter[link]], bound[link]
+        varying = any(isinstance(value, Signal) for value in both)
+        found[steering.setter[link]] = pointwise(tighter, *both) if varying else float(tighter(*both))
     return Timed.of(found)
 
 
@@ -157,7 +156,7 @@ def add_pressure_limits(
     throttled = (steering.setter >= 0) & graph.of("heat_consumer", "flow_control")[steering.setter]
     at = np.where(throttled, steering.setter, links)
     stations = given.consumes & ~graph.of("sink")
-    own = choose(stations, graph.timed("min_dp_bar"))
+    own = where(stations, graph.timed("min_dp_bar"))
     short = stations & throttled & (drop_bar[at] < -1e-6)
     graph.note_first(
         short,
@@ -176,28 +175,9 @@ def add_pressure_limits(
 def check_ranges(graph: Graph) -> None:
     for name in ("t_flow_k", "t_return_k", "mdot_kg_per_s"):
         names = f"min_{name}", f"max_{name}"
-        check_order(graph, names, graph.timed(names[0]), graph.timed(names[1]))
+        for link, text in out_of_order(names, graph.timed(names[0]), graph.timed(names[1])):
+            graph.note(link, names[0], text)
     for name in ("t_k", "p_bar"):
         names = f"min_{name}", f"max_{name}"
-        check_order(graph, names, node_limit(graph, names[0]), node_limit(graph, names[1]), on_nodes=True)
-
-
-def check_order(
-    graph: Graph,
-    names: tuple[str, str],
-    low: Timed,
-    high: Timed,
-    cure: str = "Lower the first, or raise the second.",
-    *,
-    on_nodes: bool = False,
-) -> None:
-    """Refuses rows where `low` is above `high` at some instant."""
-    owners = graph.nodes if on_nodes else graph.links
-    for row in true_rows(low.most() > high.least()):
-        both = Timed.of([low[row], high[row]])
-        t_h = np.concatenate([[0.0], *(signal.edges_h for signal in both.signals.values())])
-        values = np.hstack([both.at(t_h), both.at(t_h, before=True)])
-        least, most = values[:, np.argmax(values[0] - values[1])]
-        if least > most + 1e-9:
-            text = f"{names[0]} is {least:g}, above {names[1]}, which is {most:g}. {cure}"
-            graph.tables.note(owners["kind"][row], owners["index"][row], names[0], text)
+        for node, text in out_of_order(names, node_limit(graph, names[0]), node_limit(graph, names[1])):
+            graph.tables.note(graph.node("kind")[node], graph.node("index")[node], names[0], text)

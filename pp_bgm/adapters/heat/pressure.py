@@ -6,8 +6,9 @@ import numpy as np
 from networkx.utils import UnionFind
 
 from pp_bgm.adapters.heat.given import FLOW_COLUMN, Given
-from pp_bgm.adapters.heat.graph import Graph, choose, profiled
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
+from pp_bgm.adapters.tables.timed import varies, where
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.heat import Law
@@ -34,7 +35,7 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
                     law[control] = Law.FREE
                     _check_equal_flows(graph, given, pump, control)
                     if control in flow.signals:
-                        flow = choose(
+                        flow = where(
                             np.arange(len(graph)) != pump, flow, flow.take(np.full(len(graph), control))
                         )
     for pump in true_rows(pumps):
@@ -45,7 +46,7 @@ def free_doubled_flows(graph: Graph, given: Given) -> tuple[Graph, Given]:
                 if not graph.node("outside")[part == side].any():
                     _check_balance(graph, given, pump, leaving * ((tail == side) * 1 - (head == side)))
             text = "The other set flows leave this pump no choice, so its flow follows theirs."
-            severity: Severity = "warning" if profiled(flow)[pump] else "assumption"
+            severity: Severity = "warning" if varies(flow)[pump] else "assumption"
             graph.note(pump, FLOW_COLUMN["circ_pump_mass"], text, severity)
     for link in true_rows(tail != head):
         if joined[tail[link]] != joined[head[link]]:

@@ -9,10 +9,11 @@ from pandapipes.constants import GRAVITATION_CONSTANT
 from pp_bgm.adapters.heat import defaults, limits
 from pp_bgm.adapters.heat.directions import supply_side
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph, choose
-from pp_bgm.adapters.heat.joining import stack
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering, steer
+from pp_bgm.adapters.tables.frames import stacked
+from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Names
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Demand, Flows, HeatNet, Law, Lifts, Nodes, Sources
@@ -28,9 +29,9 @@ def assemble(
     fixed_bar: Floats,
     mode: str,
 ) -> HeatNet:
-    sent = choose(~given.adds_heat, given.t_flow_k, reference.outlet_k)
+    sent = where(~given.adds_heat, given.t_flow_k, reference.outlet_k)
     defaults.assume(graph, "t_flow_k", np.where(given.adds_heat, reference.outlet_k, np.nan), "K")
-    given = replace(given, t_flow_k=choose(graph["source"], sent))
+    given = replace(given, t_flow_k=where(graph["source"], sent))
     if mode == "CF-VT":
         given = _hold_flows(graph, given, reference)
     steering = steer(graph, given, mode)
@@ -54,7 +55,7 @@ def assemble(
         consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot),
         flows=_flows(graph, given, steering, min_mdot, max_mdot),
         lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
-        limits=stack(rows.found),
+        limits=stacked(rows.found),
     )
 
 
@@ -72,9 +73,9 @@ def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
     return replace(
         given,
         demand=np.where(law, Demand.HEAT, given.demand),
-        flow=choose(~law, given.flow, held),
-        deltat_k=choose(~law, given.deltat_k),
-        treturn_k=choose(~law, given.treturn_k),
+        flow=where(~law, given.flow, held),
+        deltat_k=where(~law, given.deltat_k),
+        treturn_k=where(~law, given.treturn_k),
     )
 
 
@@ -162,11 +163,11 @@ def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tu
     air_bar = p_correction_height_air(height_m)
     weight_bar = density * GRAVITATION_CONSTANT * (height_m[tail] - height_m[head]) / 1e5
     static_bar = weight_bar + air_bar[tail] - air_bar[head]
-    lift = choose(
+    lift = where(
         ~graph.of("ext_grid"), _shifted(given.lift_bar, static_bar), graph["sign"] * graph["held_bar"]
     )
     max_lift = graph.timed("max_plift_bar")
-    return lift, choose(limits.is_set(max_lift), _shifted(max_lift, static_bar))
+    return lift, where(limits.is_set(max_lift), _shifted(max_lift, static_bar))
 
 
 def _shifted(values: Timed, by: Floats) -> Timed:

@@ -14,8 +14,9 @@ from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
 from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph, choose
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.twin import build_twin
+from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
@@ -85,7 +86,7 @@ def _settle(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Referenc
     sought = (given.demand == Demand.HEAT_RETURN) & (given.heat_w.base > 0)
     for _ in range(_CORRECTIONS):
         held = replace(
-            given, heat_w=choose(~sought, given.heat_w), flow=choose(~sought, given.flow, estimate.mdot)
+            given, heat_w=where(~sought, given.heat_w), flow=where(~sought, given.flow, estimate.mdot)
         )
         found = _pipeflow(graph, held, estimate, friction)
         if found is None or not sought.any():

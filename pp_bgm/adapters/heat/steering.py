@@ -7,8 +7,9 @@ import pandas as pd
 
 from pp_bgm.adapters.heat.directions import chains
 from pp_bgm.adapters.heat.given import Given
-from pp_bgm.adapters.heat.graph import Graph, profiled
+from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import true_rows
+from pp_bgm.adapters.tables.timed import varies
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.heat import Demand, Law
 
@@ -35,7 +36,7 @@ def steer(graph: Graph, given: Given, mode: str) -> Steering:
     serves = np.isin(chain, chain[graph.of("heat_exchanger") & given.consumes])
     feeds = is_set & (graph["source"] | (control & ~serves & np.isin(chain, chain[graph["source"]])))
     steered = is_set & ((given.demand == Demand.HEAT) | (control & serves) | feeds)
-    steered &= (given.flow.base > 0) & ~profiled(given.flow) & (mode != "CF-VT")
+    steered &= (given.flow.base > 0) & ~varies(given.flow) & (mode != "CF-VT")
     return Steering(setter, feeds, _groups(graph, setter, steered))
 
 

@@ -1,4 +1,4 @@
-"""Small things that the readers of the power net and of our own tables share."""
+"""Small things that the readers of the nets and of our own tables share."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
@@ -11,11 +11,11 @@ from pandapipes.pandapipes_net import pandapipesNet
 from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.arrays import Bools, Elements
+from pp_bgm.case.arrays import Bools, Record
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import Timed
 
-Rows = TypeVar("Rows", bound=Elements)
+Rows = TypeVar("Rows", bound=Record)
 _MOST_LISTED = 6
 
 
