@@ -10,6 +10,7 @@ from scipy.interpolate import CubicSpline
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import duration_h
 from pp_bgm.results.heat_tracks import ALONG
@@ -192,7 +193,7 @@ class Result:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")
         if hours / step_h * max(rows, 1) > _MOST_VALUES:
             raise InputError(f"step {step!r} gives more than {_MOST_VALUES:,} values. Give a longer one.")
-        return np.append(np.arange(np.ceil(hours / step_h - 1e-9)) * step_h, hours)
+        return np.append(np.arange(steps_in(hours, step_h)) * step_h, hours)
 
     def _instants_h(self, instants: Any) -> Floats:
         horizon, instants = (

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.api.result import Result
-from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
+from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import duration_h
 from pp_bgm.replay import Replay, replay
@@ -56,6 +56,7 @@ def validate(
     heat_step_h = None if heat_step is None else duration_h(heat_step, "heat_step")
     _check_grid(sections, diffusion_k)
     study = study_of(mn, result)
+    hours = study.case.horizon.hours  # steps divide it, so that its end is judged too
     chosen, outcomes = _chosen(study, engines), dict[str, EngineReport]()
     with threadpool_limits(1), np.errstate(all="ignore"):
         verdict = judge(study.case, study.schedule) if {"replay", "pandapipes"} & set(chosen) else None
@@ -69,10 +70,11 @@ def validate(
             elif engine == "pandapipes" and verdict is not None:
                 transient = _transient(study, verdict.replay)
                 step_h = heat_step_h or transient.cheapest_step_h(diffusion_k, sections)
-                script = transient.script(_dividing_h(study, step_h), sections)
+                script = transient.script(hours / int(steps_in(hours, step_h, 2)), sections)
                 outcomes[engine] = transient_outcome(transient, script, diffusion_k)
             else:
-                outcomes[engine] = power_outcome(study, _instants_h(study, power_step_h), dc=engine == "dc")
+                steps = step_count(hours, hours / int(steps_in(hours, power_step_h, 2)))
+                outcomes[engine] = power_outcome(study, np.linspace(0, hours, steps + 1), dc=engine == "dc")
     return Report(study.case.horizon, result.cost_eur, outcomes)
 
 
@@ -123,17 +125,6 @@ def _transient(study: Study, replayed: Replay | None = None) -> Transient:
     assert net is not None
     points = set_points(net, schedule, instants(schedule))
     return Transient(study, points, replayed or replay(net, points, schedule.start))
-
-
-def _dividing_h(study: Study, step_h: float) -> float:
-    """The longest step up to this one that fills the horizon, so that its end is judged too."""
-    hours = study.case.horizon.hours
-    return hours / max(np.ceil(hours / step_h - 1e-6), 2)
-
-
-def _instants_h(study: Study, step_h: float) -> Floats:
-    hours = study.case.horizon.hours
-    return np.linspace(0, hours, step_count(hours, _dividing_h(study, step_h)) + 1)
 
 
 def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:

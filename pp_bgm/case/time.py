@@ -9,9 +9,9 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Floats, Ints, Record
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.grids import TINY_H, merge_edges, midpoint_means
 
 HOUR = pd.Timedelta(hours=1)
-TINY_H = 1e-9
 
 
 def duration_h(value: Any, name: str) -> float:
@@ -97,22 +97,13 @@ class Signal(Record):
 
     def means(self, edges_h: Floats) -> Floats:
         """The exact mean between each pair of neighbouring edges."""
-        cuts = merge_edges(edges_h, self.edges_h)
-        areas = self.at((cuts[:-1] + cuts[1:]) / 2) * np.diff(cuts)
-        return np.add.reduceat(areas, np.searchsorted(cuts, edges_h[:-1] - TINY_H)) / np.diff(edges_h)
+        return midpoint_means(self.at, edges_h, self.edges_h)
 
     def scaled(self, factor: "float | Signal") -> "Signal":
         """The product, exact where one of the two is steps."""
         if not isinstance(factor, Signal):
             return Signal(self.edges_h, self.first * factor, self.last * factor)
         return pointwise(np.multiply, self, factor)
-
-
-def merge_edges(edges_h: Floats, *others: Floats) -> Floats:
-    """All the edges in order, within the span of the first set."""
-    cuts = np.unique(np.concatenate([edges_h, *others]))
-    cuts = cuts[(cuts >= edges_h[0] - TINY_H) & (cuts <= edges_h[-1] + TINY_H)]
-    return cuts[np.concatenate([[True], np.diff(cuts) > 2 * TINY_H])]
 
 
 def value_at(value: float | Signal, t_h: Floats, *, before: bool = False) -> Floats:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
-from pp_bgm.case.time import TINY_H, Horizon, Signal
+from pp_bgm.case.time import Horizon, Signal
 
 
 def window_of(case: Case, first_h: float, last_h: float) -> Case:

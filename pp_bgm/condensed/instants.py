@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.grids import subdivided
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import locate
 
@@ -16,8 +17,7 @@ class Instants:
     """Both ends are instants. On a cycle the last repeats the first."""
 
     def __init__(self, time: TimeBasis, cyclic: bool) -> None:
-        counts = np.maximum(np.ceil(time.dt_h / _STEP_H - 1e-6), max(_FEWEST, time.degree + 1)).astype(int)
-        self.t_h = np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), time.edges_h)
+        self.t_h = subdivided(time.edges_h, _STEP_H, max(_FEWEST, time.degree + 1))
         self.cyclic, self.size, self.dt_h = cyclic, len(self.t_h), np.diff(self.t_h)
         steps = self.size - 1
         around = np.arange(steps)[:, None] + np.arange(-1, 3)

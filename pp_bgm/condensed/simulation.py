@@ -8,11 +8,11 @@ import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.heat import Demand
-from pp_bgm.condensed.anderson import fixed_point
 from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
 from pp_bgm.condensed.flows import StreamFlows, solve_flows
 from pp_bgm.condensed.instants import Instants
 from pp_bgm.condensed.sweep import Sweep
+from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 

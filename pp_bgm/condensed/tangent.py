@@ -9,9 +9,9 @@ import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.heat import Demand
-from pp_bgm.condensed.anderson import fixed_point
 from pp_bgm.condensed.simulation import Simulation
 from pp_bgm.condensed.sweep import Sweep
+from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction.hydraulics import Form
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 

@@ -14,7 +14,8 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import Finding
-from pp_bgm.case.time import TINY_H, Timed
+from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.numerics.basis import TimeBasis

@@ -8,7 +8,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.time import Signal, Timed, merge_edges
+from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.time import Signal, Timed
 from pp_bgm.numerics import bernstein
 from pp_bgm.numerics.curves import Curves, locate
 
@@ -71,10 +72,18 @@ class TimeBasis:
         """From values at the edges to the coefficients of the straight lines between them."""
         return TimeBasis(self.edges_h, 1).sampling(self.even_t_h)
 
+    def grid(self, steps: int) -> Floats:
+        """The edges, with each interval cut into so many equal steps."""
+        return np.append(self.points(np.arange(steps) / steps), self.edges_h[-1])
+
+    @property
+    def middles_h(self) -> Floats:
+        return self.edges_h[:-1] + self.dt_h / 2
+
     @property
     def even_t_h(self) -> Floats:
         """The instant that each coefficient belongs to."""
-        return np.append(self.edges_h[0], self.points(np.arange(1, self.degree + 1) / self.degree))
+        return self.grid(self.degree)
 
     @cached_property
     def weights(self) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from pp_bgm.case.arrays import Floats, Ints, Record
-from pp_bgm.case.time import TINY_H
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.numerics import bernstein
 
 

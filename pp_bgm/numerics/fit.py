@@ -7,7 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.time import Signal, Timed, merge_edges
+from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.time import Signal, Timed
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import locate
 
@@ -83,7 +84,7 @@ class _Form:
         time, right = self.time, self.pull @ shape.at(self.t_h)
         low, high = np.full(time.size, -np.inf), np.full(time.size, np.inf)
         if min(shape.first.min(), shape.last.min()) >= 0:
-            means = shape.means(self.cells)[locate(self.cells, time.points(np.array([0.5])).ravel())[0]]
+            means = shape.means(self.cells)[locate(self.cells, time.middles_h)[0]]
             # An edge's coefficient must leave both of its intervals room for their energy.
             low[:], high = 0, np.where(means > 0, np.inf, 0)[time.interval_of]
             high[time.dof[:, 0]] = np.minimum(high[time.dof[:, 0]], (time.degree + 1) / 2 * means)

@@ -8,11 +8,12 @@ which a consumer has one pipe to itself, and Anderson's method makes up for what
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.replay.acceleration import Accelerator
+from pp_bgm.numerics.anderson import Anderson
 from pp_bgm.replay.transport import Transport, Water
 
 TOLERANCE = 5e-5  # root mean square over the run, of each consumer's flow
-_NEAR = 0.1
+_NEAR = 0.1  # of the same; earlier tries count only this near the answer
+_SWING = 0.02  # of a flow's size; smaller swings are left to Anderson's method
 _TINY = 1e-9
 
 
@@ -39,7 +40,8 @@ class LawSearch:
         self._read_inlets()
         guess = self._wanted if points.guess_kg_per_s is None else points.guess_kg_per_s[rows]
         self.mdot = np.clip(np.where(np.isfinite(guess), guess, self._wanted), self._least, self._most)
-        self._accelerator = Accelerator(self.mdot.shape)
+        self._anderson, self._last_norm = Anderson(self.mdot, memory=8, ridge=1e-8), np.inf
+        self._share, self._last_step = np.ones(self.mdot.shape), np.zeros(self.mdot.shape)
 
     def error(self, water: Water) -> float:
         """How far the flows that `water` asks for lie from the try that brought it."""
@@ -54,10 +56,20 @@ class LawSearch:
 
     def advance(self, water: Water) -> None:
         """Move on from the try that `error` has just judged."""
-        mdot = self._accelerator.next(self.mdot, self._step(water), self._size, near=self._error < _NEAR)
+        step = self._damped(self._step(water))
+        move = (step / self._size).ravel()
+        restart, self._last_norm = self._error >= _NEAR or move @ move > self._last_norm, move @ move
+        mdot = self._anderson.next((self.mdot + step).ravel(), move, restart=restart).reshape(step.shape)
         # A flow that overshot to nothing would leave its pipe cold, and the next step far off.
         floor = np.maximum(np.minimum(self._wanted, self.mdot) / 2, self._least)
         self.mdot = np.clip(mdot, floor, self._most)
+
+    def _damped(self, step: Floats) -> Floats:
+        """Halve the steps of entries that swing to and fro, as they do where a front arrives."""
+        swings = (step * self._last_step < -0.5 * self._last_step**2) & (np.abs(step) > _SWING * self._size)
+        self._share = np.where(swings, self._share / 2, np.minimum(1.3 * self._share, 1))
+        self._last_step = step
+        return step * self._share
 
     def _read_inlets(self) -> None:
         yields = [each.yield_j_per_kg(t_k) for each, t_k in zip(self._consumers, self._inlet_k, strict=True)]

@@ -8,6 +8,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.field import SetPoints
+from pp_bgm.case.grids import resampled, subdivided
 from pp_bgm.case.heat import Demand, HeatNet
 
 _LONGEST_STEP_H = 5 / 60
@@ -62,17 +63,12 @@ def refined(points: SetPoints) -> tuple[SetPoints, Ints | slice]:
     t_h, steps = points.t_h, np.diff(points.t_h)
     if len(t_h) < 2 or t_h[0] != 0 or not np.all(steps > 0):
         raise InputError("A replay needs two or more instants that rise from 0 h.")
-    pieces = np.ceil(steps / min(_LONGEST_STEP_H, t_h[-1] / _FEWEST_STEPS) - 1e-6).astype(int).clip(1)
-    if pieces.max() == 1:
+    fine_h = subdivided(t_h, min(_LONGEST_STEP_H, t_h[-1] / _FEWEST_STEPS))
+    if len(fine_h) == len(t_h):
         return points, slice(None)
-    given = np.concatenate([[0], np.cumsum(pieces)])
-    place = np.interp(np.arange(given[-1] + 1), given, np.arange(len(t_h)))
-    step = np.minimum(place.astype(int), len(steps) - 1)
-
-    def between(values: Floats) -> Floats:
-        return values[..., step] * (1 - (place - step)) + values[..., step + 1] * (place - step)
-
-    return _mapped(points, between(t_h), between), given
+    return _mapped(points, fine_h, lambda values: resampled(values, t_h, fine_h)), np.searchsorted(
+        fine_h, t_h
+    )
 
 
 def _mapped(points: SetPoints, t_h: Floats, change: Callable[[Floats], Floats]) -> SetPoints:

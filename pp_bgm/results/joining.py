@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.state import State
-from pp_bgm.case.time import TINY_H, Horizon
+from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule, Track

@@ -9,8 +9,9 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Floats, Ints, Record
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.grids import midpoint_means
 from pp_bgm.case.state import State, result_key
-from pp_bgm.case.time import TINY_H, Horizon, merge_edges
+from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
 
 __all__ = ["Schedule", "Track", "result_key"]
@@ -45,9 +46,7 @@ class Track(Record):
     def means(self, edges_h: Floats) -> Floats:
         if not self.magnitude:
             return self.curves.means(edges_h)
-        cuts = merge_edges(edges_h, self.curves.edges_h, np.arange(0, edges_h[-1], _MEAN_STEP_H))
-        areas = self.at((cuts[1:] + cuts[:-1]) / 2) * np.diff(cuts)
-        return np.add.reduceat(areas, np.searchsorted(cuts, edges_h[:-1] - TINY_H), axis=1) / np.diff(edges_h)
+        return midpoint_means(self.at, edges_h, self.curves.edges_h, np.arange(0, edges_h[-1], _MEAN_STEP_H))
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.time import duration_h, merge_edges
+from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.time import duration_h
 from pp_bgm.model.pipes import METHODS
 
 ROUTES = ("auto", "full", "condensed")

@@ -8,6 +8,7 @@ from pandapipes.timeseries import run_timeseries
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField, SetPoints
+from pp_bgm.case.grids import steps_in
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.quiet import quiet
 from pp_bgm.replay import Replay
@@ -66,7 +67,7 @@ class Transient:
         budget = (_DEFAULT_WORK if diffusion_k is None else _MOST_WORK) * max(self._hours / 24, 1)
         chosen_h = self._hours
         for step_s in _STEPS_S:
-            steps = int(np.ceil(self._hours * 3600 / step_s - 1e-6))
+            steps = int(steps_in(self._hours, step_s / 3600))
             sections = self.sections(self._hours / steps, each)
             if step_s < _COARSEST_DEFAULT_S and steps * (sections.sum() + _OVERHEAD_CELLS) > budget:
                 break
@@ -132,7 +133,7 @@ class Transient:
 
     def _field(self, frames: dict[str, pd.DataFrame], script: Script) -> HeatField:
         """Water that stands is left unknown: pandapipes cools it by another rule."""
-        net, branches, t_h = self.net, self.net.branches, np.arange(1, script.steps + 1) * script.step_h
+        net, branches, t_h = self.net, self.net.branches, script.played_h()[script.warm_up_steps :]
         node_k, p_bar = (_read(frames, net.nodes, column, len(t_h)) for column in ("t_k", "p_bar"))
         node_k[net.nodes.outside], p_bar[net.nodes.outside] = net.nodes.ambient_k[net.nodes.outside, None], 0
         mdot, outlet_k = self._flows(frames, t_h), _read(frames, branches, "t_outlet_k", len(t_h))

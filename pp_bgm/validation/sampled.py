@@ -11,8 +11,9 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.state import result_key
-from pp_bgm.case.time import TINY_H, Timed
+from pp_bgm.case.time import Timed
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, stretches
 

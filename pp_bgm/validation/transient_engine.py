@@ -7,6 +7,7 @@ from scipy.ndimage import maximum_filter1d
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
+from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import source_heat_w
@@ -17,7 +18,6 @@ from pp_bgm.validation.limits import Violation, broken, excess, reliability, str
 from pp_bgm.validation.report import EngineReport, failure
 from pp_bgm.validation.verdict import HEAT_SHARE
 from pp_bgm.writers.heat_series import Script
-from pp_bgm.writers.playing import resampled
 
 _SAFETY = 1.5  # on the estimated error, which is of first order
 _NEAR_H = 0.25  # an error may come this much sooner or later than estimated

@@ -6,10 +6,10 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
+from pp_bgm.case.grids import merge_edges, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State, result_key
-from pp_bgm.case.time import merge_edges
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
 from pp_bgm.results.schedule import Schedule
@@ -39,8 +39,7 @@ def instants(schedule: Schedule) -> Floats:
     edges_h = merge_edges(
         *{len(track.curves.edges_h): track.curves.edges_h for track in schedule.tracks.values()}.values()
     )
-    counts = np.maximum(np.ceil(np.diff(edges_h) / _STEP_H - 1e-6), _STEPS_AN_INTERVAL).astype(int)
-    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), edges_h)
+    return subdivided(edges_h, _STEP_H, _STEPS_AN_INTERVAL)
 
 
 def judge(case: Case, schedule: Schedule) -> Verdict:

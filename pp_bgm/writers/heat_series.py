@@ -11,10 +11,11 @@ from pandapipes.constants import GRAVITATION_CONSTANT
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField, SetPoints
+from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.case.state import Element
 from pp_bgm.writers.pipe_cells import cut_pipes
-from pp_bgm.writers.playing import Study, copy_of, log, logged, play, resampled
+from pp_bgm.writers.playing import Study, copy_of, log, logged, play
 from pp_bgm.writers.thermostat import add_thermostat
 
 _PLANTS = ("circ_pump_pressure", "circ_pump_mass", "heat_exchanger")

@@ -76,10 +76,3 @@ def logged(net: Any) -> dict[str, pd.DataFrame]:
     for frame in frames.values():
         frame.loc[frame.index.isin(failed)] = np.nan
     return frames
-
-
-def resampled(values: Floats, old_h: Floats, new_h: Floats) -> Floats:
-    """Rows that are linear between their instants, at other instants."""
-    place = np.interp(new_h, old_h, np.arange(len(old_h)))
-    step = np.minimum(place.astype(int), len(old_h) - 2)
-    return values[:, step] * (1 - (place - step)) + values[:, step + 1] * (place - step)

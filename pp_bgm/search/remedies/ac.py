@@ -37,8 +37,7 @@ def ac_check(job: Job, mn: Any) -> Check:
     def check(
         solved: Solved, schedule: Schedule, _: Verdict
     ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
-        plan, count = solved.plan, solved.plan.time.degree + 1
-        t_h = np.append(plan.time.points(np.arange(count) / count).ravel(), case.horizon.hours)
+        plan, t_h = solved.plan, solved.plan.time.grid(solved.plan.time.degree + 1)
         try:
             flows = PowerFlows(Study(mn, case, schedule, signals), t_h, dc=False)
         except Failed as failed:
@@ -50,7 +49,7 @@ def ac_check(job: Job, mn: Any) -> Check:
         margins_mw = plan.time.peaks(t_h, _margins_mw(flows))
 
         def mend(new: Plan) -> Plan:
-            needed_mw = margins_mw[:, locate(plan.time.edges_h, new.time.points(np.array([0.5])).ravel())[0]]
+            needed_mw = margins_mw[:, locate(plan.time.edges_h, new.time.middles_h)[0]]
             old_mw = 0.0 if new.line_margin_mw is None else new.line_margin_mw
             return replace(
                 new,

@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.time import merge_edges
+from pp_bgm.case.grids import merge_edges
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.heat.town import TownBlock
@@ -131,7 +131,7 @@ class ReplayGap:
         """Halves the plant's intervals where the net's heat changes faster than they can follow."""
         plan, time, coarse = self.plan, self.plan.time, self.heat.time
         while True:
-            middles = time.points(np.array([0.5])).ravel()
+            middles = time.middles_h
             long = time.dt_h > 1.5 * _FINEST_SHARE * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
             sampled = np.diff(np.searchsorted(self.field.t_h, time.edges_h)) >= 2 * time.degree + 1
             split = (self._rest(time) > 0.8) & long & sampled

@@ -13,9 +13,9 @@ from pp_bgm.api.account import in_words
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State, split_key
-from pp_bgm.case.time import TINY_H
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.options import Options

@@ -38,7 +38,7 @@ class Practice:
 
     def __init__(self, net: HeatNet, time: TimeBasis, cyclic: bool) -> None:
         self.net, self.time, self.cyclic = net, time, cyclic
-        self._t_h = np.append(time.points(np.arange(_SAMPLES) / _SAMPLES), time.edges_h[-1])
+        self._t_h = time.grid(_SAMPLES)
         self._sampling = time.sampling(self._t_h)
         branches, consumers, sources = net.branches, net.consumers, net.sources
         self._owner = net_of(branches.table)

@@ -15,10 +15,11 @@ from pp_bgm.adapters.profiles.keys import near
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.errors import DispatchWarning, Finding, InputError
 from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.heat import Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
-from pp_bgm.case.time import HOUR, Horizon, merge_edges
+from pp_bgm.case.time import HOUR, Horizon
 from pp_bgm.studies.logs.hindcast import FLOW, HEAT, INLET, OUTLET, Hindcast, Logged
 
 _STEP_H = 1 / 60
