@@ -7,8 +7,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import pp_bgm as bgm
-from pp_bgm.case.columns import HEAT_TABLES, PLANT_TABLES, POWER_TABLES
+from pp_bgm.case.columns import HEAT_TABLES, POWER_TABLES
 from pp_bgm.case.columns.spec import Column
+from pp_bgm.case.plant_type import plant_types
 
 PAGE = Path(__file__).with_suffix(".md")
 COMMON = ("name", "index", "in_service")
@@ -25,7 +26,7 @@ REFERENCE_DEFAULTS = {
 INTRODUCTION = """\
 # Tables and columns
 
-`python docs/columns.py` draws this page from `pp_bgm/case/columns`; make changes there.
+`python docs/columns.py` draws this page from `pp_bgm/case/columns` and `pp_bgm/elements`.
 
 A missing column or NaN takes the default. Defaults that are worked out from the net are listed in
 `result.assumptions` and by `bgm.diagnose`. A column with "yes" under *profile* may vary in time, under the
@@ -94,7 +95,7 @@ def net_sections(tables: Mapping[str, Mapping[str, Column]]) -> Iterator[str]:
 
 def plant_section(table: str) -> str:
     """The references come first. They are the arguments of `create_<table>` that have no spec."""
-    create, columns = getattr(bgm, f"create_{table}"), PLANT_TABLES[table]
+    create, columns = getattr(bgm, f"create_{table}"), plant_types()[table].columns
     parameters = inspect.signature(create).parameters
     meanings = dict(re.findall(r"^:param (\w+): (.*)$", create.__doc__, re.MULTILINE))
     references = [
@@ -114,7 +115,7 @@ def plant_section(table: str) -> str:
 
 def page() -> str:
     nets = POWER, *net_sections(POWER_TABLES), HEAT, *net_sections(HEAT_TABLES)
-    return "\n\n".join((INTRODUCTION, *nets, PLANT, *map(plant_section, PLANT_TABLES))) + "\n"
+    return "\n\n".join((INTRODUCTION, *nets, PLANT, *map(plant_section, plant_types()))) + "\n"
 
 
 if __name__ == "__main__":

@@ -33,8 +33,8 @@ def build() -> Any:
     for number, bus in enumerate(CHP_BUSES):
         ramps = {"max_ramp_up_mw_per_h": 90, "max_ramp_down_mw_per_h": 90}
         gen = pp.create_gen(power, bus, 150, min_p_mw=0, max_p_mw=300, name=f"CHP{number + 1}", **ramps)
-        costs = {"cp0_eur": 400.0, "cp1_eur_per_mw": 27 + 2 * number, "ch1_eur_per_mw": 4 + number}
-        costs |= {"cp2_eur_per_mw2": 0.012, "ch2_eur_per_mw2": 0.006}
+        costs: dict[str, Any] = {"cp0_eur": 400.0, "cp1_eur_per_mw": 27 + 2 * number}
+        costs |= {"ch1_eur_per_mw": 4 + number, "cp2_eur_per_mw2": 0.012, "ch2_eur_per_mw2": 0.006}
         corners = [(80, 0), (65, 70), (220, 210), (300, 0)]
         bgm.create_chp(mn, gen, "gen", heat_element=0, corners_mw=corners, name=f"CHP{number + 1}", **costs)
     bgm.create_pump_drive(mn, heat_element=0, bus=CHP_BUSES[0], efficiency=0.75)

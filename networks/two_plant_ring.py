@@ -27,7 +27,7 @@ def build() -> Any:
 
     mn = bgm.create_multinet(heat=net)
     corners = [(4, 0), (3, 6), (15, 24), (20, 0)]
-    costs = {"cp1_eur_per_mw": 80, "ch1_eur_per_mw": 14}
+    costs: dict[str, Any] = {"cp1_eur_per_mw": 80, "ch1_eur_per_mw": 14}
     bgm.create_chp(mn, heat_element=0, heat_et="circ_pump_pressure", corners_mw=corners, name="CHP", **costs)
     bgm.create_boiler(mn, 0, 16, heat_et="circ_pump_mass", ch1_eur_per_mw=32, name="Boiler")
     bgm.create_market(mn, price_eur_per_mwh=70)

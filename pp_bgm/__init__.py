@@ -11,19 +11,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from pp_bgm import networks as networks
     from pp_bgm.adapters.heat import incidence as incidence
-    from pp_bgm.adapters.plants.create import (
-        create_boiler as create_boiler,
-        create_chp as create_chp,
-        create_co2 as create_co2,
-        create_cooler as create_cooler,
-        create_electric_boiler as create_electric_boiler,
-        create_heat_pump as create_heat_pump,
-        create_market as create_market,
-        create_multinet as create_multinet,
-        create_pump_drive as create_pump_drive,
-        create_tank as create_tank,
-        create_waste_heat as create_waste_heat,
-    )
+    from pp_bgm.adapters.multinet import create_multinet as create_multinet
     from pp_bgm.adapters.power import shift_factors as shift_factors
     from pp_bgm.adapters.profiles import read_profiles as read_profiles, set_profiles as set_profiles
     from pp_bgm.api.diagnosis import diagnose as diagnose
@@ -38,6 +26,16 @@ if TYPE_CHECKING:
         InputError as InputError,
         NotConverged as NotConverged,
     )
+    from pp_bgm.elements.plants.boiler import create_boiler as create_boiler
+    from pp_bgm.elements.plants.chp import create_chp as create_chp
+    from pp_bgm.elements.plants.co2 import create_co2 as create_co2
+    from pp_bgm.elements.plants.cooler import create_cooler as create_cooler
+    from pp_bgm.elements.plants.electric_boiler import create_electric_boiler as create_electric_boiler
+    from pp_bgm.elements.plants.heat_pump import create_heat_pump as create_heat_pump
+    from pp_bgm.elements.plants.market import create_market as create_market
+    from pp_bgm.elements.plants.pump_drive import create_pump_drive as create_pump_drive
+    from pp_bgm.elements.plants.tank import create_tank as create_tank
+    from pp_bgm.elements.plants.waste_heat import create_waste_heat as create_waste_heat
     from pp_bgm.report import plot as plot
     from pp_bgm.report.files import write_report as write_report
     from pp_bgm.studies.comparing.compare import compare as compare
@@ -48,6 +46,7 @@ if TYPE_CHECKING:
 else:
     import ast
     from importlib import import_module
+    from importlib.util import find_spec
 
     _MODULE_OF = {
         alias.asname: node.module
@@ -59,6 +58,8 @@ else:
     __all__ = sorted(_MODULE_OF)
 
     def __getattr__(name):
+        if name.startswith("create_") and find_spec(own := f"pp_bgm.elements.plants.{name[7:]}"):
+            return getattr(import_module(own), name)
         if name not in _MODULE_OF:
             raise AttributeError(f"module 'pp_bgm' has no attribute {name!r}")
         if name in ("networks", "plot"):

@@ -1,12 +1,17 @@
-"""A multinet as a Case."""
+"""Makes a multinet, and reads it as a Case."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import pandas as pd
+from pandapipes.multinet.create_multinet import create_empty_multinet
+from pandapipes.multinet.multinet import MultiNet
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.heat import read_heat
-from pp_bgm.adapters.plants.reading import chp_elements, in_service, read_plants
+from pp_bgm.adapters.plants.reading import Reading, in_service, read_plants, taken_generators
+from pp_bgm.adapters.plants.rows import table_of
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.tables.frames import split_nets
@@ -14,8 +19,8 @@ from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.adapters.tables.slips import check_loads, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
 from pp_bgm.case.arrays import Ints
-from pp_bgm.case.columns.plants import PLANT_TABLES
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.problem import MODES, Case
 
@@ -23,7 +28,35 @@ Part = TypeVar("Part")
 _SEVERITIES = ("error", "warning", "assumption")
 
 
-def read_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Case:
+def create_multinet(
+    power: pandapowerNet | None = None, heat: pandapipesNet | Mapping[str, pandapipesNet] | None = None
+) -> MultiNet:
+    """Makes a pandapipes MultiNet that holds the nets by reference, so later changes to them count.
+
+    :param power: a pandapower net, held as `mn.nets["power"]`
+    :param heat: a pandapipes net, held as `mn.nets["heat"]`, or several by name
+    """
+    if power is not None and not isinstance(power, pandapowerNet):
+        raise InputError(
+            f"power is a {type(power).__name__}. Give a pandapower net; a heat net goes in heat=."
+        )
+    several = isinstance(heat, Mapping) and not isinstance(heat, pandapipesNet | pandapowerNet)
+    nets: dict[str, Any] = {} if heat is None else dict(heat) if several else {"heat": heat}
+    for name, net in nets.items():
+        if not isinstance(net, pandapipesNet):
+            raise InputError(f"The heat net {name!r} is a {type(net).__name__}. Give a pandapipes net.")
+    if power is not None and "power" in nets:
+        raise InputError('A heat net is named "power", as the power net is. Give it another name.')
+    mn = create_empty_multinet()
+    mn["nets"].update(nets if power is None else {"power": power, **nets})
+    split_nets(mn)
+    # The multinet's run_timeseries fails without this column once a member net has a controller.
+    mn["controller"]["name"] = pd.Series(dtype=object)
+    mn.update({table: table_of(kind, [], []) for table, kind in plant_types().items()})
+    return mn
+
+
+def read_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Case:
     """The problem that a multinet states for a window. Raises InputError with all errors together."""
     reader = Reader()
     case = _read(mn, mode, start, end, reader)
@@ -32,7 +65,7 @@ def read_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) 
     return case
 
 
-def check_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> list[Finding]:
+def check_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = None) -> list[Finding]:
     """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
     reader = Reader()
     try:
@@ -42,7 +75,7 @@ def check_case(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None)
     return _in_order(reader.findings)
 
 
-def _read(mn: Any, mode: str, start: Any, end: Any, reader: Reader) -> Case | None:
+def _read(mn: MultiNet, mode: str, start: Any, end: Any, reader: Reader) -> Case | None:
     """Goes on past a part that cannot be read, for as long as the rest does not depend on it."""
     power_nets, heat_nets = split_nets(mn)
     if not isinstance(mode, str) or mode not in MODES:
@@ -54,11 +87,11 @@ def _read(mn: Any, mode: str, start: Any, end: Any, reader: Reader) -> Case | No
     check_slips(mn, power_nets, heat_nets, reader)
     power = _attempt(reader, lambda own: _read_power(mn, power_nets, own))
     heat = _attempt(reader, lambda own: read_heat(heat_nets, mode, own)) if heat_nets else None
-    plants = read_plants(mn, power, heat, reader)
+    plants = read_plants(Reading(mn, power, heat, reader))
     if profiles is None or power is None or (heat_nets and heat is None):
         return None
     report_unread(mn, power, heat, reader)
-    if "market" not in plants:
+    if not any(plant_types()[table].trades for table in plants):
         check_loads(power, reader)
     return Case(reader.horizon, mode, power, heat, plants, _indices(mn), tuple(_in_order(reader.findings)))
 
@@ -75,20 +108,21 @@ def _attempt(reader: Reader, read: Callable[[Reader], Part]) -> Part | None:
         reader.findings += own.findings
 
 
-def _read_power(mn: Any, nets: dict[str, Any], reader: Reader) -> PowerNet:
+def _read_power(mn: MultiNet, nets: dict[str, Any], reader: Reader) -> PowerNet:
     if not nets:
         return single_bus()
     ((name, net),) = nets.items()
-    priced = any(len(in_service(mn, table, reader)) for table in ("chp", "market"))
-    return read_power(name, net, reader, chp_elements(mn, reader), priced)
+    pricing = [table for table, kind in plant_types().items() if kind.trades or kind.takes_generator]
+    priced = any(len(in_service(mn, table, reader)) for table in pricing)
+    return read_power(name, net, reader, taken_generators(mn, reader), priced)
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
     return sorted(dict.fromkeys(findings), key=lambda finding: _SEVERITIES.index(finding.severity))
 
 
-def _indices(mn: Any) -> dict[str, Ints]:
-    frames = {table: mn.get(table) for table in PLANT_TABLES}
+def _indices(mn: MultiNet) -> dict[str, Ints]:
+    frames = {table: mn.get(table) for table in plant_types()}
     for name, net in mn["nets"].items():
         frames |= {f"{name}.{key}": value for key, value in net.items() if not key.startswith(("_", "res_"))}
     return {

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pp_bgm.case.arrays import Elements, Ints, Record
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Elements, Ints, Record
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.plant_type import PUMPS, PlantType, plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.time import Horizon, Timed
 
@@ -33,3 +36,19 @@ class Case(Record):
     plants: Mapping[str, Plants]  # by table; only those that have rows
     indices: Mapping[str, Ints]  # every index of each user table, rows out of service too
     findings: tuple[Finding, ...]  # warnings and assumptions
+
+    @property
+    def typed_plants(self) -> list[tuple[PlantType, Plants]]:
+        return [(plant_types()[table], plants) for table, plants in self.plants.items()]
+
+    @property
+    def driven_pumps(self) -> Ints:
+        """The branches whose power some plant takes."""
+        found = [plants.branch for kind, plants in self.typed_plants if kind.heat_tables == PUMPS]
+        return np.concatenate([np.zeros(0, int), *found])
+
+    @property
+    def taken_units(self) -> Bools:
+        """The power net's units that some plant takes over."""
+        taken = [unit for plants in self.plants.values() for unit in plants.unit]
+        return np.isin(np.arange(len(self.power.units)), taken)

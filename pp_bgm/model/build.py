@@ -16,8 +16,8 @@ from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.heat.unfold import unfold
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
-from pp_bgm.model.plants import add_plant
 from pp_bgm.model.power.grid import PowerGrid
+from pp_bgm.model.power.units import add_units
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import filled, heat_tracks
@@ -99,11 +99,18 @@ def build(case: Case, plan: Plan) -> Built:
     return built
 
 
+def add_plant(site: Site) -> None:
+    """The power net's units, eqs. (2), (3) and (7)-(12); then ours, eqs. (4), (17) and (18)."""
+    add_units(site)
+    for kind, plants in site.ledger.case.typed_plants:
+        kind.build(site, plants)
+
+
 def _add_plant_and_grid(
     ledger: Ledger, heat: HeatBlock | None, more_mw: Curves | None, wind_share: float
 ) -> Built:
     site = Site(ledger, heat, heat.scale_mw if heat else 1.0, wind_share)
-    add_plant(site)  # (2)-(4), (7)-(12), (17), (18)
+    add_plant(site)
     grid = PowerGrid(site)  # (5), (6)
     return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
 

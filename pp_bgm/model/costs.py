@@ -82,10 +82,8 @@ def sampled(
 
 
 def co2_price(ledger: Ledger, rows: int) -> Timed:
-    table = ledger.case.plants.get("co2")
-    return (
-        Timed(np.zeros(rows)) if table is None else table.columns["price_eur_per_t"].take(np.zeros(rows, int))
-    )
+    found = (plants.columns.get("price_eur_per_t") for plants in ledger.case.plants.values())
+    return next(filter(None, found), Timed(np.zeros(1))).take(np.zeros(rows, int))
 
 
 def emit(ledger: Ledger, who: Elements, t_per_mwh: Timed, mw: Expr) -> None:

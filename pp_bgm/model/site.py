@@ -5,6 +5,7 @@ from typing import Protocol
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.problem import Plants
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.running import Running
 
@@ -45,3 +46,8 @@ class Site:
     def net(self) -> HeatSide:
         assert self.heat is not None
         return self.heat
+
+    def take(self, plants: Plants, p_mw: Expr) -> None:
+        """Draws power at the plants' buses, and reports it as their `p_mw`."""
+        self.fed.append((plants.bus, -p_mw))
+        self.ledger.report(plants, "p_mw", p_mw)

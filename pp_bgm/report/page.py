@@ -113,7 +113,7 @@ def _costs(scene: Scene) -> list[str]:
 
 def _pictures(scene: Scene) -> Iterator[str]:
     case = scene.case
-    if case.power.name or "market" in case.plants:
+    if case.power.name or any(kind.trades for kind, _ in case.typed_plants):
         yield _tag("h2", "Power")
         yield _picture(scene, stacks.draw_power)
     if case.power.name:

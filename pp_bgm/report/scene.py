@@ -87,7 +87,7 @@ class Scene:
         net, _, own = table.rpartition(".")
         frame = (self.mn["nets"].get(net, {}) if net else self.mn).get(own)
         if not isinstance(frame, pd.DataFrame) or "name" not in frame or index not in frame.index:
-            return "default boiler" if table == "boiler" and index < 0 else ""
+            return f"default {table}" if table in self.case.plants and index < 0 else ""
         value = frame.at[index, "name"]
         return "" if pd.api.types.is_scalar(value) and pd.isna(value) else one_line(value)
 

@@ -13,16 +13,6 @@ from pp_bgm.report import style
 from pp_bgm.report.scene import Scene
 from pp_bgm.results.heat_tracks import source_heat_w
 
-_TAKE_POWER = ("electric_boiler", "heat_pump", "pump_drive")
-_HEAT_SIGNS = {
-    "waste_heat": 1,
-    "chp": 1,
-    "heat_pump": 1,
-    "electric_boiler": 1,
-    "boiler": 1,
-    "tank": 1,
-    "cooler": -1,
-}
 _MOST_BANDS = 9
 _SLIVER = 0.02  # of all energy
 _IDLE = 1e-5  # of the greatest band
@@ -42,12 +32,11 @@ def _bands(scene: Scene, table: str, column: str, index: Ints, sign: Any) -> lis
 
 
 def draw_power(scene: Scene, ax: Any) -> None:
-    power, plants, bands = scene.case.power, scene.case.plants, []
+    power, bands = scene.case.power, []
     demand_mw = np.full(len(scene.t_h), power.grid.bus_offset_mw.sum())  # shunts
     unserved_mw = np.zeros(len(scene.t_h))
-    of_chp = np.isin(np.arange(len(power.units)), plants["chp"].unit if "chp" in plants else [])
     for table, rows in power.units.tables().items():
-        rows = rows[~of_chp[rows]]
+        rows = rows[~scene.case.taken_units[rows]]
         bands += _bands(scene, table, "p_mw", power.units.index[rows], power.units.sign[rows])
     for table, rows in power.fixed.tables().items():
         index, sign = power.fixed.index[rows], power.fixed.sign[rows]
@@ -58,10 +47,12 @@ def draw_power(scene: Scene, ax: Any) -> None:
         else:
             demand_mw -= sign @ scene.values(table, "p_mw", index)
             unserved_mw += scene.total(table, "unserved_mw", index)
-    for table in (table for table in ("chp", "market", *_TAKE_POWER) if table in plants):
-        bands += _bands(scene, table, "p_mw", plants[table].index, -1 if table in _TAKE_POWER else 1)
-    if "market" in plants:
-        demand_mw += scene.total("market", "sold_mw", plants["market"].index)
+    for kind, plants in scene.case.typed_plants:
+        for column, way in kind.power_signs.items():
+            if column == "p_mw":
+                bands += _bands(scene, kind.table, column, plants.index, way)
+            else:  # what it owes is demand
+                demand_mw -= way * scene.total(kind.table, column, plants.index)
     curtailed_mw = np.zeros(len(scene.t_h))
     for table, rows in power.units.tables().items():
         curtailed_mw += scene.total(table, "curtailed_mw", power.units.index[rows])
@@ -73,9 +64,9 @@ def draw_power(scene: Scene, ax: Any) -> None:
 def draw_heat(scene: Scene, ax: Any, net: str | None = None) -> None:
     heat, bands = scene.heat, []
     own = scene.in_net(heat.branches, net)
-    for table, sign in _HEAT_SIGNS.items():
-        if (plants := scene.case.plants.get(table)) is not None:
-            bands += _bands(scene, table, "heat_mw", plants.index[own[plants.branch]], sign)
+    for kind, plants in scene.case.typed_plants:
+        if kind.heat_sign:
+            bands += _bands(scene, kind.table, "heat_mw", plants.index[own[plants.branch]], kind.heat_sign)
     consumes = np.isin(np.arange(len(own)), heat.consumers.branch)
     demand_mw, unserved_mw = np.zeros((2, len(scene.t_h)))
     for table, rows in heat.branches.tables().items():
@@ -139,10 +130,10 @@ def draw_stored(scene: Scene, ax: Any) -> None:
     t_h = np.linspace(0, scene.horizon.hours, 193)
     capacity_mwh_per_k = 4.1e6 * scene.heat.branches.volume_m3.sum() / 3.6e9
     curves = {"pipes, in the replay": scene.replay.stored_j(t_h) / 3.6e9}
-    if (tanks := scene.case.plants.get("tank")) is not None:
-        content = scene.schedule[result_key("tank", "e_mwh")].at(t_h)
+    for table, tanks in ((kind.table, own) for kind, own in scene.case.typed_plants if kind.stores):
+        content = scene.schedule[result_key(table, "e_mwh")].at(t_h)
         few = len(tanks) < _MOST_BANDS
-        labels = [scene.label("tank", index) for index in tanks.index] if few else [f"{len(tanks)} tanks"]
+        labels = [scene.label(table, index) for index in tanks.index] if few else [f"{len(tanks)} {table}s"]
         curves |= dict(zip(labels, content if few else [content.sum(axis=0)], strict=True))
     x, entries = style.along_time(scene.horizon, t_h), []
     for (label, mwh), colour in zip(curves.items(), style.COLOURS, strict=False):

@@ -13,7 +13,6 @@ from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation
 
 _CURE = "Pass the multinet that the result was made for, or run the dispatch again."
-_PLANT_COLUMN = {"market": "p_mw", "pump_drive": "p_mw"}
 _ENERGY_SHARE = 0.01
 
 
@@ -35,9 +34,9 @@ def _live(case: Case) -> Iterator[tuple[Elements, str]]:
     if case.heat is not None:
         yield case.heat.nodes, "t_k"
         yield case.heat.branches, "t_outlet_k"
-    for table, plants in case.plants.items():
-        if table != "co2":
-            yield Elements(np.full(len(plants), table), plants.index), _PLANT_COLUMN.get(table, "heat_mw")
+    for kind, plants in case.typed_plants:
+        for column in kind.outputs[:1]:
+            yield Elements(np.full(len(plants), kind.table), plants.index), column
 
 
 def _missing(case: Case, schedule: Schedule) -> Iterator[Finding]:

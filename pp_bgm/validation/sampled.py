@@ -11,13 +11,17 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, stretches
 
 ROUND_OFF = 1e-4  # of a trajectory's size, with 1 kW as the least size
+PRODUCT_SHARE = 0.02  # of its peak: a product of two trajectories is only approximately a polynomial
+POWER_RAMPS = ("max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h")
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +87,18 @@ class Sampled:
         return self.on * self.eased(self.least("available")), self.on * self.most("available")
 
 
+@dataclass(frozen=True, eq=False)
+class SampledPlants(Sampled):
+    plants: Plants
+    case: Case
+    water: HeatField | None  # as scheduled
+
+    @property
+    def t_flow_k(self) -> Floats:
+        assert self.water is not None
+        return self.water.outlet_t_k[self.plants.branch]
+
+
 def size_of(values: Floats) -> Floats:
     return np.maximum(abs(values).max(axis=1), 1e-3)
 
@@ -103,6 +119,18 @@ def check_range(
     )
     tolerance = ROUND_OFF * size_of(x)
     return rows.beyond(least - x, tolerance, names[0]) + rows.beyond(x - most, tolerance, names[1])
+
+
+def check_within(rows: Sampled, x: Floats, negative: str, positive: str) -> list[Violation]:
+    tolerance = ROUND_OFF * size_of(x)
+    found = rows.beyond(-x - rows.most(negative), tolerance, negative)
+    return found + rows.beyond(x - rows.most(positive), tolerance, positive)
+
+
+def check_taken(rows: Sampled, needed_mw: Floats, name: str) -> list[Violation]:
+    """The power that a unit takes, against what it needs, as means over each interval."""
+    miss_mw = abs(rows.means(rows["p_mw"] - needed_mw))
+    return rows.beyond(miss_mw, PRODUCT_SHARE * size_of(needed_mw), name)
 
 
 def check_ramps(

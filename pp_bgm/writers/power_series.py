@@ -13,13 +13,6 @@ from pp_bgm.results.power_tracks import LOSSES
 from pp_bgm.writers.playing import Study, copy_of, log, play
 
 _SET = ("gen", "sgen", "load", "storage")
-_OURS = (  # table and result column, and the table in which each appears in the copy
-    ("electric_boiler", "p_mw", "load"),
-    ("heat_pump", "p_mw", "load"),
-    ("pump_drive", "p_mw", "load"),
-    ("market", "p_mw", "sgen"),
-    ("market", "sold_mw", "load"),
-)
 _TWO_ENDS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar", "pl_mw")
 _LOGGED = {
     "bus": ("vm_pu", "va_degree"),
@@ -69,8 +62,8 @@ def _switch_gens(study: Study, net: Any, t_h: Floats) -> None:
     """A generator that is switched off, or in an outage, holds no voltage. A slack must stay."""
     units, table = study.case.power.units, f"{study.case.power.name}.gen"
     status = units.columns["available"].at(t_h) * committed(study, units, t_h)
-    if chp := study.case.plants.get("chp"):
-        status[chp.unit] *= chp.columns["available"].at(t_h) * committed(study, chp, t_h)
+    for owner in (plants for kind, plants in study.case.typed_plants if kind.takes_generator):
+        status[owner.unit] *= owner.columns["available"].at(t_h) * committed(study, owner, t_h)
     rows = np.flatnonzero((units.table == table) & (status < 1e-9).any(axis=1))
     rows = rows[~net.gen["slack"].loc[units.index[rows]].to_numpy(bool)]
     if len(rows):
@@ -91,8 +84,9 @@ def committed(study: Study, who: Any, t_h: Floats) -> Floats:
 
 
 def _extras(study: Study, t_h: Floats, dc: bool) -> Iterator[tuple[str, Ints, list[str], Floats]]:
-    for table, column, appears_in in _OURS:
-        if plants := study.case.plants.get(table):
+    for kind, plants in study.case.typed_plants:
+        for column, sign in () if kind.takes_generator else kind.power_signs.items():
+            table, appears_in = kind.table, "sgen" if sign > 0 else "load"
             buses = study.mn[table].loc[plants.index, "bus"].to_numpy(int)
             names = [f"{table}.{column}.{index}" for index in plants.index]
             yield appears_in, buses, names, study.schedule.values(table, column, plants.index, t_h)

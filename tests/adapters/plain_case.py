@@ -6,7 +6,7 @@ from functools import cache
 import pandapipes as ppi
 import pandas as pd
 
-from pp_bgm.adapters.plants.create import create_multinet
+from pp_bgm import create_multinet
 from pp_bgm.adapters.profiles import set_profiles
 from tests.adapters.power.grids import triangle
 

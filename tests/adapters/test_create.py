@@ -5,26 +5,26 @@ import pandapipes as ppi
 import pandas as pd
 import pytest
 
-from pp_bgm.adapters.plants import create
-from pp_bgm.adapters.plants.create import (
+import pp_bgm as bgm
+from pp_bgm import (
     create_boiler,
     create_chp,
     create_market,
     create_multinet,
     create_pump_drive,
 )
-from pp_bgm.case.columns.plants import PLANT_TABLES
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.plant_type import plant_types
 from tests.adapters.plain_case import CORNERS, coupled, loop
 from tests.adapters.power.grids import triangle
 
 
-@pytest.mark.parametrize("table", PLANT_TABLES)
+@pytest.mark.parametrize("table", plant_types())
 def test_each_column_is_an_argument_with_its_default_and_its_meaning(table):
-    function = getattr(create, f"create_{table}")
+    function = getattr(bgm, f"create_{table}")
     parameters = inspect.signature(function).parameters
 
-    for name, column in PLANT_TABLES[table].items():
+    for name, column in plant_types()[table].columns.items():
         if parameters[name].default is not inspect.Parameter.empty:
             np.testing.assert_equal(float(parameters[name].default), float(column.default), name)
         assert f":param {name}: {column.meaning}" in function.__doc__

@@ -3,10 +3,10 @@ import pandapipes as ppi
 import pandapower as pp
 import pytest
 
+import pp_bgm as bgm
+from pp_bgm import create_boiler, create_chp, create_market, create_multinet
 from pp_bgm.adapters.multinet import check_case, read_case
-from pp_bgm.adapters.plants import create
-from pp_bgm.adapters.plants.create import create_boiler, create_chp, create_market, create_multinet
-from pp_bgm.adapters.plants.polygon import convex_polygon
+from pp_bgm.numerics.polygon import convex_polygon
 from tests.adapters.plain_case import CORNERS, coupled, loop, play
 from tests.adapters.power.grids import found
 
@@ -18,7 +18,7 @@ def chp(mn, **more):
 def test_references_become_positions():
     mn = coupled()
     chp(mn, index=3)
-    create.create_heat_pump(mn, 5, 4, bus=20)
+    bgm.create_heat_pump(mn, 5, 4, bus=20)
     create_boiler(mn, 5, in_service=False)
     case = read_case(mn)
     unit, pump, bus_row = case.plants["chp"], case.plants["heat_pump"], case.power.grid.bus_row
@@ -51,7 +51,7 @@ def test_a_source_without_a_unit_is_a_boiler_and_warns_beside_one_with():
     assert not found(case.findings, "warning")
 
     create_boiler(mn, 5, heat_net="south", ch1_eur_per_mw=30)
-    create.create_tank(mn, 5, 10, heat_net="north")
+    bgm.create_tank(mn, 5, 10, heat_net="north")
     case = read_case(mn)
     boilers = case.plants["boiler"]
     assert (boilers.table.tolist(), boilers.index.tolist()) == (["boiler", ""], [0, -1])
@@ -92,16 +92,16 @@ def switch_off(net, table):
         (lambda mn: create_boiler(mn, 5, committable=True), ("boiler", 0, "max_heat_mw")),
         (lambda mn: create_boiler(mn, 5, 3, min_heat_mw=4), ("boiler", 0, "min_heat_mw")),
         (lambda mn: create_boiler(mn, 5, efficiency=92), ("boiler", 0, "efficiency")),
-        (lambda mn: create.create_tank(mn, 5, np.inf), ("tank", 0, "max_e_mwh")),
-        (lambda mn: create.create_tank(mn, 5, 10, min_e_mwh=2, soc_percent=10), ("tank", 0, "soc_percent")),
+        (lambda mn: bgm.create_tank(mn, 5, np.inf), ("tank", 0, "max_e_mwh")),
+        (lambda mn: bgm.create_tank(mn, 5, 10, min_e_mwh=2, soc_percent=10), ("tank", 0, "soc_percent")),
         (
             lambda mn: create_market(mn, 30, bus=10, sell_price_eur_per_mwh=31),
             ("market", 0, "sell_price_eur_per_mwh"),
         ),
         (lambda mn: create_market(mn, np.nan, bus=10), ("market", 0, "price_eur_per_mwh")),
-        (lambda mn: [create.create_co2(mn, price) for price in (70, 80)], ("co2", 1, "")),
+        (lambda mn: [bgm.create_co2(mn, price) for price in (70, 80)], ("co2", 1, "")),
         (
-            lambda mn: [create.create_pump_drive(mn, 5, bus) for bus in (10, 20)],
+            lambda mn: [bgm.create_pump_drive(mn, 5, bus) for bus in (10, 20)],
             ("pump_drive", 1, "heat_element"),
         ),
     ],
@@ -170,7 +170,7 @@ def test_a_heat_source_that_is_gone_is_an_error():
 def test_plants_read_the_same_after_json():
     mn = coupled()
     chp(mn, cp1_eur_per_mw=30)
-    create.create_electric_boiler(mn, 5, bus=20)
+    bgm.create_electric_boiler(mn, 5, bus=20)
     before, after = read_case(mn), read_case(ppi.from_json_string(ppi.to_json(mn)))
 
     assert after.findings == before.findings

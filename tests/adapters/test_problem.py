@@ -6,8 +6,8 @@ import pytest
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
+from pp_bgm import create_boiler, create_chp, create_multinet
 from pp_bgm.adapters.multinet import check_case, read_case
-from pp_bgm.adapters.plants.create import create_boiler, create_chp, create_multinet
 from pp_bgm.case.errors import InputError
 from tests.adapters.plain_case import CORNERS, coupled, play
 from tests.adapters.power.grids import found, triangle

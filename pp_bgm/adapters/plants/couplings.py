@@ -10,31 +10,17 @@ import pandas as pd
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.errors import Severity
 
-HEAT_REFERENCE = ("heat_net", "heat_et", "heat_element")
-REFERENCES: dict[str, tuple[str, ...]] = {
-    "chp": ("element", "et", *HEAT_REFERENCE),
-    **dict.fromkeys(("boiler", "waste_heat", "cooler", "tank"), HEAT_REFERENCE),
-    **dict.fromkeys(("electric_boiler", "heat_pump", "pump_drive"), (*HEAT_REFERENCE, "bus")),
-    "market": ("bus",),
-    "co2": (),
-}
-CHP_TABLES = ("gen", "sgen")
-_SOURCE_TABLES = ("circ_pump_pressure", "circ_pump_mass", "heat_exchanger", "ext_grid")
-_PUMP_TABLES = ("circ_pump_pressure", "circ_pump_mass", "pump", "ext_grid")
 _ENDS = ("bus", "junction", "from_junction", "to_junction", "return_junction", "flow_junction")
 _BRANCH_ENDS = (("line", "from_bus"), ("line", "to_bus"), ("trafo", "hv_bus"), ("trafo", "lv_bus"))
 
 
-def heat_tables(table: str) -> tuple[str, ...]:
-    """The tables of a heat net that a row of one of our tables may point at."""
-    return _PUMP_TABLES if table == "pump_drive" else _SOURCE_TABLES
-
-
-def heat_targets(nets: dict[str, Any], table: str, heat_et: str | None) -> list[tuple[str, str, int]]:
+def heat_targets(
+    nets: dict[str, Any], tables: tuple[str, ...], heat_et: str | None
+) -> list[tuple[str, str, int]]:
     """The (net, table, index) of all that a row could point at. A table that is named is taken whole."""
     found = []
     for name, net in nets.items():
-        for et in heat_tables(table) if heat_et is None else (heat_et,):
+        for et in tables if heat_et is None else (heat_et,):
             frame = rows_of(net, et)
             if heat_et is None and et == "heat_exchanger" and len(frame):
                 frame = frame[pd.to_numeric(frame["qext_w"], errors="coerce") < 0]

@@ -8,19 +8,10 @@ from typing import Any, NoReturn, TypeVar
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.plants.couplings import (
-    CHP_TABLES,
-    REFERENCES,
-    Fingerprint,
-    heat_tables,
-    heat_targets,
-    pack,
-    whole_number,
-)
-from pp_bgm.adapters.plants.polygon import as_corners
+from pp_bgm.adapters.plants.couplings import Fingerprint, heat_targets, pack, whole_number
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
-from pp_bgm.case.columns.plants import PLANT_TABLES
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.plant_type import GENERATORS, PUMPS, PlantType, plant_types
 
 Create = TypeVar("Create", bound=Callable[..., int])
 
@@ -39,29 +30,27 @@ _MEANINGS = {
 }
 
 
-def documented(create: Create) -> Create:
+def documented(kind: type[PlantType]) -> Callable[[Create], Create]:
     """Completes the docstring of `create_<table>` from the specs of the table's columns."""
-    columns = PLANT_TABLES[create.__name__.removeprefix("create_")]
     meanings = _MEANINGS | {
         name: f"{column.meaning} ({column.unit})"
         + (f"; by default {column.default_text}" if column.default_text else "")
-        for name, column in columns.items()
+        for name, column in kind.columns.items()
     }
-    lines = [f":param {name}: {meanings[name]}" for name in inspect.signature(create).parameters]
-    create.__doc__ = "\n".join([inspect.cleandoc(create.__doc__ or ""), "", *lines, ":return: its index"])
-    return create
+
+    def completed(create: Create) -> Create:
+        lines = [f":param {name}: {meanings[name]}" for name in inspect.signature(create).parameters]
+        create.__doc__ = "\n".join([inspect.cleandoc(create.__doc__ or ""), "", *lines, ":return: its index"])
+        return create
+
+    return completed
 
 
-def empty_table(table: str) -> pd.DataFrame:
-    return _frame(table, [], [])
-
-
-def _frame(table: str, rows: list[dict[str, Any]], index: list[int]) -> pd.DataFrame:
+def table_of(kind: PlantType, rows: list[dict[str, Any]], index: list[int]) -> pd.DataFrame:
     """References are objects, since one that is left out is None."""
-    dtypes: dict[str, type] = dict.fromkeys(("name", *REFERENCES[table]), object)
-    dtypes |= {"corners_mw": object} if table == "chp" else {}
-    dtypes |= {name: bool if name == "committable" else float for name in PLANT_TABLES[table]}
-    dtypes |= {"in_service": bool} | ({"fingerprint": object} if REFERENCES[table] else {})
+    dtypes: dict[str, type] = dict.fromkeys(("name", *kind.references, *kind.parsed), object)
+    dtypes |= {name: bool if name == "committable" else float for name in kind.columns}
+    dtypes |= {"in_service": bool} | ({"fingerprint": object} if kind.references else {})
     labels = pd.Index(index, dtype=np.int64)
     return pd.DataFrame(
         {name: pd.Series([row[name] for row in rows], labels, dtype) for name, dtype in dtypes.items()}
@@ -70,7 +59,7 @@ def _frame(table: str, rows: list[dict[str, Any]], index: list[int]) -> pd.DataF
 
 def add_row(table: str, arguments: dict[str, Any]) -> int:
     """Adds the row that the arguments of `create_<table>` describe, or raises and changes nothing."""
-    mn, row = arguments["mn"], dict(arguments)
+    mn, row, kind = arguments["mn"], dict(arguments), plant_types()[table]
     power, heat = split_nets(mn)
     old = rows_of(mn, table)
     index = _free_index(table, old, row["index"])
@@ -78,20 +67,20 @@ def add_row(table: str, arguments: dict[str, Any]) -> int:
     def refuse(column: str, message: str) -> NoReturn:
         raise InputError(Finding(message, table, index, column))
 
-    for name in (*PLANT_TABLES[table], "in_service"):
-        if row[name] is None and name in PLANT_TABLES[table]:
-            row[name] = PLANT_TABLES[table][name].default
+    for name in (*kind.columns, "in_service"):
+        if row[name] is None and name in kind.columns:
+            row[name] = kind.columns[name].default
         if not isinstance(row[name], Real | np.bool_):
             refuse(name, f"{name} is {row[name]!r}. Enter one number; a series goes to set_profiles.")
-    if table == "chp":
+    for name in kind.parsed:
         try:
-            row["corners_mw"] = as_corners(row["corners_mw"]).tolist()
+            row[name] = kind.parse(name, row[name])
         except ValueError as error:
-            refuse("corners_mw", str(error))
+            refuse(name, str(error))
     prints = _point_at_power(row, next(iter(power.values()), None), refuse)
     if "heat_element" in row:
-        prints["heat_element"] = _point_at_heat(table, row, heat, refuse)
-    new = _frame(table, [row | {"fingerprint": pack(prints)}], [index])
+        prints["heat_element"] = _point_at_heat(kind, row, heat, refuse)
+    new = table_of(kind, [row | {"fingerprint": pack(prints)}], [index])
     mn[table] = pd.concat([old, new]) if len(old) else new
     return index
 
@@ -117,7 +106,7 @@ def _point_at_power(
         return {}
     if "element" in row:
         column, table = "element", row["et"] or "gen"
-        if table not in CHP_TABLES:
+        if table not in GENERATORS:
             refuse("et", f'et is {table!r}. Enter "gen" or "sgen".')
         row["et"] = table
     elif "bus" in row:
@@ -135,21 +124,21 @@ def _point_at_power(
 
 
 def _point_at_heat(
-    table: str, row: dict[str, Any], nets: dict[str, Any], refuse: Callable[[str, str], NoReturn]
+    kind: PlantType, row: dict[str, Any], nets: dict[str, Any], refuse: Callable[[str, str], NoReturn]
 ) -> Fingerprint:
     name, et, element = row["heat_net"], row["heat_et"], row["heat_element"]
     if not nets:
         refuse("heat_element", "There is no heat net. Give one to create_multinet(heat=...).")
     if name is not None and name not in list(nets):
         refuse("heat_net", f"heat_net is {name!r}. Enter one of {listed(nets)}.")
-    if et is not None and et not in heat_tables(table):
-        refuse("heat_et", f"heat_et is {et!r}. Enter one of {listed(heat_tables(table))}.")
-    targets = heat_targets(nets if name is None else {name: nets[name]}, table, et)
+    if et is not None and et not in kind.heat_tables:
+        refuse("heat_et", f"heat_et is {et!r}. Enter one of {listed(kind.heat_tables)}.")
+    targets = heat_targets(nets if name is None else {name: nets[name]}, kind.heat_tables, et)
     fitting = [target for target in targets if target[2] == whole_number(element)]
     choices = listed("{}.{} {}".format(*target) for target in fitting or targets) or "there is none yet"
     if not fitting:
-        kind = "pump" if table == "pump_drive" else "heat source"
-        refuse("heat_element", f"heat_element is {element!r}. Enter the index of a {kind}: {choices}.")
+        what = "pump" if kind.heat_tables == PUMPS else "heat source"
+        refuse("heat_element", f"heat_element is {element!r}. Enter the index of a {what}: {choices}.")
     if len(fitting) > 1:
         column = "heat_net" if len({target[0] for target in fitting}) > 1 else "heat_et"
         refuse(column, f"heat_element {element} could be any of {choices}. Give {column}.")

@@ -4,18 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from pp_bgm.adapters.plants.couplings import (
-    CHP_TABLES,
-    heat_tables,
-    heat_targets,
-    is_empty,
-    stale_reference,
-    whole_number,
-)
+from pp_bgm.adapters.plants.couplings import heat_targets, is_empty, stale_reference, whole_number
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Elements
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.plant_type import GENERATORS, PUMPS, PlantType
 from pp_bgm.case.power import PowerNet
 
 Row = dict[str, Any]
@@ -29,9 +23,10 @@ class Targets:
         power_nets, self._heat_nets = split_nets(mn)
         self._net = next(iter(power_nets.values()), None)
 
-    def heat(self, table: str, index: int, row: Row) -> tuple[int, int]:
+    def heat(self, kind: PlantType, index: int, row: Row) -> tuple[int, int]:
         """The branch, and its row among the sources."""
-        if (target := self._heat_target(table, index, row)) is None:
+        table = kind.table
+        if (target := self._heat_target(kind, index, row)) is None:
             return -1, -1
         name, et = target
         element = self._element(table, index, row, "heat_element", self._heat_nets[name], et)
@@ -41,7 +36,7 @@ class Targets:
         sources = np.flatnonzero(np.isin(self._heat.sources.branch, branches))
         if len(sources):
             return int(self._heat.sources.branch[sources[0]]), int(sources[0])
-        if len(branches) and table == "pump_drive":
+        if len(branches) and kind.heat_tables == PUMPS:
             return int(branches[0]), -1
         fault = (
             "is no heat source. Point at a pump or ext_grid that sets a temperature, or at an exchanger with "
@@ -52,46 +47,47 @@ class Targets:
         self._reader.note(table, index, "heat_element", f"{name}.{et} {element} {fault}.")
         return -1, -1
 
-    def _heat_target(self, table: str, index: int, row: Row) -> tuple[str, str] | None:
+    def _heat_target(self, kind: PlantType, index: int, row: Row) -> tuple[str, str] | None:
         """The net and the table, inferred for a row that was written by hand without them."""
         name, et = (None if is_empty(row.get(key)) else row[key] for key in ("heat_net", "heat_et"))
         for column, value, choices in (
             ("heat_net", name, list(self._heat_nets)),
-            ("heat_et", et, list(heat_tables(table))),
+            ("heat_et", et, list(kind.heat_tables)),
         ):
             if value is not None and value not in choices:
                 cure = f"Enter one of {listed(choices)}" if choices else "There is no heat net: drop the row"
-                self._reader.note(table, index, column, f"{column} is {value!r}. {cure}.")
+                self._reader.note(kind.table, index, column, f"{column} is {value!r}. {cure}.")
                 return None
         if name is not None and et is not None:
             return name, et
         element = row.get("heat_element")
-        targets = heat_targets(self._heat_nets, table, et)
+        targets = heat_targets(self._heat_nets, kind.heat_tables, et)
         fitting = [
             found[:2] for found in targets if found[2] == whole_number(element) and name in (None, found[0])
         ]
         if len(fitting) == 1:
             return fitting[0]
         message = f"heat_element {element!r} fits {len(fitting)} elements. Fill in heat_net and heat_et."
-        self._reader.note(table, index, "heat_element", message)
+        self._reader.note(kind.table, index, "heat_element", message)
         return None
 
-    def power(self, table: str, index: int, row: Row) -> tuple[int, int]:
-        """The row of the grid, and for a CHP the row of its element among the units."""
-        column, et = ("element", chp_table(row)) if table == "chp" else ("bus", "bus")
+    def power(self, kind: PlantType, index: int, row: Row) -> tuple[int, int]:
+        """The row of the grid, and that of a generator which it takes over among the units."""
+        table = kind.table
+        column, et = ("element", generator_table(row)) if kind.takes_generator else ("bus", "bus")
         if self._net is None:
             if not is_empty(row.get(column)):
                 message = f"{column} is {row[column]!r}, but there is no power net. Clear it, or add the net."
                 self._reader.note(table, index, column, message)
             return 0, -1
-        if table == "chp" and et not in CHP_TABLES:
+        if kind.takes_generator and et not in GENERATORS:
             self._reader.note(table, index, "et", f'et is {et!r}. Enter "gen" or "sgen".')
             return -1, -1
         element = self._element(table, index, row, column, self._net, et)
         if element is None or self._power is None:
             return -1, -1
         grid, units = self._power.grid, self._power.units
-        if table == "chp":
+        if kind.takes_generator:
             if len(found := _positions(units, f"{self._power.name}.{et}", element)):
                 return int(units.row[found[0]]), int(found[0])
         elif (bus := int(grid.bus_row[grid.bus_index == element][0])) >= 0:
@@ -118,7 +114,7 @@ class Targets:
         return element
 
 
-def chp_table(row: Row) -> Any:
+def generator_table(row: Row) -> Any:
     return "gen" if is_empty(row.get("et")) else row["et"]
 
 

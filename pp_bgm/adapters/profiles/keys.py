@@ -11,9 +11,10 @@ import pandas as pd
 from pandapipes import pandapipesNet
 
 from pp_bgm.adapters.tables.reader import ProfileKey
-from pp_bgm.case.columns import HEAT_TABLES, PLANT_TABLES, POWER_TABLES
+from pp_bgm.case.columns import HEAT_TABLES, POWER_TABLES
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.plant_type import plant_types
 
 _UNIT = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
@@ -79,7 +80,7 @@ class Table:
 
 def tables_of(mn: Any) -> dict[str, Table]:
     """Every table that can have a profile, by its label. One that is absent is there with no rows."""
-    owners = [("", mn, PLANT_TABLES)]
+    owners = [("", mn, {table: dict(kind.columns) for table, kind in plant_types().items()})]
     for name, net in mn["nets"].items():
         owners.append((name, net, HEAT_TABLES if isinstance(net, pandapipesNet) else POWER_TABLES))
     empty = pd.DataFrame()

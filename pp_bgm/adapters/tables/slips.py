@@ -10,8 +10,8 @@ import pandas as pd
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.columns.heat import HEAT_TABLES
-from pp_bgm.case.columns.plants import PLANT_TABLES
 from pp_bgm.case.columns.power import POWER_TABLES
+from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 
 _PUMPS = ("circ_pump_pressure", "circ_pump_mass")
@@ -28,8 +28,8 @@ _FAR_BEYOND = 10
 
 
 def check_slips(mn: Any, power_nets: Mapping[str, Any], heat_nets: Mapping[str, Any], reader: Reader) -> None:
-    for table, columns in PLANT_TABLES.items():
-        _check_spelling(table, rows_of(mn, table), list(columns), reader)
+    for table, kind in plant_types().items():
+        _check_spelling(table, rows_of(mn, table), list(kind.columns), reader)
     for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, HEAT_TABLES)):
         for name, net in nets.items():
             for table, columns in tables.items():

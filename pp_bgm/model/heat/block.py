@@ -40,8 +40,7 @@ class HeatBlock(ABC):
         self.cyclic = self.steering.cyclic
         self.refine = self.time.onto(ledger.time)
         self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
-        drives = ledger.case.plants.get("pump_drive")
-        self.driven: Ints = np.zeros(0, int) if drives is None else drives.branch
+        self.driven = ledger.case.driven_pumps
         self.mw_per_k = max(float(plan.network.mdot[self.net.sources.branch].sum()), 1e-4) * MW_PER_UNIT
         self.scale_mw = self._peak_mw()
 

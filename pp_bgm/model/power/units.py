@@ -35,9 +35,9 @@ def add_units(site: Site) -> None:
 
 
 def _add_limits(site: Site, least: Floats, most: Floats) -> None:
-    """Eqs. (7), (8) and (12). The power of a CHP's element is limited in `chp.py`, which knows if it runs."""
+    """Eqs. (7), (8) and (12). A unit that a plant takes over is limited there, where its status is known."""
     ledger, units = site.ledger, site.ledger.case.power.units
-    own = ~np.isin(np.arange(len(units)), getattr(ledger.case.plants.get("chp"), "unit", []))
+    own = ~ledger.case.taken_units
     p_mw, running = site.unit_mw[own], site.running.take(own)
     label = Label(running.who, "min_p_mw", "max_p_mw")
     add_range(ledger, "unit_capacity", p_mw, (least[own], most[own]), running, label)

@@ -18,10 +18,9 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.state import State, result_key
-from pp_bgm.model.build import Built
+from pp_bgm.model.build import Built, add_plant
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
-from pp_bgm.model.plants import add_plant
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.basis import TimeBasis
@@ -124,8 +123,7 @@ class Server:
         time, branches, t_h = self.time, net.branches, field.t_h
         miss_w = field.heat_w[net.sources.branch] - source_heat_w(net, self.schedule, t_h)
         heat_w = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T
-        drives = self.case.plants.get("pump_drive")
-        pumps = np.zeros(0, int) if drives is None else drives.branch
+        pumps = self.case.driven_pumps
         lift_bar = field.node_p_bar[branches.head[pumps]] - field.node_p_bar[branches.tail[pumps]]
         density = net.fluid.density((field.node_t_k[branches.tail[pumps]] + field.outlet_t_k[pumps]) / 2)
         t_flow_k = self._scheduled(some_of(branches, net.sources.branch), "t_outlet_k", time.t_h)

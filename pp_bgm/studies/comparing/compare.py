@@ -14,6 +14,7 @@ from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State, split_key
 from pp_bgm.numerics.basis import TimeBasis
@@ -205,7 +206,8 @@ def _mean_prices(case: Case, schedule: Schedule) -> tuple[float, float]:
 def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> dict[str, float]:
     assert verdict.replay is not None
     audit = verdict.replay.audit()
-    heat_mwh = audit["stored_mwh"] + _gain_mwh(result._schedule, "tank")
+    tanks = [table for table, kind in plant_types().items() if kind.stores and kind.heat_sign]
+    heat_mwh = audit["stored_mwh"] + sum(_gain_mwh(result._schedule, table) for table in tanks)
     power_mwh = _gain_mwh(result._schedule, "storage")
     return {
         "cost_eur": verdict.replayed_eur,

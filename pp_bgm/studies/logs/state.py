@@ -26,14 +26,6 @@ _STEP_H = 1 / 60
 _MOST_STEPS = 5000
 _PIPE_ENDS = ("t_from_k", "t_to_k")
 _STORED = ("e_mwh", "soc_percent")
-_PLANT_COLUMNS = {
-    "chp": ("p_mw", "heat_mw"),
-    "tank": ("heat_mw", *_STORED),
-    "market": ("p_mw", "sold_mw"),
-    "pump_drive": ("p_mw",),
-    "co2": (),
-    **dict.fromkeys(("electric_boiler", "heat_pump"), ("p_mw", "heat_mw")),
-}
 _NEVER_NEGATIVE = ("heat_consumer", "circ_pump_pressure", "circ_pump_mass")
 _RUNS_MW = 1e-6
 
@@ -128,8 +120,8 @@ def _loggable(case: Case) -> Iterator[tuple[Elements, tuple[str, ...]]]:
     yield from ((units, ("p_mw",)), (some(fixed, fixed.column == "p_mw"), ("p_mw",)))
     yield some(units, np.char.endswith(units.table.astype(str), ".storage")), _STORED
     yield some(units, units.wind), ("available_mw",)
-    for table, plants in case.plants.items():
-        yield plants, _PLANT_COLUMNS.get(table, ("heat_mw",))
+    for kind, plants in case.typed_plants:
+        yield plants, kind.outputs + _STORED * kind.stores
     if (net := case.heat) is not None:
         yield some(net.branches, net.sources.branch), (OUTLET, FLOW, HEAT, INLET)
         yield some(net.branches, net.consumers.branch), (OUTLET, HEAT)
@@ -177,7 +169,7 @@ def _implausible(key: str, index: int, values: Floats) -> list[Finding]:
 
 def _contents(case: Case, columns: Mapping[Element, Floats]) -> Iterator[tuple[Element, float]]:
     """A state holds MWh, where a log may hold per cent."""
-    stores: list[Any] = [case.power.units, *(own for table, own in case.plants.items() if table == "tank")]
+    stores: list[Any] = [case.power.units, *(own for kind, own in case.typed_plants if kind.stores)]
     for who in stores:
         for table, index, size_mwh in zip(
             who.table, who.index.tolist(), who.columns["max_e_mwh"].most(), strict=True
@@ -194,7 +186,7 @@ def _on_for_h(case: Case, columns: Mapping[Element, Floats], t_h: Floats) -> Ite
         for row in np.flatnonzero(who.columns["committable"].base):
             table, index = str(who.table[row]), int(who.index[row])
             keys = [(result_key(table, column), index) for column in ("p_mw", "heat_mw")]
-            if table == "chp" and (unit := who.unit[row]) >= 0:
+            if table in case.plants and (unit := who.unit[row]) >= 0:
                 units = case.power.units
                 keys.append((result_key(units.table[unit], "p_mw"), int(units.index[unit])))
             if outputs := [columns[key] for key in keys if key in columns]:

@@ -1,4 +1,4 @@
-"""A CHP's operating region. Each function raises ValueError with a message for the user."""
+"""Convex operating regions in power and heat. A ValueError carries a message for the user."""
 
 from typing import Any
 
@@ -50,3 +50,17 @@ def heat_range(corners: Floats, least_mw: float, most_mw: float) -> tuple[float,
         crossed = [power for power in (least_mw, most_mw) if min(p0, p1) < power < max(p0, p1)]
         heats += [h0 + (h1 - h0) * (power - p0) / (p1 - p0) for power in crossed]
     return (min(heats), max(heats)) if heats else None
+
+
+def half_planes(corners: Floats) -> Floats:
+    """Rows (a, b, low, high) with low <= a·P + b·H <= high; low is -inf, or equal to high."""
+    if len(corners) == 1:
+        return np.column_stack([np.eye(2), corners[0], corners[0]])
+    along = np.roll(corners, -1, axis=0) - corners
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    outward = np.column_stack([along[:, 1], -along[:, 0]])
+    if len(corners) == 2:  # back-pressure: on the line, and between its ends
+        across = outward[0] @ corners[0]
+        ends = np.column_stack([-along, [-np.inf, -np.inf], (-along * corners).sum(axis=1)])
+        return np.vstack([[*outward[0], across, across], ends])
+    return np.column_stack([outward, np.full(len(corners), -np.inf), (outward * corners).sum(axis=1)])

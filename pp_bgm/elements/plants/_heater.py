@@ -1,0 +1,108 @@
+"""What all units that make or dump heat have in common."""
+
+from math import inf
+
+import numpy as np
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.columns.power import AVAILABLE, COMMITMENT
+from pp_bgm.case.columns.spec import Column
+from pp_bgm.case.plant_type import SOURCES, PlantType
+from pp_bgm.case.problem import Plants
+from pp_bgm.model import costs
+from pp_bgm.model.ledger import Label
+from pp_bgm.model.running import Running, add_anchor, add_ramps, add_range, add_running, safe_limits
+from pp_bgm.model.site import Site
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.sampled import (
+    SampledPlants,
+    check_commitment,
+    check_ramps,
+    check_range,
+)
+
+HEAT = (
+    Column("min_heat_mw", "MW", "least heat while it runs", 0, least=0),
+    Column("max_heat_mw", "MW", "greatest heat", inf, least=0),
+    Column("max_heat_ramp_mw_per_h", "MW/h", "fastest change of heat", inf, least=0),
+    Column("ch1_eur_per_mw", "€/MWh", "linear cost of heat", 0),
+    AVAILABLE,
+)
+RUNNING = (Column("cp0_eur", "€/h", "cost while it runs", 0), *COMMITMENT)
+FUEL = (
+    Column("ch2_eur_per_mw2", "€/(MW² h)", "quadratic cost of heat", 0, least=0),
+    Column("fuel_eur_per_mwh", "€/MWh", "price of fuel", 0),
+    Column("co2_t_per_mwh_fuel", "t/MWh", "emission of fuel", 0, profile=False, least=0),
+)
+
+
+def efficiency(meaning: str, default: float) -> Column:
+    return Column("efficiency", "1", meaning, default, profile=False, least=1e-3, most=1.2)
+
+
+class Heater(PlantType):
+    """A type with the columns `HEAT`, and perhaps `RUNNING` and `FUEL`."""
+
+    heat_tables, heat_sign = SOURCES, 1
+
+    def build(self, site: Site, plants: Plants) -> None:
+        self.add_heat(site, plants)
+
+    def add_heat(self, site: Site, plants: Plants, span: Floats | None = None) -> tuple[Expr, Running]:
+        """A unit's heat H, within its range and ramps, at cp0 + ch1·H + ch2·H² an hour.
+
+        `span` is the (least, most) heat that something else confines it to.
+        """
+        ledger, columns, name = site.ledger, plants.columns, self.table
+        who = Elements(np.full(len(plants), name), plants.index)
+        running = add_running(ledger, name, who, columns)
+        least, most = safe_limits(ledger, who, columns["min_heat_mw"], columns["max_heat_mw"], "max_heat_mw")
+        if span is not None:  # so that a committable unit has a finite size
+            most = np.where(np.isfinite(most), most, 2 * span[1][:, None] + 1)
+        reach = (
+            np.array([least.min(axis=1), np.minimum(most.max(axis=1), 2 * site.scale_mw)])
+            if span is None
+            else span
+        )
+        size = np.clip(reach[1], site.scale_mw / 100, site.scale_mw)[:, None]
+        heat_mw = ledger.variable(
+            f"{name}_heat_mw", least.shape, ledger.floor(least), start=size / 2, scale=size
+        )
+        label = Label(who, "min_heat_mw", "max_heat_mw")
+        add_range(ledger, f"{name}_heat_range", heat_mw, (least, most), running, label)
+        ramp = columns["max_heat_ramp_mw_per_h"]
+        label = Label(who, "max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h")
+        add_ramps(
+            ledger,
+            f"{name}_heat",
+            heat_mw,
+            (ramp, ramp),
+            np.maximum(least.max(axis=1), reach[0]),
+            running,
+            label,
+        )
+        ramped = np.isfinite(ramp.least())
+        add_anchor(
+            ledger, f"{name}_heat", heat_mw[ramped], Label(running.take(ramped).who, "", ""), "heat_mw"
+        )
+        costs.linear(ledger, who, columns["ch1_eur_per_mw"], heat_mw)
+        if "cp0_eur" in columns:
+            running.charge(ledger, columns["cp0_eur"])
+        if "ch2_eur_per_mw2" in columns:
+            price = columns["ch2_eur_per_mw2"]
+            costs.product(ledger, f"{name}_heat", who, price, heat_mw, heat_mw, np.array([reach, reach]))
+        site.heated.append((plants.source, self.heat_sign * heat_mw))
+        ledger.report(who, "heat_mw", heat_mw)
+        return heat_mw, running
+
+    def judge(self, rows: SampledPlants) -> list[Violation]:
+        found = check_range(rows, rows["heat_mw"], ("min_heat_mw", "max_heat_mw"), rows.status)
+        ramps = "max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h"
+        return found + check_ramps(rows, rows["heat_mw"], ramps, rows.status) + check_commitment(rows)
+
+
+def burn(site: Site, who: Elements, plants: Plants, fuel_mw: Expr) -> None:
+    costs.linear(site.ledger, who, plants.columns["fuel_eur_per_mwh"], fuel_mw)
+    costs.emit(site.ledger, who, plants.columns["co2_t_per_mwh_fuel"], fuel_mw)
+    site.ledger.report(who, "fuel_mw", fuel_mw)

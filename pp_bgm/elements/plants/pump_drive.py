@@ -1,0 +1,48 @@
+"""The motors of a heat net's pumps. Their `p_mw` is taken."""
+
+from pandapipes.multinet.multinet import MultiNet
+
+from pp_bgm.adapters.plants.reading import Reading
+from pp_bgm.adapters.plants.rows import add_row, documented
+from pp_bgm.case.columns.spec import by_name
+from pp_bgm.case.plant_type import PUMPS, PlantType
+from pp_bgm.case.problem import Plants
+from pp_bgm.elements.plants._heater import efficiency
+from pp_bgm.model.site import Site
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.sampled import (
+    SampledPlants,
+    check_taken,
+)
+
+
+class PumpDrive(PlantType):
+    table, order, heat_tables, power_signs = "pump_drive", 80, PUMPS, {"p_mw": -1}
+    columns = by_name(efficiency("hydraulic per electric power", 0.75))
+
+    def read(self, plants: Plants, reading: Reading) -> Plants:
+        reading.check_once(self.table, plants, plants.branch, "heat_element")
+        return plants
+
+    def build(self, site: Site, plants: Plants) -> None:
+        """Eq. (17)."""
+        site.take(plants, site.net.pumping_mw / plants.columns["efficiency"].base[:, None])
+
+    def judge(self, rows: SampledPlants) -> list[Violation]:
+        net, water, branch = rows.case.heat, rows.water, rows.plants.branch
+        assert net is not None and water is not None
+        tail, head = net.branches.tail[branch], net.branches.head[branch]
+        density = net.fluid.density((water.node_t_k[tail] + water.outlet_t_k[branch]) / 2)
+        lift_bar = water.node_p_bar[head] - water.node_p_bar[tail]
+        pumping_mw = water.mdot_kg_per_s[branch] / density * lift_bar / 10
+        return check_taken(rows, pumping_mw / rows.base("efficiency"), "efficiency")
+
+
+@documented(PumpDrive)
+def create_pump_drive(
+    mn: MultiNet, heat_element: int, bus: int | None = None, efficiency: float = 0.75, *,
+    heat_et: str | None = None, heat_net: str | None = None,
+    name: str | None = None, index: int | None = None, in_service: bool = True,
+) -> int:  # fmt: skip
+    """Adds the motor of a pump, so that the pump's power is drawn and paid for."""
+    return add_row("pump_drive", locals())

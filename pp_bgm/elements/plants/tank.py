@@ -1,0 +1,70 @@
+"""Hot-water tanks at a heat source. `heat_mw` is what they give, and is negative while they charge."""
+
+from math import inf, nan
+
+import numpy as np
+import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
+
+from pp_bgm.adapters.plants.reading import Reading
+from pp_bgm.adapters.plants.rows import add_row, documented
+from pp_bgm.adapters.tables.timed import check_start
+from pp_bgm.case.columns.spec import Column, by_name
+from pp_bgm.case.plant_type import SOURCES, PlantType
+from pp_bgm.case.problem import Plants
+from pp_bgm.model.ledger import Label
+from pp_bgm.model.site import Site
+from pp_bgm.model.store import add_content
+from pp_bgm.numerics.fit import fit_upper
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.sampled import (
+    SampledPlants,
+    check_store,
+    check_within,
+)
+
+
+class Tank(PlantType):
+    table, order, heat_tables, heat_sign, required = "tank", 70, SOURCES, 1, ("max_e_mwh",)
+    columns = by_name(
+        Column("max_e_mwh", "MWh", "greatest content", least=0),
+        Column("min_e_mwh", "MWh", "least content", 0, least=0),
+        Column("max_charge_mw", "MW", "fastest charging", inf, least=0),
+        Column("max_discharge_mw", "MW", "fastest discharging", inf, least=0),
+        Column("loss_percent_per_h", "%/h", "share of the content lost", 0, False, 0, 100),
+        Column("soc_percent", "%", "content at the start", nan, False, 0, 100, default_text="free"),
+    )
+
+    def read(self, plants: Plants, reading: Reading) -> Plants:
+        check_start(reading.reader, self.table, pd.Index(plants.index), plants.columns)
+        return plants
+
+    def build(self, site: Site, plants: Plants) -> None:
+        ledger, columns = site.ledger, plants.columns
+        charge, discharge = (
+            fit_upper(columns[f"max_{way}_mw"], ledger.time) for way in ("charge", "discharge")
+        )
+        size = np.clip(discharge.max(axis=1, keepdims=True), site.scale_mw / 100, site.scale_mw)
+        heat_mw = ledger.variable("tank_heat_mw", charge.shape, scale=size)
+        ledger.limit(
+            "tank_rate", heat_mw, (-charge, discharge), Label(plants, "max_charge_mw", "max_discharge_mw")
+        )
+        add_content(ledger, "tank", plants, columns, -heat_mw, columns["loss_percent_per_h"].base / 100)
+        site.heated.append((plants.source, heat_mw))
+        ledger.report(plants, "heat_mw", heat_mw)
+
+    def judge(self, rows: SampledPlants) -> list[Violation]:
+        found = check_within(rows, rows["heat_mw"], "max_charge_mw", "max_discharge_mw")
+        return found + check_store(rows, -rows["heat_mw"], rows.columns["loss_percent_per_h"].base / 100)
+
+
+@documented(Tank)
+def create_tank(
+    mn: MultiNet, heat_element: int, max_e_mwh: float, *,
+    min_e_mwh: float = 0.0, max_charge_mw: float = inf, max_discharge_mw: float = inf,
+    loss_percent_per_h: float = 0.0, soc_percent: float = nan, heat_et: str | None = None,
+    heat_net: str | None = None,
+    name: str | None = None, index: int | None = None, in_service: bool = True,
+) -> int:  # fmt: skip
+    """Adds a hot-water tank at a heat source."""
+    return add_row("tank", locals())
