@@ -14,6 +14,17 @@ from pp_bgm.reduction import Network
 _PENALTY = 50
 
 
+@dataclass(frozen=True)
+class Screening:
+    """Which of a town's limits go into the program at each instant."""
+
+    worst: int  # how many of each kind
+    worst_directions: int
+    peaks: int  # how many further ones that are broken
+    near_thermal: float  # tolerances from its bound, within which a limit may be chosen
+    near_other: float
+
+
 @dataclass(frozen=True, eq=False)
 class HeatPlan:
     network: Network
@@ -22,6 +33,7 @@ class HeatPlan:
     margins: Floats  # (limits, intervals): by how much each is tightened
     watched: Bools  # the limits that are in the program; the others are only checked
     groups: Ints  # the group of each row of Flows
+    screening: Screening
     shift_mw: Curves | None = None  # added to each source's heat: what the model misses of it
     end_margin_k: float = 0.0
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates

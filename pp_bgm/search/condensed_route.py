@@ -15,14 +15,7 @@ from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.job import Job, Solved
-
-_FIRST_REACH = 0.5  # of a large move
-_LEAST_REACH = 1e-3
-_MOST_STEPS, _FREE_STEPS = 40, 12  # after those, every reach shrinks
-_GAIN = 1e-4  # of the heat's worth: a step that changes the cost by less ends the search
-_SETBACK = 0.01  # a step that leaves so much to mend is taken back
-_HEAT_MISS, _EXCESS = 4e-3, 0.4  # what the last step may be off: a share of the peak, and tolerances
-
+from pp_bgm.search.tuning import TUNING
 
 Region = dict[str, tuple[Floats, Floats]]  # by control: centre and reach
 
@@ -33,7 +26,7 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     region = dict(heat.around) or _first_region(job, plan, guess)
     steps: dict[str, Floats] = {}
     last: _Step | None = None
-    for number in range(_MOST_STEPS):
+    for number in range(TUNING.most_steps):
         job.meter.say(f"condensed step {number + 1}")
         solved = job.solve(replace(plan, heat=replace(heat, around=region)), guess)
         if not solved.optimal and number == 0 and region:  # a callback's limit may lie out of reach
@@ -45,19 +38,21 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
             step = _Step(solved, region)
         if (
             last is not None
-            and step.cost > last.cost + _SETBACK
-            and step.penalty > last.penalty + _SETBACK
+            and step.cost > last.cost + TUNING.setback
+            and step.penalty > last.penalty + TUNING.setback
             and last.overshot
         ):
-            region, last.overshot = _scaled(last.region, 0.4), False
+            region, last.overshot = _scaled(last.region, TUNING.setback_shrink), False
             continue
         gain = abs(step.cost - last.cost) if last else (0 if heat.around else np.inf)
-        if not region or (gain < _GAIN and step.miss < _HEAT_MISS and step.excess < _EXCESS):
+        accurate = step.miss < TUNING.heat_miss and step.excess < TUNING.limit_miss
+        if not region or (gain < TUNING.least_gain and accurate):
             break
-        if max((reach / step.sizes[name]).max() for name, (_, reach) in region.items()) < _LEAST_REACH:
+        if max((reach / step.sizes[name]).max() for name, (_, reach) in region.items()) < TUNING.least_reach:
             break
-        closing = number >= _FREE_STEPS or gain < 5 * _GAIN or not step.settled
-        region, steps = step.next_region(steps, 0.6 if closing else 1.0)
+        slow = gain < TUNING.closing_gains * TUNING.least_gain
+        closing = number >= TUNING.free_steps or slow or not step.settled
+        region, steps = step.next_region(steps, TUNING.closing_shrink if closing else 1.0)
         last, guess = step, solved.solution.guess
     return solved
 
@@ -72,7 +67,7 @@ class _Step:
         reached = block.simulate(solution)
         self.region, self.settled = region, reached.settled
         self.miss, self.excess = block.heat_miss(solution), block.unforeseen(reached, solution)
-        self.overshot = self.miss > _HEAT_MISS or self.excess > _EXCESS
+        self.overshot = self.miss > TUNING.heat_miss or self.excess > TUNING.limit_miss
         worth_eur = block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh
         self.cost = (float(solution(ledger.model.objective)) + solution.extra_cost) / worth_eur
         self.penalty = float(solution(ledger.penalty)) / worth_eur
@@ -83,9 +78,10 @@ class _Step:
         region, steps = {}, {}
         for name, moved in self._moved.items():
             centre, reach = self.region[name]
-            reach, steps[name] = np.minimum(reach, 2 * _FIRST_REACH * self.sizes[name]), moved - centre
-            onward = np.where(abs(steps[name]) > 0.99 * reach, 1.2, 0.8)
-            factor = np.where(steps[name] * before.get(name, 0) < 0, 0.5, onward)
+            reach, steps[name] = np.minimum(reach, 2 * TUNING.first_reach * self.sizes[name]), moved - centre
+            stopped = abs(steps[name]) > TUNING.at_reach * reach
+            onward = np.where(stopped, TUNING.onward_growth, TUNING.short_shrink)
+            factor = np.where(steps[name] * before.get(name, 0) < 0, TUNING.turned_shrink, onward)
             region[name] = moved, reach * factor * shrink
         return region, steps
 
@@ -100,7 +96,7 @@ def _first_region(job: Job, plan: Plan, guess: Guess) -> Region:
     ledger = Ledger(job.case, plan)
     controls = SteeredFlows(ledger, plan.heat).controls
     x = np.clip(ledger.model.start(guess).x, ledger.model.column("low"), ledger.model.column("high"))
-    share = _FIRST_REACH / 2 if guess.values else _FIRST_REACH
+    share = TUNING.first_reach / 2 if guess.values else TUNING.first_reach
     return {
         name: (x[ledger.model.positions(name)], share * control.size) for name, control in controls.items()
     }

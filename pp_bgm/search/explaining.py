@@ -7,9 +7,9 @@ import numpy as np
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.search.job import Solved
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, stretches
 
-_UNNOTICED_K = 2e-3
 _PRESSURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
 _CURES = {
     "power shortage": "Add generation or a market, or price it with unserved_eur_per_mwh.",
@@ -35,10 +35,8 @@ def slack_used(solved: Solved) -> list[Violation]:
     for slack in solved.built.ledger.slacks:
         label, amount = slack.label, solved.solution(slack.amount)
         units = np.broadcast_to(label.unit, len(amount))
-        scale_mw = solved.built.site.scale_mw
-        tolerance = np.where(
-            units == "K", _UNNOTICED_K, 1e-5 * scale_mw * np.broadcast_to(label.size, len(amount))
-        )
+        unnoticed = TUNING.unnoticed_share * solved.built.site.scale_mw * np.asarray(label.size)
+        tolerance = np.where(units == "K", TUNING.unnoticed_k, unnoticed)
         found += stretches(
             amount, tolerance, slack.t_h[0], label.who.table, label.who.index, slack.column, units
         )

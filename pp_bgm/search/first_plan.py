@@ -18,16 +18,7 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
 from pp_bgm.search.flow_groups import afforded_groups, group_flows
 from pp_bgm.search.options import Options
-
-# The full program's time grows faster than its size. Beyond these a net is condensed.
-# Where flows can turn round it is also less linear, and IPOPT needs many more steps.
-_FULL_PIPES, _FULL_PIPES_TURNING, _FULL_POINTS = 48, 20, 160
-_LOW_LOAD, _FULL_PIPES_LOW_LOAD = 0.3, 10  # slow water makes repair refine the mesh again and again
-# Far beyond a city's day: branches times hours, and unknowns of the plant and the grid.
-MOST_BRANCH_HOURS, MOST_UNKNOWNS = 1_200_000, 2_000_000
-LEAST_SHARE = 0.25  # of its expected flow, that a branch which could turn round keeps
-_LONGEST_SWING_H = 4.0
-_FEW_LINE_TERMS = 60  # lines times units below which all lines are simply in the program
+from pp_bgm.search.tuning import TUNING
 
 
 def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan, list[Finding]]:
@@ -35,7 +26,7 @@ def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan,
     time = TimeBasis(options.plant_edges_h(hours), options.time_degree)
     _refuse_too_large(case, time)
     heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, hours, options, start)
-    few = len(lines) * len(case.power.units) <= _FEW_LINE_TERMS
+    few = len(lines) * len(case.power.units) <= TUNING.few_line_terms
     prices = _prices(case)
     plan = Plan(
         time=time,
@@ -55,18 +46,18 @@ def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan,
 def _refuse_too_large(case: Case, time: TimeBasis) -> None:
     hours, cure = case.horizon.hours, "Pick a shorter window with start= and end=, or use run_rolling."
     branches = 0 if case.heat is None else len(case.heat.branches)
-    if branches * hours > MOST_BRANCH_HOURS:
+    if branches * hours > TUNING.most_branch_hours:
         raise InputError(
-            f"{branches:,} branches over {hours:g} h are more than the {MOST_BRANCH_HOURS:,} branch-hours "
-            f"that one dispatch takes. {cure}"
+            f"{branches:,} branches over {hours:g} h are more than the {TUNING.most_branch_hours:,} "
+            f"branch-hours that one dispatch takes. {cure}"
         )
     unknowns = time.size * (
-        len(case.power.units) + sum(map(len, case.plants.values())) + min(branches, _FULL_POINTS)
+        len(case.power.units) + sum(map(len, case.plants.values())) + min(branches, TUNING.full_points)
     )
-    if unknowns > MOST_UNKNOWNS:
+    if unknowns > TUNING.most_unknowns:
         raise InputError(
-            f"{time.intervals:,} intervals give about {unknowns:,} unknowns, more than the {MOST_UNKNOWNS:,} "
-            f"that one dispatch takes. {cure} A longer interval helps too."
+            f"{time.intervals:,} intervals give about {unknowns:,} unknowns, more than the "
+            f"{TUNING.most_unknowns:,} that one dispatch takes. {cure} A longer interval helps too."
         )
 
 
@@ -97,7 +88,8 @@ def _heat_plan(
         raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
     network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
     flows = expected_flows(network, time.t_h)
-    if not np.allclose(mean := network.hydraulics.spread @ flows.mean(axis=1), network.mdot, rtol=0.1):
+    mean = network.hydraulics.spread @ flows.mean(axis=1)
+    if not np.allclose(mean, network.mdot, rtol=TUNING.flows_off):
         network = Network(net, network.t_k, mean)
     plan = HeatPlan(
         network,
@@ -106,16 +98,18 @@ def _heat_plan(
         _least_flows(network, time, flows),
         _likely(network, flows),
         net.flows.group,
+        TUNING.screening,
+        rate_k_per_h=_calm_rate(network),
     )
-    plan = replace(plan, rate_k_per_h=_calm_rate(network))
     if start is not None:
         plan = replace(plan, soft_until_h=start_window_h(plan))
     pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
     points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
-    most_pipes = _FULL_PIPES_TURNING if (net.limits.column == "flow_direction").any() else _FULL_PIPES
-    if _load_share(net) < _LOW_LOAD:
-        most_pipes = _FULL_PIPES_LOW_LOAD
-    large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > _FULL_POINTS
+    turning = (net.limits.column == "flow_direction").any()
+    most_pipes = TUNING.full_pipes_turning if turning else TUNING.full_pipes
+    if _load_share(net) < TUNING.low_load:
+        most_pipes = TUNING.full_pipes_low_load
+    large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > TUNING.full_points
     switches = net.consumers.follows_law & (
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
     )
@@ -156,7 +150,8 @@ def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
     """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
     limits = network.net.limits
     margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.column == "flow_direction")
-    margins[rows] = -LEAST_SHARE * time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
+    least = -time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
+    margins[rows] = TUNING.least_flow * least
     return margins
 
 
@@ -172,7 +167,7 @@ def _calm_rate(network: Network) -> float:
     cooling_k = np.maximum(
         net.nodes.t_ref_k[net.branches.tail[branch]] - consumers.treturn_k.most()[rows], 1.0
     )
-    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], _LONGEST_SWING_H)
+    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], TUNING.longest_swing_h)
     rate = float((cooling_k / np.maximum(delay_h, 1e-9)).min(initial=np.inf))
     return (
         float(f"{rate:.2g}")
@@ -186,7 +181,8 @@ def _likely(network: Network, flows: Floats) -> Bools:
     net, hydraulics, limits = network.net, network.hydraulics, network.net.limits
     likely, rows = limits.thermal.copy(), np.flatnonzero(~limits.thermal)
     likely[likely] = ~np.isin(network.thermal.limited(np.flatnonzero(likely)), network.thermal.still)
-    trials = np.column_stack([0.5 * flows.min(axis=1), 1.5 * flows.max(axis=1)] * 2)
+    low, high = TUNING.likely_flows
+    trials = np.column_stack([low * flows.min(axis=1), high * flows.max(axis=1)] * 2)
     decided, given = np.isfinite(net.lifts.max_bar.most()), net.lifts.given_bar.base
     lifts = np.column_stack(
         [
@@ -220,4 +216,5 @@ def start_window_h(plan: HeatPlan) -> float:
     """Until when the start state can decide a temperature: the plant ramps, and its water goes round."""
     sources = plan.network.net.sources
     ramp_h = (sources.max_t_k.most() - sources.min_t_k.least()) / np.maximum(sources.rate_k_per_h, 1e-9)
-    return float(1.5 * plan.network.delays_h().max(initial=0) + ramp_h.max(initial=0) + plan.time.dt_h[0])
+    round_h = TUNING.start_delays * plan.network.delays_h().max(initial=0)
+    return float(round_h + ramp_h.max(initial=0) + plan.time.dt_h[0])

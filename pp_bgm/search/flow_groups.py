@@ -5,14 +5,13 @@ import numpy as np
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.reduction import Network
-
-_AFFORDED = 800  # groups times merged pipes times days: a step's time grows with their product
-_FEWEST, _MOST = 2, 12
+from pp_bgm.search.tuning import TUNING
 
 
 def afforded_groups(network: Network, hours: float) -> int:
     """How many groups the condensed route steers unless it is told otherwise."""
-    return int(np.clip(_AFFORDED / max(len(network.thermal.chains), 1) / max(hours / 24, 1), _FEWEST, _MOST))
+    groups = TUNING.afforded_steering / max(len(network.thermal.chains), 1) / max(hours / 24, 1)
+    return int(np.clip(groups, *TUNING.flow_groups))
 
 
 def group_flows(network: Network, most: int | None) -> tuple[Ints, list[Finding]]:

@@ -9,18 +9,18 @@ import numpy as np
 from pp_bgm import solvers
 from pp_bgm.algebra.model import Guess, Solution
 from pp_bgm.algebra.program import Outcome, Point, Program
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Built, build
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.solvers.effort import Effort
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
-
-CONVEX, NONCONVEX = 1e-9, 1e-3  # IPOPT's tolerances
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,16 @@ class Solved:
     @property
     def optimal(self) -> bool:
         return self.outcome.status == "optimal"
+
+    def around(self, reach: float | dict[str, float]) -> dict[str, tuple[Floats, Floats]]:
+        """A trust region round the controls, with its reach as a share of a large move."""
+        controls = {} if self.built.heat is None else self.built.heat.steering.controls
+        shares = reach if isinstance(reach, dict) else dict.fromkeys(controls, reach)
+        return {
+            name: (self.solution(own.unknowns), own.size * shares[name])
+            for name, own in controls.items()
+            if name in shares
+        }
 
 
 @dataclass(eq=False)
@@ -83,10 +93,9 @@ class Job:
             if name != options.solver and change is not None:
                 effort = replace(effort, options={})
             convex = program.rows.products.nnz == 0 and not effort.condensed
+            tolerance = TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance
             with meter.phase("solve"):
-                outcome = solvers.solve(
-                    program, start, name, replace(effort, tolerance=CONVEX if convex else NONCONVEX)
-                )
+                outcome = solvers.solve(program, start, name, replace(effort, tolerance=tolerance))
         meter.solves, meter.iterations = meter.solves + 1, meter.iterations + outcome.iterations
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
@@ -131,12 +140,12 @@ class Job:
 
 
 def _cost_unit(built: Built) -> float:
-    """A tenth of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
+    """A share of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
     plan, power = built.ledger.plan, built.ledger.case.power
     unit_mw = abs(power.fixed.p_mw.most()).sum() / max(len(power.units), 1)
-    size_mw = max(built.site.scale_mw, unit_mw / (100 if built.heat else 1))
+    size_mw = max(built.site.scale_mw, unit_mw / (TUNING.grid_dwarfs_heat if built.heat else 1))
     price = plan.penalty_eur_per_mwh / 10 if plan.explain else plan.price_eur_per_mwh
-    return float(0.1 * size_mw * price * plan.time.weights.mean())
+    return float(TUNING.cost_unit * size_mw * price * plan.time.weights.mean())
 
 
 def _padded(start: Point, program: Program, values: np.ndarray | None) -> Point:

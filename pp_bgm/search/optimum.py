@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Infeasible, InputError, NotConverged
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
@@ -13,8 +12,8 @@ from pp_bgm.search.condensed_route import solve_town
 from pp_bgm.search.explaining import as_findings, slack_used
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.remedies.commitment import commit
+from pp_bgm.search.tuning import TUNING
 
-_MOST_PASSES = 40
 # A cold plug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
 _BY_COLD_PLUGS = (
     *(
@@ -28,12 +27,11 @@ _BY_COLD_PLUGS = (
     ),
     *("flow_direction", "unserved heat", "plant heat", "heat surplus", "min_heat_mw"),
 )
-_NEAR = 0.9  # once a line is overloaded, all that are loaded beyond this share are watched
 
 
 def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
     """May return a solve that failed; `first_optimum` says why."""
-    for number in range(_MOST_PASSES):
+    for number in range(TUNING.most_passes):
         solved = solve_town(job, plan, guess) if plan.heat and plan.heat.condensed else job.solve(plan, guess)
         if (
             solved.optimal
@@ -54,7 +52,7 @@ def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
         if solved.outcome.status != "unbounded" or (every_line == plan.watched_lines).all():
             return solved
         plan = replace(plan, watched_lines=every_line)  # only lines may hold back a trade between two markets
-    raise NotConverged(f"The line limits or the pipes' delays did not settle in {_MOST_PASSES} solves.")
+    raise NotConverged(f"The line limits or the pipes' delays did not settle in {TUNING.most_passes} solves.")
 
 
 def _revised(solved: Solved, number: int) -> Plan | None:
@@ -63,7 +61,7 @@ def _revised(solved: Solved, number: int) -> Plan | None:
     revised = plan
     flows, dof = abs(grid.grid.flows(grid.injection_mw(solution))), plan.time.dof
     if ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
-        near = (flows > _NEAR * grid.limit_mw)[:, dof].any(axis=2)
+        near = (flows > TUNING.near_line * grid.limit_mw)[:, dof].any(axis=2)
         revised = replace(plan, watched_lines=plan.watched_lines | near)
     if isinstance(block, FullBlock) and block.plan.pipes is not None:
         heat, broken = block.plan, block.unwatched_breaches(solution)
@@ -71,27 +69,16 @@ def _revised(solved: Solved, number: int) -> Plan | None:
             heat = replace(heat, watched=heat.watched | broken)
         mdot = solution(block.mdot)[block.thermal.pipe_stream]
         if not block.plan.pipes.settled(pipes_of(heat), mdot):
-            reach = {"flow_factor": 0.7**number, "source_enthalpy": 2 * 0.7**number}
-            around = around_controls(solved, reach)
+            share = TUNING.delay_shrink**number
+            reach = {"flow_factor": share, "source_enthalpy": TUNING.delay_source_reach * share}
             heat = replace(
                 heat,
                 pipes=block.plan.pipes.refined(pipes_of(heat), mdot),
-                around=around,
+                around=solved.around(reach),
                 soft_until_h=np.inf,
             )
         revised = revised if heat is block.plan else replace(revised, heat=heat)
     return None if revised is plan else revised
-
-
-def around_controls(solved: Solved, reach: float | dict[str, float]) -> dict[str, tuple[Floats, Floats]]:
-    """A box round a solution's controls, as a share of a large move."""
-    controls = {} if solved.built.heat is None else solved.built.heat.steering.controls
-    shares = reach if isinstance(reach, dict) else dict.fromkeys(controls, reach)
-    return {
-        name: (solved.solution(own.unknowns), own.size * shares[name])
-        for name, own in controls.items()
-        if name in shares
-    }
 
 
 def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:

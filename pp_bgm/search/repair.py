@@ -13,14 +13,13 @@ from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
 from pp_bgm.search.job import Job, Solved
-from pp_bgm.search.optimum import around_controls, excused, first_optimum, optimise, raise_if_infeasible
+from pp_bgm.search.optimum import excused, first_optimum, optimise, raise_if_infeasible
 from pp_bgm.search.remedies.margins import ReplayGap, off_temperature
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
 _BALANCES = ("heat shortage", "heat surplus")
-_REMODELLING_ROUNDS = 3
-_PATIENCE = 3  # rounds without a better schedule
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,24 +151,22 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
     if stalled or (not replayed.settled and age > 0):
         return errors.calmer(), True
     if (
-        number < _REMODELLING_ROUNDS
+        number < TUNING.remodelling_rounds
         and last.badness > 0
         and (afresh := errors.steadier() or errors.finer(1 + number))
     ):
         return afresh, True
     plan = errors.tighter(last.verdict.end_gain_k, split=number > 0 or block.plan.condensed)
     assert plan.heat is not None
-    # The model's error moves with the controls. Holding them ever closer makes the margins fit.
-    reach = max(0.05 * 0.6**age, 0.01) if plan.heat.condensed else max(0.15 * 0.5**age, 0.02)
+    first, shrink, least = TUNING.repair_reach_condensed if plan.heat.condensed else TUNING.repair_reach
+    reach = max(first * shrink**age, least)
     if age > 0 and any(found.limit in _BALANCES for found in slack_used(last.solved)):
-        reach *= 2  # the plant is at a bound, so the net must make up its miss
+        reach *= TUNING.bound_plant_growth
     elif age > 0 and _plant_alone(last):
-        reach /= 10
-    if (
-        len(last.violations) > len(last.verdict.violations) and age < 2
-    ):  # a further check may ask for large moves
+        reach /= TUNING.plant_alone_divisor
+    if len(last.violations) > len(last.verdict.violations) and age < TUNING.free_rounds:
         return replace(plan, heat=replace(plan.heat, around={})), False
-    return replace(plan, heat=replace(plan.heat, around=around_controls(last.solved, reach))), False
+    return replace(plan, heat=replace(plan.heat, around=last.solved.around(reach))), False
 
 
 def _plant_alone(attempt: Attempt) -> bool:
@@ -180,8 +177,8 @@ def _plant_alone(attempt: Attempt) -> bool:
 
 
 def _stalled(attempts: list[Attempt]) -> bool:
-    badness = [attempt.badness for attempt in attempts]
-    return len(badness) > _PATIENCE and min(badness[-_PATIENCE:]) > 0.8 * min(badness[:-_PATIENCE])
+    badness, recent = [attempt.badness for attempt in attempts], TUNING.patience
+    return len(badness) > recent and min(badness[-recent:]) > TUNING.progress * min(badness[:-recent])
 
 
 def _solve_again(job: Job, plan: Plan, last: Solved) -> Solved:

@@ -10,9 +10,6 @@ from pp_bgm.condensed import Instants, Simulation
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
 
-_WORST, _WORST_DIRECTIONS = 2, 6  # limits of one kind that join the program at each instant
-_NEAR_THERMAL, _NEAR_OTHER = 200, 50  # tolerances from its bound, within which a limit may be chosen
-_PEAKS = 4  # further broken limits for each instant
 _NEARLY_OPEN = 0.97
 
 
@@ -70,19 +67,19 @@ class TownLimits:
 
     def choose(self, simulation: Simulation, last: Choice | None) -> Choice:
         """The worst of each kind at each instant, the peaks of others that are broken, and last time's."""
-        limits, excess = self.net.limits, self.excess(simulation)
+        limits, excess, screening = self.net.limits, self.excess(simulation), self.plan.screening
         chosen, risk = np.zeros(excess.shape, bool), excess
         if last is not None and last.excess.shape == excess.shape:  # the next step may go as far as the last
             chosen, risk = last.chosen.copy(), excess + np.nan_to_num(abs(excess - last.excess), posinf=0)
         for column in np.unique(limits.column):
             rows = np.flatnonzero((limits.column == column) & self.plan.watched)
-            count = _WORST_DIRECTIONS if column == "flow_direction" else _WORST
+            count = screening.worst_directions if column == "flow_direction" else screening.worst
             for score in (excess, risk):
                 chosen[rows[np.argsort(-score[rows], axis=0)[:count]], np.arange(self.grid.size)] = True
-        padded, most = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf), _PEAKS * self.grid.size
+        padded = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)
+        most = screening.peaks * self.grid.size
         peaks = (excess > 0.1) & (excess > padded[:, :-2]) & (excess >= padded[:, 2:])
         chosen |= peaks if peaks.sum() <= most else peaks & (excess >= np.sort(excess[peaks])[-most])
         chosen[:, -1] &= not self.grid.cyclic
-        return Choice(
-            excess, chosen & (excess > -np.where(limits.thermal, _NEAR_THERMAL, _NEAR_OTHER)[:, None])
-        )
+        near = np.where(limits.thermal, screening.near_thermal, screening.near_other)
+        return Choice(excess, chosen & (excess > -near[:, None]))

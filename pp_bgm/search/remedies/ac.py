@@ -14,6 +14,7 @@ from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.repair import Check
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
@@ -22,9 +23,6 @@ from pp_bgm.validation.report import failure
 from pp_bgm.validation.verdict import Verdict
 from pp_bgm.writers.playing import Study
 
-_SETTLED = 0.02  # of the greatest losses: what the slacks may still have to pick up
-_NEAR = 0.9  # of a limit: lines loaded beyond this get a margin
-_CUSHION = 0.002  # of a limit, for the instants between the samples
 _OVERLOAD_PERCENT = 1e-3
 
 
@@ -70,7 +68,7 @@ def _unchanged(plan: Plan) -> Plan:
 def _unsettled(flows: PowerFlows) -> list[Violation]:
     power = flows.study.case.power
     slacks, load_mw = slack_buses(power.name, power.grid), abs(power.fixed.p_mw.most()).sum()
-    tolerance = _SETTLED * np.nanmax(abs(flows.losses_mw().sum(axis=0))) + 1e-5 * load_mw + 1e-6
+    tolerance = TUNING.settled_losses * np.nanmax(abs(flows.losses_mw().sum(axis=0))) + 1e-5 * load_mw + 1e-6
     picked_mw = abs(flows.surplus_mw()[power.grid.ref])
     return stretches(picked_mw, tolerance, flows.t_h, slacks.table, slacks.index, "AC losses", "MW")
 
@@ -92,5 +90,6 @@ def _margins_mw(flows: PowerFlows) -> Floats:
     loading, limit = flows.loading_percent()
     limit_mw = flows.study.case.power.grid.lines.limit_mw.at(flows.t_h)
     share, scheduled_mw = loading / limit, abs(flows.line_mw()[1])
-    near = share > _NEAR
-    return np.where(near, np.maximum((share + _CUSHION) * np.where(near, limit_mw, 0) - scheduled_mw, 0), 0)
+    near = share > TUNING.ac_near_line
+    loaded_mw = (share + TUNING.ac_cushion) * np.where(near, limit_mw, 0)
+    return np.where(near, np.maximum(loaded_mw - scheduled_mw, 0), 0)

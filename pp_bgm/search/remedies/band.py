@@ -22,15 +22,9 @@ from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.remedies.off_days import OffDay, replay_off_day
 from pp_bgm.search.remedies.recourse import Server, farthest, nearest_extremes
 from pp_bgm.search.repair import Check
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, excess
 from pp_bgm.validation.verdict import HEAT_SHARE, Verdict
-
-_CUSHION = 0.15  # of the band
-_FRESH_ROUNDS = 2  # in which margins are measured anew; after them they only grow, and so settle
-_GROWTH = 1.03
-_NOISE = 0.1  # of a limit's tolerance
-_FAR = 10  # tolerances: a breach that the controls must be free to move for
-_RANDOM_DAYS = 4
 
 
 def band_check(job: Job) -> Check:
@@ -40,13 +34,13 @@ def band_check(job: Job) -> Check:
 def hard_days(net: HeatNet, t_h: Floats, delay_h: float) -> list[Floats]:
     """Errors from -1 to 1, shaped (consumers, instants). The first two are the band's edges."""
     count, rng = len(net.consumers.branch), np.random.default_rng(0)
-    ones, delay_h = np.ones((count, len(t_h))), float(np.clip(delay_h, 0.25, max(t_h[-1] / 2, 0.25)))
+    ones, delay_h = np.ones((count, len(t_h))), max(min(delay_h, t_h[-1] / 2), TUNING.shortest_switch_h)
     # Water that was sent for a low demand meets a high one, and the other way round.
     switching = [ones * np.where((t_h / delay_h / 2 + shift) % 2 < 1, 1, -1) for shift in (0, 1, 0.5, 1.5)]
     if not net.consumers.follows_law.any():
         return [ones, -ones, *switching[:2]]
     days = [ones, -ones, *switching, ones / 2, -ones / 2]
-    for _ in range(_RANDOM_DAYS // 2):
+    for _ in range(TUNING.random_days // 2):
         step = (t_h / delay_h + rng.random((count, 1))).astype(int)
         signs = np.take_along_axis(rng.choice([-1.0, 1.0], (count, step.max() + 1)), step, axis=1)
         days += [signs, -signs]
@@ -78,14 +72,14 @@ class _Band:
         solved.built.ledger.notes.extend(self._notes(verdict, in_net + in_plant))
 
         def mend(plan: Plan) -> Plan:
-            far = bool(in_plant) or any(found.size > _FAR * found.tolerance for found in in_net)
+            far = bool(in_plant) or any(found.size > TUNING.far * found.tolerance for found in in_net)
             if plan.heat is not None and solved.plan.heat is not None and nominal is not None and days:
                 heat = self._tightened(plan.heat, solved.plan.heat.margins, nominal, days)
                 plan = replace(plan, heat=heat)
             if in_plant or plan.recourse:
                 lines: Bools = plan.watched_lines | server.watched_lines[:, :1]
                 plan = replace(plan, recourse=self._recourse(plan, nominal, days), watched_lines=lines)
-            if far and self.rounds <= 2 * _FRESH_ROUNDS:
+            if far and self.rounds <= 2 * TUNING.fresh_rounds:
                 plan = replace(plan, switching={}, heat=plan.heat and replace(plan.heat, around={}))
             return plan
 
@@ -96,7 +90,7 @@ class _Band:
         if net is None or plan is None or verdict.replay is None or band == 0:
             return []
         if net.consumers.follows_law.any():
-            band *= 1 + _CUSHION
+            band *= 1 + TUNING.band_cushion
         points = set_points(net, schedule, verdict.replay.field.t_h)
         days = hard_days(net, points.t_h, plan.network.delays_h().max(initial=0) / 2)
         return [replay_off_day(net, points, schedule.start, np.maximum(band * day, -1)) for day in days]
@@ -108,11 +102,11 @@ class _Band:
         real = excess(net, nominal)
         spread = plan.time.peaks(nominal.t_h, np.nan_to_num(worst - real, posinf=0, neginf=0))
         # What the forecast day took of the earlier margin is the model's error, unless the limit gave.
-        errors = np.clip(earlier + plan.time.peaks(nominal.t_h, real), 0, _FAR * tolerance[:, None])
-        moved = spread > _NOISE * tolerance[:, None]
+        errors = np.clip(earlier + plan.time.peaks(nominal.t_h, real), 0, TUNING.far * tolerance[:, None])
+        moved = spread > TUNING.noise * tolerance[:, None]
         margins = spread + errors
-        if self.rounds > _FRESH_ROUNDS:
-            margins = np.maximum(plan.margins, _GROWTH * margins)
+        if self.rounds > TUNING.fresh_rounds:
+            margins = np.maximum(plan.margins, TUNING.band_growth * margins)
         watched = plan.watched | (moved.any(axis=1) & (worst.max(axis=1) > 0))
         return replace(plan, margins=np.where(moved, margins, plan.margins), watched=watched)
 
@@ -125,7 +119,7 @@ class _Band:
         least, most = nearest_extremes(time, nominal.t_h, more_mw)
         paths = [most.max(axis=0), least.min(axis=0)]
         paths += [farthest(time, nominal.t_h, more_mw[day]) for day in sorted(self.hard)]
-        growth = _GROWTH ** max(self.rounds - _FRESH_ROUNDS, 0)
+        growth = TUNING.band_growth ** max(self.rounds - TUNING.fresh_rounds, 0)
         return tuple(Recourse(time.curves(growth * mw), self.wind_share) for mw in paths)
 
     def _notes(self, verdict: Verdict, violations: list[Violation]) -> list[Finding]:

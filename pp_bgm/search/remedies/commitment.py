@@ -17,24 +17,19 @@ from pp_bgm.model.build import Built
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.search.job import Job, Solved
-
-# How near the relaxed optimum a commitment must come to be kept, as shares of the sum of absolute costs.
-_ROUNDING_GAP, _GAP = 2e-4, 2e-3
-_WHOLE = 1e-3  # a relaxed yes or no that is this near to one is decided
-_ROOM = 0.75  # of a large move of a control
-_REACH_K = 5.0  # of the source temperature, where products remain after the flows are fixed
+from pp_bgm.search.tuning import TUNING
 
 
 def commit(job: Job, relaxed: Solved) -> Solved:
     """From the optimum with on and off relaxed, to one with them decided."""
     job.meter.say("committing units")
     plan, leaning = relaxed.plan, leaning_of(relaxed)
-    if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
+    if all((abs(values - np.round(values)) < TUNING.whole).all() for values in leaning.values()):
         rounded = _held(job, relaxed, plan, leaning, relaxed.solution.guess)
-        if _near(rounded, relaxed, _ROUNDING_GAP):
+        if _near(rounded, relaxed, TUNING.rounding_gap):
             return rounded
     first = _decided(job, relaxed, plan, at_fixed_heat)
-    if plan.heat is None or _near(first, relaxed, _GAP):
+    if plan.heat is None or _near(first, relaxed, TUNING.commitment_gap):
         return first
     plan = _with_room(relaxed, plan.heat)
     if first.optimal:
@@ -46,11 +41,9 @@ def commit(job: Job, relaxed: Solved) -> Solved:
 
 def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
     """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
-    if not heat.condensed or relaxed.built.heat is None:
+    if not heat.condensed:
         return relaxed.plan
-    controls = relaxed.built.heat.steering.controls
-    around = {name: (relaxed.solution(own.unknowns), _ROOM * own.size) for name, own in controls.items()}
-    return replace(relaxed.plan, heat=replace(heat, around=around))
+    return replace(relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach)))
 
 
 def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
@@ -58,7 +51,7 @@ def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
     kept, leaning = {}, leaning_of(relaxed)
     for name, values in first.plan.switching.items():
         heats = name.removesuffix("_on") in job.case.plants
-        kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
+        kept[name] = np.where(heats & (abs(values - leaning[name]) > TUNING.whole), np.nan, values)
     if not any(np.isnan(values).any() for values in kept.values()):
         return first
     second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
@@ -128,7 +121,7 @@ def _at_fixed_flows(
         program = program.fixing(flows, x[flows])
     if "consumer_mdot" in model.variables and "source_enthalpy" in model.variables:
         near, low, high = model.positions("source_enthalpy").ravel(), program.low.copy(), program.high.copy()
-        reach = np.array([[-_REACH_K], [_REACH_K]])
+        reach = np.array([[-TUNING.commitment_reach_k], [TUNING.commitment_reach_k]])
         low[near], high[near] = np.clip(x[near] + reach, low[near], high[near])
         program = replace(program, low=low, high=high)
     for name, values in (kept or {}).items():

@@ -17,9 +17,7 @@ from pp_bgm.condensed.flows import solve_flows
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
 from pp_bgm.search.repair import Attempt
-
-_WORTH_TURNING = 0.5  # the share of the time that a pipe must be held
-_AT_ITS_LEAST = 1.25
+from pp_bgm.search.tuning import TUNING
 
 
 def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
@@ -29,8 +27,8 @@ def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
         return np.zeros(0, int), np.zeros(0)
     limits, field = plan.network.net.limits, replayed.field
     rows = np.flatnonzero(limits.column == "flow_direction")
-    least = plan.margins[rows][:, locate(plan.time.edges_h, field.t_h)[0]]
-    held = field.mdot_kg_per_s[limits.at[rows]] <= _AT_ITS_LEAST * least + 1e-4 * limits.scale[rows, None]
+    least = TUNING.at_least_flow * plan.margins[rows][:, locate(plan.time.edges_h, field.t_h)[0]]
+    held = field.mdot_kg_per_s[limits.at[rows]] <= least + 1e-4 * limits.scale[rows, None]
     return limits.at[rows], held.mean(axis=1)
 
 
@@ -46,7 +44,7 @@ def try_turning(case: Case, attempt: Attempt, dispatch: Callable[[Case, float], 
     plain = (net.branches.law == Law.DROP) & ~net.branches.curve.any(axis=1)
     plain[np.append(net.sources.branch, net.consumers.branch)] = False
     stream = plan.heat.network.hydraulics.stream
-    turn = np.flatnonzero(np.isin(stream, stream[branch[share > _WORTH_TURNING]]) & (stream >= 0))
+    turn = np.flatnonzero(np.isin(stream, stream[branch[share > TUNING.worth_turning]]) & (stream >= 0))
     turn = turn[~np.isin(stream[turn], stream[~plain])]
     if len(turn) == 0 or (turned := _turned(plan.heat, turn, replayed.field)) is None:
         return attempt
@@ -84,11 +82,14 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
         return way * (hydraulics.spread @ solved.mdot)[:, 0]
 
     def misfit(factor: Floats) -> Floats:
-        return np.append(np.minimum(carried(factor)[may] / wanted - 1, 0), 0.05 * (factor - now))
+        return np.append(
+            np.minimum(carried(factor)[may] / wanted - 1, 0), TUNING.turning_pull * (factor - now)
+        )
 
     high = np.maximum(high, low + 1e-9)
-    mdot = carried(least_squares(misfit, np.clip(now, low, high), bounds=(low, high), max_nfev=30).x)
-    if (mdot[may] < 0.3 * np.minimum(wanted, mean[may])).any():
+    begin = np.clip(now, low, high)
+    mdot = carried(least_squares(misfit, begin, bounds=(low, high), max_nfev=TUNING.turning_evaluations).x)
+    if (mdot[may] < TUNING.turned_enough * np.minimum(wanted, mean[may])).any():
         return None
     turned, starts = net.turned(turn), flows.given_kg_per_s.base.copy()
     starts[rows] = given[rows]
@@ -102,7 +103,9 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
 def held_notes(attempt: Attempt) -> list[Finding]:
     branch, share = held_shares(attempt)
     return _listed(
-        attempt, branch[share > 0.02], "the flow would stop or turn round, and is held in its direction, in"
+        attempt,
+        branch[share > TUNING.worth_noting],
+        "the flow would stop or turn round, and is held in its direction, in",
     )
 
 

@@ -16,17 +16,10 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction import Network
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.results.schedule import Schedule
-from pp_bgm.search.first_plan import LEAST_SHARE
 from pp_bgm.search.job import Solved
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import excess
 from pp_bgm.validation.verdict import END_K, HEAT_SHARE
-
-_CALM_K_PER_H = (2.0, 0.2)
-_NOISE = 0.1  # of a limit's tolerance
-_CUSHION = 0.15  # of the error, which moves a little with the next solve
-_COARSE_K = 0.6  # an error that margins would pay too much for
-_WARMER_K = 4.0  # a change of mean temperature that the water's properties are worked out again for
-_FINEST_SHARE = 1 / 64  # of a heat interval, for the plant's
 
 
 class ReplayGap:
@@ -55,7 +48,7 @@ class ReplayGap:
             given = heat.time.peaks(t_h, believed)
         errors = heat.time.peaks(t_h, errors)
         # A limit that the model itself could not keep is not helped by a margin.
-        useful = (errors > _NOISE * self._tolerance) & ~(given > self._tolerance)
+        useful = (errors > TUNING.noise * self._tolerance) & ~(given > self._tolerance)
         return np.where(useful, errors, 0), heat.time.peaks(t_h, real)
 
     def _afresh(self, heat: HeatPlan, margins: Floats | float = 0.0) -> Plan:
@@ -75,14 +68,13 @@ class ReplayGap:
         sent = mdot[self.block.net.sources.branch].sum(axis=0)
         flows = mdot[self.block.net.limits.at[self._turning]]
         usual = flows.mean(axis=1, keepdims=True) * sent / max(sent.mean(), 1e-12)
-        least = -LEAST_SHARE * self.heat.time.peaks(self.field.t_h, -usual)
+        least = -TUNING.least_flow * self.heat.time.peaks(self.field.t_h, -usual)
         margins = self.heat.margins.copy()
-        creeping = (
-            (flows < LEAST_SHARE / 2 * usual).any(axis=1) & (least > 2 * margins[self._turning]).any(axis=1)
-        )[:, None]
+        slow = (flows < TUNING.least_flow / 2 * usual).any(axis=1)
+        creeping = (slow & (least > 2 * margins[self._turning]).any(axis=1))[:, None]
         if not creeping.any():
             return None
-        margins[self._turning] = np.maximum(margins[self._turning], 1.5 * least * creeping)
+        margins[self._turning] = np.maximum(margins[self._turning], TUNING.creeping_margin * least * creeping)
         return self._afresh(replace(self.heat, margins=margins))
 
     def finer(self, patience: float) -> Plan | None:
@@ -90,20 +82,22 @@ class ReplayGap:
         block, heat = self.block, self.heat
         if not isinstance(block, FullBlock) or heat.pipes is None:
             return None
-        error_k = self.errors.max(initial=0, where=block.net.limits.thermal[:, None] & (self.nearness > -0.5))
-        if max(error_k / _COARSE_K, self._rest(self.plan.time).max()) <= patience:
+        near = block.net.limits.thermal[:, None] & (self.nearness > -TUNING.coarse_near_k)
+        error_k = self.errors.max(initial=0, where=near)
+        if max(error_k / TUNING.coarse_k, self._rest(self.plan.time).max()) <= patience:
             return None
         pipes = heat.pipes.refined(
             pipes_of(heat), self.solved.solution(block.mdot)[block.thermal.pipe_stream]
         )
         if pipes is heat.pipes:
             return None
-        return self._afresh(replace(heat, pipes=pipes), np.minimum(self.errors / 2, 4 * self._tolerance))
+        margins = np.minimum(self.errors / 2, TUNING.remeshed_margin * self._tolerance)
+        return self._afresh(replace(heat, pipes=pipes), margins)
 
     def calmer(self) -> Plan | None:
         """Slower changes of the source temperature make gentler fronts."""
         present = min(self.heat.rate_k_per_h, self.block.net.sources.rate_k_per_h.max())
-        slower = [rate for rate in _CALM_K_PER_H if rate < present]
+        slower = [rate for rate in TUNING.calm_k_per_h if rate < present]
         if not slower or "source_enthalpy" not in self.block.steering.controls:
             return None
         return self._afresh(replace(self.heat, rate_k_per_h=slower[0]))
@@ -111,10 +105,12 @@ class ReplayGap:
     def tighter(self, end_gain_k: float, *, split: bool) -> Plan:
         """Each limit by the model's error, and the plant's heat by the projection of its miss."""
         plan, heat = self._finer_plant() if split else self.plan, self.heat
+        broken = (self.nearness > TUNING.noise * self._tolerance).any(axis=1)
+        cushion = TUNING.margin_cushion * (self.errors - heat.margins)
         heat = replace(
             heat,
-            watched=heat.watched | (self.nearness > _NOISE * self._tolerance).any(axis=1) & ~self._turning,
-            margins=np.maximum(heat.margins, self.errors + _CUSHION * (self.errors - heat.margins)),
+            watched=heat.watched | broken & ~self._turning,
+            margins=np.maximum(heat.margins, self.errors + cushion),
             shift_mw=plan.time.curves(plan.time.project(self.field.t_h, self._miss_mw)),
             end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
         )
@@ -132,9 +128,9 @@ class ReplayGap:
         plan, time, coarse = self.plan, self.plan.time, self.heat.time
         while True:
             middles = time.middles_h
-            long = time.dt_h > 1.5 * _FINEST_SHARE * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
+            long = time.dt_h > 1.5 * TUNING.finest_share * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
             sampled = np.diff(np.searchsorted(self.field.t_h, time.edges_h)) >= 2 * time.degree + 1
-            split = (self._rest(time) > 0.8) & long & sampled
+            split = (self._rest(time) > TUNING.split_miss) & long & sampled
             if not split.any():
                 break
             time = TimeBasis(merge_edges(time.edges_h, middles[split]), time.degree)
@@ -155,4 +151,4 @@ def off_temperature(plan: HeatPlan, field: HeatField) -> bool:
     """Whether the water is so far from its expected temperature that density and friction are off."""
     network = plan.network
     moving = network.hydraulics.stream >= 0
-    return bool(abs(mean_temperatures(network, field) - network.t_k)[moving].max(initial=0) > _WARMER_K)
+    return bool((abs(mean_temperatures(network, field) - network.t_k)[moving] > TUNING.warmer_k).any())

@@ -9,10 +9,9 @@ from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
 from pp_bgm.replay import replay
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, broken, stretches
 from pp_bgm.validation.verdict import HEAT_SHARE
-
-_MOST_WANTED = 2.0  # times a consumer's flow
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,5 +36,5 @@ def replay_off_day(net: HeatNet, points: SetPoints, start: State | None, errors:
         violations.append(Violation("", -1, name, 0, t_h[-1], t_h[-1], 1, "", 0.5))
     mdot, law = field.mdot_kg_per_s.copy(), consumers.follows_law
     more = short_w[law] / np.maximum(heat_w[law] - short_w[law], 1e-9)
-    mdot[consumers.branch[law]] *= np.minimum(1 + more, _MOST_WANTED)
+    mdot[consumers.branch[law]] *= np.minimum(1 + more, TUNING.most_wanted)
     return OffDay(field, replace(field, mdot_kg_per_s=mdot), violations)

@@ -23,11 +23,9 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.remedies.commitment import at_fixed_heat, binaries_of, leaning_of
 from pp_bgm.search.remedies.margins import ReplayGap, mean_temperatures
 from pp_bgm.search.repair import Attempt
+from pp_bgm.search.tuning import TUNING
 
 _DAY_H = 24.0
-_END_MARGIN_K = 0.05  # spares the round in which the heat at the end falls just short
-_NEAR_K = 0.1  # from its bound, within which a limit binds
-_MOST_FLOOR_K, _MOST_FORESEEN_K = 0.1, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,15 +42,15 @@ def lesson_of(attempt: Attempt) -> Lesson:
     arrays["batteries_alone"] = set(plan.switching) == {"storage_charging"}
     if heat is not None and replayed is not None and (block := attempt.solved.built.heat) is not None:
         seen = ReplayGap(attempt.solved, block, attempt.schedule, replayed.field)
-        errors, nearness = seen.errors, seen.nearness
-        errors = np.where(heat.network.net.limits.thermal[:, None], errors.clip(0, _MOST_FORESEEN_K), 0)
+        thermal, binding = heat.network.net.limits.thermal[:, None], seen.nearness > -TUNING.binding_k
+        errors = np.where(thermal, seen.errors.clip(0, TUNING.most_foreseen_k), 0)
         arrays |= {
             "heat_edges_h": heat.time.edges_h,
             "condensed": heat.condensed,
             "watched": heat.watched,
             "margins": heat.margins,
             "errors": errors,
-            "floor": errors.max(axis=1, initial=0, where=nearness > -_NEAR_K).clip(0, _MOST_FLOOR_K),
+            "floor": errors.max(axis=1, initial=0, where=binding).clip(0, TUNING.most_floor_k),
             "t_k": mean_temperatures(heat.network, replayed.field),
             "mdot": np.maximum(replayed.field.mdot_kg_per_s, 0).mean(axis=1),
         }
@@ -113,7 +111,7 @@ class _Shift:
 
 def _warmed_heat(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> HeatPlan:
     heat = replace(
-        heat, network=Network(heat.network.net, old["t_k"], old["mdot"]), end_margin_k=_END_MARGIN_K
+        heat, network=Network(heat.network.net, old["t_k"], old["mdot"]), end_margin_k=TUNING.end_margin_k
     )
     if heat.condensed != bool(old["condensed"]):
         return heat
@@ -129,16 +127,15 @@ def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats
     """The errors last seen. Margins only grow in repair, so handing those on would pile them up over weeks.
 
     Supply water that is under way keeps the margins that it was sent with. The mesh blurs that water, though,
-    so return limits, which the flows can still mend, get twice the worst error until it has arrived.
+    so return limits, which the flows can still mend, get more than the worst error until it has arrived.
     """
     limits, begins_h = heat.network.net.limits, heat.time.edges_h[:-1]
     earlier = shift.intervals(old["heat_edges_h"], heat.time)
     foreseen = np.maximum(old["errors"][:, earlier], old["floor"][:, None])
     under_way = begins_h < heat.network.delays_h().max(initial=0)
     sent = old["margins"][:, earlier] * (begins_h + shift.step_h < shift.hours)
-    blurred = np.where(
-        begins_h > 0, np.minimum(2 * old["errors"].max(axis=1, keepdims=True), _MOST_FORESEEN_K), sent
-    )
+    worst = TUNING.blurred_errors * old["errors"].max(axis=1, keepdims=True)
+    blurred = np.where(begins_h > 0, np.minimum(worst, TUNING.most_foreseen_k), sent)
     mendable = np.char.endswith(limits.column.astype(str), "_t_return_k")[:, None]
     return np.where(under_way, np.where(mendable, blurred, sent), foreseen)
 

@@ -1,0 +1,128 @@
+"""Every number that steers the search. None of them decides whether a schedule is verified.
+
+A control's reach is the radius of its trust region, as a share of a large move of that control. "Tolerances"
+are multiples of what the verdict forgives the limit in question.
+"""
+
+from dataclasses import dataclass
+
+from pp_bgm.model.plan import Screening
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # Which route. The full program's time grows faster than its size, so beyond these a net is condensed.
+    full_pipes: int = 48
+    full_pipes_turning: int = 20  # flows that can turn round are less linear, and cost IPOPT many steps
+    full_pipes_low_load: int = 10  # slow water makes repair refine the mesh again and again
+    low_load: float = 0.3  # of the reference state's demand
+    full_points: int = 160  # of all pipes' meshes, times the shortest interval in hours
+    afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
+    flow_groups: tuple[int, int] = (2, 12)  # the fewest and the most, whatever is afforded
+    most_branch_hours: int = 1_200_000  # this and the next are far beyond a city's day, and refused
+    most_unknowns: int = 2_000_000
+
+    # The first plan
+    flows_off: float = 0.1  # from the reference state's, beyond which friction is worked out again
+    likely_flows: tuple[float, float] = (0.5, 1.5)  # of the expected: limits within them are in the program
+    few_line_terms: int = 60  # lines times units, below which all lines are simply in the program
+    least_flow: float = 0.25  # of the expected, where a flow could turn round: standing water cools
+    longest_swing_h: float = 4.0  # a longer delay does not slow the source temperature any further
+    start_delays: float = 1.5  # longest delays for which a start state's water is still going round
+
+    # One optimum
+    convex_tolerance: float = 1e-9  # IPOPT's, where the optimum is exact
+    nonconvex_tolerance: float = 1e-3  # and where the model's own error is larger anyway
+    cost_unit: float = 0.1  # of one coefficient's worth: IPOPT's tolerances are absolute
+    grid_dwarfs_heat: float = 100  # how much larger a unit must be for its size to set that worth
+    most_passes: int = 40  # to add lazy limits and to settle delays; more means that they cycle
+    near_line: float = 0.9  # once a line is overloaded, all that are loaded beyond this share are watched
+    delay_shrink: float = 0.7  # of the reach in each pass, so that delays which depend on flows settle
+    delay_source_reach: float = 2.0  # times the flows': temperatures move no delay
+    unnoticed_k: float = 2e-3  # a slack below this is the solver's noise
+    unnoticed_share: float = 1e-5  # likewise for other units, of the plant's size
+
+    # The condensed route's trust region. Costs are shares of the heat's worth.
+    first_reach: float = 0.5  # half of it from a warm start, and never more than twice it
+    least_reach: float = 1e-3  # no control can gain anything within less
+    most_steps: int = 40
+    free_steps: int = 12  # after them every reach shrinks, so that the steps end
+    least_gain: float = 1e-4  # a step that changes the cost by less ends the search
+    closing_gains: float = 5  # least gains, below which every reach shrinks too
+    closing_shrink: float = 0.6
+    at_reach: float = 0.99  # a control that moves so far was stopped by its reach
+    onward_growth: float = 1.2  # of the reach of such a control
+    short_shrink: float = 0.8  # of one that stopped short of it
+    turned_shrink: float = 0.5  # of one that turned back, as the optimum lies in between
+    setback: float = 0.01  # a step that leaves so much to mend is rejected
+    setback_shrink: float = 0.4
+    heat_miss: float = 4e-3  # of the peak: how far the last linearisation may be off in heat
+    limit_miss: float = 0.4  # and at a limit, in tolerances
+    screening: Screening = Screening(
+        worst=2,  # neighbours bind together, so a few stand for all
+        worst_directions=6,  # whereas each ring turns on its own
+        peaks=4,  # every row is dense, and costs solver time
+        near_thermal=200,  # farther than one step moves a temperature
+        near_other=50,
+    )
+
+    # Repair
+    patience: int = 3  # rounds in which the worst breach must fall
+    progress: float = 0.8  # to this share, or the model is changed
+    remodelling_rounds: int = 3  # in which a finer mesh or steadier flows go before margins
+    free_rounds: int = 2  # without a trust region, as a further check may ask for large moves
+    # The first reach, its shrinking a round, and the least. The model's error moves with the controls, and
+    # holding them ever closer makes the margins fit.
+    repair_reach: tuple[float, float, float] = (0.15, 0.5, 0.02)
+    repair_reach_condensed: tuple[float, float, float] = (0.05, 0.6, 0.01)
+    bound_plant_growth: float = 2  # of the reach: the plant is at a bound, so the net must make up its miss
+    plant_alone_divisor: float = 10  # of the reach: the net holds, so it should stay as it is
+    noise: float = 0.1  # tolerances of error that earn no margin
+    margin_cushion: float = 0.15  # of the error, which moves a little with the next solve
+    coarse_k: float = 0.6  # an error that margins would pay too much for, so the mesh is refined
+    coarse_near_k: float = 0.5  # where it is this near to a limit
+    remeshed_margin: float = 4  # the most tolerances of margin that a finer mesh inherits
+    warmer_k: float = 4.0  # a change of mean temperature that the water's properties are worked out again for
+    calm_k_per_h: tuple[float, ...] = (2.0, 0.2)  # caps on the source's rate, in turn, for gentler fronts
+    creeping_margin: float = 1.5  # times the least flow, for a pipe in which the water crept
+    split_miss: float = 0.8  # tolerances of heat that the plant cannot follow, which halve its interval
+    finest_share: float = 1 / 64  # of a heat interval, for the plant's
+
+    # Commitment. Gaps are to the relaxed optimum, as shares of the sum of absolute costs.
+    whole: float = 1e-3  # a relaxed yes or no that is this near to one is decided
+    rounding_gap: float = 2e-4  # within which rounding spares the MILP
+    commitment_gap: float = 2e-3  # within which the MILP at fixed heat spares the one with the net
+    commitment_reach: float = 0.75  # another commitment needs other controls
+    commitment_reach_k: float = 5.0  # of the source temperature, where products become their tangents
+
+    # Flow directions
+    at_least_flow: float = 1.25  # times its least, up to which a flow counts as held
+    worth_noting: float = 0.02  # the share of the time that it must be held to be an assumption
+    worth_turning: float = 0.5  # and to be tried the other way
+    turning_pull: float = 0.05  # towards the present flows, which picks one of many ways to turn it
+    turning_evaluations: int = 30  # a start point needs no exact fit
+    turned_enough: float = 0.3  # of the flow aimed at; a trickle arrives cold
+
+    # AC power flow
+    settled_losses: float = 0.02  # of the greatest losses: what the slacks may still have to pick up
+    ac_near_line: float = 0.9  # of a limit: lines loaded beyond this get a margin
+    ac_cushion: float = 0.002  # of a limit, for the instants between the samples
+
+    # Forecast bands
+    band_cushion: float = 0.15  # of the band, where no day is known to be the worst
+    random_days: int = 4  # among the hard ones, for errors that differ between consumers
+    shortest_switch_h: float = 0.25  # between the band's edges on a hard day
+    fresh_rounds: int = 2  # in which margins are measured anew; after them they only grow, and so settle
+    band_growth: float = 1.03  # in each such round
+    far: float = 10  # tolerances: a breach that the controls must be free to move for
+    most_wanted: float = 2.0  # times its flow, that a consumer who goes short is taken to need
+
+    # Warm starts of a rolling run
+    end_margin_k: float = 0.05  # spares the round in which the heat at the end falls just short
+    binding_k: float = 0.1  # from its bound, within which a limit's error is expected again
+    most_floor_k: float = 0.1  # of margin in every interval, as margins cost money
+    most_foreseen_k: float = 0.3  # and in the interval in which the error was seen
+    blurred_errors: float = 2  # margin on returns while the start's water, which the mesh blurs, is under way
+
+
+TUNING = Tuning()
