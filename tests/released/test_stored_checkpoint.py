@@ -1,0 +1,65 @@
+"""A checkpoint that release 0.1.0 left half done resumes. `tests/stored/README.md` says how it was made."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pp_bgm as bgm
+
+STORED = Path(__file__).parents[1] / "stored"
+ARGUMENTS = {"window": "4h", "step": "2h", "progress": False}
+SAVED = ("window_00000.json", "window_00001.json")
+UNINTERRUPTED_EUR = (844.8332711452585, 510.6727572387251, 818.6157995078244, 1171.2195960000108)  # by window
+
+
+def stored_case():
+    return bgm.from_json(STORED / "rolling_1_case.json")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return shutil.copytree(STORED / "rolling_1", tmp_path_factory.mktemp("resumed") / "rolling_1")
+
+
+@pytest.fixture(scope="module")
+def resumed(folder):
+    return bgm.run_rolling(stored_case(), checkpoint=folder, **ARGUMENTS)
+
+
+def window_costs(result):
+    return [window["cost_eur"] for window in result.stats["windows"]]
+
+
+def test_the_finished_windows_are_not_solved_again(resumed, folder):
+    assert json.loads((STORED / "rolling_1" / "rolling.json").read_text())["windows"] == 2
+    assert json.loads((folder / "rolling.json").read_text())["windows"] == 4
+    for name, window in zip(SAVED, resumed.stats["windows"], strict=False):
+        assert (folder / name).read_bytes() == (STORED / "rolling_1" / name).read_bytes()
+        # No second solve would take the same time to the last digit.
+        assert window["cpu_seconds"] == bgm.from_json(folder / name).stats["cpu_seconds"]
+    assert window_costs(resumed)[:2] == pytest.approx(UNINTERRUPTED_EUR[:2], rel=1e-12)
+
+
+def test_the_result_holds_the_finished_windows_as_they_were_saved(resumed):
+    for name in SAVED:
+        saved = bgm.from_json(STORED / "rolling_1" / name)
+        for key in saved.keys():  # noqa: SIM118
+            means = saved.mean(key, "20min")
+            found = resumed.mean(key, "20min").loc[means.index, means.columns]
+            np.testing.assert_allclose(found, means, rtol=1e-9, atol=1e-9, err_msg=key)
+
+
+def test_the_run_goes_on_from_the_saved_state_and_holds_as_a_whole(resumed):
+    last = bgm.from_json(STORED / "rolling_1" / SAVED[-1])
+    for key in ("res_tank.e_mwh", "res_storage.e_mwh", "res_circ_pump_pressure.t_outlet_k"):
+        after = resumed.sample(key, at=last.end + np.timedelta64(1, "ms")).to_numpy()
+        assert after == pytest.approx(last.sample(key, at=last.end).to_numpy(), abs=1e-4), key
+    assert resumed.verified and bgm.validate(stored_case(), resumed, ["replay", "dc"]).ok
+
+
+def test_the_remaining_windows_cost_what_they_did_in_an_uninterrupted_run(resumed):
+    """The present model solves these two, so a change that is meant to move results moves their pins."""
+    assert window_costs(resumed)[2:] == pytest.approx(UNINTERRUPTED_EUR[2:], rel=1e-6)
