@@ -1,14 +1,9 @@
 """The folder in which a rolling run saves itself: a file for each window, and one that says how far it is."""
 
-import hashlib
 import zlib
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
-import scipy.sparse as sp
 
 from pp_bgm.api.result import Result
 from pp_bgm.api.storage import from_json, to_json
@@ -16,6 +11,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import as_path, read_document, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import packed, state_from_body, state_to_body, unpacked
+from pp_bgm.studies.rolling.fingerprint import differing
 from pp_bgm.studies.rolling.warm_start import Lesson
 
 _KIND, _HEAD = "rolling", "rolling.json"
@@ -31,10 +27,9 @@ class Handover:
 
 
 class Checkpoint:
-    def __init__(self, folder: Any, run: Mapping[str, Any]) -> None:
-        """`run` holds, by name, all that must be the same for a run to go on from here."""
+    def __init__(self, folder: Any, marks: Mapping[str, str]) -> None:
         self.folder = as_path(folder)
-        self._marks = {name: _fingerprint(part) for name, part in run.items()}
+        self._marks = marks
 
     def open(self) -> tuple[list[Result], Handover | None]:
         """The windows that are saved. A new folder is claimed at once, so that a bad path costs no solve."""
@@ -44,11 +39,12 @@ class Checkpoint:
             return [], None
         head = read_document(path)
         try:
-            if differing := [name for name, mark in self._marks.items() if head["marks"].get(name) != mark]:
+            if names := differing(self._marks, head["marks"]):
                 raise InputError(
-                    f"The checkpoint {self.folder} is of a run that differs in: {', '.join(differing)}. "
+                    f"The checkpoint {self.folder} is of a run that differs in: {', '.join(names)}. "
                     "Give the same case and arguments to resume it, or another folder to start afresh."
                 )
+            self._marks = head["marks"]  # the folder stays open to every call that it was open to
             parts = [from_json(self._window(number)) for number in range(head["windows"])]
             return parts, _handover_from(head) if parts else None
         except (AttributeError, KeyError, TypeError, ValueError, zlib.error) as error:
@@ -89,32 +85,3 @@ def _handover_body(handover: Handover) -> dict[str, Any]:
 def _handover_from(body: Mapping[str, Any]) -> Handover:
     values, plan = ({name: unpacked(stored) for name, stored in own.items()} for own in body["lesson"])
     return Handover(state_from_body(body["origin"]), state_from_body(body["state"]), Lesson(values, plan))
-
-
-def _fingerprint(part: Any) -> str:
-    digest = hashlib.sha256()
-    for piece in _pieces(part):
-        digest.update(piece + b"\0")
-    return digest.hexdigest()[:24]
-
-
-def _pieces(part: Any) -> Iterator[bytes]:
-    """Numbers count in single precision, as a pipe flow's last digits differ between machines."""
-    if is_dataclass(part):
-        part = {field.name: getattr(part, field.name) for field in fields(part)}
-    if isinstance(part, Mapping):
-        part = sorted(part.items(), key=lambda item: str(item[0]))
-    elif sp.issparse(part):
-        part = sp.find(part)
-    elif isinstance(part, partial):
-        part = (part.func, part.args, part.keywords)
-    if isinstance(part, list | tuple):
-        for own in part:
-            yield from _pieces(own)
-    elif isinstance(part, np.ndarray) and part.dtype.kind in "fiub":
-        with np.errstate(all="ignore"):
-            yield (np.nan_to_num(np.round(part.astype(float), 9), nan=-1e30) + 0.0).astype("<f4").tobytes()
-    elif callable(part):
-        yield getattr(part, "__qualname__", type(part).__qualname__).encode()
-    else:
-        yield str(part.tolist() if isinstance(part, np.ndarray) else part).encode()

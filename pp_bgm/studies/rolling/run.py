@@ -27,6 +27,7 @@ from pp_bgm.search.options import Options
 from pp_bgm.search.repair import Attempt
 from pp_bgm.search.start_state import start_state, state_at
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
+from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
 
@@ -117,7 +118,7 @@ class Run:
         return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
 
     def result(self, checkpoint: Any, progress: bool) -> Result:
-        saved = None if checkpoint is None else Checkpoint(checkpoint, self._identity())
+        saved = None if checkpoint is None else Checkpoint(checkpoint, self._marks())
         parts, handover = ([], None) if saved is None else saved.open()
         with tqdm(
             None, "rolling", self.count, initial=len(parts), disable=not progress, unit="window"
@@ -134,14 +135,10 @@ class Run:
         assert handover is not None
         return joined_result(self.case, parts, handover.origin, window_h=self.window_h, step_h=self.step_h)
 
-    def _identity(self) -> dict[str, Any]:
-        return vars(self.options) | {
-            "the nets, their profiles, mode, start or end": replace(self.case, findings=()),
-            "initial_state": self.first,
-            "window": self.window_h,
-            "step": self.step_h,
-            "warm_start": self.warm,
-        }
+    def _marks(self) -> dict[str, str]:
+        return marks_of(
+            self.case, self.first, self.options, window=self.window_h, step=self.step_h, warm_start=self.warm
+        )
 
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1

@@ -61,8 +61,13 @@ def lesson_of(attempt: Attempt) -> Lesson:
 
 
 def warmed(job: Job, lesson: Lesson, step_h: float, plan: Plan) -> tuple[Plan, Guess]:
-    """A window's first plan and start point, from the window that began `step_h` earlier."""
+    """A window's first plan and start point, from the window that began `step_h` earlier.
+
+    A lesson that another release saved may not fit this model, and then the window starts cold.
+    """
     old = lesson.plan
+    if not _fits(old, plan):
+        return plan, Guess()
     shift = _Shift(step_h, float(old["edges_h"][-1]))
     lines = old["lines"][:, shift.intervals(old["edges_h"], plan.time)] > 0
     heat = None if plan.heat is None else _warmed_heat(old, shift, plan.heat)
@@ -71,6 +76,26 @@ def warmed(job: Job, lesson: Lesson, step_h: float, plan: Plan) -> tuple[Plan, G
     if old["batteries_alone"] and heat is not None and not heat.condensed:
         plan = _with_batteries_decided(job, plan, guess)
     return plan, guess
+
+
+def _fits(old: Mapping[str, Floats], plan: Plan) -> bool:
+    """Whether each array that is taken over is there, in this model's shape."""
+
+    def intervals(edges: str) -> int:
+        return np.size(old.get(edges, ())) - 1
+
+    count = intervals("edges_h")
+    shapes: dict[str, tuple[int, ...]] = {"cyclic": (), "batteries_alone": ()}
+    shapes |= {"edges_h": (count + 1,), "lines": (len(plan.watched_lines), count)}
+    if (heat := plan.heat) is not None:
+        limits, count = len(heat.margins), intervals("heat_edges_h")
+        shapes |= {"condensed": (), "heat_edges_h": (count + 1,)}
+        shapes |= {"t_k": heat.network.t_k.shape, "mdot": heat.network.mdot.shape}
+        shapes |= {"margins": (limits, count), "errors": (limits, count)}
+        shapes |= {"floor": (limits,), "watched": heat.watched.shape}
+        if isinstance(heat.pipes, Galerkin) and not np.any(old.get("condensed")):
+            shapes |= {own.name: np.shape(getattr(heat.pipes, own.name)) for own in fields(heat.pipes)}
+    return all(name in old and old[name].shape == shape for name, shape in shapes.items())
 
 
 def _with_batteries_decided(job: Job, plan: Plan, guess: Guess) -> Plan:
@@ -149,7 +174,11 @@ def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:
     values = {}
     for name, block in lesson.values.items():
         for clock, was_h in before.items():
-            if block.shape[1] == len(was_h) > 1 and _may_keep(name, clock, bool(old["cyclic"])):
+            if (
+                block.shape[1:] == was_h.shape
+                and len(was_h) > 1
+                and _may_keep(name, clock, bool(old["cyclic"]))
+            ):
                 values[name] = block[:, shift.nearest(was_h, after[clock])]
                 break
     return Guess(values)
