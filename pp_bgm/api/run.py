@@ -20,7 +20,7 @@ from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.search.orientation import oriented
+from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
 from pp_bgm.search.remedies.directions import held_notes, try_turning
@@ -113,7 +113,7 @@ def dispatch(
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        case = job.case if state is None else oriented(job.case, state.values)
+        case = job.case if state is None else oriented_to_start(job.case, state)
         return try_turning(case, solve(case), solve)
 
 

@@ -129,7 +129,9 @@ def test_the_pipes_between_two_plants_turn_round_when_the_second_is_cheaper(rout
     assert any("runs against" in text and "2, 9" in text for text in result.assumptions)
     assert mn.nets["heat"].res_pipe.mdot_from_kg_per_s[2] > 1.4
     assert_is_pandapipes_steady_state(mn.nets["heat"])
-    assert bgm.run_dispatch(mn, end="4h", route=route, initial_state=result).verified
+    following = bgm.run_dispatch(mn, end="4h", route=route, initial_state=result)
+    assert following.verified
+    assert following.cost_eur == pytest.approx(result.cost_eur, rel=0.01)  # nothing changes, so it goes on
 
 
 def test_pipes_that_are_held_in_their_direction_are_named():
