@@ -104,8 +104,13 @@ def test_an_old_pandapipes_file_opens_in_silence_and_saves(caplog):
 
 
 @pytest.mark.parametrize(
-    "text", ['{"a": 1}', '{"_class": "pandapipesNet", "_module": "x", "_object": 3}', '{"_cl']
+    ("text", "cause"),
+    [
+        ('{"a": 1}', "no case and no net"),
+        ('{"_class": "pandapipesNet", "_module": "x", "_object": 3}', "cannot be opened.*module named 'x'"),
+        ('{"_cl', "cut short"),
+    ],
 )
-def test_other_json_is_refused(text):
-    with pytest.raises(InputError):
+def test_other_json_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
         foreign_case(text)

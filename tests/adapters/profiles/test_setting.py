@@ -199,11 +199,18 @@ def test_with_no_profiles_the_window_is_a_day_or_as_given(mn, start, end, begins
 
 
 @pytest.mark.parametrize(
-    ("start", "end"), [("2h", "1h"), (0, 6), ("6", None), ("2024-01-15", None), ("x", None)]
+    ("start", "end", "cause"),
+    [
+        ("2h", "1h", "a start before the end"),
+        (0, 6, "start is 0"),
+        ("6", None, "start is '6'"),
+        ("2024-01-15", None, "no dates"),
+        ("x", None, "start is 'x'"),
+    ],
 )
-def test_a_bad_window_is_refused(mn, start, end):
+def test_a_bad_window_is_refused(mn, start, end, cause):
     set_profiles(mn, load([1, 2, 3]), step="1h")
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match=cause):
         resolve_profiles(mn, start, end)
 
 
