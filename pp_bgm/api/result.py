@@ -193,7 +193,7 @@ class Result:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")
         if hours / step_h * max(rows, 1) > _MOST_VALUES:
             raise InputError(f"step {step!r} gives more than {_MOST_VALUES:,} values. Give a longer one.")
-        return np.append(np.arange(steps_in(hours, step_h)) * step_h, hours)
+        return np.append(np.arange(int(steps_in(hours, step_h))) * step_h, hours)
 
     def _instants_h(self, instants: Any) -> Floats:
         horizon, instants = (

@@ -35,6 +35,18 @@ class Elements(Record):
     def __len__(self) -> int:
         return len(self.index)
 
+    @property
+    def nets(self) -> Names:
+        """The name of each row's net; "" for a table of our own."""
+        return np.array([table.rpartition(".")[0] for table in self.table.tolist()], str)
+
+    def of(self, *kinds: str) -> Bools:
+        """The rows of some tables, in whichever net."""
+        return np.array([table.rpartition(".")[2] in kinds for table in self.table.tolist()], bool)
+
+    def some(self, rows: Ints | Bools) -> "Elements":
+        return Elements(self.table[rows], self.index[rows])
+
     def tables(self) -> dict[str, Ints]:
         """The positions of each user table's rows."""
         return {str(name): np.flatnonzero(self.table == name) for name in dict.fromkeys(self.table) if name}

@@ -5,9 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Record
+from pp_bgm.case.arrays import Floats, Ints, Record
 
 ZERO_C = 273.15
+
+
+def static_rise_bar(density: Floats, height_m: Floats, tail: Ints, head: Ints) -> Floats:
+    """Head minus tail in standing water: its weight, and the air's, since pressures are gauge."""
+    air_bar = 1.01325 * np.power(1 - height_m * 0.0065 / 288.15, 5.255)
+    return density * 9.81 * (height_m[tail] - height_m[head]) / 1e5 + air_bar[tail] - air_bar[head]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """The power side: pandapower's DC model, and what feeds or loads it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,13 @@ class Lines(Elements):
     side: Names  # "hv", "mv" or "lv" for a three-winding transformer, else ""
     limit_mw: Timed  # inf for none
     rating_mw: Floats  # the flow at which `rundcpp` reports 100 % loading; NaN if it reports none
+
+    def windings(self) -> Iterator[tuple[str, str, str, Ints]]:
+        """Table, side, the result column of the flow, and rows. Switches have no results."""
+        for table, rows in self.tables().items():
+            for side in np.unique(self.side[rows]).tolist() if not table.endswith(".switch") else ():
+                end = side or ("hv" if table.endswith(".trafo") else "from")
+                yield table, side, f"p_{end}_mw", rows[self.side[rows] == side]
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,3 +127,9 @@ class PowerNet(Record):
     grid: Grid
     fixed: Injections
     units: Units
+
+    @property
+    def slacks(self) -> Elements:
+        """The first of the user's buses at each `ref` row."""
+        buses = [np.append(self.grid.bus_index[self.grid.bus_row == row], -1)[0] for row in self.grid.ref]
+        return Elements(np.full(len(buses), f"{self.name}.bus" if self.name else ""), np.array(buses))

@@ -27,7 +27,7 @@ def fit_demand(
     """
     fitted = np.repeat(column.base[:, None].astype(float), time.size, axis=1)
     shapes: dict[tuple, Floats] = {}
-    forms: dict[tuple, _Form] = {}
+    forms: dict[tuple, _LeastSquares] = {}
     for row, signal in column.signals.items():
         values = np.append(signal.first, signal.last)
         peak = values[np.argmax(abs(values))]
@@ -41,13 +41,13 @@ def fit_demand(
         key = (grid, np.round(np.append(values / peak, start), 12).tobytes())
         if key not in shapes:
             if grid not in forms:
-                forms[grid] = _Form(shape, time, cyclic)
+                forms[grid] = _LeastSquares(shape, time, cyclic)
             shapes[key] = forms[grid].fit(shape, start, capped)
         fitted[row] = peak * shapes[key]
     return fitted
 
 
-class _Form:
+class _LeastSquares:
     """The least-squares problem of all profiles that have the same stamps."""
 
     def __init__(self, signal: Signal, time: TimeBasis, cyclic: bool) -> None:

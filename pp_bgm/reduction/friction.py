@@ -3,20 +3,18 @@
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.fluid import static_rise_bar
 from pp_bgm.case.heat import HeatNet, Law
 
-_G_M_PER_S2 = 9.81
 _FIT_AT = (0.6, 1.2)  # shares of the expected flow at which a law that is no quadratic is met exactly
 
 
 def drop_coefficients(net: HeatNet, t_k: Floats, mdot: Floats) -> Floats:
     """Shaped (3, branches): tail minus head is c[0] + c[1]·m + c[2]·m² bar. Zero but for DROP branches."""
-    branches, height_m = net.branches, net.nodes.height_m
+    branches = net.branches
     density, viscosity = net.fluid.density(t_k), net.fluid.viscosity(t_k)
-    air_bar = 1.01325 * (1 - 0.0065 * height_m / 288.15) ** 5.255
-    head = density * _G_M_PER_S2 * (height_m[branches.head] - height_m[branches.tail]) / 1e5
     coefficients = np.zeros((3, len(branches)))
-    coefficients[0] = head + air_bar[branches.head] - air_bar[branches.tail]
+    coefficients[0] = -static_rise_bar(density, net.nodes.height_m, branches.tail, branches.head)
     dynamic = np.nan_to_num(1 / (2e5 * density * branches.area_m2**2))
     coefficients[2] = dynamic * np.nan_to_num(branches.zeta)
 

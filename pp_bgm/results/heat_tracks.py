@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.columns.heat import AT_A_JUNCTION
 from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
@@ -16,7 +17,6 @@ from pp_bgm.results.schedule import Schedule, Track
 
 ALONG = "_t_along_k"  # evenly spaced points along each pipe as it is drawn, under its repeated index
 GIVEN_RETURN, GIVEN_COOLING = "_treturn_k", "_deltat_k"  # which the water misses while it flows by a bypass
-_NODE_ELEMENTS = ("ext_grid", "sink", "source")
 _FLOWS = ("mdot", "v_mean", "vdot", "qext_w", "heat_loss", "compr_power")
 
 
@@ -50,22 +50,20 @@ def heat_tracks(
     for table, rows in net.branches.tables().items():
         for column, values in _columns(net, curves, table.rpartition(".")[2], rows):
             parts[table, column].append((net.branches.index[rows], Curves(edges_h, values)))
-    sign = np.where(np.char.endswith(net.branches.table.astype(str), "heat_exchanger"), -1, 1)
+    sign = np.where(net.branches.of("heat_exchanger"), -1, 1)
     for column, branch, own in (
         ("qext_w", net.sources.branch, source_w.scaled(sign[net.sources.branch])),
         ("qext_w", net.consumers.branch, curves.heat_w),
         (GIVEN_RETURN, net.consumers.branch, curves.treturn_k),
         (GIVEN_COOLING, net.consumers.branch, curves.deltat_k),
     ):
-        for table, rows in Elements(net.branches.table[branch], branch).tables().items():
+        for table, rows in net.branches.some(branch).tables().items():
             parts[table, column].append((net.branches.index[branch[rows]], own.take(rows)))
     for (table, column), found in parts.items():
         tracks[result_key(table, column)] = filled(
             indices[table], found, 0.0 if column.startswith(_FLOWS) else np.nan
         )
-    for table, rows in (
-        Elements(net.branches.table[curves.along_branch], curves.along_branch).tables().items()
-    ):
+    for table, rows in net.branches.some(curves.along_branch).tables().items():
         branch = curves.along_branch[rows]
         rows = rows[np.lexsort((net.branches.sign[branch] * np.arange(len(rows)), branch))]
         tracks[result_key(table, ALONG)] = Track(net.branches.index[branch], curves.along_t_k.take(rows))
@@ -106,7 +104,7 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
     yield from (("mdot_from_kg_per_s", mdot), ("mdot_to_kg_per_s", -mdot))
     vdot = mdot / curves.density[rows, None, None]
     yield "vdot_m3_per_s", vdot
-    if kind in _NODE_ELEMENTS:
+    if kind in AT_A_JUNCTION:
         leaving = np.where(net.nodes.outside[branches.head[rows]], 1, -1)[:, None, None]
         yield "mdot_kg_per_s", curves.mdot.coefficients[rows] * leaving * (-1 if kind == "source" else 1)
     if kind in ("pipe", "valve"):
@@ -119,55 +117,45 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
         yield "deltat_k", t_k[branches.tail[rows]] - outlet_k
 
 
-def _read(schedule: Schedule, who: Elements, rows: Ints, column: str, t_h: Floats) -> Floats:
-    """NaN for rows of our own."""
-    values = np.full((len(rows), len(t_h)), np.nan)
-    for table, own in Elements(who.table[rows], rows).tables().items():
-        values[own] = schedule.values(table, column, who.index[rows[own]], t_h)
-    return values
-
-
 def _flow(net: HeatNet, schedule: Schedule, rows: Ints, t_h: Floats) -> Floats:
-    return _read(schedule, net.branches, rows, "mdot_from_kg_per_s", t_h) * net.branches.sign[rows, None]
+    return schedule.column(net.branches.some(rows), "mdot_from_kg_per_s", t_h) * net.branches.sign[rows, None]
 
 
 def source_heat_w(net: HeatNet, schedule: Schedule, t_h: Floats) -> Floats:
     """What the plant is scheduled to feed in, by source."""
-    exchanger = np.char.endswith(net.branches.table[net.sources.branch].astype(str), "heat_exchanger")
-    return (
-        _read(schedule, net.branches, net.sources.branch, "qext_w", t_h) * np.where(exchanger, -1, 1)[:, None]
-    )
+    sources = net.branches.some(net.sources.branch)
+    return schedule.column(sources, "qext_w", t_h) * np.where(sources.of("heat_exchanger"), -1, 1)[:, None]
 
 
 def set_points(net: HeatNet, schedule: Schedule, t_h: Floats) -> SetPoints:
     """Only what is set from outside, and the scheduled flows as a first guess at those that follow a law."""
-    branches, consumers, lifts = net.branches, net.consumers.branch, net.lifts.branch
-    rise_bar = _read(schedule, branches, lifts, "p_to_bar", t_h) - _read(
-        schedule, branches, lifts, "p_from_bar", t_h
+    sources, consumers, lifts = (
+        net.branches.some(own.branch) for own in (net.sources, net.consumers, net.lifts)
     )
+    rise_bar = schedule.column(lifts, "p_to_bar", t_h) - schedule.column(lifts, "p_from_bar", t_h)
     return SetPoints(
         t_h=t_h,
-        t_flow_k=_read(schedule, branches, net.sources.branch, "t_outlet_k", t_h),
+        t_flow_k=schedule.column(sources, "t_outlet_k", t_h),
         mdot_kg_per_s=_flow(net, schedule, net.flows.branch, t_h),
-        lift_bar=rise_bar * branches.sign[lifts, None],
-        heat_w=_read(schedule, branches, consumers, "qext_w", t_h),
-        deltat_k=_read(schedule, branches, consumers, GIVEN_COOLING, t_h),
-        treturn_k=_read(schedule, branches, consumers, GIVEN_RETURN, t_h),
-        guess_kg_per_s=_flow(net, schedule, consumers, t_h),
+        lift_bar=rise_bar * net.branches.sign[net.lifts.branch, None],
+        heat_w=schedule.column(consumers, "qext_w", t_h),
+        deltat_k=schedule.column(consumers, GIVEN_COOLING, t_h),
+        treturn_k=schedule.column(consumers, GIVEN_RETURN, t_h),
+        guess_kg_per_s=_flow(net, schedule, net.consumers.branch, t_h),
     )
 
 
 def scheduled_field(net: HeatNet, schedule: Schedule, t_h: Floats) -> HeatField:
     """What the schedule says of the whole net. Hidden nodes are unknown."""
-    nodes, branches = np.arange(len(net.nodes)), np.arange(len(net.branches))
+    branches = np.arange(len(net.branches))
     heat_w = np.zeros((len(branches), len(t_h)))
-    heat_w[net.consumers.branch] = _read(schedule, net.branches, net.consumers.branch, "qext_w", t_h)
+    heat_w[net.consumers.branch] = schedule.column(net.branches.some(net.consumers.branch), "qext_w", t_h)
     heat_w[net.sources.branch] = source_heat_w(net, schedule, t_h)
     return HeatField(
         t_h,
-        _read(schedule, net.nodes, nodes, "t_k", t_h),
-        _read(schedule, net.nodes, nodes, "p_bar", t_h),
-        _read(schedule, net.branches, branches, "t_outlet_k", t_h),
+        schedule.column(net.nodes, "t_k", t_h),
+        schedule.column(net.nodes, "p_bar", t_h),
+        schedule.column(net.branches, "t_outlet_k", t_h),
         _flow(net, schedule, branches, t_h),
         heat_w,
     )

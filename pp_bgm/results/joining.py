@@ -19,12 +19,13 @@ from pp_bgm.results.schedule import Schedule, Track
 def head(schedule: Schedule, hours: float) -> Schedule:
     """Up to an edge of its intervals."""
     tracks = {
-        key: replace(track, curves=_head(track.curves, hours)) for key, track in schedule.tracks.items()
+        key: replace(track, curves=_first_hours(track.curves, hours))
+        for key, track in schedule.tracks.items()
     }
     return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks)
 
 
-def _head(curves: Curves, hours: float) -> Curves:
+def _first_hours(curves: Curves, hours: float) -> Curves:
     count = int(np.searchsorted(curves.edges_h, hours - 1e3 * TINY_H))
     edges_h = np.append(curves.edges_h[:count], hours)
     if abs(curves.edges_h[count] - hours) > 1e3 * TINY_H:
@@ -39,7 +40,7 @@ def joined(parts: Sequence[Schedule], start: State | None) -> Schedule:
     tracks = {}
     for key in keys:
         own = [part.tracks.get(key) for part in parts]
-        tracks[key] = _joined(_on_the_same_points(own) if key.endswith(ALONG) else own, offsets_h)
+        tracks[key] = _joined_track(_on_the_same_points(own) if key.endswith(ALONG) else own, offsets_h)
     return Schedule(Horizon(parts[0].horizon.start, float(offsets_h[-1])), parts[0].mode, tracks, start)
 
 
@@ -48,10 +49,10 @@ def _on_the_same_points(tracks: Sequence[Track | None]) -> list[Track | None]:
     counts: Counter[int] = Counter()
     for track in filter(None, tracks):
         counts |= Counter(track.index.tolist())
-    return [track and _resampled(track, counts) for track in tracks]
+    return [track and _on_points(track, counts) for track in tracks]
 
 
-def _resampled(track: Track, counts: Mapping[int, int]) -> Track:
+def _on_points(track: Track, counts: Mapping[int, int]) -> Track:
     if len(track.index) == sum(counts.values()):
         return track
     blocks, pipes = [], track.labels.tolist()
@@ -63,7 +64,7 @@ def _resampled(track: Track, counts: Mapping[int, int]) -> Track:
     return Track(index, Curves(track.curves.edges_h, np.concatenate(blocks)))
 
 
-def _joined(tracks: Sequence[Track | None], offsets_h: np.ndarray) -> Track:
+def _joined_track(tracks: Sequence[Track | None], offsets_h: np.ndarray) -> Track:
     """A column or a row that only some parts have, such as a cost, is zero in the others."""
     found = [track for track in tracks if track is not None]
     index = found[0].index

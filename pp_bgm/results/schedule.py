@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Floats, Ints, Record
+from pp_bgm.case.arrays import Elements, Floats, Ints, Record
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import midpoint_means
 from pp_bgm.case.state import State, result_key
@@ -78,3 +78,10 @@ class Schedule:
             missing = np.asarray(index)[rows < 0][0]
             raise InputError(f"{table}, index {missing}: not in the result. Use the nets it was made for.")
         return track.at(t_h)[rows] if track.magnitude else track.curves.take(rows).at(t_h)
+
+    def column(self, who: Elements, column: str, t_h: Floats) -> Floats:
+        """The same for elements of several tables. Rows of our own are NaN."""
+        values = np.full((len(who), len(t_h)), np.nan)
+        for table, rows in who.tables().items():
+            values[rows] = self.values(table, column, who.index[rows], t_h)
+        return values

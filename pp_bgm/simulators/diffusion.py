@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField
@@ -33,7 +34,7 @@ class Passage:
         branches, self._cyclic, self.t_s = net.branches, cyclic, field.t_h * 3600
         self.outlet_k = field.outlet_t_k[branch]
         self.mdot = np.maximum(field.mdot_kg_per_s[branch], STILL_KG_PER_S)
-        self.kg = np.append(0, np.cumsum(np.diff(self.t_s) * (self.mdot[1:] + self.mdot[:-1]) / 2))
+        self.kg = cumulative_trapezoid(self.mdot, self.t_s, initial=0)
         water_k = (field.node_t_k[branches.tail[branch]].mean() + self.outlet_k.mean()) / 2
         self.mass_kg = float(net.fluid.density(water_k) * branches.volume_m3[branch])
         self.stays_h = self.mass_kg / float(self.mdot.mean()) / 3600

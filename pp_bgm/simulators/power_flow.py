@@ -3,6 +3,7 @@
 import numpy as np
 from pandapower.timeseries import run_timeseries
 
+from pp_bgm.adapters.power.checks import BRANCH_ENDS
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.quiet import quiet
 from pp_bgm.simulators.running import run
@@ -10,13 +11,7 @@ from pp_bgm.writers.playing import Study, logged
 from pp_bgm.writers.power_series import power_copy
 from pp_bgm.writers.timeseries import power_arguments
 
-_FLOW_COLUMNS = {"line": "p_from_mw", "impedance": "p_from_mw", "trafo": "p_hv_mw"}
-_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "impedance": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-}
+_ENDS = {table: ends for table, ends in BRANCH_ENDS.items() if table != "switch"}
 
 
 class PowerFlows:
@@ -34,22 +29,11 @@ class PowerFlows:
     def values(self, table: str, column: str, index: Ints) -> Floats:
         return self._frames[f"res_{table.rpartition('.')[2]}.{column}"][index].to_numpy().T
 
-    def _windings(self) -> list[tuple[str, str, Ints]]:
-        """The rows of the grid's lines, by table and side. Switches have no results."""
-        lines = self._power.grid.lines
-        return [
-            (table, str(side), rows[lines.side[rows] == side])
-            for table, rows in lines.tables().items()
-            if table.rpartition(".")[2] in _ENDS
-            for side in np.unique(lines.side[rows])
-        ]
-
     def line_mw(self) -> tuple[Floats, Floats]:
         """The simulated and the scheduled flow of each of the grid's lines."""
         lines = self._power.grid.lines
         simulated, scheduled = np.zeros((2, len(lines), len(self.t_h)))
-        for table, side, rows in self._windings():
-            column = f"p_{side}_mw" if side else _FLOW_COLUMNS[table.rpartition(".")[2]]
+        for table, _, column, rows in lines.windings():
             simulated[rows] = self.values(table, column, lines.index[rows])
             scheduled[rows] = self.study.schedule.values(table, column, lines.index[rows], self.t_h)
         return simulated, scheduled
@@ -58,7 +42,7 @@ class PowerFlows:
         """The AC loading of each of the grid's lines, and its limit."""
         lines = self._power.grid.lines
         loading, limit = np.zeros((len(lines), len(self.t_h))), np.full((len(lines), len(self.t_h)), 100.0)
-        for table, side, rows in self._windings():
+        for table, side, _, rows in lines.windings():
             loading[rows] = self._loading(table, side, lines.index[rows])
             if not table.endswith(".impedance"):
                 limit[rows] = self.study.column(table, "max_loading_percent", lines.index[rows], 0).at(
@@ -82,8 +66,8 @@ class PowerFlows:
     def pick_up_mw(self) -> Floats:
         """What each unit feeds beyond its schedule. Slacks at one bus take equal shares of their sum."""
         units, extra_mw = self._power.units, np.zeros((len(self._power.units), len(self.t_h)))
-        slack = np.char.endswith(units.table.astype(str), ".ext_grid")
-        gens = np.flatnonzero(np.char.endswith(units.table.astype(str), ".gen"))
+        slack = units.of("ext_grid")
+        gens = np.flatnonzero(units.of("gen"))
         slack[gens] = self._net.gen["slack"].loc[units.index[gens]].to_numpy(bool)
         by_row_mw = self.surplus_mw()
         for row in np.unique(units.row[slack]):

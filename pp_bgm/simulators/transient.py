@@ -11,6 +11,7 @@ from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.quiet import quiet
+from pp_bgm.case.state import result_key
 from pp_bgm.replay import Replay
 from pp_bgm.simulators.cells import CellMeter
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S, Passages
@@ -168,10 +169,9 @@ class Transient:
     def _flows(self, frames: dict[str, pd.DataFrame], t_h: Floats) -> Floats:
         branches, outside = self.net.branches, self.net.nodes.outside
         mdot = _read(frames, branches, "mdot_from_kg_per_s", len(t_h)) * branches.sign[:, None]
-        kinds = np.array([table.rpartition(".")[2] for table in branches.table])
-        way = np.where((kinds == "ext_grid") & ~outside[branches.head], -1, 1)[:, None]
+        way = np.where(branches.of("ext_grid") & ~outside[branches.head], -1, 1)[:, None]
         mdot = np.where(np.isnan(mdot), way * _read(frames, branches, "mdot_kg_per_s", len(t_h)), mdot)
-        for heater in np.flatnonzero((kinds == "ext_grid") & np.isnan(mdot).all(axis=1)):
+        for heater in np.flatnonzero(branches.of("ext_grid") & np.isnan(mdot).all(axis=1)):
             # An ext_grid of type "t" has no flow of its own: it heats what is fed at its junction.
             mdot[heater] = mdot[branches.head == branches.tail[heater]].sum(axis=0)
         return mdot
@@ -180,7 +180,6 @@ class Transient:
 def _read(frames: dict[str, pd.DataFrame], who: Elements, column: str, steps: int) -> Floats:
     values = np.full((len(who), steps), np.nan)
     for table, rows in who.tables().items():
-        net, _, name = table.rpartition(".")
-        if (frame := frames.get(f"{net}.res_{name}.{column}")) is not None:
+        if (frame := frames.get(result_key(table, column))) is not None:
             values[rows] = frame[who.index[rows]].to_numpy().T
     return values

@@ -12,9 +12,9 @@ from pp_bgm.replay import Replay, given_points, replay
 from pp_bgm.results.heat_tracks import scheduled_field, set_points
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S
-from pp_bgm.validation.limits import Violation, broken, reliability, stretches
+from pp_bgm.validation.limits import broken, reliability
 from pp_bgm.validation.report import EngineReport
-from pp_bgm.validation.verdict import HEAT_SHARE, Verdict, extra_cost_eur, instants
+from pp_bgm.validation.verdict import Verdict, extra_cost_eur, instants, unserved
 from pp_bgm.writers.playing import Study
 
 _AUDIT_PERCENT = 0.2
@@ -76,13 +76,13 @@ def heat_figures(study: Study, net: HeatNet, field: HeatField) -> dict[str, floa
     scheduled, sources = scheduled_field(net, study.schedule, field.t_h), net.sources.branch
     costs = cost_by_element(study.schedule).sum()
     return {
-        "deviation_k": largest(np.where(passed(net, field), field.node_t_k - scheduled.node_t_k, 0)),
+        "deviation_k": largest(np.where(flowed_into(net, field), field.node_t_k - scheduled.node_t_k, 0)),
         "deviation_mw": largest(field.heat_w[sources] - scheduled.heat_w[sources]) / 1e6,
         "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field)),
     }
 
 
-def passed(net: HeatNet, field: HeatField) -> Floats:
+def flowed_into(net: HeatNet, field: HeatField) -> Floats:
     """Whether water flows into each node, shaped (nodes, instants)."""
     found = np.zeros(field.node_t_k.shape, bool)
     np.logical_or.at(found, net.branches.head, field.mdot_kg_per_s > STILL_KG_PER_S)
@@ -91,12 +91,6 @@ def passed(net: HeatNet, field: HeatField) -> Floats:
 
 def largest(values: Floats) -> float:
     return float(np.nan_to_num(abs(values)).max(initial=0))
-
-
-def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
-    who = net.branches.table[net.consumers.branch], net.branches.index[net.consumers.branch]
-    peak_w = np.maximum(np.nan_to_num(wanted_w).max(axis=1), 1e-3)
-    return stretches(short_w / 1e6, HEAT_SHARE * peak_w / 1e6, t_h, *who, "unserved heat", "MW")
 
 
 def closed(audit: Mapping[str, float]) -> dict[str, float]:

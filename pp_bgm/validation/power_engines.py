@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pp_bgm.case.arrays import Elements, Floats
-from pp_bgm.case.power import Grid
+from pp_bgm.adapters.power.costs import along
+from pp_bgm.case.arrays import Floats
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
@@ -50,15 +50,10 @@ def ac_overloads(flows: PowerFlows, tolerance: float = LOADING_PERCENT) -> list[
     )
 
 
-def slack_buses(name: str, grid: Grid) -> Elements:
-    buses = [np.append(grid.bus_index[grid.bus_row == row], -1)[0] for row in grid.ref]
-    return Elements(np.full(len(buses), f"{name}.bus"), np.array(buses))
-
-
 def _dc_breaches(flows: PowerFlows, simulated: Floats, scheduled: Floats, surplus: Floats) -> list[Violation]:
     """The schedule was made on this same model, so any miss beyond round-off is a fault."""
     power, t_h = flows.study.case.power, flows.t_h
-    lines, slacks = power.grid.lines, slack_buses(power.name, power.grid)
+    lines, slacks = power.grid.lines, power.slacks
     tolerance = _DC_MW + _DC_SHARE * abs(scheduled).max(initial=0)
     return [
         found
@@ -81,17 +76,10 @@ def _voltages(flows: PowerFlows) -> list[Violation]:
     return found
 
 
-def _scheduled_mw(flows: PowerFlows) -> Floats:
-    units = flows.study.case.power.units
-    p_mw = np.zeros((len(units), len(flows.t_h)))
-    for table, rows in units.tables().items():
-        p_mw[rows] = flows.study.schedule.values(table, "p_mw", units.index[rows], flows.t_h)
-    return p_mw
-
-
 def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
     units, t_h, found = flows.study.case.power.units, flows.t_h, []
-    p_mw = np.where(np.any(pick_up_mw, axis=1, keepdims=True), _scheduled_mw(flows) + pick_up_mw, np.nan)
+    p_mw = flows.study.schedule.column(units, "p_mw", t_h) + pick_up_mw
+    p_mw[~pick_up_mw.any(axis=1)] = np.nan
     tolerance = _DC_MW + 1e-3 * np.nan_to_num(abs(p_mw)).max(axis=1)
     for name, beyond in (
         ("min_p_mw", units.min_mw.at(t_h) - p_mw),
@@ -104,19 +92,13 @@ def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
 def _pick_up_eur(flows: PowerFlows, pick_up_mw: Floats) -> float:
     """On each slack's own cost curve. One without, as a CHP or beside a market, takes its bus's price."""
     case, t_h = flows.study.case, flows.t_h
-    units, before = case.power.units, _scheduled_mw(flows)
+    units, before = case.power.units, flows.study.schedule.column(case.power.units, "p_mw", t_h)
     rate = pick_up_mw * (units.c1.at(t_h) + units.c2.at(t_h) * (2 * before + pick_up_mw))
     for row in np.flatnonzero(pick_up_mw.any(axis=1)):
         if len(corners := units.pieces[row]):
-            rate[row] += _along(corners, before[row] + pick_up_mw[row]) - _along(corners, before[row])
+            rate[row] += along(corners, before[row] + pick_up_mw[row]) - along(corners, before[row])
         elif not rate[row].any():
             bus = case.power.grid.bus_index[case.power.grid.bus_row == units.row[row]][:1]
             price = flows.study.schedule.values(f"{case.power.name}.bus", "lam_p", bus, t_h)[0]
             rate[row] = pick_up_mw[row] * np.nan_to_num(price)
     return float(np.trapezoid(rate.sum(axis=0), t_h))
-
-
-def _along(corners: Floats, p_mw: Floats) -> Floats:
-    """A convex piecewise-linear cost, whose outer pieces go on."""
-    slopes = np.diff(corners[:, 1]) / np.diff(corners[:, 0])
-    return (corners[:-1, 1:] + slopes[:, None] * (p_mw - corners[:-1, :1])).max(axis=0)

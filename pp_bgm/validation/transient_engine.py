@@ -13,10 +13,10 @@ from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
-from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh, unserved
+from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh
 from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
 from pp_bgm.validation.report import EngineReport, failure
-from pp_bgm.validation.verdict import HEAT_SHARE
+from pp_bgm.validation.verdict import plant_misses, unserved
 from pp_bgm.writers.heat_series import Script
 
 _SAFETY = 1.5  # on the estimated error, which is of first order
@@ -58,7 +58,7 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "supply_off_replay_k": largest(off_k[net.nodes.supply]),
         "return_off_replay_k": largest(off_k[~net.nodes.supply]),
     }
-    found = _breaches(net, field, allowed_k) + _plant_misses(transient, field, allowed_k)
+    found = _breaches(net, field, allowed_k) + _unexplained_heat(transient, field, allowed_k)
     return EngineReport(
         found + unserved(net, wanted_w, short_w, field.t_h),
         figures=figures,
@@ -102,18 +102,13 @@ def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats) -> list[Violati
     return [replace(own, unit=units[own.table, own.index, own.limit]) for own in found]
 
 
-def _plant_misses(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:
+def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:
     net = transient.net
     branch, scheduled_mw = net.sources.branch, source_heat_w(net, transient.study.schedule, field.t_h) / 1e6
-    peak_mw = abs(scheduled_mw).max(axis=1)
-    tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
     mw_per_k = abs(field.mdot_kg_per_s[branch]) * net.fluid.cp(net.branches.t_ref_k[branch, None]) / 1e6
     allowed_mw = mw_per_k * allowed_k[net.branches.tail[branch]]
     allowed_mw += abs(scheduled_mw) * _flow_share(net, field, allowed_k)
-    miss_mw = abs(field.heat_w[branch] / 1e6 - scheduled_mw)
-    miss_mw[miss_mw <= tolerance[:, None] + allowed_mw] = 0
-    who = net.branches.table[branch], net.branches.index[branch]
-    return stretches(miss_mw, tolerance, field.t_h, *who, "plant heat", "MW")
+    return plant_misses(net, scheduled_mw, field, allowed_mw)
 
 
 def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -> list[str]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
@@ -18,7 +19,6 @@ from pp_bgm.validation.limits import Violation, broken, stretches
 
 HEAT_SHARE, COST_SHARE, LINE_MW, END_K = 0.02, 0.001, 1e-5, 0.02
 _STEP_H, _STEPS_AN_INTERVAL = 1 / 60, 8
-_FLOW_COLUMNS = {"line": "p_from_mw", "impedance": "p_from_mw", "trafo": "p_hv_mw"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +50,8 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
     points = set_points(net, schedule, t_h)
     replayed = replay(net, points, schedule.start)
     field, hours = replayed.field, case.horizon.hours
-    violations += broken(net, field) + plant_misses(net, schedule, field)
-    who = net.branches.table[net.consumers.branch], net.branches.index[net.consumers.branch]
-    peak_w = np.maximum(np.nan_to_num(points.heat_w).max(axis=1), 1e-3)
-    violations += stretches(
-        replayed.unserved_w / 1e6, HEAT_SHARE * peak_w / 1e6, t_h, *who, "unserved heat", "MW"
-    )
+    violations += broken(net, field) + plant_misses(net, source_heat_w(net, schedule, t_h) / 1e6, field)
+    violations += unserved(net, points.heat_w, replayed.unserved_w, t_h)
     extra_eur = extra_cost_eur(net, schedule, field)
     whole = [("cost", abs(extra_eur), COST_SHARE * costs.abs().sum() + 1e-9, "€")]
     whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
@@ -87,21 +83,22 @@ def stored_j(net: HeatNet, state: State) -> float:
     return float(total_j)
 
 
-def plant_misses(net: HeatNet, schedule: Schedule, field: HeatField) -> list[Violation]:
-    """Where the net takes other heat from a plant than is scheduled, by more than 2 % of its peak."""
-    branch, scheduled_mw = net.sources.branch, source_heat_w(net, schedule, field.t_h) / 1e6
-    peak_mw = abs(scheduled_mw).max(axis=1)
+def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
+    """Where a consumer lacks more than 2 % of its peak."""
+    who, peak_w = net.branches.some(net.consumers.branch), np.nan_to_num(wanted_w).max(axis=1)
+    tolerance = HEAT_SHARE * np.maximum(peak_w, 1e-3) / 1e6
+    return stretches(short_w / 1e6, tolerance, t_h, who.table, who.index, "unserved heat", "MW")
+
+
+def plant_misses(
+    net: HeatNet, scheduled_mw: Floats, field: HeatField, allowed_mw: Floats | float = 0.0
+) -> list[Violation]:
+    """Where the net takes other heat from a plant than scheduled, by 2 % of its peak plus `allowed_mw`."""
+    who, peak_mw = net.branches.some(net.sources.branch), abs(scheduled_mw).max(axis=1)
     tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
-    miss_mw = np.nan_to_num(abs(field.heat_w[branch] / 1e6 - scheduled_mw))
-    return stretches(
-        miss_mw,
-        tolerance,
-        field.t_h,
-        net.branches.table[branch],
-        net.branches.index[branch],
-        "plant heat",
-        "MW",
-    )
+    miss_mw = np.nan_to_num(abs(field.heat_w[net.sources.branch] / 1e6 - scheduled_mw))
+    miss_mw[miss_mw <= tolerance[:, None] + allowed_mw] = 0
+    return stretches(miss_mw, tolerance, field.t_h, who.table, who.index, "plant heat", "MW")
 
 
 def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
@@ -124,7 +121,7 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
         if schedule.start is not None:  # units that are held at their start turn a price into a penalty
             prices[abs(prices) >= 10 * mean] = np.median(prices)
         miss_mw = np.nan_to_num(field.heat_w[branch[row]] / 1e6 - scheduled_mw[row])
-        missed_mwh = np.append(0, np.cumsum(np.diff(t_h) * (miss_mw[1:] + miss_mw[:-1]) / 2))
+        missed_mwh = cumulative_trapezoid(miss_mw, t_h, initial=0)
         extra_eur += float(prices @ np.diff(np.interp(edges_h, t_h, missed_mwh)))
     return extra_eur
 
@@ -132,12 +129,9 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
 def overloads(case: Case, schedule: Schedule, t_h: Floats) -> list[Violation]:
     lines, found = case.power.grid.lines, []
     limited = np.isfinite(lines.limit_mw.least())
-    for table, rows in lines.tables().items():
-        for side in np.unique(lines.side[rows[limited[rows]]]):
-            own = rows[limited[rows] & (lines.side[rows] == side)]
-            column = f"p_{side}_mw" if side else _FLOW_COLUMNS[table.rpartition(".")[2]]
-            beyond = abs(schedule.values(table, column, lines.index[own], t_h)) - lines.limit_mw.take(own).at(
-                t_h
-            )
-            found += stretches(beyond, LINE_MW, t_h, table, lines.index[own], "max_loading_percent", "MW")
+    for table, _, column, rows in lines.windings():
+        if len(rows := rows[limited[rows]]):
+            index, limit_mw = lines.index[rows], lines.limit_mw.take(rows).at(t_h)
+            beyond = abs(schedule.values(table, column, index, t_h)) - limit_mw
+            found += stretches(beyond, LINE_MW, t_h, table, index, "max_loading_percent", "MW")
     return found

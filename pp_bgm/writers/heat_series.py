@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandapipes as ppi
 import pandas as pd
-from pandapipes.component_models.component_toolbox import p_correction_height_air
-from pandapipes.constants import GRAVITATION_CONSTANT
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.columns.heat import AT_A_JUNCTION, CIRC_PUMPS, FLOW_COLUMN
 from pp_bgm.case.field import HeatField, SetPoints
+from pp_bgm.case.fluid import static_rise_bar
 from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.case.state import Element
@@ -18,15 +18,8 @@ from pp_bgm.writers.pipe_cells import cut_pipes
 from pp_bgm.writers.playing import Study, copy_of, log, logged, play
 from pp_bgm.writers.thermostat import add_thermostat
 
-_PLANTS = ("circ_pump_pressure", "circ_pump_mass", "heat_exchanger")
+_PLANTS = (*CIRC_PUMPS, "heat_exchanger")
 _FITTINGS = ("valve", "pump", "press_control", "flow_control")
-_AT_A_NODE = ("ext_grid", "sink", "source")
-_FLOW_COLUMN = {
-    "flow_control": "controlled_mdot_kg_per_s",
-    "circ_pump_mass": "mdot_flow_kg_per_s",
-    "sink": "mdot_kg_per_s",
-    "source": "mdot_kg_per_s",
-}
 _WATER = ("mdot_from_kg_per_s", "t_from_k", "t_outlet_k")
 _LOGGED = {
     "junction": ("t_k", "p_bar"),
@@ -34,7 +27,7 @@ _LOGGED = {
     "heat_consumer": (*_WATER, "qext_w"),
     **dict.fromkeys(_PLANTS, _WATER),
     **dict.fromkeys(_FITTINGS, ("mdot_from_kg_per_s",)),
-    **dict.fromkeys(_AT_A_NODE, ("mdot_kg_per_s",)),
+    **dict.fromkeys(AT_A_JUNCTION, ("mdot_kg_per_s",)),
 }
 _AT_A_STOP = 1e-6  # of a valve's range
 
@@ -137,26 +130,22 @@ class HeatCopy:
     def _play_flows(self) -> None:
         """Flows that mass balance sets are played too, as pandapipes wants them to agree."""
         branches, script = self._heat.branches, self._script
-        for kind, column in _FLOW_COLUMN.items():
+        for kind in (kind for kind in FLOW_COLUMN if kind != "heat_consumer"):
             rows = self._own(kind)
             rows = rows[branches.law[rows] != Law.DROP]
             mdot = script.played(script.field.mdot_kg_per_s[rows] * branches.sign[rows, None])
-            play(self.net, kind, column, branches.index[rows], mdot)
-            if len(rows) and kind in _AT_A_NODE:
+            play(self.net, kind, FLOW_COLUMN[kind], branches.index[rows], mdot)
+            if len(rows) and kind in AT_A_JUNCTION:
                 self.net[kind]["scaling"] = 1.0
 
     def _play_lifts(self) -> None:
         """A schedule's lift includes the weight of the water in the pump, which pandapipes adds itself."""
         heat, rows = self._heat, self._own("circ_pump_pressure", self._heat.lifts.branch)
         branch = heat.lifts.branch[rows]
-        tail_m, head_m = (
-            heat.nodes.height_m[end[branch]] for end in (heat.branches.tail, heat.branches.head)
-        )
-        weight_bar = heat.fluid.density(heat.branches.t_ref_k[branch]) * GRAVITATION_CONSTANT / 1e5
-        static_bar = weight_bar * (tail_m - head_m)
-        static_bar += p_correction_height_air(tail_m) - p_correction_height_air(head_m)
-        lift_bar = self._script.played(self._script.points.lift_bar[rows]) - static_bar[:, None]
-        play(self.net, "circ_pump_pressure", "plift_bar", heat.branches.index[branch], lift_bar)
+        density, branches = heat.fluid.density(heat.branches.t_ref_k), heat.branches
+        still_bar = static_rise_bar(density, heat.nodes.height_m, branches.tail, branches.head)[branch]
+        lift_bar = self._script.played(self._script.points.lift_bar[rows]) - still_bar[:, None]
+        play(self.net, "circ_pump_pressure", "plift_bar", branches.index[branch], lift_bar)
 
     def _play_temperatures(self) -> None:
         branches, sources = self._heat.branches, self._heat.sources.branch

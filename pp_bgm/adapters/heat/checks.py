@@ -7,8 +7,10 @@ from scipy.sparse.csgraph import dijkstra
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
+from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
+from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import Demand, Law
 
@@ -30,7 +32,7 @@ def check_tables(tables: Tables) -> None:
             for index in tables.rows(table).index:
                 tables.note(table, index, "", f"A dispatch cannot model a {table}. {cure}")
     for table in ("junction", *JUNCTION_COLUMNS):
-        index = tables.whole(table).index
+        index = rows_of(tables.net, table).index
         for repeated in index[index.duplicated()].unique():
             tables.note(table, repeated, "", "Several rows have this index. Give each its own.")
     _check_references(tables)
@@ -52,7 +54,7 @@ def _check_references(tables: Tables) -> None:
                 continue
             for index, value in rows[column][~rows[column].isin(junctions)].items():
                 tables.note(table, index, column, f"{column} is {value}, which is no junction. Enter one.")
-    valves, pipes = tables.rows("valve"), tables.whole("pipe")
+    valves, pipes = tables.rows("valve"), rows_of(tables.net, "pipe")
     if not len(valves) or not pipes.index.is_unique:
         return
     for index, junction, element, et in valves[["junction", "element", "et"]].itertuples():

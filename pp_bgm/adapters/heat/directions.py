@@ -11,8 +11,9 @@ from scipy.sparse.linalg import spsolve
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, marked, parts
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
+from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.heat import Law
 
 _ONE_WAY = (*CIRC_PUMPS, "pump", "press_control", "ext_grid")

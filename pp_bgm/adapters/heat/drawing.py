@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.heat.graph import Graph, marked
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, JUNCTION_COLUMNS, Tables, flag, true_rows
+from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Law
 

@@ -5,21 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, Tables, kelvin_cure, true_rows
+from pp_bgm.adapters.heat.tables import Tables, kelvin_cure, true_rows
 from pp_bgm.adapters.tables.timed import varies, where
 from pp_bgm.case.arrays import Bools, Ints
-from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN, HEAT_TABLES
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Demand, Law
 from pp_bgm.case.time import Timed
 
-FLOW_COLUMN = {
-    "heat_consumer": "controlled_mdot_kg_per_s",
-    "flow_control": "controlled_mdot_kg_per_s",
-    "circ_pump_mass": "mdot_flow_kg_per_s",
-    "sink": "mdot_kg_per_s",
-    "source": "mdot_kg_per_s",
-}
 NO_DEMAND = -1
 
 

@@ -11,9 +11,10 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
+from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.adapters.tables.timed import out_of_order, where
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.heat import Law, Limits, Quantity
 from pp_bgm.case.time import Signal, Timed, pointwise
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from networkx.utils import UnionFind
 
-from pp_bgm.adapters.heat.given import FLOW_COLUMN, Given
+from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.tables import CIRC_PUMPS, true_rows
+from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.adapters.tables.timed import varies, where
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.heat import Law
 

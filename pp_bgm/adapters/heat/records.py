@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from pandapipes.component_models.component_toolbox import p_correction_height_air
-from pandapipes.constants import GRAVITATION_CONSTANT
 
 from pp_bgm.adapters.heat import defaults, limits
 from pp_bgm.adapters.heat.directions import supply_side
@@ -15,7 +13,7 @@ from pp_bgm.adapters.heat.steering import Steering, steer
 from pp_bgm.adapters.tables.frames import stacked
 from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Names
-from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.heat import Branches, Consumers, Demand, Flows, HeatNet, Law, Lifts, Nodes, Sources
 from pp_bgm.case.time import Signal, Timed
 
@@ -160,9 +158,7 @@ def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tu
     """The given and the greatest pressure rise. As in pandapipes, the water's weight adds to a lift."""
     height_m, tail, head = graph.node("height_m"), graph["tail"], graph["head"]
     density = (fluid.density(reference.t_k[tail]) + fluid.density(reference.outlet_k)) / 2
-    air_bar = p_correction_height_air(height_m)
-    weight_bar = density * GRAVITATION_CONSTANT * (height_m[tail] - height_m[head]) / 1e5
-    static_bar = weight_bar + air_bar[tail] - air_bar[head]
+    static_bar = static_rise_bar(density, height_m, tail, head)
     lift = where(
         ~graph.of("ext_grid"), _shifted(given.lift_bar, static_bar), graph["sign"] * graph["held_bar"]
     )

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.heat import AT_A_JUNCTION, CIRC_PUMPS, HEAT_TABLES
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.time import Timed
 
-CIRC_PUMPS = ("circ_pump_pressure", "circ_pump_mass")
 _ENDS = ("from_junction", "to_junction")
 # The columns that name junctions, the drawn direction first.
 JUNCTION_COLUMNS = {
@@ -25,7 +25,7 @@ JUNCTION_COLUMNS = {
     "heat_exchanger": _ENDS,
     "heat_consumer": _ENDS,
     **dict.fromkeys(CIRC_PUMPS, ("return_junction", "flow_junction")),
-    **dict.fromkeys(("ext_grid", "sink", "source"), ("junction",)),
+    **dict.fromkeys(AT_A_JUNCTION, ("junction",)),
 }
 _DIFFERENCES = ("deltat_k",)
 _COLDEST_AIR_K = 200.0
@@ -59,13 +59,10 @@ class Tables:
     def ambient_k(self) -> float:
         return float(self.option("ambient_temperature", 293.15))
 
-    def whole(self, table: str) -> pd.DataFrame:
-        return self.net[table] if table in self.net else pd.DataFrame()
-
     def rows(self, table: str) -> pd.DataFrame:
         """The rows in service. All junctions count: pandapipes switches on any that a branch reaches."""
         if table not in self._rows:
-            frame = self.whole(table)
+            frame = rows_of(self.net, table)
             self._rows[table] = frame if table == "junction" else frame[flag(frame, "in_service")]
         return self._rows[table]
 

@@ -9,18 +9,17 @@ import pandas as pd
 
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.heat import CIRC_PUMPS, HEAT_TABLES
 from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 
-_PUMPS = ("circ_pump_pressure", "circ_pump_mass")
 # Tables, column, the range that real nets keep to, and the likely other unit with its factor.
 _UNITS = (
     (("pipe",), "inner_diameter_mm", 3, np.inf, "m", 1e3),
     (("pipe",), "length_km", 0, 200, "m", 1e-3),
-    (_PUMPS, "p_flow_bar", 0, 200, "kPa", 1e-2),
-    (_PUMPS, "plift_bar", 0, 200, "kPa", 1e-2),
+    (CIRC_PUMPS, "p_flow_bar", 0, 200, "kPa", 1e-2),
+    (CIRC_PUMPS, "plift_bar", 0, 200, "kPa", 1e-2),
 )
 _LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
 _PANDAPOWERS = ("max_e_mwh", "min_e_mwh")

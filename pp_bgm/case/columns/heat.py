@@ -2,6 +2,16 @@
 
 from pp_bgm.case.columns.spec import Column, by_name
 
+CIRC_PUMPS = ("circ_pump_pressure", "circ_pump_mass")
+AT_A_JUNCTION = ("ext_grid", "sink", "source")
+FLOW_COLUMN = {
+    "heat_consumer": "controlled_mdot_kg_per_s",
+    "flow_control": "controlled_mdot_kg_per_s",
+    "circ_pump_mass": "mdot_flow_kg_per_s",
+    "sink": "mdot_kg_per_s",
+    "source": "mdot_kg_per_s",
+}
+
 _SOURCE = (
     Column(
         "min_t_flow_k", "K", "coldest water that the plant sends", default_text="10 K below what it sends"

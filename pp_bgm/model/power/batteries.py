@@ -15,7 +15,7 @@ _CHARGING = "storage_charging"
 def add_batteries(site: Site, least: Floats, most: Floats) -> None:
     """`least` and `most` are the limits of all units."""
     ledger, units, time = site.ledger, site.ledger.case.power.units, site.ledger.time
-    stores = np.char.endswith(units.table.astype(str), ".storage")
+    stores = units.of("storage")
     rows = np.flatnonzero(stores & np.isfinite(units.columns["max_e_mwh"].most()))
     if len(rows) == 0:
         return

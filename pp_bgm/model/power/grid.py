@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
@@ -41,7 +41,7 @@ class PowerGrid:
 
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
-        rows = np.flatnonzero(np.char.endswith(fixed.table.astype(str), ".load") & (fitted.max(axis=1) > 0))
+        rows = np.flatnonzero(fixed.of("load") & (fitted.max(axis=1) > 0))
         demand, who = np.maximum(fitted[rows], 0), some_of(fixed, rows)
         if ledger.prefix and len(rows):  # its costs do not count, so it would shed at will
             shed = ledger.planned("unserved_mw")
@@ -56,9 +56,7 @@ class PowerGrid:
         grid, power = self.grid, self.ledger.case.power
         self._balance_factors = _cleaned(grid.surplus_factors())
         surplus = self.steered_mw.along(0, self._balance_factors[:, self.rows]) + grid.surplus(self.given_mw)
-        buses = [np.append(grid.bus_index[grid.bus_row == row], -1)[0] for row in grid.ref]
-        who = Elements(np.full(len(buses), f"{power.name}.bus" if power.name else ""), np.array(buses))
-        label = Label(who, "power shortage", "power surplus", size=_LAST_RESORT)
+        label = Label(power.slacks, "power shortage", "power surplus", size=_LAST_RESORT)
         self.ledger.limit("power_balance", surplus, (0, 0), label, priced=True)
 
     def _add_lines(self) -> None:

@@ -18,7 +18,7 @@ from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
-from pp_bgm.validation.power_engines import ac_overloads, diverged, slack_buses
+from pp_bgm.validation.power_engines import ac_overloads, diverged
 from pp_bgm.validation.report import failure
 from pp_bgm.validation.verdict import Verdict
 from pp_bgm.writers.playing import Study
@@ -67,7 +67,7 @@ def _unchanged(plan: Plan) -> Plan:
 
 def _unsettled(flows: PowerFlows) -> list[Violation]:
     power = flows.study.case.power
-    slacks, load_mw = slack_buses(power.name, power.grid), abs(power.fixed.p_mw.most()).sum()
+    slacks, load_mw = power.slacks, abs(power.fixed.p_mw.most()).sum()
     tolerance = TUNING.settled_losses * np.nanmax(abs(flows.losses_mw().sum(axis=0))) + 1e-5 * load_mw + 1e-6
     picked_mw = abs(flows.surplus_mw()[power.grid.ref])
     return stretches(picked_mw, tolerance, flows.t_h, slacks.table, slacks.index, "AC losses", "MW")

@@ -10,8 +10,8 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
 from pp_bgm.replay import replay
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.validation.limits import Violation, broken, stretches
-from pp_bgm.validation.verdict import HEAT_SHARE
+from pp_bgm.validation.limits import Violation, broken
+from pp_bgm.validation.verdict import unserved
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +28,7 @@ def replay_off_day(net: HeatNet, points: SetPoints, start: State | None, errors:
     points = replace(points, heat_w=points.heat_w * (1 + errors), guess_kg_per_s=guess)
     replayed = replay(net, points, start)
     field, short_w, heat_w = replayed.field, replayed.unserved_w, np.nan_to_num(points.heat_w)
-    who = net.branches.table[consumers.branch], net.branches.index[consumers.branch]
-    allowed_mw = HEAT_SHARE * np.maximum(heat_w.max(axis=1), 1e-3) / 1e6
-    violations = broken(net, field) + stretches(short_w / 1e6, allowed_mw, t_h, *who, "unserved heat", "MW")
+    violations = broken(net, field) + unserved(net, heat_w, short_w, t_h)
     if not replayed.settled:
         name = "flows that do not settle in the replay"
         violations.append(Violation("", -1, name, 0, t_h[-1], t_h[-1], 1, "", 0.5))

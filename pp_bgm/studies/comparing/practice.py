@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pp_bgm.case.arrays import Bools, Floats, Names
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.heat import HeatNet, Limits, Quantity
 from pp_bgm.case.state import State
@@ -25,10 +25,6 @@ _LEAST_COOLING_K = 1.0
 _FAR_FROM_COLD = -1e3  # tolerances
 
 
-def net_of(tables: Names) -> Names:
-    return np.array([table.rpartition(".")[0] for table in tables.tolist()], str)
-
-
 class Practice:
     """Every law is applied to Bernstein coefficients, so its trajectories are ones that a model can hold.
 
@@ -41,7 +37,7 @@ class Practice:
         self._t_h = time.grid(_SAMPLES)
         self._sampling = time.sampling(self._t_h)
         branches, consumers, sources = net.branches, net.consumers, net.sources
-        self._owner = net_of(branches.table)
+        self._owner = branches.nets
         self.names: list[str] = self.nets(net)
         self._cooling_k = 2 * (net.nodes.t_ref_k[branches.tail] - branches.t_ref_k)
         self._sent_k = net.nodes.t_ref_k[branches.tail[sources.branch]] - self._cooling_k[sources.branch]
@@ -60,7 +56,7 @@ class Practice:
 
     @staticmethod
     def nets(net: HeatNet) -> list[str]:
-        return list(dict.fromkeys(net_of(net.branches.table[net.sources.branch]).tolist()))
+        return list(dict.fromkeys(net.branches.nets[net.sources.branch].tolist()))
 
     def _fit(self, column: Timed) -> Floats:
         return fit_demand(column, self.time, cyclic=self.cyclic)
@@ -131,7 +127,7 @@ class Practice:
         peak_w = np.maximum(self._demand_w.max(axis=1), 1e-3)
         short = replayed.unserved_w.max(axis=1) / (HEAT_SHARE * peak_w)
         fast = abs(t_flow_k @ self.time.slope.T).max(axis=1) / np.maximum(net.sources.rate_k_per_h, 1e-9)
-        owner, found = net_of(limits.table), {}
+        owner, found = limits.nets, {}
         for name in self.names:
             unserved = short[self._owner[net.consumers.branch] == name].max(initial=0)
             unserved = unserved if unserved > 1e-3 else _FAR_FROM_COLD

@@ -24,7 +24,7 @@ class Hindcast:
 
     def __init__(self, net: HeatNet, logged: Logged, t_h: Floats, profile_h: Floats) -> None:
         self._net, self._logged, self._t_h = net, logged, t_h
-        self._part = np.array([table.rpartition(".")[0] for table in net.branches.table])
+        self._part = net.branches.nets
         self._mdot_logged = self._column(FLOW) * net.branches.sign[:, None]
         self._outlet_k, heat_w, consumers = self._column(OUTLET), self._column(HEAT), net.consumers.branch
         given = given_points(net, profile_h)
@@ -94,7 +94,7 @@ class Hindcast:
         """Shifts the consumers' return, one mean delay earlier, until the plants get what they logged."""
         net, fluid, sources = self._net, self._net.fluid, self._net.sources.branch
         field, consumers = self.replayed.field, net.consumers.branch
-        exchanger = np.char.endswith(net.branches.table.astype(str), "heat_exchanger")[:, None]
+        exchanger = net.branches.of("heat_exchanger")[:, None]
         gain = np.where(exchanger, -heat_w, heat_w) / np.maximum(field.mdot_kg_per_s, 1e-9)
         inlet_k = _or(self._column(INLET), fluid.temperature(fluid.enthalpy(field.outlet_t_k) - gain))
         plants = sources[own[sources] & _has(inlet_k[sources])]

@@ -13,6 +13,7 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles import read_profiles
 from pp_bgm.adapters.profiles.keys import near
 from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.errors import DispatchWarning, Finding, InputError
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.grids import merge_edges
@@ -26,7 +27,7 @@ _STEP_H = 1 / 60
 _MOST_STEPS = 5000
 _PIPE_ENDS = ("t_from_k", "t_to_k")
 _STORED = ("e_mwh", "soc_percent")
-_NEVER_NEGATIVE = ("heat_consumer", "circ_pump_pressure", "circ_pump_mass")
+_NEVER_NEGATIVE = ("heat_consumer", *CIRC_PUMPS)
 _RUNS_MW = 1e-6
 
 
@@ -113,20 +114,17 @@ def _case(mn: Any, stamps: pd.Index) -> tuple[Case, Any]:
 
 
 def _loggable(case: Case) -> Iterator[tuple[Elements, tuple[str, ...]]]:
-    def some(who: Elements, rows: Any) -> Elements:
-        return Elements(who.table[rows], who.index[rows])
-
     units, fixed = case.power.units, case.power.fixed
-    yield from ((units, ("p_mw",)), (some(fixed, fixed.column == "p_mw"), ("p_mw",)))
-    yield some(units, np.char.endswith(units.table.astype(str), ".storage")), _STORED
-    yield some(units, units.wind), ("available_mw",)
+    yield from ((units, ("p_mw",)), (fixed.some(fixed.column == "p_mw"), ("p_mw",)))
+    yield units.some(units.of("storage")), _STORED
+    yield units.some(units.wind), ("available_mw",)
     for kind, plants in case.typed_plants:
         yield plants, kind.outputs + _STORED * kind.stores
     if (net := case.heat) is not None:
-        yield some(net.branches, net.sources.branch), (OUTLET, FLOW, HEAT, INLET)
-        yield some(net.branches, net.consumers.branch), (OUTLET, HEAT)
-        yield some(net.branches, net.branches.law == Law.FLOW), (FLOW,)
-        yield some(net.branches, np.char.endswith(net.branches.table.astype(str), ".pipe")), _PIPE_ENDS
+        yield net.branches.some(net.sources.branch), (OUTLET, FLOW, HEAT, INLET)
+        yield net.branches.some(net.consumers.branch), (OUTLET, HEAT)
+        yield net.branches.some(net.branches.law == Law.FLOW), (FLOW,)
+        yield net.branches.some(net.branches.of("pipe")), _PIPE_ENDS
 
 
 def _columns(case: Case, frame: pd.DataFrame) -> dict[Element, Floats]:

@@ -128,7 +128,7 @@ class _Shift:
         return t_h - period_h * np.ceil(np.maximum(t_h - self.hours - 1e-9, 0) / period_h)
 
     def intervals(self, edges_h: Floats, time: TimeBasis) -> Ints:
-        return locate(edges_h, self.earlier(time.edges_h[:-1] + time.dt_h / 2))[0]
+        return locate(edges_h, self.earlier(time.middles_h))[0]
 
     def nearest(self, was_h: Floats, now_h: Floats) -> Ints:
         return np.round(np.interp(self.earlier(now_h), was_h, np.arange(len(was_h)))).astype(int)
