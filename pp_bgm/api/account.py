@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pp_bgm.api.result import Account
-from pp_bgm.case.errors import Finding
+from pp_bgm.case.errors import NOT_VERIFIED, Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.explaining import merged, slack_used, when
@@ -39,8 +39,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     return Account(
         violations=attempt.violations,
         unavoidable=[found in attempt.unavoidable for found in attempt.violations],
-        assumptions=[str(finding) for finding in findings if finding.severity == "assumption"],
-        warnings=[str(finding) for finding in findings if finding.severity == "warning"],
+        findings=findings,
         rounds=attempt.rounds,
         reliability={}
         if heat is None or replayed is None
@@ -50,26 +49,26 @@ def account_of(job: Job, attempt: Attempt) -> Account:
 
 
 def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
-    plan, block, texts = attempt.solved.plan, attempt.solved.built.heat, []
+    plan, block, texts = attempt.solved.plan, attempt.solved.built.heat, {}
     if block is not None and plan.start is None:
-        texts.append("The heat net is cyclic: its water ends as it began.")
+        texts["cyclic"] = "The heat net is cyclic: its water ends as it began."
         demand_w, given = block.steering.demand_w.sum(axis=0), block.net.consumers.heat_w
         raw_w = np.nansum(given.at(np.array([0.0, job.case.horizon.hours])), axis=0)
         bend = abs(raw_w - demand_w[0]).max() / max(demand_w.max(), 1e-9)
         if bend > _BEND:
-            texts.append(
+            texts["bent"] = (
                 f"To close that cycle, heat demand is bent by {100 * bend:.0f} % of its peak at the two ends."
             )
     if block is not None and block.plan.condensed:
-        texts.append(
+        texts["condensed"] = (
             "The heat net is condensed to its controls, and its temperatures are fitted to a simulation."
         )
     more = plan.time.intervals - len(job.options.plant_edges_h(job.case.horizon.hours)) + 1
     if more:
-        texts.append(
+        texts["finer_plant"] = (
             f"The plant has {more} intervals more than asked for, to follow the heat that the net takes."
         )
-    return (Finding(text, severity="assumption") for text in texts)
+    return (Finding(text, severity="assumption", kind=kind) for kind, text in texts.items())
 
 
 def _named(found: Violation) -> str:
@@ -99,17 +98,17 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
             "Not verified. No schedule can prevent this, given the water under way: "
             f"{in_words(case, forced)}."
         )
+    yield from (Finding(text, severity="warning", kind=NOT_VERIFIED) for text in texts)
     block, slack = attempt.solved.built.heat, slack_used(attempt.solved)
     least_mw = 0.0 if block is None else _MODEL_ERROR * block.scale_mw
     if jumps := [found for found in slack if found.limit == "initial_state" and found.size > least_mw]:
-        texts.append(
-            f"The first instant cannot be met from the start state, so a unit jumps: {in_words(case, jumps)}."
-        )
+        text = "The first instant cannot be met from the start state, so a unit jumps"
+        yield Finding(f"{text}: {in_words(case, jumps)}.", severity="warning")
     unserved = total_by_element(attempt.schedule, "unserved_mw")
     if unserved.sum() > 1e-5 * attempt.solved.built.site.scale_mw * case.horizon.hours:
         table, index = unserved.idxmax()
-        texts.append(f"{unserved.sum():.4g} MWh go unserved, the most at {table}, index {index}.")
-    return (Finding(text, severity="warning") for text in texts)
+        text = f"{unserved.sum():.4g} MWh go unserved, the most at {table}, index {index}."
+        yield Finding(text, severity="warning")
 
 
 def _cold_plugs(case: Case, attempt: Attempt) -> list[Violation]:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
+from pp_bgm.api.cases import case_of
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import duration_h
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element, total_by_element
-from pp_bgm.search.orientation import case_of
 from pp_bgm.search.start_state import state_at
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.table import violation_table
@@ -31,8 +31,7 @@ class Account:
 
     violations: Sequence[Violation] = ()
     unavoidable: Sequence[bool] = ()  # by violation
-    assumptions: Sequence[str] = ()
-    warnings: Sequence[str] = ()
+    findings: Sequence[Finding] = ()  # assumptions and warnings
     rounds: Sequence[Mapping[str, float]] = ()
     reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     stats: Mapping[str, Any] = field(default_factory=dict)
@@ -107,11 +106,11 @@ class Result:
 
     @property
     def assumptions(self) -> list[str]:
-        return list(self._account.assumptions)
+        return [str(own) for own in self._account.findings if own.severity == "assumption"]
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._account.warnings)
+        return [str(own) for own in self._account.findings if own.severity == "warning"]
 
     @property
     def route(self) -> str:

@@ -2,30 +2,19 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-from threadpoolctl import threadpool_limits
-
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.algebra.model import Guess
 from pp_bgm.api.account import account_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchWarning
-from pp_bgm.case.problem import Case
-from pp_bgm.case.state import State
-from pp_bgm.model.plan import Plan
-from pp_bgm.search.first_plan import first_plan
+from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.search.orientation import oriented_to_start
-from pp_bgm.search.remedies.ac import ac_check
-from pp_bgm.search.remedies.band import band_check
-from pp_bgm.search.remedies.directions import held_notes, try_turning
-from pp_bgm.search.repair import Attempt, Check, repair
 from pp_bgm.search.start_state import start_state
+from pp_bgm.simulators.power_flow import ac_flows
 
 
 def run_dispatch(
@@ -86,8 +75,8 @@ def run_dispatch(
         with meter.phase("read"):
             case = read_case(mn, mode, start, end)
             state = start_state(case, initial_state, explicit_start=start is not None)
-        job = Job(case, options, meter)
-        attempt = dispatch(job, mn, state)
+        job = Job(case, options, meter, partial(ac_flows, mn))
+        attempt = dispatch(job, state)
         result = Result(attempt.schedule, account_of(job, attempt))
     finally:
         meter.close()
@@ -95,28 +84,3 @@ def run_dispatch(
         warnings.warn(text, DispatchWarning, stacklevel=2)
     result.fill_res_tables(mn)
     return result
-
-
-def dispatch(
-    job: Job, mn: Any, state: State | None, warm: Callable[[Plan], tuple[Plan, Guess]] | None = None
-) -> Attempt:
-    """`warm` turns the first plan into a better one, with a start point."""
-
-    def solve(case: Case, to_beat_eur: float | None = None) -> Attempt:
-        own = replace(job, case=case)
-        with job.meter.phase("build"):
-            plan, notes = first_plan(case, job.options, state)
-            plan, guess = (plan, Guess()) if warm is None else warm(plan)
-        attempt = repair(own, plan, guess, _checks(own, mn), to_beat_eur)
-        attempt.notes.extend(notes + held_notes(attempt))
-        return attempt
-
-    # The systems solved here are sparse or small, and more threads only wait for each other.
-    with threadpool_limits(1), np.errstate(all="ignore"):
-        case = job.case if state is None else oriented_to_start(job.case, state)
-        return try_turning(case, solve(case), solve)
-
-
-def _checks(job: Job, mn: Any) -> list[Check]:
-    checks = [ac_check(job, mn)] if job.options.ac else []
-    return checks + ([band_check(job)] if job.options.heat_band or job.options.wind_band else [])

@@ -6,7 +6,7 @@ from typing import Any
 
 from pp_bgm.adapters.files.cases import case_from_body, case_to_body, foreign_case
 from pp_bgm.api.result import Account, Result
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import is_document, read_document, read_json, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import schedule_from_body, schedule_to_body, state_from_body, state_to_body
@@ -16,9 +16,9 @@ from pp_bgm.validation.limits import Violation
 def to_json(obj: Any, path: Any) -> None:
     """Saves a multinet with its profiles, a result or a state. The file is written whole or not at all."""
     if isinstance(obj, Result):
-        write_document(
-            path, "result", {"schedule": schedule_to_body(obj._schedule), "account": asdict(obj._account)}
-        )
+        account = asdict(obj._account) | {"assumptions": obj.assumptions, "warnings": obj.warnings}
+        body = {"findings": account.pop("findings"), "account": account}
+        write_document(path, "result", body | {"schedule": schedule_to_body(obj._schedule)})
     elif isinstance(obj, State):
         write_document(path, "state", state_to_body(obj))
     else:
@@ -35,11 +35,20 @@ def from_json(path: Any) -> Any:
     try:
         if body["kind"] == "state":
             return state_from_body(body)
-        violations = [Violation(**found) for found in body["account"]["violations"]]
-        return Result(
-            schedule_from_body(body["schedule"]), Account(**body["account"] | {"violations": violations})
-        )
+        return Result(schedule_from_body(body["schedule"]), _account_from(body))
     except (KeyError, TypeError, ValueError, zlib.error) as error:
         raise InputError(
             f"{path} is no whole case, result or state ({error!r}). Save it again with to_json."
         ) from None
+
+
+def _account_from(body: dict[str, Any]) -> Account:
+    """Every result has its findings as texts. Those saved by release 0.1.0 have nothing else of them."""
+    account = dict(body["account"])
+    plain = [
+        {"message": text, "severity": severity}
+        for severity in ("assumption", "warning")
+        for text in account.pop(f"{severity}s")
+    ]
+    account["violations"] = [Violation(**found) for found in account["violations"]]
+    return Account(**account, findings=[Finding(**found) for found in body.get("findings", plain)])

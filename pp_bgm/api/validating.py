@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
@@ -16,7 +17,6 @@ from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import duration_h
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points
-from pp_bgm.search.orientation import case_of
 from pp_bgm.simulators.transient import Transient, step_count
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome

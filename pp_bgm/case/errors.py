@@ -5,18 +5,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 Severity = Literal["error", "warning", "assumption"]
+NOT_VERIFIED = "not_verified"  # the kind of a warning that lists breaches
 _MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One fact about the input. The message gives the value and the cure."""
+    """One fact about the input or a schedule. The message gives value and cure, and is only for people."""
 
     message: str
     table: str = ""
     index: int | None = None
     column: str = ""
     severity: Severity = "error"
+    kind: str = ""  # the same for findings that differ only in their figures; given where code needs it
 
     def __str__(self) -> str:
         where = self.table if self.index is None else f"{self.table}, index {self.index}"

@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pp_bgm.case.errors import InputError
 
 FORMAT, VERSION = "pp_bgm", 1
@@ -106,4 +108,4 @@ def write_document(path: Any, kind: str, body: Mapping[str, Any]) -> None:
     envelope = {"format": FORMAT, "kind": kind, "version": VERSION}
     if clash := [name for name in envelope if body.get(name, envelope[name]) != envelope[name]]:
         raise ValueError(f"The body of a document cannot have its own {clash[0]!r}.")
-    write_whole(path, json.dumps({**envelope, **body}) + "\n")
+    write_whole(path, json.dumps({**envelope, **body}, default=np.generic.item) + "\n")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pp_bgm.case.arrays import Floats
 
 Element = tuple[str, int]  # table, with its net's name in front, and the user's index
+END_HEAT = "heat stored at the end"  # the limit that a net ends with no less than its start state owes
 
 
 def result_key(table: str, column: str) -> str:

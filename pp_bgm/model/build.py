@@ -12,7 +12,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock
-from pp_bgm.model.heat.town import TownBlock
+from pp_bgm.model.heat.town import Memory, TownBlock
 from pp_bgm.model.heat.unfold import unfold
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
@@ -87,10 +87,10 @@ class Built:
         }
 
 
-def build(case: Case, plan: Plan) -> Built:
+def build(case: Case, plan: Plan, memory: Memory) -> Built:
     ledger, heat = Ledger(case, plan), None
     if plan.heat is not None:  # (13)-(17), (19)-(21)
-        heat = TownBlock(ledger, plan.heat) if plan.heat.condensed else FullBlock(ledger, plan.heat)
+        heat = TownBlock(ledger, plan.heat, memory) if plan.heat.condensed else FullBlock(ledger, plan.heat)
     built = _add_plant_and_grid(ledger, heat, None, 1.0)
     for number, recourse in enumerate(plan.recourse):
         other = Ledger(case, plan, ledger.model, f"recourse_{number}_")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
@@ -39,7 +38,6 @@ class HeatPlan:
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
     around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
-    memory: dict[str, Any] = field(default_factory=dict)  # shared by all plans made from this one
 
     @property
     def condensed(self) -> bool:

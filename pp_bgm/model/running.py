@@ -107,7 +107,7 @@ def note_unused(ledger: Ledger, who: Elements, high: Timed, most: Floats, column
                 f"{column} is followed from below where it steps, which leaves {gap_mwh:.4g} MWh unused."
             )
             ledger.notes.append(
-                Finding(message, str(who.table[row]), int(who.index[row]), column, "assumption")
+                Finding(message, str(who.table[row]), int(who.index[row]), column, "assumption", "stepped")
             )
 
 

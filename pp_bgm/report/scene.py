@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_bgm.api.cases import case_of
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
 from pp_bgm.replay import Replay
 from pp_bgm.results.schedule import Schedule
-from pp_bgm.search.orientation import case_of
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.verdict import instants, judge
 

@@ -6,10 +6,13 @@ import numpy as np
 
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
+from pp_bgm.case.state import END_HEAT
 from pp_bgm.search.job import Solved
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, stretches
 
+# These name what is amiss. Every other limit is named for the column that sets it.
+_AMOUNTS = ("power shortage", "power surplus", "heat shortage", "heat surplus", END_HEAT)
 _PRESSURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
 _CURES = {
     "power shortage": "Add generation or a market, or price it with unserved_eur_per_mwh.",
@@ -81,7 +84,7 @@ def as_findings(case: Case, violations: list[Violation]) -> list[Finding]:
     findings = []
     for found in merged(violations):
         assumed = " (a default)" if (found.table, found.index, found.limit) in defaults else ""
-        verb = "of" if " " in found.limit else "must give by"
+        verb = "of" if found.limit in _AMOUNTS else "must give by"
         cure = _CURES.get(found.limit, "Widen it, or change what presses on it.")
         message = f"{found.limit}{assumed} {verb} {found.size:.4g} {found.unit} {when(case, found)}. {cure}"
         findings.append(Finding(message, found.table, found.index if found.table else None, found.limit))

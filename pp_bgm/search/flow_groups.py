@@ -41,5 +41,5 @@ def group_flows(network: Network, most: int | None) -> tuple[Ints, list[Finding]
             message = (
                 f"flow group {number + 1} scales these flows together: {members}. Set flow_groups for more."
             )
-            notes.append(Finding(message, str(table), None, "flow_group", "assumption"))
+            notes.append(Finding(message, str(table), None, "flow_group", "assumption", f"group_{number}"))
     return groups, notes

@@ -1,7 +1,7 @@
 """One model, built and solved once, by whichever route the options ask for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,10 +13,12 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Built, build
+from pp_bgm.model.heat.town import Memory
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.simulators.power_flow import AcSimulator
 from pp_bgm.solvers.effort import Effort
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
@@ -54,6 +56,8 @@ class Job:
     case: Case
     options: Options
     meter: Meter
+    simulate_ac: AcSimulator
+    memory: Memory = field(default_factory=Memory, init=False)  # a job made by `replace` begins afresh
 
     def solve(
         self, plan: Plan, guess: Guess, change: Callable[[Built, Program, Point], Program] | None = None
@@ -61,7 +65,7 @@ class Job:
         """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
         options, meter = self.options, self.meter
         with meter.phase("build"):
-            built = build(self.case, plan)
+            built = build(self.case, plan, self.memory)
             model = built.ledger.model
             start = model.start(guess)
         effort = Effort(

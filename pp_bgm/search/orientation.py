@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.heat import Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key
@@ -14,12 +12,6 @@ from pp_bgm.case.time import Timed
 from pp_bgm.results.schedule import Schedule
 
 FLOW = "mdot_from_kg_per_s"
-
-
-def case_of(mn: Any, schedule: Schedule) -> Case:
-    """The case that a schedule was made for."""
-    horizon = schedule.horizon
-    return oriented(read_case(mn, schedule.mode, horizon.start, horizon.end), mean_flows(schedule))
 
 
 def mean_flows(schedule: Schedule) -> dict[Element, float]:

@@ -206,9 +206,8 @@ def _record(job: Job, attempt: Attempt) -> dict[str, Any]:
 
 
 def _notes(attempt: Attempt) -> list[Finding]:
-    plan, notes = attempt.solved.plan, []
-    if plan.heat is not None and np.isfinite(plan.heat.rate_k_per_h):
-        notes.append(
-            f"Source temperatures change by at most {plan.heat.rate_k_per_h:g} K/h, as faster fronts break."
-        )
-    return [Finding(note, severity="assumption") for note in notes]
+    heat = attempt.solved.plan.heat
+    if heat is None or np.isinf(heat.rate_k_per_h):
+        return []
+    text = f"Source temperatures change by at most {heat.rate_k_per_h:g} K/h, as faster fronts break."
+    return [Finding(text, severity="assumption", kind="calm_source")]

@@ -8,12 +8,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
+from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.search.options import Options
-from pp_bgm.search.orientation import case_of
 from pp_bgm.search.remedies.off_days import replay_off_day
 from pp_bgm.search.remedies.recourse import Server
 from pp_bgm.validation.limits import Violation

@@ -10,7 +10,7 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import merge_edges, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
-from pp_bgm.case.state import State, result_key
+from pp_bgm.case.state import END_HEAT, State, result_key
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
 from pp_bgm.results.schedule import Schedule
@@ -62,7 +62,7 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
         if schedule.start.owed is not None:
             spare_j = stored_j(net, schedule.start) - stored_j(net, schedule.start.owed)
             gain_k += spare_j / max(capacity, 1)
-        whole.append(("heat stored at the end", -gain_k, END_K, "K"))
+        whole.append((END_HEAT, -gain_k, END_K, "K"))
     violations += [
         Violation("", -1, name, 0, hours, hours, size, unit, most)
         for name, size, most, unit in whole

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.search.orientation import case_of
+from pp_bgm.api.cases import case_of
 from pp_bgm.validation.verdict import judge
 from tests.api.test_run import delayed_loop
 from tests.nets import C, hourly

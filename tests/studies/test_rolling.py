@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,9 @@ import pytest
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.state import State
+from pp_bgm.studies.rolling.kept_parts import joined_result
 from pp_bgm.validation.verdict import judge
 from tests.nets import C, hourly
 from tests.studies.rolling_cases import FAST, heated, trader
@@ -271,3 +275,29 @@ def test_a_lossy_battery_beside_a_heat_net_cycles_once_a_swing_of_the_price(chea
     bgm.set_profiles(mn, hourly({"market.price_eur_per_mwh.0": [cheap, cheap, 90, 90] * 3}))
     paid_eur = bgm.run_rolling(mn, **FAST).costs["market", 0]
     assert paid_eur == pytest.approx(3 * (5 * 2 * (cheap + 90) + 4 * (cheap / 0.9 - 90 * 0.9)), abs=0.5)
+
+
+def test_a_rolled_result_sums_up_findings_by_their_kind_also_after_saving(tmp_path):
+    mn = trader([40, 60])
+    case, part = read_case(mn), bgm.run_dispatch(mn)
+    said = [
+        [
+            Finding("Some.", kind="a", severity="assumption"),
+            Finding("3 MW.", kind="b", severity="assumption"),
+        ],
+        [
+            Finding("None.", kind="a", severity="assumption"),
+            Finding("4 MW.", kind="c", severity="assumption"),
+        ],
+    ]
+    parts = []
+    for own in said:
+        account = replace(part._account, findings=own, stats=part.stats | {"cpu_seconds": 0})
+        bgm.to_json(bgm.Result(part._schedule, account), tmp_path / "part.json")
+        parts.append(bgm.from_json(tmp_path / "part.json"))
+
+    assert joined_result(replace(case, findings=()), parts, State()).assumptions == [
+        f"In the window from {part.start} (and likewise in 1 more): Some.",
+        f"In the window from {part.start}: 3 MW.",
+        f"In the window from {part.start}: 4 MW.",
+    ]

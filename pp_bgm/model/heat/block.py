@@ -10,6 +10,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Quantity
+from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.plan import HeatPlan
@@ -93,7 +94,7 @@ class HeatBlock(ABC):
             mean = (gain * (mass_kg / part_kg[part])).scatter(part, len(part_kg))
             hours = self.ledger.case.horizon.hours
             size = 3600 / (part_kg * MW_PER_UNIT) * hours / self.ledger.time.size * 10
-            label = Label(whole("", len(part_kg)), "heat stored at the end", "", "K", size)
+            label = Label(whole("", len(part_kg)), END_HEAT, "", "K", size)
             self.ledger.limit(
                 "end_heat", mean[:, None], (self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
             )

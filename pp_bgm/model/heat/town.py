@@ -47,9 +47,9 @@ class _Output:
 
 
 class TownBlock(HeatBlock):
-    def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
+    def __init__(self, ledger: Ledger, plan: HeatPlan, memory: Memory) -> None:
         super().__init__(ledger, plan)
-        self.memory: Memory = plan.memory.setdefault("town", Memory())
+        self.memory = memory
         self.grid, start = Instants(self.time, self.cyclic), ledger.plan.start
         self._start = None if start is None else self.thermal.start_profiles(start)
         self._sampling = self.time.sampling(self.grid.t_h)

@@ -2,11 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.model.plan import Plan
@@ -21,23 +19,21 @@ from pp_bgm.validation.limits import Violation, stretches
 from pp_bgm.validation.power_engines import ac_overloads, diverged
 from pp_bgm.validation.report import failure
 from pp_bgm.validation.verdict import Verdict
-from pp_bgm.writers.playing import Study
 
 _OVERLOAD_PERCENT = 1e-3
 
 
-def ac_check(job: Job, mn: Any) -> Check:
+def ac_check(job: Job) -> Check:
     case = job.case
     if not case.power.name:
         raise InputError("ac is True, but there is no power net. Add one, or leave ac out.")
-    signals = resolve_profiles(mn, case.horizon.start, case.horizon.end)[1]
 
     def check(
         solved: Solved, schedule: Schedule, _: Verdict
     ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
         plan, t_h = solved.plan, solved.plan.time.grid(solved.plan.time.degree + 1)
         try:
-            flows = PowerFlows(Study(mn, case, schedule, signals), t_h, dc=False)
+            flows = job.simulate_ac(case, schedule, t_h)
         except Failed as failed:
             return list(failure(case.power.name, failed.t_h, t_h[-1], str(failed)).violations), _unchanged
         if flows.diverged.all():

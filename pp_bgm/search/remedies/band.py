@@ -138,4 +138,4 @@ class _Band:
             f"The schedule holds for {band}. That safety costs {eur - self.first_eur:,.2f} € on top of the "
             f"{self.first_eur:,.2f} € of round 0, which trusts the forecast."
         )
-        return [Finding(text, severity="assumption")]
+        return [Finding(text, severity="assumption", kind="band")]

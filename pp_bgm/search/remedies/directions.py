@@ -1,6 +1,6 @@
 """Which way water flows in rings and between plants. A schedule holds each direction for its whole window."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,10 +14,16 @@ from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.time import Timed
 from pp_bgm.condensed.flows import solve_flows
+from pp_bgm.model.ledger import some_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
 from pp_bgm.search.repair import Attempt
 from pp_bgm.search.tuning import TUNING
+
+_NOTES = {
+    "turned": "the flow runs against pandapipes' steady solution in",
+    "held": "the flow would stop or turn round, and is held in its direction, in",
+}
 
 
 def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
@@ -52,7 +58,7 @@ def try_turning(case: Case, attempt: Attempt, dispatch: Callable[[Case, float], 
     with suppress(DispatchError):  # the other way may well have no schedule, or close a cycle
         other = dispatch(replace(case, heat=turned), to_beat)
         if other.badness == 0 and other.verdict.scheduled_eur < to_beat:
-            other.notes.extend(_listed(other, turn, "the flow runs against pandapipes' steady solution in"))
+            other.notes.extend(_listed(other, turn, "turned"))
             return other
     return attempt
 
@@ -100,29 +106,14 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
     )
 
 
-def held_notes(attempt: Attempt) -> list[Finding]:
+def held_notes(attempt: Attempt) -> Iterator[Finding]:
     branch, share = held_shares(attempt)
-    return _listed(
-        attempt,
-        branch[share > TUNING.worth_noting],
-        "the flow would stop or turn round, and is held in its direction, in",
-    )
+    return _listed(attempt, branch[share > TUNING.worth_noting], "held")
 
 
-def _listed(attempt: Attempt, branch: Ints, text: str) -> list[Finding]:
-    if attempt.solved.built.heat is None:
-        return []
-    tables, indices = (
-        attempt.solved.built.heat.net.branches.table[branch],
-        attempt.solved.built.heat.net.branches.index[branch],
-    )
-    return [
-        Finding(
-            f"{text} {', '.join(map(str, np.sort(indices[tables == table])))}.",
-            str(table),
-            None,
-            "flow_direction",
-            "assumption",
-        )
-        for table in np.unique(tables)
-    ]
+def _listed(attempt: Attempt, branch: Ints, kind: str) -> Iterator[Finding]:
+    if attempt.solved.built.heat is not None:
+        who = some_of(attempt.solved.built.heat.net.branches, branch)
+        for table in np.unique(who.table):
+            text = f"{_NOTES[kind]} {', '.join(map(str, np.sort(who.index[who.table == table])))}."
+            yield Finding(text, str(table), None, "flow_direction", "assumption", kind)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,19 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.account import in_words
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
-from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Case
-from pp_bgm.case.state import State, split_key
+from pp_bgm.case.state import END_HEAT, State, split_key
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.options import Options
 from pp_bgm.search.orientation import mean_flows, oriented
 from pp_bgm.search.start_state import steady
+from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.comparing.heating_curves import given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
-from pp_bgm.studies.rolling.kept_parts import END_HEAT
 from pp_bgm.studies.rolling.run import Run, options_of
 from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.verdict import Verdict, judge
@@ -90,11 +91,12 @@ def compare(
     time = TimeBasis(_edges_h(result, chosen), chosen.time_degree)
     practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
     curves = curves or lowest_curves(practice)
-    followed = _follow(mn, replace(case, heat=practice.prescribed(curves)), result, chosen, progress)
+    prescribed = replace(case, heat=practice.prescribed(curves))
+    followed = _follow(prescribed, result, chosen, partial(ac_flows, mn), progress)
     baseline, its_verdict = _judged(case, followed, _clipped(practice, curves) if heating_curve else [])
-    for text in baseline.warnings:
-        if text not in result.warnings:
-            warnings.warn(f"Under the heating curve: {text}", DispatchWarning, stacklevel=2)
+    for found in baseline._account.findings:
+        if found.severity == "warning" and found not in result._account.findings:
+            warnings.warn(f"Under the heating curve: {found}", DispatchWarning, stacklevel=2)
     prices = _mean_prices(case, baseline._schedule)
     table = pd.DataFrame(
         {
@@ -149,7 +151,7 @@ def _edges_h(result: Result, options: Options) -> np.ndarray:
     return np.append(kept_h, count * step_h + options.heat_edges_h(hours - count * step_h))
 
 
-def _follow(mn: Any, case: Case, result: Result, options: Options, progress: bool) -> Result:
+def _follow(case: Case, result: Result, options: Options, simulate: AcSimulator, progress: bool) -> Result:
     """From the schedule's start, but with the water and the units' output as the curve would have them."""
     start = result._schedule.start
     if start is not None:
@@ -158,33 +160,32 @@ def _follow(mn: Any, case: Case, result: Result, options: Options, progress: boo
         }
         start = State(steady(case.heat).pipes, values, start.on_for_h)
     try:
-        return Run(mn, case, options, start, *_windows_h(result), owes_heat=False).result(None, progress)
+        run = Run(case, options, simulate, start, *_windows_h(result), owes_heat=False)
+        return run.result(None, progress)
     except DispatchError as error:
         raise type(error)([Finding("The heating curve cannot be followed."), *error.findings]) from None
 
 
-def _clipped(practice: Practice, curves: HeatingCurves) -> list[str]:
+def _clipped(practice: Practice, curves: HeatingCurves) -> list[Finding]:
     beyond_k = abs(practice.temperatures(curves) - practice.wanted_k(curves)).max()
-    if beyond_k < 0.05:
-        return []
-    return [
-        f"The curve is up to {beyond_k:.3g} K beyond min_t_flow_k or max_t_flow_k, and is held at that limit."
-    ]
+    text = f"The curve is up to {beyond_k:.3g} K beyond min_t_flow_k or max_t_flow_k"
+    return [] if beyond_k < 0.05 else [Finding(f"{text}, and is held at that limit.", severity="warning")]
 
 
-def _judged(case: Case, followed: Result, notes: list[str]) -> tuple[Result, Verdict]:
+def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result, Verdict]:
     """Against all of the user's limits. A curve has no say in the heat at the end, so that is priced."""
     verdict, account = judge(case, followed._schedule), followed._account
     assert case.heat is not None and verdict.replay is not None
     violations = [found for found in verdict.violations if found.limit != END_HEAT]
-    texts = [text for text in account.warnings if "Not verified." not in text] + notes
+    findings = [found for found in account.findings if found.kind != NOT_VERIFIED] + notes
     if violations:
-        texts.append(f"Not verified. In the exact replay: {in_words(case, violations)}.")
+        text = f"Not verified. In the exact replay: {in_words(case, violations)}."
+        findings.append(Finding(text, severity="warning", kind=NOT_VERIFIED))
     account = replace(
         account,
         violations=violations,
         unavoidable=[False] * len(violations),
-        warnings=texts,
+        findings=findings,
         reliability=reliability(case.heat, verdict.replay.field).to_dict("index"),
     )
     return Result(followed._schedule, account), verdict

@@ -1,8 +1,7 @@
 """The part of each window that a rolling run keeps, and those parts as one result."""
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
@@ -11,16 +10,14 @@ import pandas as pd
 
 from pp_bgm.api.account import account_of
 from pp_bgm.api.result import Account, Result
+from pp_bgm.case.errors import Finding
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.problem import Case
-from pp_bgm.case.state import State
+from pp_bgm.case.state import END_HEAT, State
 from pp_bgm.results.joining import head, joined
 from pp_bgm.search.job import Job
 from pp_bgm.search.repair import Attempt
 from pp_bgm.validation.limits import Violation, reliability
-
-END_HEAT = "heat stored at the end"
-_NUMBER = re.compile(r"(?<!index )(?<![\d.])\d[\d.,:e+-]*")
 
 
 def kept_part(job: Job, attempt: Attempt, hours: float) -> Result:
@@ -53,7 +50,6 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
     schedule = joined([part._schedule for part in parts], origin)
     offsets_h = np.cumsum([0.0, *(part._schedule.horizon.hours for part in parts)]).tolist()
     accounts = [part._account for part in parts]
-    general = {str(finding) for finding in case.findings}
     account = Account(
         violations=[
             replace(own, start_h=own.start_h + at_h, end_h=own.end_h + at_h, worst_h=own.worst_h + at_h)
@@ -61,8 +57,7 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
             for own in part.violations
         ],
         unavoidable=[flag for part in accounts for flag in part.unavoidable],
-        assumptions=_summed_up([(part.start, part.assumptions) for part in parts], general),
-        warnings=_each([(part.start, part.warnings) for part in parts], general),
+        findings=list(_findings(case, parts)),
         rounds=[{"window": number, **own} for number, part in enumerate(accounts) for own in part.rounds],
         reliability=_reliability(parts, np.diff(offsets_h)),
         stats=_stats(parts) | stats,
@@ -70,27 +65,22 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
     return Result(schedule, account)
 
 
-def _each(said: Sequence[tuple[Any, list[str]]], general: set[str]) -> list[str]:
-    texts = (
-        text if text in general else f"In the window from {start}: {text}"
-        for start, own in said
-        for text in own
-    )
-    return list(dict.fromkeys(texts))
-
-
-def _summed_up(said: Sequence[tuple[Any, list[str]]], general: set[str]) -> list[str]:
-    """Texts that differ only in their figures are given once."""
-    kinds: dict[str, list[tuple[Any, str]]] = {}
-    for start, own in said:
-        for text in own:
-            kinds.setdefault(text if text in general else _NUMBER.sub("#", text), []).append((start, text))
-    texts = []
-    for found in kinds.values():
-        start, text = found[0]
-        more = f" (and likewise in {len(found) - 1} more)" if len(found) > 1 else ""
-        texts.append(text if text in general else f"In the window from {start}{more}: {text}")
-    return texts
+def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
+    """The case's own once, each warning with its window, and assumptions of one kind with their first."""
+    # A window that release 0.1.0 saved has only the texts of the case's findings.
+    general = {*case.findings, *(Finding(str(own), severity=own.severity) for own in case.findings)}
+    yield from dict.fromkeys(case.findings)
+    alike: dict[Hashable, list[tuple[Result, Finding]]] = {}
+    for part in parts:
+        for found in part._account.findings:
+            if found not in general:
+                key: Hashable = replace(found, message="") if found.kind else found
+                key = (part, found) if found.severity == "warning" else key
+                alike.setdefault(key, []).append((part, found))
+    for (part, found), *others in alike.values():
+        more = f" (and likewise in {len(others)} more)" if others else ""
+        text = f"In the window from {part.start}{more}: {found}"
+        yield Finding(text, severity=found.severity, kind=found.kind)
 
 
 def _reliability(parts: Sequence[Result], hours: np.ndarray) -> dict[str, dict[str, float]]:

@@ -13,7 +13,6 @@ from tqdm import tqdm
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.result import Result
-from pp_bgm.api.run import dispatch
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
@@ -21,11 +20,13 @@ from pp_bgm.case.state import State
 from pp_bgm.case.time import duration_h
 from pp_bgm.case.window import window_of
 from pp_bgm.model.pipes import METHODS
+from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.repair import Attempt
 from pp_bgm.search.start_state import start_state, state_at
+from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
@@ -67,7 +68,8 @@ def run_rolling(
     window_h, step_h = _durations_h(window, step, chosen)
     case = read_case(mn, mode, start, end)
     first = start_state(case, initial_state, explicit_start=start is not None)
-    result = Run(mn, case, chosen, first, window_h, step_h, bool(warm_start)).result(checkpoint, progress)
+    run = Run(case, chosen, partial(ac_flows, mn), first, window_h, step_h, bool(warm_start))
+    result = run.result(checkpoint, progress)
     _warn(result.warnings)
     result.fill_res_tables(mn)
     return result
@@ -103,9 +105,9 @@ def _warn(texts: list[str]) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    mn: Any
     case: Case  # of the whole run
     options: Options
+    simulate_ac: AcSimulator
     first: State | None
     window_h: float
     step_h: float
@@ -143,7 +145,7 @@ class Run:
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1
         case = window_of(self.case, first_h, self.case.horizon.hours if last else first_h + self.window_h)
-        job = Job(case, self.options, Meter())
+        job = Job(case, self.options, Meter(), self.simulate_ac)
         attempt = self._begin(job) if before is None else self._replan(job, before)
         kept_h, replayed = case.horizon.hours if last else self.step_h, attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
@@ -155,7 +157,7 @@ class Run:
         return Result(schedule, replace(part._account, stats=stats)), handover
 
     def _begin(self, job: Job) -> Attempt:
-        return dispatch(job, self.mn, self.first and self._owing(self.first, self.first))
+        return dispatch(job, self.first and self._owing(self.first, self.first))
 
     def _origin(self, case: Case, attempt: Attempt) -> State:
         """The given start, with all that it left open as the first window chose it."""
@@ -174,12 +176,12 @@ class Run:
         state, tried = self._owing(before.state, before.origin), []
         if self.warm:
             with suppress(Infeasible, NotConverged):
-                tried.append(dispatch(job, self.mn, state, partial(warmed, job, before.lesson, self.step_h)))
+                tried.append(dispatch(job, state, partial(warmed, job, before.lesson, self.step_h)))
         if not tried:
-            return dispatch(job, self.mn, state)
+            return dispatch(job, state)
         if tried[0].badness > 0 and self.options.repair_rounds:
             with suppress(Infeasible, NotConverged):
-                tried.append(dispatch(job, self.mn, state))
+                tried.append(dispatch(job, state))
         return min(tried, key=lambda attempt: attempt.badness)
 
     def _failure(self, number: int, saved: Checkpoint | None) -> Finding:

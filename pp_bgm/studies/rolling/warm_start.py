@@ -161,7 +161,7 @@ def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats
     sent = old["margins"][:, earlier] * (begins_h + shift.step_h < shift.hours)
     worst = TUNING.blurred_errors * old["errors"].max(axis=1, keepdims=True)
     blurred = np.where(begins_h > 0, np.minimum(worst, TUNING.most_foreseen_k), sent)
-    mendable = np.char.endswith(limits.column.astype(str), "_t_return_k")[:, None]
+    mendable = np.isin(limits.column, ("min_t_return_k", "max_t_return_k"))[:, None]
     return np.where(under_way, np.where(mendable, blurred, sent), foreseen)
 
 

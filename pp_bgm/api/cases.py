@@ -1,0 +1,14 @@
+"""Reading the nets again, for a schedule that was made of them."""
+
+from pandapipes.multinet.multinet import MultiNet
+
+from pp_bgm.adapters.multinet import read_case
+from pp_bgm.case.problem import Case
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.orientation import mean_flows, oriented
+
+
+def case_of(mn: MultiNet, schedule: Schedule) -> Case:
+    """The case that a schedule was made for."""
+    horizon = schedule.horizon
+    return oriented(read_case(mn, schedule.mode, horizon.start, horizon.end), mean_flows(schedule))
