@@ -19,12 +19,16 @@ PINNED_EUR = {  # by route
     ("ieee39_twenty_node", "CF-VT"): (2_065_556.6015, 2_065_565.9218),
     ("ieee39_twenty_node", "VF-CT"): (2_070_536.4676, 2_070_398.3141),
 }
+# Here the search turns round-off into another schedule: in release 0.1.0 itself, pipes that are shorter by
+# 1e-13 of their length make it 0.15 % cheaper.
+SENSITIVE = {("two_plant_ring", "VF-VT", "condensed"): 3e-3}
 
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "mode"), PINNED_EUR)
 def test_a_bundled_case_costs_what_it_did(name, mode, route):
     result = bgm.run_dispatch(bgm.networks.load(name), mode, route=route)
+    share = SENSITIVE.get((name, mode, route), 1e-6)
 
     assert result.verified and result.route == route
-    assert result.cost_eur == pytest.approx(PINNED_EUR[name, mode][ROUTES.index(route)], rel=1e-6)
+    assert result.cost_eur == pytest.approx(PINNED_EUR[name, mode][ROUTES.index(route)], rel=share)
