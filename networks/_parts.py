@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandapipes as ppi
 import pandas as pd
+from pandapipes.pandapipes_net import pandapipesNet
 
 C = 273.15  # 0 °C in kelvin
 GROUND_K = C + 8
@@ -26,7 +27,9 @@ def hourly(columns: dict[str, Any]) -> pd.DataFrame:
     return frame.set_axis(pd.timedelta_range(0, periods=len(frame), freq="1h"))
 
 
-def twin_pipes(nodes: int, trenches: Iterable[tuple[int, int, float, float]], supply_c: float) -> Any:
+def twin_pipes(
+    nodes: int, trenches: Iterable[tuple[int, int, float, float]], supply_c: float
+) -> pandapipesNet:
     """A net in which node n is supply junction n and return junction `nodes` + n.
 
     A trench is (from node, to node, km, inner diameter in mm), and holds a supply and a return pipe.
@@ -44,7 +47,9 @@ def twin_pipes(nodes: int, trenches: Iterable[tuple[int, int, float, float]], su
     return net
 
 
-def add_consumers(net: Any, heat_mw: Mapping[int, float], cooling_k: float = 45.0, **limits: float) -> None:
+def add_consumers(
+    net: pandapipesNet, heat_mw: Mapping[int, float], cooling_k: float = 45.0, **limits: float
+) -> None:
     """The paper's consumers, on a net from `twin_pipes`: heat is given, and the flow is steered."""
     for node, peak_mw in heat_mw.items():
         mdot = peak_mw * 1e6 / (4200 * cooling_k)

@@ -11,6 +11,9 @@ import numpy as np
 import pandapipes as ppi
 import pandapower as pp
 import pandapower.networks
+from pandapipes.multinet.multinet import MultiNet
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import pandapowerNet
 
 import pp_bgm as bgm
 
@@ -27,7 +30,7 @@ FEEDERS = {
 HEAT_MW = {5: 45, 7: 55, 8: 40, 10: 50, 11: 30, 12: 45, 14: 60, 15: 35, 16: 50, 18: 45, 19: 55}  # by node
 
 
-def build() -> Any:
+def build() -> MultiNet:
     power = _power_net()
     mn = bgm.create_multinet(power=power, heat=_heat_net())
     for number, bus in enumerate(CHP_BUSES):
@@ -43,7 +46,7 @@ def build() -> Any:
     return mn
 
 
-def _power_net() -> Any:
+def _power_net() -> pandapowerNet:
     net = pandapower.networks.case39()
     for table in (net.gen, net.ext_grid):
         table["min_p_mw"] = 0.2 * table.max_p_mw
@@ -57,7 +60,7 @@ def _power_net() -> Any:
     return net
 
 
-def _heat_net() -> Any:
+def _heat_net() -> pandapipesNet:
     carried_mw = np.array([HEAT_MW.get(node, 0.0) for node in range(20)])
     for node in range(19, 0, -1):
         carried_mw[FEEDERS[node][0]] += carried_mw[node]

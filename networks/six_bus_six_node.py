@@ -4,11 +4,12 @@ It follows the description of the small case of Deng, Li, Zheng and Guo, whose d
 the cheapest unit, G2 the dearest, and the wind blows at night, when the CHP must run for its heat.
 """
 
-from typing import Any
-
 import numpy as np
 import pandapipes as ppi
 import pandapower as pp
+from pandapipes.multinet.multinet import MultiNet
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import pandapowerNet
 
 import pp_bgm as bgm
 
@@ -21,7 +22,7 @@ LINES = (
 )
 
 
-def build() -> Any:
+def build() -> MultiNet:
     mn = bgm.create_multinet(power=_power_net(), heat=_heat_net())
     bgm.create_chp(
         mn, element=2, et="gen", heat_element=0, corners_mw=[(20, 0), (15, 25), (62, 80), (90, 0)], name="G3",
@@ -33,7 +34,7 @@ def build() -> Any:
     return mn
 
 
-def _power_net() -> Any:
+def _power_net() -> pandapowerNet:
     net = pp.create_empty_network(name="six buses")
     pp.create_buses(net, 6, vn_kv=110, min_vm_pu=0.9, max_vm_pu=1.1, name=[f"Bus{n + 1}" for n in range(6)])
     for start, end, km, max_i_ka in LINES:
@@ -55,7 +56,7 @@ def _power_net() -> Any:
     return net
 
 
-def _heat_net() -> Any:
+def _heat_net() -> pandapipesNet:
     trenches = [(0, 1, 3.5, 600), (1, 2, 2.5, 500), (2, 3, 2.0, 350), (2, 4, 1.2, 350), (1, 5, 1.5, 300)]
     net = twin_pipes(6, trenches, supply_c=105)
     ppi.create_circ_pump_const_pressure(

@@ -7,6 +7,7 @@ moves the two points in the ring where the plants' water meets.
 from typing import Any
 
 import pandapipes as ppi
+from pandapipes.multinet.multinet import MultiNet
 
 import pp_bgm as bgm
 
@@ -16,7 +17,7 @@ RING_KM = (1.2, 0.8, 1.0, 0.9, 1.1, 0.7, 1.3, 1.0)
 PRICES = (42, 38, 35, 34, 36, 48, 78, 112, 118, 96, 74, 62, 55, 52, 56, 70, 98, 128, 134, 110, 86, 68, 55, 46)
 
 
-def build() -> Any:
+def build() -> MultiNet:
     net = twin_pipes(8, [(node, (node + 1) % 8, km, 250) for node, km in enumerate(RING_KM)], supply_c=95)
     sent = {"t_flow_k": C + 95, "min_t_flow_k": C + 80, "max_t_flow_k": C + 110}
     ppi.create_circ_pump_const_pressure(net, 8, 0, p_flow_bar=10, plift_bar=5, name="CHP plant", **sent)

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandapipes as ppi
 import pandapower as pp
+from pandapipes.multinet.multinet import MultiNet
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import pandapowerNet
 
 import pp_bgm as bgm
 
@@ -23,7 +26,7 @@ WIND_MW = 12.0
 GRID, SITE, TOWN = 0, 1, 2  # the buses
 
 
-def build() -> Any:
+def build() -> MultiNet:
     mn = bgm.create_multinet(power=_power_net(), heat=_heat_net())
     _add_plant(mn)
     bgm.create_market(mn, 80, max_buy_mw=40, max_sell_mw=40, bus=GRID, co2_t_per_mwh=0.35, name="Day-ahead")
@@ -38,7 +41,7 @@ def build() -> Any:
     return mn
 
 
-def _add_plant(mn: Any) -> None:
+def _add_plant(mn: MultiNet) -> None:
     gas: dict[str, Any] = GAS
     bgm.create_chp(
         mn, element=1, et="gen", heat_element=0, corners_mw=[(8, 0), (6, 10), (24, 30), (29, 0)], name="CHP",
@@ -53,7 +56,7 @@ def _add_plant(mn: Any) -> None:
     bgm.create_pump_drive(mn, heat_element=0, bus=SITE, efficiency=0.75)
 
 
-def _power_net() -> Any:
+def _power_net() -> pandapowerNet:
     net = pp.create_empty_network(name="utility")
     pp.create_buses(net, 3, vn_kv=30, min_vm_pu=0.9, max_vm_pu=1.1, name=["Grid", "Site", "Town"])
     for start, end, km in ((GRID, SITE, 4), (GRID, TOWN, 5), (SITE, TOWN, 3)):
@@ -73,7 +76,7 @@ def _power_net() -> Any:
     return net
 
 
-def _heat_net() -> Any:
+def _heat_net() -> pandapipesNet:
     net = twin_pipes(4, [(0, 1, 7.0, 500), (1, 2, 2.0, 350), (1, 3, 1.5, 300)], supply_c=95)
     ppi.create_circ_pump_const_pressure(
         net, 4, 0, p_flow_bar=14, plift_bar=7, t_flow_k=C + 95, name="Plant",

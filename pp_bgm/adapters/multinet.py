@@ -23,6 +23,7 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.problem import MODES, Case
+from pp_bgm.case.time import Instant
 
 Part = TypeVar("Part")
 _SEVERITIES = ("error", "warning", "assumption")
@@ -56,7 +57,9 @@ def create_multinet(
     return mn
 
 
-def read_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Case:
+def read_case(
+    mn: MultiNet, mode: str = "VF-VT", start: Instant | None = None, end: Instant | None = None
+) -> Case:
     """The problem that a multinet states for a window. Raises InputError with all errors together."""
     reader = Reader()
     case = _read(mn, mode, start, end, reader)
@@ -65,7 +68,9 @@ def read_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = N
     return case
 
 
-def check_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = None) -> list[Finding]:
+def check_case(
+    mn: MultiNet, mode: str = "VF-VT", start: Instant | None = None, end: Instant | None = None
+) -> list[Finding]:
     """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
     reader = Reader()
     try:
@@ -75,7 +80,7 @@ def check_case(mn: MultiNet, mode: str = "VF-VT", start: Any = None, end: Any = 
     return _in_order(reader.findings)
 
 
-def _read(mn: MultiNet, mode: str, start: Any, end: Any, reader: Reader) -> Case | None:
+def _read(mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, reader: Reader) -> Case | None:
     """Goes on past a part that cannot be read, for as long as the rest does not depend on it."""
     power_nets, heat_nets = split_nets(mn)
     if not isinstance(mode, str) or mode not in MODES:

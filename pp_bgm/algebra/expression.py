@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from pp_bgm.case.arrays import Floats, Ints
 
@@ -34,12 +35,12 @@ class Expr:
 
     __array_ufunc__ = None  # so that `array * expr` comes here
 
-    def __init__(self, terms: Terms, constant: Any, matrix: Any = None) -> None:
+    def __init__(self, terms: Terms, constant: ArrayLike, matrix: sp.sparray | None = None) -> None:
         self.terms, self.constant = terms, np.asarray(constant, float)
         self._matrix = sp.csr_array((self.constant.size, len(terms))) if matrix is None else matrix
 
     @property
-    def matrix(self) -> Any:
+    def matrix(self) -> sp.sparray:
         held = self._matrix
         if held.shape[1] < len(self.terms):
             held = sp.csr_array((held.data, held.indices, held.indptr), (held.shape[0], len(self.terms)))
@@ -130,12 +131,12 @@ class Expr:
     def __truediv__(self, other: Any) -> "Expr":
         return self * (1 / np.asarray(other, float))
 
-    def mapped(self, operator: Any, *shape: int) -> "Expr":
+    def mapped(self, operator: sp.sparray, *shape: int) -> "Expr":
         """A sparse matrix times the flattened entries."""
         constant = (operator @ self.constant.ravel()).reshape(shape)
         return Expr(self.terms, constant, None if self.is_constant else sp.csr_array(operator @ self.matrix))
 
-    def along(self, axis: int, operator: Any) -> "Expr":
+    def along(self, axis: int, operator: sp.sparray) -> "Expr":
         """A matrix applied to one axis."""
         axis %= len(self.shape)
         before, after = self.shape[:axis], self.shape[axis + 1 :]
@@ -161,7 +162,7 @@ class Expr:
         return self.constant + (held @ term_values[: held.shape[1]]).reshape(self.shape)
 
 
-def _repeated(matrix: Any, before: int, after: int) -> Any:
+def _repeated(matrix: sp.sparray, before: int, after: int) -> sp.sparray:
     """The Kronecker product I ⊗ matrix ⊗ I, which SciPy's general `kron` is several times slower at."""
     height, width = matrix.shape[0] * after, matrix.shape[1] * after
     if after > 1:

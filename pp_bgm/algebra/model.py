@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import ArrayLike
 
 from pp_bgm.algebra.expression import ONE, Expr, Terms
 from pp_bgm.algebra.program import Point, Program, Quadratic
@@ -52,18 +52,18 @@ class Model:
         self.objective = self.constant(0.0)
         self.size = self.row_count = 0
 
-    def constant(self, values: Any) -> Expr:
+    def constant(self, values: ArrayLike) -> Expr:
         return Expr(self.terms, values)
 
     def variable(
         self,
         name: str,
         shape: Sequence[int],
-        low: Any = -INF,
-        high: Any = INF,
+        low: ArrayLike = -INF,
+        high: ArrayLike = INF,
         *,
-        start: Any = 0.0,
-        scale: Any = 1.0,
+        start: ArrayLike = 0.0,
+        scale: ArrayLike = 1.0,
         binary: bool = False,
     ) -> Expr:
         count = int(np.prod(shape))
@@ -79,7 +79,7 @@ class Model:
         return entries
 
     def require(
-        self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False
+        self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False
     ) -> None:
         """low <= body <= high, wherever one of the two is finite."""
         low, high = np.broadcast_to(low, body.shape), np.broadcast_to(high, body.shape)
@@ -90,7 +90,7 @@ class Model:
             self.constraints[name] = Constraints(at, body[kept], low[kept], high[kept], kept, priced)
             self.row_count = at.stop
 
-    def equate(self, name: str, body: Expr, value: Any = 0.0, *, priced: bool = False) -> None:
+    def equate(self, name: str, body: Expr, value: ArrayLike = 0.0, *, priced: bool = False) -> None:
         self.require(name, body, value, value, priced=priced)
 
     def minimise(self, cost: Expr) -> None:

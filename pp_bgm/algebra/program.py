@@ -17,8 +17,8 @@ class Quadratic:
     """Rows of constant + linear·x + products·(x[first]·x[second]), with first >= second."""
 
     constant: Floats
-    linear: Any
-    products: Any
+    linear: sp.sparray
+    products: sp.sparray
     first: Ints
     second: Ints
 
@@ -45,7 +45,7 @@ class Quadratic:
     def scaled(self, rows: Floats, variables: Floats) -> "Quadratic":
         """The rows times `rows`, as functions of x / `variables`."""
 
-        def both(matrix: Any, columns: Floats) -> Any:
+        def both(matrix: sp.sparray, columns: Floats) -> Any:
             data = matrix.data * np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
             return sp.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
@@ -55,7 +55,7 @@ class Quadratic:
         )
 
     @cached_property
-    def jacobian(self) -> tuple[Ints, Ints, Floats, Any]:
+    def jacobian(self) -> tuple[Ints, Ints, Floats, sp.sparray]:
         """Rows, columns, a and B, such that the entries are a + B·x. They are sorted by column."""
         line, pair, count = self.linear.tocoo(), self.products.tocoo(), max(len(self.constant), 1)
         i, j = self.first[pair.col], self.second[pair.col]
@@ -94,7 +94,7 @@ class Program:
     def is_linear(self) -> bool:
         return self.rows.products.nnz + self.cost.products.nnz == 0
 
-    def hessian(self) -> tuple[Ints, Ints, Any]:
+    def hessian(self) -> tuple[Ints, Ints, sp.sparray]:
         """The Lagrangian's lower triangle by row, and H: its entries are H·(cost factor, multipliers)."""
         size, parts = len(self.low), (self.cost, self.rows)
         entries = [part.products.tocoo() for part in parts]

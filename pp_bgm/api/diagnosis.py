@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from typing import Any
 
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import check_case
 from pp_bgm.case.errors import Finding
+from pp_bgm.case.time import Instant
 
 _SEVERITIES = ("error", "warning", "assumption")
 _MOST_ALIKE = 5  # of one table and column, in the text
@@ -63,7 +64,9 @@ class Diagnosis:
                 yield f"  {table}: and {len(rest)} more, at index {', '.join(rest[:20])}{more}"
 
 
-def diagnose(mn: Any, mode: str = "VF-VT", start: Any = None, end: Any = None) -> Diagnosis:
+def diagnose(
+    mn: MultiNet, mode: str = "VF-VT", start: Instant | None = None, end: Instant | None = None
+) -> Diagnosis:
     """Checks a case as `run_dispatch` would read it, and changes nothing. It never raises for bad input.
 
     :param mode: as in `run_dispatch`, as are `start` and `end`

@@ -1,11 +1,12 @@
 """What a dispatch returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 from scipy.interpolate import CubicSpline
 
 from pp_bgm.api.cases import case_of
@@ -13,7 +14,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
-from pp_bgm.case.time import duration_h
+from pp_bgm.case.time import Duration, Instant, Stamp, duration_h
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element, total_by_element
@@ -55,11 +56,11 @@ class Result:
         return self._schedule.mode
 
     @property
-    def start(self) -> Any:
+    def start(self) -> Stamp:
         return self._schedule.horizon.start
 
     @property
-    def end(self) -> Any:
+    def end(self) -> Stamp:
         return self._schedule.horizon.end
 
     @property
@@ -130,19 +131,21 @@ class Result:
     def keys(self) -> list[str]:
         return sorted(key for key in self._schedule.tracks if not split_key(key)[1].startswith("_"))
 
-    def sample(self, key: str, step: Any = "5min", *, at: Any = None) -> pd.DataFrame:
+    def sample(
+        self, key: str, step: Duration = "5min", *, at: Instant | Iterable[Instant] | None = None
+    ) -> pd.DataFrame:
         """Values at instants, both ends included, with a column for each element. `at` names others."""
         track = self._schedule[key]
         t_h = self._steps_h(step, len(track.index)) if at is None else self._instants_h(at)
         return pd.DataFrame(track.at(t_h).T, self._schedule.horizon.stamps(t_h), track.labels)
 
-    def mean(self, key: str, step: Any = "15min") -> pd.DataFrame:
+    def mean(self, key: str, step: Duration = "15min") -> pd.DataFrame:
         """Exact means, each stamped with the start of its step."""
         track = self._schedule[key]
         edges_h = self._steps_h(step, len(track.index))
         return pd.DataFrame(track.means(edges_h).T, self._schedule.horizon.stamps(edges_h[:-1]), track.labels)
 
-    def energy(self, key: str, step: Any = "1h") -> pd.DataFrame:
+    def energy(self, key: str, step: Duration = "1h") -> pd.DataFrame:
         """Exact MWh in each market period, for a key in MW or W."""
         if not key.endswith(("_mw", "qext_w")):
             raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
@@ -163,7 +166,7 @@ class Result:
         return self._schedule.horizon.stamps(self._schedule[key].curves.edges_h)
 
     def pipe_temperature(
-        self, index: int, step: Any = "5min", points: int = 21, *, net: str | None = None
+        self, index: int, step: Duration = "5min", points: int = 21, *, net: str | None = None
     ) -> pd.DataFrame:
         """K along one pipe. Columns run from 0 at its `from_junction` to 1 at its `to_junction`."""
         table = "res_pipe" if net is None else f"{net}.res_pipe"
@@ -179,16 +182,16 @@ class Result:
         along = CubicSpline(np.linspace(0, 1, len(values)), values)(positions)
         return pd.DataFrame(along.T, ends[0].index, positions)
 
-    def fill_res_tables(self, mn: Any, at: Any = None) -> None:
+    def fill_res_tables(self, mn: MultiNet, at: Instant | None = None) -> None:
         """Fills the nets' `res_*` tables, and the multinet's own, for an instant; by default the first."""
         fill_tables(mn, self._schedule, 0.0 if at is None else float(self._instants_h([at])[0]))
 
-    def state(self, mn: Any, at: Any = None) -> State:
+    def state(self, mn: MultiNet, at: Instant | None = None) -> State:
         """The replayed state at an instant, by default the end, to pass as `initial_state`."""
         t_h = self._schedule.horizon.hours if at is None else float(self._instants_h([at])[0])
         return state_at(case_of(mn, self._schedule).heat, self._schedule, t_h)
 
-    def _steps_h(self, step: Any, rows: int) -> Floats:
+    def _steps_h(self, step: Duration, rows: int) -> Floats:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")
         if hours / step_h * max(rows, 1) > _MOST_VALUES:
             raise InputError(f"step {step!r} gives more than {_MOST_VALUES:,} values. Give a longer one.")

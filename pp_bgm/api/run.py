@@ -1,14 +1,18 @@
 """The main job."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from pandapipes.multinet.multinet import MultiNet
+
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.account import account_of
+from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchWarning
+from pp_bgm.case.time import Duration, Instant
 from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
@@ -18,18 +22,18 @@ from pp_bgm.simulators.power_flow import ac_flows
 
 
 def run_dispatch(
-    mn: Any,
+    mn: MultiNet,
     mode: str = "VF-VT",
     degree: int = 3,
-    interval: Any = "1h",
+    interval: Duration | Sequence[Duration] = "1h",
     reserve_up_mw: float = 0.0,
     reserve_down_mw: float = 0.0,
     *,
-    start: Any = None,
-    end: Any = None,
-    initial_state: Any = "cyclic",
-    reserve_time: Any = "1h",
-    power_interval: Any = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    initial_state: InitialState = "cyclic",
+    reserve_time: Duration = "1h",
+    power_interval: Duration | Sequence[Duration] | None = None,
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,

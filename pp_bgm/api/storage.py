@@ -4,16 +4,18 @@ import zlib
 from dataclasses import asdict
 from typing import Any
 
+from pandapipes.multinet.multinet import MultiNet
+
 from pp_bgm.adapters.files.cases import case_from_body, case_to_body, foreign_case
 from pp_bgm.api.result import Account, Result
 from pp_bgm.case.errors import Finding, InputError
-from pp_bgm.case.files import is_document, read_document, read_json, write_document
+from pp_bgm.case.files import FilePath, is_document, read_document, read_json, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import schedule_from_body, schedule_to_body, state_from_body, state_to_body
 from pp_bgm.validation.limits import Violation
 
 
-def to_json(obj: Any, path: Any) -> None:
+def to_json(obj: MultiNet | Result | State, path: FilePath) -> None:
     """Saves a multinet with its profiles, a result or a state. The file is written whole or not at all."""
     if isinstance(obj, Result):
         account = asdict(obj._account) | {"assumptions": obj.assumptions, "warnings": obj.warnings}
@@ -25,7 +27,7 @@ def to_json(obj: Any, path: Any) -> None:
         write_document(path, "case", case_to_body(obj))
 
 
-def from_json(path: Any) -> Any:
+def from_json(path: FilePath) -> Any:
     """Opens what `to_json` saved. A net saved by pandapower or pandapipes opens as a multinet."""
     if not is_document(read_json(path)):
         return foreign_case(path)

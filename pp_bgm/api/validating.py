@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from pandapipes.multinet.multinet import MultiNet
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.profiles import resolve_profiles
@@ -14,7 +15,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
-from pp_bgm.case.time import duration_h
+from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.simulators.transient import Transient, step_count
@@ -34,12 +35,12 @@ _MOST_SECTIONS = 100_000
 
 
 def validate(
-    mn: Any,
+    mn: MultiNet,
     result: Result,
     engines: str | Iterable[str] | None = None,
     *,
-    power_step: Any = "15min",
-    heat_step: Any = None,
+    power_step: Duration = "15min",
+    heat_step: Duration | None = None,
     sections: int | None = None,
     diffusion_k: float | None = None,
 ) -> Report:
@@ -79,7 +80,7 @@ def validate(
 
 
 def to_timeseries(
-    mn: Any, result: Result, step: Any = "5min", *, sections: int | None = None, dc: bool = False
+    mn: MultiNet, result: Result, step: Duration = "5min", *, sections: int | None = None, dc: bool = False
 ) -> TimeSeries:
     """Copies of the nets with `ConstControl` controllers that play a result, and the arguments to run them.
 
@@ -100,7 +101,7 @@ def to_timeseries(
         return TimeSeries(study, step_h, steps, script, dc=dc)
 
 
-def pandapipes_field(mn: Any, result: Result, step: Any, sections: int | None = None) -> HeatField:
+def pandapipes_field(mn: MultiNet, result: Result, step: Duration, sections: int | None = None) -> HeatField:
     """pandapipes' transient on one grid, by the nodes and branches of the case that `read_case` gives."""
     _check_grid(sections, None)
     study = study_of(mn, result)
@@ -109,7 +110,7 @@ def pandapipes_field(mn: Any, result: Result, step: Any, sections: int | None = 
     return transient.simulate(transient.script(duration_h(step, "step"), sections))[0]
 
 
-def study_of(mn: Any, result: Result) -> Study:
+def study_of(mn: MultiNet, result: Result) -> Study:
     """Raises InputError if the result was made for other nets."""
     if not isinstance(result, Result):
         raise InputError(
@@ -146,7 +147,7 @@ def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
     return [engine for engine in possible if engine in wanted]
 
 
-def _check_grid(sections: Any, diffusion_k: Any) -> None:
+def _check_grid(sections: int | None, diffusion_k: float | None) -> None:
     if sections is not None and not (isinstance(sections, Integral) and 1 <= int(sections) <= _MOST_SECTIONS):
         raise InputError(f"sections is {sections!r}. Give a whole number from 1 to {_MOST_SECTIONS:,}.")
     if diffusion_k is not None and not (isinstance(diffusion_k, Real) and float(diffusion_k) > 0):

@@ -14,6 +14,7 @@ import numpy as np
 
 from pp_bgm.case.errors import InputError
 
+FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "pp_bgm", 1
 _MARKS = (  # UTF-32 comes first, as its mark begins with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,13 +24,13 @@ _MARKS = (  # UTF-32 comes first, as its mark begins with UTF-16's
 )
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: FilePath) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"A file's path is needed, but this is {type(path).__name__} {str(path)[:40]!r}.")
     return Path(os.path.expanduser(path))
 
 
-def write_whole(path: Any, data: str | bytes) -> None:
+def write_whole(path: FilePath, data: str | bytes) -> None:
     """Writes a file, text as UTF-8. A failure or Ctrl-C leaves what was there before."""
     target = Path(os.path.realpath(as_path(path)))  # a link stays a link
     draft = target.parent / f".{uuid.uuid4().hex}.tmp"
@@ -51,7 +52,7 @@ def write_whole(path: Any, data: str | bytes) -> None:
             draft.unlink()
 
 
-def read_bytes(path: Any) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     try:
         return as_path(path).read_bytes()
     except OSError as error:
@@ -80,16 +81,16 @@ def parse_json(text: str, name: str) -> Any:
         raise InputError(f"{name} is nested too deeply to be a case or a result.") from None
 
 
-def is_document(content: Any) -> bool:
+def is_document(content: object) -> bool:
     return isinstance(content, dict) and content.get("format") == FORMAT
 
 
-def read_json(path: Any) -> Any:
+def read_json(path: FilePath) -> Any:
     """Any JSON file, ours or not."""
     return parse_json(decode(read_bytes(path)), str(path))
 
 
-def read_document(path: Any) -> dict[str, Any]:
+def read_document(path: FilePath) -> dict[str, Any]:
     """One of our files: its body, with "format", "kind" and "version" beside the body's own entries."""
     document = read_json(path)
     if not is_document(document):
@@ -104,7 +105,7 @@ def read_document(path: Any) -> dict[str, Any]:
     return document
 
 
-def write_document(path: Any, kind: str, body: Mapping[str, Any]) -> None:
+def write_document(path: FilePath, kind: str, body: Mapping[str, Any]) -> None:
     envelope = {"format": FORMAT, "kind": kind, "version": VERSION}
     if clash := [name for name in envelope if body.get(name, envelope[name]) != envelope[name]]:
         raise ValueError(f"The body of a document cannot have its own {clash[0]!r}.")

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
@@ -35,8 +36,8 @@ class Grid(Record):
     A row is a bus of the DC model. Injections are shaped (rows, anything).
     """
 
-    b_bus: Any  # sparse, MW per radian
-    b_line: Any
+    b_bus: sp.sparray  # MW per radian
+    b_line: sp.sparray
     bus_offset_mw: Floats  # shunts and phase shifters
     line_offset_mw: Floats
     ref: Ints

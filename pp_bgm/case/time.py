@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import date, timedelta, tzinfo
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,10 +12,15 @@ from pp_bgm.case.arrays import Floats, Ints, Record
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import TINY_H, merge_edges, midpoint_means
 
+Duration = str | timedelta | np.timedelta64  # such as "15min"
+Instant = Duration | date | np.datetime64  # a stamp, or the time since the start
+Stamp: TypeAlias = pd.Timestamp | pd.Timedelta  # as given back: the second where profiles have no dates
+Zone = str | tzinfo
+
 HOUR = pd.Timedelta(hours=1)
 
 
-def duration_h(value: Any, name: str) -> float:
+def duration_h(value: Duration, name: str) -> float:
     """A positive duration such as "15min", in hours."""
     cure = f'{name} is {value!r}. Give a positive duration with its unit, such as "15min" or "1h".'
     if isinstance(value, int | float) or (isinstance(value, str) and value.replace(".", "").isdigit()):
@@ -32,7 +38,7 @@ def duration_h(value: Any, name: str) -> float:
 class Horizon:
     """The window. `start` is a Timestamp where the profiles have dates, and a Timedelta otherwise."""
 
-    start: Any
+    start: Stamp
     hours: float
 
     @property
@@ -40,16 +46,16 @@ class Horizon:
         return isinstance(self.start, pd.Timestamp)
 
     @property
-    def end(self) -> Any:
+    def end(self) -> Stamp:
         return self.stamp(self.hours)
 
-    def stamp(self, t_h: float) -> Any:
+    def stamp(self, t_h: float) -> Stamp:
         return self.stamps(np.array([t_h]))[0]
 
     def stamps(self, t_h: Floats) -> pd.Index:
         return pd.to_timedelta(np.round(np.asarray(t_h) * 3.6e6).astype(np.int64), unit="ms") + self.start
 
-    def offset_h(self, when: Any) -> float:
+    def offset_h(self, when: Instant) -> float:
         """Hours from the start to a stamp, or to a duration counted as the profiles count it."""
         try:
             if isinstance(when, int | float):

@@ -1,7 +1,5 @@
 """When the water that is somewhere in a pipe came in, and so what it holds now."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -70,7 +68,7 @@ class Arrivals:
         weights = grid.weights(step, self._x) * (self._kept * ~self._old)[:, None]
         self.operator = self._rows(weights, self._columns, len(thermal.spot_place))
 
-    def _rows(self, weights: Floats, columns: Ints, rows: int) -> Any:
+    def _rows(self, weights: Floats, columns: Ints, rows: int) -> sp.sparray:
         starts = np.arange(len(weights) + 1) * weights.shape[1]
         return sp.csr_array(
             (weights.ravel(), columns.ravel(), starts), (len(weights), rows * self._grid.size)
@@ -87,7 +85,7 @@ class Arrivals:
             self.offset[old] += self._kept[old] * here
             self._old_slope[old] = self._kept[old] * (after - before) / (around[2] - around[0])
 
-    def by_flow(self, enthalpy: Floats) -> tuple[Any, Any]:
+    def by_flow(self, enthalpy: Floats) -> tuple[sp.sparray, sp.sparray]:
         """The derivatives by the streams' flows and by the mass that they have moved."""
         grid, moved, stream, step, x = self._grid, self._moved, self._stream, self._step, self._x
         flat = enthalpy.ravel()

@@ -1,7 +1,5 @@
 """The instants that a town is simulated at, and cubic interpolation between them."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 
@@ -52,7 +50,7 @@ class Instants:
         later = np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1] * self.dt_h / 2
         return np.pad(later, ((0, 0), (1, 0))) + np.pad(later, ((0, 0), (0, 1)))
 
-    def fitting(self, time: TimeBasis) -> Any:
+    def fitting(self, time: TimeBasis) -> sp.sparray:
         """The matrix from values at the instants to the nearest coefficients on some intervals."""
         t_h, weights = time.quadrature(self.t_h, time.degree + 1)
         step, x = locate(self.t_h, t_h)

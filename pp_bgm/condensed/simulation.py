@@ -186,7 +186,7 @@ class Simulation:
             held, self.arriving - cooling, -np.where(self.floats, floating, np.maximum(cooling, 0))
         )
 
-    def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> Any:
+    def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> sp.sparray:
         """A matrix over (row, instant) that joins each instant to itself, by entry and instant."""
         size = self.grid.size
         data = np.broadcast_to(values, (len(rows), size)).ravel()

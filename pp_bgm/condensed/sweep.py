@@ -1,8 +1,7 @@
 """Solves x = A·x + b over spots and instants, walking the net in the order of the flow."""
 
-from typing import Any
-
 import numpy as np
+import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
 
@@ -10,7 +9,7 @@ from pp_bgm.case.arrays import Floats, Ints
 class Sweep:
     """`levels` lists rows of A such that each depends only on those of earlier levels."""
 
-    def __init__(self, matrix: Any, levels: list[Ints]) -> None:
+    def __init__(self, matrix: sp.sparray, levels: list[Ints]) -> None:
         self._parts = [(rows, matrix[rows]) for rows in levels]
 
     def forward(self, x: Floats) -> Floats:

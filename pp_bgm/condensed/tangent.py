@@ -57,7 +57,7 @@ class Tangent:
             self._supply = Sweep(matrix, of.levels(of.inlets[of.law]))
             self._law_step()
 
-    def _by_flow(self) -> tuple[Any, Any]:
+    def _by_flow(self) -> tuple[sp.sparray, sp.sparray]:
         """How the spots change with the flows while their inlets stay."""
         of, thermal, consumers = self.of, self.of.thermal, np.flatnonzero(self.of.streams >= 0)
         mdot, streams = of.moved.mdot[of.streams[consumers]], of.streams[consumers]
@@ -100,7 +100,7 @@ class Tangent:
         if rows is None or instants is None:
             rows, instants = np.divmod(np.arange(len(form.constant) * self._size), self._size)
 
-        def spread(matrix: Any, factor: Floats | None = None) -> Any:
+        def spread(matrix: sp.sparray, factor: Floats | None = None) -> sp.sparray:
             picked = sp.csr_array(matrix)[rows]
             columns = picked.indices * self._size + np.repeat(instants, np.diff(picked.indptr))
             data = picked.data if factor is None else picked.data * factor[columns]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Model, Solution
-from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
@@ -33,16 +34,16 @@ class Label:
     """A block of limits as the user knows them. All but `who` is given by row, or once for all."""
 
     who: Elements
-    low: Any  # the columns that set the two sides
-    high: Any
-    unit: Any = "MW"
-    size: Any = 1.0  # how many of the unit weigh as much as a MW
+    low: str | Names  # the columns that set the two sides
+    high: str | Names
+    unit: str | Names = "MW"
+    size: ArrayLike = 1.0  # how many of the unit weigh as much as a MW
 
 
 @dataclass(frozen=True, eq=False)
 class Slack:
     label: Label
-    column: Any
+    column: str | Names
     t_h: Floats
     amount: Expr
 
@@ -73,7 +74,7 @@ class Ledger:
         self.penalty = self.model.constant(0.0)
 
     def variable(
-        self, name: str, shape: tuple[int, ...], low: Any = -INF, high: Any = INF, **more: Any
+        self, name: str, shape: tuple[int, ...], low: ArrayLike = -INF, high: ArrayLike = INF, **more: Any
     ) -> Expr:
         return self.model.variable(self.prefix + name, shape, low, high, **more)
 
@@ -86,11 +87,11 @@ class Ledger:
         return self.model.variables[name].entries
 
     def require(
-        self, name: str, body: Expr, low: Any = -INF, high: Any = INF, *, priced: bool = False
+        self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False
     ) -> None:
         self.model.require(self.prefix + name, body, low, high, priced=priced)
 
-    def equate(self, name: str, body: Expr, value: Any = 0.0, *, priced: bool = False) -> None:
+    def equate(self, name: str, body: Expr, value: ArrayLike = 0.0, *, priced: bool = False) -> None:
         self.require(name, body, value, value, priced=priced)
 
     def binary(self, name: str, low: Floats, high: Floats) -> Expr:
@@ -105,11 +106,11 @@ class Ledger:
         self,
         name: str,
         body: Expr,
-        bounds: tuple[Any, Any],
+        bounds: tuple[ArrayLike, ArrayLike],
         label: Label,
         t_h: Floats | None = None,
         *,
-        soft: Any = False,
+        soft: ArrayLike = False,
         priced: bool = False,
     ) -> None:
         """Bounds on (rows, instants) that may give where they are `soft`, and always when explaining."""

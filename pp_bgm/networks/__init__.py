@@ -3,9 +3,12 @@
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pp_bgm.case.errors import InputError
+
+if TYPE_CHECKING:  # listing the names needs no pandapipes
+    from pandapipes.multinet.multinet import MultiNet
 
 __all__ = ["load", "names"]
 
@@ -17,7 +20,7 @@ def names() -> list[str]:
     return sorted(module.name for module in iter_modules(__path__) if not module.name.startswith("_"))
 
 
-def load(name: str) -> Any:
+def load(name: str) -> "MultiNet":
     """A new multinet with its profiles."""
     if name not in names():
         raise InputError(f"There is no bundled case {name!r}. Choose one of {', '.join(names())}.")

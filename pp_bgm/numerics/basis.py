@@ -1,7 +1,6 @@
 """The space of continuous piecewise polynomials that a schedule lives in."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -33,7 +32,7 @@ class TimeBasis:
         """The instants at the same positions in every interval, shaped (intervals, positions)."""
         return self.edges_h[:-1, None] + self.dt_h[:, None] * x
 
-    def _by_interval(self, local: Floats, factor: Floats | None = None) -> Any:
+    def _by_interval(self, local: Floats, factor: Floats | None = None) -> sp.sparray:
         """The matrix that applies `local` to each interval's numbers in turn."""
         shape = (self.intervals, len(local), self.degree + 1)
         data = np.broadcast_to(local if factor is None else local * factor[:, None, None], shape)
@@ -43,24 +42,24 @@ class TimeBasis:
         matrix.eliminate_zeros()
         return matrix
 
-    def _square(self, local: Floats) -> Any:
+    def _square(self, local: Floats) -> sp.sparray:
         return sp.vstack([sp.eye_array(1, self.size), self._by_interval(local[1:])], format="csr")
 
     @cached_property
-    def to_values(self) -> Any:
+    def to_values(self) -> sp.sparray:
         return self._square(bernstein.basis(self.degree, bernstein.nodes(self.degree)))
 
     @cached_property
-    def to_coefficients(self) -> Any:
+    def to_coefficients(self) -> sp.sparray:
         return self._square(bernstein.from_nodes(self.degree))
 
     @cached_property
-    def slope(self) -> Any:
+    def slope(self) -> sp.sparray:
         """From coefficients to the derivative's, per hour: `degree` rows an interval."""
         return self._by_interval(np.diff(np.eye(self.degree + 1), axis=0), self.degree / self.dt_h)
 
     @cached_property
-    def radau_slope(self) -> Any:
+    def radau_slope(self) -> sp.sparray:
         """From values to the derivative, per hour, at all of `t_h` but the start."""
         local = bernstein.slopes(self.degree, bernstein.radau(self.degree)) @ bernstein.from_nodes(
             self.degree
@@ -68,7 +67,7 @@ class TimeBasis:
         return self._by_interval(local, 1 / self.dt_h)
 
     @cached_property
-    def from_edges(self) -> Any:
+    def from_edges(self) -> sp.sparray:
         """From values at the edges to the coefficients of the straight lines between them."""
         return TimeBasis(self.edges_h, 1).sampling(self.even_t_h)
 
@@ -90,7 +89,7 @@ class TimeBasis:
         """The integral of each coefficient's basis function, in hours."""
         return np.bincount(self.dof.ravel(), np.repeat(self.dt_h / (self.degree + 1), self.degree + 1))
 
-    def sampling(self, t_h: Floats) -> Any:
+    def sampling(self, t_h: Floats) -> sp.sparray:
         """From coefficients to values at any instants."""
         interval, x = locate(self.edges_h, t_h)
         data, starts = bernstein.basis(self.degree, x).ravel(), np.arange(len(x) + 1) * (self.degree + 1)
@@ -99,14 +98,14 @@ class TimeBasis:
         matrix.eliminate_zeros()
         return matrix
 
-    def onto(self, finer: "TimeBasis") -> Any:
+    def onto(self, finer: "TimeBasis") -> sp.sparray:
         """From our coefficients to those of the same polynomials on intervals that lie within ours."""
         matrix = sp.csr_array(finer.to_coefficients @ self.sampling(finer.t_h))
         matrix.data[abs(matrix.data) < 1e-11] = 0
         matrix.eliminate_zeros()
         return matrix
 
-    def controls(self, cyclic: bool) -> tuple[Any, Ints]:
+    def controls(self, cyclic: bool) -> tuple[sp.sparray, Ints]:
         """A matrix from a control's unknowns to coefficients, and which coefficient each unknown is.
 
         From degree 3 a control has a continuous slope: its coefficient at an inner edge is a weighted mean

@@ -1,7 +1,5 @@
 """Profiles as Bernstein coefficients: demands keep their energy, and limits stay on the safe side."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
@@ -119,11 +117,11 @@ class _LeastSquares:
         return corners * energy.sum() / max(corners @ lines.weights, 1e-300)
 
 
-def _averaging(group: Floats, weights: Floats) -> Any:
+def _averaging(group: Floats, weights: Floats) -> sp.sparray:
     return sp.csr_array((weights / np.bincount(group, weights)[group], (group, np.arange(len(group)))))
 
 
-def _least_in_box(matrix: Any, right: Floats, low: Floats, high: Floats) -> Floats:
+def _least_in_box(matrix: sp.sparray, right: Floats, low: Floats, high: Floats) -> Floats:
     """Minimises x·matrix·x/2 - right·x by block pivoting, and one pivot at a time once that stalls."""
     side, fewest, patience = np.where(low == high, -1, 0), len(right) + 1, 5
     x = np.zeros(len(right))

@@ -17,10 +17,10 @@ class Form:
     """Rows of constant + linear·m + square·m² + lift·(the lifts) + free·(the FREE drops), m by stream."""
 
     constant: Floats
-    linear: Any
-    square: Any
-    lift: Any
-    free: Any
+    linear: sp.sparray
+    square: sp.sparray
+    lift: sp.sparray
+    free: sp.sparray
 
     def take(self, rows: Ints) -> "Form":
         return Form(
@@ -70,11 +70,11 @@ class Hydraulics:
             weights, np.append(constant, self._root_bar[held] - net.nodes.fixed_bar[held])
         )
 
-    def _drops(self, which: Ints) -> tuple[Any, Floats]:
+    def _drops(self, which: Ints) -> tuple[sp.sparray, Floats]:
         tail, head = self.net.branches.tail[which], self.net.branches.head[which]
         return self._path[head] - self._path[tail], self._root_bar[tail] - self._root_bar[head]
 
-    def _form(self, weights: Any, constant: Floats) -> Form:
+    def _form(self, weights: sp.sparray, constant: Floats) -> Form:
         """Of sums of the branches' own drops."""
         weights, (still, linear, square) = sp.csr_array(weights), self._coefficients
         moving = (sp.csr_array(weights @ sp.diags_array(part) @ self.spread) for part in (linear, square))
@@ -134,7 +134,7 @@ def _forest(net: HeatNet) -> tuple[Any, Ints, Any]:
     return path.sorted_indices(), roots, tree
 
 
-def _distinct_rows(matrix: Any) -> tuple[Ints, Ints]:
+def _distinct_rows(matrix: sp.sparray) -> tuple[Ints, Ints]:
     """Each row's number among the distinct rows that are not zero, else -1; and the first of each."""
     matrix = matrix.sorted_indices()
     seen: dict[bytes, int] = {}

@@ -1,8 +1,7 @@
 """A CHP's path through its operating region."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from pp_bgm.case.errors import InputError
@@ -10,7 +9,7 @@ from pp_bgm.report import style
 from pp_bgm.report.scene import Scene
 
 
-def draw_chp(scene: Scene, ax: Any, index: int | None = None) -> None:
+def draw_chp(scene: Scene, ax: Axes, index: int | None = None) -> None:
     chps = scene.case.plants.get("chp")
     if chps is None:
         raise InputError("The case has no CHP in service. Add one with create_chp.")

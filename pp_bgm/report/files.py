@@ -2,17 +2,22 @@
 
 import tempfile
 from pathlib import Path
-from typing import Any
 
+from pandapipes.multinet.multinet import MultiNet
+
+from pp_bgm.api.result import Result
 from pp_bgm.api.storage import to_json
-from pp_bgm.case.files import as_path
+from pp_bgm.case.files import FilePath, as_path
+from pp_bgm.case.time import Duration
 from pp_bgm.report.folder import check_folder, write_all
 from pp_bgm.report.page import page
 from pp_bgm.report.scene import Scene
 from pp_bgm.report.sheets import csv_files
 
 
-def write_report(mn: Any, result: Any, folder: Any, *, step: Any = "15min", title: str = "Dispatch") -> Path:
+def write_report(
+    mn: MultiNet, result: Result, folder: FilePath, *, step: Duration = "15min", title: str = "Dispatch"
+) -> Path:
     """Writes result.json, CSV files and report.html into a folder, and returns the page's path.
 
     A failure or Ctrl-C leaves the folder as it was.

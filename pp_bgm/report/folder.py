@@ -9,17 +9,16 @@ import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.files import as_path, write_whole
+from pp_bgm.case.files import FilePath, as_path, write_whole
 
 MANIFEST = ".written.json"  # so that a later report can clear away this one's files, and no others
 _OURS = (MANIFEST, "result.json", "report.html", "elements.csv", "violations.csv", "res_*.csv", "*.res_*.csv")
 _CURE = "Give a folder that you may write to."
 
 
-def check_folder(folder: Any, inputs: Iterable[Any] = ()) -> None:
+def check_folder(folder: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Raises if a report could not go there, or would take the place of an input. It leaves no trace."""
     with _made(folder, keep=False) as path:
         tempfile.TemporaryFile(dir=path).close()
@@ -30,7 +29,7 @@ def check_folder(folder: Any, inputs: Iterable[Any] = ()) -> None:
                 raise InputError(f"The report would overwrite its own input, {file}. Give another folder.")
 
 
-def write_all(folder: Any, files: Mapping[str, bytes]) -> None:
+def write_all(folder: FilePath, files: Mapping[str, bytes]) -> None:
     """Every file is written under a draft name first. If one of them fails, the earlier ones come back."""
     with _made(folder, keep=True) as path:
         manifest = json.dumps({name: _digest(data) for name, data in files.items()}).encode()
@@ -98,7 +97,7 @@ def _outdated(path: Path, files: Mapping[str, bytes]) -> list[Path]:
 
 
 @contextlib.contextmanager
-def _made(folder: Any, *, keep: bool) -> Iterator[Path]:
+def _made(folder: FilePath, *, keep: bool) -> Iterator[Path]:
     """The folder, made if need be. What was made goes again after a failure, or always without `keep`."""
     if folder == "":
         raise InputError(f"The folder's name is empty. {_CURE}")

@@ -7,6 +7,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import pandapowerNet
 from scipy.sparse.csgraph import shortest_path
 
 from pp_bgm.case.arrays import Floats
@@ -26,7 +28,7 @@ def _points(value: Any) -> Floats | None:
     return points[:, :2] if good else None
 
 
-def geodata(net: Any, table: str) -> Places:
+def geodata(net: pandapowerNet | pandapipesNet, table: str) -> Places:
     """The points of each row that has some, as pandapower or as pandapipes keeps them."""
     frame, cells = net.get(f"{table}_geodata"), {}
     if "geo" in net[table]:

@@ -8,12 +8,14 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.power.checks import BRANCH_ENDS
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.state import result_key
+from pp_bgm.case.time import Instant
 from pp_bgm.report import style
 from pp_bgm.report.layout import Places, from_the_plants, geodata, placed, spread_out
 from pp_bgm.report.scene import Scene
@@ -35,7 +37,7 @@ class _Link(NamedTuple):
 
 
 def draw_heat_map(
-    scene: Scene, ax: Any, at: Any = None, side: str = "supply", net: str | None = None
+    scene: Scene, ax: Any, at: Instant | None = None, side: str = "supply", net: str | None = None
 ) -> None:
     heat, name, supply, t_h = scene.heat, scene.one_net(net), check_side(side), scene.instant_h(at)
     branches, own = heat.branches, scene.in_net(heat.branches, name)
@@ -93,7 +95,7 @@ def _lay_pipes(
     return places, paths, schematic
 
 
-def draw_power_map(scene: Scene, ax: Any, at: Any = None) -> None:
+def draw_power_map(scene: Scene, ax: Any, at: Instant | None = None) -> None:
     name, grid, t_h = scene.case.power.name, scene.case.power.grid, np.array([scene.instant_h(at)])
     if not name:
         raise InputError("The case has no power net. Draw heat_map, or power_stack for its trade.")
@@ -113,7 +115,7 @@ def draw_power_map(scene: Scene, ax: Any, at: Any = None) -> None:
     style.title(ax, f"Grid at {instant_text(scene.horizon.stamp(t_h[0]))} (width and area: MW)")
 
 
-def _links(scene: Scene, net: Any, t_h: Floats) -> Iterator[_Link]:
+def _links(scene: Scene, net: pandapowerNet, t_h: Floats) -> Iterator[_Link]:
     """A three-winding transformer is two links from its high-voltage bus."""
     lines, schedule = scene.case.power.grid.lines, scene.schedule
     for table, rows in lines.tables().items():

@@ -66,7 +66,7 @@ def page(scene: Scene, title: str) -> str:
     return "\n".join(parts)
 
 
-def _tag(name: str, text: Any, attributes: str = "") -> str:
+def _tag(name: str, text: object, attributes: str = "") -> str:
     return f"<{name}{attributes}>{escape(one_line(text))}</{name}>"
 
 
@@ -74,7 +74,7 @@ def _listing(heading: str, texts: Sequence[str]) -> list[str]:
     return [_tag("h2", heading), "<ul>", *(_tag("li", text) for text in texts), "</ul>"] if texts else []
 
 
-def _table(heading: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> list[str]:
+def _table(heading: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     lines = [
         "".join(_tag("th", cell) for cell in header),
         *("".join(_tag("td", c) for c in row) for row in rows),
@@ -154,7 +154,7 @@ def _busiest(scene: Scene) -> Any:
 
 
 def _picture(
-    scene: Scene, draw: Callable[..., None], *options: Any, size: tuple[float, float] = style.SIZE_IN
+    scene: Scene, draw: Callable[..., None], *options: object, size: tuple[float, float] = style.SIZE_IN
 ) -> str:
     """As an SVG image of its own, whose text the browser sets, so that any alphabet shows."""
     svg = io.BytesIO()

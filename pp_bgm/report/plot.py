@@ -1,10 +1,12 @@
 """Pictures of a result. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Callable as _Callable
-from typing import Any as _Any
 
 from matplotlib.axes import Axes as _Axes
+from pandapipes.multinet.multinet import MultiNet as _MultiNet
 
+from pp_bgm.api.result import Result as _Result
+from pp_bgm.case.time import Instant as _Instant
 from pp_bgm.report import (
     chp as _chp,
     maps as _maps,
@@ -20,44 +22,49 @@ __all__ = [
 ]
 
 
-def power_stack(mn: _Any, result: _Any, *, ax: _Axes | None = None) -> _Axes:
+def power_stack(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
     """Who gives and takes power, with the demand and what is curtailed."""
     return _drawn(_stacks.draw_power, mn, result, ax)
 
 
-def heat_stack(mn: _Any, result: _Any, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:
+def heat_stack(mn: _MultiNet, result: _Result, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:
     """Who gives and takes heat, with the demand. `net` picks one of several heat nets."""
     return _drawn(_stacks.draw_heat, mn, result, ax, net)
 
 
 def temperatures(
-    mn: _Any, result: _Any, side: str = "supply", *, net: str | None = None, ax: _Axes | None = None
+    mn: _MultiNet, result: _Result, side: str = "supply", *, net: str | None = None, ax: _Axes | None = None
 ) -> _Axes:
     """The "supply" or "return" at plants and at consumers near a limit: schedule, replay and limits."""
     return _drawn(_water.draw_temperatures, mn, result, ax, side, net)
 
 
 def pipe_surface(
-    mn: _Any, result: _Any, index: int | None = None, *, net: str | None = None, ax: _Axes | None = None
+    mn: _MultiNet,
+    result: _Result,
+    index: int | None = None,
+    *,
+    net: str | None = None,
+    ax: _Axes | None = None,
 ) -> _Axes:
     """Temperature over time and along a pipe, by default the slowest supply pipe. 3D axes get a surface."""
     return _drawn(_water.draw_pipe, mn, result, ax, index, net)
 
 
-def stored_heat(mn: _Any, result: _Any, *, ax: _Axes | None = None) -> _Axes:
+def stored_heat(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
     """The heat that all pipes and each tank have gained since the start."""
     return _drawn(_stacks.draw_stored, mn, result, ax)
 
 
-def chp_path(mn: _Any, result: _Any, index: int | None = None, *, ax: _Axes | None = None) -> _Axes:
+def chp_path(mn: _MultiNet, result: _Result, index: int | None = None, *, ax: _Axes | None = None) -> _Axes:
     """A CHP's power against its heat, within its polygon; by default the first one's."""
     return _drawn(_chp.draw_chp, mn, result, ax, index)
 
 
 def heat_map(
-    mn: _Any,
-    result: _Any,
-    at: _Any = None,
+    mn: _MultiNet,
+    result: _Result,
+    at: _Instant | None = None,
     side: str = "supply",
     *,
     net: str | None = None,
@@ -67,12 +74,16 @@ def heat_map(
     return _drawn(_maps.draw_heat_map, mn, result, ax, at, side, net)
 
 
-def power_map(mn: _Any, result: _Any, at: _Any = None, *, ax: _Axes | None = None) -> _Axes:
+def power_map(
+    mn: _MultiNet, result: _Result, at: _Instant | None = None, *, ax: _Axes | None = None
+) -> _Axes:
     """The grid at an instant, by default the first, coloured by loading."""
     return _drawn(_maps.draw_power_map, mn, result, ax, at)
 
 
-def _drawn(draw: _Callable[..., None], mn: _Any, result: _Any, ax: _Axes | None, *options: _Any) -> _Axes:
+def _drawn(
+    draw: _Callable[..., None], mn: _MultiNet, result: _Result, ax: _Axes | None, *options: object
+) -> _Axes:
     import matplotlib.pyplot as plt
 
     scene = _scene.Scene(mn, result)

@@ -2,18 +2,19 @@
 
 import re
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.api.cases import case_of
+from pp_bgm.api.result import Result
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
+from pp_bgm.case.time import Instant
 from pp_bgm.replay import Replay
-from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.verdict import instants, judge
 
@@ -21,16 +22,16 @@ _MOST_INSTANTS = 1500  # more than a picture has pixels
 _NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8
 
 
-def one_line(text: Any) -> str:
+def one_line(text: object) -> str:
     return " ".join(_NO_TEXT.sub(" ", str(text)).split())
 
 
 class Scene:
-    def __init__(self, mn: Any, result: Any) -> None:
-        if not isinstance(getattr(result, "_schedule", None), Schedule):
+    def __init__(self, mn: MultiNet, result: Result) -> None:
+        if not isinstance(result, Result):
             raise InputError(f"result is a {type(result).__name__}. Give the multinet, and then its result.")
         self.mn, self.result = mn, result
-        self.schedule: Schedule = result._schedule
+        self.schedule = result._schedule
         self.horizon = self.schedule.horizon
         self.case = case_of(mn, result._schedule)
         require_same_elements(self.case, self.schedule)
@@ -79,7 +80,7 @@ class Scene:
             return np.zeros(len(self.t_h))
         return self.values(table, column, np.intersect1d(index, track.labels)).sum(axis=0)
 
-    def instant_h(self, at: Any) -> float:
+    def instant_h(self, at: Instant | None) -> float:
         return 0.0 if at is None else float(self.result._instants_h([at])[0])
 
     def name(self, table: str, index: int) -> str:

@@ -1,23 +1,23 @@
 """A result as CSV files, in which a name is never a formula."""
 
 import re
-from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
 from pp_bgm.case.state import split_key
+from pp_bgm.case.time import Duration
 from pp_bgm.report.scene import Scene, one_line
 
 # Where a cell may begin, also for a spreadsheet that splits at semicolons.
 _FORMULA = re.compile(r"""(^|;)(?=[ "]*[=+\-@])""")
 
 
-def inert(text: Any) -> str:
+def inert(text: object) -> str:
     return _FORMULA.sub(r"\1'", one_line(text))
 
 
-def csv_files(scene: Scene, step: Any) -> dict[str, bytes]:
+def csv_files(scene: Scene, step: Duration) -> dict[str, bytes]:
     tables: dict[str, list[pd.DataFrame]] = {}
     for key in scene.result.keys():  # noqa: SIM118
         table, _, column = key.rpartition(".")

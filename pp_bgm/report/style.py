@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.dates as dates
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pp_bgm.case.arrays import Floats
@@ -21,17 +22,17 @@ INK = "#222222"
 _LONGEST = 38
 
 
-def text(words: Any, longest: int = _LONGEST) -> str:
+def text(words: object, longest: int = _LONGEST) -> str:
     """One line that matplotlib does not read as mathtext."""
     line = one_line(words)
     return (line if len(line) <= longest else f"{line[: longest - 1]}…").replace("$", r"\$")
 
 
-def title(ax: Any, words: str, net: str | None = None) -> None:
+def title(ax: Axes, words: str, net: str | None = None) -> None:
     ax.set_title(text(words if net is None else f"{words} in {net}", 90), loc="left", fontsize="medium")
 
 
-def legend(ax: Any, entries: list[tuple[Any, str]], *, below: bool = False) -> None:
+def legend(ax: Axes, entries: list[tuple[Any, str]], *, below: bool = False) -> None:
     """Beside the axes, where it hides nothing."""
     if entries:
         place = {"bbox_to_anchor": (0, -0.02), "ncols": 4} if below else {"bbox_to_anchor": (1.01, 1)}
@@ -64,7 +65,7 @@ def time_axis(axis: Any, horizon: Horizon) -> None:
     axis.set_label_text(f"time from {horizon.start:%Y-%m-%d}{f' ({zone})' if zone else ''}")
 
 
-def frame(ax: Any, y_label: str) -> None:
+def frame(ax: Axes, y_label: str) -> None:
     ax.set_ylabel(y_label)
     ax.ticklabel_format(axis="y", useOffset=False, style="plain")
     ax.grid(alpha=0.25)

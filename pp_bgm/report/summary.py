@@ -1,14 +1,16 @@
 """A result in a few lines, for the console and for the head of the HTML page."""
 
 from textwrap import shorten
-from typing import Any
 
 import pandas as pd
+
+from pp_bgm.api.result import Result
+from pp_bgm.case.time import Stamp
 
 _MOST_ASSUMPTIONS, _WIDTH, _LABEL = 6, 100, 13
 
 
-def instant_text(instant: Any) -> str:
+def instant_text(instant: Stamp) -> str:
     """A stamp to the minute, or elapsed time in hours."""
     if isinstance(instant, pd.Timestamp):
         return instant.strftime("%Y-%m-%d %H:%M %Z").strip()
@@ -19,7 +21,7 @@ def _mwh(value: float) -> str:
     return f"{round(value, 3) + 0.0:,.{1 if abs(value) >= 10 else 3}f} MWh"
 
 
-def figures(result: Any) -> dict[str, str]:
+def figures(result: Result) -> dict[str, str]:
     """What a schedule costs and wastes, and how it was found."""
     stats = result.stats
     rows = {
@@ -41,14 +43,14 @@ def figures(result: Any) -> dict[str, str]:
     return rows
 
 
-def verdict(result: Any) -> str:
+def verdict(result: Result) -> str:
     if result.verified:
         return "verified: the exact replay keeps every limit"
     count = len(result.violations)
     return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the exact replay"
 
 
-def reliability_lines(result: Any) -> dict[str, str]:
+def reliability_lines(result: Result) -> dict[str, str]:
     """The paper's indices: how far (71) and how often (72) the water is colder than its limit."""
     return {
         str(
@@ -59,7 +61,7 @@ def reliability_lines(result: Any) -> dict[str, str]:
     }
 
 
-def summary(result: Any) -> str:
+def summary(result: Result) -> str:
     assumed = [shorten(text, _WIDTH, placeholder=" ...") for text in result.assumptions]
     if (more := len(assumed) - _MOST_ASSUMPTIONS) > 1:
         assumed[_MOST_ASSUMPTIONS:] = [f"and {more} more, which the report of --out lists"]

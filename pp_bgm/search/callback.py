@@ -9,7 +9,7 @@ from pp_bgm.algebra.pyomo_form import PyomoForm
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.state import result_key
-from pp_bgm.case.time import Signal, Timed
+from pp_bgm.case.time import Instant, Signal, Timed
 from pp_bgm.model.build import Built
 from pp_bgm.model.heat.lookup import heat_quantity
 from pp_bgm.numerics import bernstein
@@ -32,13 +32,13 @@ class Extension:
         later = np.arange(local.constant.size).reshape(local.shape)[:, 1:]
         return self._form.translate(local.reshape(-1)[np.append(0, later)])
 
-    def at(self, key: str, index: int, when: Any) -> Any:
+    def at(self, key: str, index: int, when: Instant) -> Any:
         """The value at a stamp, or at a duration from the start such as "6h"."""
         local, edges_h = self._find(key, index)
         interval, x = locate(edges_h, np.array([self._within(when)]))
         return self._form.translate((local[interval] * bernstein.basis(local.shape[1] - 1, x)).sum())[0]
 
-    def integral(self, key: str, index: int, start: Any = None, end: Any = None) -> Any:
+    def integral(self, key: str, index: int, start: Instant | None = None, end: Instant | None = None) -> Any:
         """The exact integral in the key's unit times hours: MWh for a power."""
         local, edges_h = self._find(key, index)
         start_h = 0.0 if start is None else self._within(start)
@@ -55,7 +55,7 @@ class Extension:
         """Adds a term in € to the objective. The result lists it under "callback"."""
         self._form.pyomo.cost.expr = self._form.pyomo.cost.expr + eur
 
-    def _within(self, when: Any) -> float:
+    def _within(self, when: Instant) -> float:
         t_h = self._horizon.offset_h(when)
         if not -1e-9 <= t_h <= self._horizon.hours + 1e-9:
             raise InputError(

@@ -11,7 +11,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges
-from pp_bgm.case.time import duration_h
+from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.model.pipes import METHODS
 
 ROUTES = ("auto", "full", "condensed")
@@ -25,11 +25,11 @@ _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 @dataclass(frozen=True)
 class Options:
     degree: int = 3
-    interval: Any = "1h"
+    interval: Duration | Sequence[Duration] = "1h"
     reserve_up_mw: float = 0.0
     reserve_down_mw: float = 0.0
-    reserve_time: Any = "1h"
-    power_interval: Any = None
+    reserve_time: Duration = "1h"
+    power_interval: Duration | Sequence[Duration] | None = None
     method: str = "bgm"
     route: str = "auto"
     flow_groups: int | None = None

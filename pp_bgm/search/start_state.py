@@ -1,7 +1,5 @@
 """The state that a dispatch starts from."""
 
-from typing import Any
-
 import numpy as np
 
 from pp_bgm.case.errors import InputError
@@ -20,7 +18,7 @@ _CARRIED = (
 )
 
 
-def start_state(case: Case, given: Any, *, explicit_start: bool) -> State | None:
+def start_state(case: Case, given: object, *, explicit_start: bool) -> State | None:
     """None stands for a cycle."""
     if isinstance(given, State):
         return given

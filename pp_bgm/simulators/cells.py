@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pandapipes import pipeflow
 from pandapipes.idx_branch import IdxBranch
+from pandapipes.pandapipes_net import pandapipesNet
 
 from pp_bgm.case.fluid import Fluid
 
@@ -15,7 +16,7 @@ class CellMeter:
     def __init__(self, fluid: Fluid, warm_up_steps: int) -> None:
         self._fluid, self._first, self.lost_j, self.stored_j = fluid, warm_up_steps, 0.0, 0.0
 
-    def run(self, net: Any, **options: Any) -> None:
+    def run(self, net: pandapipesNet, **options: Any) -> None:
         pipeflow(net, **options)
         if options["simulation_time_step"] < self._first:
             return

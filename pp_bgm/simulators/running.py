@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from pandapower.auxiliary import ADict
+
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.quiet import quiet
 
 
@@ -14,7 +17,7 @@ class Failed(Exception):
         self.t_h = t_h
 
 
-def run(run_timeseries: Callable[..., None], net: Any, t_h: Any, **arguments: Any) -> None:
+def run(run_timeseries: Callable[..., None], net: ADict, t_h: Floats, **arguments: Any) -> None:
     """`t_h` is the instant of each step."""
     try:
         with quiet():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def installed() -> bool:
     return find_spec("casadi") is not None
 
 
-def _functions(ca: Any, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:
+def _functions(ca: ModuleType, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:
     """The program, and the derivative functions that spare CasADi from working them out."""
     size, count = len(program.low), len(program.row_low)
     x, p = ca.MX.sym("x", size), ca.MX.sym("p", 0)

@@ -1,6 +1,7 @@
 """HiGHS, for linear and mixed-integer linear programs, and for convex quadratic costs if it is named."""
 
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def installed() -> bool:
     return find_spec("highspy") is not None
 
 
-def _model(highspy: Any, program: Program) -> Any:
+def _model(highspy: ModuleType, program: Program) -> Any:
     model, matrix, size = highspy.HighsModel(), sp.csc_array(program.rows.linear), len(program.low)
     lp = model.lp_
     lp.num_row_, lp.num_col_ = matrix.shape
@@ -46,7 +47,7 @@ def _model(highspy: Any, program: Program) -> Any:
     return model
 
 
-def _run(highspy: Any, model: Any, options: dict[str, Any], effort: Effort) -> Any:
+def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effort) -> Any:
     solver = highspy.Highs()
     for name, value in options.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:

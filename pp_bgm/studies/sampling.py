@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 from threadpoolctl import threadpool_limits
 from tqdm import trange
 
@@ -23,7 +24,7 @@ _HOLD_H = (0.25, 8.0)  # how long an error lasts, at the least and at the most
 
 
 def replay_samples(
-    mn: Any,
+    mn: MultiNet,
     result: Result,
     heat_band: float,
     wind_band: float = 0.0,
@@ -90,7 +91,7 @@ def _worst(result: Result, violations: list[Violation]) -> dict[str, Any]:
     return where | {"time": time, "size": found.size, "unit": found.unit}
 
 
-def _check(result: Any, heat_band: float, wind_band: float, days: Any, seed: Any) -> None:
+def _check(result: Result, heat_band: float, wind_band: float, days: int, seed: int) -> None:
     if not isinstance(result, Result):
         raise InputError(f"result is a {type(result).__name__}. Give what run_dispatch returned.")
     Options(heat_band=heat_band, wind_band=wind_band)

@@ -3,20 +3,24 @@
 import logging
 import pickle
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from copy import deepcopy
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 from tqdm import tqdm
+from typing_extensions import Unpack
 
 from pp_bgm import networks
+from pp_bgm.api.arguments import ScenarioOptions
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.studies.rolling.run import run_rolling
 
+Scenario: TypeAlias = MultiNet | str | tuple[MultiNet | str, Mapping[str, Any]]
 _FIGURES = ("cost_eur", "curtailment_mwh", "co2_t")
 
 
@@ -44,12 +48,12 @@ class Scenarios(dict[Any, Result | BaseException]):
 
 
 def run_scenarios(
-    cases: Any,
+    cases: Iterable[Scenario] | Mapping[Any, Scenario],
     executor: Executor | None = None,
     *,
     rolling: bool = False,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[ScenarioOptions],
 ) -> Scenarios:
     """Dispatches each case on a copy. One that fails gives its error, and the others their results.
 
@@ -80,7 +84,8 @@ def run_scenarios(
     return scenarios
 
 
-Tasks = dict[Any, tuple[Any, dict[str, Any]]]
+Tasks = dict[Any, tuple[MultiNet | str, dict[str, Any]]]
+Ended = tuple[Hashable, Result | Exception]
 
 
 def _tasks(cases: Any, shared: Mapping[str, Any]) -> Tasks:
@@ -100,12 +105,12 @@ def _tasks(cases: Any, shared: Mapping[str, Any]) -> Tasks:
     return tasks
 
 
-def _in_turn(run: Callable[..., Result], tasks: Tasks) -> Iterable[tuple[Any, Any]]:
+def _in_turn(run: Callable[..., Result], tasks: Tasks) -> Iterable[Ended]:
     return ((name, _outcome(run, *task)) for name, task in tasks.items())
 
 
-def _side_by_side(run: Callable[..., Result], tasks: Tasks, executor: Executor) -> Iterable[tuple[Any, Any]]:
-    names: dict[Future, Any] = {}
+def _side_by_side(run: Callable[..., Result], tasks: Tasks, executor: Executor) -> Iterable[Ended]:
+    names: dict[Future, Hashable] = {}
     try:
         for name, task in tasks.items():
             try:
@@ -125,7 +130,7 @@ def _side_by_side(run: Callable[..., Result], tasks: Tasks, executor: Executor) 
 class _Task:
     """Opaque to Dask, which would take a multinet among the arguments for a dict and rebuild it as one."""
 
-    def __init__(self, run: Callable[..., Result], case: Any, options: dict[str, Any]) -> None:
+    def __init__(self, run: Callable[..., Result], case: MultiNet | str, options: dict[str, Any]) -> None:
         self.arguments = run, case, options
 
     def __call__(self) -> Result | Exception:
@@ -138,7 +143,7 @@ class _Task:
         return outcome
 
 
-def _outcome(run: Callable[..., Result], case: Any, options: dict[str, Any]) -> Result | Exception:
+def _outcome(run: Callable[..., Result], case: MultiNet | str, options: dict[str, Any]) -> Result | Exception:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DispatchWarning)  # each result keeps its own

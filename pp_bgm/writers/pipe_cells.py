@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.pandapipes_net import pandapipesNet
 
 from pp_bgm.case.arrays import Floats
 
 _SAME_K = 0.01
 
 
-def cut_pipes(net: Any, profiles: Mapping[int, tuple[Floats, Floats]], signs: Floats) -> None:
+def cut_pipes(net: pandapipesNet, profiles: Mapping[int, tuple[Floats, Floats]], signs: Floats) -> None:
     """`profiles` are along each pipe as it is drawn, and a sign is -1 where its water runs the other way."""
     cells_k = {}
     for (index, (places, t_k)), sign in zip(profiles.items(), signs, strict=True):
@@ -42,7 +43,7 @@ def cut_pipes(net: Any, profiles: Mapping[int, tuple[Floats, Floats]], signs: Fl
     net.pipe.loc[whole.index, ["length_km", "loss_coefficient", "sections"]] = 0.0, 0.0, 1
 
 
-def _add_junctions(net: Any, cells: pd.DataFrame, share: Floats, t_k: Floats) -> Any:
+def _add_junctions(net: pandapipesNet, cells: pd.DataFrame, share: Floats, t_k: Floats) -> Any:
     start, end = (net.junction.loc[cells[column]] for column in ("from_junction", "to_junction"))
     between = {
         column: start[column].to_numpy(float) * (1 - share) + end[column].to_numpy(float) * share
@@ -54,7 +55,7 @@ def _add_junctions(net: Any, cells: pd.DataFrame, share: Floats, t_k: Floats) ->
     return added.index.to_numpy()
 
 
-def _move_valves(net: Any, whole: pd.DataFrame, first_cells: pd.Index) -> None:
+def _move_valves(net: pandapipesNet, whole: pd.DataFrame, first_cells: pd.Index) -> None:
     """A valve on a pipe's from end goes to its first section."""
     if not len(valves := net.get("valve", ())):
         return

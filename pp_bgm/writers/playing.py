@@ -3,10 +3,11 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import ADict
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData, OutputWriter
 
@@ -20,7 +21,7 @@ from pp_bgm.results.schedule import Schedule
 class Study:
     """A schedule with the nets that it is for, as they stand and as they were read."""
 
-    mn: Any
+    mn: MultiNet
     case: Case
     schedule: Schedule
     signals: Mapping[tuple[str, str, int | None], Signal]  # every profile, by table, column and index
@@ -35,7 +36,7 @@ class Study:
         )
 
 
-def copy_of(net: Any) -> Any:
+def copy_of(net: ADict) -> ADict:
     """Without the user's controllers: they would overwrite ours, or make a transient step twice."""
     bare = copy.copy(net)
     for key in [key for key in net if key in ("output_writer", "_pit", "_lookups")]:
@@ -44,7 +45,7 @@ def copy_of(net: Any) -> Any:
     return copy.deepcopy(bare)
 
 
-def play(net: Any, table: str, column: str, index: Iterable[int], values: Floats) -> None:
+def play(net: ADict, table: str, column: str, index: Iterable[int], values: Floats) -> None:
     """One controller for values shaped (elements, steps). The table takes the first step's."""
     labels = [int(own) for own in index]
     if not labels:
@@ -55,7 +56,7 @@ def play(net: Any, table: str, column: str, index: Iterable[int], values: Floats
     ConstControl(net, table, column, labels, profile_name=labels, data_source=source, recycle=False)
 
 
-def log(net: Any, columns: Mapping[str, Iterable[str]]) -> None:
+def log(net: ADict, columns: Mapping[str, Iterable[str]]) -> None:
     """An output writer that keeps these result columns in memory, and writes no file."""
     wanted = [
         (f"res_{table}", column)
@@ -66,7 +67,7 @@ def log(net: Any, columns: Mapping[str, Iterable[str]]) -> None:
     OutputWriter(net, output_path=None, log_variables=wanted)
 
 
-def logged(net: Any) -> dict[str, pd.DataFrame]:
+def logged(net: ADict) -> dict[str, pd.DataFrame]:
     """The output writer's frames by step. A step that failed is NaN, where the libraries leave zeros."""
     output = dict(net["output_writer"].iat[0, 0].output)
     if (steps := output.pop("Parameters", None)) is None:

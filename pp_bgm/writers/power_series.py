@@ -1,12 +1,14 @@
 """A copy of the power net whose controllers play a schedule."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandapower as pp
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.power import Units
+from pp_bgm.case.problem import Plants
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
 from pp_bgm.results.power_tracks import LOSSES
@@ -28,7 +30,7 @@ _LOGGED = {
 }
 
 
-def power_copy(study: Study, t_h: Floats, *, dc: bool) -> Any:
+def power_copy(study: Study, t_h: Floats, *, dc: bool) -> pandapowerNet:
     """Step i plays the instant `t_h[i]`. For a DC flow, AC losses that the schedule covers are loads."""
     power = study.case.power
     net = copy_of(study.mn["nets"][power.name])
@@ -58,7 +60,7 @@ def _reactive_mvar(study: Study, table: str, index: Ints) -> Timed:
     return q_mvar if whole is None else q_mvar.scaled(Timed.of([whole] * len(index)))
 
 
-def _switch_gens(study: Study, net: Any, t_h: Floats) -> None:
+def _switch_gens(study: Study, net: pandapowerNet, t_h: Floats) -> None:
     """A generator that is switched off, or in an outage, holds no voltage. A slack must stay."""
     units, table = study.case.power.units, f"{study.case.power.name}.gen"
     status = units.columns["available"].at(t_h) * committed(study, units, t_h)
@@ -73,7 +75,7 @@ def _switch_gens(study: Study, net: Any, t_h: Floats) -> None:
         play(net, "gen", "in_service", units.index[rows], ~idle)
 
 
-def committed(study: Study, who: Any, t_h: Floats) -> Floats:
+def committed(study: Study, who: Units | Plants, t_h: Floats) -> Floats:
     """From 0 for off to 1 for on, for units or plants. It is 1 for those that are not committable."""
     on = np.ones((len(who), len(t_h)))
     if "committable" in who.columns:

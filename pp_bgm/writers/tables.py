@@ -1,17 +1,17 @@
 """One instant of a schedule in the `res_*` tables."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.state import split_key
 from pp_bgm.results.schedule import Schedule
 
 
-def fill_tables(mn: Any, schedule: Schedule, t_h: float) -> None:
+def fill_tables(mn: MultiNet, schedule: Schedule, t_h: float) -> None:
     """Usual columns that a dispatch does not give, such as voltages, become NaN. All or none is written."""
     columns: dict[str, dict[str, pd.Series]] = defaultdict(dict)
     for key, track in schedule.tracks.items():

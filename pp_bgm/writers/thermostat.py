@@ -6,16 +6,21 @@ So the plant's water is led through such a junction, where a side stream enters 
 valves have no loss and it holds no water, so pressures, flows and delays stay as they were.
 """
 
-from typing import Any
-
 import pandapipes as ppi
+from pandapipes.pandapipes_net import pandapipesNet
 
 _SIDE_STREAM = 5.0  # times the plant's greatest flow, so that its temperature stays near the plant's
 _OUTLETS = ("flow_junction", "to_junction", "from_junction")
 
 
 def add_thermostat(
-    net: Any, plant: tuple[str, int], junction: int, *, t_k: float, peak_kg_per_s: float, holds: bool
+    net: pandapipesNet,
+    plant: tuple[str, int],
+    junction: int,
+    *,
+    t_k: float,
+    peak_kg_per_s: float,
+    holds: bool,
 ) -> tuple[int, int]:
     """Puts it between a plant and the junction that it feeds. Returns its ext_grid and its own junction.
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandapipes import pipeflow
 from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
+from pandapipes.multinet.multinet import MultiNet
 from pandapower import rundcpp, runpp
 
 from pp_bgm.case.errors import InputError
@@ -71,7 +72,7 @@ class TimeSeries:
         return {key: frame.reindex(self.times.index).set_axis(stamps) for key, frame in frames.items()}
 
 
-def _align_controllers(multinet: Any) -> None:
+def _align_controllers(multinet: MultiNet) -> None:
     """A multinet stacks all controller tables by position, and its own lacks the `name` that others gain."""
     tables = [net["controller"] for net in (multinet, *multinet["nets"].values())]
     columns = list(dict.fromkeys(column for table in tables for column in table))

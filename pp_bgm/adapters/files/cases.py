@@ -11,7 +11,7 @@ from pandapipes.multinet.create_multinet import MultiNet, create_empty_multinet
 
 from pp_bgm.adapters.files.exact_json import Decoder, Encoder
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.files import parse_json, read_json
+from pp_bgm.case.files import FilePath, parse_json, read_json
 from pp_bgm.case.quiet import quiet
 
 
@@ -33,7 +33,7 @@ def case_from_body(body: Mapping[str, Any]) -> MultiNet:
     return mn
 
 
-def foreign_case(source: Any) -> MultiNet:
+def foreign_case(source: FilePath) -> MultiNet:
     """A pandapower net, a pandapipes net or a multinet, from its JSON file, its text or its parsed dict."""
     if isinstance(source, Mapping):
         name, content = "The JSON", source

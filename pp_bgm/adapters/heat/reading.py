@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.pandapipes_net import pandapipesNet
 
 from pp_bgm.adapters.heat import checks
 from pp_bgm.adapters.heat.directions import orient
@@ -25,14 +26,14 @@ _FRICTION = {"nikuradse": "nikuradse", "colebrook": "colebrook", "swameejain": "
 _LEAST_VISCOSITY_PA_S = 5e-5  # pandapipes' table goes on as a straight line, which reaches zero
 
 
-def read_heat(nets: Mapping[str, Any], mode: str, reader: Reader) -> HeatNet:
+def read_heat(nets: Mapping[str, pandapipesNet], mode: str, reader: Reader) -> HeatNet:
     """All nets as the components of one graph. Raises InputError; the rest is noted on `reader`."""
     tables = [Tables(name, net, reader) for name, net in nets.items()]
     fluid = _common_fluid(tables)
     return join_nets([_read_net(one, fluid, mode) for one in tables])
 
 
-def incidence(heat_net: Any) -> pd.DataFrame:
+def incidence(heat_net: pandapipesNet) -> pd.DataFrame:
     """Junctions by branches: +1 where a branch's water leaves the junction, and -1 where it arrives.
 
     Rows are the junctions that water can reach, and columns are labelled (table, index). Directions are those

@@ -4,11 +4,11 @@ import hashlib
 from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from pandapipes.idx_branch import IdxBranch
 from pandapipes.idx_node import IdxNode
+from pandapipes.pandapipes_net import pandapipesNet
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
@@ -115,7 +115,7 @@ def _pipeflow(graph: Graph, given: Given, start: Estimate, friction: str) -> Ref
     return None
 
 
-def _read(graph: Graph, given: Given, twin: Any) -> Reference:
+def _read(graph: Graph, given: Given, twin: pandapipesNet) -> Reference:
     nodes, branches = twin["_pit"]["node"], twin["_pit"]["branch"]
     mdot, outlet_k = np.nan_to_num(given.flow.base), np.full(len(graph), np.nan)
     for kind, (first, end) in twin["_lookups"]["branch_from_to"].items():

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.pandapipes_net import pandapipesNet
 
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
@@ -44,7 +45,7 @@ def flag(frame: pd.DataFrame, column: str) -> Bools:
 @dataclass
 class Tables:
     name: str
-    net: Any
+    net: pandapipesNet
     reader: Reader
     _rows: dict[str, pd.DataFrame] = field(default_factory=dict)
     _timed: dict[tuple[str, str], Timed] = field(default_factory=dict)

@@ -7,6 +7,7 @@ import pandapipes
 import pandas as pd
 from pandapipes import component_models as models
 from pandapipes.component_models.component_toolbox import add_new_component
+from pandapipes.pandapipes_net import pandapipesNet
 from pandapipes.std_types.std_type_class import PumpStdType
 
 from pp_bgm.adapters.heat.estimate import Estimate
@@ -32,7 +33,7 @@ _MODELS = (
 _ANY_DIAMETER_MM = 100.0  # for fittings without one, which have no loss either
 
 
-def build_twin(graph: Graph, given: Given, start: Estimate) -> Any:
+def build_twin(graph: Graph, given: Given, start: Estimate) -> pandapipesNet:
     user = graph.tables.net
     twin = pandapipes.create_empty_network(fluid=user.fluid, add_stdtypes=False)
     pumps: dict[str, PumpStdType] = user.get("std_types", {}).get("pump", {})
@@ -59,7 +60,7 @@ def build_twin(graph: Graph, given: Given, start: Estimate) -> Any:
     return twin
 
 
-def _set_table(twin: Any, model: Any, frame: pd.DataFrame) -> None:
+def _set_table(twin: pandapipesNet, model: Any, frame: pd.DataFrame) -> None:
     add_new_component(twin, model)
     twin[model.table_name()] = frame.reindex(columns=twin[model.table_name()].columns)
 

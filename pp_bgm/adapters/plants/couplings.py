@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import ADict
 
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.errors import Severity
@@ -55,7 +56,7 @@ class Fingerprint:
     link: str
 
     @classmethod
-    def of(cls, net: Any, table: str, index: int) -> "Fingerprint":
+    def of(cls, net: ADict, table: str, index: int) -> "Fingerprint":
         frame = net[table]
         position, labels = frame.index.get_loc(index), _labels(frame)
         name = labels[position] if labels.count(labels[position]) == 1 else ""
@@ -68,7 +69,7 @@ def _labels(frame: pd.DataFrame) -> list[str]:
     return ["" if is_empty(value) else str(value).removesuffix(".0") for value in values]
 
 
-def _link(net: Any, table: str, index: int) -> str:
+def _link(net: ADict, table: str, index: int) -> str:
     if table != "bus":
         return " ".join(str(whole_number(net[table].at[index, end])) for end in _ENDS if end in net[table])
     for branches, end in _BRANCH_ENDS:
@@ -83,7 +84,9 @@ def pack(prints: dict[str, Fingerprint]) -> str:
     return json.dumps({column: asdict(mark) for column, mark in prints.items()})
 
 
-def stale_reference(cell: Any, column: str, net: Any, table: str, index: int) -> tuple[str, Severity] | None:
+def stale_reference(
+    cell: Any, column: str, net: ADict, table: str, index: int
+) -> tuple[str, Severity] | None:
     """What to say if a reference no longer names the element that it was made for."""
     try:
         then = Fingerprint(**json.loads(cell)[column])

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import ADict
 
 from pp_bgm.adapters.plants.couplings import Fingerprint, heat_targets, pack, whole_number
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
@@ -97,7 +98,7 @@ def _free_index(table: str, frame: pd.DataFrame, wanted: Any) -> int:
 
 
 def _point_at_power(
-    row: dict[str, Any], net: Any, refuse: Callable[[str, str], NoReturn]
+    row: dict[str, Any], net: ADict, refuse: Callable[[str, str], NoReturn]
 ) -> dict[str, Fingerprint]:
     if net is None:
         for column in ("element", "et", "bus"):

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import ADict
 
 from pp_bgm.adapters.plants.couplings import heat_targets, is_empty, stale_reference, whole_number
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
@@ -18,7 +20,7 @@ Row = dict[str, Any]
 class Targets:
     """Each look-up gives positions, with -1 and an error for a reference that leads nowhere."""
 
-    def __init__(self, mn: Any, power: PowerNet | None, heat: HeatNet | None, reader: Reader) -> None:
+    def __init__(self, mn: MultiNet, power: PowerNet | None, heat: HeatNet | None, reader: Reader) -> None:
         self._power, self._heat, self._reader = power, heat, reader
         power_nets, self._heat_nets = split_nets(mn)
         self._net = next(iter(power_nets.values()), None)
@@ -96,7 +98,7 @@ class Targets:
         self._reader.note(table, index, column, f"{et} {element} is out of service or not supplied. {cure}.")
         return -1, -1
 
-    def _element(self, table: str, index: int, row: Row, column: str, net: Any, et: str) -> int | None:
+    def _element(self, table: str, index: int, row: Row, column: str, net: ADict, et: str) -> int | None:
         element, frame = whole_number(row.get(column)), rows_of(net, et)
         if element is not None and (
             doubt := stale_reference(row.get("fingerprint"), column, net, et, element)

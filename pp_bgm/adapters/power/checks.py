@@ -1,9 +1,8 @@
 """What a net must be for its DC model to be built."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.tables.frames import check_index, flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
@@ -59,7 +58,7 @@ _KEYS = {
 }
 
 
-def check_net(name: str, net: Any, reader: Reader) -> None:
+def check_net(name: str, net: pandapowerNet, reader: Reader) -> None:
     """Notes the elements that are not handled, and raises for a fault that leaves no DC model."""
     _refuse_unhandled(name, net, reader)
     count = len(reader.findings)
@@ -74,7 +73,7 @@ def check_net(name: str, net: Any, reader: Reader) -> None:
             reader.raise_errors()
 
 
-def _check_shapes(name: str, net: Any, used: list[str], reader: Reader) -> None:
+def _check_shapes(name: str, net: pandapowerNet, used: list[str], reader: Reader) -> None:
     for table in used:
         check_index(reader, f"{name}.{table}", net[table])
         for column in (*ENDS.get(table, ()), *_KEYS.get(table, ()), *_ELECTRICAL.get(table, ())):
@@ -82,7 +81,7 @@ def _check_shapes(name: str, net: Any, used: list[str], reader: Reader) -> None:
                 reader.note(f"{name}.{table}", None, column, f"The column {column} is missing. Restore it.")
 
 
-def _check_data(name: str, net: Any, used: list[str], reader: Reader) -> None:
+def _check_data(name: str, net: pandapowerNet, used: list[str], reader: Reader) -> None:
     for table in (table for table in used if table in _ELECTRICAL):
         full, frame = f"{name}.{table}", net[table]
         live = flags(reader, full, frame, "in_service", True)
@@ -93,7 +92,7 @@ def _check_data(name: str, net: Any, used: list[str], reader: Reader) -> None:
                 reader.note(full, frame.index[row], column, message)
 
 
-def _check_slack(name: str, net: Any, used: list[str], reader: Reader) -> None:
+def _check_slack(name: str, net: pandapowerNet, used: list[str], reader: Reader) -> None:
     buses = net.bus.index[flags(reader, f"{name}.bus", net.bus, "in_service", True)]
     for table in (table for table in SLACKS if table in used):
         full, frame = f"{name}.{table}", net[table]
@@ -104,7 +103,7 @@ def _check_slack(name: str, net: Any, used: list[str], reader: Reader) -> None:
     reader.note(f"{name}.ext_grid", None, "", message)
 
 
-def _refuse_unhandled(name: str, net: Any, reader: Reader) -> None:
+def _refuse_unhandled(name: str, net: pandapowerNet, reader: Reader) -> None:
     for table, cure in UNHANDLED.items():
         frame = rows_of(net, table)
         if len(frame):
@@ -112,7 +111,7 @@ def _refuse_unhandled(name: str, net: Any, reader: Reader) -> None:
                 reader.note(f"{name}.{table}", index, "", f"A {table} is not handled. {cure}")
 
 
-def _check_references(name: str, net: Any, used: list[str], reader: Reader) -> None:
+def _check_references(name: str, net: pandapowerNet, used: list[str], reader: Reader) -> None:
     def check(table: str, values: pd.Series, target: str) -> None:
         for index, value in values[net[target].index.get_indexer(values) < 0].items():
             message = f"{values.name} is {value}, but there is no such {target}. Correct it or drop the row."

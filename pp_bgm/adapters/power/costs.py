@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.tables.frames import listed, rows_of
 from pp_bgm.adapters.tables.reader import Reader
@@ -33,7 +34,7 @@ class Costs:
 class CostTables:
     """Hands each element its cost row, and says what became of the rows that nobody asked for."""
 
-    def __init__(self, name: str, net: Any, reader: Reader, priced: bool) -> None:
+    def __init__(self, name: str, net: pandapowerNet, reader: Reader, priced: bool) -> None:
         self._name, self._net, self._reader = name, net, reader
         self._rows: dict[tuple[str, int], tuple[str, int]] = {}
         for table in ("poly_cost", "pwl_cost"):

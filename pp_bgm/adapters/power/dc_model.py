@@ -12,7 +12,7 @@ from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.quiet import quiet
 
 
-def build_dc_model(name: str, net: Any, reader: Reader) -> tuple[Any, Any, Any]:
+def build_dc_model(name: str, net: pandapowerNet, reader: Reader) -> tuple[Any, Any, Any]:
     """The copy, and pandapower's arrays for all of it and for its live part. Raises if there are none."""
     check_net(name, net, reader)
     copy = _skeleton(name, net, reader)
@@ -28,7 +28,7 @@ def build_dc_model(name: str, net: Any, reader: Reader) -> tuple[Any, Any, Any]:
         raise
 
 
-def _skeleton(name: str, net: Any, reader: Reader) -> Any:
+def _skeleton(name: str, net: pandapowerNet, reader: Reader) -> pandapowerNet:
     """Rows are numbered by position, since pandapower sizes its look-ups by the greatest index."""
     copy = pandapowerNet({key: value for key, value in net.items() if not key.startswith(("_", "res_"))})
     for table in (*AT_A_BUS, "dcline", *UNHANDLED):
@@ -56,7 +56,7 @@ def _skeleton(name: str, net: Any, reader: Reader) -> Any:
     return copy
 
 
-def _set_options(net: Any) -> None:
+def _set_options(net: pandapowerNet) -> None:
     """The defaults of `rundcpp`, which itself cannot be told to do without numba."""
     net["_options"] = {}
     net["_pd2ppc_lookups"] = {key: np.zeros(0, int) for key in ("bus", "bus_dc", "ext_grid", "gen")}

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 from pandapower.pypower.idx_brch import BR_X, F_BUS, SHIFT, T_BUS, TAP
 from pandapower.pypower.idx_bus import BASE_KV, BUS_TYPE, REF, VA
 from pandapower.pypower.makeBdc import makeBdc
@@ -22,7 +22,7 @@ from pp_bgm.case.time import Signal, Timed
 _SIDES = ("hv", "mv", "lv")
 
 
-def read_grid(name: str, net: Any, reader: Reader) -> tuple[Grid, Elements]:
+def read_grid(name: str, net: pandapowerNet, reader: Reader) -> tuple[Grid, Elements]:
     """The grid, as yet without its shunts, and its dead branches that end at a bus without voltage."""
     copy, whole, live = build_dc_model(name, net, reader)
     bus, branch, base_mva = live["bus"], live["branch"], live["baseMVA"]
@@ -49,7 +49,7 @@ def read_grid(name: str, net: Any, reader: Reader) -> tuple[Grid, Elements]:
     return grid, dark
 
 
-def _set_voltages(name: str, net: Any, bus_row: Ints, size: int, reader: Reader) -> Floats:
+def _set_voltages(name: str, net: pandapowerNet, bus_row: Ints, size: int, reader: Reader) -> Floats:
     """The voltage of each row in p.u., by which `rundcpp` divides its loadings."""
     vm_pu = np.ones(size)
     for table, end, column in (
@@ -66,7 +66,7 @@ def _set_voltages(name: str, net: Any, bus_row: Ints, size: int, reader: Reader)
 
 
 def _read_lines(
-    name: str, net: Any, copy: Any, end_kv: Floats, live: Ints, reader: Reader
+    name: str, net: pandapowerNet, copy: pandapowerNet, end_kv: Floats, live: Ints, reader: Reader
 ) -> tuple[Lines, Elements]:
     count = len(live)
     tables, sides, index = repeated(count, ""), repeated(count, ""), np.zeros(count, int)
@@ -87,7 +87,7 @@ def _read_lines(
 
 
 def _sizes(
-    net: Any, table: str, frame: pd.DataFrame, end_kv: Floats, column: Callable[[str], Floats]
+    net: pandapowerNet, table: str, frame: pd.DataFrame, end_kv: Floats, column: Callable[[str], Floats]
 ) -> tuple[Floats, Floats]:
     """The flows that `rundcopp` and `rundcpp` count as 100 %. They differ where a voltage is off nominal."""
     if table == "line":

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,11 @@ _INTS = np.zeros(0, int)
 
 
 def read_power(
-    name: str, net: Any, reader: Reader, chp_elements: Collection[tuple[str, int]] = (), priced: bool = False
+    name: str,
+    net: pandapowerNet,
+    reader: Reader,
+    chp_elements: Collection[tuple[str, int]] = (),
+    priced: bool = False,
 ) -> PowerNet:
     """Reads a pandapower net. Faults go to `reader`; one that leaves no DC model raises at once.
 
@@ -91,7 +94,7 @@ def single_bus() -> PowerNet:
     return PowerNet("", grid, NO_INJECTIONS, NO_UNITS)
 
 
-def shift_factors(net: Any) -> pd.DataFrame:
+def shift_factors(net: pandapowerNet) -> pd.DataFrame:
     """The MW by which each branch's flow rises when a bus feeds 1 MW more and the slacks take it.
 
     Rows are the live branches by (table, index), and the flow is that into the "from" or high-voltage end.

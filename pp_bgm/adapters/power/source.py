@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.power.costs import CostTables
 from pp_bgm.adapters.tables.frames import flags
@@ -16,7 +16,7 @@ from pp_bgm.case.power import Grid
 @dataclass(frozen=True)
 class Source:
     name: str
-    net: Any
+    net: pandapowerNet
     grid: Grid
     costs: CostTables
     reader: Reader

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import ADict
 from pandapower.control import ConstControl
 from pandapower.timeseries import DFData
 
@@ -22,7 +24,7 @@ CONTROLLERS = "controllers"
 
 
 def controller_blocks(
-    mn: Any, tables: dict[str, Table], taken: set[ProfileKey], options: dict[str, Any] | None = None
+    mn: MultiNet, tables: dict[str, Table], taken: set[ProfileKey], options: dict[str, Any] | None = None
 ) -> tuple[list[Block], list[Finding]]:
     """The controllers' profiles for the keys that are not taken yet."""
     options = store.get(mn, CONTROLLERS) if options is None else options
@@ -58,7 +60,7 @@ def controller_blocks(
     return blocks, findings
 
 
-def _in_service(mn: Any) -> Iterator[tuple[str, Any, int, Any]]:
+def _in_service(mn: MultiNet) -> Iterator[tuple[str, Any, int, Any]]:
     """Controllers in the order in which they write, so that the last one wins as it does in a time series."""
     for name, net in [("", mn), *mn["nets"].items()]:
         table = net.get("controller")
@@ -109,7 +111,7 @@ def _as_list(value: Any) -> list[Any]:
     return list(value) if pd.api.types.is_list_like(value) else [value]
 
 
-def _times(index: pd.Index, net: Any, options: dict[str, Any]) -> tuple[Timeline, Ints]:
+def _times(index: pd.Index, net: ADict, options: dict[str, Any]) -> tuple[Timeline, Ints]:
     """The timeline of a controller's data, and its rows in that order."""
     step, tz, shift_to = options.get("step"), options.get("tz"), options.get("shift_to")
     stamped = isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex)

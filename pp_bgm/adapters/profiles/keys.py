@@ -5,10 +5,10 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 from pandapipes import pandapipesNet
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.columns import HEAT_TABLES, POWER_TABLES
@@ -19,7 +19,7 @@ from pp_bgm.case.plant_type import plant_types
 _UNIT = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
 
-def plain(text: Any) -> str:
+def plain(text: object) -> str:
     """Text without regard to letter case and spacing."""
     return " ".join(str(text).split()).casefold()
 
@@ -78,7 +78,7 @@ class Table:
         return [index for index in found if self.names[index] == text] or found
 
 
-def tables_of(mn: Any) -> dict[str, Table]:
+def tables_of(mn: MultiNet) -> dict[str, Table]:
     """Every table that can have a profile, by its label. One that is absent is there with no rows."""
     owners = [("", mn, {table: dict(kind.columns) for table, kind in plant_types().items()})]
     for name, net in mn["nets"].items():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.keys import briefly, plain, tables_of
@@ -20,7 +21,7 @@ _DAY_MS = 24 * MS_PER_H
 
 
 def lay_files_over(
-    mn: Any, paths: Sequence[str], columns: Mapping[str, list[str]], **options: Any
+    mn: MultiNet, paths: Sequence[str], columns: Mapping[str, list[str]], **options: Any
 ) -> list[str]:
     """Sets the files' profiles, and repeats the case's other, undated ones for as long as the files last.
 

@@ -17,7 +17,8 @@ from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to
 from pp_bgm.adapters.profiles.units import stated_unit
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.files import as_path
+from pp_bgm.case.files import FilePath, as_path
+from pp_bgm.case.time import Duration, Zone
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,14 @@ class ProfileFile:
 
 
 def read_profiles(
-    path: Any,
-    tz: Any = None,
+    path: FilePath,
+    tz: Zone | None = None,
     *,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     stamps: str | None = None,
-    step: Any = None,
+    step: Duration | None = None,
 ) -> pd.DataFrame:
     """A CSV or xlsx file as a frame of numbers, indexed by the start of each row.
 
@@ -68,14 +69,14 @@ def read_profiles(
 
 
 def read_file(
-    path: Any,
-    tz: Any,
+    path: FilePath,
+    tz: Zone | None,
     *,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     stamps: str | None = None,
-    step: Any = None,
+    step: Duration | None = None,
     only: Iterable[Any] | None = None,
 ) -> ProfileFile:
     """The file's table. With `only`, what the other columns hold does not matter."""
@@ -172,7 +173,7 @@ def _holds_words(field: Field) -> bool:
 
 
 def _timed(
-    frame: pd.DataFrame, times: Times, tz: Any, stamps: str | None, step: Any
+    frame: pd.DataFrame, times: Times, tz: Zone | None, stamps: str | None, step: Duration | None
 ) -> tuple[pd.DataFrame, Ints | None]:
     """The rows in order and in their zone, each under its start, and their lengths if the file has them."""
     if times.look_like_ends and stamps is None:

@@ -1,12 +1,13 @@
 """`set_profiles`: checks a frame or a file against the case, and keeps it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.controllers import CONTROLLERS, controller_blocks
@@ -31,16 +32,18 @@ from pp_bgm.adapters.profiles.units import stated_unit, unit_clash
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.files import FilePath
+from pp_bgm.case.time import Duration, Instant, Zone
 
 
 def set_profiles(
-    mn: Any,
-    data: Any,
-    columns: Mapping[Any, Any] | None = None,
-    tz: Any = None,
-    step: Any = None,
+    mn: MultiNet,
+    data: pd.DataFrame | FilePath,
+    columns: Mapping[Any, str | Sequence[str]] | None = None,
+    tz: Zone | None = None,
+    step: Duration | None = None,
     kind: str = "means",
-    shift_to: Any = None,
+    shift_to: Instant | None = None,
     *,
     dayfirst: bool | None = None,
     decimal: str | None = None,
@@ -99,7 +102,9 @@ def set_profiles(
     store.add_call(mn, list(picked), times.shifted(shift_to, tz), values, tables, source)
 
 
-def _options(tz: Any, step: Any, instants: bool, shift_to: Any) -> dict[str, Any]:
+def _options(
+    tz: Zone | None, step: Duration | None, instants: bool, shift_to: Instant | None
+) -> dict[str, Any]:
     """The arguments as text, which JSON keeps."""
     start = None if shift_to is None else instant(shift_to, "shift_to")
     tz = tz or getattr(start, "tz", None)
@@ -113,7 +118,7 @@ def _options(tz: Any, step: Any, instants: bool, shift_to: Any) -> dict[str, Any
     }
 
 
-def _time_the_nets_own(mn: Any, tables: dict[str, Table], which: str, options: dict[str, Any]) -> None:
+def _time_the_nets_own(mn: MultiNet, tables: dict[str, Table], which: str, options: dict[str, Any]) -> None:
     if which == CONTROLLERS:
         if not controller_blocks(mn, tables, set(), options)[0]:
             raise InputError(
@@ -150,7 +155,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     return frame.set_axis(parse_stamps(pd.Series(frame.index.astype(str)), place="row"))
 
 
-def _header(header: Any) -> str:
+def _header(header: object) -> str:
     return ".".join(str(part) for part in header if part != "") if isinstance(header, tuple) else str(header)
 
 

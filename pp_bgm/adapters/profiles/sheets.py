@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.files import decode, read_bytes
+from pp_bgm.case.files import FilePath, decode, read_bytes
 
 Cell = str | float  # only a workbook has cells that are numbers already
 _SAMPLE = 200
@@ -23,7 +23,7 @@ class Sheet:
     separator: str = ""
 
 
-def read_sheets(path: Any) -> dict[str, Sheet]:
+def read_sheets(path: FilePath) -> dict[str, Sheet]:
     """The sheets that hold anything, by name. A CSV file is one sheet with no name."""
     raw = read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):

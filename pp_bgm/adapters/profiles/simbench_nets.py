@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.keys import Table, briefly, near
@@ -29,7 +31,7 @@ _Shape = tuple[Floats, float]  # a relative profile, and the element's own power
 
 
 def simbench_blocks(
-    mn: Any, tables: dict[str, Table], taken: set[ProfileKey]
+    mn: MultiNet, tables: dict[str, Table], taken: set[ProfileKey]
 ) -> tuple[list[Block], list[Finding]]:
     """The SimBench profiles for the keys that are not taken yet."""
     options = store.get(mn, SIMBENCH)
@@ -57,7 +59,7 @@ def simbench_blocks(
     return blocks, findings
 
 
-def simbench_times(net: Any) -> Timeline | None:
+def simbench_times(net: pandapowerNet) -> Timeline | None:
     frames = list(_frames(net).values())
     if len({len(frame) for frame in frames}) > 1:
         raise InputError("The tables of net.profiles differ in length. Cut them to the same rows.")
@@ -67,7 +69,7 @@ def simbench_times(net: Any) -> Timeline | None:
     return _parsed(tuple(time.to_numpy())) if time.dtype == object else _timeline(pd.DatetimeIndex(time))
 
 
-def _frames(net: Any) -> dict[str, pd.DataFrame]:
+def _frames(net: pandapowerNet) -> dict[str, pd.DataFrame]:
     profiles = net.get("profiles")
     items = profiles.items() if isinstance(profiles, dict) else ()
     return {

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles.keys import Table, briefly, plain
 from pp_bgm.adapters.profiles.timeline import ELAPSED, NAIVE, Timeline, sort_of
@@ -32,12 +33,17 @@ class Block:
     source: str
 
 
-def stored_blocks(mn: Any) -> list[Block]:
+def stored_blocks(mn: MultiNet) -> list[Block]:
     return [_block(call) for call in _calls(mn)]
 
 
 def add_call(
-    mn: Any, keys: list[ProfileKey], times: Timeline, values: Floats, tables: dict[str, Table], source: str
+    mn: MultiNet,
+    keys: list[ProfileKey],
+    times: Timeline,
+    values: Floats,
+    tables: dict[str, Table],
+    source: str,
 ) -> None:
     """Keeps new profiles, and forgets the earlier ones that they hide."""
     new = {
@@ -63,12 +69,12 @@ def add_call(
     put(mn, "calls", calls)
 
 
-def put(mn: Any, name: str, value: Any) -> None:
+def put(mn: MultiNet, name: str, value: Any) -> None:
     # A new dict, so that a shallow copy of the multinet keeps its own profiles.
     mn[ENTRY] = {**mn.get(ENTRY, {}), name: value}
 
 
-def get(mn: Any, name: str) -> dict[str, Any]:
+def get(mn: MultiNet, name: str) -> dict[str, Any]:
     return mn.get(ENTRY, {}).get(name, {})
 
 
@@ -92,7 +98,7 @@ def common_clock(blocks: list[Block]) -> str:
     return next((clock for clock in clocks if not clock.startswith("UTC")), clocks[0])
 
 
-def stale_profiles(mn: Any, tables: dict[str, Table]) -> list[Finding]:
+def stale_profiles(mn: MultiNet, tables: dict[str, Table]) -> list[Finding]:
     """The profiles whose element was dropped or renumbered after they were set."""
     findings = []
     latest = {tuple(entry[:3]): entry[4] for call in _calls(mn) for entry in call["keys"]}
@@ -114,7 +120,7 @@ def stale_profiles(mn: Any, tables: dict[str, Table]) -> list[Finding]:
     return findings
 
 
-def _calls(mn: Any) -> list[dict[str, Any]]:
+def _calls(mn: MultiNet) -> list[dict[str, Any]]:
     return mn.get(ENTRY, {}).get("calls", [])
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.time import duration_h
+from pp_bgm.case.time import Duration, Instant, Stamp, Zone, duration_h
 
 ELAPSED, NAIVE = "elapsed", "naive"  # any other clock is the name of a time zone
 UNEVEN = "uneven"
@@ -25,10 +25,10 @@ class Timeline:
     clock: str
     instants: bool = False
 
-    def stamp(self, edge: int) -> Any:
+    def stamp(self, edge: int) -> Stamp:
         return to_stamp(self.edges_ms[edge], self.clock)
 
-    def shifted(self, to: Any, tz: Any = None) -> "Timeline":
+    def shifted(self, to: Any, tz: Zone | None = None) -> "Timeline":
         if to is None:
             return self
         start = instant(to, "shift_to")
@@ -66,7 +66,7 @@ def to_ms(times: Any) -> Any:
     return (ns + 500_000) // 1_000_000
 
 
-def to_stamp(ms: int, clock: str) -> Any:
+def to_stamp(ms: int, clock: str) -> Stamp:
     if clock == ELAPSED:
         return pd.Timedelta(int(ms) * 1_000_000)
     return pd.Timestamp(int(ms) * 1_000_000, tz=None if clock == NAIVE else clock)
@@ -91,7 +91,7 @@ def clock_of(times: Any) -> str:
     return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
-def instant(when: Any, name: str) -> Any:
+def instant(when: Instant, name: str) -> Stamp:
     """A Timestamp or a Timedelta, from either or from its text."""
     text = when.strip() if isinstance(when, str) else ""
     dated = hasattr(when, "year") or isinstance(when, np.datetime64) or (text[:4].isdigit() and "-" in text)
@@ -105,27 +105,27 @@ def instant(when: Any, name: str) -> Any:
     return value
 
 
-def step_ms(step: Any) -> int:
+def step_ms(step: Duration) -> int:
     ms = round(duration_h(step, "step") * MS_PER_H)
     if not ms:
         raise InputError(f'step is {step!r}, which is below a millisecond. Give one such as "15min".')
     return ms
 
 
-def check_zone(tz: Any) -> None:
+def check_zone(tz: Zone | None) -> None:
     try:
         pd.Timestamp(0, tz=tz)
     except (KeyError, ValueError, TypeError, OSError):
         raise InputError(f'tz is {tz!r}, which is no time zone. Give one such as "Europe/Berlin".') from None
 
 
-def skipped(index: pd.DatetimeIndex, tz: Any) -> Bools:
+def skipped(index: pd.DatetimeIndex, tz: Zone | None) -> Bools:
     """Which wall-clock times the zone leaves out in spring."""
     check_zone(tz)
     return index.tz_localize(tz, ambiguous=~index.duplicated(), nonexistent="NaT").isna()
 
 
-def localize(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
+def localize(index: pd.DatetimeIndex, tz: Zone | None) -> pd.DatetimeIndex:
     """Stamps in a zone. Of an hour that comes twice in autumn, the first is summer time."""
     if tz is None:
         return index
@@ -141,7 +141,7 @@ def localize(index: pd.DatetimeIndex, tz: Any) -> pd.DatetimeIndex:
     return index.tz_localize(tz, ambiguous=~index.duplicated())
 
 
-def in_order(frame: pd.DataFrame, tz: Any) -> pd.DataFrame:
+def in_order(frame: pd.DataFrame, tz: Zone | None) -> pd.DataFrame:
     """The rows by rising time, in their zone, each stamp once."""
     if frame.index.hasnans:
         row = int(np.flatnonzero(frame.index.isna())[0])
@@ -158,12 +158,14 @@ def in_order(frame: pd.DataFrame, tz: Any) -> pd.DataFrame:
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
 
-def _zone_hint(stamp: Any) -> str:
+def _zone_hint(stamp: Stamp) -> str:
     naive = isinstance(stamp, pd.Timestamp) and stamp.tz is None
     return f" {_ZONE_CURE}" if naive and stamp.hour < 5 else ""
 
 
-def timeline(index: pd.Index, step: Any, instants: bool = False, lengths_ms: Ints | None = None) -> Timeline:
+def timeline(
+    index: pd.Index, step: Duration | None, instants: bool = False, lengths_ms: Ints | None = None
+) -> Timeline:
     """The timeline of an ordered index. `lengths_ms` are the rows' own, where a file states them."""
     if len(index) < 2 and (instants or (step in (None, UNEVEN) and lengths_ms is None)):
         cure = "Give at least two instants." if instants else 'Say how long it holds, as in step="24h".'
@@ -187,7 +189,7 @@ def timeline(index: pd.Index, step: Any, instants: bool = False, lengths_ms: Int
     return Timeline(starts if instants else np.append(starts, starts[-1] + last), clock_of(index), instants)
 
 
-def _numbered(index: pd.Index, step: Any, instants: bool) -> Timeline:
+def _numbered(index: pd.Index, step: Duration | None, instants: bool) -> Timeline:
     if step in (None, UNEVEN):
         raise InputError('The profiles have no times. Say how long a row is, as in step="15min".')
     steps = np.diff(index.to_numpy(float))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.controllers import controller_blocks
@@ -23,13 +24,13 @@ from pp_bgm.adapters.profiles.timeline import (
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
-from pp_bgm.case.time import Horizon, Signal
+from pp_bgm.case.time import Horizon, Instant, Signal
 
 _DAY_MS = 24 * MS_PER_H
 
 
 def resolve_profiles(
-    mn: Any, start: Any = None, end: Any = None
+    mn: MultiNet, start: Instant | None = None, end: Instant | None = None
 ) -> tuple[Horizon, dict[ProfileKey, Signal], list[Finding]]:
     """The window, each profile in hours from its start, and what was taken from where."""
     blocks, findings = _all_blocks(mn)
@@ -53,7 +54,7 @@ def resolve_profiles(
     return Horizon(to_stamp(first, clock), (last - first) / MS_PER_H), signals, findings + _origins(blocks)
 
 
-def _all_blocks(mn: Any) -> tuple[list[Block], list[Finding]]:
+def _all_blocks(mn: MultiNet) -> tuple[list[Block], list[Finding]]:
     """A key comes from `set_profiles`, or else from a controller, or else from SimBench."""
     tables = tables_of(mn)
     if gone := store.stale_profiles(mn, tables):
@@ -77,7 +78,7 @@ def _origins(blocks: list[Block]) -> list[Finding]:
     ]
 
 
-def _window(blocks: list[Block], start: Any, end: Any) -> tuple[str, int, int]:
+def _window(blocks: list[Block], start: Instant | None, end: Instant | None) -> tuple[str, int, int]:
     """The clock and both ends. A duration counts from where the profiles begin, or from a dated start."""
     if blocks:
         clock = store.common_clock(blocks)

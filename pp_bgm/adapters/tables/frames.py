@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 from pandapipes.pandapipes_net import pandapipesNet
-from pandapower.auxiliary import pandapowerNet
+from pandapower.auxiliary import ADict, pandapowerNet
 
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Record
@@ -19,7 +19,7 @@ Rows = TypeVar("Rows", bound=Record)
 _MOST_LISTED = 6
 
 
-def split_nets(mn: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+def split_nets(mn: MultiNet) -> tuple[dict[str, pandapowerNet], dict[str, pandapipesNet]]:
     """The power net, if any, and the heat nets of a multinet, each by name."""
     if not isinstance(mn, MultiNet):
         keyword = {pandapowerNet: "power=net", pandapipesNet: "heat=net"}.get(type(mn), "power=..., heat=...")
@@ -43,7 +43,7 @@ def split_nets(mn: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return power, heat
 
 
-def rows_of(net: Any, table: str) -> pd.DataFrame:
+def rows_of(net: ADict, table: str) -> pd.DataFrame:
     """A table, or an empty frame where the net has none."""
     frame = net.get(table)
     return frame if isinstance(frame, pd.DataFrame) else pd.DataFrame()

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
+from pandapipes.pandapipes_net import pandapipesNet
+from pandapower.auxiliary import ADict, pandapowerNet
 
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
@@ -26,7 +29,12 @@ _PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
 _FAR_BEYOND = 10
 
 
-def check_slips(mn: Any, power_nets: Mapping[str, Any], heat_nets: Mapping[str, Any], reader: Reader) -> None:
+def check_slips(
+    mn: MultiNet,
+    power_nets: Mapping[str, pandapowerNet],
+    heat_nets: Mapping[str, pandapipesNet],
+    reader: Reader,
+) -> None:
     for table, kind in plant_types().items():
         _check_spelling(table, rows_of(mn, table), list(kind.columns), reader)
     for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, HEAT_TABLES)):
@@ -49,7 +57,7 @@ def _check_spelling(table: str, frame: pd.DataFrame, known: list[str], reader: R
             reader.note(table, _whole(filled[0]), str(column), message, "warning")
 
 
-def _check_units(name: str, net: Any, reader: Reader) -> None:
+def _check_units(name: str, net: ADict, reader: Reader) -> None:
     for tables, column, least, most, unit, factor in _UNITS:
         for table in (table for table in tables if column in rows_of(net, table)):
             values = pd.to_numeric(net[table][column], errors="coerce").astype(float)

@@ -1,8 +1,7 @@
 """Says why a profile was never read, so that none is passed over in silence."""
 
-from typing import Any
-
 import pandas as pd
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles.store import stored_blocks
 from pp_bgm.adapters.tables.frames import listed, rows_of
@@ -17,7 +16,7 @@ _IDLE = "it is out of service or cut off. Put it in service, or drop the profile
 _OF_A_CHP = {*POWER_TABLES["poly_cost"], *(column.name for column in COMMITMENT), "curtailment_eur_per_mwh"}
 
 
-def report_unread(mn: Any, power: PowerNet, heat: HeatNet | None, reader: Reader) -> None:
+def report_unread(mn: MultiNet, power: PowerNet, heat: HeatNet | None, reader: Reader) -> None:
     """An error for what the user set by hand on a live element, and a warning for the rest."""
     # Reactive power is for the AC check.
     unread = [key for key in reader.signals if key not in reader.read and key[1] != "q_mvar"]
@@ -40,7 +39,7 @@ def _members(*groups: Elements) -> set[tuple[str, int]]:
 
 
 class _Causes:
-    def __init__(self, mn: Any, power: PowerNet, heat: HeatNet | None) -> None:
+    def __init__(self, mn: MultiNet, power: PowerNet, heat: HeatNet | None) -> None:
         self._mn, self._power = mn, power.name
         self._units, self._fixed = _members(power.units), _members(power.fixed)
         self._in_heat = _members(heat.nodes, heat.branches) if heat else set()

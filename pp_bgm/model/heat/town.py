@@ -5,7 +5,6 @@ Only the limits that are nearest to binding at each instant are in the program.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -109,7 +108,7 @@ class TownBlock(HeatBlock):
         hopeless = given.max(axis=0, initial=0)  # at such an instant, other limits may well be broken too
         return float((excess - 1.05 * np.where(self.chosen, given, hopeless)).max(initial=0))
 
-    def _flow_times(self, branch: Ints, factor: Floats) -> Any:
+    def _flow_times(self, branch: Ints, factor: Floats) -> sp.sparray:
         """Weights on the streams: each branch's flow times a factor, by instant."""
         stream = self.hydraulics.stream[branch]
         live = np.flatnonzero(stream >= 0)
@@ -283,6 +282,6 @@ class TownBlock(HeatBlock):
         return np.where(self.net.consumers.heat_given[:, None], marginal, np.nan)
 
 
-def _sparse(slopes: Floats) -> Any:
+def _sparse(slopes: Floats) -> sp.sparray:
     largest = abs(slopes).max(axis=1, initial=0, keepdims=True)
     return sp.csr_array(np.where(abs(slopes) > _NEGLIGIBLE * largest, slopes, 0))

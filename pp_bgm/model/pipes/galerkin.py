@@ -122,7 +122,7 @@ class Galerkin(PipeMethod):
         coefficients = np.linalg.lstsq(bernstein.basis(order, x), samples.T, rcond=None)[0]
         return np.append(enthalpy[0], (bernstein.basis(order, bernstein.radau(order + 1)) @ coefficients).T)
 
-    def _between(self, inlets: Ints, which: Ints, shares: Floats, size: int) -> Any:
+    def _between(self, inlets: Ints, which: Ints, shares: Floats, size: int) -> sp.sparray:
         """Interpolates through each element's points and the water that enters it, which is continuous."""
         element = np.minimum((shares * self.elements[which]).astype(int), self.elements[which] - 1)
         x, matrix = shares * self.elements[which] - element, sp.csr_array((len(which), size))

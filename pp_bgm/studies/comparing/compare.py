@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandapipes.multinet.multinet import MultiNet
+from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.account import in_words
+from pp_bgm.api.arguments import DispatchOptions, options_of
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
@@ -26,7 +30,7 @@ from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.comparing.heating_curves import given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
-from pp_bgm.studies.rolling.run import Run, options_of
+from pp_bgm.studies.rolling.run import Run
 from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.verdict import Verdict, judge
 
@@ -62,12 +66,12 @@ class Comparison:
 
 
 def compare(
-    mn: Any,
+    mn: MultiNet,
     result: Result | None = None,
-    heating_curve: Any = None,
+    heating_curve: ArrayLike | Mapping[str, ArrayLike] | None = None,
     *,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[DispatchOptions],
 ) -> Comparison:
     """Sets a schedule beside today's practice: a heating curve, and flows that follow demand.
 
@@ -79,14 +83,15 @@ def compare(
     :param progress: shows progress on standard error
     :param options: of `run_dispatch`; a `result` brings its own, but for a callback
     """
-    when = {name: options.pop(name) for name in _WHEN if name in options}
-    chosen = options_of(_inherited(result, options) if isinstance(result, Result) else options)
+    when = {name: value for name, value in options.items() if name in _WHEN}
+    how = {name: value for name, value in options.items() if name not in _WHEN}
+    chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
     case = _case(mn, result, when)
     assert case.heat is not None
     names = Practice.nets(case.heat)
     curves = None if heating_curve is None else given_curves(heating_curve, names)
     if result is None:
-        result = run_dispatch(mn, progress=progress, **when, **options)
+        result = run_dispatch(mn, progress=progress, **options)
     verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
     time = TimeBasis(_edges_h(result, chosen), chosen.time_degree)
     practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
@@ -118,7 +123,7 @@ def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
     return own | dict(options)
 
 
-def _case(mn: Any, result: Any, when: Mapping[str, Any]) -> Case:
+def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
     if result is None:
         mode, start, end = when.get("mode", "VF-VT"), when.get("start"), when.get("end")
     elif not isinstance(result, Result):

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles import read_profiles
@@ -15,12 +17,13 @@ from pp_bgm.adapters.profiles.keys import near
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.errors import DispatchWarning, Finding, InputError
+from pp_bgm.case.files import FilePath
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.heat import Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
-from pp_bgm.case.time import HOUR, Horizon
+from pp_bgm.case.time import HOUR, Horizon, Instant, Zone
 from pp_bgm.studies.logs.hindcast import FLOW, HEAT, INLET, OUTLET, Hindcast, Logged
 
 _STEP_H = 1 / 60
@@ -32,7 +35,12 @@ _RUNS_MW = 1e-6
 
 
 def state_from_log(
-    mn: Any, log: Any, at: Any = None, *, tz: Any = None, pipes: Mapping[Any, Any] | None = None
+    mn: MultiNet,
+    log: pd.DataFrame | FilePath,
+    at: Instant | None = None,
+    *,
+    tz: Zone | None = None,
+    pipes: Mapping[Any, ArrayLike] | None = None,
 ) -> State:
     """Replays a log from a steady start, and returns the state to pass to `run_dispatch` as `initial_state`.
 
@@ -62,7 +70,7 @@ def state_from_log(
     return State(water, values | hindcast.anchors(), on_for_h)
 
 
-def _frame(log: Any, tz: Any) -> pd.DataFrame:
+def _frame(log: pd.DataFrame | FilePath, tz: Zone | None) -> pd.DataFrame:
     frame = read_profiles(log, tz, step="uneven") if isinstance(log, str | os.PathLike) else log
     if not isinstance(frame, pd.DataFrame):
         raise InputError(f"log is a {type(log).__name__}. Give a DataFrame or a file's path.")
@@ -81,7 +89,7 @@ def _frame(log: Any, tz: Any) -> pd.DataFrame:
     return frame.sort_index()
 
 
-def _until(frame: pd.DataFrame, at: Any) -> pd.DataFrame:
+def _until(frame: pd.DataFrame, at: Instant | None) -> pd.DataFrame:
     """The rows up to `at`, with one for that instant."""
     first, t_h = frame.index[0], np.asarray((frame.index - frame.index[0]) / HOUR, float)
     at_h = t_h[-1] if at is None else Horizon(first, t_h[-1]).offset_h(at)
@@ -99,7 +107,7 @@ def _until(frame: pd.DataFrame, at: Any) -> pd.DataFrame:
     return pd.DataFrame(numbers, stamps, used.columns)
 
 
-def _case(mn: Any, stamps: pd.Index) -> tuple[Case, Any]:
+def _case(mn: MultiNet, stamps: pd.Index) -> tuple[Case, Any]:
     """The case, and the instants of its profiles that stand for the log's.
 
     What is not logged follows the profiles where they cover the log, and else stays as the dispatch begins.

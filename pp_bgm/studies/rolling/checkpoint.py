@@ -3,12 +3,13 @@
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pp_bgm.api.result import Result
 from pp_bgm.api.storage import from_json, to_json
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.files import as_path, read_document, write_document
+from pp_bgm.case.files import FilePath, as_path, read_document, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import packed, state_from_body, state_to_body, unpacked
 from pp_bgm.studies.rolling.fingerprint import differing
@@ -27,7 +28,7 @@ class Handover:
 
 
 class Checkpoint:
-    def __init__(self, folder: Any, marks: Mapping[str, str]) -> None:
+    def __init__(self, folder: FilePath, marks: Mapping[str, str]) -> None:
         self.folder = as_path(folder)
         self._marks = marks
 
@@ -69,7 +70,7 @@ class Checkpoint:
     def _write_head(self, body: Mapping[str, Any]) -> None:
         write_document(self.folder / _HEAD, _KIND, {"marks": self._marks, **body})
 
-    def _window(self, number: int) -> Any:
+    def _window(self, number: int) -> Path:
         return self.folder / f"window_{number:05d}.json"
 
 

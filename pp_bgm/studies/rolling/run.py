@@ -2,22 +2,24 @@
 
 import warnings
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
-from difflib import get_close_matches
+from dataclasses import dataclass, replace
 from functools import partial
 from time import process_time
-from typing import Any
 
 import numpy as np
+from pandapipes.multinet.multinet import MultiNet
 from tqdm import tqdm
+from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.files import FilePath
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
-from pp_bgm.case.time import duration_h
+from pp_bgm.case.time import Duration, Instant, duration_h
 from pp_bgm.case.window import window_of
 from pp_bgm.model.pipes import METHODS
 from pp_bgm.search.dispatch import dispatch
@@ -37,18 +39,18 @@ _MOST_WARNINGS = 10
 
 
 def run_rolling(
-    mn: Any,
-    window: Any = "48h",
-    step: Any = "24h",
+    mn: MultiNet,
+    window: Duration = "48h",
+    step: Duration = "24h",
     *,
     mode: str = "VF-VT",
-    start: Any = None,
-    end: Any = None,
-    initial_state: Any = "cyclic",
-    checkpoint: Any = None,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    initial_state: InitialState = "cyclic",
+    checkpoint: FilePath | None = None,
     warm_start: bool = True,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[SearchOptions],
 ) -> Result:
     """Schedules weeks or a year, window by window, and returns the kept parts as one result.
 
@@ -75,15 +77,7 @@ def run_rolling(
     return result
 
 
-def options_of(given: dict[str, Any]) -> Options:
-    known = [field.name for field in fields(Options)]
-    for name in sorted(given.keys() - known):
-        hint = "".join(f" Did you mean {near}?" for near in get_close_matches(name, known, 1))
-        raise InputError(f"There is no argument {name!r}.{hint} `help(bgm.run_dispatch)` lists the options.")
-    return Options(**given)
-
-
-def _durations_h(window: Any, step: Any, options: Options) -> tuple[float, float]:
+def _durations_h(window: Duration, step: Duration, options: Options) -> tuple[float, float]:
     window_h, step_h = duration_h(window, "window"), duration_h(step, "step")
     if step_h > window_h:
         raise InputError(f"step is {step!r}, longer than the window of {window!r}. Give a shorter step.")
@@ -119,7 +113,7 @@ class Run:
         """The first window that reaches the end is kept whole: a later one would know nothing new."""
         return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
 
-    def result(self, checkpoint: Any, progress: bool) -> Result:
+    def result(self, checkpoint: FilePath | None, progress: bool) -> Result:
         saved = None if checkpoint is None else Checkpoint(checkpoint, self._marks())
         parts, handover = ([], None) if saved is None else saved.open()
         with tqdm(
