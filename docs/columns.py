@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 import pp_bgm as bgm
-from pp_bgm.case.columns import HEAT_TABLES, POWER_TABLES
+from pp_bgm.case.columns import POWER_TABLES, heat_tables
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.plant_type import plant_types
 
@@ -114,7 +114,7 @@ def plant_section(table: str) -> str:
 
 
 def page() -> str:
-    nets = POWER, *net_sections(POWER_TABLES), HEAT, *net_sections(HEAT_TABLES)
+    nets = POWER, *net_sections(POWER_TABLES), HEAT, *net_sections(heat_tables())
     return "\n\n".join((INTRODUCTION, *nets, PLANT, *map(plant_section, plant_types()))) + "\n"
 
 

@@ -9,12 +9,16 @@ mix, the graph has no cycle.
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
+from pp_bgm.case.consumer_laws import Laws
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.time import Timed
+
+FLOW_DIRECTION = "flow_direction"
 
 
 class Law(IntEnum):
@@ -24,16 +28,6 @@ class Law(IntEnum):
     FLOW = 1  # the flow is set, whatever the pressures: a row of `Flows`, or a consumer's own law
     LIFT = 2  # the pressure rise is set, whatever the flow: a row of `Lifts`
     FREE = 3  # neither: it takes the drop that holds some node at its `fixed_bar`
-
-
-class Demand(IntEnum):
-    """Which values of a consumer are given."""
-
-    HEAT = 0  # heat; the flow is set in `Flows` or follows from the pressures
-    HEAT_RETURN = 1  # heat and return temperature; the flow follows
-    HEAT_DELTA = 2  # heat and cooling; the flow follows
-    FLOW_RETURN = 3  # flow, in `Flows`, and return temperature; the heat follows
-    FLOW_DELTA = 4  # flow, in `Flows`, and cooling; the heat follows
 
 
 class Quantity(IntEnum):
@@ -103,23 +97,19 @@ class Sources(Record):
 
 @dataclass(frozen=True, eq=False)
 class Consumers(Record):
-    """Branches that take heat. Values that `demand` does not name are NaN."""
+    """Branches that take heat. Values that a row's law does not read are NaN."""
 
     branch: Ints
-    demand: Ints
+    demand: Ints  # the code of its `ConsumerLaw`
     heat_w: Timed
     deltat_k: Timed
     treturn_k: Timed
     bypass_kg_per_s: Floats  # a flow that follows a law never falls below this, 0 by default
     open_kg_per_s: Floats  # nor rises above this, its valve wide open; heat then goes unserved
 
-    @property
-    def follows_law(self) -> Bools:
-        return np.isin(self.demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
-
-    @property
-    def heat_given(self) -> Bools:
-        return self.demand <= Demand.HEAT_DELTA
+    @cached_property
+    def laws(self) -> Laws:
+        return Laws(self.demand)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +151,7 @@ class Limits(Elements):
     at: Ints  # node or branch
     sign: Floats  # +1 for an upper limit, -1 for a lower
     bound: Timed
-    scale: Floats  # a typical size of a flow, speed or pressure; 1 for temperatures
+    scale: Floats  # of its tolerance: a typical flow, speed or pressure, and 1 for temperatures
     drawing: Ints  # the limit holds only while this branch carries water; -1 for always
     default: Bools  # assumed, not given
 
@@ -172,7 +162,19 @@ class Limits(Elements):
     @property
     def tolerance(self) -> Floats:
         """How far a verified schedule may break each limit."""
-        return np.where(self.thermal, 0.05, 0.02 * self.scale)
+        return np.where(self.thermal, 0.05, 0.02) * self.scale
+
+    @property
+    def unit(self) -> Names:
+        return np.array(["K", "bar", "K", "kg/s", "m/s", "bar", "bar"])[self.quantity]
+
+    @property
+    def turning(self) -> Bools:
+        return self.column == FLOW_DIRECTION
+
+    def excess(self, values: Floats, bounds: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """How far values lie beyond their bounds, both shaped (rows, instants); negative within them."""
+        return self.sign[rows, None] * (values - bounds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from functools import cache
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from pp_bgm.case.columns.spec import Column
+from pp_bgm.case.kinds import Kind, kinds_in
 
 if TYPE_CHECKING:
     from pp_bgm.adapters.plants.reading import Reading
@@ -20,14 +19,13 @@ PUMPS = ("circ_pump_pressure", "circ_pump_mass", "pump", "ext_grid")
 GENERATORS = ("gen", "sgen")
 
 
-class PlantType:
+class PlantType(Kind):
     """A table of the multinet. It meets the nets only as power at a bus, heat at a source and a cost."""
 
     table: ClassVar[str]
     columns: ClassVar[Mapping[str, Column]]
     required: ClassVar[tuple[str, ...]] = ()  # columns without a default
     parsed: ClassVar[tuple[str, ...]] = ()  # columns that are no numbers, for `parse` and `read`
-    order: ClassVar[int] = 100  # its place among the tables
     heat_tables: ClassVar[tuple[str, ...]] = ()  # of a heat net, that a row may point at
     heat_sign: ClassVar[int] = 0  # with which its result `heat_mw` goes to its source
     power_signs: ClassVar[Mapping[str, int]] = {}  # with which some results go to its bus
@@ -75,12 +73,4 @@ class PlantType:
 @cache
 def plant_types() -> dict[str, PlantType]:
     """By table. Each file of `elements/plants` is named for its table, and defines one subclass."""
-    package = import_module("pp_bgm.elements.plants")
-    names = [module.name for module in iter_modules(package.__path__) if not module.name.startswith("_")]
-    found = [
-        value()
-        for name in names
-        for value in vars(import_module(f"{package.__name__}.{name}")).values()
-        if isinstance(value, type) and issubclass(value, PlantType) and vars(value).get("table") == name
-    ]
-    return {kind.table: kind for kind in sorted(found, key=lambda kind: kind.order)}
+    return {kind.table: kind for kind in kinds_in("plants", PlantType)}

@@ -7,7 +7,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.heat import Demand
 from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
 from pp_bgm.condensed.flows import StreamFlows, solve_flows
 from pp_bgm.condensed.instants import Instants
@@ -55,7 +54,9 @@ class Simulation:
     ) -> None:
         self.network, self.grid, self.inputs, self.start = network, grid, inputs, start
         self.thermal, consumers = network.thermal, network.net.consumers
-        self.law: Ints = np.flatnonzero(consumers.follows_law)
+        self.slope: Floats = consumers.laws.slope[:, None]
+        self._offset_k = consumers.laws.offset_k(inputs.treturn_k, inputs.deltat_k)
+        self.law: Ints = np.flatnonzero(consumers.laws.sets_flow)
         self.inlets: Ints = self.thermal.inlet(consumers.branch)
         self.streams: Ints = network.hydraulics.stream[consumers.branch]
         self.demand = np.maximum(inputs.heat_w, 0) / UNIT_J_PER_KG
@@ -69,7 +70,7 @@ class Simulation:
         self.settled, self.law_mdot = True, np.zeros((0, grid.size))
         if len(self.law):
             self._settle(near)
-        elif np.isin(consumers.demand, Demand.FLOW_DELTA).any():
+        elif (consumers.laws.sets_return & ~consumers.laws.holds_return).any():
             self._run(self.levels())
         self._run(self.levels())
 
@@ -84,19 +85,14 @@ class Simulation:
 
     def _wanted_cooling(self) -> Floats:
         """By consumer, what its law asks of the water that arrives."""
-        thermal, demand = self.thermal, self.network.net.consumers.demand
-        by_return = np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))[:, None]
-        outlet_k = np.where(
-            by_return, self.inputs.treturn_k, thermal.temperature(self.arriving) - self.inputs.deltat_k
-        )
-        return self.arriving - thermal.enthalpy(outlet_k)
+        outlet_k = self._offset_k + self.slope * self.thermal.temperature(self.arriving)
+        return self.arriving - self.thermal.enthalpy(outlet_k)
 
     def _settle(self, near: "Simulation | None") -> None:
         """Flows that follow a law, each corrected by its shortfall of heat until there is none."""
         consumers, law, demand = self.network.net.consumers, self.law, self.demand[self.law]
         cooling = self._wanted_cooling()[law]
-        by_return = (consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
-        lost = by_return * np.maximum(
+        lost = (1 - self.slope[law]) * np.maximum(
             self.inputs.enthalpy.mean(axis=1).max() - self.arriving[law].mean(1)[:, None], 0
         )
         usual = np.maximum(cooling, np.maximum(0.5 * cooling.max(axis=1, keepdims=True), 0.5))
@@ -173,18 +169,15 @@ class Simulation:
             self.arriving = np.where(reached[:, None], self.enthalpy[self.inlets], self.arriving)
 
     def _consumers(self) -> tuple[Floats, Floats]:
-        """The outlet is a share of the inlet, 1 or 0, plus an offset."""
+        """The outlet is a share of the inlet, plus an offset."""
         consumers, cooling = self.network.net.consumers, self._wanted_cooling()
         mdot = np.vstack([self.moved.mdot, np.ones(self.grid.size)])[self.streams]
-        self.floats = np.repeat((consumers.demand == Demand.HEAT)[:, None], self.grid.size, axis=1)
+        self.floats = np.repeat(consumers.laws.floats[:, None], self.grid.size, axis=1)
         if len(self.law):
             self.floats[self.law] = self.law_mdot <= self.least * (1 + 1e-5)
-        by_return = np.isin(consumers.demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))[:, None]
-        held = by_return & ~self.floats & (cooling > 0)
-        floating = np.minimum(self.demand / mdot, 150)
-        return 1.0 * ~held, np.where(
-            held, self.arriving - cooling, -np.where(self.floats, floating, np.maximum(cooling, 0))
-        )
+        passes = np.where(~self.floats & (cooling > 0), self.slope, 1.0)
+        taken = np.where(self.floats, np.minimum(self.demand / mdot, 150), np.maximum(cooling, 0))
+        return passes, (1 - passes) * self.arriving - taken
 
     def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> sp.sparray:
         """A matrix over (row, instant) that joins each instant to itself, by entry and instant."""

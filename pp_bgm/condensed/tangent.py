@@ -8,7 +8,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.heat import Demand
 from pp_bgm.condensed.simulation import Simulation
 from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.numerics.anderson import fixed_point
@@ -85,9 +84,8 @@ class Tangent:
         """Each law's shortfall changes by heat - cooling·flow - per_inlet·inlet, where its valve is free."""
         of, law = self.of, self.of.law
         free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
-        by_return = (of.network.net.consumers.demand[law] == Demand.HEAT_RETURN)[:, None]
         cooling = of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]]
-        parts = (free, cooling, by_return * of.law_mdot)
+        parts = (free, cooling, (1 - of.slope[law]) * of.law_mdot)
         self._free, self._cooling, self._per_inlet = (part.astype(_SINGLE).reshape(-1, 1) for part in parts)
         self._law_inlets, self._law_rows = of.flat(of.inlets[law]), of.flat(law)
 

@@ -47,7 +47,7 @@ class Hydraulics:
         self._path, roots, tree = _forest(net)
         self._root_bar = np.nan_to_num(net.nodes.fixed_bar[roots])
         self.chords: Ints = np.flatnonzero(~tree & (branches.law != Law.FLOW))
-        by_law = net.consumers.branch[net.consumers.follows_law]
+        by_law = net.consumers.branch[net.consumers.laws.sets_flow]
         self.independent: Ints = np.concatenate([net.flows.branch, by_law, self.chords]).astype(int)
         own = sp.eye_array(len(branches), format="csr")[self.independent]
         ends = self._path[branches.tail[self.independent]] - self._path[branches.head[self.independent]]
@@ -87,8 +87,9 @@ class Hydraulics:
     def drops(self, which: Ints) -> Form:
         return self._form(*self._drops(which))
 
-    def measures(self, quantity: Ints, at: Ints) -> Form:
-        """What some limits are on, each a flow, a speed or a pressure."""
+    def measures(self, rows: Ints) -> Form:
+        """What some rows of `Limits` are on, each a flow, a speed or a pressure."""
+        quantity, at = self.net.limits.quantity[rows], self.net.limits.at[rows]
         branches, pressure = self.net.branches, quantity == Quantity.NODE_P
         branch, node = np.where(pressure, 0, at), np.where(pressure, at, 0)
         sign = 1.0 * (quantity == Quantity.DROP) - (quantity == Quantity.LIFT)

@@ -1,15 +1,24 @@
 """What consumers do to their water, and the flow that those with a law ask for."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.consumer_laws import consumer_laws
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.case.heat import Demand, HeatNet
+from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay.stream import Stream, traced
 
 _TINY = 1e-12
 _NO_DEMAND = 1e-6  # of its peak; the round-off of a fitted profile must not open a valve on cold water
+# The return that a law aims at, from the supply and the given value; by its column. The replay judges the
+# model, so it does not read the model's equation, and cannot run a law that is missing here.
+RETURNS_K: dict[str, Callable[[Floats, Floats], Floats]] = {
+    "treturn_k": lambda _, return_k: return_k,
+    "deltat_k": lambda supply_k, cooling_k: np.maximum(supply_k - cooling_k, ZERO_C),
+}
 
 
 class Consumer:
@@ -18,9 +27,9 @@ class Consumer:
     def __init__(self, net: HeatNet, points: SetPoints, row: int) -> None:
         table = net.consumers
         self.fluid, self.grid_s = net.fluid, points.t_h * 3600
-        self.branch, self.demand = int(table.branch[row]), Demand(table.demand[row])
-        self.follows_law = self.demand in (Demand.HEAT_RETURN, Demand.HEAT_DELTA)
-        self.returns = self.demand in (Demand.HEAT_RETURN, Demand.FLOW_RETURN)
+        self.law = next(law for law in consumer_laws() if law.code == table.demand[row])
+        self.branch, self.follows_law = int(table.branch[row]), bool(table.laws.sets_flow[row])
+        self.returns = self.law.field == "treturn_k"
         heat_w = np.nan_to_num(points.heat_w[row])
         self.heat_w = np.where(heat_w > _NO_DEMAND * np.abs(heat_w).max(), heat_w, 0.0)
         self.given_k = points.treturn_k[row] if self.returns else points.deltat_k[row]
@@ -38,7 +47,7 @@ class Consumer:
 
     def outlet_k(self, t_s: Floats, inlet_k: Floats, mdot: Floats) -> Floats:
         """Never above the inlet. With no flow, it is what the next drop would be, but not below ambient."""
-        if self.demand == Demand.HEAT:
+        if not self.law.field:
             t_k = self._less(inlet_k, self._taken_j_per_kg(t_s, mdot))
         else:
             t_k = self._aim_k(t_s, inlet_k)
@@ -56,13 +65,13 @@ class Consumer:
         if self.follows_law and settled:  # free of the search's tolerance, and of a front within a step
             return np.clip(self.most * self.yield_j_per_kg(inlet_k), 0, self.heat_w)
         heat_w = mdot * (self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(outlet_k))
-        if self.demand == Demand.HEAT:
+        if not self.law.field:
             return np.where(heat_w > self.heat_w * (1 - 1e-6), self.heat_w, heat_w)
         return heat_w
 
     def _aim_k(self, t_s: Floats, inlet_k: Floats) -> Floats:
         given_k = self.given_k if t_s is self.grid_s else np.interp(t_s, self.grid_s, self.given_k)
-        return given_k if self.returns else np.maximum(inlet_k - given_k, ZERO_C)
+        return RETURNS_K[self.law.pair[1]](inlet_k, given_k)
 
     def _less(self, t_k: Floats, j_per_kg: Floats) -> Floats:
         """No consumer cools water below freezing; the rest of its demand goes unserved."""

@@ -22,7 +22,7 @@ class LawSearch:
 
     def __init__(self, transport: Transport) -> None:
         net, points, self._transport = transport.net, transport.points, transport
-        rows = np.flatnonzero(net.consumers.follows_law)
+        rows = np.flatnonzero(net.consumers.laws.sets_flow)
         self.branches = net.consumers.branch[rows]
         self._consumers = [transport.consumers[branch] for branch in self.branches]
         self._nodes = net.branches.tail[self.branches]

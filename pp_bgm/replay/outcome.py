@@ -49,7 +49,7 @@ class Replay:
         consumers = self._net.consumers
         wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
         short_w = np.maximum(wanted_w - self._heat_w[consumers.branch], 0)[:, given]
-        self.unserved_w: Floats = np.where(consumers.heat_given[:, None], short_w, 0)
+        self.unserved_w: Floats = np.where(consumers.laws.heat_given[:, None], short_w, 0)
 
     @cached_property
     def loss_j(self) -> Floats:

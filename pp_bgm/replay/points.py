@@ -9,7 +9,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.grids import resampled, subdivided
-from pp_bgm.case.heat import Demand, HeatNet
+from pp_bgm.case.heat import HeatNet
 
 _LONGEST_STEP_H = 5 / 60
 _FEWEST_STEPS = 200
@@ -31,14 +31,13 @@ def given_points(net: HeatNet, t_h: Floats) -> SetPoints:
 
 def require_finite(net: HeatNet, points: SetPoints) -> None:
     """A NaN would spread downstream, where a judge reads it as unknown and lets it pass."""
-    taking, demand = net.consumers.branch, net.consumers.demand
+    taking, laws = net.consumers.branch, net.consumers.laws
     used = {
         "t_flow_k": (net.sources.branch, True),
         "mdot_kg_per_s": (net.flows.branch, True),
         "lift_bar": (net.lifts.branch, True),
-        "heat_w": (taking, net.consumers.heat_given),
-        "deltat_k": (taking, np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA))),
-        "treturn_k": (taking, np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))),
+        "heat_w": (taking, laws.heat_given),
+        **{name: (taking, laws.uses(name)) for name in ("deltat_k", "treturn_k")},
     }
     findings = [
         Finding(

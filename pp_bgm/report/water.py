@@ -100,7 +100,7 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
             if not nodes.outside[branches.tail[row]] or leaving
         ]
 
-    limited = limits.at[np.isin(limits.column, ("min_t_k", "max_t_k"))].astype(int)
+    limited = limits.at[(limits.quantity == Quantity.NODE_T) & (limits.drawing < 0)].astype(int)
     limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
     junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited.tolist()]
     return ends(heat.sources.branch, supply), ends(heat.consumers.branch, not supply) + junctions

@@ -1,9 +1,11 @@
 """Why a case has no schedule: which limit must give, on which element, when, and by how much."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT
@@ -13,22 +15,15 @@ from pp_bgm.validation.limits import Violation, stretches
 
 # These name what is amiss. Every other limit is named for the column that sets it.
 _AMOUNTS = ("power shortage", "power surplus", "heat shortage", "heat surplus", END_HEAT)
-_PRESSURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
 _CURES = {
     "power shortage": "Add generation or a market, or price it with unserved_eur_per_mwh.",
     "power surplus": "Lower a unit's min_p_mw, or let an sgen be curtailed.",
     "heat shortage": "Add a unit at this source, or price it with unserved_eur_per_mwh.",
     "heat surplus": "Lower the units' least heat, or add a cooler.",
-    "flow_direction": "The flow wants to turn round: change the plants' flows or lifts in the net.",
-    "min_t_supply_k": "Lower it, or raise the plant's max_t_flow_k or the flow.",
-    "min_t_return_k": "Lower it, or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
-    "min_dp_bar": "Lower it, or raise the pump's plift_bar or max_plift_bar.",
     "reserve_up_mw": "Ask for less, or add a unit with room to rise.",
     "reserve_down_mw": "Ask for less, or add a unit with room to fall.",
     "corners_mw": "Widen the polygon, or add or enlarge a boiler, a tank or a cooler at its source.",
     "max_loading_percent": "Raise it by that much flow, or add generation beyond the line.",
-    "max_p_bar": _PRESSURE,
-    "min_p_bar": _PRESSURE,
 }
 
 
@@ -73,19 +68,13 @@ def as_findings(case: Case, violations: list[Violation]) -> list[Finding]:
     defaults = set()
     if case.heat is not None:
         limits = case.heat.limits
-        defaults = set(
-            zip(
-                limits.table[limits.default],
-                limits.index[limits.default],
-                limits.column[limits.default],
-                strict=True,
-            )
-        )
-    findings = []
+        keys = zip(limits.table, limits.index, limits.column, strict=True)
+        defaults = set(compress(keys, limits.default))
+    findings, cures = [], _CURES | {bound.name: bound.cure for bound in limit_columns() if bound.cure}
     for found in merged(violations):
         assumed = " (a default)" if (found.table, found.index, found.limit) in defaults else ""
         verb = "of" if found.limit in _AMOUNTS else "must give by"
-        cure = _CURES.get(found.limit, "Widen it, or change what presses on it.")
+        cure = cures.get(found.limit, "Widen it, or change what presses on it.")
         message = f"{found.limit}{assumed} {verb} {found.size:.4g} {found.unit} {when(case, found)}. {cure}"
         findings.append(Finding(message, found.table, found.index if found.table else None, found.limit))
     return findings

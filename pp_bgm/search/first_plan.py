@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding, InputError
-from pp_bgm.case.heat import Demand, HeatNet, Quantity
+from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.case.time import duration_h
@@ -105,12 +105,12 @@ def _heat_plan(
         plan = replace(plan, soft_until_h=start_window_h(plan))
     pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
     points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
-    turning = (net.limits.column == "flow_direction").any()
+    turning = net.limits.turning.any()
     most_pipes = TUNING.full_pipes_turning if turning else TUNING.full_pipes
     if _load_share(net) < TUNING.low_load:
         most_pipes = TUNING.full_pipes_low_load
     large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > TUNING.full_points
-    switches = net.consumers.follows_law & (
+    switches = net.consumers.laws.sets_flow & (
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
     )
     condensed = options.route == "condensed" or (
@@ -126,7 +126,7 @@ def _heat_plan(
 
 def _load_share(net: HeatNet) -> float:
     """The window's peak demand over that of the reference state."""
-    branch = net.consumers.branch[net.consumers.heat_given]
+    branch = net.consumers.branch[net.consumers.laws.heat_given]
     inlet_k, mean_k = net.nodes.t_ref_k[net.branches.tail[branch]], net.branches.t_ref_k[branch]
     reference_w = net.branches.mdot_ref[branch] @ (2 * (inlet_k - mean_k) * net.fluid.cp(mean_k))
     return float(np.nansum(net.consumers.heat_w.most()) / reference_w) if reference_w > 0 else 1.0
@@ -136,11 +136,11 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
     """By stream, if nothing is steered and the water arrives as in the reference state."""
     net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
     inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
-    by_return = (consumers.demand == Demand.HEAT_RETURN)[:, None]
-    cooling_k = np.where(by_return, inlet_k - consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))
+    offset_k = consumers.laws.offset_k(consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))
+    cooling_k = (1 - consumers.laws.slope[:, None]) * inlet_k - offset_k
     by_law = consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(cooling_k, 1.0))
     by_law = np.clip(by_law, consumers.bypass_kg_per_s[:, None], consumers.open_kg_per_s[:, None])
-    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.follows_law]])
+    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.laws.sets_flow]])
     reference = net.branches.mdot_ref[hydraulics.independent]
     load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
     return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
@@ -149,7 +149,7 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
 def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
     """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
     limits = network.net.limits
-    margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.column == "flow_direction")
+    margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.turning)
     least = -time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
     margins[rows] = TUNING.least_flow * least
     return margins
@@ -162,7 +162,7 @@ def _calm_rate(network: Network) -> float:
     temperature changes by the consumer's cooling within its delay.
     """
     net, consumers = network.net, network.net.consumers
-    rows = np.flatnonzero((consumers.demand == Demand.HEAT_RETURN) & (consumers.heat_w.most() > 0))
+    rows = np.flatnonzero(consumers.laws.valve_holds_return & (consumers.heat_w.most() > 0))
     branch = consumers.branch[rows]
     cooling_k = np.maximum(
         net.nodes.t_ref_k[net.branches.tail[branch]] - consumers.treturn_k.most()[rows], 1.0
@@ -190,12 +190,11 @@ def _likely(network: Network, flows: Floats) -> Bools:
             for bound in (0, 0, net.lifts.max_bar.most(), net.lifts.max_bar.most())
         ]
     )
-    form = hydraulics.measures(limits.quantity[rows], limits.at[rows])
-    values = limits.sign[rows, None] * form(trials, lifts, np.zeros((len(hydraulics.free), 4)))
-    likely[rows] = (values.max(axis=1) > limits.bound.scaled(limits.sign).least()[rows]) | (
-        np.diff(form.free.indptr) > 0
-    )
-    likely |= limits.column == "flow_direction"
+    form = hydraulics.measures(rows)
+    values = form(trials, lifts, np.zeros((len(hydraulics.free), 4)))
+    tightest = np.where(limits.sign > 0, limits.bound.least(), limits.bound.most())[rows, None]
+    likely[rows] = (limits.excess(values, tightest, rows).max(axis=1) > 0) | (np.diff(form.free.indptr) > 0)
+    likely |= limits.turning
     return likely & _needed(network)
 
 
@@ -206,7 +205,7 @@ def _needed(network: Network) -> Bools:
     decided = net.lifts.branch[np.isfinite(net.lifts.max_bar.most())]
     own = ((Quantity.OUTLET_T, net.sources.branch), (Quantity.FLOW, steered), (Quantity.LIFT, decided))
     needed = ~np.any([(limits.quantity == quantity) & np.isin(limits.at, at) for quantity, at in own], axis=0)
-    turning = np.flatnonzero(limits.column == "flow_direction")
+    turning = np.flatnonzero(limits.turning)
     first = np.unique(network.hydraulics.stream[limits.at[turning]], return_index=True)[1]
     needed[np.delete(turning, first)] = False
     return needed

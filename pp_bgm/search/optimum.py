@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
+from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import Infeasible, InputError, NotConverged
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.full import FullBlock, pipes_of
@@ -16,11 +17,7 @@ from pp_bgm.search.remedies.commitment import commit
 from pp_bgm.search.tuning import TUNING
 
 # A cold plug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
-_BY_COLD_PLUGS = {
-    *("min_t_k", "min_t_flow_k", "min_t_supply_k", "min_t_return_k", "max_t_return_k"),
-    *("min_dp_bar", "min_p_bar", "max_p_bar", "max_v_m_per_s", "max_mdot_kg_per_s", "flow_direction"),
-    *("unserved heat", "plant heat", "heat surplus", "min_heat_mw"),
-}
+_BY_COLD_PLUGS = ("unserved heat", "plant heat", "heat surplus", "min_heat_mw")
 
 
 def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
@@ -117,6 +114,7 @@ def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: flo
 
 def excused(limit: str, end_h: float, until_h: float) -> bool:
     """What a start state forces does not make a day infeasible, nor what standing water does at any time."""
-    if np.isinf(until_h) and limit not in _BY_COLD_PLUGS:
+    by_cold_plugs = (*_BY_COLD_PLUGS, *(bound.name for bound in limit_columns() if bound.cold_plug))
+    if np.isinf(until_h) and limit not in by_cold_plugs:
         until_h = -1.0
     return end_h <= until_h or limit in ("initial_state", END_HEAT)

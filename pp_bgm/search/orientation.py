@@ -28,7 +28,7 @@ def oriented(case: Case, flows: Mapping[Element, float]) -> Case:
     if case.heat is None:
         return case
     branches, limits = case.heat.branches, case.heat.limits
-    may = limits.at[limits.column == "flow_direction"]
+    may = limits.at[limits.turning]
     given = [
         flows.get((result_key(str(branches.table[row]), FLOW), int(branches.index[row])), 0.0) for row in may
     ]

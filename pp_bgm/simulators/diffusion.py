@@ -14,7 +14,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.heat import Demand, HeatNet
+from pp_bgm.case.heat import HeatNet
 
 STILL_KG_PER_S = 1e-7
 
@@ -115,7 +115,7 @@ class Passages:
     def _walked(self, through: Callable[[int, Floats], Floats]) -> Floats:
         """An error by node. `through` gives it at a pipe's outlet, from that at its inlet."""
         branches, consumers = self._net.branches, self._net.consumers
-        resets = set(consumers.branch[np.isin(consumers.demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))])
+        resets = set(consumers.branch[consumers.laws.holds_return])
         node_k = np.zeros(self._inflow.shape)
         for branch in (branch for branch in self._order if branch not in resets):
             error_k, head = node_k[branches.tail[branch]], branches.head[branch]

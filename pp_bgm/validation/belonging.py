@@ -80,9 +80,9 @@ def changed_demand(case: Case, schedule: Schedule) -> list[Violation]:
     )
     if case.heat is not None:
         consumers, branches = case.heat.consumers, case.heat.branches
-        branch = consumers.branch[consumers.heat_given]
+        branch = consumers.branch[consumers.laws.heat_given]
         who = Elements(branches.table[branch], branches.index[branch])
-        found += _gaps(schedule, who, "qext_w", consumers.heat_w.take(consumers.heat_given), 1e-6)
+        found += _gaps(schedule, who, "qext_w", consumers.heat_w.take(consumers.laws.heat_given), 1e-6)
     return found
 
 

@@ -10,15 +10,6 @@ from pp_bgm.case.arrays import Bools, Floats, Ints, Names
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet, Quantity
 
-_UNITS = {
-    Quantity.NODE_T: "K",
-    Quantity.NODE_P: "bar",
-    Quantity.OUTLET_T: "K",
-    Quantity.FLOW: "kg/s",
-    Quantity.SPEED: "m/s",
-    Quantity.DROP: "bar",
-    Quantity.LIFT: "bar",
-}
 _DRY = 1e-3  # of a branch's typical flow
 _ROUND_OFF_K = 1e-6
 
@@ -50,18 +41,18 @@ def values(net: HeatNet, field: HeatField) -> Floats:
 
 def excess(net: HeatNet, field: HeatField) -> Floats:
     """How far each limit is broken; negative where it holds, and -inf where it cannot be judged."""
-    limits = net.limits
-    beyond = limits.sign[:, None] * (values(net, field) - limits.bound.at(field.t_h))
+    beyond = net.limits.excess(values(net, field), net.limits.bound.at(field.t_h))
     beyond[np.isnan(beyond) | _dry(net, field)] = -np.inf
     return beyond
 
 
-def broken(net: HeatNet, field: HeatField) -> list[Violation]:
-    """Every stretch in which a limit is broken by more than its tolerance."""
-    limits = net.limits
-    units = [_UNITS[quantity] for quantity in limits.quantity]
-    beyond = excess(net, field)
-    return stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, units)
+def broken(net: HeatNet, field: HeatField, allowed: Floats | float = 0.0) -> list[Violation]:
+    """Every stretch in which a limit is broken by more than its tolerance and what is `allowed` besides."""
+    limits, beyond = net.limits, excess(net, field)
+    beyond[beyond <= limits.tolerance[:, None] + allowed] = -np.inf
+    return stretches(
+        beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, limits.unit
+    )
 
 
 def stretches(

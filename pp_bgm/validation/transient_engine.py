@@ -14,7 +14,7 @@ from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
 from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh
-from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches
+from pp_bgm.validation.limits import Violation, broken, reliability
 from pp_bgm.validation.report import EngineReport, failure
 from pp_bgm.validation.verdict import plant_misses, unserved
 from pp_bgm.writers.heat_series import Script
@@ -42,7 +42,9 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
     own_k = maximum_filter1d(own_k, width, axis=1, mode="wrap" if study.schedule.start is None else "nearest")
     allowed_k = resampled(own_k, exact.t_h, field.t_h)
     wanted_w = resampled(transient.points.heat_w, exact.t_h, field.t_h)
-    short_w = np.where(net.consumers.heat_given[:, None], wanted_w - field.heat_w[net.consumers.branch], 0)
+    short_w = np.where(
+        net.consumers.laws.heat_given[:, None], wanted_w - field.heat_w[net.consumers.branch], 0
+    )
     short_w = np.where(short_w > 1e-3 * wanted_w, short_w, 0)  # less is its mean heat capacity, not a lack
     off_k = (
         field.node_t_k
@@ -79,7 +81,7 @@ def _wall_k(transient: Transient) -> Floats:
 
 def _flow_share(net: HeatNet, field: HeatField, allowed_k: Floats) -> Floats:
     """By how much the flows that follow a law may be off at each instant, through the water that arrives."""
-    branch = net.consumers.branch[net.consumers.follows_law]
+    branch = net.consumers.branch[net.consumers.laws.sets_flow]
     tail = net.branches.tail[branch]
     cooling_k = np.maximum(field.node_t_k[tail] - field.outlet_t_k[branch], 1.0)
     return np.nan_to_num(allowed_k[tail] / cooling_k).max(axis=0, initial=0)
@@ -95,11 +97,7 @@ def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats) -> list[Violati
     allowed[limits.quantity == Quantity.NODE_T] = allowed_k[at[limits.quantity == Quantity.NODE_T]]
     allowed[outlet] = allowed_k[net.branches.tail[at[outlet]]]
     allowed[outlet & np.isin(at, net.sources.branch)] = 0
-    beyond = excess(net, field)
-    beyond[beyond <= limits.tolerance[:, None] + allowed] = -np.inf
-    units = {(found.table, found.index, found.limit): found.unit for found in broken(net, field)}
-    found = stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, "")
-    return [replace(own, unit=units[own.table, own.index, own.limit]) for own in found]
+    return broken(net, field, allowed)
 
 
 def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:

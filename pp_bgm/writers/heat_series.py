@@ -109,11 +109,11 @@ class HeatCopy:
         mdot = script.played(script.field.mdot_kg_per_s[consumers.branch])
         stopped = (mdot <= consumers.bypass_kg_per_s[:, None] * (1 + _AT_A_STOP) + 1e-9) | (heat_w <= 1e-6)
         stopped |= script.played(script.unserved_w) > _AT_A_STOP * heat_w
-        by_law = consumers.follows_law[:, None] & ~stopped
-        cools = by_law | ~consumers.heat_given[:, None]
+        by_law = consumers.laws.sets_flow[:, None] & ~stopped
+        cools = by_law | ~consumers.laws.heat_given[:, None]
         deltat_k = script.played(script.points.deltat_k)
         columns = {
-            "qext_w": np.where(consumers.heat_given[:, None], heat_w, np.nan),
+            "qext_w": np.where(consumers.laws.heat_given[:, None], heat_w, np.nan),
             "controlled_mdot_kg_per_s": np.where(by_law, np.nan, mdot),
             "deltat_k": np.where(cools & np.isfinite(consumers.deltat_k.base)[:, None], deltat_k, np.nan),
             "treturn_k": np.where(cools, script.played(script.points.treturn_k), np.nan),
@@ -182,7 +182,7 @@ class HeatCopy:
     def _set_options(self) -> None:
         """They are stored in the net, since a multinet hands the arguments of a call to every net."""
         consumers = self._heat.consumers
-        laws = consumers.follows_law[self._own("heat_consumer", consumers.branch)].any()
+        laws = consumers.laws.sets_flow[self._own("heat_consumer", consumers.branch)].any()
         for name in ("transient", "dt", "max_iter_hyd", "max_iter_therm", "max_iter_bidirect"):
             self.net.get("user_pf_options", {}).pop(name, None)
         ppi.set_user_pf_options(

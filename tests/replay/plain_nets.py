@@ -1,17 +1,19 @@
 """Heat nets written straight as arrays, on water of constant properties, so that closed forms are exact."""
 
 from dataclasses import replace
+from enum import IntEnum
 
 import numpy as np
 
 from pp_bgm.case.fluid import Fluid
-from pp_bgm.case.heat import Branches, Consumers, Demand, Flows, HeatNet, Law, Lifts, Limits, Nodes, Sources
+from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.time import Timed
 from pp_bgm.replay import given_points
 
 CP, DENSITY, AMBIENT_K, SOURCE_K = 4200.0, 1000.0, 280.0, 360.0
 WATER = Fluid(np.array([100.0, 600.0]), np.full(2, CP), np.full(2, DENSITY), np.full(2, 4e-4))
 MINUTES_H = np.arange(1441) / 60
+Demand = IntEnum("Demand", "HEAT HEAT_RETURN HEAT_DELTA FLOW_RETURN FLOW_DELTA", start=0)  # the laws' codes
 
 
 def pipe(tail, head, kg, loss_w_per_k=0.0, **more):
@@ -81,7 +83,7 @@ def plain_net(pipes, consumers, plant=None, limits=(), supply=()):
         column(consumers, "bypass", 0.0),
         column(consumers, "open", 100.0),
     )
-    set_rows = taking.branch[~taking.follows_law]
+    set_rows = taking.branch[~taking.laws.sets_flow]
     mdot = branches.mdot_ref[set_rows]
     given, unset = Timed(mdot), each(False, mdot)
     flows = Flows(set_rows, given, mdot, given, given, each(np.inf, mdot), each(-1, mdot), unset)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from pp_bgm.case.heat import Demand
 from pp_bgm.case.state import State
 from pp_bgm.replay import replay, run
 from tests.replay.plain_nets import (
@@ -14,6 +13,7 @@ from tests.replay.plain_nets import (
     CP,
     MINUTES_H,
     SOURCE_K,
+    Demand,
     consumer,
     imbalance,
     loop,

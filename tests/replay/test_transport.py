@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.heat import Demand
 from pp_bgm.case.state import State
 from pp_bgm.replay import replay, steady_state
 from tests.replay.plain_nets import (
@@ -12,6 +11,7 @@ from tests.replay.plain_nets import (
     CP,
     MINUTES_H,
     SOURCE_K,
+    Demand,
     consumer,
     imbalance,
     loop,

@@ -12,7 +12,7 @@ from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.fluid import ZERO_C, Fluid
-from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.heat import Law
 
 _UNHANDLED = {
     "compressor": "Use a pump.",
@@ -116,7 +116,7 @@ def check_drawing(graph: Graph, given: Given) -> None:
         text = "It is out of service, but as in pandapipes its branches switch it on. Take those out instead."
         tables.note("junction", tables.rows("junction").index[row], "in_service", text, "warning")
     hottest_k = np.nanmax(given.t_flow_k.base)
-    too_warm = (given.demand == Demand.HEAT_RETURN) & (given.treturn_k.base >= hottest_k)
+    too_warm = given.laws.valve_holds_return & (given.treturn_k.base >= hottest_k)
     for link in true_rows(too_warm & ~given.adds_heat.any()):
         text = f"treturn_k is {given.treturn_k.base[link]:g}, but no plant sends more than {hottest_k:g} K."
         graph.note(link, "treturn_k", f"{text} Enter a lower one.")
@@ -185,7 +185,7 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
 
 
 def _check_units(graph: Graph, given: Given, peak_w: Floats, capacity_w_per_k: Floats) -> None:
-    flow_given = given.demand == Demand.HEAT
+    flow_given = given.laws.floats
     little = np.where(flow_given, peak_w < _LITTLE_COOLING_K * capacity_w_per_k, peak_w < _LITTLE_HEAT_W)
     little |= peak_w < given.heat_w.base / 300
     graph.note_first(

@@ -13,7 +13,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import Fluid
-from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.heat import Law
 
 _STILL_KG_PER_S = 1e-9
 _PASSES = 60
@@ -49,14 +49,14 @@ class Estimator:
         """The state for the `base` of each column. `near` is a true state at flows close to the answer."""
         heat_w, treturn_k = given.heat_w.base, given.treturn_k.base
         hottest_k = np.nanmax(given.t_flow_k.base) if near is None else near.t_k.max()
-        room_k = np.maximum(hottest_k - treturn_k, _LEAST_COOLING_K)
-        cooling_k = np.where(np.isnan(treturn_k), given.deltat_k.base, room_k)
-        flow = np.where(given.follows_law, heat_w / (self.fluid.cp(hottest_k) * cooling_k), given.flow.base)
+        laws, offset_k = given.laws, given.laws.offset_k(treturn_k, given.deltat_k.base)
+        room_k = np.maximum((1 - laws.slope) * hottest_k - offset_k, _LEAST_COOLING_K)
+        flow = np.where(laws.sets_flow, heat_w / (self.fluid.cp(hottest_k) * room_k), given.flow.base)
         if near is not None:
             flow = near.mdot.copy()
         state = self._state(given, flow)
         error_k = 0.0 if near is None else near.t_k - state.t_k
-        rows = np.flatnonzero((given.demand == Demand.HEAT_RETURN) & (heat_w > 0))
+        rows = np.flatnonzero(given.laws.valve_holds_return & (heat_w > 0))
         for _ in range(_PASSES if len(rows) else 0):
             inlet_k, old = (state.t_k + error_k)[self.tail[rows]], flow[rows]
             cp = (self.fluid.cp(inlet_k) + self.fluid.cp(treturn_k[rows])) / 2
@@ -98,12 +98,12 @@ class Estimator:
         capacity = self.fluid.cp(np.nanmax(given.t_flow_k.base) - 10) * np.maximum(mdot, _STILL_KG_PER_S)
         kept = np.exp(-graph["loss_w_per_k"] / capacity)
         by_heat_k = np.where(mdot > 0, np.nan_to_num(given.heat_w.base) / capacity, 0.0)
-        cooling_k = np.where(np.isnan(given.deltat_k.base), by_heat_k, given.deltat_k.base)
-        set_k = np.where(np.isnan(given.t_flow_k.base), given.treturn_k.base, given.t_flow_k.base)
-        is_set = ~np.isnan(set_k)
-        return np.where(is_set, 0.0, kept), np.where(
-            is_set, set_k, (1 - kept) * graph["ambient_k"] - cooling_k
+        laws, sends = given.laws, ~np.isnan(given.t_flow_k.base)
+        which, offset_k = [sends, laws.sets_return], laws.offset_k(given.treturn_k.base, given.deltat_k.base)
+        added_k = np.select(
+            which, [given.t_flow_k.base, offset_k], (1 - kept) * graph["ambient_k"] - by_heat_k
         )
+        return np.select(which, [0.0, laws.slope], kept), added_k
 
 
 def _conductance(graph: Graph) -> Floats:

@@ -1,6 +1,7 @@
 """What the tables and profiles give for each link: heat, flow, temperatures and lift."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,9 +9,10 @@ from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import Tables, kelvin_cure, true_rows
 from pp_bgm.adapters.tables.timed import varies, where
 from pp_bgm.case.arrays import Bools, Ints
-from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN, HEAT_TABLES
+from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN, heat_tables
+from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, Laws, code_of, consumer_laws
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.heat import Law
 from pp_bgm.case.time import Timed
 
 NO_DEMAND = -1
@@ -32,9 +34,9 @@ class Given:
     def consumes(self) -> Bools:
         return self.demand != NO_DEMAND
 
-    @property
-    def follows_law(self) -> Bools:
-        return np.isin(self.demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+    @cached_property
+    def laws(self) -> Laws:
+        return Laws(self.demand)
 
     @property
     def adds_heat(self) -> Bools:
@@ -46,20 +48,22 @@ def read_given(graph: Graph) -> Given:
     tables = graph.tables
     heat = graph.timed("qext_w")
     flow = graph.gather(lambda kind: tables.timed(kind, FLOW_COLUMN[kind]) if kind in FLOW_COLUMN else None)
-    deltat = graph.timed("deltat_k")
-    treturn = where(~graph.of("sink"), graph.timed("treturn_k"), tables.ambient_k)
-    demand = _demand(graph, heat, flow, deltat, treturn)
-    scaling = graph.gather(lambda kind: _scaling(tables, kind))
-    heat_given = np.isin(demand, (Demand.HEAT, Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+    fields = {law.pair[1]: law.field for law in consumer_laws() if law.field}
+    values = {HEAT: heat, GIVEN_FLOW: flow} | {column: graph.timed(column) for column in fields}
+    values["treturn_k"] = where(~graph.of("sink"), values["treturn_k"], tables.ambient_k)
+    demand = _demand(graph, values)
+    laws, kelvin = Laws(demand), dict.fromkeys(("deltat_k", "treturn_k"), Timed(np.full(len(graph), np.nan)))
+    for column, field in fields.items():
+        kelvin[field] = where(laws.reads(column), values[column], kelvin[field])
+    scaling, heat_given = graph.gather(lambda kind: _scaling(tables, kind)), laws.heat_given
     heat = where(heat_given | graph.of("heat_exchanger"), heat.scaled(where(heat_given, scaling, 1.0)))
     flow = flow.scaled(where(~heat_given & ~np.isnan(scaling.base), scaling, 1.0))
-    flow_given = (graph["law"] == Law.FLOW) & ~np.isin(demand, (Demand.HEAT_RETURN, Demand.HEAT_DELTA))
+    flow_given = (graph["law"] == Law.FLOW) & ~laws.sets_flow
     given = Given(
         demand=demand,
         heat_w=tables.filled(heat, heat.base == 0),
         flow=where(flow_given, tables.filled(flow, flow.base == 0)),
-        deltat_k=where(np.isin(demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA)), deltat),
-        treturn_k=where(np.isin(demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN)), treturn),
+        **kelvin,
         t_flow_k=_sent_temperature(graph),
         lift_bar=graph.timed("plift_bar"),
     )
@@ -67,36 +71,30 @@ def read_given(graph: Graph) -> Given:
     return given
 
 
-def _demand(graph: Graph, heat: Timed, flow: Timed, deltat: Timed, treturn: Timed) -> Ints:
-    """pandapipes' order of precedence, where a row holds more than two values."""
-    q, m, dt, tr = (~np.isnan(values.base) for values in (heat, flow, deltat, treturn))
-    pairs = {
-        Demand.HEAT_RETURN: q & tr,
-        Demand.HEAT_DELTA: q & dt,
-        Demand.HEAT: q & m,
-        Demand.FLOW_RETURN: m & tr,
-        Demand.FLOW_DELTA: m & dt,
-    }
-    demand = np.select(list(pairs.values()), [int(kind) for kind in pairs], NO_DEMAND)
+def _demand(graph: Graph, values: dict[str, Timed]) -> Ints:
+    """The code of each link's law. `values` holds the columns by which the laws are recognised."""
+    filled, heat = {name: ~np.isnan(own.base) for name, own in values.items()}, values[HEAT]
+    pairs = {law.code: law.pair for law in consumer_laws()}
+    demand = np.select([filled[one] & filled[other] for one, other in pairs.values()], list(pairs), NO_DEMAND)
     for link in true_rows(graph.of("heat_consumer") & (demand == NO_DEMAND)):
         text = "Give qext_w or controlled_mdot_kg_per_s, and one more of these two, deltat_k and treturn_k."
         graph.note(link, "qext_w", f"Its values do not fix a demand. {text}")
-    names = ("qext_w", "controlled_mdot_kg_per_s", "deltat_k", "treturn_k")
-    used = np.array([(0, 1), (0, 3), (0, 2), (1, 3), (1, 2)])  # by Demand
     graph.note_first(
-        graph.of("heat_consumer") & (np.sum([q, m, dt, tr], axis=0) > 2),
+        graph.of("heat_consumer") & (demand != NO_DEMAND) & (sum(filled.values()) > 2),
         "",
         lambda link: (
             "It has more than two values. As in pandapipes, only {} and {} count. "
-            "Set the others to NaN.".format(*(names[i] for i in used[demand[link]]))
+            "Set the others to NaN.".format(*pairs[demand[link]])
         ),
     )
-    demand[graph.of("heat_exchanger") & ~((heat.least() < 0) & (heat.most() <= 0))] = Demand.HEAT
+    demand[graph.of("heat_exchanger") & ~((heat.least() < 0) & (heat.most() <= 0))] = code_of(
+        HEAT, GIVEN_FLOW
+    )
     return demand
 
 
 def _scaling(tables: Tables, kind: str) -> Timed | None:
-    if "scaling" not in HEAT_TABLES.get(kind, {}):
+    if "scaling" not in heat_tables().get(kind, {}):
         return None
     own = tables.timed(kind, "scaling")
     if kind not in ("sink", "source"):
@@ -147,7 +145,7 @@ def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     cure = "Enter 0 or more. A plant is a circulation pump, or a heat_exchanger whose heat is never positive."
     refuse(given.consumes & (np.minimum(heat.least(), heat.base) < 0), "qext_w", heat, cure)
     refuse(given.deltat_k.least() < 0, "deltat_k", given.deltat_k, "Enter supply minus return temperature.")
-    no_cooling = given.follows_law & (given.deltat_k.least() == 0)
+    no_cooling = given.laws.sets_flow & (given.deltat_k.least() == 0)
     refuse(no_cooling, "deltat_k", given.deltat_k, "Enter more than 0, or no flow can carry the heat.")
     cure = "Enter the temperature that it sends."
     for column, kinds in (("t_flow_k", CIRC_PUMPS), ("t_k", ("ext_grid",))):

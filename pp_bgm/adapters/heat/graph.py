@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.adapters.heat.tables import Tables
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.columns.heat import HEAT_TABLES
+from pp_bgm.case.columns.heat import heat_tables
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.time import Timed
 
@@ -59,7 +59,7 @@ class Graph:
     def timed(self, column: str) -> Timed:
         """A column of every table that may have it."""
         return self.gather(
-            lambda kind: self.tables.timed(kind, column) if column in HEAT_TABLES.get(kind, {}) else None
+            lambda kind: self.tables.timed(kind, column) if column in heat_tables().get(kind, {}) else None
         )
 
     def name(self, link: int) -> str:

@@ -13,8 +13,9 @@ from pp_bgm.adapters.heat.steering import Steering, steer
 from pp_bgm.adapters.tables.frames import stacked
 from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Names
+from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, code_of
 from pp_bgm.case.fluid import Fluid, static_rise_bar
-from pp_bgm.case.heat import Branches, Consumers, Demand, Flows, HeatNet, Law, Lifts, Nodes, Sources
+from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Nodes, Sources
 from pp_bgm.case.time import Signal, Timed
 
 
@@ -27,39 +28,33 @@ def assemble(
     fixed_bar: Floats,
     mode: str,
 ) -> HeatNet:
-    sent = where(~given.adds_heat, given.t_flow_k, reference.outlet_k)
-    defaults.assume(graph, "t_flow_k", np.where(given.adds_heat, reference.outlet_k, np.nan), "K")
+    heated_k = np.where(given.adds_heat, reference.outlet_k, np.nan)
+    sent = limits.with_default(graph, "t_flow_k", where(~given.adds_heat, given.t_flow_k), heated_k, "K")[0]
     given = replace(given, t_flow_k=where(graph["source"], sent))
     if mode == "CF-VT":
         given = _hold_flows(graph, given, reference)
     steering = steer(graph, given, mode)
     envelope = defaults.find_envelope(graph, given, reference, fluid)
-    assumed = defaults.temperature_defaults(graph, given, envelope)
-    assumed |= defaults.flow_defaults(graph, given, steering, envelope, reference, fluid)
     lift, max_lift = _lifts(graph, given, reference, fluid)
-
-    rows = limits.LimitRows(graph)
-    min_t_k, max_t_k = limits.add_source_limits(rows, given, assumed, mode)
-    limits.add_temperature_limits(rows, given, assumed)
-    typical_mdot = np.where(given.follows_law | (reference.mdot == 0), envelope.most_mdot, reference.mdot)
-    min_mdot, max_mdot = limits.add_flow_limits(rows, steering, assumed, typical_mdot)
-    limits.add_pressure_limits(rows, given, steering, reference, max_lift)
+    survey = limits.Survey(graph, given, steering, reference, envelope, fluid, max_lift, mode)
+    kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
+    min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
     lifting = np.flatnonzero(graph["law"] == Law.LIFT)
     return HeatNet(
         fluid=fluid,
         nodes=_nodes(graph, given, reference, fixed_bar),
         branches=_branches(graph, reference, friction),
-        sources=_sources(graph, given, min_t_k, max_t_k, mode),
+        sources=_sources(graph, given, kept["min_t_flow_k"], kept["max_t_flow_k"], mode),
         consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot),
         flows=_flows(graph, given, steering, min_mdot, max_mdot),
         lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
-        limits=stacked(rows.found),
+        limits=stacked(survey.found),
     )
 
 
 def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
     """Consumers that follow a law keep their reference flow, within their own limits."""
-    law = given.follows_law
+    law = given.laws.sets_flow
     held = np.fmax(reference.mdot, graph.timed("min_mdot_kg_per_s").most())
     held = np.fmin(held, graph.timed("max_mdot_kg_per_s").least())
     if law.any():
@@ -70,7 +65,7 @@ def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
         graph.tables.note("heat_consumer", None, "controlled_mdot_kg_per_s", text, "assumption")
     return replace(
         given,
-        demand=np.where(law, Demand.HEAT, given.demand),
+        demand=np.where(law, code_of(HEAT, GIVEN_FLOW), given.demand),
         flow=where(~law, given.flow, held),
         deltat_k=where(~law, given.deltat_k),
         treturn_k=where(~law, given.treturn_k),
@@ -117,7 +112,7 @@ def _sources(graph: Graph, given: Given, min_t_k: Timed, max_t_k: Timed, mode: s
 
 
 def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, peak_mdot: Floats) -> Consumers:
-    links, law = np.flatnonzero(given.consumes), given.follows_law
+    links, law = np.flatnonzero(given.consumes), given.laws.sets_flow
     bypass = np.where(law, np.nan_to_num(min_mdot.most()), 0.0)
     stated = np.where(np.isfinite(max_mdot.most()), max_mdot.most(), np.nan)
     generous = np.where(law, np.maximum(defaults.WIDE_OPEN * np.maximum(peak_mdot, bypass), 1e-6), np.nan)
@@ -134,7 +129,7 @@ def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, pea
 
 
 def _flows(graph: Graph, given: Given, steering: Steering, min_mdot: Timed, max_mdot: Timed) -> Flows:
-    links = np.flatnonzero((graph["law"] == Law.FLOW) & ~given.follows_law)
+    links = np.flatnonzero((graph["law"] == Law.FLOW) & ~given.laws.sets_flow)
     column = "max_mdot_rate_percent_per_h"
     stated, in_series = np.full(len(graph), np.nan), steering.setter >= 0
     np.fmin.at(stated, steering.setter[in_series], graph.timed(column).base[in_series])

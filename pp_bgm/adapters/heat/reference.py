@@ -20,7 +20,6 @@ from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
-from pp_bgm.case.heat import Demand
 from pp_bgm.case.quiet import quiet
 
 _REMEMBERED = 8
@@ -83,7 +82,7 @@ def _settle(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Referenc
     load. So it is handed those flows, and they are corrected until each consumer takes its heat.
     """
     estimate = Estimator(graph, given, fluid).solve(given)
-    sought = (given.demand == Demand.HEAT_RETURN) & (given.heat_w.base > 0)
+    sought = given.laws.valve_holds_return & (given.heat_w.base > 0)
     for _ in range(_CORRECTIONS):
         held = replace(
             given, heat_w=where(~sought, given.heat_w), flow=where(~sought, given.flow, estimate.mdot)

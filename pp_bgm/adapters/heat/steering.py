@@ -11,7 +11,7 @@ from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.adapters.tables.timed import varies
 from pp_bgm.case.arrays import Bools, Ints
-from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.heat import Law
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def steer(graph: Graph, given: Given, mode: str) -> Steering:
     control = graph.of("flow_control") & is_set
     serves = np.isin(chain, chain[graph.of("heat_exchanger") & given.consumes])
     feeds = is_set & (graph["source"] | (control & ~serves & np.isin(chain, chain[graph["source"]])))
-    steered = is_set & ((given.demand == Demand.HEAT) | (control & serves) | feeds)
+    steered = is_set & (given.laws.floats | (control & serves) | feeds)
     steered &= (given.flow.base > 0) & ~varies(given.flow) & (mode != "CF-VT")
     return Steering(setter, feeds, _groups(graph, setter, steered))
 

@@ -10,7 +10,7 @@ from pandapipes.pandapipes_net import pandapipesNet
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.columns.heat import AT_A_JUNCTION, CIRC_PUMPS, HEAT_TABLES
+from pp_bgm.case.columns.heat import AT_A_JUNCTION, CIRC_PUMPS, heat_tables
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.time import Timed
@@ -97,7 +97,7 @@ class Tables:
     def timed(self, table: str, column: str) -> Timed:
         """A column with its profiles. A row that only a profile fills has that profile's mean as its base."""
         if (table, column) not in self._timed:
-            spec = HEAT_TABLES[table][column]
+            spec = heat_tables()[table][column]
             values = self.reader.timed(self.label(table), self.rows(table), spec)
             if not column.startswith(("min_", "max_")):
                 self._check_finite(table, column, values)

@@ -11,7 +11,7 @@ from pandapipes import pandapipesNet
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.tables.reader import ProfileKey
-from pp_bgm.case.columns import HEAT_TABLES, POWER_TABLES
+from pp_bgm.case.columns import POWER_TABLES, heat_tables
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.plant_type import plant_types
@@ -82,7 +82,7 @@ def tables_of(mn: MultiNet) -> dict[str, Table]:
     """Every table that can have a profile, by its label. One that is absent is there with no rows."""
     owners = [("", mn, {table: dict(kind.columns) for table, kind in plant_types().items()})]
     for name, net in mn["nets"].items():
-        owners.append((name, net, HEAT_TABLES if isinstance(net, pandapipesNet) else POWER_TABLES))
+        owners.append((name, net, heat_tables() if isinstance(net, pandapipesNet) else POWER_TABLES))
     empty = pd.DataFrame()
     tables = [
         Table(name, table, owner.get(table, empty), columns)

@@ -12,7 +12,7 @@ from pandapower.auxiliary import ADict, pandapowerNet
 
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.columns.heat import CIRC_PUMPS, HEAT_TABLES
+from pp_bgm.case.columns.heat import CIRC_PUMPS, heat_tables
 from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
@@ -37,7 +37,7 @@ def check_slips(
 ) -> None:
     for table, kind in plant_types().items():
         _check_spelling(table, rows_of(mn, table), list(kind.columns), reader)
-    for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, HEAT_TABLES)):
+    for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, heat_tables())):
         for name, net in nets.items():
             for table, columns in tables.items():
                 _check_spelling(f"{name}.{table}", rows_of(net, table), list(columns), reader)

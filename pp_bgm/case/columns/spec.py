@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from pp_bgm.case.kinds import Kind
+
 
 @dataclass(frozen=True)
 class Column:
@@ -17,5 +19,24 @@ class Column:
     numeric: bool = True
 
 
+@dataclass(frozen=True)
+class Bound(Column):
+    """The column of a limit: an upper one if its name begins with "max_", else a lower one."""
+
+    cure: str = ""  # what to do if it cannot be kept
+    cold_plug: bool = False  # water that stood and cooled may break it, whatever the schedule
+
+    @property
+    def upper(self) -> bool:
+        return self.name.startswith("max_")
+
+
 def by_name(*columns: Column) -> dict[str, Column]:
     return {column.name: column for column in columns}
+
+
+class HeatKind(Kind):
+    """A consumer law or a kind of limit."""
+
+    tables: tuple[str, ...] = ()  # of a pandapipes net, which gain its columns
+    columns: tuple[Column, ...] = ()

@@ -9,7 +9,6 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Label, Ledger, some_of, whole
@@ -50,7 +49,7 @@ class HeatBlock(ABC):
         net, network, consumers = self.net, self.plan.network, self.net.consumers
         cooling_k = 2 * (net.nodes.t_ref_k[net.branches.tail] - net.branches.t_ref_k)
         by_flow_mw = (network.mdot * cooling_k)[consumers.branch] * MW_PER_UNIT
-        demand_mw = np.where(consumers.heat_given, consumers.heat_w.most() / 1e6, by_flow_mw).sum()
+        demand_mw = np.where(consumers.laws.heat_given, consumers.heat_w.most() / 1e6, by_flow_mw).sum()
         loss_mw = net.branches.loss_w_per_k @ np.nan_to_num(network.t_k - net.branches.ambient_k) / 1e6
         return float(max(demand_mw + loss_mw, self.mw_per_k / 10))
 
@@ -69,12 +68,10 @@ class HeatBlock(ABC):
         limits, per_mw = self.net.limits, 1 / self.mw_per_k
         thermal, upper = limits.thermal[rows], limits.sign[rows, None] > 0
         bound = np.where(thermal[:, None], self.thermal.enthalpy(bound), bound)
-        quantity = limits.quantity[rows]
-        unit = np.select(
-            [thermal, quantity == Quantity.FLOW, quantity == Quantity.SPEED], ["K", "kg/s", "m/s"], "bar"
-        )
         size = per_mw * np.where(thermal, 1, limits.scale[rows] / 10)
-        label = Label(some_of(limits, rows), limits.column[rows], limits.column[rows], unit, size)
+        label = Label(
+            some_of(limits, rows), limits.column[rows], limits.column[rows], limits.unit[rows], size
+        )
         return (np.where(holds & ~upper, bound, -INF), np.where(holds & upper, bound, INF)), label
 
     def hold_heat(self, gain: Expr) -> None:

@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.heat import Demand
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
@@ -30,6 +29,8 @@ class FullBlock(HeatBlock):
         super().__init__(ledger, plan)
         self._held = slice(int(self.cyclic), None)  # where the algebraic equations hold
         self._expected = np.maximum(plan.network.mdot, 1e-3 * plan.network.mdot.max() + 1e-9)
+        offset_k = self.net.consumers.laws.offset_k(self.steering.treturn_k, self.steering.deltat_k)
+        self._offset_k = offset_k @ self.time.to_values.T
         self.mdot = self._add_flows()
         self._add_pressures()
         self.enthalpy = self._add_enthalpies()
@@ -60,7 +61,7 @@ class FullBlock(HeatBlock):
     def _add_flows(self) -> Expr:
         """Eq. (15) holds by construction: each stream is a sum of independent flows."""
         consumers, hydraulics = self.net.consumers, self.hydraulics
-        law = consumers.follows_law
+        law = consumers.laws.sets_flow
         size, demand = (
             self._expected[consumers.branch[law], None],
             self.steering.demand_w[law] @ self.time.to_values.T,
@@ -114,12 +115,12 @@ class FullBlock(HeatBlock):
             self.net.branches.tail[consumers.branch]
         ]
         start = thermal.enthalpy(reference_k[thermal.spot_place])[:, None]
-        given = np.isin(consumers.demand, (Demand.HEAT_RETURN, Demand.FLOW_RETURN))
+        given = consumers.laws.holds_return
         floating = np.flatnonzero(~given)
         returns = self._nodal(
             "return_enthalpy", len(floating), start=start[thermal.consumers[floating]], scale=10
         )
-        fixed = thermal.enthalpy(self.steering.treturn_k @ self.time.to_values.T) * given[:, None]
+        fixed = thermal.enthalpy(self._offset_k) * given[:, None]
         return concatenate(
             [
                 self._values(self.steering.enthalpy),
@@ -141,22 +142,22 @@ class FullBlock(HeatBlock):
         self._equate("mixing", mixed)
 
     def _add_consumers(self) -> None:
-        """Eq. (20), and the cooling where that is given."""
+        """Eq. (20), and the law's return where that moves with the supply."""
         consumers, thermal, fluid = self.net.consumers, self.thermal, self.net.fluid
         inlet = self.enthalpy[thermal.inlet(consumers.branch)]
         cooling = inlet - self.enthalpy[thermal.consumers]
         mdot = self.flow(consumers.branch)
         self._taken_mw = mdot * cooling * MW_PER_UNIT
-        given = consumers.heat_given
+        given = consumers.laws.heat_given
         idle = (np.diff(mdot.matrix.indptr).reshape(mdot.shape) == 0) & (mdot.constant <= 0)
         balance = self._taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
         self._equate("consumer_heat", balance[given], priced=True)
-        rows = np.isin(consumers.demand, (Demand.HEAT_DELTA, Demand.FLOW_DELTA))
+        rows = consumers.laws.sets_return & ~consumers.laws.holds_return
         near_k = self.net.nodes.t_ref_k[self.net.branches.tail[consumers.branch[rows]], None]
-        out_k = near_k - self.steering.deltat_k[rows] @ self.time.to_values.T
-        outlet = (inlet[rows] - thermal.enthalpy(near_k)) * (
-            fluid.cp(out_k) / fluid.cp(near_k)
-        ) + thermal.enthalpy(out_k)
+        slope = consumers.laws.slope[rows, None]
+        out_k = self._offset_k[rows] + slope * near_k
+        per_inlet = slope * fluid.cp(out_k) / fluid.cp(near_k)
+        outlet = (inlet[rows] - thermal.enthalpy(near_k)) * per_inlet + thermal.enthalpy(out_k)
         self._equate("consumer_cooling", self.enthalpy[thermal.consumers[rows]] - outlet)
 
     def _add_pipes(self) -> None:
@@ -218,7 +219,7 @@ class FullBlock(HeatBlock):
             if name == "temperature_limit":
                 values = self.enthalpy[self.thermal.limited(live)]
             else:
-                values = self.hydraulic(self.hydraulics.measures(limits.quantity[live], limits.at[live]))
+                values = self.hydraulic(self.hydraulics.measures(live))
             body = self.coefficients(values).scatter(np.searchsorted(rows, live), len(rows))
             bounds, label = self.sides(rows, bound[rows], holds[rows])
             self.ledger.limit(
@@ -229,9 +230,9 @@ class FullBlock(HeatBlock):
         """Limits on flows and pressures that are not in the program, and that a solution breaks."""
         limits, breached = self.net.limits, np.zeros(len(self.net.limits), bool)
         rows = np.flatnonzero(~limits.thermal & ~self.plan.watched)
-        form = self.hydraulics.measures(limits.quantity[rows], limits.at[rows])
-        values = form(solution(self.mdot), solution(self._lift_bar), solution(self._free_bar))
-        beyond = limits.sign[rows, None] * (values @ self.time.to_coefficients.T - self._bound[rows])
+        state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
+        values = self.hydraulics.measures(rows)(*state)
+        beyond = limits.excess(values @ self.time.to_coefficients.T, self._bound[rows], rows)
         breached[rows] = beyond.max(axis=1) > 1e-6 * limits.scale[rows]
         return breached
 
@@ -239,7 +240,7 @@ class FullBlock(HeatBlock):
         """Where a limit's consumer is known to draw no water."""
         consumers, limits = self.net.consumers, self.net.limits
         dry = np.zeros((len(self.net.branches) + 1, self.time.size), bool)
-        dry[consumers.branch] = consumers.follows_law[:, None] & (self.steering.demand_w <= 0)
+        dry[consumers.branch] = consumers.laws.sets_flow[:, None] & (self.steering.demand_w <= 0)
         dry[self.net.flows.branch] = (self.plan.groups < 0)[:, None] & (self.steering.mdot.constant <= 0)
         return dry[limits.drawing]
 
@@ -256,7 +257,7 @@ class FullBlock(HeatBlock):
         )
 
     def demand_duals(self, solution: Solution) -> Floats:
-        given, duals = self.net.consumers.heat_given, solution.guess.row_duals.get("consumer_heat")
+        given, duals = self.net.consumers.laws.heat_given, solution.guess.row_duals.get("consumer_heat")
         marginal = np.full((len(given), self.time.size), np.nan)
         if duals is not None:
             marginal[given] = duals @ self.time.to_values[self._held]

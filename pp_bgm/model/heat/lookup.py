@@ -69,7 +69,7 @@ def _at_branch(block: HeatBlock, branch: int, column: str, plant_mw: Expr) -> Ex
         if branch in net.sources.branch:
             w_per_mw = -1e6 if "exchanger" in net.branches.table[branch] else 1e6
             return plant_mw[net.sources.branch == branch] * w_per_mw
-        rows = (net.consumers.branch == branch) & net.consumers.heat_given
+        rows = (net.consumers.branch == branch) & net.consumers.laws.heat_given
         return block.steering.heat_w[rows].along(1, block.refine) if rows.any() else None
     if column == "mdot_from_kg_per_s":
         if isinstance(block, FullBlock):

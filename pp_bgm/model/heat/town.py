@@ -165,9 +165,7 @@ class TownBlock(HeatBlock):
             (np.ones(len(warm), np.float32), (warm, columns)), (len(rows), self.simulation.enthalpy.size)
         )
         used, row = np.unique(rows[others], return_inverse=True)
-        form = self._tangent.of_form(
-            self.hydraulics.measures(limits.quantity[used], limits.at[used]), row, instants[others]
-        )
+        form = self._tangent.of_form(self.hydraulics.measures(used), row, instants[others])
         placed = sp.eye_array(len(rows), format="csr", dtype=np.float32)[:, others]
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})
         return _Output(self.limits.values(self.simulation)[self.chosen], weights)
@@ -279,7 +277,7 @@ class TownBlock(HeatBlock):
                 if key in weights:
                     weights[key] += part.T @ on_output.ravel()
         marginal = 1e6 * self._tangent.by_demand(Change(**weights)) @ self._sampling
-        return np.where(self.net.consumers.heat_given[:, None], marginal, np.nan)
+        return np.where(self.net.consumers.laws.heat_given[:, None], marginal, np.nan)
 
 
 def _sparse(slopes: Floats) -> sp.sparray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.heat import Demand
+from pp_bgm.case.heat import FLOW_DIRECTION, Quantity
 from pp_bgm.condensed import Instants, Simulation
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
@@ -36,31 +36,31 @@ class TownLimits:
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
         net, consumers = self.net, self.net.consumers
-        rows = np.flatnonzero(consumers.demand == Demand.HEAT_RETURN)
-        return_k = consumers.treturn_k.take(rows).at(self.grid.t_h)
+        rows = np.flatnonzero(consumers.laws.valve_holds_return)
+        t_h = self.grid.t_h
+        return_k = consumers.laws.offset_k(consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))[rows]
         cooling_k = demand_w[rows] / (
             _NEARLY_OPEN * consumers.open_kg_per_s[rows, None] * net.fluid.cp(return_k)
         )
         needed_k = np.full((len(net.branches) + 1, self.grid.size), -np.inf)
         needed_k[consumers.branch[rows]] = np.nan_to_num(return_k + cooling_k, nan=-np.inf)
-        return needed_k[np.where(net.limits.column == "min_t_supply_k", net.limits.drawing, -1)]
+        on_supply = (net.limits.quantity == Quantity.NODE_T) & (net.limits.sign < 0)
+        return needed_k[np.where(on_supply, net.limits.drawing, -1)]
 
     def values(self, simulation: Simulation) -> Floats:
         """Temperatures as enthalpy."""
         network, limits, flows = self.plan.network, self.net.limits, simulation.flows
         values, others = np.zeros((len(limits), self.grid.size)), ~limits.thermal
         values[~others] = simulation.enthalpy[network.thermal.limited(np.flatnonzero(~others))]
-        form = network.hydraulics.measures(limits.quantity[others], limits.at[others])
-        values[others] = form(
-            flows.mdot, simulation.inputs.lift_bar, flows.unknown[len(network.hydraulics.chords) :]
-        )
+        free_bar = flows.unknown[len(network.hydraulics.chords) :]
+        values[others] = network.hydraulics.measures(others)(flows.mdot, simulation.inputs.lift_bar, free_bar)
         return values
 
     def excess(self, simulation: Simulation) -> Floats:
         """How far each limit is broken at each instant, in tolerances."""
         limits, bounds = self.net.limits, self.bounds.copy()
         bounds[limits.thermal] = self.plan.network.thermal.enthalpy(bounds[limits.thermal])
-        excess = limits.sign[:, None] * (self.values(simulation) - bounds) / limits.tolerance[:, None]
+        excess = limits.excess(self.values(simulation), bounds) / limits.tolerance[:, None]
         drawn = simulation.flow(np.maximum(limits.drawing, 0))
         dry = (limits.drawing >= 0)[:, None] & (drawn <= 1e-3 * drawn.mean(axis=1, keepdims=True))
         return np.where(dry | ~self.plan.watched[:, None], -np.inf, excess)
@@ -73,7 +73,7 @@ class TownLimits:
             chosen, risk = last.chosen.copy(), excess + np.nan_to_num(abs(excess - last.excess), posinf=0)
         for column in np.unique(limits.column):
             rows = np.flatnonzero((limits.column == column) & self.plan.watched)
-            count = screening.worst_directions if column == "flow_direction" else screening.worst
+            count = screening.worst_directions if column == FLOW_DIRECTION else screening.worst
             for score in (excess, risk):
                 chosen[rows[np.argsort(-score[rows], axis=0)[:count]], np.arange(self.grid.size)] = True
         padded = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)

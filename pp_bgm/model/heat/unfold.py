@@ -38,7 +38,7 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
     excess = (along - thermal.branch_ambient[branch, None]) * (simpson / (3 * (counts - 1)))[:, None]
     loss_mw = np.zeros(mdot.shape)
     np.add.at(loss_mw, branch, excess * thermal.branch_loss_kg_per_s[branch, None] * MW_PER_UNIT)
-    heat_w = np.where(net.consumers.heat_given[:, None], solution(steering.heat_w), solved.heat_w)
+    heat_w = np.where(net.consumers.laws.heat_given[:, None], solution(steering.heat_w), solved.heat_w)
     return HeatCurves(
         node_t_k=time.curves(t_k[:nodes]),
         outlet_t_k=time.curves(t_k[nodes:]),

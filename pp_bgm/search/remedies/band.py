@@ -37,7 +37,7 @@ def hard_days(net: HeatNet, t_h: Floats, delay_h: float) -> list[Floats]:
     ones, delay_h = np.ones((count, len(t_h))), max(min(delay_h, t_h[-1] / 2), TUNING.shortest_switch_h)
     # Water that was sent for a low demand meets a high one, and the other way round.
     switching = [ones * np.where((t_h / delay_h / 2 + shift) % 2 < 1, 1, -1) for shift in (0, 1, 0.5, 1.5)]
-    if not net.consumers.follows_law.any():
+    if not net.consumers.laws.sets_flow.any():
         return [ones, -ones, *switching[:2]]
     days = [ones, -ones, *switching, ones / 2, -ones / 2]
     for _ in range(TUNING.random_days // 2):
@@ -89,7 +89,7 @@ class _Band:
         net, plan, band = self.job.case.heat, solved.plan.heat, self.job.options.heat_band
         if net is None or plan is None or verdict.replay is None or band == 0:
             return []
-        if net.consumers.follows_law.any():
+        if net.consumers.laws.sets_flow.any():
             band *= 1 + TUNING.band_cushion
         points = set_points(net, schedule, verdict.replay.field.t_h)
         days = hard_days(net, points.t_h, plan.network.delays_h().max(initial=0) / 2)

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import DispatchError, Finding
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.heat import HeatNet, Law
+from pp_bgm.case.heat import FLOW_DIRECTION, HeatNet, Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.time import Timed
 from pp_bgm.condensed.flows import solve_flows
@@ -32,7 +32,7 @@ def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
     if plan is None or replayed is None:
         return np.zeros(0, int), np.zeros(0)
     limits, field = plan.network.net.limits, replayed.field
-    rows = np.flatnonzero(limits.column == "flow_direction")
+    rows = np.flatnonzero(limits.turning)
     least = TUNING.at_least_flow * plan.margins[rows][:, locate(plan.time.edges_h, field.t_h)[0]]
     held = field.mdot_kg_per_s[limits.at[rows]] <= least + 1e-4 * limits.scale[rows, None]
     return limits.at[rows], held.mean(axis=1)
@@ -78,7 +78,7 @@ def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
     given = mean[hydraulics.independent[: len(hydraulics.independent) - len(hydraulics.chords)]]
     lift_bar = (field.node_p_bar[net.branches.head] - field.node_p_bar[net.branches.tail])[net.lifts.branch]
     way = np.where(np.isin(np.arange(len(mean)), turn), -1, 1)
-    may = net.limits.at[net.limits.column == "flow_direction"]
+    may = net.limits.at[net.limits.turning]
     # A trickle the other way arrives cold and gains nothing, so aim as far beyond zero as the net's own flow.
     wanted = np.maximum(np.where(way < 0, net.branches.mdot_ref, mean / 2), 1e-4 * mean.max())[may]
 
@@ -116,4 +116,4 @@ def _listed(attempt: Attempt, branch: Ints, kind: str) -> Iterator[Finding]:
         who = some_of(attempt.solved.built.heat.net.branches, branch)
         for table in np.unique(who.table):
             text = f"{_NOTES[kind]} {', '.join(map(str, np.sort(who.index[who.table == table])))}."
-            yield Finding(text, str(table), None, "flow_direction", "assumption", kind)
+            yield Finding(text, str(table), None, FLOW_DIRECTION, "assumption", kind)

@@ -28,7 +28,7 @@ class ReplayGap:
     def __init__(self, solved: Solved, block: HeatBlock, schedule: Schedule, field: HeatField) -> None:
         self.solved, self.block, self.field = solved, block, field
         self.plan, self.heat, limits = solved.plan, block.plan, block.net.limits
-        self._tolerance, self._turning = limits.tolerance[:, None], limits.column == "flow_direction"
+        self._tolerance, self._turning = limits.tolerance[:, None], limits.turning
         self.errors, self.nearness = self._compare(schedule)
         wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
         self._miss_mw = wanted_mw - self.plan.time.curves(solved.solution(block.heat_mw)).at(field.t_h)

@@ -32,7 +32,7 @@ def replay_off_day(net: HeatNet, points: SetPoints, start: State | None, errors:
     if not replayed.settled:
         name = "flows that do not settle in the replay"
         violations.append(Violation("", -1, name, 0, t_h[-1], t_h[-1], 1, "", 0.5))
-    mdot, law = field.mdot_kg_per_s.copy(), consumers.follows_law
+    mdot, law = field.mdot_kg_per_s.copy(), consumers.laws.sets_flow
     more = short_w[law] / np.maximum(heat_w[law] - short_w[law], 1e-9)
     mdot[consumers.branch[law]] *= np.minimum(1 + more, TUNING.most_wanted)
     return OffDay(field, replace(field, mdot_kg_per_s=mdot), violations)

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.heat import Demand, Flows, HeatNet, Law
+from pp_bgm.case.consumer_laws import GIVEN_FLOW, code_of
+from pp_bgm.case.heat import Flows, HeatNet, Law
 from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Timed
 from pp_bgm.replay import Replay, given_points, replay, steady_state
@@ -54,11 +55,12 @@ class Hindcast:
     def _replay(self) -> Replay:
         """A consumer whose flow or return temperature is known takes that, in place of its usual law."""
         net, consumers = self._net, self._net.consumers
-        set_flow = _has(self._mdot[consumers.branch]) | ~consumers.follows_law
-        demand = np.where(set_flow & (consumers.follows_law | self._known), Demand.HEAT, consumers.demand)
+        set_flow = _has(self._mdot[consumers.branch]) | ~consumers.laws.sets_flow
         demand = np.where(
-            _has(self._treturn_k), np.where(set_flow, Demand.FLOW_RETURN, Demand.HEAT_RETURN), demand
+            set_flow & (consumers.laws.sets_flow | self._known), code_of(HEAT, GIVEN_FLOW), consumers.demand
         )
+        by_return = np.where(set_flow, code_of(GIVEN_FLOW, "treturn_k"), code_of(HEAT, "treturn_k"))
+        demand = np.where(_has(self._treturn_k), by_return, demand)
         branch = np.flatnonzero(_has(self._mdot))
         net = replace(net, consumers=replace(consumers, demand=demand), flows=_set_flows(branch))
         treturn_k = _or(self._treturn_k, self._points.treturn_k)

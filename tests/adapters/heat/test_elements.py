@@ -12,10 +12,11 @@ import pytest
 
 from pp_bgm.adapters.heat import incidence, read_heat, reference
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.heat import Demand, Law
+from pp_bgm.case.heat import Law
 from tests.adapters.heat import nets
 from tests.adapters.heat.judge import assert_agrees, broken, pipeflow, played
 from tests.adapters.heat.nets import find, read, steps
+from tests.replay.plain_nets import Demand
 
 CLOSED = {
     build.__name__: build

@@ -1,0 +1,64 @@
+"""What a consumer law is to the rest of the package. The laws are in `elements/consumers`."""
+
+from functools import cache
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.columns.spec import HeatKind
+from pp_bgm.case.kinds import kinds_in
+
+HEAT, GIVEN_FLOW = "qext_w", "controlled_mdot_kg_per_s"
+
+
+class ConsumerLaw(HeatKind):
+    """Two given values fix a consumer. Where a row holds more, the law of the lowest `order` counts.
+
+    Its equations are the heat balance, Eq. (20), and return = offset + slope·supply if `field` is set.
+    """
+
+    tables = ("heat_consumer",)
+    code: int  # in `Consumers.demand`. Checkpoints hash it, so it never changes
+    pair: tuple[str, str]  # the columns by which it is recognised: HEAT or GIVEN_FLOW, and one more
+    field: str = ""  # of `Consumers`, that holds the second: "treturn_k" or "deltat_k"
+    slope: float = 1.0  # d return / d supply
+
+    def offset_k(self, given_k: Floats) -> Floats:
+        return given_k
+
+
+@cache
+def consumer_laws() -> list[ConsumerLaw]:
+    return kinds_in("consumers", ConsumerLaw)
+
+
+def code_of(*pair: str) -> int:
+    return next(law.code for law in consumer_laws() if law.pair == pair)
+
+
+class Laws:
+    """The laws of some rows, as arrays. A row with no law's code is False in each mask."""
+
+    def __init__(self, codes: Ints) -> None:
+        self._rows = {law: codes == law.code for law in consumer_laws()}
+        self.slope: Floats = np.select(list(self._rows.values()), [law.slope for law in self._rows], 1.0)
+        self.heat_given: Bools = self.reads(HEAT)
+        self.floats: Bools = self.uses("")  # its return is what the heat balance leaves
+        self.sets_flow: Bools = self.heat_given & ~self.floats  # its valve passes the flow that it needs
+        self.sets_return: Bools = self.uses("treturn_k") | self.uses("deltat_k")
+        self.holds_return: Bools = self.slope == 0  # whatever the supply
+        self.valve_holds_return: Bools = self.holds_return & self.sets_flow
+
+    def reads(self, column: str) -> Bools:
+        return np.any([rows & (column in law.pair) for law, rows in self._rows.items()], axis=0)
+
+    def uses(self, field: str) -> Bools:
+        return np.any([rows & (field == law.field) for law, rows in self._rows.items()], axis=0)
+
+    def offset_k(self, treturn_k: Floats, deltat_k: Floats) -> Floats:
+        """Shaped like the arguments, (rows, ...); 0 where no return is set."""
+        found, given_k = np.zeros(treturn_k.shape), {"treturn_k": treturn_k, "deltat_k": deltat_k}
+        for law, rows in self._rows.items():
+            if law.field:
+                found[rows] = law.offset_k(given_k[law.field][rows])
+        return found

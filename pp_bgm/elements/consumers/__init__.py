@@ -1,0 +1,1 @@
+"""Consumer laws. Each class in a file of this folder is a `ConsumerLaw`."""

@@ -1,0 +1,1 @@
+"""Limits of a heat net. Each class in a file of this folder is a `LimitKind`."""
