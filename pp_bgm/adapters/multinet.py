@@ -19,14 +19,13 @@ from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.adapters.tables.slips import check_loads, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
 from pp_bgm.case.arrays import Ints
-from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.errors import SEVERITIES, Finding, InputError
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.problem import MODES, Case
 from pp_bgm.case.time import Instant
 
 Part = TypeVar("Part")
-_SEVERITIES = ("error", "warning", "assumption")
 
 
 def create_multinet(
@@ -123,7 +122,7 @@ def _read_power(mn: MultiNet, nets: dict[str, Any], reader: Reader) -> PowerNet:
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:
-    return sorted(dict.fromkeys(findings), key=lambda finding: _SEVERITIES.index(finding.severity))
+    return sorted(dict.fromkeys(findings), key=lambda finding: SEVERITIES.index(finding.severity))
 
 
 def _indices(mn: MultiNet) -> dict[str, Ints]:

@@ -8,10 +8,9 @@ import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import check_case
-from pp_bgm.case.errors import Finding
+from pp_bgm.case.errors import SEVERITIES, Finding
 from pp_bgm.case.time import Instant
 
-_SEVERITIES = ("error", "warning", "assumption")
 _MOST_ALIKE = 5  # of one table and column, in the text
 
 
@@ -19,7 +18,7 @@ class Diagnosis:
     """Findings: errors, which stop a dispatch; warnings, which need a look; and the defaults assumed."""
 
     def __init__(self, findings: Iterable[Finding]) -> None:
-        self._findings = sorted(findings, key=lambda finding: _SEVERITIES.index(finding.severity))
+        self._findings = sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
 
     @property
     def ok(self) -> bool:
@@ -39,9 +38,9 @@ class Diagnosis:
 
     def text(self, brief: bool = False) -> str:
         """With `brief`, only the errors and warnings."""
-        lines = [line for severity in _SEVERITIES[: 2 if brief else 3] for line in self._section(severity)]
+        lines = [line for severity in SEVERITIES[: 2 if brief else 3] for line in self._section(severity)]
         counts = Counter[str](finding.severity for finding in self._findings)
-        tally = ", ".join(f"{counts[name]} {name}{'' if counts[name] == 1 else 's'}" for name in _SEVERITIES)
+        tally = ", ".join(f"{counts[name]} {name}{'' if counts[name] == 1 else 's'}" for name in SEVERITIES)
         closing = f"{tally}. The case {'can' if self.ok else 'cannot'} be run."
         return "\n".join(lines if brief else [*lines, closing])
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Severity = Literal["error", "warning", "assumption"]
 NOT_VERIFIED = "not_verified"  # the kind of a warning that lists breaches
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # the gravest first
 _MOST_SHOWN = 12
 
 

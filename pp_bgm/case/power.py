@@ -12,6 +12,12 @@ from scipy.sparse.linalg import splu
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
 from pp_bgm.case.time import Timed
 
+SLACKS = ("ext_grid", "gen")
+AT_A_BUS = (
+    *("load", "sgen", "storage", "motor"),
+    *("asymmetric_load", "asymmetric_sgen", "shunt", "ward", "xward"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Lines(Elements):

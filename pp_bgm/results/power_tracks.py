@@ -6,16 +6,12 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.power import PowerNet
+from pp_bgm.case.power import AT_A_BUS, SLACKS, PowerNet
 from pp_bgm.case.sites import SitedNet
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.schedule import Track, result_key
 
 LOSSES = "pl_mw"
-_AT_A_BUS = (
-    *("gen", "sgen", "ext_grid", "load", "storage", "motor"),
-    *("asymmetric_load", "asymmetric_sgen", "shunt", "ward", "xward"),
-)
 _TWO_ENDS = (("p_from_mw", "", 1), ("p_to_mw", "", -1))
 _FLOWS = {  # column, winding and sign
     "line": _TWO_ENDS,
@@ -76,7 +72,7 @@ def _elements(power: SitedNet, unit_mw: Floats, fixed_mw: Floats) -> Iterator[Pa
     groups = (power.units, power.fixed, power.shunts)
     tables, index = np.concatenate([g.table for g in groups]), np.concatenate([g.index for g in groups])
     values = np.vstack([unit_mw, fixed_mw, np.outer(power.shunts.p_mw, np.ones(unit_mw.shape[1]))])
-    for name in _AT_A_BUS:
+    for name in SLACKS + AT_A_BUS:
         rows = tables == (table := f"{power.name}.{name}")
         yield table, "p_mw", index[rows], values[rows]
     table = f"{power.name}.dcline"

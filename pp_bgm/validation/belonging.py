@@ -26,11 +26,8 @@ def _live(case: Case) -> Iterator[tuple[Elements, str]]:
     """Each kind of element in service, and a result column that it must have."""
     yield case.power.units, "p_mw"
     fixed, lines = case.power.fixed, case.power.grid.lines
-    yield Elements(fixed.table[fixed.column == "p_mw"], fixed.index[fixed.column == "p_mw"]), "p_mw"
-    rated = np.char.endswith(lines.table.astype(str), ".line") | (
-        np.char.find(lines.table.astype(str), ".trafo") > 0
-    )
-    yield Elements(lines.table[rated], lines.index[rated]), "loading_percent"
+    yield fixed.some(fixed.column == "p_mw"), "p_mw"
+    yield lines.some(lines.of("line", "trafo", "trafo3w")), "loading_percent"
     if case.heat is not None:
         yield case.heat.nodes, "t_k"
         yield case.heat.branches, "t_outlet_k"
@@ -74,14 +71,12 @@ def changed_demand(case: Case, schedule: Schedule) -> list[Violation]:
     A ward's result includes its shunt, so wards are left to the DC power flow.
     """
     fixed = case.power.fixed
-    rows = np.flatnonzero((fixed.column == "p_mw") & ~np.char.endswith(fixed.table.astype(str), "ward"))
-    found = _gaps(
-        schedule, Elements(fixed.table[rows], fixed.index[rows]), "p_mw", fixed.p_mw.take(rows), 1.0
-    )
+    rows = np.flatnonzero((fixed.column == "p_mw") & ~fixed.of("ward", "xward"))
+    found = _gaps(schedule, fixed.some(rows), "p_mw", fixed.p_mw.take(rows), 1.0)
     if case.heat is not None:
         consumers, branches = case.heat.consumers, case.heat.branches
         branch = consumers.branch[consumers.laws.heat_given]
-        who = Elements(branches.table[branch], branches.index[branch])
+        who = branches.some(branch)
         found += _gaps(schedule, who, "qext_w", consumers.heat_w.take(consumers.laws.heat_given), 1e-6)
     return found
 

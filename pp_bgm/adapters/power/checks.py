@@ -6,6 +6,7 @@ from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.tables.frames import check_index, flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.case.power import AT_A_BUS, SLACKS
 
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),
@@ -14,18 +15,6 @@ BRANCH_ENDS = {
     "impedance": ("from_bus", "to_bus"),
     "switch": ("bus",),
 }
-SLACKS = ("ext_grid", "gen")
-AT_A_BUS = (
-    "load",
-    "sgen",
-    "storage",
-    "motor",
-    "asymmetric_load",
-    "asymmetric_sgen",
-    "shunt",
-    "ward",
-    "xward",
-)
 ENDS = {**BRANCH_ENDS, "dcline": ("from_bus", "to_bus"), **dict.fromkeys(SLACKS + AT_A_BUS, ("bus",))}
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 UNHANDLED = {

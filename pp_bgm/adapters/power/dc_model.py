@@ -6,9 +6,10 @@ import numpy as np
 from pandapower.auxiliary import _add_pf_options, _add_ppc_options, pandapowerNet
 from pandapower.pd2ppc import _pd2ppc
 
-from pp_bgm.adapters.power.checks import AT_A_BUS, BRANCH_ENDS, ENDS, SLACKS, SWITCHED, UNHANDLED, check_net
+from pp_bgm.adapters.power.checks import BRANCH_ENDS, ENDS, SWITCHED, UNHANDLED, check_net
 from pp_bgm.adapters.tables.frames import flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.case.power import AT_A_BUS, SLACKS
 from pp_bgm.case.quiet import quiet
 
 

@@ -13,11 +13,9 @@ from pp_bgm.adapters.profiles.keys import briefly, plain, tables_of
 from pp_bgm.adapters.profiles.reading import read_file
 from pp_bgm.adapters.profiles.setting import set_profiles
 from pp_bgm.adapters.profiles.store import Block
-from pp_bgm.adapters.profiles.timeline import ELAPSED, MS_PER_H, Timeline, to_ms
+from pp_bgm.adapters.profiles.timeline import ELAPSED, MS_PER_DAY, MS_PER_H, Timeline, to_ms
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
-
-_DAY_MS = 24 * MS_PER_H
 
 
 def lay_files_over(
@@ -66,7 +64,7 @@ def _repeat(own: list[Block], laid: Any) -> list[str]:
         if not (keys := [key for key in block.keys if key not in replaced]):
             continue
         times, values = block.times, block.rows(0, len(block.times.edges_ms) - 1)
-        whole = times.edges_ms[0] == 0 and times.edges_ms[-1] == period_ms and period_ms % _DAY_MS == 0
+        whole = times.edges_ms[0] == 0 and times.edges_ms[-1] == period_ms and period_ms % MS_PER_DAY == 0
         same = window.clock == ELAPSED and np.array_equal(window.edges_ms, times.edges_ms[[0, -1]])
         source = block.source
         if whole and not same:
@@ -91,7 +89,7 @@ def _tiled(edges_ms: Ints, values: Floats, window: Timeline) -> tuple[Timeline, 
     if zone := getattr(window.stamp(0), "tz", None):
         wall_ms = to_ms(pd.to_datetime(wall_ms, unit="ms", utc=True).tz_convert(zone).tz_localize(None))
     if window.clock != ELAPSED:
-        wall_ms = wall_ms - wall_ms[0] // _DAY_MS * _DAY_MS
+        wall_ms = wall_ms - wall_ms[0] // MS_PER_DAY * MS_PER_DAY
     rows = np.searchsorted(edges_ms, wall_ms % edges_ms[-1], "right") - 1
     new = np.flatnonzero(np.diff(rows, prepend=-1))
     return Timeline(np.append(cuts[new], last), window.clock), values[rows[new]]

@@ -13,6 +13,7 @@ from pp_bgm.case.time import Duration, Instant, Stamp, Zone, duration_h
 ELAPSED, NAIVE = "elapsed", "naive"  # any other clock is the name of a time zone
 UNEVEN = "uneven"
 MS_PER_H = 3_600_000
+MS_PER_DAY = 24 * MS_PER_H
 _SETTLED = 3  # so many equal steps in a row are a change of step, and not rows that are missing
 _ZONE_CURE = 'If the clocks change there, name the time zone, as in tz="Europe/Berlin".'
 

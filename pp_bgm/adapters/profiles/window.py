@@ -13,6 +13,7 @@ from pp_bgm.adapters.profiles.simbench_nets import simbench_blocks
 from pp_bgm.adapters.profiles.store import Block
 from pp_bgm.adapters.profiles.timeline import (
     ELAPSED,
+    MS_PER_DAY,
     MS_PER_H,
     NAIVE,
     clock_of,
@@ -25,8 +26,6 @@ from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.time import Horizon, Instant, Signal
-
-_DAY_MS = 24 * MS_PER_H
 
 
 def resolve_profiles(
@@ -86,7 +85,7 @@ def _window(blocks: list[Block], start: Instant | None, end: Instant | None) -> 
     else:
         dated = [when for when in (start, end) if isinstance(when, pd.Timestamp)]
         clock = clock_of(dated[0]) if dated else ELAPSED
-        first = _on_clock(dated[0], "end", clock, 0) - _DAY_MS if dated else 0
+        first = _on_clock(dated[0], "end", clock, 0) - MS_PER_DAY if dated else 0
     origin = 0 if clock == ELAPSED else first
     if start is not None:
         first = _on_clock(start, "start", clock, origin)
@@ -96,7 +95,7 @@ def _window(blocks: list[Block], start: Instant | None, end: Instant | None) -> 
             first,
             _on_clock(end, "end", clock, first if isinstance(start, pd.Timestamp) else origin),
         )
-    return clock, first, max((int(block.times.edges_ms[-1]) for block in blocks), default=first + _DAY_MS)
+    return clock, first, max((int(block.times.edges_ms[-1]) for block in blocks), default=first + MS_PER_DAY)
 
 
 def _on_clock(when: Any, name: str, clock: str, origin: int) -> int:

@@ -28,7 +28,7 @@ from pp_bgm.validation.verdict import HEAT_SHARE, Verdict
 
 
 def band_check(job: Job) -> Check:
-    return _Band(job)
+    return _BandCheck(job)
 
 
 def hard_days(net: HeatNet, t_h: Floats, delay_h: float) -> list[Floats]:
@@ -47,7 +47,7 @@ def hard_days(net: HeatNet, t_h: Floats, delay_h: float) -> list[Floats]:
     return days
 
 
-class _Band:
+class _BandCheck:
     def __init__(self, job: Job) -> None:
         self.job, self.wind_share = job, 1 - job.options.wind_band
         self.first_eur: float | None = None

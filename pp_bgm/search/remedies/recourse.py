@@ -36,7 +36,7 @@ _TOLERANCE = 1e-3  # of a breach, in its own unit: it only weighs one schedule a
 
 
 @dataclass(frozen=True, eq=False)
-class _Given:
+class _FixedHeat:
     """A heat side in which nothing is left to decide."""
 
     heat_mw: Expr
@@ -109,7 +109,7 @@ class Server:
         ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
         site = Site(ledger, None, 1.0, wind_share)
         if net is not None and field is not None:
-            site.heat = _Given(*map(ledger.model.constant, self._heat_side(net, field)))
+            site.heat = _FixedHeat(*map(ledger.model.constant, self._heat_side(net, field)))
             site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
         add_plant(site)
         shed_mw = self._scheduled(fixed, "unserved_mw", self.time.t_h) @ self.time.to_coefficients.T
