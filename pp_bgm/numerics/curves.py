@@ -36,18 +36,19 @@ class Curves(Record):
     def scaled(self, factor: Floats | float) -> "Curves":
         return Curves(self.edges_h, self.coefficients * np.reshape(factor, (-1, 1, 1)))
 
-    def _polynomial(self) -> BPoly:
-        return BPoly(self.coefficients.T, self.edges_h.copy())
-
     def at(self, t_h: Floats) -> Floats:
-        """Values shaped (rows, instants). An instant that is at an edge but for rounding is taken there."""
-        interval = locate(self.edges_h, t_h)[0]
-        return self._polynomial()(np.clip(t_h, self.edges_h[interval], self.edges_h[-1])).T
+        """Values shaped (rows, instants)."""
+        interval, x = locate(self.edges_h, t_h)
+        weights = bernstein.basis(self.degree, x)
+        values = self.coefficients[:, interval, 0] * weights[:, 0]
+        for i in range(1, self.degree + 1):
+            values += self.coefficients[:, interval, i] * weights[:, i]
+        return values
 
     def means(self, edges_h: Floats) -> Floats:
         """Exact means between neighbouring edges, shaped (rows, steps)."""
-        totals = self._polynomial().antiderivative()(np.clip(edges_h, *self.edges_h[[0, -1]]))
-        return np.diff(totals.T, axis=1) / np.diff(edges_h)
+        totals = BPoly(self.coefficients.T, self.edges_h.copy()).antiderivative()
+        return np.diff(totals(np.clip(edges_h, *self.edges_h[[0, -1]])).T, axis=1) / np.diff(edges_h)
 
     def integral(self) -> Floats:
         return self.coefficients.mean(axis=2) @ np.diff(self.edges_h)
