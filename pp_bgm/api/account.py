@@ -28,6 +28,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     stats = {
         "route": "condensed" if heat is not None and heat.condensed else "full",
         "method": job.options.method,
+        "profile_shape": solved.plan.shapes.name,
         "options": job.options.stated(),
         "solver": solved.solver,
         "variables": solved.built.ledger.model.size,
@@ -63,7 +64,7 @@ def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
         texts["condensed"] = (
             "The heat net is condensed to its controls, and its temperatures are fitted to a simulation."
         )
-    more = plan.time.intervals - len(job.options.plant_edges_h(job.case.horizon.hours)) + 1
+    more = plan.time.intervals - plan.shapes.time.intervals
     if more:
         texts["finer_plant"] = (
             f"The plant has {more} intervals more than asked for, to follow the heat that the net takes."

@@ -17,11 +17,12 @@ InitialState = str | Result | State
 
 class SearchOptions(TypedDict, total=False):
     degree: int
-    interval: Duration | Sequence[Duration]
+    interval: Duration | Sequence[Duration] | None
     reserve_up_mw: float
     reserve_down_mw: float
     reserve_time: Duration
     power_interval: Duration | Sequence[Duration] | None
+    profile_shape: str
     method: str
     route: str
     flow_groups: int | None

@@ -25,7 +25,7 @@ def run_dispatch(
     mn: MultiNet,
     mode: str = "VF-VT",
     degree: int = 3,
-    interval: Duration | Sequence[Duration] = "1h",
+    interval: Duration | Sequence[Duration] | None = None,
     reserve_up_mw: float = 0.0,
     reserve_down_mw: float = 0.0,
     *,
@@ -34,6 +34,7 @@ def run_dispatch(
     initial_state: InitialState = "cyclic",
     reserve_time: Duration = "1h",
     power_interval: Duration | Sequence[Duration] | None = None,
+    profile_shape: str = "auto",
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,
@@ -54,12 +55,15 @@ def run_dispatch(
 
     :param mode: "VF-VT" steers flows and temperatures; "CF-VT" holds the flows, "VF-CT" the temperatures
     :param degree: of the polynomials in time, 1 to 5
-    :param interval: a duration, or a list of them of which the last repeats
+    :param interval: a duration, or a list of them of which the last repeats; by default an hour, with a
+        further edge wherever the power side's data steps, down to quarter hours
     :param reserve_up_mw: spinning reserve to be held at every instant, as is `reserve_down_mw`
     :param start: where the window begins within the profiles; it ends before `end`
     :param initial_state: "cyclic", "steady", an earlier result, or a state
     :param reserve_time: within which a unit must be able to ramp to its reserve
     :param power_interval: finer intervals for the plant and the grid than for the heat net
+    :param profile_shape: "steps" holds each row of the data for its step, and "smooth" fits smooth curves;
+        "auto" takes the power side in steps wherever something can follow a jump, and heat demand smoothly
     :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
     :param route: "full" states every pipe; "condensed" keeps only the controls, for towns; "auto" picks
     :param flow_groups: into how many groups the consumers' steered flows are joined

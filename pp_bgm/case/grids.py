@@ -7,6 +7,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 
 TINY_H = 1e-9
+JUST_H = 1e-8  # so long before an edge, a trajectory that jumps there still has its old value
 
 
 def steps_in(hours: Floats | float, step_h: float, fewest: int = 1) -> Ints:

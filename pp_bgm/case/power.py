@@ -127,6 +127,10 @@ class Units(Elements):
     reserve: Bools  # it may hold reserve
     columns: dict[str, Timed]  # the rest of `UNIT_COLUMNS`, by name, defaults filled in
 
+    @property
+    def committable(self) -> Bools:
+        return self.columns["committable"].base != 0
+
 
 @dataclass(frozen=True, eq=False)
 class PowerNet(Record):

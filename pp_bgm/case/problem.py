@@ -26,6 +26,10 @@ class Plants(Elements):
     unit: Ints  # row of the power net's Units
     corners: tuple  # a CHP's polygon, anticlockwise, as (corners, 2) of power and heat
 
+    @property
+    def committable(self) -> Bools:
+        return self.columns.get("committable", Timed(np.zeros(len(self)))).base != 0
+
 
 @dataclass(frozen=True, eq=False)
 class Case(Record):

@@ -92,6 +92,15 @@ class Signal(Record):
     def instants(cls, t_h: Floats, values: Floats) -> "Signal":
         return cls(np.asarray(t_h, float), np.asarray(values[:-1], float), np.asarray(values[1:], float))
 
+    @property
+    def jumps_h(self) -> Floats:
+        return self.edges_h[1:-1][~np.isclose(self.last[:-1], self.first[1:], rtol=1e-12, atol=0)]
+
+    @property
+    def is_stepped(self) -> bool:
+        """False for straight lines from instant to instant."""
+        return bool((self.first == self.last).all() or len(self.jumps_h))
+
     def at(self, t_h: Floats, *, before: bool = False) -> Floats:
         """Values at instants. On a jump that is the new value, or with `before` the old one."""
         nudged = np.asarray(t_h) + (-TINY_H if before else TINY_H)

@@ -12,6 +12,7 @@ SOLVING = (
         "degree",
         "interval",
         "power_interval",
+        "profile_shape",
         "reserve_up_mw",
         "reserve_down_mw",
         "ac",
@@ -83,9 +84,11 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--degree", type=int, metavar="N", help="of the polynomials in time, 1 to 5 (default: 3)")
     add(
         "--interval", type=_durations, metavar="DURATION",
-        help="default: 1h. In a list such as 15min,15min,30min,1h the last repeats",
+        help="default: 1h, with an edge wherever power-side data steps. "
+        "In a list such as 15min,15min,30min,1h the last repeats",
     )  # fmt: skip
     add("--power-interval", type=_durations, metavar="DURATION", help="finer, for the plant and the grid")
+    add("--profile-shape", metavar="SHAPE", help="auto (default), steps, or smooth")
     add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
     add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")

@@ -13,9 +13,11 @@ from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
+from pp_bgm.case.time import Timed
 from pp_bgm.model.plan import Plan
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import Curves
+from pp_bgm.numerics.steps import fit_profiles
 
 _PEAK_SHARE = 0.25  # of the horizon: how long a limit's worst breach counts on top
 
@@ -154,6 +156,12 @@ class Ledger:
             (result_key(table, column), int(index)) for table, index in zip(who.table, who.index, strict=True)
         )
         return np.array([values.get(key, np.nan) for key in keys], float)
+
+    def fitted(
+        self, column: Timed, bus: Ints, first: Floats | None = None, *, capped: bool = False
+    ) -> Floats:
+        """Data at some rows of the grid as coefficients, in the shape that its island takes."""
+        return fit_profiles(column, self.time, self.plan.shapes.stepped[bus], first=first, capped=capped)
 
     def report(self, who: Elements, column: str, coefficients: Expr, time: TimeBasis | None = None) -> None:
         """A result column, from coefficients shaped (rows, size)."""

@@ -53,7 +53,23 @@ class Recourse:
 
 
 @dataclass(frozen=True, eq=False)
+class Shapes:
+    """Where the data is taken as its steps, and where it is fitted smoothly."""
+
+    name: str  # a `profile_shape`
+    time: TimeBasis  # the plant's, before repair refines it
+    heat_edges_h: Floats
+    stepped: Bools  # by row of the grid
+    gradual: Mapping[str, Bools]  # by "unit" or a plant's table: nothing could follow its start at an edge
+
+    @property
+    def heat_stepped(self) -> bool:
+        return self.name == "steps"
+
+
+@dataclass(frozen=True, eq=False)
 class Plan:
+    shapes: Shapes
     time: TimeBasis  # of the plant and the grid; every edge of the heat net's is one of its edges
     heat: HeatPlan | None
     start: State | None
@@ -70,6 +86,11 @@ class Plan:
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
     explain: bool = False  # every limit may give, and the objective is how much they do
+
+    @property
+    def heat_time(self) -> TimeBasis:
+        """The plant's intervals, for what the net asks of it: that jumps only if the net's demand does."""
+        return self.time if self.shapes.heat_stepped else self.time.continuous
 
     @property
     def penalty_eur_per_mwh(self) -> float:

@@ -12,6 +12,9 @@ from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
+_ROOM = 4  # times what its flows can move in the whole window: a limit beyond that is moved in to there
+_FIRST_TO_GIVE = 10  # when explaining, the end is named before the limits that stand in its way
+
 
 def add_content(
     ledger: Ledger,
@@ -20,41 +23,70 @@ def add_content(
     columns: Mapping[str, Timed],
     inflow_mw: Expr,
     loss_per_h: Floats,
+    fastest_mw: Floats,
 ) -> None:
-    """dE/dt = inflow - loss·E, with the loss on each interval's mean content, and no less at the end.
+    """dE/dt = inflow - loss·E, with the loss on each interval's mean content.
 
-    E is the exact integral, one degree higher, so its limits hold at every instant too.
+    E is the exact integral, one degree higher, so its limits hold at every instant too. The unknown is its
+    distance from a level near the start, so that a vast store's flows are not lost in rounding.
     """
     time = ledger.time
-    higher = TimeBasis(time.edges_h, time.degree + 1)
+    degree = 1 if time.flat else time.degree + 1
+    higher, size_mwh = TimeBasis(time.edges_h, degree), np.maximum(columns["max_e_mwh"].most(), 1e-9)
     least, most = fit_lower(columns["min_e_mwh"], higher), fit_upper(columns["max_e_mwh"], higher)
-    size_mwh = np.maximum(columns["max_e_mwh"].most(), 1e-9)[:, None]
-    content = ledger.variable(
-        f"{name}_e_mwh", least.shape, ledger.floor(least), start=size_mwh / 2, scale=size_mwh
-    )
-    by_interval = content[:, higher.dof]
-    lost = by_interval.sum(2)[..., None] * (loss_per_h[:, None, None] / (higher.degree + 1))
-    rise = content.along(1, higher.slope).reshape(len(who), time.intervals, time.degree + 1)
-    ledger.equate(f"{name}_balance", rise - inflow_mw[:, time.dof] + lost)
+    first = ledger.started(who, "e_mwh")
+    first = np.where(np.isnan(first), columns["soc_percent"].base / 100 * size_mwh, first)
+    first, end = np.clip(first, least[:, 0], most[:, 0]), columns["end_soc_percent"].base / 100 * size_mwh
+    level = np.where(np.isnan(first), np.fmax(least.max(axis=1), end), first)[:, None]
+    reach = _ROOM * (fastest_mw[:, None] + loss_per_h[:, None] * level) * time.edges_h[-1] + 1e-9
+    low, high = np.maximum(least - level, -reach), np.minimum(most - level, reach)
+    span = np.maximum(high.max(axis=1) - low.min(axis=1), 1e-9)[:, None]
+    floor = np.where((level < reach), ledger.floor(least) - level, -INF)
+    above = ledger.variable(f"{name}_e_mwh", least.shape, floor, start=(low + high) / 2, scale=span)
+    content = above + level
+    lost = content[:, higher.dof].sum(2)[..., None] * (loss_per_h[:, None, None] / (degree + 1))
+    rise = above.along(1, higher.slope).reshape(len(who), time.intervals, degree)
+    ledger.equate(f"{name}_balance", rise - inflow_mw[:, time.dof[:, :degree]] + lost)
     label = Label(who, "min_e_mwh", "max_e_mwh", "MWh")
-    ledger.limit(f"{name}_content", content, (least, most), label, higher.even_t_h)
+    ledger.limit(f"{name}_content", above, (low, high), label, higher.even_t_h)
 
     if ledger.prefix:  # a day that turns out otherwise still begins as planned
-        ledger.equate(f"{name}_start", (content - ledger.planned(f"{name}_e_mwh"))[:, :1])
-
-    first = ledger.started(who, "e_mwh")
-    given = np.where(np.isnan(first), columns["soc_percent"].base / 100 * size_mwh[:, 0], first)
-    first = np.clip(given, least[:, 0], most[:, 0])
-    gain = np.nan_to_num(np.minimum(ledger.started(who, "e_mwh", owed=True), most[:, -1]) - first)
-    low = np.column_stack([np.where(np.isnan(first), -INF, first), gain])
-    high = np.column_stack([np.where(np.isnan(first), INF, first), np.full(len(who), INF)])
-    ends = concatenate([content[:, :1], content[:, -1:] - content[:, :1]], 1)
-    ledger.limit(
-        f"{name}_ends",
-        ends,
-        (low, high),
+        ledger.equate(f"{name}_start", (above - ledger.planned(f"{name}_e_mwh"))[:, :1])
+    open_mwh, label = (
+        np.where(np.isnan(first), INF, 0)[:, None],
         Label(who, "soc_percent", "soc_percent", "MWh"),
-        time.edges_h[[0, -1]],
     )
-    ledger.report(who, "e_mwh", content, higher)
-    ledger.report(who, "soc_percent", content * (100 / size_mwh), higher)
+    ledger.limit(f"{name}_first", above[:, :1], (-open_mwh, open_mwh), label, time.edges_h[:1])
+    owed = np.minimum(ledger.started(who, "e_mwh", owed=True), most[:, -1])
+    _add_end(ledger, name, who, columns["end_eur_per_mwh"].base, above, first, owed, end - level[:, 0])
+    shown = TimeBasis(time.edges_h, time.degree + 1)
+    content = content.along(1, higher.onto(shown)) if time.flat else content
+    ledger.report(who, "e_mwh", content, shown)
+    ledger.report(who, "soc_percent", content * (100 / size_mwh[:, None]), shown)
+
+
+def _add_end(
+    ledger: Ledger,
+    name: str,
+    who: Elements,
+    worth: Floats,
+    above: Expr,
+    first: Floats,
+    owed: Floats,
+    end: Floats,
+) -> None:
+    """By default a store ends with what it began with, or with what a rolling run began with.
+
+    `end_soc_percent` or `end_eur_per_mwh` replaces that. A start that is free is still never a gift: it is
+    paid at the end's worth, or else made good by the end.
+    """
+    gain = above[:, -1:] - above[:, :1]
+    by_default = np.isnan(worth) & (np.isnan(end) | np.isnan(first))
+    low = np.column_stack(
+        [np.where(by_default, np.nan_to_num(owed - first), -INF), np.nan_to_num(end, nan=-INF)]
+    )
+    label = Label(who, "end_soc_percent", "", "MWh", _FIRST_TO_GIVE)
+    ends_h = ledger.time.edges_h[[-1, -1]]
+    ledger.limit(f"{name}_end", concatenate([gain, above[:, -1:]], 1), (low, INF), label, ends_h)
+    if not (ledger.prefix or ledger.plan.explain):
+        ledger.model.minimise(-gain * np.nan_to_num(worth)[:, None])

@@ -1,4 +1,4 @@
-"""The space of continuous piecewise polynomials that a schedule lives in."""
+"""The spaces of piecewise polynomials that a schedule lives in."""
 
 from functools import cached_property
 
@@ -19,6 +19,8 @@ class TimeBasis:
     These are Bernstein coefficients, or values at `t_h`: the start, then each interval's Radau points.
     """
 
+    jumps, flat = False, False
+
     def __init__(self, edges_h: Floats, degree: int) -> None:
         self.edges_h, self.degree = np.asarray(edges_h, float), degree
         self.dt_h = np.diff(self.edges_h)
@@ -27,6 +29,11 @@ class TimeBasis:
         self.dof: Ints = degree * np.arange(self.intervals)[:, None] + np.arange(degree + 1)
         self.t_h = np.append(self.edges_h[0], self.points(bernstein.radau(degree)))
         self.interval_of: Ints = np.append(0, np.repeat(np.arange(self.intervals), degree))
+
+    @property
+    def continuous(self) -> "TimeBasis":
+        """The trajectories of this space that do not jump."""
+        return self
 
     def points(self, x: Floats) -> Floats:
         """The instants at the same positions in every interval, shaped (intervals, positions)."""
@@ -69,7 +76,7 @@ class TimeBasis:
     @cached_property
     def from_edges(self) -> sp.sparray:
         """From values at the edges to the coefficients of the straight lines between them."""
-        return TimeBasis(self.edges_h, 1).sampling(self.even_t_h)
+        return TimeBasis(self.edges_h, 1).onto(self)
 
     def grid(self, steps: int) -> Floats:
         """The edges, with each interval cut into so many equal steps."""
@@ -100,7 +107,14 @@ class TimeBasis:
 
     def onto(self, finer: "TimeBasis") -> sp.sparray:
         """From our coefficients to those of the same polynomials on intervals that lie within ours."""
-        matrix = sp.csr_array(finer.to_coefficients @ self.sampling(finer.t_h))
+        _, own = np.unique(finer.dof, return_index=True)
+        x = np.linspace(0, 1, finer.degree + 1)
+        interval = locate(self.edges_h, finer.middles_h)[0]
+        within = (finer.points(x) - self.edges_h[interval, None]) / self.dt_h[interval, None]
+        local = np.linalg.inv(bernstein.basis(finer.degree, x)) @ bernstein.basis(self.degree, within)
+        data, columns = local.reshape(-1, self.degree + 1)[own], self.dof[interval[own // len(x)]]
+        starts = np.arange(0, data.size + 1, self.degree + 1)
+        matrix = sp.csr_array((data.ravel(), columns.ravel(), starts), (finer.size, self.size))
         matrix.data[abs(matrix.data) < 1e-11] = 0
         matrix.eliminate_zeros()
         return matrix
@@ -165,7 +179,7 @@ class TimeBasis:
     def project(self, t_h: Floats, values: Floats, weight: Floats | None = None) -> Floats:
         """The coefficients nearest in least squares to samples shaped (rows, instants)."""
         sampling = self.sampling(t_h)
-        spans = np.gradient(t_h)
+        spans = np.gradient(t_h) if len(t_h) > 1 else np.ones(1)
         spans[[0, -1]] /= 2
         weighted = sampling.T * (spans if weight is None else spans * weight)
         return splu(sp.csc_array(weighted @ sampling)).solve(weighted @ values.T).T

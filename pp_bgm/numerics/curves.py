@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import BPoly
 
 from pp_bgm.case.arrays import Floats, Ints, Record
-from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.grids import JUST_H, TINY_H
 from pp_bgm.numerics import bernstein
 
 
@@ -36,9 +36,12 @@ class Curves(Record):
     def scaled(self, factor: Floats | float) -> "Curves":
         return Curves(self.edges_h, self.coefficients * np.reshape(factor, (-1, 1, 1)))
 
-    def at(self, t_h: Floats) -> Floats:
-        """Values shaped (rows, instants)."""
+    def at(self, t_h: Floats, *, before: bool = False) -> Floats:
+        """Values shaped (rows, instants). At a jump that is the new value, or with `before` the old one."""
         interval, x = locate(self.edges_h, t_h)
+        if before:
+            earlier = locate(self.edges_h, np.asarray(t_h) - JUST_H)[0]
+            interval, x = earlier, np.where(earlier < interval, 1.0, x)
         weights = bernstein.basis(self.degree, x)
         values = self.coefficients[:, interval, 0] * weights[:, 0]
         for i in range(1, self.degree + 1):

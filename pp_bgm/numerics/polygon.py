@@ -64,3 +64,17 @@ def half_planes(corners: Floats) -> Floats:
         ends = np.column_stack([-along, [-np.inf, -np.inf], (-along * corners).sum(axis=1)])
         return np.vstack([[*outward[0], across, across], ends])
     return np.column_stack([outward, np.full(len(corners), -np.inf), (outward * corners).sum(axis=1)])
+
+
+def minimum_load(corners: Floats, least_p_mw: float, least_heat_mw: float) -> tuple[float, float]:
+    """The least power at the least heat, and the least heat at the least power."""
+
+    def lowest(points: Floats, limit: float) -> float:
+        at = np.clip(limit, points[:, 0].min(), points[:, 0].max())
+        found = heat_range(points, at, at)
+        assert found is not None
+        return found[0]
+
+    return max(lowest(corners[:, ::-1], least_heat_mw), least_p_mw), max(
+        lowest(corners, least_p_mw), least_heat_mw
+    )

@@ -36,9 +36,9 @@ class Track(Record):
         """The positions of some of the user's indices; -1 for one that is not here."""
         return pd.Index(self.labels).get_indexer(index)
 
-    def at(self, t_h: Floats) -> Floats:
+    def at(self, t_h: Floats, *, before: bool = False) -> Floats:
         """Values shaped (labels, instants)."""
-        values = self.curves.at(t_h)
+        values = self.curves.at(t_h, before=before)
         if self.magnitude:
             return pd.DataFrame(abs(values)).groupby(self.index, sort=False).max().to_numpy()
         return values

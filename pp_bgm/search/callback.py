@@ -24,13 +24,14 @@ class Extension:
         self._built, self._form, self._horizon = built, form, built.ledger.case.horizon
 
     def coefficients(self, key: str, index: int) -> list[Any]:
-        """Each Bernstein coefficient once. A linear limit on all of them holds at every instant.
+        """The Bernstein coefficients in turn. A linear limit on all of them holds at every instant.
 
         All keys but those of a store's content give lists of one length, so they can be zipped.
         """
         local, _ = self._find(key, index)
         later = np.arange(local.constant.size).reshape(local.shape)[:, 1:]
-        return self._form.translate(local.reshape(-1)[np.append(0, later)])
+        flat = local.reshape(-1)
+        return self._form.translate(flat if self._built.ledger.time.jumps else flat[np.append(0, later)])
 
     def at(self, key: str, index: int, when: Instant) -> Any:
         """The value at a stamp, or at a duration from the start such as "6h"."""

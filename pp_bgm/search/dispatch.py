@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -9,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
-from pp_bgm.model.plan import Plan
+from pp_bgm.model.plan import Plan, Shapes
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.job import Job
 from pp_bgm.search.orientation import oriented_to_start
@@ -17,6 +18,8 @@ from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
 from pp_bgm.search.remedies.directions import held_notes, try_turning
 from pp_bgm.search.repair import Attempt, Check, repair
+from pp_bgm.search.shape_notes import shape_notes
+from pp_bgm.search.shapes import in_some_shape
 
 
 def dispatch(
@@ -24,19 +27,22 @@ def dispatch(
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(case: Case, to_beat_eur: float | None = None) -> Attempt:
+    def solve(shapes: Shapes, case: Case, to_beat_eur: float | None = None) -> Attempt:
         own = replace(job, case=case)
         with job.meter.phase("build"):
-            plan, notes = first_plan(case, job.options, state)
+            plan, notes = first_plan(case, job.options, shapes, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
         attempt = repair(own, plan, guess, _checks(own), to_beat_eur)
-        attempt.notes.extend([*notes, *held_notes(attempt)])
+        attempt.notes.extend([*shape_notes(case, attempt.solved.plan), *notes, *held_notes(attempt)])
         return attempt
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
         case = job.case if state is None else oriented_to_start(job.case, state)
-        return try_turning(case, solve(case), solve)
+        attempt, notes = in_some_shape(case, job.options, partial(solve, case=case))
+        attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
+        attempt.notes.extend(notes)
+        return attempt
 
 
 def _checks(job: Job) -> list[Check]:

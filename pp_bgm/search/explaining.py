@@ -9,6 +9,7 @@ from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT
+from pp_bgm.model.ramps import JUMP
 from pp_bgm.search.job import Solved
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, stretches
@@ -20,6 +21,8 @@ _CURES = {
     "power surplus": "Lower a unit's min_p_mw, or let an sgen be curtailed.",
     "heat shortage": "Add a unit at this source, or price it with unserved_eur_per_mwh.",
     "heat surplus": "Lower the units' least heat, or add a cooler.",
+    JUMP: 'Remove its ramp limit, add a unit that has none, or use profile_shape="smooth".',
+    "end_soc_percent": "Set it that much lower, or value the content with end_eur_per_mwh.",
     "reserve_up_mw": "Ask for less, or add a unit with room to rise.",
     "reserve_down_mw": "Ask for less, or add a unit with room to fall.",
     "corners_mw": "Widen the polygon, or add or enlarge a boiler, a tank or a cooler at its source.",

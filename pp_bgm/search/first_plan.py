@@ -13,7 +13,7 @@ from pp_bgm.case.time import duration_h
 from pp_bgm.model.heat.full import pipes_of
 from pp_bgm.model.pipes import METHODS
 from pp_bgm.model.pipes.galerkin import Galerkin
-from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.model.plan import HeatPlan, Plan, Shapes
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
 from pp_bgm.search.flow_groups import afforded_groups, group_flows
@@ -21,14 +21,16 @@ from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 
 
-def first_plan(case: Case, options: Options, start: State | None) -> tuple[Plan, list[Finding]]:
-    hours, lines = case.horizon.hours, case.power.grid.lines
-    time = TimeBasis(options.plant_edges_h(hours), options.time_degree)
+def first_plan(
+    case: Case, options: Options, shapes: Shapes, start: State | None
+) -> tuple[Plan, list[Finding]]:
+    time, lines = shapes.time, case.power.grid.lines
     _refuse_too_large(case, time)
-    heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, hours, options, start)
+    heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, shapes, options, start)
     few = len(lines) * len(case.power.units) <= TUNING.few_line_terms
     prices = _prices(case)
     plan = Plan(
+        shapes=shapes,
         time=time,
         heat=heat,
         start=start,
@@ -81,9 +83,10 @@ def _prices(case: Case) -> Floats:
 
 
 def _heat_plan(
-    net: HeatNet, hours: float, options: Options, start: State | None
+    net: HeatNet, shapes: Shapes, options: Options, start: State | None
 ) -> tuple[HeatPlan, list[Finding]]:
-    time, method = TimeBasis(options.heat_edges_h(hours), options.time_degree), METHODS[options.method]
+    time, method = TimeBasis(shapes.heat_edges_h, options.time_degree), METHODS[options.method]
+    hours = float(time.edges_h[-1])
     if start is not None and not method.takes_start:
         raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
     network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)

@@ -15,9 +15,10 @@ from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.model.pipes import METHODS
 
 ROUTES = ("auto", "full", "condensed")
+PROFILE_SHAPES = ("auto", "steps", "smooth")
 _STATING = (
     *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
-    *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh"),
+    *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh", "profile_shape"),
 )
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
@@ -25,7 +26,7 @@ _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 @dataclass(frozen=True)
 class Options:
     degree: int = 3
-    interval: Duration | Sequence[Duration] = "1h"
+    interval: Duration | Sequence[Duration] | None = None
     reserve_up_mw: float = 0.0
     reserve_down_mw: float = 0.0
     reserve_time: Duration = "1h"
@@ -41,9 +42,14 @@ class Options:
     solver: str | None = None
     solver_options: Mapping[str, Any] | None = None
     callback: Callable[[Any], None] | None = None
+    profile_shape: str = "auto"
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", tuple(METHODS)), ("route", ROUTES)):
+        for name, choices in (
+            ("method", tuple(METHODS)),
+            ("route", ROUTES),
+            ("profile_shape", PROFILE_SHAPES),
+        ):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Choose one of {', '.join(choices)}.")
         self._check("degree", Integral, 1, 5, "a whole number from 1 to 5")
@@ -84,7 +90,7 @@ class Options:
         return METHODS[self.method].degree or int(self.degree)
 
     def heat_edges_h(self, hours: float) -> Floats:
-        return _edges_h(self.interval, hours, "interval")
+        return _edges_h("1h" if self.interval is None else self.interval, hours, "interval")
 
     def plant_edges_h(self, hours: float) -> Floats:
         edges_h = self.heat_edges_h(hours)

@@ -62,14 +62,16 @@ def steady(net: HeatNet | None) -> State:
 
 
 def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, replayed: Replay | None = None) -> State:
-    """The water as the exact replay has it, and the plant as scheduled."""
+    """The water as the exact replay has it, and the plant as scheduled up to that instant."""
     values: dict[Element, float] = {}
     for key, track in schedule.tracks.items():
         table, column = split_key(key)
         if column == FLOW or (
             column in _CARRIED and table.rpartition(".")[2] not in ("pipe", "bus", "valve")
         ):
-            found = zip(track.labels.tolist(), track.at(np.array([t_h]))[:, 0].tolist(), strict=True)
+            found = zip(
+                track.labels.tolist(), track.at(np.array([t_h]), before=True)[:, 0].tolist(), strict=True
+            )
             values |= {(key, index): value for index, value in found if np.isfinite(value)}
     if net is not None and replayed is None:
         replayed = replay(net, set_points(net, schedule, instants(schedule)), schedule.start)
@@ -77,18 +79,21 @@ def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, replayed: Repl
 
 
 def _on_for_h(schedule: Schedule, t_h: float) -> dict[Element, float]:
-    """A unit that is starting counts as just on, and one that is stopping as just off."""
+    """For how long each unit has been on, or with a minus sign off. A gradual start counts as on."""
     found, before = {}, {} if schedule.start is None else schedule.start.on_for_h
     for key, track in schedule.tracks.items():
         table, column = split_key(key)
         if column != "on":
             continue
-        edges_h = track.curves.edges_h[: np.searchsorted(track.curves.edges_h, t_h - 1e-9) + 1]
-        status = track.at(edges_h)
-        committable = np.isfinite(status[:, 0])
-        for index, on in zip(track.index[committable].tolist(), status[committable] > 0.5, strict=True):
+        edges_h = np.append(track.curves.edges_h[track.curves.edges_h < t_h - 1e-9], t_h)
+        status = track.at(np.append((edges_h[:-1] + edges_h[1:]) / 2, t_h), before=True)
+        switched = np.isfinite(status[:, 0])
+        for index, on in zip(track.index[switched].tolist(), status[switched] > 1e-6, strict=True):
+            earlier_h = before.get((table, index), 1e6 if on[0] else -1e6)
             changes = np.flatnonzero(on != on[-1])
-            earlier_h = before.get((table, index), np.inf)
-            hours = max(t_h - edges_h[changes[-1] + 1], 0.0) if len(changes) else t_h + abs(earlier_h)
+            if len(changes):
+                hours = t_h - edges_h[changes[-1] + 1]
+            else:
+                hours = t_h + abs(earlier_h) * (np.signbit(earlier_h) != on[-1])
             found[table, index] = float(np.copysign(min(hours, 1e6), 1 if on[-1] else -1))
     return found

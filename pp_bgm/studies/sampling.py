@@ -47,7 +47,8 @@ def replay_samples(
     case, schedule = case_of(mn, result._schedule), result._schedule
     net, t_h, rows = case.heat, instants(schedule), []
     points = None if net is None else set_points(net, schedule, t_h)
-    server, farms = Server(case, schedule), int(case.power.units.wind.sum())
+    server = Server(case, schedule, result.stats.get("profile_shape", "smooth"))
+    farms = int(case.power.units.wind.sum())
     with threadpool_limits(1), np.errstate(all="ignore"):
         for number in trange(days, disable=not progress, leave=False):
             rng, field, in_net, heat_mwh = np.random.default_rng([seed, number]), None, [], 0.0

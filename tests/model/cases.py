@@ -1,8 +1,4 @@
-"""Synthetic cases that are small enough to solve by hand.
-
-Neighbouring intervals share one coefficient. At degree 3 it carries a quarter of each interval's energy, so
-a unit that runs in one hour and not in the next gives 3/4 or 5/4 of an hour's energy.
-"""
+"""Synthetic cases that are small enough to solve by hand."""
 
 import copy
 from functools import cache

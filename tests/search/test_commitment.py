@@ -1,4 +1,4 @@
-"""A unit's status is on or off at the edges of the intervals, and a straight line between."""
+"""A unit is on or off for a whole interval."""
 
 import itertools
 
@@ -25,17 +25,16 @@ def block(prices, **columns):
 
 
 def status(result, table="gen"):
-    return result.sample(f"res_{table}.on", "1h")[0].round(6).tolist()
+    return result.mean(f"res_{table}.on", "1h")[0].round(6).tolist()
 
 
 def cheapest(prices, start_eur=0, min_up_h=0, min_down_h=0):
-    """By trying every pattern. A run of n edges lasts n - 1 hours; those at the two ends may be cut short."""
+    """By trying every pattern. The runs at the two ends may be cut short."""
     costs = []
-    for on in itertools.product((0, 1), repeat=len(prices) + 1):
-        runs = [(state, len(list(edges)) - 1) for state, edges in itertools.groupby(on)]
+    for on in itertools.product((0, 1), repeat=len(prices)):
+        runs = [(state, len(list(hours))) for state, hours in itertools.groupby(on)]
         if all(hours >= (min_up_h if state else min_down_h) for state, hours in runs[1:-1]):
-            running = np.convolve(on, [0.5, 0.5], "valid")
-            costs.append(10 * running @ (40 - prices) + start_eur * (np.diff(on) > 0).sum())
+            costs.append(10 * np.array(on) @ (40 - prices) + start_eur * (np.diff(on) > 0).sum())
     return min(costs)
 
 
@@ -54,24 +53,24 @@ def test_the_best_of_all_patterns_is_found(rules):
     assert run(block(PRICES, **rules)).cost_eur == approx(cheapest(PRICES, **rules))
 
 
-def test_a_slow_unit_may_still_start_within_one_interval():
+def test_a_slow_unit_steps_to_its_least_output():
     assert run(block(PRICES, **ramps(1))).cost_eur == approx(cheapest(PRICES))
 
 
 def test_must_run_keeps_a_unit_on_at_a_loss():
-    assert status(run(block([0, 0, 0, 0]), {"gen.must_run.0": [0, 1, 0, 0]})) == [0, 1, 1, 0, 0]
+    assert status(run(block([0, 0, 0, 0]), {"gen.must_run.0": [0, 1, 0, 0]})) == [0, 1, 0, 0]
 
 
 def test_an_outage_overrides_must_run():
     result = run(block([0, 0, 0, 0], must_run=1), {"gen.available.0": [1, 1, 0, 1]})
-    assert status(result) == [1, 1, 0, 0, 1]
+    assert status(result) == [1, 1, 0, 1]
 
 
 @pytest.mark.parametrize(
     ("prices", "rules", "first", "second"),
     [
-        ([0, 30, 99, 0, 0, 0, 0], {"min_up_h": 3}, [0, 0, 1, 1], [1, 1, 1, 0, 0]),
-        ([99, 50, 0, 99, 99, 99, 99], {"min_down_h": 3}, [1, 1, 0, 0], [0, 0, 0, 1, 1]),
+        ([0, 30, 99, 0, 0, 0, 0], {"min_up_h": 3}, [0, 0, 1], [1, 1, 0, 0]),
+        ([99, 50, 0, 99, 99, 99, 99], {"min_down_h": 3}, [1, 1, 0], [0, 0, 1, 1]),
     ],
 )
 def test_least_times_carry_into_the_next_window(prices, rules, first, second):
@@ -84,7 +83,7 @@ def test_least_times_carry_into_the_next_window(prices, rules, first, second):
 def test_a_unit_that_was_off_pays_for_its_start_in_the_next_window():
     mn = block([0, 0, 90, 90], start_eur=100)
     later = run(mn, start="2h", initial_state=run(mn, end="2h"))
-    assert later.cost_eur == approx(100 - 15 * 50)
+    assert later.cost_eur == approx(100 - 20 * 50)
 
 
 def test_quadratic_costs_decide_how_many_units_run():
@@ -106,10 +105,9 @@ def test_a_chp_is_committed_beside_a_boiler(mode):
     )
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=40)
     result = run(mn, mode=mode)
-    assert status(result, "chp") == [1, 1, 1, 1, 0, 0, 0]
-    # On, it saves 90 €/MWh on 4 MW. In the hour of its stop it loses 60 €/MWh on 3 MW, but for the first
-    # coefficient, which it shares with the hour before.
-    assert result.cost_eur == approx(60 * 40 - 3 * 4 * 90 + 60 * (4 + 2 + 1) / 4, rel=1e-4)
+    assert status(result, "chp") == [1, 1, 1, 0, 0, 0]
+    # On, it saves 90 €/MWh on 4 MW.
+    assert result.cost_eur == approx(60 * 40 - 3 * 4 * 90, rel=1e-4)
     assert dense(result, "res_chp.heat_mw")[-360:] == approx(0, abs=1e-5)
 
 
@@ -144,15 +142,15 @@ def peaker(consumers="flow"):
 )
 def test_a_boiler_covers_the_dear_hours_and_stays_its_least_time(consumers, options):
     on = status(run(peaker(consumers), mode="VF-VT", **options), "boiler")
-    assert on[3:6] == [1, 1, 1] and sum(on) == 4
+    assert on[3:5] == [1, 1] and sum(on) == 3
 
 
 def test_a_least_time_carries_over_with_variable_flow():
     mn = peaker()
     earlier = run(mn, mode="VF-VT", end="4h", initial_state="steady")
     later = run(mn, {"market.price_eur_per_mwh.0": [10] * 8}, "VF-VT", start="4h", initial_state=earlier)
-    assert status(earlier, "boiler") == [0, 0, 0, 1, 1]
-    assert status(later, "boiler") == [1, 1, 1, 0, 0]
+    assert status(earlier, "boiler") == [0, 0, 0, 1]
+    assert status(later, "boiler") == [1, 1, 0, 0]
 
 
 def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand():

@@ -1,6 +1,6 @@
 """Columns of a pandapower net that a dispatch reads beyond the DC model."""
 
-from math import inf
+from math import inf, nan
 
 from pp_bgm.case.columns.spec import Column, by_name
 
@@ -13,10 +13,21 @@ COMMITMENT = (
 )
 AVAILABLE = Column("available", "0 to 1", "share of capacity on hand; 0 is an outage", 1, least=0, most=1)
 CO2 = Column("co2_t_per_mwh", "t/MWh", "emission per MWh of power", 0, least=0)
+ENDS = (
+    Column("soc_percent", "%", "content at the start", nan, False, 0, 100, "free"),
+    Column("end_soc_percent", "%", "least content at the end", nan, False, 0, 100, "that of the start"),
+    Column(
+        "end_eur_per_mwh",
+        "€/MWh",
+        "worth of the content at the end, in place of that default",
+        profile=False,
+        default_text="none",
+    ),
+)
 STORE = (
     Column("max_e_mwh", "MWh", "greatest content", inf, least=0),
     Column("min_e_mwh", "MWh", "least content", 0, least=0),
-    Column("soc_percent", "%", "content at the start", profile=False, least=0, most=100, default_text="free"),
+    *ENDS,
     Column("charge_efficiency", "0 to 1", "share of the power taken that is stored", 1, False, 1e-3, 1),
     Column("discharge_efficiency", "0 to 1", "share of the content drawn that is fed", 1, False, 1e-3, 1),
 )

@@ -12,7 +12,8 @@ from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
-from pp_bgm.model.running import Running, add_anchor, add_ramps, add_range, add_running, safe_limits
+from pp_bgm.model.ramps import add_ramps
+from pp_bgm.model.running import Running, add_range, add_running, safe_limits
 from pp_bgm.model.site import Site
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.sampled import (
@@ -49,10 +50,13 @@ class Heater(PlantType):
     def build(self, site: Site, plants: Plants) -> None:
         self.add_heat(site, plants)
 
-    def add_heat(self, site: Site, plants: Plants, span: Floats | None = None) -> tuple[Expr, Running]:
+    def add_heat(
+        self, site: Site, plants: Plants, span: Floats | None = None, start_mw: Floats | float = 0.0
+    ) -> tuple[Expr, Running]:
         """A unit's heat H, within its range and ramps, at cp0 + ch1·H + ch2·H² an hour.
 
-        `span` is the (least, most) heat that something else confines it to.
+        `span` is the (least, most) heat that something else confines it to, and `start_mw` what it
+        may then step to as it starts.
         """
         ledger, columns, name = site.ledger, plants.columns, self.table
         who = Elements(np.full(len(plants), name), plants.index)
@@ -72,20 +76,13 @@ class Heater(PlantType):
         label = Label(who, "min_heat_mw", "max_heat_mw")
         add_range(ledger, f"{name}_heat_range", heat_mw, (least, most), running, label)
         ramp = columns["max_heat_ramp_mw_per_h"]
-        label = Label(who, "max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h")
-        add_ramps(
-            ledger,
-            f"{name}_heat",
-            heat_mw,
-            (ramp, ramp),
-            np.maximum(least.max(axis=1), reach[0]),
-            running,
-            label,
+        bounds = (
+            (least, most)
+            if span is None
+            else (np.maximum(least, start_mw), np.minimum(most, span[1][:, None]))
         )
-        ramped = np.isfinite(ramp.least())
-        add_anchor(
-            ledger, f"{name}_heat", heat_mw[ramped], Label(running.take(ramped).who, "", ""), "heat_mw"
-        )
+        names = "max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h", "heat_mw"
+        add_ramps(ledger, f"{name}_heat", heat_mw, (ramp, ramp), bounds, running, names)
         costs.linear(ledger, who, columns["ch1_eur_per_mw"], heat_mw)
         if "cp0_eur" in columns:
             running.charge(ledger, columns["cp0_eur"])

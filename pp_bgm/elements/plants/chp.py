@@ -25,10 +25,12 @@ from pp_bgm.case.time import Timed
 from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
-from pp_bgm.model.running import Running, add_anchor, add_ramps, add_range
+from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
+from pp_bgm.model.ramps import add_ramps
+from pp_bgm.model.running import Running, add_range
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_lower, fit_upper
-from pp_bgm.numerics.polygon import as_corners, convex_polygon, half_planes, heat_range
+from pp_bgm.numerics.polygon import as_corners, convex_polygon, half_planes, heat_range, minimum_load
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.sampled import (
     POWER_RAMPS,
@@ -77,9 +79,10 @@ class Chp(Heater):
         plants = _with_element_outages(site, plants)
         ledger, columns = site.ledger, plants.columns
         span = np.array([[corners.min(axis=0), corners.max(axis=0)] for corners in plants.corners]).T
-        heat_mw, running = self.add_heat(site, plants, span[1])
+        start_mw = _start_mw(site, plants)
+        heat_mw, running = self.add_heat(site, plants, span[1], start_mw[1])
         who = running.who
-        p_mw = _add_power(site, plants, running, span[0])
+        p_mw = _add_power(site, plants, running, span[0], start_mw[0])
         rated_mw = p_mw + _add_power_loss(site, plants, running)
         _add_polygon(site, plants, running, rated_mw, heat_mw)
         costs.linear(ledger, who, columns["cp1_eur_per_mw"], rated_mw)
@@ -210,27 +213,42 @@ def _with_element_outages(site: Site, plants: Plants) -> Plants:
     return replace(plants, columns={**plants.columns, "available": available})
 
 
-def _add_power(site: Site, plants: Plants, running: Running, span: Floats) -> Expr:
+def _start_mw(site: Site, plants: Plants) -> Floats:
+    """The power and the heat that it may step to as it starts, shaped (2, rows, 1).
+
+    Those are the power at its least heat and the heat at its least power, which bound its minimum load.
+    """
+    case, columns = site.ledger.case, plants.columns
+    none = np.full(len(plants), -INF)
+    least_p = case.power.units.min_mw.take(plants.unit).most() if case.power.name else none
+    found = np.array(list(map(minimum_load, plants.corners, least_p, columns["min_heat_mw"].most()))).T
+    assert case.heat is not None
+    colder_k = columns["t_ref_k"].base - case.heat.sources.min_t_k.least()[plants.source]
+    found[0] += columns["power_loss_mw_per_k"].base * np.nan_to_num(colder_k).clip(min=0)
+    return found[:, :, None]
+
+
+def _add_power(site: Site, plants: Plants, running: Running, span: Floats, start_mw: Floats) -> Expr:
     """The power of its element, within that element's limits too; or its own, where there is no power net."""
     ledger, time, units = site.ledger, site.ledger.time, site.ledger.case.power.units
-    rates = [plants.columns[f"max_ramp_{side}_mw_per_h"] for side in ("down", "up")]
-    label, least = Label(running.who, "max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h"), span[0]
-    ramped = np.isfinite(np.minimum(rates[0].least(), rates[1].least()))
+    down, up = (plants.columns[name] for name in POWER_RAMPS)
+    bounds = (
+        np.broadcast_to(start_mw, running.status.shape),
+        np.broadcast_to(span[1][:, None], running.status.shape),
+    )
     if ledger.case.power.name:
         rows, who = plants.unit, some_of(units, plants.unit)
         p_mw, most = site.unit_mw[rows], fit_upper(units.max_mw.take(rows), time)
         low = np.minimum(fit_lower(units.min_mw.take(rows), time), most)
         add_range(ledger, "chp_capacity", p_mw, (low, most), running, Label(who, "min_p_mw", "max_p_mw"))
-        least = np.maximum(least, low.max(axis=1))
+        bounds = np.minimum(np.maximum(bounds[0], low), most), np.minimum(bounds[1], most)
         own = units.ramp_down_mw_per_h.take(rows), units.ramp_up_mw_per_h.take(rows)
-        add_ramps(ledger, "chp_element", p_mw, own, least, running, Label(who, label.low, label.high))
-        ramped |= np.isfinite(np.minimum(own[0].least(), own[1].least()))
+        add_ramps(ledger, "chp_element", p_mw, own, bounds, replace(running, who=who), POWER_RAMP_COLUMNS)
     else:
         size = np.maximum(span[1], site.scale_mw / 100)[:, None]
         p_mw = ledger.variable("chp_p_mw", running.status.shape, start=size / 2, scale=size)
         site.fed.append((plants.bus, p_mw))
-    add_ramps(ledger, "chp", p_mw, (rates[0], rates[1]), least, running, label)
-    add_anchor(ledger, "chp", p_mw[ramped], Label(running.take(ramped).who, "", ""), "p_mw")
+    add_ramps(ledger, "chp", p_mw, (down, up), bounds, running, POWER_RAMP_COLUMNS)
     return p_mw
 
 

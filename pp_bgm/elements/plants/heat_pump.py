@@ -1,22 +1,19 @@
 """Heat pumps. Their `p_mw` is taken."""
 
-from math import inf
+from math import inf, nan
 
 import numpy as np
 from pandapipes.multinet.multinet import MultiNet
 
+from pp_bgm.adapters.plants.reading import Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
+from pp_bgm.adapters.tables.timed import given
 from pp_bgm.case.columns.spec import Column, by_name
-from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.problem import Plants
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater
 from pp_bgm.model.site import Site
-from pp_bgm.numerics.fit import fit_demand
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    SampledPlants,
-    check_taken,
-)
+from pp_bgm.validation.sampled import SampledPlants, check_taken
 
 
 class HeatPump(Heater):
@@ -26,35 +23,47 @@ class HeatPump(Heater):
         *RUNNING,
         Column("t_source_k", "K", "temperature of the heat that it lifts", 283.15, least=200),
         Column("carnot_efficiency", "0 to 1", "COP as a share of Carnot's", 0.5, False, 1e-3, 1),
+        Column("cop", "1", "heat per power, in place of the two above", least=1, default_text="by Carnot"),
     )
 
-    def build(self, site: Site, plants: Plants) -> None:
-        """COP = η·T_flow / (T_flow - T_source), so P·η·T_flow = H·(T_flow - T_source) at Radau points."""
-        ledger, time, net = site.ledger, site.ledger.time, site.ledger.case.heat
-        heat_mw, _ = self.add_heat(site, plants)
-        assert net is not None
-        warmest_k, coldest_k = plants.columns["t_source_k"].most(), net.sources.min_t_k.least()[plants.source]
+    def read(self, plants: Plants, reading: Reading) -> Plants:
+        if reading.heat is None:
+            return plants
+        warmest_k = np.where(given(plants.columns["cop"]), 0, plants.columns["t_source_k"].most())
+        coldest_k = np.append(reading.heat.sources.min_t_k.least(), inf)[plants.source]
         for row in np.flatnonzero(warmest_k >= coldest_k):
             message = (
                 f"t_source_k reaches {warmest_k[row]:g}, and the plant may send {coldest_k[row]:g} K, so "
                 "there is nothing to lift. Raise min_t_flow_k, or enter this heat with create_waste_heat."
             )
-            raise InputError(Finding(message, "heat_pump", int(plants.index[row]), "t_source_k"))
-        t_source_k = fit_demand(plants.columns["t_source_k"], time) @ time.to_values.T
-        t_flow_k, heat = (
-            site.net.t_flow_k[plants.source].along(1, time.to_values),
-            heat_mw.along(1, time.to_values),
+            reading.reader.note(self.table, plants.index[row], "t_source_k", message)
+        return plants
+
+    def build(self, site: Site, plants: Plants) -> None:
+        """P·COP = H at the Radau points. Without a `cop` of its own, COP = η·T_flow / (T_flow - T_source)."""
+        ledger, time, columns = site.ledger, site.ledger.time, plants.columns
+        heat = self.add_heat(site, plants)[0].along(1, time.to_values)
+        carnot = ~given(columns["cop"])[:, None]
+        cop, t_source_k = (
+            ledger.fitted(columns[name], plants.bus) @ time.to_values.T for name in ("cop", "t_source_k")
         )
-        size = np.minimum(plants.columns["max_heat_mw"].most(), site.scale_mw)[:, None] / 3 + 1e-6
+        t_flow_k = site.net.t_flow_k[plants.source].along(1, time.to_values)
+        per_power = t_flow_k * (carnot * columns["carnot_efficiency"].base[:, None]) + np.nan_to_num(cop)
+        per_heat = (t_flow_k - t_source_k) * carnot + ~carnot
+        size = np.minimum(columns["max_heat_mw"].most(), site.scale_mw)[:, None] / 3 + 1e-6
         p_mw = ledger.variable("heat_pump_p_mw", heat.shape, start=size / 2, scale=size)
-        efficiency = plants.columns["carnot_efficiency"].base[:, None]
-        ledger.equate("heat_pump_cop", p_mw * efficiency * t_flow_k - heat * (t_flow_k - t_source_k))
+        ledger.equate("heat_pump_cop", p_mw * per_power - heat * per_heat)
         site.take(plants, p_mw.along(1, time.to_coefficients))
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
         t_flow_k, t_source_k = rows.t_flow_k, rows.columns["t_source_k"].at(rows.t_h)
         cop = rows.base("carnot_efficiency") * t_flow_k / (t_flow_k - t_source_k)
-        return super().judge(rows) + check_taken(rows, rows["heat_mw"] / cop, "carnot_efficiency")
+        own = given(rows.columns["cop"])
+        needed_mw = rows["heat_mw"] / np.where(own[:, None], rows.columns["cop"].at(rows.t_h), cop)
+        found = super().judge(rows)
+        for name, some in (("cop", own), ("carnot_efficiency", ~own)):
+            found += check_taken(rows.take(some), needed_mw[some], name) if some.any() else []
+        return found
 
 
 @documented(HeatPump)
@@ -63,8 +72,8 @@ def create_heat_pump(
     min_heat_mw: float = 0.0, max_heat_ramp_mw_per_h: float = inf, ch1_eur_per_mw: float = 0.0,
     available: float = 1.0, cp0_eur: float = 0.0, committable: bool = False, start_eur: float = 0.0,
     min_up_h: float = 0.0, min_down_h: float = 0.0, must_run: float = 0.0, t_source_k: float = 283.15,
-    carnot_efficiency: float = 0.5, heat_et: str | None = None, heat_net: str | None = None,
+    carnot_efficiency: float = 0.5, cop: float = nan, heat_et: str | None = None, heat_net: str | None = None,
     name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
-    """Adds a heat pump, whose COP follows the supply temperature and `t_source_k`."""
+    """Adds a heat pump, whose COP is `cop`, or else follows the supply temperature and `t_source_k`."""
     return add_row("heat_pump", locals())

@@ -14,7 +14,7 @@ from pp_bgm.case.problem import Plants
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
-from pp_bgm.numerics.fit import fit_demand, fit_upper
+from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.sampled import (
     SampledPlants,
@@ -57,7 +57,7 @@ class Market(PlantType):
             columns["price_eur_per_mwh"].less(selling),
             columns["co2_t_per_mwh"],
         )
-        sold_mw = fit_demand(columns["sold_mw"], time, first=ledger.started(plants, "sold_mw"))
+        sold_mw = ledger.fitted(columns["sold_mw"], plants.bus, ledger.started(plants, "sold_mw"))
         site.fed.append((plants.bus, p_mw - sold_mw))
         ledger.report(plants, "p_mw", p_mw)
         ledger.report(plants, "sold_mw", ledger.model.constant(sold_mw))

@@ -9,6 +9,7 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.plants.reading import Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
 from pp_bgm.adapters.tables.timed import check_start
+from pp_bgm.case.columns.power import ENDS
 from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
@@ -17,11 +18,9 @@ from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
 from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    SampledPlants,
-    check_store,
-    check_within,
-)
+from pp_bgm.validation.sampled import SampledPlants, check_store, check_within
+
+_FAR_BEYOND = 100  # times the net's peak: no tank moves heat so fast
 
 
 class Tank(PlantType):
@@ -32,7 +31,7 @@ class Tank(PlantType):
         Column("max_charge_mw", "MW", "fastest charging", inf, least=0),
         Column("max_discharge_mw", "MW", "fastest discharging", inf, least=0),
         Column("loss_percent_per_h", "%/h", "share of the content lost", 0, False, 0, 100),
-        Column("soc_percent", "%", "content at the start", nan, False, 0, 100, default_text="free"),
+        *ENDS,
     )
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
@@ -49,7 +48,9 @@ class Tank(PlantType):
         ledger.limit(
             "tank_rate", heat_mw, (-charge, discharge), Label(plants, "max_charge_mw", "max_discharge_mw")
         )
-        add_content(ledger, "tank", plants, columns, -heat_mw, columns["loss_percent_per_h"].base / 100)
+        fastest_mw = np.minimum(np.maximum(charge, discharge).max(axis=1), _FAR_BEYOND * site.scale_mw)
+        loss_per_h = columns["loss_percent_per_h"].base / 100
+        add_content(ledger, "tank", plants, columns, -heat_mw, loss_per_h, fastest_mw)
         site.heated.append((plants.source, heat_mw))
         ledger.report(plants, "heat_mw", heat_mw)
 
@@ -62,8 +63,8 @@ class Tank(PlantType):
 def create_tank(
     mn: MultiNet, heat_element: int, max_e_mwh: float, *,
     min_e_mwh: float = 0.0, max_charge_mw: float = inf, max_discharge_mw: float = inf,
-    loss_percent_per_h: float = 0.0, soc_percent: float = nan, heat_et: str | None = None,
-    heat_net: str | None = None,
+    loss_percent_per_h: float = 0.0, soc_percent: float = nan, end_soc_percent: float = nan,
+    end_eur_per_mwh: float = nan, heat_et: str | None = None, heat_net: str | None = None,
     name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a hot-water tank at a heat source."""

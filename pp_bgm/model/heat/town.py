@@ -66,7 +66,7 @@ class TownBlock(HeatBlock):
             "limits": self._limits(),
             "gain": self._gain(),
         }
-        self._fit = self.grid.fitting(ledger.time)
+        self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)
         linear = self._linearised(at_centre)
         self.heat_mw = linear["heat"].reshape(-1, ledger.time.size)
         pumping_mw = linear["pumping"].reshape(len(self.driven), ledger.time.size)

@@ -29,7 +29,8 @@ def add_batteries(site: Site, least: Floats, most: Floats) -> None:
         up, down = (np.clip(limit[rows[lossy]], 0, fastest) for limit in (most, -least))
         charge = _add_charging(ledger, p_mw[lossy], up, down)
         inflow = inflow - (charge * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
-    add_content(ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)))
+    fastest_mw = np.maximum(most[rows], -least[rows]).max(axis=1) * drawn
+    add_content(ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)), fastest_mw)
 
 
 def _add_charging(ledger: Ledger, p_mw: Expr, up: Floats, down: Floats) -> Expr:

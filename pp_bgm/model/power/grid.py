@@ -12,7 +12,7 @@ from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.site import Site
-from pp_bgm.numerics.fit import fit_demand, fit_upper
+from pp_bgm.numerics.fit import fit_upper
 
 _LAST_RESORT = 0.1  # when explaining, a unit's own limit is named before the balance
 
@@ -23,7 +23,7 @@ class PowerGrid:
     def __init__(self, site: Site) -> None:
         self.ledger = ledger = site.ledger
         self.grid, fixed, time = ledger.case.power.grid, ledger.case.power.fixed, ledger.time
-        fitted = fit_demand(fixed.p_mw, time, first=ledger.started(fixed, "p_mw"))
+        fitted = ledger.fitted(fixed.p_mw, fixed.row, ledger.started(fixed, "p_mw"))
         self.fixed_mw = ledger.model.constant(fitted)
         self.given_mw = np.zeros((self.grid.size, time.size))
         np.add.at(self.given_mw, fixed.row, fitted * fixed.sign[:, None])

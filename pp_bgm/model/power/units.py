@@ -8,9 +8,12 @@ from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.power.batteries import add_batteries
 from pp_bgm.model.power.reserve import add_reserve
-from pp_bgm.model.running import add_anchor, add_ramps, add_range, add_running, note_unused, safe_limits
+from pp_bgm.model.ramps import add_ramps
+from pp_bgm.model.running import add_range, add_running, note_unused, safe_limits
 from pp_bgm.model.site import Site
-from pp_bgm.numerics.fit import fit_demand, fit_upper
+from pp_bgm.numerics.fit import fit_upper
+
+POWER_RAMP_COLUMNS = ("max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h", "p_mw")
 
 
 def add_units(site: Site) -> None:
@@ -42,10 +45,7 @@ def _add_limits(site: Site, least: Floats, most: Floats) -> None:
     label = Label(running.who, "min_p_mw", "max_p_mw")
     add_range(ledger, "unit_capacity", p_mw, (least[own], most[own]), running, label)
     rates = units.ramp_down_mw_per_h.take(own), units.ramp_up_mw_per_h.take(own)
-    label = Label(running.who, "max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h")
-    add_ramps(ledger, "unit", p_mw, rates, np.maximum(least[own].max(axis=1), 0), running, label)
-    ramped = np.isfinite(np.minimum(rates[0].least(), rates[1].least()))
-    add_anchor(ledger, "unit", p_mw[ramped], Label(some_of(running.who, ramped), "", ""), "p_mw")
+    add_ramps(ledger, "unit", p_mw, rates, (least[own], most[own]), running, POWER_RAMP_COLUMNS)
 
 
 def _load_mw(ledger: Ledger) -> float:
@@ -58,7 +58,7 @@ def _capacities(site: Site) -> tuple[Floats, Floats]:
     plain = Timed(units.max_mw.base, {row: s for row, s in units.max_mw.signals.items() if not wind[row]})
     least, most = safe_limits(ledger, units, units.min_mw, plain, "max_p_mw")
     offered, who = units.max_mw.take(wind), some_of(units, wind)
-    most[wind] = fit_demand(offered, time, first=ledger.started(who, "available_mw"), capped=True)
+    most[wind] = ledger.fitted(offered, units.row[wind], ledger.started(who, "available_mw"), capped=True)
     note_unused(ledger, who, offered, most[wind], "max_p_mw")
     most[wind] *= site.wind_share
     least[wind] = np.minimum(-fit_upper(units.min_mw.take(wind).scaled(-1.0), time), most[wind])

@@ -31,7 +31,9 @@ def ac_check(job: Job) -> Check:
     def check(
         solved: Solved, schedule: Schedule, _: Verdict
     ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
-        plan, t_h = solved.plan, solved.plan.time.grid(solved.plan.time.degree + 1)
+        plan, time = solved.plan, solved.plan.time
+        # With jumps, each interval's own samples are joined, so that losses jump only with them.
+        t_h = time.even_t_h if time.jumps else time.grid(time.degree + 1)
         try:
             flows = job.simulate_ac(case, schedule, t_h)
         except Failed as failed:
@@ -40,7 +42,9 @@ def ac_check(job: Job) -> Check:
             return diverged(flows), _unchanged
         found = diverged(flows) + ac_overloads(flows, _OVERLOAD_PERCENT) + _unsettled(flows)
         losses_mw = plan.time.curves(plan.time.project(t_h, _losses_mw(flows, plan.losses_mw)))
-        margins_mw = plan.time.peaks(t_h, _margins_mw(flows))
+        margins_mw = (
+            _margins_mw(flows)[:, time.dof].max(axis=2) if time.jumps else time.peaks(t_h, _margins_mw(flows))
+        )
 
         def mend(new: Plan) -> Plan:
             needed_mw = margins_mw[:, locate(plan.time.edges_h, new.time.middles_h)[0]]

@@ -61,7 +61,7 @@ class _BandCheck:
         self.job.meter.say("replaying the band")
         days = self._days(solved, schedule, verdict)
         nominal = None if verdict.replay is None else verdict.replay.field
-        server = Server(self.job.case, schedule, HEAT_SHARE / 2)
+        server = Server(self.job.case, schedule, solved.plan.shapes.name, HEAT_SHARE / 2)
         fields: list[HeatField | None] = [day.field for day in days]
         lacks = [server.lacks(field, self.wind_share) for field in fields or [nominal]]
         in_net = merged([found for day in days for found in day.violations])
@@ -112,7 +112,7 @@ class _BandCheck:
 
     def _recourse(self, plan: Plan, nominal: HeatField | None, days: list[OffDay]) -> tuple[Recourse, ...]:
         """The most and the least heat of all days, and each hard day itself. More wind can be curtailed."""
-        net, time = self.job.case.heat, plan.time
+        net, time = self.job.case.heat, plan.heat_time
         if net is None or nominal is None or not days:
             return (Recourse(None, self.wind_share),)
         more_mw = np.array([(day.field.heat_w - nominal.heat_w)[net.sources.branch] for day in days]) / 1e6

@@ -84,7 +84,7 @@ class ReplayGap:
             return None
         near = block.net.limits.thermal[:, None] & (self.nearness > -TUNING.coarse_near_k)
         error_k = self.errors.max(initial=0, where=near)
-        if max(error_k / TUNING.coarse_k, self._rest(self.plan.time).max()) <= patience:
+        if max(error_k / TUNING.coarse_k, self._rest(self.plan.heat_time).max()) <= patience:
             return None
         pipes = heat.pipes.refined(
             pipes_of(heat), self.solved.solution(block.mdot)[block.thermal.pipe_stream]
@@ -111,7 +111,7 @@ class ReplayGap:
             heat,
             watched=heat.watched | broken & ~self._turning,
             margins=np.maximum(heat.margins, self.errors + cushion),
-            shift_mw=plan.time.curves(plan.time.project(self.field.t_h, self._miss_mw)),
+            shift_mw=plan.heat_time.curves(plan.heat_time.project(self.field.t_h, self._miss_mw)),
             end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
         )
         return replace(plan, heat=heat)
@@ -125,7 +125,7 @@ class ReplayGap:
 
     def _finer_plant(self) -> Plan:
         """Halves the plant's intervals where the net's heat changes faster than they can follow."""
-        plan, time, coarse = self.plan, self.plan.time, self.heat.time
+        plan, time, coarse = self.plan, self.plan.heat_time, self.heat.time
         while True:
             middles = time.middles_h
             long = time.dt_h > 1.5 * TUNING.finest_share * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
@@ -133,9 +133,10 @@ class ReplayGap:
             split = (self._rest(time) > TUNING.split_miss) & long & sampled
             if not split.any():
                 break
-            time = TimeBasis(merge_edges(time.edges_h, middles[split]), time.degree)
-        if time is plan.time:
+            time = type(time)(merge_edges(time.edges_h, middles[split]), time.degree)
+        if time is plan.heat_time:
             return plan
+        time = type(plan.time)(time.edges_h, time.degree)
         old = locate(plan.time.edges_h, middles)[0]
         margins = None if plan.line_margin_mw is None else plan.line_margin_mw[:, old]
         return replace(

@@ -27,6 +27,7 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
+from pp_bgm.search.followers import shapes_on
 from pp_bgm.search.job import Solved
 from pp_bgm.solvers.effort import Effort
 from pp_bgm.validation.limits import Violation
@@ -60,13 +61,14 @@ def farthest(time: TimeBasis, t_h: Floats, values: Floats) -> Floats:
 class Server:
     """`share` of each plant's peak heat may go unmatched, as in the verdict on any schedule."""
 
-    def __init__(self, case: Case, schedule: Schedule, share: float = HEAT_SHARE) -> None:
+    def __init__(self, case: Case, schedule: Schedule, shape: str, share: float = HEAT_SHARE) -> None:
         self.case, self.schedule, self.share = case, schedule, share
         curves = schedule["res_bus.lam_p"].curves
-        self.time = time = TimeBasis(curves.edges_h, curves.degree)
+        shapes = shapes_on(case, shape, curves.edges_h, curves.edges_h, curves.degree)
+        self.time = time = shapes.time
         self.watched_lines: Bools = np.zeros((len(case.power.grid.lines), time.intervals), bool)
         self._plan = Plan(
-            time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
+            shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
         )
 
     def lacks(self, field: HeatField | None, wind_share: float | Floats) -> list[Violation]:
@@ -94,7 +96,7 @@ class Server:
         for name, units in tables.items():
             if "committable" in units.columns:
                 who = some_of(units, units.columns["committable"].base != 0)
-                status[f"{name}_on"] = np.round(self._scheduled(who, "on", self.time.edges_h))
+                status[f"{name}_on"] = 1.0 * (self._scheduled(who, "on", self.time.middles_h) > 0.25)
         return status
 
     def _start(self) -> State:
@@ -109,7 +111,9 @@ class Server:
         ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
         site = Site(ledger, None, 1.0, wind_share)
         if net is not None and field is not None:
-            site.heat = _FixedHeat(*map(ledger.model.constant, self._heat_side(net, field)))
+            refine = self._plan.heat_time.onto(self.time).T
+            side = self._heat_side(net, field)
+            site.heat = _FixedHeat(*(ledger.model.constant(own @ refine) for own in side))
             site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
         add_plant(site)
         shed_mw = self._scheduled(fixed, "unserved_mw", self.time.t_h) @ self.time.to_coefficients.T
@@ -120,7 +124,7 @@ class Server:
         return Built(ledger, None, site, grid, None)
 
     def _heat_side(self, net: HeatNet, field: HeatField) -> tuple[Floats, Floats, Floats]:
-        time, branches, t_h = self.time, net.branches, field.t_h
+        time, branches, t_h = self._plan.heat_time, net.branches, field.t_h
         miss_w = field.heat_w[net.sources.branch] - source_heat_w(net, self.schedule, t_h)
         heat_w = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T
         pumps = self.case.driven_pumps

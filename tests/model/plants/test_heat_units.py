@@ -227,3 +227,12 @@ def test_unserved_heat_is_paid_for_and_warned_of():
     with pytest.warns(bgm.DispatchWarning, match="4 MWh go unserved"):
         result = run(mn, unserved_eur_per_mwh=400)
     assert result.cost_eur == approx(2 * (8 * 50 + 2 * 400))
+
+
+def test_a_heat_pump_takes_the_cop_of_its_data_sheet():
+    mn = utility([90, 90])
+    bgm.create_heat_pump(mn, 0, 6, cop=3, t_source_k=400)
+    bgm.create_heat_pump(mn, 0, 4)
+    result = run(mn, {"heat_pump.cop.1": [4, 2]})
+
+    assert result.cost_eur == approx(90 * (2 * 6 / 3 + 4 / 4 + 4 / 2), rel=1e-4)

@@ -109,8 +109,8 @@ def test_an_outage_stops_a_unit_with_a_least_output_and_a_slow_ramp():
     gen(net, 30)
     gen(net, 10, least=20, cp0=8, **ramps(5))
     result = run(net, {"gen.available.1": [1, 1, 0, 1]})
-    assert mwh(result, "res_gen.p_mw", 1) == approx([22.5, 10, 0, 10])
-    assert result.costs["power.gen", 1] == approx(425 + 3 * 8)
+    assert mwh(result, "res_gen.p_mw", 1) == approx([27.5, 22.5, 0, 22.5])
+    assert result.costs["power.gen", 1] == approx(725 + 3 * 8)
 
 
 def test_co2_changes_the_merit_order():

@@ -1,0 +1,103 @@
+"""In what shape a case's data is taken: as its steps or fitted smoothly, and on which intervals."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.problem import Case
+from pp_bgm.case.profiled import heat_profiles, plant_profiles
+from pp_bgm.case.time import Signal
+from pp_bgm.model.plan import Shapes
+from pp_bgm.model.ramps import JUMP
+from pp_bgm.numerics.broken_basis import BrokenBasis, FlatBasis
+from pp_bgm.numerics.steps import within
+from pp_bgm.search.followers import gradual_switchers, has_ramps, shapes_on
+from pp_bgm.search.options import Options
+
+FINEST_H = 0.25
+Answer = TypeVar("Answer")
+
+
+def in_some_shape(
+    case: Case, options: Options, solve: Callable[[Shapes], Answer]
+) -> tuple[Answer, list[Finding]]:
+    """Solves the shape that is asked for, and says so if only another has a schedule.
+
+    A fit or a mean can ask for more than the data does, so the steps themselves are tried before refusing.
+    Where only their jumps cannot be followed, "auto" fits them smoothly.
+    """
+    asked = _asked(case, options, options.profile_shape)
+    try:
+        return solve(asked), []
+    except Infeasible as refusal:
+        others = list(_nearer_the_data(case, options, asked))
+        if asked.name == "auto" and all(finding.column == JUMP for finding in refusal.findings):
+            reason = "The ramp limits cannot follow the steps of the data, so it is fitted smoothly."
+            others.insert(0, (_asked(case, options, "smooth"), reason))
+        for shapes, reason in others:
+            with suppress(Infeasible, NotConverged, InputError):  # the last, if they are too many
+                return solve(shapes), [
+                    Finding(reason, severity="assumption" if asked.name == "auto" else "warning")
+                ]
+        raise
+
+
+def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tuple[Shapes, str]]:
+    heat_h = [own.signal.jumps_h for own in heat_profiles(case)]
+    plant_h = [own.signal.jumps_h for own in plant_profiles(case) if not own.is_price]
+    smoothed = heat_h + ([] if asked.stepped.all() else plant_h)
+    if asked.name != "steps" and (any(map(len, smoothed)) or gradual_switchers(case, asked)):
+        asked = _asked(case, options, "steps")
+        yield asked, "A smooth fit of the data has no schedule, so it is taken as its steps."
+    heat_edges_h = merge_edges(asked.heat_edges_h, *heat_h)
+    edges_h = merge_edges(asked.time.edges_h, heat_edges_h, *plant_h)
+    if len(edges_h) + len(heat_edges_h) > len(asked.time.edges_h) + len(asked.heat_edges_h):
+        exact = _flattened(
+            case, options, shapes_on(case, "steps", edges_h, heat_edges_h, options.time_degree)
+        )
+        yield exact, "The longer intervals have no schedule, so there is an edge at every step of the data."
+
+
+def _asked(case: Case, options: Options, name: str) -> Shapes:
+    hours, degree = case.horizon.hours, options.time_degree
+    edges_h, heat_edges_h = options.plant_edges_h(hours), options.heat_edges_h(hours)
+    shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)
+    if options.interval is None and shapes.time.jumps:
+        if shapes.heat_stepped:
+            heat_edges_h = merge_edges(
+                heat_edges_h, *(_edges_h(case, own.signal) for own in heat_profiles(case))
+            )
+        plant = plant_profiles(case) if options.power_interval is None else ()
+        edges_h = merge_edges(edges_h, heat_edges_h, *(_edges_h(case, own.signal) for own in plant))
+        shapes = replace(shapes, time=BrokenBasis(edges_h, degree), heat_edges_h=heat_edges_h)
+    return _flattened(case, options, shapes)
+
+
+def _edges_h(case: Case, signal: Signal) -> Floats:
+    """Where a profile steps; or, if it does so more often than that, the quarter hours round each step."""
+    jumps_h = signal.jumps_h
+    if np.diff(jumps_h).min(initial=np.inf) > FINEST_H - 1e-6:
+        return jumps_h
+    start = case.horizon.start
+    past_h = ((start - start.normalize()) if case.horizon.dated else start).total_seconds() / 3600
+    quarters = np.round((jumps_h + past_h) / FINEST_H, 6)
+    return np.append(np.floor(quarters), np.ceil(quarters)) * FINEST_H - past_h
+
+
+def _flattened(case: Case, options: Options, shapes: Shapes) -> Shapes:
+    """Where nothing changes within an interval, neither does the optimum, and one number serves for it."""
+    time = shapes.time
+    if case.heat is not None or options.callback or not shapes.stepped.all() or has_ramps(case):
+        return shapes
+    for own in plant_profiles(case):
+        if (own.signal.first != own.signal.last).any() or (
+            own.is_price and within(time.edges_h, own.signal.jumps_h).any()
+        ):
+            return shapes
+    return replace(shapes, time=FlatBasis(time.edges_h, time.degree))
