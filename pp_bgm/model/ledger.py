@@ -63,6 +63,17 @@ class ResultRows:
     coefficients: Expr | None = None  # (rows, intervals, degree + 1), where a callback may use them
 
 
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A power that is fitted smoothly, kept so that the result can say how far that is from its rows."""
+
+    who: Elements
+    column: str
+    given: Timed
+    fitted: Curves
+    to_mw: float = 1.0
+
+
 class Ledger:
     def __init__(self, case: Case, plan: Plan, model: Model | None = None, prefix: str = "") -> None:
         """A second ledger on the same model, under a prefix, states limits only: its costs do not count."""
@@ -70,6 +81,7 @@ class Ledger:
         self.model, self.prefix = model or Model(), prefix
         self.slacks: list[Slack] = []
         self.reports: list[ResultRows] = []
+        self.fits: list[Fit] = []
         self.notes: list[Finding] = []
         self.binaries: dict[str, Expr] = {}
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
@@ -157,11 +169,17 @@ class Ledger:
         )
         return np.array([values.get(key, np.nan) for key in keys], float)
 
-    def fitted(
-        self, column: Timed, bus: Ints, first: Floats | None = None, *, capped: bool = False
-    ) -> Floats:
+    def fitted(self, column: Timed, bus: Ints, first: Floats | None = None) -> Floats:
         """Data at some rows of the grid as coefficients, in the shape that its island takes."""
-        return fit_profiles(column, self.time, self.plan.shapes.stepped[bus], first=first, capped=capped)
+        return fit_profiles(column, self.time, self.plan.shapes.stepped[bus], first)
+
+    def fitted_mw(self, who: Elements, name: str, column: Timed, bus: Ints, key: str) -> Floats:
+        """The same for a power, which goes on from the start state's `key` if it is fitted smoothly."""
+        fitted, smooth = self.fitted(column, bus, self.started(who, key)), ~self.plan.shapes.stepped[bus]
+        self.fits.append(
+            Fit(some_of(who, smooth), name, column.take(smooth), self.time.curves(fitted[smooth]))
+        )
+        return fitted
 
     def report(self, who: Elements, column: str, coefficients: Expr, time: TimeBasis | None = None) -> None:
         """A result column, from coefficients shaped (rows, size)."""

@@ -1,6 +1,7 @@
 """Profiles as Bernstein coefficients: demands keep their energy, and limits stay on the safe side."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,14 +11,15 @@ from pp_bgm.case.time import Timed
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.smoothing import Smoothing
 
+_REMEMBERED = 16
+
 
 def fit_demand(
-    column: Timed, time: TimeBasis, *, cyclic: bool = False, first: Floats | None = None, capped: bool = False
+    column: Timed, time: TimeBasis, *, cyclic: bool = False, first: Floats | None = None
 ) -> Floats:
     """Smooth trajectories in the range of the rows round them, with their energy, shaped (rows, size).
 
-    `first` sets start values where it is not NaN, except in a cycle. `capped` changes nothing: no fit passes
-    its profile's peak.
+    `first` sets start values where it is not NaN, except in a cycle.
     """
     fitted = np.repeat(column.base[:, None].astype(float), time.size, axis=1)
     start = np.full(len(column), np.nan) if first is None else np.asarray(first, float)
@@ -28,8 +30,20 @@ def fit_demand(
         if np.isfinite(peak) and ((values != peak).any() or abs(start[row] - peak) > 1e-6 * abs(peak)):
             varying.append(row)
     for rows, smoothing, ends in _by_stamps(column, varying, time, cyclic):
-        fitted[rows] = smoothing.fit(ends, start[rows])
+        fitted[rows] = _fitted(smoothing, ends.tobytes(), start[rows].tobytes())
     return fitted
+
+
+# A search builds its model many times, on the same profiles.
+@lru_cache(_REMEMBERED)
+def _smoothing(stamps_h: bytes, stepped: bool, edges_h: bytes, degree: int, cyclic: bool) -> Smoothing:
+    return Smoothing(np.frombuffer(stamps_h), stepped, TimeBasis(np.frombuffer(edges_h), degree), cyclic)
+
+
+@lru_cache(_REMEMBERED)
+def _fitted(smoothing: Smoothing, ends: bytes, start: bytes) -> Floats:
+    first = np.frombuffer(start).copy()
+    return smoothing.fit(np.frombuffer(ends).reshape(len(first), 2, -1).copy(), first)
 
 
 def moved(column: Timed, time: TimeBasis, fitted: Floats) -> Floats:
@@ -51,13 +65,12 @@ def _by_stamps(
     groups: dict[tuple[bytes, bool], list[int]] = {}
     for row in rows:
         signal = column.signals[row]
-        groups.setdefault((signal.edges_h.tobytes(), bool((signal.first == signal.last).all())), []).append(
-            row
-        )
-    for (_, stepped), group in groups.items():
+        key = signal.edges_h.astype(float).tobytes(), bool((signal.first == signal.last).all())
+        groups.setdefault(key, []).append(row)
+    for (stamps_h, stepped), group in groups.items():
         signals = [column.signals[row] for row in group]
         ends = np.array([(signal.first, signal.last) for signal in signals], float)
-        yield group, Smoothing(signals[0].edges_h, stepped, time, cyclic), ends
+        yield group, _smoothing(stamps_h, stepped, time.edges_h.tobytes(), time.degree, cyclic), ends
 
 
 def fit_upper(column: Timed, time: TimeBasis) -> Floats:

@@ -33,7 +33,7 @@ def dispatch(
             plan, notes = first_plan(case, job.options, shapes, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
         attempt = repair(own, plan, guess, _checks(own), to_beat_eur)
-        attempt.notes.extend([*shape_notes(case, attempt.solved.plan), *notes, *held_notes(attempt)])
+        attempt.notes.extend([*shape_notes(attempt.solved.built.ledger), *notes, *held_notes(attempt)])
         return attempt
 
     # The systems solved here are sparse or small, and more threads only wait for each other.

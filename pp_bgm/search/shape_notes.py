@@ -2,22 +2,28 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.profiled import Profile, heat_profiles, plant_profiles
+from pp_bgm.model.ledger import Fit, Ledger
 from pp_bgm.model.plan import Plan
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.fit import moved
 from pp_bgm.numerics.steps import within
 from pp_bgm.search.followers import gradual_switchers
 
-_MOST_NAMED = 5
+_MOST_NAMED, _ROUND_OFF_H = 5, 1e-5
 
 
-def shape_notes(case: Case, plan: Plan) -> list[Finding]:
-    shapes = plan.shapes
+def shape_notes(ledger: Ledger) -> list[Finding]:
+    case, plan, shapes = ledger.case, ledger.plan, ledger.plan.shapes
     plant = [own for own in plant_profiles(case) if not own.is_price and len(own.signal.jumps_h)]
     heat = [own for own in heat_profiles(case) if len(own.signal.jumps_h)]
     notes = [*_averaged(plant, plan.time.edges_h), *_averaged(heat, shapes.heat_edges_h)]
+    notes += [note for fit in ledger.fits for note in _moved(fit)]
     texts = [_power_side(case, plan)] if plant else []
     if heat:
         way = (
@@ -56,6 +62,21 @@ def _averaged(profiles: list[Profile], edges_h: Floats) -> Iterator[Finding]:
         taken = "each takes its tightest value" if is_limit else "it is averaged over each"
         message = f"{column} at index {_some(indices)} steps within the intervals, so {taken}."
         yield Finding(message, table, None, column, "assumption")
+
+
+def _moved(fit: Fit) -> Iterator[Finding]:
+    time = TimeBasis(fit.fitted.edges_h, fit.fitted.degree)
+    coefficients = np.empty((len(fit.who), time.size))
+    coefficients[:, time.dof] = fit.fitted.coefficients
+    mwh = moved(fit.given, time, coefficients) * fit.to_mw
+    size_mw = np.nan_to_num(np.maximum(fit.given.most(), -fit.given.least())) * fit.to_mw
+    for table, rows in fit.who.tables().items():
+        if mwh[row := rows[mwh[rows].argmax()]] > _ROUND_OFF_H * size_mw[row]:
+            message = (
+                f"The smooth fit of {fit.column} keeps its total, and moves at most {mwh[row]:.3g} MWh into or "
+                f"out of a row, at index {fit.who.index[row]}."
+            )
+            yield Finding(message, table, None, fit.column, "assumption", kind="moved")
 
 
 def _some(values: list) -> str:

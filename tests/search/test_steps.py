@@ -164,6 +164,15 @@ def test_smooth_keeps_every_trajectory_continuous():
     )
 
 
+def test_the_result_gives_the_most_that_a_smooth_fit_moves():
+    net = plate()
+    gen(net, 10, most=45)
+    result = run(net, {"load.p_mw.0": [5] * 3 + [45] * 3}, profile_shape="smooth")
+
+    most_mwh = abs(mwh(result, "res_load.p_mw") - ([5] * 3 + [45] * 3)).max()
+    assert most_mwh > 1 and f"at most {most_mwh:.3g} MWh" in kinds(result, "moves")[0]
+
+
 def test_where_nothing_can_follow_a_jump_a_start_takes_one_interval():
     net = plate(50)
     gen(net, 90, **ramps(100))

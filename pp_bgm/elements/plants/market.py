@@ -57,7 +57,7 @@ class Market(PlantType):
             columns["price_eur_per_mwh"].less(selling),
             columns["co2_t_per_mwh"],
         )
-        sold_mw = ledger.fitted(columns["sold_mw"], plants.bus, ledger.started(plants, "sold_mw"))
+        sold_mw = ledger.fitted_mw(plants, "sold_mw", columns["sold_mw"], plants.bus, "sold_mw")
         site.fed.append((plants.bus, p_mw - sold_mw))
         ledger.report(plants, "p_mw", p_mw)
         ledger.report(plants, "sold_mw", ledger.model.constant(sold_mw))

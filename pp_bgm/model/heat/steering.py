@@ -13,7 +13,7 @@ from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
@@ -44,6 +44,8 @@ class SteeredFlows:
         self.mdot = self._add_flows()
         self.lift_bar = self._add_lifts()
         self.demand_w = np.nan_to_num(self._fit(consumers.heat_w, consumers.branch, "qext_w"))
+        who = some_of(self.net.branches, consumers.branch)
+        ledger.fits.append(Fit(who, "qext_w", consumers.heat_w, self.time.curves(self.demand_w), 1e-6))
         self.heat_w = self._add_unserved()
         self.deltat_k = np.nan_to_num(self._fit(consumers.deltat_k, consumers.branch, GIVEN_COOLING))
         self.treturn_k = np.nan_to_num(

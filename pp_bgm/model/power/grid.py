@@ -23,7 +23,7 @@ class PowerGrid:
     def __init__(self, site: Site) -> None:
         self.ledger = ledger = site.ledger
         self.grid, fixed, time = ledger.case.power.grid, ledger.case.power.fixed, ledger.time
-        fitted = ledger.fitted(fixed.p_mw, fixed.row, ledger.started(fixed, "p_mw"))
+        fitted = ledger.fitted_mw(fixed, "p_mw", fixed.p_mw, fixed.row, "p_mw")
         self.fixed_mw = ledger.model.constant(fitted)
         self.given_mw = np.zeros((self.grid.size, time.size))
         np.add.at(self.given_mw, fixed.row, fitted * fixed.sign[:, None])

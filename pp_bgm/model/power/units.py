@@ -9,7 +9,7 @@ from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.power.batteries import add_batteries
 from pp_bgm.model.power.reserve import add_reserve
 from pp_bgm.model.ramps import add_ramps
-from pp_bgm.model.running import add_range, add_running, note_unused, safe_limits
+from pp_bgm.model.running import add_range, add_running, safe_limits
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
 
@@ -58,8 +58,7 @@ def _capacities(site: Site) -> tuple[Floats, Floats]:
     plain = Timed(units.max_mw.base, {row: s for row, s in units.max_mw.signals.items() if not wind[row]})
     least, most = safe_limits(ledger, units, units.min_mw, plain, "max_p_mw")
     offered, who = units.max_mw.take(wind), some_of(units, wind)
-    most[wind] = ledger.fitted(offered, units.row[wind], ledger.started(who, "available_mw"), capped=True)
-    note_unused(ledger, who, offered, most[wind], "max_p_mw")
+    most[wind] = ledger.fitted_mw(who, "max_p_mw", offered, units.row[wind], "available_mw")
     most[wind] *= site.wind_share
     least[wind] = np.minimum(-fit_upper(units.min_mw.take(wind).scaled(-1.0), time), most[wind])
     return least, most
