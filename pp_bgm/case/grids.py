@@ -28,6 +28,11 @@ def merge_edges(edges_h: Floats, *others: Floats) -> Floats:
     return cuts[np.concatenate([[True], np.diff(cuts) > 2 * TINY_H])]
 
 
+def with_moments_before(t_h: Floats, jumps_h: Floats) -> Floats:
+    """The instants, and one just before each jump, so that straight lines between them jump too."""
+    return merge_edges(t_h, jumps_h - JUST_H)
+
+
 def midpoint_means(at: Callable[[Floats], Floats], edges_h: Floats, *breaks_h: Floats) -> Floats:
     """Means of a function between neighbouring edges, exact where it is linear between the breaks."""
     cuts = merge_edges(edges_h, *breaks_h)

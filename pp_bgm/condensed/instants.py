@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.grids import subdivided
+from pp_bgm.case.grids import JUST_H, TINY_H, subdivided, with_moments_before
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import locate
 
@@ -12,21 +12,28 @@ _STEP_H, _FEWEST = 1 / 8, 4  # between instants, and of them in an interval
 
 
 class Instants:
-    """Both ends are instants. On a cycle the last repeats the first."""
+    """Both ends are instants. Where the data may jump, so is the moment before each edge."""
 
     def __init__(self, time: TimeBasis, cyclic: bool) -> None:
         self.t_h = subdivided(time.edges_h, _STEP_H, max(_FEWEST, time.degree + 1))
-        self.cyclic, self.size, self.dt_h = cyclic, len(self.t_h), np.diff(self.t_h)
-        steps = self.size - 1
-        around = np.arange(steps)[:, None] + np.arange(-1, 3)
-        if cyclic:
-            laps, self.stencil = np.divmod(around, steps)
+        jumps_h = time.edges_h[1:-1] if time.jumps else np.zeros(0)
+        self.t_h = with_moments_before(self.t_h, jumps_h)
+        self.repeats = cyclic and not time.jumps  # the last instant is the first
+        self.size, self.dt_h = len(self.t_h), np.diff(self.t_h)
+        steps = np.arange(self.size - 1)
+        if self.repeats:
+            laps, self.stencil = np.divmod(steps[:, None] + np.arange(-1, 3), len(steps))
             knots = self.t_h[self.stencil] + laps * self.t_h[-1]
-        else:
-            self.stencil = np.clip(around[:, :1], 0, self.size - 4) + np.arange(4)
+        else:  # no stencil reaches across a jump
+            firsts = np.concatenate([[0], np.searchsorted(self.t_h, jumps_h - TINY_H), [self.size]])
+            piece = np.searchsorted(firsts, steps, side="right") - 1
+            self.stencil = np.clip(steps - 1, firsts[piece], firsts[piece + 1] - 4)[:, None] + np.arange(4)
             knots = self.t_h[self.stencil]
         x = (knots - self.t_h[:-1, None]) / self.dt_h[:, None]
-        self._powers = np.linalg.inv(x[:, :, None] ** np.arange(4))  # (step, power, knot)
+        across = self.dt_h < 2 * JUST_H
+        self._powers = np.zeros((len(steps), 4, 4))  # (step, power, knot)
+        self._powers[~across] = np.linalg.inv(x[~across, :, None] ** np.arange(4))
+        self._powers[across, 0, -1] = 1
 
     def weights(self, step: Ints, x: Floats) -> Floats:
         """Of the four instants in `stencil[step]`, at a share x of that step."""

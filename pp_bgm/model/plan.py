@@ -7,6 +7,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
 from pp_bgm.model.pipes import PipeMethod
 from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.reduction import Network
 
@@ -61,10 +62,12 @@ class Shapes:
     heat_edges_h: Floats
     stepped: Bools  # by row of the grid
     gradual: Mapping[str, Bools]  # by "unit" or a plant's table: nothing could follow its start at an edge
+    heat_stepped: bool  # the heat net's data steps, and is taken so
 
     @property
-    def heat_stepped(self) -> bool:
-        return self.name == "steps"
+    def heat_time(self) -> TimeBasis:
+        """The heat net's intervals. Its controls are continuous even if its flows and temperatures jump."""
+        return (BrokenBasis if self.heat_stepped else TimeBasis)(self.heat_edges_h, self.time.degree)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,6 +35,11 @@ class TimeBasis:
         """The trajectories of this space that do not jump."""
         return self
 
+    @property
+    def joined(self) -> Ints:
+        """Our numbers that stand for those of `continuous`. Where we jump, the last is also the first."""
+        return np.append(self.size - 1 if self.jumps else 0, self.dof[:, 1:])
+
     def points(self, x: Floats) -> Floats:
         """The instants at the same positions in every interval, shaped (intervals, positions)."""
         return self.edges_h[:-1, None] + self.dt_h[:, None] * x
@@ -72,6 +77,14 @@ class TimeBasis:
             self.degree
         )
         return self._by_interval(local, 1 / self.dt_h)
+
+    def collocated(self, cyclic: bool) -> tuple[Ints, sp.sparray]:
+        """Those of `t_h` at which equations hold, and the matrix from the values there to all.
+
+        On a cycle the start is the end.
+        """
+        own = np.arange(int(cyclic), self.size)
+        return own, sp.eye_array(len(own), format="csr")[np.arange(-int(cyclic), len(own))]
 
     @cached_property
     def from_edges(self) -> sp.sparray:

@@ -26,7 +26,9 @@ def fit_steps(signal: Signal, time: TimeBasis) -> Floats:
     return fitted
 
 
-def fit_profiles(column: Timed, time: TimeBasis, stepped: Bools, first: Floats | None = None) -> Floats:
+def fit_profiles(
+    column: Timed, time: TimeBasis, stepped: Bools, first: Floats | None = None, *, cyclic: bool = False
+) -> Floats:
     """Coefficients shaped (rows, size): the steps of the rows that are `stepped`, and else a smooth fit.
 
     A profile that is given by instants has no steps, and is always fitted.
@@ -36,7 +38,7 @@ def fit_profiles(column: Timed, time: TimeBasis, stepped: Bools, first: Floats |
     fitted = np.repeat(column.base[:, None].astype(float), time.size, axis=1)
     if rows := list(smooth):
         begun = None if first is None else np.where(stepped, np.nan, first)[rows]
-        found = fit_demand(column.take(np.array(rows)), time.continuous, first=begun)
+        found = fit_demand(column.take(np.array(rows)), time.continuous, cyclic=cyclic, first=begun)
         fitted[rows] = found @ time.continuous.onto(time).T if time.jumps else found
     for row, signal in steps.items():
         fitted[row] = fit_steps(signal, time)

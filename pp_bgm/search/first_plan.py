@@ -85,7 +85,7 @@ def _prices(case: Case) -> Floats:
 def _heat_plan(
     net: HeatNet, shapes: Shapes, options: Options, start: State | None
 ) -> tuple[HeatPlan, list[Finding]]:
-    time, method = TimeBasis(shapes.heat_edges_h, options.time_degree), METHODS[options.method]
+    time, method = shapes.heat_time, METHODS[options.method]
     hours = float(time.edges_h[-1])
     if start is not None and not method.takes_start:
         raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
@@ -106,8 +106,9 @@ def _heat_plan(
     )
     if start is not None:
         plan = replace(plan, soft_until_h=start_window_h(plan))
-    pipes = method.expecting(pipes_of(plan), flows[network.thermal.pipe_stream])
-    points = Galerkin.expecting(pipes_of(plan), flows[network.thermal.pipe_stream]).points
+    in_pipes = flows[network.thermal.pipe_stream][:, time.joined]
+    pipes = method.expecting(pipes_of(plan), in_pipes)
+    points = Galerkin.expecting(pipes_of(plan), in_pipes).points
     turning = net.limits.turning.any()
     most_pipes = TUNING.full_pipes_turning if turning else TUNING.full_pipes
     if _load_share(net) < TUNING.low_load:

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
+from pp_bgm.case.profiled import heat_profiles
 from pp_bgm.case.time import Timed
 from pp_bgm.model.plan import Shapes
 from pp_bgm.numerics.basis import TimeBasis
@@ -45,13 +46,19 @@ def shapes_on(case: Case, name: str, edges_h: Floats, heat_edges_h: Floats, degr
     for kind, plants in case.typed_plants:
         powered = stepped[plants.bus] | (not kind.power_signs)
         gradual[kind.table] = ~(powered & (backed[kind.table] | (name == "steps"))) | (name == "smooth")
+    heat_stepped = name == "steps" and any(len(own.signal.jumps_h) for own in heat_profiles(case))
     jumps = stepped.any() or any(
         _steps(plants)[~gradual[kind.table]].any() for kind, plants in case.typed_plants if kind.heat_sign
     )
     if not jumps:
         gradual = {table: np.ones(len(rows), bool) for table, rows in gradual.items()}
     return Shapes(
-        name, (BrokenBasis if jumps else TimeBasis)(edges_h, degree), heat_edges_h, stepped, gradual
+        name,
+        (BrokenBasis if jumps else TimeBasis)(edges_h, degree),
+        heat_edges_h,
+        stepped,
+        gradual,
+        heat_stepped,
     )
 
 

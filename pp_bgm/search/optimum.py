@@ -58,7 +58,7 @@ def _revised(solved: Solved, number: int) -> Plan | None:
         heat, broken = block.plan, block.unwatched_breaches(solution)
         if broken.any():
             heat = replace(heat, watched=heat.watched | broken)
-        mdot = solution(block.mdot)[block.thermal.pipe_stream]
+        mdot = solution(block.pipe_mdot)
         if not block.plan.pipes.settled(pipes_of(heat), mdot):
             share = TUNING.delay_shrink**number
             reach = {"flow_factor": share, "source_enthalpy": TUNING.delay_source_reach * share}

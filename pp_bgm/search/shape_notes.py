@@ -73,8 +73,8 @@ def _moved(fit: Fit) -> Iterator[Finding]:
     for table, rows in fit.who.tables().items():
         if mwh[row := rows[mwh[rows].argmax()]] > _ROUND_OFF_H * size_mw[row]:
             message = (
-                f"The smooth fit of {fit.column} keeps its total, and moves at most {mwh[row]:.3g} MWh into or "
-                f"out of a row, at index {fit.who.index[row]}."
+                f"The smooth fit of {fit.column} keeps its total, and moves at most {mwh[row]:.3g} MWh "
+                f"into or out of a row, at index {fit.who.index[row]}."
             )
             yield Finding(message, table, None, fit.column, "assumption", kind="moved")
 

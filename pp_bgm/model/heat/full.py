@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
@@ -21,13 +21,13 @@ _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determin
 
 def pipes_of(plan: HeatPlan) -> Pipes:
     thermal = plan.network.thermal
-    return Pipes(thermal.mass_kg, thermal.loss_kg_per_s, thermal.ambient, plan.time)
+    return Pipes(thermal.mass_kg, thermal.loss_kg_per_s, thermal.ambient, plan.time.continuous)
 
 
 class FullBlock(HeatBlock):
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         super().__init__(ledger, plan)
-        self._held = slice(int(self.cyclic), None)  # where the algebraic equations hold
+        self._held = self.time.collocated(self.cyclic)[0]  # where the algebraic equations hold
         self._expected = np.maximum(plan.network.mdot, 1e-3 * plan.network.mdot.max() + 1e-9)
         offset_k = self.net.consumers.laws.offset_k(self.steering.treturn_k, self.steering.deltat_k)
         self._offset_k = offset_k @ self.time.to_values.T
@@ -165,12 +165,14 @@ class FullBlock(HeatBlock):
         thermal, start = self.thermal, self.ledger.plan.start
         assert self.plan.pipes is not None
         profiles = None if start is None else thermal.start_profiles(start)
-        ports = Ports(
-            self.enthalpy[thermal.pipe_inlet],
-            self.enthalpy[thermal.pipes],
-            self.mdot[thermal.pipe_stream],
-            profiles,
+        inlet, outlet = (
+            self.enthalpy[spots][:, self.time.joined] for spots in (thermal.pipe_inlet, thermal.pipes)
         )
+        if profiles is not None and self.time.jumps:  # the start is no instant of ours
+            first = np.array([profile[-1] for _, profile in profiles])[:, None]
+            outlet = concatenate([self.ledger.model.constant(first), outlet[:, 1:]], 1)
+        self.pipe_mdot = self.mdot[thermal.pipe_stream][:, self.time.joined]
+        ports = Ports(inlet, outlet, self.pipe_mdot, profiles)
         self._contents = self.plan.pipes.add(self.ledger.model, pipes_of(self.plan), ports)
         if self._contents.gain is not None:
             self.hold_heat(self._contents.gain)
@@ -210,8 +212,8 @@ class FullBlock(HeatBlock):
             fit_upper(limits.bound.scaled(limits.sign), time) - time.spread(plan.margins)
         )
         self._bound, holds = bound, plan.watched[:, None] & ~self._dry()
-        holds[:, 0] &= not self.cyclic
-        if self.cyclic:
+        if self.cyclic and not time.jumps:
+            holds[:, 0] = False
             bound[:, -1] = limits.sign * (limits.sign[:, None] * bound[:, [0, -1]]).min(axis=1)
         for name, kind in (("temperature_limit", limits.thermal), ("hydraulic_limit", ~limits.thermal)):
             rows = np.flatnonzero(kind)
@@ -248,12 +250,17 @@ class FullBlock(HeatBlock):
         back = self.time.to_coefficients.T
         enthalpy = solution(self.enthalpy) @ back
         enthalpy[self.thermal.sources] = solution(self.steering.enthalpy)
+        own, to_all = self.time.collocated(cyclic=False)
+
+        def along(pipes: Ints, shares: Floats) -> Floats:
+            return self._contents.along(solution, pipes, shares)[:, -len(own) :] @ to_all.T @ back
+
         return HeatSolution(
             enthalpy,
             solution(self.mdot) @ back,
             solution(self._free_bar) @ back,
             solution(self._taken_mw) @ back * 1e6,
-            lambda pipes, shares: self._contents.along(solution, pipes, shares) @ back,
+            along,
         )
 
     def demand_duals(self, solution: Solution) -> Floats:

@@ -16,6 +16,7 @@ from pp_bgm.model import costs
 from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
+from pp_bgm.numerics.steps import fit_profiles
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
 
@@ -35,17 +36,19 @@ class SteeredFlows:
     """Each attribute is coefficients on the heat net's intervals, shaped (rows, size)."""
 
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
-        self.ledger, self.plan, self.time, self.net = ledger, plan, plan.time, plan.network.net
+        self.ledger, self.plan, self.net = ledger, plan, plan.network.net
+        self.time = plan.time.continuous  # of the controls
         self.cyclic = ledger.plan.start is None
         self.controls: dict[str, Control] = {}
         self._matrix, self._own = self.time.controls(self.cyclic)
         consumers = self.net.consumers
-        self.enthalpy = self._add_temperatures()
+        self.enthalpy = self._on_net(self._add_temperatures())
         self.mdot = self._add_flows()
-        self.lift_bar = self._add_lifts()
+        self.lift_bar = self._on_net(self._add_lifts())
         self.demand_w = np.nan_to_num(self._fit(consumers.heat_w, consumers.branch, "qext_w"))
         who = some_of(self.net.branches, consumers.branch)
-        ledger.fits.append(Fit(who, "qext_w", consumers.heat_w, self.time.curves(self.demand_w), 1e-6))
+        if not plan.time.jumps:
+            ledger.fits.append(Fit(who, "qext_w", consumers.heat_w, self.time.curves(self.demand_w), 1e-6))
         self.heat_w = self._add_unserved()
         self.deltat_k = np.nan_to_num(self._fit(consumers.deltat_k, consumers.branch, GIVEN_COOLING))
         self.treturn_k = np.nan_to_num(
@@ -55,8 +58,13 @@ class SteeredFlows:
     def _started(self, branch: Ints, column: str) -> Floats:
         return self.ledger.started(some_of(self.net.branches, branch), column)
 
-    def _fit(self, column: Timed, branch: Ints, key: str) -> Floats:
-        return fit_demand(column, self.time, cyclic=self.cyclic, first=self._started(branch, key))
+    def _on_net(self, coefficients: Expr) -> Expr:
+        time = self.plan.time
+        return coefficients.along(1, self.time.onto(time)) if time.jumps else coefficients
+
+    def _fit(self, column: Timed, branch: Ints, key: str, sign: Floats | float = 1.0) -> Floats:
+        time, first = self.plan.time, self._started(branch, key) * sign
+        return fit_profiles(column, time, np.full(len(branch), time.jumps), first, cyclic=self.cyclic)
 
     def _control(
         self,
@@ -128,16 +136,14 @@ class SteeredFlows:
     def _add_temperatures(self) -> Expr:
         sources, thermal = self.net.sources, self.plan.network.thermal
         free = np.flatnonzero(sources.max_t_k.less(sources.min_t_k).most() > 1e-9)
-        held = thermal.enthalpy(self._fit(sources.max_t_k, sources.branch, "t_outlet_k"))
+        first = self._started(sources.branch, "t_outlet_k")
+        held = thermal.enthalpy(fit_demand(sources.max_t_k, self.time, cyclic=self.cyclic, first=first))
         held[free] = 0
         low, high = (
             fit_lower(sources.min_t_k.take(free), self.time),
             fit_upper(sources.max_t_k.take(free), self.time),
         )
-        who, first = (
-            some_of(self.net.branches, sources.branch[free]),
-            self._started(sources.branch[free], "t_outlet_k"),
-        )
+        who, first = some_of(self.net.branches, sources.branch[free]), first[free]
         start = thermal.enthalpy(sources.t_flow_k.take(free).at(self.time.even_t_h))
         bounds, size = (thermal.enthalpy(low), thermal.enthalpy(high)), np.full(len(free), 10.0)
         label = Label(who, "min_t_flow_k", "max_t_flow_k", "K")
@@ -156,21 +162,25 @@ class SteeredFlows:
         rows = np.flatnonzero(self.plan.groups >= 0)
         _, leaders, group = np.unique(self.plan.groups[rows], return_index=True, return_inverse=True)
         nominal = flows.nominal_kg_per_s[rows, None]
-        first = self._started(flows.branch, "mdot_from_kg_per_s") * self.net.branches.sign[flows.branch]
-        given = fit_demand(flows.given_kg_per_s, time, cyclic=self.cyclic, first=first)
+        key, sign = "mdot_from_kg_per_s", self.net.branches.sign[flows.branch]
+        first, given = (
+            self._started(flows.branch, key) * sign,
+            self._fit(flows.given_kg_per_s, flows.branch, key, sign),
+        )
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, fit_lower(flows.min_kg_per_s.take(rows), time) / nominal)
         np.minimum.at(high, group, fit_upper(flows.max_kg_per_s.take(rows), time) / nominal)
         np.minimum.at(rate, group, flows.rate_per_h[rows])
         who = some_of(self.net.branches, flows.branch[rows[leaders]])
-        start, begun = (given[rows] / nominal)[leaders], (first[rows] / nominal[:, 0])[leaders]
+        start = (given[rows] / nominal)[leaders][:, self.plan.time.joined]
+        begun = (first[rows] / nominal[:, 0])[leaders]
         label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", "of the nominal flow", 0.03)
         factor = self._control("flow_factor", (low, high), start, np.full(len(leaders), 0.3), begun, label)
         column = "max_mdot_rate_percent_per_h"
         self._limit_rate("flow", factor * 100, rate * 100, Label(who, column, column, "%/h", 3.0))
         given[rows] = 0
-        return (factor[group] * nominal).scatter(rows, len(given)) + given
+        return (self._on_net(factor)[group] * nominal).scatter(rows, len(given)) + given
 
     def _add_lifts(self) -> Expr:
         lifts = self.net.lifts
@@ -198,8 +208,8 @@ class SteeredFlows:
         share = self._control(
             SHED, (none, none + 1), none, np.full(count, 0.3), np.full(count, np.nan), label
         )
-        shed_w = share[group] * self.demand_w[rows]
-        shed_mw = shed_w.along(1, time.onto(ledger.time)) / 1e6
+        shed_w = self._on_net(share)[group] * self.demand_w[rows]
+        shed_mw = shed_w.along(1, self.plan.time.onto(ledger.time)) / 1e6
         costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed_mw)
         ledger.report(who, "unserved_mw", shed_mw)
         return self.demand_w - shed_w.scatter(rows, len(self.demand_w))

@@ -29,7 +29,7 @@ class TownLimits:
         bounds = np.minimum(signed.at(t_h), signed.at(t_h, before=True))  # on a step the tighter side counts
         bounds = np.minimum(bounds, -self._warm_enough_k(demand_w))
         bounds -= np.maximum(*(plan.margins[:, locate(plan.time.edges_h, at)[0]] for at in (t_h - 1e-6, t_h)))
-        if grid.cyclic:
+        if grid.repeats:
             bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
         self.bounds: Floats = limits.sign[:, None] * bounds
 
@@ -80,6 +80,6 @@ class TownLimits:
         most = screening.peaks * self.grid.size
         peaks = (excess > 0.1) & (excess > padded[:, :-2]) & (excess >= padded[:, 2:])
         chosen |= peaks if peaks.sum() <= most else peaks & (excess >= np.sort(excess[peaks])[-most])
-        chosen[:, -1] &= not self.grid.cyclic
+        chosen[:, -1] &= not self.grid.repeats
         near = np.where(limits.thermal, screening.near_thermal, screening.near_other)
         return Choice(excess, chosen & (excess > -near[:, None]))

@@ -65,8 +65,7 @@ def typical_flow(mdot: Floats) -> Floats:
 
 
 def nodal(model: Model, name: str, rows: int, time: TimeBasis, cyclic: bool, **more: Floats | float) -> Expr:
-    """Variables at `t_h`. On a cycle the start is the end."""
-    if not cyclic:
-        return model.variable(name, (rows, time.size), **more)  # type: ignore[arg-type]
-    cut = {key: np.broadcast_to(value, (rows, time.size))[:, 1:] for key, value in more.items()}
-    return model.variable(name, (rows, time.size - 1), **cut)[:, np.arange(-1, time.size - 1)]  # type: ignore[arg-type]
+    """Values at `t_h`, from a variable at each instant where equations hold."""
+    own, to_all = time.collocated(cyclic)
+    cut = {key: np.broadcast_to(value, (rows, time.size))[:, own] for key, value in more.items()}
+    return model.variable(name, (rows, len(own)), **cut).along(1, to_all)  # type: ignore[arg-type]

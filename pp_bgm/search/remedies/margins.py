@@ -86,9 +86,7 @@ class ReplayGap:
         error_k = self.errors.max(initial=0, where=near)
         if max(error_k / TUNING.coarse_k, self._rest(self.plan.heat_time).max()) <= patience:
             return None
-        pipes = heat.pipes.refined(
-            pipes_of(heat), self.solved.solution(block.mdot)[block.thermal.pipe_stream]
-        )
+        pipes = heat.pipes.refined(pipes_of(heat), self.solved.solution(block.pipe_mdot))
         if pipes is heat.pipes:
             return None
         margins = np.minimum(self.errors / 2, TUNING.remeshed_margin * self._tolerance)

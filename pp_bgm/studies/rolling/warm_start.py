@@ -168,7 +168,7 @@ def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats
 def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:
     """A block is known by how many columns it has. Those with no axis of time begin afresh."""
     old = lesson.plan
-    was = TimeBasis(old["edges_h"], plan.time.degree)
+    was = type(plan.time)(old["edges_h"], plan.time.degree)
     before = _clocks(was, old.get("heat_edges_h"), bool(old["cyclic"]))
     after = _clocks(plan.time, None if plan.heat is None else plan.heat.time.edges_h, False)
     values = {}
