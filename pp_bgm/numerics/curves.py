@@ -27,6 +27,15 @@ class Curves(Record):
     def degree(self) -> int:
         return self.coefficients.shape[2] - 1
 
+    @property
+    def jumps_h(self) -> Floats:
+        """The edges at which a row jumps by more than a solver's round-off."""
+        values = np.nan_to_num(self.coefficients)
+        size = abs(values).max(axis=(1, 2), initial=0)[:, None]
+        return self.edges_h[1:-1][
+            (abs(values[:, 1:, 0] - values[:, :-1, -1]) > 1e-5 * size + 1e-9).any(axis=0)
+        ]
+
     def __len__(self) -> int:
         return len(self.coefficients)
 
