@@ -62,7 +62,7 @@ class Shapes:
     heat_edges_h: Floats
     stepped: Bools  # by row of the grid
     gradual: Mapping[str, Bools]  # by "unit" or a plant's table: nothing could follow its start at an edge
-    heat_stepped: bool  # the heat net's data steps, and is taken so
+    heat_stepped: bool  # the heat net's data is in steps, and is taken so
 
     @property
     def heat_time(self) -> TimeBasis:

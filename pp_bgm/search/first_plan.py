@@ -104,7 +104,9 @@ def _heat_plan(
         TUNING.screening,
         rate_k_per_h=_calm_rate(network),
     )
-    if start is not None:
+    if time.jumps:  # a front makes the model ring, until repair has given it an edge
+        plan = replace(plan, soft_until_h=np.inf)
+    elif start is not None:
         plan = replace(plan, soft_until_h=start_window_h(plan))
     in_pipes = flows[network.thermal.pipe_stream][:, time.joined]
     pipes = method.expecting(pipes_of(plan), in_pipes)
@@ -113,7 +115,9 @@ def _heat_plan(
     most_pipes = TUNING.full_pipes_turning if turning else TUNING.full_pipes
     if _load_share(net) < TUNING.low_load:
         most_pipes = TUNING.full_pipes_low_load
-    large = len(network.thermal.chains) > most_pipes or points * time.dt_h.min() > TUNING.full_points
+    # A callback may need the full program's variables, and keeps them however short the intervals are.
+    hours_each = time.dt_h.min() if options.callback else max(time.dt_h.min(), 1.0)
+    large = len(network.thermal.chains) > most_pipes or points * hours_each > TUNING.full_points
     switches = net.consumers.laws.sets_flow & (
         (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
     )

@@ -46,7 +46,7 @@ def shapes_on(case: Case, name: str, edges_h: Floats, heat_edges_h: Floats, degr
     for kind, plants in case.typed_plants:
         powered = stepped[plants.bus] | (not kind.power_signs)
         gradual[kind.table] = ~(powered & (backed[kind.table] | (name == "steps"))) | (name == "smooth")
-    heat_stepped = name == "steps" and any(len(own.signal.jumps_h) for own in heat_profiles(case))
+    heat_stepped = name == "steps" and any(own.signal.is_stepped for own in heat_profiles(case))
     jumps = stepped.any() or any(
         _steps(plants)[~gradual[kind.table]].any() for kind, plants in case.typed_plants if kind.heat_sign
     )

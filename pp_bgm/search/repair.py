@@ -53,7 +53,7 @@ def repair(
         attempt, mends = _judged(job, solved, checks)
         attempts.append(attempt)
         rounds.append(_record(job, attempt))
-        if number == 0:
+        if number == int(plan.shapes.heat_stepped):  # with fronts, once the plant has edges to meet them
             _raise_if_hopeless(job, attempt)
         if number == job.options.repair_rounds or (
             attempt.badness == 0 and not (number == 0 and _stale(attempt))
@@ -153,10 +153,13 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
     if (
         number < TUNING.remodelling_rounds
         and last.badness > 0
+        and (number > 0 or not block.time.jumps)
         and (afresh := errors.steadier() or errors.finer(1 + number))
     ):
         return afresh, True
-    plan = errors.tighter(last.verdict.end_gain_k, split=number > 0 or block.plan.condensed)
+    plan = errors.tighter(
+        last.verdict.end_gain_k, split=number > 0 or block.plan.condensed or block.time.jumps
+    )
     assert plan.heat is not None
     first, shrink, least = TUNING.repair_reach_condensed if plan.heat.condensed else TUNING.repair_reach
     reach = max(first * shrink**age, least)

@@ -16,7 +16,7 @@ class Tuning:
     full_pipes_turning: int = 20  # flows that can turn round are less linear, and cost IPOPT many steps
     full_pipes_low_load: int = 10  # slow water makes repair refine the mesh again and again
     low_load: float = 0.3  # of the reference state's demand
-    full_points: int = 160  # of all pipes' meshes, times the shortest interval in hours
+    full_points: int = 160  # of all pipes' meshes; fewer in proportion on intervals of over an hour
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
     flow_groups: tuple[int, int] = (2, 12)  # the fewest and the most, whatever is afforded
     most_branch_hours: int = 1_200_000  # this and the next are far beyond a city's day, and refused

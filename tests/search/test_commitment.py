@@ -163,7 +163,7 @@ def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand
         return run(mn)
 
     assert solved(C + 90, C + 90).cost_eur == approx(40 * 100)
-    assert solved(C + 70, C + 110).cost_eur <= 24 * 20 + 16 * 100 + 1  # two hours' worth at 12 MW
+    assert solved(C + 70, C + 110).cost_eur <= 12 * 20 + 28 * 100 + 0.01  # an hour at 12 MW
 
 
 def test_a_unit_that_is_not_committable_has_no_status():

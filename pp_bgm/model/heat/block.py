@@ -13,6 +13,7 @@ from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.plan import HeatPlan
+from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 MW_PER_UNIT = UNIT_J_PER_KG / 1e6  # of flow times enthalpy
@@ -95,6 +96,10 @@ class HeatBlock(ABC):
             self.ledger.limit(
                 "end_heat", mean[:, None], (self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
             )
+
+    def heat_on(self, time: TimeBasis, solution: Solution) -> Floats:
+        """What `heat_mw` would be at these controls if the plant had finer intervals."""
+        return solution(self.heat_mw) @ self.ledger.time.onto(time).T
 
     @abstractmethod
     def solved(self, solution: Solution) -> HeatSolution: ...

@@ -19,6 +19,7 @@ from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.model.heat.town_limits import Choice, TownLimits
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import HeatPlan
+from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.bernstein import gauss
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
@@ -121,6 +122,9 @@ class TownBlock(HeatBlock):
         real = self.heat_of(self.simulate(solution)) @ self._fit.T
         peak = np.maximum(abs(real).max(axis=1), 0.05 * abs(real).max() + 1e-12)
         return float((abs(real - solution(self.heat_mw)).max(axis=1) / peak).max())
+
+    def heat_on(self, time: TimeBasis, solution: Solution) -> Floats:
+        return self.heat_of(self.simulate(solution)) @ self.grid.fitting(time).T
 
     def heat_of(self, simulation: Simulation) -> Floats:
         """Eq. (19), in MW by source and instant."""

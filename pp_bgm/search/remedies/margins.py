@@ -12,12 +12,14 @@ from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.numerics.curves import locate
+from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.job import Solved
+from pp_bgm.search.remedies.fronts import Fronts
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.instants import distance
 from pp_bgm.validation.limits import excess
 from pp_bgm.validation.verdict import END_K, HEAT_SHARE
 
@@ -30,10 +32,11 @@ class ReplayGap:
         self.plan, self.heat, limits = solved.plan, block.plan, block.net.limits
         self._tolerance, self._turning = limits.tolerance[:, None], limits.turning
         self.errors, self.nearness = self._compare(schedule)
-        wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
-        self._miss_mw = wanted_mw - self.plan.time.curves(solved.solution(block.heat_mw)).at(field.t_h)
+        self._wanted_mw = wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
         peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
-        self._miss = self._miss_mw / (HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9))
+        self._allowed_mw = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9)
+        least_mw = TUNING.split_miss * self._allowed_mw
+        self._fronts = Fronts(field.t_h, wanted_mw, least_mw) if self.heat.time.jumps else None
 
     def _compare(self, schedule: Schedule) -> tuple[Floats, Floats]:
         """By limit and interval, how much nearer the replay comes to it than the model, and how near."""
@@ -109,21 +112,30 @@ class ReplayGap:
             heat,
             watched=heat.watched | broken & ~self._turning,
             margins=np.maximum(heat.margins, self.errors + cushion),
-            shift_mw=plan.heat_time.curves(plan.heat_time.project(self.field.t_h, self._miss_mw)),
+            shift_mw=self._shift_mw(plan.heat_time),
             end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
         )
         return replace(plan, heat=heat)
 
+    def _wanted_on(self, time: TimeBasis) -> Floats:
+        """The coefficients that come nearest to the heat that the net takes in the replay."""
+        fronts = self._fronts
+        return time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
+
+    def _shift_mw(self, time: TimeBasis) -> Curves:
+        return time.curves(self._wanted_on(time) - self.block.heat_on(time, self.solved.solution))
+
     def _rest(self, time: TimeBasis) -> Floats:
         """For each interval, what a shift of the plant's heat cannot take of the miss, in tolerances."""
         t_h = self.field.t_h
-        return time.peaks(t_h, abs(self._miss - time.curves(time.project(t_h, self._miss)).at(t_h))).max(
-            axis=0
-        )
+        rest_mw = distance(self._wanted_mw, time.curves(self._wanted_on(time)).at(t_h), t_h)
+        return time.peaks(t_h, rest_mw / self._allowed_mw).max(axis=0)
 
     def _finer_plant(self) -> Plan:
         """Halves the plant's intervals where the net's heat changes faster than they can follow."""
         plan, time, coarse = self.plan, self.plan.heat_time, self.heat.time
+        if self._fronts is not None:
+            time = type(time)(self._fronts.edges_h(time.edges_h), time.degree)
         while True:
             middles = time.middles_h
             long = time.dt_h > 1.5 * TUNING.finest_share * coarse.dt_h[locate(coarse.edges_h, middles)[0]]
@@ -132,7 +144,7 @@ class ReplayGap:
             if not split.any():
                 break
             time = type(time)(merge_edges(time.edges_h, middles[split]), time.degree)
-        if time is plan.heat_time:
+        if time.intervals == plan.time.intervals:
             return plan
         time = type(plan.time)(time.edges_h, time.degree)
         old = locate(plan.time.edges_h, middles)[0]

@@ -26,8 +26,8 @@ def test_an_electric_boiler_runs_while_power_is_cheap():
     bgm.create_electric_boiler(mn, 0, efficiency=0.95)
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=50)
     result = run(mn)
-    assert mwh(result, "res_electric_boiler.p_mw") == approx([7.5 / 0.95, 0])
-    assert result.cost_eur == approx(7.5 * -20 + 12.5 * 50)
+    assert mwh(result, "res_electric_boiler.p_mw") == approx([10 / 0.95, 0])
+    assert result.cost_eur == approx(10 * -20 + 10 * 50)
 
 
 @pytest.mark.parametrize("mode", ["CF-VT", "VF-VT", "VF-CT"])
@@ -190,7 +190,7 @@ def test_a_unit_without_a_size_is_stopped_by_an_outage():
     mn = utility([40] * 3)
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=20)
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=50)
-    assert mwh(run(mn, {"boiler.available.0": [1, 0, 1]}), "res_boiler.heat_mw") == approx([7.5, 0, 7.5])
+    assert mwh(run(mn, {"boiler.available.0": [1, 0, 1]}), "res_boiler.heat_mw") == approx([10, 0, 10])
 
 
 def test_a_pump_draws_volume_flow_times_lift_from_its_bus():

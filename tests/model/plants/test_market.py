@@ -88,9 +88,10 @@ def test_a_finer_power_interval_follows_prices_more_closely():
         assert len(result.edges("res_junction.t_k")) == 4
         return result.cost_eur
 
+    assert cost() == approx(-800)
     # It stops within the cheap hour, and loses 20 €/MWh on a quarter of an interval at each end of it.
-    assert cost() == approx(-800 + 2 * 200 / 4)
-    assert cost(power_interval="15min") == approx(-800 + 2 * 200 / 16)
+    assert cost(profile_shape="smooth") == approx(-800 + 2 * 200 / 4)
+    assert cost(profile_shape="smooth", power_interval="15min") == approx(-800 + 2 * 200 / 16)
 
 
 def test_listed_intervals_come_in_turn_and_the_last_repeats():

@@ -67,8 +67,7 @@ def test_a_line_is_filled_and_never_overloaded_at_any_degree(degree):
 def test_a_line_limit_may_step():
     result = run(congested(), {"line.max_loading_percent.0": [40, 10, 40]})
     flow = result.sample("res_line.p_from_mw", "1min")[0]
-    assert flow.iloc[60:121].to_numpy() == approx(10, abs=1e-6)
-    assert flow.iloc[0] == approx(40, abs=1e-6)
+    assert flow.to_numpy() == approx([40] * 60 + [10] * 60 + [40] * 61, abs=1e-6)
 
 
 def test_a_bus_price_is_what_more_demand_costs_there():

@@ -150,7 +150,9 @@ def test_a_battery_burns_no_power_by_charging_and_discharging_at_once(solver):
     result = battery([-50, -50, -50], solver=solver)
     p_mw, e_mwh = dense(result, "res_storage.p_mw"), dense(result, "res_storage.e_mwh")
     stored_mw = np.where(p_mw > 0, 0.9 * p_mw, p_mw / 0.9)
-    assert np.diff(e_mwh) * 180 == approx((stored_mw[1:] + stored_mw[:-1]) / 2, abs=1e-2)
+    within = np.arange(1, len(p_mw)) % 180 > 0  # the power may jump as an hour ends
+    assert np.diff(e_mwh)[within] * 180 == approx((stored_mw[1:] + stored_mw[:-1])[within] / 2, abs=1e-2)
+    assert abs(np.diff(e_mwh)).max() * 180 <= 5 / 0.9 + 1e-6
     assert e_mwh.min() >= -1e-6 and e_mwh.max() <= 4.5 + 1e-6
     assert result.cost_eur == approx(-50 * (5 - 4.05 + 5), rel=1e-5)  # it fills, empties and fills
 
