@@ -11,6 +11,7 @@ from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.explaining import merged, slack_used, when
 from pp_bgm.search.job import Job
 from pp_bgm.search.repair import Attempt
+from pp_bgm.search.statement import statement
 from pp_bgm.validation.limits import Violation, reliability
 
 _MOST_NAMED = 5
@@ -28,8 +29,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     stats = {
         "route": "condensed" if heat is not None and heat.condensed else "full",
         "method": job.options.method,
-        "profile_shape": solved.plan.shapes.name,
-        "options": job.options.stated(),
+        **statement(job.options, solved.plan.shapes),
         "solver": solved.solver,
         "variables": solved.built.ledger.model.size,
         "constraints": solved.built.ledger.model.row_count,
@@ -85,10 +85,18 @@ def in_words(case: Case, violations: list[Violation]) -> str:
     return "; ".join(parts) + (f"; and {len(worst) - _MOST_NAMED} more" if len(worst) > _MOST_NAMED else "")
 
 
+def _place(found: Violation) -> tuple[str, int, str]:
+    return found.table, found.index, found.limit
+
+
 def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
     texts, plugs = [], _cold_plugs(case, attempt)
     forced = [found for found in attempt.unavoidable if found not in plugs]
-    if others := [found for found in attempt.violations if found not in forced and found not in plugs]:
+    places = set(map(_place, attempt.verdict.of_plant))
+    plant = [found for found in attempt.violations if _place(found) in places]
+    if plant:
+        texts.append(f"Not verified. The plant does not keep to its rows: {in_words(case, plant)}.")
+    if others := [found for found in attempt.violations if found not in (*forced, *plugs, *plant)]:
         cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
         texts.append(f"Not verified. The exact replay is off: {in_words(case, others)}. {cure}")
     if plugs:

@@ -19,11 +19,12 @@ from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.simulators.transient import Transient, step_count
-from pp_bgm.validation.belonging import require_same_elements
+from pp_bgm.validation.belonging import require_same_elements, unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
-from pp_bgm.validation.plants import plant_outcome
+from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.power_engines import power_outcome
 from pp_bgm.validation.report import EngineReport, Report
+from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.transient_engine import transient_outcome
 from pp_bgm.validation.verdict import instants, judge
 from pp_bgm.writers.playing import Study
@@ -59,6 +60,8 @@ def validate(
     study = study_of(mn, result)
     hours = study.case.horizon.hours  # steps divide it, so that its end is judged too
     chosen, outcomes = _chosen(study, engines), dict[str, EngineReport]()
+    if found := unknown(study.case, study.schedule):
+        return Report(study.case.horizon, result.cost_eur, dict.fromkeys(chosen, EngineReport(found)))
     with threadpool_limits(1), np.errstate(all="ignore"):
         verdict = judge(study.case, study.schedule) if {"replay", "pandapipes"} & set(chosen) else None
         for engine in chosen:
@@ -67,7 +70,9 @@ def validate(
             elif engine == "raw":
                 outcomes[engine] = raw_outcome(study)
             elif engine == "plants":
-                outcomes[engine] = plant_outcome(study)
+                outcomes[engine] = EngineReport(
+                    check_plant(study.case, study.schedule, Terms.of(result.stats))
+                )
             elif engine == "pandapipes" and verdict is not None:
                 transient = _transient(study, verdict.replay)
                 step_h = heat_step_h or transient.cheapest_step_h(diffusion_k, sections)

@@ -15,8 +15,10 @@ from pp_bgm.search.first_plan import start_window_h
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.optimum import excused, first_optimum, optimise, raise_if_infeasible
 from pp_bgm.search.remedies.margins import ReplayGap, off_temperature
+from pp_bgm.search.statement import statement
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, reliability
+from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
 _BALANCES = ("heat shortage", "heat surplus")
@@ -90,12 +92,13 @@ def _judged(
     with job.meter.phase("results"):
         schedule = solved.built.schedule(solved.solution)
     with job.meter.phase("replay"):
-        verdict = judge(job.case, schedule)
+        verdict = judge(job.case, schedule, Terms.of(statement(job.options, solved.plan.shapes)))
         found = [check(solved, schedule, verdict) for check in checks]
     violations = verdict.violations + [violation for own, _ in found for violation in own]
     slack = slack_used(solved)
     unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
-    badness = max((own.size / own.tolerance for own in violations if own not in unavoidable), default=0.0)
+    mendable = [own for own in violations if own not in unavoidable and own not in verdict.of_plant]
+    badness = max((own.size / own.tolerance for own in mendable), default=0.0)
     return Attempt(solved, schedule, verdict, violations, unavoidable, badness), [mend for _, mend in found]
 
 

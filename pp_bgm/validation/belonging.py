@@ -1,4 +1,4 @@
-"""Whether a schedule was made for these nets, and for this demand."""
+"""Whether a schedule was made for these nets, and has numbers for all of them."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,12 @@ from pp_bgm.case.arrays import Elements
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key, split_key
-from pp_bgm.case.time import Timed
 from pp_bgm.results.schedule import Schedule
-from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.limits import Violation, stretches
 
 _CURE = "Pass the multinet that the result was made for, or run the dispatch again."
-_ENERGY_SHARE = 0.01
+NO_NUMBER = "is no number"
+_MAY_BE_OPEN = ("on", "reserve_up_mw", "reserve_down_mw", "lam_heat_eur_per_mwh", "loading_percent")
 
 
 def require_same_elements(case: Case, schedule: Schedule) -> None:
@@ -47,12 +47,17 @@ def _missing(case: Case, schedule: Schedule) -> Iterator[Finding]:
                 yield Finding(f"It is in service, but not in the result. {_CURE}", table, index)
 
 
-def _left_over(case: Case, schedule: Schedule) -> Iterator[Finding]:
-    """Elements that the schedule uses, and that the nets no longer have in service."""
+def _by_table(case: Case) -> dict[str, set[int]]:
     live: dict[str, set[int]] = {}
     for who, _ in _live(case):
         for table, rows in who.tables().items():
             live.setdefault(table, set()).update(who.index[rows].tolist())
+    return live
+
+
+def _left_over(case: Case, schedule: Schedule) -> Iterator[Finding]:
+    """Elements that the schedule uses, and that the nets do not have in service."""
+    live = _by_table(case)
     for key, track in schedule.tracks.items():
         table, column = split_key(key)
         if column in ("p_mw", "heat_mw", "mdot_from_kg_per_s") and not table.endswith(
@@ -65,45 +70,17 @@ def _left_over(case: Case, schedule: Schedule) -> Iterator[Finding]:
                 )
 
 
-def changed_demand(case: Case, schedule: Schedule) -> list[Violation]:
-    """Fitting keeps a profile's energy, so a schedule that serves another amount was made for other data.
-
-    A ward's result includes its shunt, so wards are left to the DC power flow.
-    """
-    fixed = case.power.fixed
-    rows = np.flatnonzero((fixed.column == "p_mw") & ~fixed.of("ward", "xward"))
-    found = _gaps(schedule, fixed.some(rows), "p_mw", fixed.p_mw.take(rows), 1.0)
-    if case.heat is not None:
-        consumers, branches = case.heat.consumers, case.heat.branches
-        branch = consumers.branch[consumers.laws.heat_given]
-        who = branches.some(branch)
-        found += _gaps(schedule, who, "qext_w", consumers.heat_w.take(consumers.laws.heat_given), 1e-6)
-    return found
-
-
-def _gaps(schedule: Schedule, who: Elements, column: str, given: Timed, to_mw: float) -> list[Violation]:
-    hours, found = schedule.horizon.hours, []
-    given_mwh = given.means(np.array([0, hours]))[:, 0] * hours * to_mw
-    tolerance = _ENERGY_SHARE * np.maximum(abs(given.most()), abs(given.least())) * hours * to_mw + 1e-6
-    for table, rows in who.tables().items():
-        gap_mwh = given_mwh[rows]
-        for name, unit in ((column, to_mw), ("unserved_mw", 1.0)):
-            if (track := schedule.tracks.get(result_key(table, name))) is not None:
-                place = track.rows(who.index[rows])
-                gap_mwh = gap_mwh - np.where(place >= 0, track.curves.integral()[place], 0) * unit
-        found += [
-            Violation(
-                table,
-                int(who.index[row]),
-                f"scheduled {column}",
-                0,
-                hours,
-                0,
-                abs(gap),
-                "MWh",
-                tolerance[row],
-            )
-            for row, gap in zip(rows, gap_mwh.tolist(), strict=True)
-            if abs(gap) > tolerance[row]
-        ]
+def unknown(case: Case, schedule: Schedule) -> list[Violation]:
+    """The results that are no numbers, of the elements in service. Nothing else can be judged then."""
+    live, found = _by_table(case), []
+    for key, track in schedule.tracks.items():
+        table, column = split_key(key)
+        if column in _MAY_BE_OPEN or column.startswith("_") or np.isfinite(track.curves.coefficients).all():
+            continue
+        lacking, edges_h = ~np.isfinite(track.curves.coefficients).all(axis=2), track.curves.edges_h
+        if column != "cost_eur_per_h":
+            lacking &= np.isin(track.index, list(live.get(table, ())))[:, None]
+        found += stretches(
+            lacking.astype(float), 0.5, edges_h[:-1], table, track.index, f"{column} {NO_NUMBER}", ""
+        )
     return found

@@ -10,6 +10,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints, Names
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet, Quantity
 
+HEAT_SHARE = 0.02  # of its peak, by which a plant's or a consumer's heat may be off
 _DRY = 1e-3  # of a branch's typical flow
 _ROUND_OFF_K = 1e-6
 

@@ -1,110 +1,156 @@
-"""Each unit's own limits and balance, checked on sampled results."""
+"""Everything but the water, recomputed from the results and the user's rows: units, demand and balances."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.results.heat_tracks import scheduled_field
-from pp_bgm.validation.belonging import changed_demand
-from pp_bgm.validation.limits import Violation, stretches
-from pp_bgm.validation.report import EngineReport
-from pp_bgm.validation.sampled import (
-    POWER_RAMPS,
-    PRODUCT_SHARE,
-    ROUND_OFF,
-    Sampled,
-    SampledPlants,
-    check_commitment,
-    check_ramps,
-    check_range,
-    check_store,
-    size_of,
-)
-from pp_bgm.validation.verdict import instants
-from pp_bgm.writers.playing import Study
+from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.problem import Case
+from pp_bgm.case.profiled import plant_profiles
+from pp_bgm.case.sites import SitedNet
+from pp_bgm.case.state import result_key
+from pp_bgm.case.time import Timed
+from pp_bgm.results.heat_tracks import source_heat_w
+from pp_bgm.results.power_tracks import LOSSES
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.validation.books import check_books
+from pp_bgm.validation.clock import Clock
+from pp_bgm.validation.given import check_given
+from pp_bgm.validation.limits import HEAT_SHARE, Violation
+from pp_bgm.validation.power_units import check_units, unit_columns
+from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal
+from pp_bgm.validation.terms import Terms
 
-_POWER = ("min_p_mw", "max_p_mw")
+_SMALLEST = 0.01  # of the plant's size: no unit's round-off is taken to be that of a smaller one
 
 
-def plant_outcome(study: Study) -> EngineReport:
-    return EngineReport(changed_demand(study.case, study.schedule) + PlantChecks(study).violations())
+def check_plant(case: Case, schedule: Schedule, terms: Terms) -> list[Violation]:
+    return list(_Plant(case, schedule, terms).violations())
 
 
-class PlantChecks:
-    def __init__(self, study: Study) -> None:
-        self._case, self._schedule, self._t_h = study.case, study.schedule, instants(study.schedule)
-        case, schedule, t_h = self._case, self._schedule, self._t_h
-        self._water = None if case.heat is None else scheduled_field(case.heat, schedule, t_h)
-        self._plants = {
-            kind: SampledPlants(schedule, kind.table, own.index, own.columns, t_h, own, case, self._water)
+class _Plant:
+    def __init__(self, case: Case, schedule: Schedule, terms: Terms) -> None:
+        self.case, self.schedule, units = case, schedule, case.power.units
+        edges_h = schedule["res_bus.lam_p"].curves.edges_h
+        self.breaks_h = [own.signal.edges_h for own in plant_profiles(case)]
+        clock = Clock(edges_h, *self.breaks_h)
+        self.sent_mw = (
+            np.zeros((0, 0)) if case.heat is None else source_heat_w(case.heat, schedule, clock.t_h) / 1e6
+        )
+        heat_mw = float(abs(self.sent_mw).sum(axis=0).max(initial=0))
+        shared = case, schedule, terms, clock
+
+        def sizes(table: str, size_mw: float) -> tuple[bool, float, float]:
+            return (
+                terms.released or table in terms.gradual,
+                max(_SMALLEST * size_mw, 1e-3),
+                HEAT_SHARE * heat_mw,
+            )
+
+        self.unit_mw = schedule.column(units, "p_mw", clock.t_h)
+        power_mw = max(abs(self.unit_mw).max(initial=0), heat_mw)
+        self.units = Sampled(*shared, units, unit_columns(units), *sizes("unit", power_mw))
+        self.plants = {
+            kind: SampledPlants(
+                *shared,
+                Elements(np.full(len(own), kind.table), own.index),
+                own.columns,
+                *sizes(kind.table, heat_mw if kind.heat_tables else power_mw),
+                plants=own,
+            )
             for kind, own in case.typed_plants
         }
 
-    def violations(self) -> list[Violation]:
-        found = [*self._power_units(), *self._heat_balance(), *self._single_bus()]
-        return found + [violation for kind, rows in self._plants.items() for violation in kind.judge(rows)]
+    def violations(self) -> Iterator[Violation]:
+        yield from check_units(self.units) if len(self.units.who) else ()
+        for kind, rows in self.plants.items():
+            yield from kind.judge(rows)
+        yield from self._loads()
+        yield from self._grid()
+        yield from self._heat()
 
-    def _power_units(self) -> Iterator[Violation]:
-        units = self._case.power.units
-        limits = (units.min_mw, units.max_mw, units.ramp_down_mw_per_h, units.ramp_up_mw_per_h)
-        columns = {**units.columns, **dict(zip((*_POWER, *POWER_RAMPS), limits, strict=True))}
-        for table, places in units.tables().items():
-            rows = Sampled(self._schedule, table, units.index, columns, self._t_h).take(places)
-            status = tuple(share.copy() for share in rows.status)
-            for owner in self._plants.values():
-                if (coupled := np.isin(owner.plants.unit, places)).any():
-                    for share, theirs in zip(status, owner.status, strict=True):
-                        share[np.searchsorted(places, owner.plants.unit[coupled])] = theirs[coupled]
-            p_mw, wind = rows["p_mw"], units.wind[places]
-            shares = status[0][~wind], status[1][~wind]
-            yield from check_range(rows.take(~wind), p_mw[~wind], _POWER, shares) if not wind.all() else ()
-            yield from self._wind(rows.take(wind)) if wind.any() else ()
-            yield from check_ramps(rows, p_mw, POWER_RAMPS, (status[0], status[1])) + check_commitment(rows)
-            if table.endswith(".storage") and (sized := np.isfinite(rows.columns["max_e_mwh"].most())).any():
-                yield from self._battery(rows.take(sized))
+    def _rows(self, who: Elements, **columns: Timed) -> Sampled:
+        return replace(self.units, who=who, columns=columns)
 
-    def _wind(self, rows: Sampled) -> list[Violation]:
-        """Its offer is fitted like demand, so each interval's energy is held to the profile's."""
-        p_mw, edges_h = rows["p_mw"], self._t_h[rows.edges]
-        offered_mw, size = rows["available_mw"] * rows.status[1], size_of(rows["available_mw"])
-        given_mw = np.repeat(
-            rows.columns["max_p_mw"].means(edges_h), np.diff([*rows.edges[:-1], len(self._t_h)]), 1
-        )
-        low_mw = np.minimum(rows.least("min_p_mw"), rows.eased(offered_mw)) * rows.status[0]
-        return [
-            *rows.beyond(p_mw - offered_mw, ROUND_OFF * size, "max_p_mw"),
-            *rows.beyond(rows.means(p_mw) - given_mw, PRODUCT_SHARE * size, "max_p_mw"),
-            *rows.beyond(low_mw - p_mw, ROUND_OFF * size, "min_p_mw"),
-        ]
+    def _fixed_mw(self, t_h: Floats) -> Floats:
+        """A ward's result includes its shunt."""
+        power = self.case.power
+        fixed, p_mw = power.fixed, np.zeros((len(power.fixed), len(t_h)))
+        for column in np.unique(fixed.column):
+            p_mw[fixed.column == column] = self.schedule.column(
+                fixed.some(fixed.column == column), column, t_h
+            )
+        if isinstance(power, SitedNet):
+            for table, index, shunt_mw in zip(
+                power.shunts.table, power.shunts.index, power.shunts.p_mw, strict=True
+            ):
+                p_mw[(fixed.table == table) & (fixed.index == index)] -= shunt_mw
+        return p_mw
 
-    def _battery(self, rows: Sampled) -> list[Violation]:
-        """Charging and discharging at once would lose more than this, and so show."""
-        p_mw = rows["p_mw"]
-        inflow_mw = p_mw * np.where(
-            p_mw > 0, rows.base("charge_efficiency"), 1 / rows.base("discharge_efficiency")
-        )
-        return check_store(rows, inflow_mw, np.zeros(len(rows.index)))
+    def _loads(self) -> Iterator[Violation]:
+        fixed, terms = self.case.power.fixed, self.units.terms
+        if len(fixed):
+            rows = self._rows(fixed, p_mw=fixed.p_mw, cp0_eur=fixed.cost_eur_per_h)
+            rows = replace(rows, clock=_coarse(rows.clock.edges_h, self.breaks_h))
+            served_mw, shed_mw = self._fixed_mw(rows.t_h), rows.get("unserved_mw")
+            yield from check_given(rows, served_mw + shed_mw, "p_mw", "p_mw", stepped=terms.power_stepped)
+            yield from _check_shed(rows, served_mw, shed_mw, [rows.given("cp0_eur")])
 
-    def _heat_balance(self) -> list[Violation]:
-        if (net := self._case.heat) is None or self._water is None:
-            return []
-        branch = net.sources.branch
-        sent_mw, made_mw = self._water.heat_w[branch] / 1e6, np.zeros((len(branch), len(self._t_h)))
-        for kind, rows in self._plants.items():
+    def _grid(self) -> Iterator[Violation]:
+        """What is fed and drawn balances on each island, and gives the flows that are reported."""
+        power, t_h = self.case.power, self.units.t_h
+        grid, fed_mw = power.grid, np.zeros((power.grid.size, len(t_h)))
+        parts = [(power.units.row, power.units.sign[:, None] * self.unit_mw)]
+        parts.append((power.fixed.row, power.fixed.sign[:, None] * self._fixed_mw(t_h)))
+        for kind, rows in self.plants.items():
+            if not (kind.takes_generator and power.name):
+                parts += [(rows.plants.bus, sign * rows[key]) for key, sign in kind.power_signs.items()]
+        if (losses := self.schedule.tracks.get(result_key(f"{power.name}.bus", LOSSES))) is not None:
+            parts.append((grid.bus_row, -losses.at(t_h)))
+        for row, mw in parts:
+            np.add.at(fed_mw, row, mw)
+        tolerance = self.units.tolerance(np.array([[abs(mw).max(initial=0) for _, mw in parts]]))[0] / 10
+        yield from self._rows(power.slacks).beyond(abs(grid.surplus(fed_mw)), tolerance, "power balance")
+        flows_mw = grid.flows(fed_mw)
+        for _, _, column, some in grid.lines.windings():
+            lines = self._rows(grid.lines.some(some))
+            yield from lines.beyond(
+                abs(abs(lines[column]) - abs(flows_mw[some])), tolerance, "scheduled flow"
+            )
+
+    def _heat(self) -> Iterator[Violation]:
+        if (net := self.case.heat) is None:
+            return
+        made_mw = np.zeros(self.sent_mw.shape)
+        for kind, plants in self.plants.items():
             if kind.heat_sign:
-                np.add.at(made_mw, rows.plants.source, kind.heat_sign * rows["heat_mw"])
-        who = net.branches.table[branch], net.branches.index[branch]
-        return stretches(
-            abs(made_mw - sent_mw), ROUND_OFF * size_of(sent_mw), self._t_h, *who, "heat balance", "MW"
+                np.add.at(made_mw, plants.plants.source, kind.heat_sign * plants["heat_mw"])
+        yield from check_equal(
+            self._rows(net.branches.some(net.sources.branch)), made_mw, self.sent_mw, "heat balance"
         )
+        given = net.consumers.laws.heat_given
+        if given.any():
+            demand_w = net.consumers.heat_w.take(given)
+            rows = self._rows(net.branches.some(net.consumers.branch[given]), qext_w=demand_w)
+            if (shed_mw := rows.get("unserved_mw")).any() or rows.get("cost_eur_per_h").any():
+                yield from _check_shed(rows, rows["qext_w"] / 1e6, shed_mw, [])
+            edges_h = self.schedule[result_key(rows.who.table[0], "t_outlet_k")].curves.edges_h
+            rows = replace(rows, clock=_coarse(edges_h, [own.edges_h for own in demand_w.signals.values()]))
+            asked_w = rows["qext_w"] + 1e6 * rows.get("unserved_mw")
+            yield from check_given(
+                rows, asked_w, "qext_w", "qext_w", stepped=rows.terms.heat_stepped, per_mw=1e6
+            )
 
-    def _single_bus(self) -> list[Violation]:
-        """With a power net, the DC power flow checks this."""
-        terms = [
-            sign * rows[key] for kind, rows in self._plants.items() for key, sign in kind.power_signs.items()
-        ]
-        if self._case.power.name or not terms:
-            return []
-        fed_mw = np.vstack(terms)
-        tolerance = ROUND_OFF * size_of(fed_mw).max()
-        return stretches(abs(fed_mw.sum(axis=0))[None], tolerance, self._t_h, "", [-1], "power balance", "MW")
+
+def _coarse(edges_h: Floats, breaks_h: list[Floats]) -> Clock:
+    """Loads and consumers come in thousands, and so few instants still give their energy exactly."""
+    return Clock(edges_h, *breaks_h, points=4, longest_h=np.inf)
+
+
+def _check_shed(rows: Sampled, served_mw: Floats, shed_mw: Floats, costs: list[Floats]) -> list[Violation]:
+    """Demand goes unserved only at the price that was given for that, and never more than all of it."""
+    price = rows.terms.unserved_eur_per_mwh
+    astray = abs(shed_mw) if price is None else np.maximum(-shed_mw, np.minimum(shed_mw, -served_mw))
+    found = rows.beyond(astray, rows.tolerance(served_mw + shed_mw), "unserved_mw")
+    return found + check_books(rows, [*costs, (price or 0.0) * shed_mw])

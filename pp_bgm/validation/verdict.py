@@ -1,6 +1,6 @@
-"""Whether a schedule holds in the exact replay on the full net."""
+"""Whether a schedule holds: its water in the exact replay, and its plant by the user's rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -15,9 +15,13 @@ from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
-from pp_bgm.validation.limits import Violation, broken, stretches
+from pp_bgm.validation.belonging import NO_NUMBER, unknown
+from pp_bgm.validation.clock import Clock
+from pp_bgm.validation.limits import HEAT_SHARE, Violation, broken, stretches
+from pp_bgm.validation.plants import check_plant
+from pp_bgm.validation.terms import Terms
 
-HEAT_SHARE, COST_SHARE, LINE_MW, END_K = 0.02, 0.001, 1e-5, 0.02
+COST_SHARE, LINE_MW, END_K = 0.001, 1e-5, 0.02
 _STEP_H, _STEPS_AN_INTERVAL = 1 / 60, 8
 
 
@@ -28,6 +32,7 @@ class Verdict:
     replayed_eur: float
     replay: Replay | None = None
     end_gain_k: float = 0.0  # of the water's mean temperature, where the day is not cyclic
+    of_plant: tuple[Violation, ...] = ()  # those of the violations that no margin on the net can mend
 
     @property
     def ok(self) -> bool:
@@ -42,9 +47,17 @@ def instants(schedule: Schedule) -> Floats:
     return subdivided(edges_h, _STEP_H, _STEPS_AN_INTERVAL)
 
 
-def judge(case: Case, schedule: Schedule) -> Verdict:
+def judge(case: Case, schedule: Schedule, terms: Terms | None = None) -> Verdict:
+    """Without `terms`, only the nets are judged."""
+    if found := unknown(case, schedule):
+        return Verdict(found, np.nan, np.nan, of_plant=tuple(found))
+    verdict, found = _of_nets(case, schedule), [] if terms is None else check_plant(case, schedule, terms)
+    return replace(verdict, violations=verdict.violations + found, of_plant=tuple(found))
+
+
+def _of_nets(case: Case, schedule: Schedule) -> Verdict:
     t_h, net = instants(schedule), case.heat
-    violations, costs = overloads(case, schedule, t_h), cost_by_element(schedule)
+    violations, costs = overloads(case, schedule), cost_by_element(schedule)
     if net is None:
         return Verdict(violations, costs.sum(), costs.sum())
     points = set_points(net, schedule, t_h)
@@ -55,6 +68,8 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
     extra_eur = extra_cost_eur(net, schedule, field)
     whole = [("cost", abs(extra_eur), COST_SHARE * costs.abs().sum() + 1e-9, "€")]
     whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
+    lost = ~np.isfinite(field.mdot_kg_per_s).all() or ~np.isfinite(field.heat_w[net.sources.branch]).all()
+    whole.append((f"a flow or a plant's heat in the replay {NO_NUMBER}", float(lost), 0.5, ""))
     gain_k = 0.0
     if schedule.start is not None:
         capacity = (4.1e6 * net.branches.volume_m3 + net.branches.wall_j_per_k).sum()
@@ -66,7 +81,7 @@ def judge(case: Case, schedule: Schedule) -> Verdict:
     violations += [
         Violation("", -1, name, 0, hours, hours, size, unit, most)
         for name, size, most, unit in whole
-        if size > most
+        if not size <= most
     ]
     return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, gain_k)
 
@@ -126,12 +141,14 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
     return extra_eur
 
 
-def overloads(case: Case, schedule: Schedule, t_h: Floats) -> list[Violation]:
+def overloads(case: Case, schedule: Schedule) -> list[Violation]:
     lines, found = case.power.grid.lines, []
     limited = np.isfinite(lines.limit_mw.least())
     for table, _, column, rows in lines.windings():
         if len(rows := rows[limited[rows]]):
-            index, limit_mw = lines.index[rows], lines.limit_mw.take(rows).at(t_h)
-            beyond = abs(schedule.values(table, column, index, t_h)) - limit_mw
-            found += stretches(beyond, LINE_MW, t_h, table, index, "max_loading_percent", "MW")
+            index, limit_mw = lines.index[rows], lines.limit_mw.take(rows)
+            edges_h = schedule[result_key(table, column)].curves.edges_h
+            t_h = Clock(edges_h, *(own.edges_h for own in limit_mw.signals.values())).t_h
+            beyond = abs(schedule.values(table, column, index, t_h)) - limit_mw.at(t_h)
+            found += stretches(beyond, LINE_MW, t_h.round(7), table, index, "max_loading_percent", "MW")
     return found

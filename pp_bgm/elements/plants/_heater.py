@@ -15,13 +15,11 @@ from pp_bgm.model.ledger import Label
 from pp_bgm.model.ramps import add_ramps
 from pp_bgm.model.running import Running, add_range, add_running, safe_limits
 from pp_bgm.model.site import Site
+from pp_bgm.validation.books import check_books, running_costs
+from pp_bgm.validation.clock import Pair
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    SampledPlants,
-    check_commitment,
-    check_ramps,
-    check_range,
-)
+from pp_bgm.validation.running import check_commitment, check_ramps, check_range
+from pp_bgm.validation.sampled import SampledPlants
 
 HEAT = (
     Column("min_heat_mw", "MW", "least heat while it runs", 0, least=0),
@@ -94,9 +92,25 @@ class Heater(PlantType):
         return heat_mw, running
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        found = check_range(rows, rows["heat_mw"], ("min_heat_mw", "max_heat_mw"), rows.status)
-        ramps = "max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h"
-        return found + check_ramps(rows, rows["heat_mw"], ramps, rows.status) + check_commitment(rows)
+        return self.check_heat(rows, (rows.given("min_heat_mw"), rows.given("max_heat_mw")))
+
+    def check_heat(self, rows: SampledPlants, bounds: Pair) -> list[Violation]:
+        """`bounds` are the heat that it may step to as it starts, and its greatest."""
+        found = check_range(rows, rows["heat_mw"], ("min_heat_mw", "max_heat_mw")) + check_commitment(rows)
+        found += check_ramps(rows, "heat_mw", ("max_heat_ramp_mw_per_h", "max_heat_ramp_mw_per_h"), bounds)
+        if "fuel_eur_per_mwh" not in rows.columns:
+            return found + check_books(rows, self.cost_terms(rows))
+        fuel_mw = rows["fuel_mw"]
+        terms = [*self.cost_terms(rows), rows.given("fuel_eur_per_mwh") * fuel_mw]
+        return found + check_books(rows, terms, rows.base("co2_t_per_mwh_fuel") * fuel_mw)
+
+    def cost_terms(self, rows: SampledPlants) -> list[Floats]:
+        """What it must be charged an hour, but for fuel. A type whose `build` charges more adds that here."""
+        heat_mw = rows["heat_mw"]
+        terms = [rows.given("ch1_eur_per_mw") * heat_mw]
+        if "ch2_eur_per_mw2" in rows.columns:
+            terms.append(rows.given("ch2_eur_per_mw2") * heat_mw**2)
+        return terms + (running_costs(rows) if "cp0_eur" in rows.columns else [])
 
 
 def burn(site: Site, who: Elements, plants: Plants, fuel_mw: Expr) -> None:

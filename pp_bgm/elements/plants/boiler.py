@@ -15,6 +15,8 @@ from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Plants
 from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, efficiency
 from pp_bgm.model.site import Site
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.sampled import SampledPlants, check_equal
 
 DEFAULT_HEAT_EUR_PER_MWH = 50.0
 _STANDS_IN = f"No unit makes its heat, so it is an unlimited boiler at {DEFAULT_HEAT_EUR_PER_MWH:g} €/MWh."
@@ -55,6 +57,10 @@ class Boiler(Heater):
     def build(self, site: Site, plants: Plants) -> None:
         heat_mw, running = self.add_heat(site, plants)
         burn(site, running.who, plants, heat_mw / plants.columns["efficiency"].base[:, None])
+
+    def judge(self, rows: SampledPlants) -> list[Violation]:
+        made_mw = rows["fuel_mw"] * rows.base("efficiency")
+        return super().judge(rows) + check_equal(rows, made_mw, rows["heat_mw"], "efficiency")
 
 
 @documented(Boiler)

@@ -31,16 +31,16 @@ from pp_bgm.model.running import Running, add_range
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 from pp_bgm.numerics.polygon import as_corners, convex_polygon, half_planes, heat_range, minimum_load
+from pp_bgm.validation.clock import Pair
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    POWER_RAMPS,
-    PRODUCT_SHARE,
-    ROUND_OFF,
-    SampledPlants,
-    check_ramps,
-)
+from pp_bgm.validation.power_units import unit_columns
+from pp_bgm.validation.running import POWER_RAMPS, POWER_RANGE, check_ramps, check_range
+from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal, outside
 
 _TINY_MW = 1e-9
+_LOSS_K = (
+    0.1  # by which the temperature behind a power loss may be off: the model's heat capacity is constant
+)
 
 
 class Chp(Heater):
@@ -96,20 +96,33 @@ class Chp(Heater):
         ledger.report(who, "p_mw", p_mw)
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        plants, p_mw, heat_mw, status = rows.plants, rows["p_mw"], rows["heat_mw"], rows.status[1]
-        lost_mw = rows.base("power_loss_mw_per_k") * (rows.t_flow_k - rows.base("t_ref_k")) * status
-        outside_mw = np.array(list(map(_outside, plants.corners, p_mw + lost_mw, heat_mw, status)))
-        outside_mw[status - rows.status[0] > 1e-9] = 0  # it is on its way into or out of an outage
-        size = np.array([abs(corners).max() for corners in plants.corners])
-        tolerance = ROUND_OFF * size + PRODUCT_SHARE * abs(lost_mw).max(axis=1)
-        tolerance += 0.1 * rows.columns["power_loss_mw_per_k"].base  # the model's heat capacity is constant
-        found = super().judge(rows) + rows.beyond(outside_mw, tolerance, "corners_mw")
-        found += check_ramps(rows, p_mw, POWER_RAMPS, rows.status)
-        if rows.case.power.name:
-            units, values = rows.case.power.units, rows.schedule.values
-            fed_mw = [values(units.table[u], "p_mw", units.index[[u]], rows.t_h) for u in plants.unit]
-            found += rows.beyond(abs(np.vstack(fed_mw) - p_mw), ROUND_OFF * size, "power of its element")
-        return found
+        element, found = _element(rows), []
+        if element is not None:
+            rows = replace(rows, columns={**rows.columns, "available": element.columns["available"]})
+        power, heat = _running_ranges(rows, element)
+        if element is not None:
+            found += check_equal(rows, element["p_mw"], rows["p_mw"], "power of its element")
+            found += check_range(element, rows["p_mw"], POWER_RANGE) + check_ramps(
+                element, "p_mw", POWER_RAMPS, power
+            )
+        found += self.check_heat(rows, heat) + check_ramps(rows, "p_mw", POWER_RAMPS, power)
+        rated_mw, heat_mw = _rated_mw(rows), rows["heat_mw"]
+        fuel_mw = rated_mw * rows.base("fuel_per_power") + heat_mw * rows.base("fuel_per_heat")
+        found += rows.beyond(
+            outside(rows["fuel_mw"], tuple(fuel_mw)), rows.tolerance(fuel_mw[1]), "fuel_per_power"
+        )
+        outside_mw = np.array(
+            list(map(_outside, rows.plants.corners, rated_mw.mean(axis=0), heat_mw, *rows.status))
+        )
+        size = np.array([abs(corners).max(axis=0) for corners in rows.plants.corners])
+        return found + rows.beyond(
+            outside_mw - np.ptp(rated_mw, axis=0) / 2, rows.tolerance(size), "corners_mw"
+        )
+
+    def cost_terms(self, rows: SampledPlants) -> list[Floats]:
+        rated_mw = _rated_mw(rows)
+        factors = {"cp1_eur_per_mw": 1.0, "cp2_eur_per_mw2": rated_mw, "cph_eur_per_mw2": rows["heat_mw"]}
+        return super().cost_terms(rows) + [rows.given(name) * rated_mw * by for name, by in factors.items()]
 
 
 @documented(Chp)
@@ -281,13 +294,78 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
     )
 
 
-def _outside(corners: Floats, p_mw: Floats, heat_mw: Floats, status: Floats) -> Floats:
-    """How far each instant is from a convex polygon, a line or a point, shrunk to the unit's status."""
-    point = np.stack([p_mw, heat_mw], axis=1)[None]
-    start = corners[:, None, :] * status[None, :, None]
-    edge = np.roll(start, -1, axis=0) - start
-    offset = point - start
-    along = ((offset * edge).sum(axis=2) / np.maximum((edge**2).sum(axis=2), 1e-30)).clip(0, 1)
-    distance = np.linalg.norm(offset - along[..., None] * edge, axis=2).min(axis=0)
-    inside = (edge[..., 0] * offset[..., 1] - edge[..., 1] * offset[..., 0] > 0).all(axis=0)
-    return np.where(inside, 0, distance)
+def _element(rows: SampledPlants) -> Sampled | None:
+    """The gens or sgens, which run when their CHP does and have the outages of both."""
+    if not rows.case.power.name:
+        return None
+    units = rows.case.power.units
+    own = Sampled(
+        rows.case,
+        rows.schedule,
+        rows.terms,
+        rows.clock,
+        units,
+        unit_columns(units),
+        rows.gradual,
+        rows.least_size,
+        rows.leeway_mw,
+    ).take(rows.plants.unit)
+    available = own.columns["available"].scaled(rows.columns["available"])
+    return replace(own, columns={**own.columns, "available": available}, switch=rows.on)
+
+
+def _running_ranges(rows: SampledPlants, element: Sampled | None) -> tuple[Pair, Pair]:
+    """Of power and of heat: from the most that a point of its minimum load has, to the greatest."""
+    heat = rows.given("min_heat_mw"), rows.given("max_heat_mw")
+    none = np.full(heat[0].shape, np.inf)
+    power = (-none, none) if element is None else (element.given("min_p_mw"), element.given("max_p_mw"))
+    corners = rows.plants.corners
+    least_p = np.array([_lower_edge(own[:, ::-1], at) for own, at in zip(corners, heat[0], strict=True)])
+    least_heat = np.array([_lower_edge(own, at) for own, at in zip(corners, power[0], strict=True)])
+    assert rows.case.heat is not None
+    colder_k = rows.base("t_ref_k") - rows.case.heat.sources.min_t_k.least()[rows.plants.source, None]
+    gained_mw = rows.base("power_loss_mw_per_k") * np.fmax(colder_k, 0)
+    most = np.array([own.max(axis=0) for own in corners])
+    return (
+        (
+            np.maximum(least_p[:, None], power[0].max(axis=1, keepdims=True)) + gained_mw + 0 * heat[0],
+            np.minimum(most[:, :1], power[1]),
+        ),
+        (
+            np.maximum(least_heat[:, None], heat[0].max(axis=1, keepdims=True)) + 0 * heat[0],
+            np.minimum(most[:, 1:], heat[1]),
+        ),
+    )
+
+
+def _lower_edge(corners: Floats, at: Floats) -> float:
+    """How high a polygon's lower edge gets above some places along its first axis, or its nearer end."""
+    (x0, y0), (x1, y1) = corners.T[..., None], np.roll(corners, -1, axis=0).T[..., None]
+    at = np.unique(at).clip(x0.min(), x0.max())
+    share = (at - x0) / np.where(x1 == x0, 1e-300, x1 - x0)
+    return float(
+        np.where((share >= 0) & (share <= 1), y0 + share.clip(0, 1) * (y1 - y0), np.inf).min(axis=0).max()
+    )
+
+
+def _rated_mw(rows: SampledPlants) -> Floats:
+    """Bounds on the power that it would give at `t_ref_k`."""
+    clock, per_k = rows.clock, rows.base("power_loss_mw_per_k")
+    above_k = np.where(per_k > 0, rows.at_source("t_outlet_k") - rows.base("t_ref_k"), 0)
+    moving = clock.swing(rows.status[1]) + np.ptp(rows.status, axis=0)
+    room_k = _LOSS_K + 0.01 * abs(above_k) + clock.swing(above_k) * moving
+    lost_k = above_k * rows.status
+    return rows["p_mw"] + per_k * np.array([lost_k.min(axis=0) - room_k, lost_k.max(axis=0) + room_k])
+
+
+def _outside(corners: Floats, p_mw: Floats, heat_mw: Floats, least: Floats, most: Floats) -> Floats:
+    """How far each instant is from a convex polygon, a line or a point, shrunk to a status within bounds.
+
+    That is the most by which it lies beyond all of it in one direction. The sides and the rays to the
+    corners give the directions that matter.
+    """
+    along = np.vstack([np.roll(corners, -1, axis=0) - corners, corners, np.eye(2)])
+    ways = np.vstack([along, along[:, ::-1] * [1, -1]])
+    ways = np.vstack([ways, -ways]) / np.tile(np.linalg.norm(ways, axis=1).clip(min=1e-30), 2)[:, None]
+    reach = (ways @ corners.T).max(axis=1, keepdims=True)
+    return (ways @ np.array([p_mw, heat_mw]) - np.maximum(reach * least, reach * most)).max(axis=0)

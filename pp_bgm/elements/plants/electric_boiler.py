@@ -10,11 +10,7 @@ from pp_bgm.case.problem import Plants
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater, efficiency
 from pp_bgm.model.site import Site
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    ROUND_OFF,
-    SampledPlants,
-    size_of,
-)
+from pp_bgm.validation.sampled import SampledPlants, check_equal
 
 
 class ElectricBoiler(Heater):
@@ -26,8 +22,8 @@ class ElectricBoiler(Heater):
         site.take(plants, heat_mw / plants.columns["efficiency"].base[:, None])
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        miss_mw = abs(rows["p_mw"] * rows.base("efficiency") - rows["heat_mw"])
-        return super().judge(rows) + rows.beyond(miss_mw, ROUND_OFF * size_of(rows["heat_mw"]), "efficiency")
+        made_mw = rows["p_mw"] * rows.base("efficiency")
+        return super().judge(rows) + check_equal(rows, made_mw, rows["heat_mw"], "efficiency")
 
 
 @documented(ElectricBoiler)

@@ -12,8 +12,11 @@ from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.problem import Plants
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater
 from pp_bgm.model.site import Site
+from pp_bgm.validation.given import taken_as
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import SampledPlants, check_taken
+from pp_bgm.validation.sampled import SampledPlants, check_product
+
+_COP_SHARE = 0.003  # the model's heat capacity is constant
 
 
 class HeatPump(Heater):
@@ -56,13 +59,15 @@ class HeatPump(Heater):
         site.take(plants, p_mw.along(1, time.to_coefficients))
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        t_flow_k, t_source_k = rows.t_flow_k, rows.columns["t_source_k"].at(rows.t_h)
-        cop = rows.base("carnot_efficiency") * t_flow_k / (t_flow_k - t_source_k)
-        own = given(rows.columns["cop"])
-        needed_mw = rows["heat_mw"] / np.where(own[:, None], rows.columns["cop"].at(rows.t_h), cop)
-        found = super().judge(rows)
-        for name, some in (("cop", own), ("carnot_efficiency", ~own)):
-            found += check_taken(rows.take(some), needed_mw[some], name) if some.any() else []
+        t_flow_k, own, found = rows.at_source("t_outlet_k"), given(rows.columns["cop"]), super().judge(rows)
+        cop, t_source_k = (taken_as(rows, name, rows.terms.power_stepped) for name in ("cop", "t_source_k"))
+        by_carnot = (t_flow_k - t_source_k) / (rows.base("carnot_efficiency") * t_flow_k)
+        for name, some, per_heat in (("cop", own, 1 / cop), ("carnot_efficiency", ~own, by_carnot)):
+            if some.any():
+                part = rows.take(some)
+                found += check_product(
+                    part, part["p_mw"], part["heat_mw"], per_heat[:, some], _COP_SHARE, name
+                )
         return found
 
 

@@ -15,11 +15,10 @@ from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
+from pp_bgm.validation.books import check_books, positive
+from pp_bgm.validation.given import check_given
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    SampledPlants,
-    check_within,
-)
+from pp_bgm.validation.sampled import SampledPlants, check_within
 
 
 class Market(PlantType):
@@ -63,7 +62,12 @@ class Market(PlantType):
         ledger.report(plants, "sold_mw", ledger.model.constant(sold_mw))
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        return check_within(rows, rows["p_mw"], "max_sell_mw", "max_buy_mw")
+        p_mw, selling = rows["p_mw"], rows.given("sell_price_eur_per_mwh")
+        bought_mw = positive(rows, p_mw)
+        terms = [selling * p_mw, (rows.given("price_eur_per_mwh") - selling) * bought_mw]
+        found = check_within(rows, p_mw, "max_sell_mw", "max_buy_mw")
+        found += check_given(rows, rows["sold_mw"], "sold_mw", "sold_mw", stepped=rows.terms.power_stepped)
+        return found + check_books(rows, terms, rows.given("co2_t_per_mwh") * bought_mw)
 
 
 @documented(Market)

@@ -9,11 +9,11 @@ from pp_bgm.case.plant_type import PUMPS, PlantType
 from pp_bgm.case.problem import Plants
 from pp_bgm.elements.plants._heater import efficiency
 from pp_bgm.model.site import Site
+from pp_bgm.validation.books import check_books
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import (
-    SampledPlants,
-    check_taken,
-)
+from pp_bgm.validation.sampled import SampledPlants, check_product
+
+_PUMPING_SHARE = 0.02  # the model's density is constant
 
 
 class PumpDrive(PlantType):
@@ -29,13 +29,14 @@ class PumpDrive(PlantType):
         site.take(plants, site.net.pumping_mw / plants.columns["efficiency"].base[:, None])
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        net, water, branch = rows.case.heat, rows.water, rows.plants.branch
-        assert net is not None and water is not None
-        tail, head = net.branches.tail[branch], net.branches.head[branch]
-        density = net.fluid.density((water.node_t_k[tail] + water.outlet_t_k[branch]) / 2)
-        lift_bar = water.node_p_bar[head] - water.node_p_bar[tail]
-        pumping_mw = water.mdot_kg_per_s[branch] / density * lift_bar / 10
-        return check_taken(rows, pumping_mw / rows.base("efficiency"), "efficiency")
+        assert rows.case.heat is not None
+        density = rows.case.heat.fluid.density((rows.at_source("t_from_k") + rows.at_source("t_to_k")) / 2)
+        m3_per_s = rows.at_source("mdot_from_kg_per_s") / density
+        lift_mpa = (rows.at_source("p_to_bar") - rows.at_source("p_from_bar")) / 10
+        pumping_mw = rows["p_mw"] * rows.base("efficiency")
+        return check_product(
+            rows, pumping_mw, m3_per_s, lift_mpa, _PUMPING_SHARE, "efficiency"
+        ) + check_books(rows, [])
 
 
 @documented(PumpDrive)

@@ -17,8 +17,10 @@ from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
 from pp_bgm.numerics.fit import fit_upper
+from pp_bgm.validation.books import check_books
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.sampled import SampledPlants, check_store, check_within
+from pp_bgm.validation.sampled import SampledPlants, check_within
+from pp_bgm.validation.stores import check_store
 
 _FAR_BEYOND = 100  # times the net's peak: no tank moves heat so fast
 
@@ -55,8 +57,10 @@ class Tank(PlantType):
         ledger.report(plants, "heat_mw", heat_mw)
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
-        found = check_within(rows, rows["heat_mw"], "max_charge_mw", "max_discharge_mw")
-        return found + check_store(rows, -rows["heat_mw"], rows.columns["loss_percent_per_h"].base / 100)
+        found = check_within(rows, rows["heat_mw"], "max_charge_mw", "max_discharge_mw") + check_books(
+            rows, []
+        )
+        return found + check_store(rows, -rows["heat_mw"], rows.base("loss_percent_per_h") / 100)
 
 
 @documented(Tank)

@@ -32,6 +32,7 @@ from pp_bgm.studies.comparing.heating_curves import given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
 from pp_bgm.studies.rolling.run import Run
 from pp_bgm.validation.limits import reliability
+from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
 _WHEN = ("mode", "start", "end", "initial_state")
@@ -179,7 +180,7 @@ def _clipped(practice: Practice, curves: HeatingCurves) -> list[Finding]:
 
 def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result, Verdict]:
     """Against all of the user's limits. A curve has no say in the heat at the end, so that is priced."""
-    verdict, account = judge(case, followed._schedule), followed._account
+    verdict, account = judge(case, followed._schedule, Terms.of(followed.stats)), followed._account
     assert case.heat is not None and verdict.replay is not None
     violations = [found for found in verdict.violations if found.limit != END_HEAT]
     findings = [found for found in account.findings if found.kind != NOT_VERIFIED] + notes

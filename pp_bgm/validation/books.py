@@ -1,0 +1,59 @@
+"""Costs and emissions, worked out again from a unit's results and its prices.
+
+A term is a rate by row and instant. Where that is known only within bounds, they come along a first axis.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.running import switchings
+from pp_bgm.validation.sampled import Sampled, outside
+
+_SHARE = 1e-5  # of the peak of all terms' sizes
+_KINK = 0.02  # of a trajectory's swing: how far a sum over instants is off where it crosses zero
+
+
+def check_books(rows: Sampled, eur_per_h: Sequence[Floats], t_per_h: Floats | None = None) -> list[Violation]:
+    """The cost of each interval is the sum of the terms, and of the CO₂ at its price."""
+    emitted = [] if t_per_h is None else [t_per_h]
+    prices = [
+        own.columns["price_eur_per_t"]
+        for own in rows.case.plants.values()
+        if "price_eur_per_t" in own.columns
+    ]
+    paid = [rate * price.at(rows.t_h) for rate in emitted for price in prices]
+    found = _check_sum(rows, "cost_eur_per_h", [*eur_per_h, *paid], "€/h")
+    return found + _check_sum(rows, "co2_t_per_h", emitted, "t/h")
+
+
+def _check_sum(rows: Sampled, column: str, terms: Sequence[Floats], unit: str) -> list[Violation]:
+    booked = rows.get(column)
+    low, high, size = np.zeros((3, *booked.shape))
+    for term in terms:
+        least, most = (term.min(axis=0), term.max(axis=0)) if term.ndim > 2 else (term, term)
+        low, high, size = low + least, high + most, size + abs(most)
+    bounds = rows.clock.means(low), rows.clock.means(high)
+    return rows.beyond(outside(booked, bounds), _SHARE * size.max(axis=1) + 1e-7, column, unit)
+
+
+def positive(rows: Sampled, x: Floats) -> Floats:
+    """The part of a trajectory above zero."""
+    clock = rows.clock
+    swing = clock.swing(x)
+    crosses = (clock.least(x) < swing / 4) & (clock.most(x) > -swing / 4)
+    return np.maximum(x, 0) + np.multiply.outer([-_KINK, _KINK], swing * crosses)
+
+
+def running_costs(rows: Sampled) -> list[Floats]:
+    """`cp0_eur` for all of each interval in which a unit runs, and its starts."""
+    clock, (runs, starts, _) = rows.clock, switchings(rows)
+    may = np.array([rows.eased(rows.given("available")), clock.most(rows.given("available"))]) > 0
+    committed = rows.base("committable") != 0
+    paying = np.where(committed, runs[:, clock.interval], may)
+    return [
+        rows.given("cp0_eur") * paying,
+        rows.base("start_eur") * committed * starts[:, clock.interval] / clock.dt_h,
+    ]
