@@ -29,7 +29,16 @@ class ConsumerLaw(HeatKind):
 
 @cache
 def consumer_laws() -> list[ConsumerLaw]:
-    return kinds_in("consumers", ConsumerLaw)
+    laws = kinds_in("consumers", ConsumerLaw)
+    codes = [law.code for law in laws]
+    for law in laws:
+        if codes.count(law.code) > 1:
+            raise TypeError(f"Two consumer laws have the code {law.code}. Give the new one {max(codes) + 1}.")
+        if law.field not in ("", "treturn_k", "deltat_k"):
+            raise TypeError(f'The field of {type(law).__name__} must be "treturn_k" or "deltat_k".')
+        if not law.field and law.pair != (HEAT, GIVEN_FLOW):
+            raise TypeError(f'{type(law).__name__} needs a field: "treturn_k" or "deltat_k".')
+    return laws
 
 
 def code_of(*pair: str) -> int:

@@ -17,6 +17,7 @@ from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
 from pp_bgm.search.remedies.directions import held_notes, try_turning
+from pp_bgm.search.remedies.shorter import try_shorter
 from pp_bgm.search.repair import Attempt, Check, repair
 from pp_bgm.search.shape_notes import shape_notes
 from pp_bgm.search.shapes import in_some_shape
@@ -40,6 +41,8 @@ def dispatch(
     with threadpool_limits(1), np.errstate(all="ignore"):
         case = job.case if state is None else oriented_to_start(job.case, state)
         attempt, notes = in_some_shape(case, job.options, partial(solve, case=case))
+        if job.options.repair_rounds:
+            attempt = try_shorter(attempt, partial(solve, case=case))
         attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
         attempt.notes.extend(notes)
         return attempt

@@ -14,9 +14,10 @@ from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.optimum import excused, first_optimum, optimise, raise_if_infeasible
-from pp_bgm.search.remedies.margins import ReplayGap, off_temperature
+from pp_bgm.search.remedies.margins import ReplayGap, off_temperature, out_of_reach
 from pp_bgm.search.statement import statement
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.end_heat import END_K
 from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
@@ -136,9 +137,11 @@ def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
 
 
 def _stale(attempt: Attempt) -> bool:
-    """The schedule holds, but its pressures are those of water at another temperature."""
+    """The schedule holds, but with the pressures of water at another temperature, or at a needless cost."""
     heat, replayed = attempt.solved.plan.heat, attempt.verdict.replay
-    return heat is not None and replayed is not None and off_temperature(heat, replayed.field)
+    if heat is None or replayed is None:
+        return False
+    return off_temperature(heat, replayed.field) or out_of_reach(attempt.solved, attempt.verdict.end)
 
 
 def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]:
@@ -160,9 +163,7 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
         and (afresh := errors.steadier() or errors.finer(1 + number))
     ):
         return afresh, True
-    plan = errors.tighter(
-        last.verdict.end_gain_k, split=number > 0 or block.plan.condensed or block.time.jumps
-    )
+    plan = errors.tighter(last.verdict.end, split=number > 0 or block.plan.condensed or block.time.jumps)
     assert plan.heat is not None
     first, shrink, least = TUNING.repair_reach_condensed if plan.heat.condensed else TUNING.repair_reach
     reach = max(first * shrink**age, least)
@@ -212,8 +213,14 @@ def _record(job: Job, attempt: Attempt) -> dict[str, Any]:
 
 
 def _notes(attempt: Attempt) -> list[Finding]:
-    heat = attempt.solved.plan.heat
-    if heat is None or np.isinf(heat.rate_k_per_h):
-        return []
-    text = f"Source temperatures change by at most {heat.rate_k_per_h:g} K/h, as faster fronts break."
-    return [Finding(text, severity="assumption", kind="calm_source")]
+    heat, end, texts = attempt.solved.plan.heat, attempt.verdict.end, {}
+    if heat is not None and np.isfinite(heat.rate_k_per_h):
+        texts["calm_source"] = (
+            f"Source temperatures change by at most {heat.rate_k_per_h:g} K/h, as faster fronts break."
+        )
+    if end is not None and end.gain_k < -END_K <= -end.short_k:
+        texts["colder_end"] = (
+            f"The net's water ends {-end.gain_k:.2g} K colder than it began. "
+            "That is no colder than if every set point had been held."
+        )
+    return [Finding(text, severity="assumption", kind=kind) for kind, text in texts.items()]

@@ -10,7 +10,7 @@ from pp_bgm.replay import Replay, given_points, replay, steady_state
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, set_points
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.orientation import FLOW, mean_flows, oriented
-from pp_bgm.validation.verdict import instants
+from pp_bgm.validation.instants import instants
 
 _CARRIED = (
     *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw"),

@@ -17,8 +17,8 @@ from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.search.options import Options
 from pp_bgm.search.remedies.off_days import replay_off_day
 from pp_bgm.search.remedies.recourse import Server
+from pp_bgm.validation.instants import instants
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.verdict import instants
 
 _HOLD_H = (0.25, 8.0)  # how long an error lasts, at the least and at the most
 

@@ -7,22 +7,22 @@ from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.grids import merge_edges, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
-from pp_bgm.case.state import END_HEAT, State, result_key
+from pp_bgm.case.state import END_HEAT, result_key
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.validation.belonging import NO_NUMBER, unknown
 from pp_bgm.validation.clock import Clock
+from pp_bgm.validation.end_heat import END_K, EndHeat
+from pp_bgm.validation.instants import distance, instants
 from pp_bgm.validation.limits import HEAT_SHARE, Violation, broken, stretches
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.terms import Terms
 
-COST_SHARE, LINE_MW, END_K = 0.001, 1e-5, 0.02
-_STEP_H, _STEPS_AN_INTERVAL = 1 / 60, 8
+COST_SHARE, LINE_MW = 0.001, 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +31,12 @@ class Verdict:
     scheduled_eur: float
     replayed_eur: float
     replay: Replay | None = None
-    end_gain_k: float = 0.0  # of the water's mean temperature, where the day is not cyclic
+    end: EndHeat | None = None  # where the day is not cyclic
     of_plant: tuple[Violation, ...] = ()  # those of the violations that no margin on the net can mend
 
     @property
     def ok(self) -> bool:
         return not self.violations
-
-
-def instants(schedule: Schedule) -> Floats:
-    """Every minute, and eight times an interval at least."""
-    edges_h = merge_edges(
-        *{len(track.curves.edges_h): track.curves.edges_h for track in schedule.tracks.values()}.values()
-    )
-    return subdivided(edges_h, _STEP_H, _STEPS_AN_INTERVAL)
 
 
 def judge(case: Case, schedule: Schedule, terms: Terms | None = None) -> Verdict:
@@ -70,32 +62,14 @@ def _of_nets(case: Case, schedule: Schedule) -> Verdict:
     whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
     lost = ~np.isfinite(field.mdot_kg_per_s).all() or ~np.isfinite(field.heat_w[net.sources.branch]).all()
     whole.append((f"a flow or a plant's heat in the replay {NO_NUMBER}", float(lost), 0.5, ""))
-    gain_k = 0.0
-    if schedule.start is not None:
-        capacity = (4.1e6 * net.branches.volume_m3 + net.branches.wall_j_per_k).sum()
-        gain_k = float(np.diff(replayed.stored_j(np.array([0, hours])))[0] / max(capacity, 1))
-        if schedule.start.owed is not None:
-            spare_j = stored_j(net, schedule.start) - stored_j(net, schedule.start.owed)
-            gain_k += spare_j / max(capacity, 1)
-        whole.append((END_HEAT, -gain_k, END_K, "K"))
+    end = None if schedule.start is None else EndHeat(net, points, schedule.start, replayed)
+    whole.append((END_HEAT, end.short_k if end else 0.0, END_K, "K"))
     violations += [
         Violation("", -1, name, 0, hours, hours, size, unit, most)
         for name, size, most, unit in whole
         if not size <= most
     ]
-    return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, gain_k)
-
-
-def stored_j(net: HeatNet, state: State) -> float:
-    """The heat in a state's pipes and their walls, counted from 0 °C."""
-    branches, fluid = net.branches, net.fluid
-    mass_kg = branches.volume_m3 * fluid.density(branches.t_ref_k)
-    mass_kg += branches.wall_j_per_k / fluid.cp(branches.t_ref_k)
-    total_j = 0.0
-    for row in np.flatnonzero(branches.volume_m3 > 0):
-        places, t_k = state.pipes[str(branches.table[row]), int(branches.index[row])]
-        total_j += mass_kg[row] * np.trapezoid(fluid.enthalpy(t_k), places)
-    return float(total_j)
+    return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, end)
 
 
 def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
@@ -111,7 +85,7 @@ def plant_misses(
     """Where the net takes other heat from a plant than scheduled, by 2 % of its peak plus `allowed_mw`."""
     who, peak_mw = net.branches.some(net.sources.branch), abs(scheduled_mw).max(axis=1)
     tolerance = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-7)
-    miss_mw = np.nan_to_num(abs(field.heat_w[net.sources.branch] / 1e6 - scheduled_mw))
+    miss_mw = np.nan_to_num(distance(field.heat_w[net.sources.branch] / 1e6, scheduled_mw, field.t_h))
     miss_mw[miss_mw <= tolerance[:, None] + allowed_mw] = 0
     return stretches(miss_mw, tolerance, field.t_h, who.table, who.index, "plant heat", "MW")
 

@@ -7,6 +7,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.heat.town import TownBlock
@@ -16,12 +17,13 @@ from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.job import Solved
 from pp_bgm.search.remedies.fronts import Fronts
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.instants import distance
-from pp_bgm.validation.limits import excess
-from pp_bgm.validation.verdict import END_K, HEAT_SHARE
+from pp_bgm.validation.limits import HEAT_SHARE, excess
 
 
 class ReplayGap:
@@ -44,12 +46,13 @@ class ReplayGap:
         real, at_margin = excess(block.net, self.field), -heat.margins[:, locate(heat.time.edges_h, t_h)[0]]
         if isinstance(block, TownBlock):  # it limits samples, so only the gaps between them are in error
             sampled = block.limits.excess(block.simulate(self.solved.solution)) * self._tolerance
-            errors, given = real - at_margin, heat.time.peaks(block.grid.t_h, sampled) - heat.margins
+            given = heat.time.peaks(block.grid.t_h, sampled) - heat.margins
+            believed = np.where(np.isfinite(given), np.minimum(given, -heat.margins), -heat.margins)
+            errors = heat.time.peaks(t_h, real) - believed
         else:
             believed = excess(block.net, scheduled_field(block.net, schedule, t_h))
-            errors = real - np.where(np.isfinite(believed), believed, at_margin)
+            errors = heat.time.peaks(t_h, real - np.where(np.isfinite(believed), believed, at_margin))
             given = heat.time.peaks(t_h, believed)
-        errors = heat.time.peaks(t_h, errors)
         # A limit that the model itself could not keep is not helped by a margin.
         useful = (errors > TUNING.noise * self._tolerance) & ~(given > self._tolerance)
         return np.where(useful, errors, 0), heat.time.peaks(t_h, real)
@@ -103,7 +106,7 @@ class ReplayGap:
             return None
         return self._afresh(replace(self.heat, rate_k_per_h=slower[0]))
 
-    def tighter(self, end_gain_k: float, *, split: bool) -> Plan:
+    def tighter(self, end: EndHeat | None, *, split: bool) -> Plan:
         """Each limit by the model's error, and the plant's heat by the projection of its miss."""
         plan, heat = self._finer_plant() if split else self.plan, self.heat
         broken = (self.nearness > TUNING.noise * self._tolerance).any(axis=1)
@@ -113,9 +116,17 @@ class ReplayGap:
             watched=heat.watched | broken & ~self._turning,
             margins=np.maximum(heat.margins, self.errors + cushion),
             shift_mw=self._shift_mw(plan.heat_time),
-            end_margin_k=heat.end_margin_k + (-end_gain_k if end_gain_k < -END_K / 2 else 0),
+            end_margin_k=self._end_margin_k(end),
         )
         return replace(plan, heat=heat)
+
+    def _end_margin_k(self, end: EndHeat | None) -> float:
+        margin_k = self.heat.end_margin_k
+        if end is None:
+            return margin_k
+        if out_of_reach(self.solved, end):
+            return end.unsteered_k
+        return margin_k + (end.short_k if end.short_k > END_K / 2 else 0)
 
     def _wanted_on(self, time: TimeBasis) -> Floats:
         """The coefficients that come nearest to the heat that the net takes in the replay."""
@@ -152,6 +163,14 @@ class ReplayGap:
         return replace(
             plan, time=time, watched_lines=plan.watched_lines[:, old], line_margin_mw=margins, switching={}
         )
+
+
+def out_of_reach(solved: Solved, end: EndHeat | None) -> bool:
+    """The controls strain in vain for the heat that the net owes at the end, where less would do."""
+    heat = solved.plan.heat
+    if end is None or heat is None or not any(found.limit == END_HEAT for found in slack_used(solved)):
+        return False
+    return end.unsteered_k < min(heat.end_margin_k, 0) - END_K
 
 
 def mean_temperatures(network: Network, field: HeatField) -> Floats:
