@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from pp_bgm.studies.rolling.run import run_rolling as run_rolling
     from pp_bgm.studies.sampling import replay_samples as replay_samples
     from pp_bgm.studies.scenarios import run_scenarios as run_scenarios
+    from pp_bgm.studies.simulating import simulate as simulate
 else:
     import ast
     from importlib import import_module

@@ -39,7 +39,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     }
     return Account(
         violations=attempt.violations,
-        unavoidable=[found in attempt.unavoidable for found in attempt.violations],
+        unavoidable=[found in attempt.unavoidable and not case.prescribed for found in attempt.violations],
         findings=findings,
         rounds=attempt.rounds,
         reliability={}
@@ -56,7 +56,7 @@ def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
         demand_w, given = block.steering.demand_w.sum(axis=0), block.net.consumers.heat_w
         raw_w = np.nansum(given.at(np.array([0.0, job.case.horizon.hours])), axis=0)
         bend = abs(raw_w - demand_w[0]).max() / max(demand_w.max(), 1e-9)
-        if bend > _BEND:
+        if bend > _BEND and not block.time.jumps:
             texts["bent"] = (
                 f"To close that cycle, heat demand is bent by {100 * bend:.0f} % of its peak at the two ends."
             )
@@ -102,7 +102,9 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
     if plugs:
         cure = "A bypass keeps it warm: give the consumers a min_mdot_kg_per_s."
         texts.append(f"Not verified. Water stood and cooled to a plug: {in_words(case, plugs)}. {cure}")
-    if forced:
+    if forced and case.prescribed:
+        texts.append(f"Not verified. These set points break limits: {in_words(case, forced)}.")
+    elif forced:
         texts.append(
             "Not verified. No schedule can prevent this, given the water under way: "
             f"{in_words(case, forced)}."

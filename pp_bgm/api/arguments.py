@@ -23,6 +23,8 @@ class SearchOptions(TypedDict, total=False):
     reserve_time: Duration
     power_interval: Duration | Sequence[Duration] | None
     profile_shape: str
+    setpoint_step: Duration | None
+    setpoint_ramp: Duration
     method: str
     route: str
     flow_groups: int | None

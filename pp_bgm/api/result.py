@@ -17,6 +17,7 @@ from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import Duration, Instant, Stamp, duration_h
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.setpoints import setpoint_table, setting_of
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.search.start_state import state_at
 from pp_bgm.validation.limits import Violation
@@ -151,6 +152,14 @@ class Result:
             raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
         hours = np.diff(self._steps_h(step, 1))
         return self.mean(key, step).mul(hours / (1 if key.endswith("_mw") else 1e6), axis=0)
+
+    def setpoints(self) -> pd.DataFrame:
+        """A row for each step, under its stamp. Columns are profile keys, as `simulate` takes them."""
+        if (setting := setting_of(self._schedule)) is None:
+            raise InputError(
+                'This schedule is smooth, and has no set points. Run it with setpoint_step="1h".'
+            )
+        return setpoint_table(self._schedule, setting)
 
     def coefficients(self, key: str) -> Floats:
         """Bernstein coefficients shaped (elements, intervals, degree + 1), ordered as `sample`'s columns."""

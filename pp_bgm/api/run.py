@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from pp_bgm.api.account import account_of
 from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchWarning
+from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant
 from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
@@ -35,6 +37,8 @@ def run_dispatch(
     reserve_time: Duration = "1h",
     power_interval: Duration | Sequence[Duration] | None = None,
     profile_shape: str = "auto",
+    setpoint_step: Duration | None = None,
+    setpoint_ramp: Duration = "15min",
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,
@@ -64,6 +68,9 @@ def run_dispatch(
     :param power_interval: finer intervals for the plant and the grid than for the heat net
     :param profile_shape: "steps" holds each row of the data for its step, and "smooth" fits smooth curves;
         "auto" takes the power side in steps wherever something can follow a jump, and heat demand smoothly
+    :param setpoint_step: the plants' temperatures, lifts and flows are set so often, on the clock, and no
+        consumer's flow is steered; `result.setpoints()` gives the table
+    :param setpoint_ramp: over which a set point moves to its new value
     :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
     :param route: "full" states every pipe; "condensed" keeps only the controls, for towns; "auto" picks
     :param flow_groups: into how many groups the consumers' steered flows are joined
@@ -79,16 +86,22 @@ def run_dispatch(
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
     meter = Meter(progress)
-    try:
+    with closing(meter):
         with meter.phase("read"):
-            case = read_case(mn, mode, start, end)
+            case = options.applied(read_case(mn, mode, start, end))
             state = start_state(case, initial_state, explicit_start=start is not None)
-        job = Job(case, options, meter, partial(ac_flows, mn))
-        attempt = dispatch(job, state)
-        result = Result(attempt.schedule, account_of(job, attempt))
-    finally:
-        meter.close()
+        result = solved(Job(case, options, meter, partial(ac_flows, mn)), state)
+    return delivered(mn, result)
+
+
+def solved(job: Job, state: State | None) -> Result:
+    attempt = dispatch(job, state)
+    return Result(attempt.schedule, account_of(job, attempt))
+
+
+def delivered(mn: MultiNet, result: Result) -> Result:
+    """Warns in the name of the caller's caller, and fills the nets' tables."""
     for text in result.warnings:
-        warnings.warn(text, DispatchWarning, stacklevel=2)
+        warnings.warn(text, DispatchWarning, stacklevel=3)
     result.fill_res_tables(mn)
     return result

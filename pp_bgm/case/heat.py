@@ -12,10 +12,12 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
 from pp_bgm.case.consumer_laws import Laws
-from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.time import Timed
 
 FLOW_DIRECTION = "flow_direction"
@@ -187,6 +189,33 @@ class HeatNet(Record):
     flows: Flows
     lifts: Lifts
     limits: Limits
+
+    @cached_property
+    def series(self) -> Ints:
+        """By branch, a number that it shares with those that carry the very same water before and after."""
+        tail, head, count = self.branches.tail, self.branches.head, len(self.branches)
+        leaving, arriving = (
+            sp.csr_array((np.ones(count), (np.arange(count), ends)), (count, len(self.nodes)))
+            for ends in (tail, head)
+        )
+        plain = np.flatnonzero((leaving.sum(axis=0) == 1) & (arriving.sum(axis=0) == 1) & ~self.nodes.outside)
+        return connected_components(leaving[:, plain] @ arriving[:, plain].T, directed=False)[1]
+
+    @cached_property
+    def valves(self) -> Ints:
+        """For each consumer that follows a law, the branch that sets its flow: itself, or one in series."""
+        branch, setting = self.consumers.branch[self.consumers.laws.sets_flow], self.branches.law == Law.FLOW
+        if setting[branch].all():
+            return branch
+        setter = np.zeros(len(setting), int)
+        setter[self.series[setting]] = np.flatnonzero(setting)
+        return np.where(setting[branch], branch, setter[self.series[branch]])
+
+    @property
+    def pump_head_bar(self) -> Floats:
+        """By row of Lifts, the weight of the water in it, which pandapipes adds to a pump's `plift_bar`."""
+        branches, density = self.branches, self.fluid.density(self.branches.t_ref_k)
+        return static_rise_bar(density, self.nodes.height_m, branches.tail, branches.head)[self.lifts.branch]
 
     def turned(self, which: Ints) -> "HeatNet":
         """The same net with some DROP branches pointing the other way."""

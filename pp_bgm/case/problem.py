@@ -10,6 +10,7 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.plant_type import PUMPS, PlantType, plant_types
 from pp_bgm.case.power import PowerNet
+from pp_bgm.case.setting import Setting
 from pp_bgm.case.time import Horizon, Timed
 
 MODES = ("VF-VT", "CF-VT", "VF-CT")
@@ -40,6 +41,12 @@ class Case(Record):
     plants: Mapping[str, Plants]  # by table; only those that have rows
     indices: Mapping[str, Ints]  # every index of each user table, rows out of service too
     findings: tuple[Finding, ...]  # warnings and assumptions
+    setting: Setting | None = None  # where the controls are set points, and not smooth
+
+    @property
+    def prescribed(self) -> bool:
+        """The heat net runs on the user's own set points. Its limits are only judged."""
+        return self.setting is not None and self.setting.given
 
     @property
     def typed_plants(self) -> list[tuple[PlantType, Plants]]:

@@ -8,16 +8,8 @@ from pp_bgm import __version__
 _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
 WINDOW = ("mode", "start", "end")
 SOLVING = (
-    *(
-        "degree",
-        "interval",
-        "power_interval",
-        "profile_shape",
-        "reserve_up_mw",
-        "reserve_down_mw",
-        "ac",
-        "unserved_eur_per_mwh",
-    ),
+    *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp"),
+    *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
     *("solver", "route", "flow_groups", "repair_rounds"),
 )
 FILE = ("tz", "step", "kind", "shift_to", "columns", "sheet", "decimal", "dates", "stamps")
@@ -89,6 +81,8 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     add("--power-interval", type=_durations, metavar="DURATION", help="finer, for the plant and the grid")
     add("--profile-shape", metavar="SHAPE", help="auto (default), steps, or smooth")
+    add("--setpoint-step", metavar="DURATION", help="change the plants' set points so often, on the clock")
+    add("--setpoint-ramp", metavar="DURATION", help="over which a set point moves (default: 15min)")
     add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
     add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")

@@ -23,6 +23,7 @@ from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import filled, heat_tracks
 from pp_bgm.results.power_tracks import loss_track, power_tracks
 from pp_bgm.results.schedule import Schedule, Track
+from pp_bgm.results.setpoints import setpoint_tracks
 
 HEAT_PRICE = "lam_heat_eur_per_mwh"
 
@@ -61,7 +62,10 @@ class Built:
         if solution.extra_cost:
             rate = np.full((1, time.intervals), solution.extra_cost / case.horizon.hours)
             tracks["res_callback.cost_eur_per_h"] = Track(np.zeros(1, int), time.steps(rate))
-        return Schedule(case.horizon, case.mode, tracks, self.ledger.plan.start)
+        schedule = Schedule(case.horizon, case.mode, tracks, self.ledger.plan.start)
+        if case.heat is not None and case.setting is not None:
+            tracks |= setpoint_tracks(case.heat, case.setting, schedule)
+        return schedule
 
     def _power_prices(self, solution: Solution) -> dict[str, Track]:
         power = self.ledger.case.power

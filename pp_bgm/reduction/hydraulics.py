@@ -47,8 +47,7 @@ class Hydraulics:
         self._path, roots, tree = _forest(net)
         self._root_bar = np.nan_to_num(net.nodes.fixed_bar[roots])
         self.chords: Ints = np.flatnonzero(~tree & (branches.law != Law.FLOW))
-        by_law = net.consumers.branch[net.consumers.laws.sets_flow]
-        self.independent: Ints = np.concatenate([net.flows.branch, by_law, self.chords]).astype(int)
+        self.independent: Ints = np.concatenate([net.flows.branch, net.valves, self.chords]).astype(int)
         own = sp.eye_array(len(branches), format="csr")[self.independent]
         ends = self._path[branches.tail[self.independent]] - self._path[branches.head[self.independent]]
         flows = sp.csr_array((own + ends).T)

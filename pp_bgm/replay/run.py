@@ -48,7 +48,7 @@ def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, 
     temperatures, mdot = _reference(net, len(points.t_h)), None
     least, best_pass, shift = np.inf, 0, np.inf if len(hydraulics.chords) else 0.0
     for count in range(_MOST_PASSES):
-        given[laws.branches] = laws.mdot
+        given[net.valves] = laws.mdot
         mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
         water = transport.walk(Water(mdot), laws.upstream)
         law_error = laws.error(water)

@@ -43,7 +43,8 @@ def dispatch(
         attempt, notes = in_some_shape(case, job.options, partial(solve, case=case))
         if job.options.repair_rounds:
             attempt = try_shorter(attempt, partial(solve, case=case))
-        attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
+        if not case.prescribed:
+            attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
         attempt.notes.extend(notes)
         return attempt
 

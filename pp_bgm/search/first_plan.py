@@ -27,6 +27,11 @@ def first_plan(
     time, lines = shapes.time, case.power.grid.lines
     _refuse_too_large(case, time)
     heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, shapes, options, start)
+    if heat is not None and case.prescribed:
+        pipes = heat.pipes if options.route == "full" or options.method != "bgm" else None
+        heat = replace(
+            heat, pipes=pipes, watched=np.zeros_like(heat.watched), soft_until_h=np.inf, rate_k_per_h=np.inf
+        )
     few = len(lines) * len(case.power.units) <= TUNING.few_line_terms
     prices = _prices(case)
     plan = Plan(

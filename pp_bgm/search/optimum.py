@@ -55,7 +55,7 @@ def _revised(solved: Solved, number: int) -> Plan | None:
         near = (flows > TUNING.near_line * grid.limit_mw)[:, dof].any(axis=2)
         revised = replace(plan, watched_lines=plan.watched_lines | near)
     if isinstance(block, FullBlock) and block.plan.pipes is not None:
-        heat, broken = block.plan, block.unwatched_breaches(solution)
+        heat, broken = block.plan, block.unwatched_breaches(solution) & (not block.ledger.case.prescribed)
         if broken.any():
             heat = replace(heat, watched=heat.watched | broken)
         mdot = solution(block.pipe_mdot)

@@ -3,14 +3,19 @@
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.clock import clock_edges_h, clock_step_h
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.operating import operated
+from pp_bgm.case.problem import Case
+from pp_bgm.case.setting import Setting
 from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.model.pipes import METHODS
 
@@ -19,6 +24,7 @@ PROFILE_SHAPES = ("auto", "steps", "smooth")
 _STATING = (
     *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
     *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh", "profile_shape"),
+    *("setpoint_step", "setpoint_ramp"),
 )
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
@@ -43,6 +49,8 @@ class Options:
     solver_options: Mapping[str, Any] | None = None
     callback: Callable[[Any], None] | None = None
     profile_shape: str = "auto"
+    setpoint_step: Duration | None = None
+    setpoint_ramp: Duration = "15min"
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -69,6 +77,22 @@ class Options:
         if self.route == "condensed" and self.method != "bgm":
             raise InputError(f'method {self.method!r} states every pipe. Use route="full" with it.')
         duration_h(self.reserve_time, "reserve_time")
+        ramp_h = duration_h(self.setpoint_ramp, "setpoint_ramp")
+        step_h = np.inf if self.setpoint_step is None else clock_step_h(self.setpoint_step, "setpoint_step")
+        if ramp_h > step_h and self.setpoint_ramp != Options.setpoint_ramp:
+            raise InputError(
+                f"setpoint_ramp is {self.setpoint_ramp!r}, longer than the setpoint_step of "
+                f"{self.setpoint_step!r}. Give a shorter ramp."
+            )
+
+    def applied(self, case: Case) -> Case:
+        """The case as it is run: on set points, if they are asked for."""
+        if self.setpoint_step is None:
+            if self.setpoint_ramp != Options.setpoint_ramp:
+                raise InputError('setpoint_ramp is for set points. Give setpoint_step too, such as "1h".')
+            return case
+        edges_h = clock_edges_h(case.horizon, clock_step_h(self.setpoint_step, "setpoint_step"))
+        return operated(case, Setting.of(edges_h, duration_h(self.setpoint_ramp, "setpoint_ramp")))
 
     def _check(self, name: str, kind: Any, least: float | None, most: float | None, wanted: str) -> None:
         value = getattr(self, name)
@@ -89,14 +113,26 @@ class Options:
     def time_degree(self) -> int:
         return METHODS[self.method].degree or int(self.degree)
 
-    def heat_edges_h(self, hours: float) -> Floats:
-        return _edges_h("1h" if self.interval is None else self.interval, hours, "interval")
+    def heat_edges_h(self, hours: float, past_h: float = 0.0) -> Floats:
+        """By default on the full hours, the last of which was `past_h` before the start."""
+        if self.interval is not None:
+            return _edges_h(self.interval, hours, "interval")
+        return _on_the_clock("1h", hours, past_h, "interval")
 
-    def plant_edges_h(self, hours: float) -> Floats:
-        edges_h = self.heat_edges_h(hours)
+    def plant_edges_h(self, hours: float, past_h: float = 0.0) -> Floats:
+        edges_h = self.heat_edges_h(hours, past_h)
         if self.power_interval is None:
             return edges_h
-        return merge_edges(edges_h, _edges_h(self.power_interval, hours, "power_interval"))
+        if self.interval is not None or not isinstance(self.power_interval, Duration):
+            return merge_edges(edges_h, _edges_h(self.power_interval, hours, "power_interval"))
+        return merge_edges(edges_h, _on_the_clock(self.power_interval, hours, past_h, "power_interval"))
+
+
+def _on_the_clock(interval: Duration, hours: float, past_h: float, name: str) -> Floats:
+    step_h = duration_h(interval, name)
+    first_h = step_h - round(past_h, 9) % step_h
+    first = timedelta(hours=first_h + step_h * (first_h < _SLIVER * step_h))
+    return _edges_h([first, interval], hours, name)
 
 
 def _edges_h(interval: Any, hours: float, name: str) -> Floats:

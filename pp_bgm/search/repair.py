@@ -23,6 +23,7 @@ from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
 _BALANCES = ("heat shortage", "heat surplus")
+_FOLLOWING = ("plant heat", "cost")
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +51,15 @@ def repair(
     """
     job.meter.say("solving")
     solved = first_optimum(job, plan, guess) if to_beat_eur is None else _trial(job, plan, guess, to_beat_eur)
-    attempts, rounds = [], []
+    attempts: list[Attempt] = []
+    rounds = []
     since = 0  # the first attempt with the present mesh and rates
     for number in range(job.options.repair_rounds + 1):
-        attempt, mends = _judged(job, solved, checks)
+        attempt, mends = _judged(job, solved, checks, attempts[-1].verdict if attempts else None)
         attempts.append(attempt)
         rounds.append(_record(job, attempt))
-        if number == int(plan.shapes.heat_stepped):  # with fronts, once the plant has edges to meet them
+        # With fronts, that is known only once the plant has edges to meet them.
+        if number == int(plan.shapes.heat_stepped) and not job.case.prescribed:
             _raise_if_hopeless(job, attempt)
         if number == job.options.repair_rounds or (
             attempt.badness == 0 and not (number == 0 and _stale(attempt))
@@ -88,24 +91,32 @@ def _trial(job: Job, plan: Plan, guess: Guess, to_beat_eur: float) -> Solved:
 
 
 def _judged(
-    job: Job, solved: Solved, checks: Sequence[Check]
+    job: Job, solved: Solved, checks: Sequence[Check], before: Verdict | None
 ) -> tuple[Attempt, list[Callable[[Plan], Plan]]]:
     with job.meter.phase("results"):
         schedule = solved.built.schedule(solved.solution)
     with job.meter.phase("replay"):
-        verdict = judge(job.case, schedule, Terms.of(statement(job.options, solved.plan.shapes)))
+        same_water = job.case.prescribed and not job.options.unserved_eur_per_mwh
+        terms = Terms.of(statement(job.options, solved.plan.shapes))
+        verdict = judge(job.case, schedule, terms, before.replay if before and same_water else None)
         found = [check(solved, schedule, verdict) for check in checks]
     violations = verdict.violations + [violation for own, _ in found for violation in own]
     slack = slack_used(solved)
     unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
     mendable = [own for own in violations if own not in unavoidable and own not in verdict.of_plant]
+    if job.case.prescribed:  # only how the plant follows the net can be mended
+        unavoidable += [
+            own for own in verdict.violations if own.limit not in _FOLLOWING and own not in verdict.of_plant
+        ]
     badness = max((own.size / own.tolerance for own in mendable), default=0.0)
     return Attempt(solved, schedule, verdict, violations, unavoidable, badness), [mend for _, mend in found]
 
 
 def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) -> bool:
     """The model let this same limit give at that time, and a start state or standing water is the cause."""
-    if plan.heat is None or not excused(violation.limit, violation.end_h, _excused_until_h(job, plan)):
+    if plan.heat is None:
+        return False
+    if not (job.case.prescribed or excused(violation.limit, violation.end_h, _excused_until_h(job, plan))):
         return False
     near_h = plan.heat.time.dt_h.max()
     names = {"plant heat": _BALANCES, "unserved heat": ("min_t_supply_k",)}.get(
@@ -178,9 +189,7 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
 
 def _plant_alone(attempt: Attempt) -> bool:
     """The net keeps its limits, and only the plant does not follow it."""
-    return all(
-        found.limit in ("plant heat", "cost") or found in attempt.unavoidable for found in attempt.violations
-    )
+    return all(found.limit in _FOLLOWING or found in attempt.unavoidable for found in attempt.violations)
 
 
 def _stalled(attempts: list[Attempt]) -> bool:

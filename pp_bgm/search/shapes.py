@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import Finding, Infeasible, InputError, NotConverged
 from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.problem import Case
@@ -66,7 +67,9 @@ def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tu
 
 def _asked(case: Case, options: Options, name: str) -> Shapes:
     hours, degree = case.horizon.hours, options.time_degree
-    edges_h, heat_edges_h = options.plant_edges_h(hours), options.heat_edges_h(hours)
+    late_h, corners_h = past_h(case.horizon, 1.0), [case.setting.corners_h] if case.setting else []
+    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h)
+    heat_edges_h = merge_edges(options.heat_edges_h(hours, late_h), *corners_h)
     shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)
     if options.interval is None and shapes.time.jumps:
         if shapes.heat_stepped:
@@ -84,10 +87,9 @@ def _edges_h(case: Case, signal: Signal) -> Floats:
     jumps_h = signal.jumps_h
     if np.diff(jumps_h).min(initial=np.inf) > FINEST_H - 1e-6:
         return jumps_h
-    start = case.horizon.start
-    past_h = ((start - start.normalize()) if case.horizon.dated else start).total_seconds() / 3600
-    quarters = np.round((jumps_h + past_h) / FINEST_H, 6)
-    return np.append(np.floor(quarters), np.ceil(quarters)) * FINEST_H - past_h
+    late_h = past_h(case.horizon, FINEST_H)
+    quarters = np.round((jumps_h + late_h) / FINEST_H, 6)
+    return np.append(np.floor(quarters), np.ceil(quarters)) * FINEST_H - late_h
 
 
 def _flattened(case: Case, options: Options, shapes: Shapes) -> Shapes:

@@ -14,7 +14,7 @@ from pp_bgm.validation.instants import instants
 
 _CARRIED = (
     *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw"),
-    *("qext_w", "t_outlet_k", GIVEN_COOLING, GIVEN_RETURN),
+    *("qext_w", "t_outlet_k", "plift_bar", GIVEN_COOLING, GIVEN_RETURN),
 )
 
 

@@ -33,7 +33,7 @@ class Terms:
             power_stepped=all(own.get("power_stepped") for own in windows),
             heat_stepped=all(own.get("profile_shape") == "steps" for own in windows),
             gradual=frozenset(table for own in windows for table in own.get("gradual", ())),
-            begins_h=np.arange(len(windows)) * stats.get("step_h", 0.0),
+            begins_h=(np.arange(len(windows)) * stats.get("step_h", 0.0) - stats.get("lead_h", 0.0)).clip(0),
             released=any("gradual" not in own for own in windows),
             whole="windows" in stats or "cpu_seconds" not in stats,
         )

@@ -20,6 +20,7 @@ from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.instants import distance, instants
 from pp_bgm.validation.limits import HEAT_SHARE, Violation, broken, stretches
 from pp_bgm.validation.plants import check_plant
+from pp_bgm.validation.rates import too_fast
 from pp_bgm.validation.terms import Terms
 
 COST_SHARE, LINE_MW = 0.001, 1e-5
@@ -39,30 +40,38 @@ class Verdict:
         return not self.violations
 
 
-def judge(case: Case, schedule: Schedule, terms: Terms | None = None) -> Verdict:
-    """Without `terms`, only the nets are judged."""
+def judge(case: Case, schedule: Schedule, terms: Terms | None = None, known: Replay | None = None) -> Verdict:
+    """Without `terms`, only the nets are judged. `known` is a replay of the very same set points."""
     if found := unknown(case, schedule):
         return Verdict(found, np.nan, np.nan, of_plant=tuple(found))
-    verdict, found = _of_nets(case, schedule), [] if terms is None else check_plant(case, schedule, terms)
+    verdict, found = (
+        _of_nets(case, schedule, known),
+        [] if terms is None else check_plant(case, schedule, terms),
+    )
     return replace(verdict, violations=verdict.violations + found, of_plant=tuple(found))
 
 
-def _of_nets(case: Case, schedule: Schedule) -> Verdict:
+def _of_nets(case: Case, schedule: Schedule, known: Replay | None) -> Verdict:
     t_h, net = instants(schedule), case.heat
     violations, costs = overloads(case, schedule), cost_by_element(schedule)
     if net is None:
         return Verdict(violations, costs.sum(), costs.sum())
     points = set_points(net, schedule, t_h)
-    replayed = replay(net, points, schedule.start)
+    if known is None or known.field.t_h.shape != t_h.shape or not np.allclose(known.field.t_h, t_h):
+        known = replay(net, points, schedule.start)
+    replayed = known
     field, hours = replayed.field, case.horizon.hours
     violations += broken(net, field) + plant_misses(net, source_heat_w(net, schedule, t_h) / 1e6, field)
     violations += unserved(net, points.heat_w, replayed.unserved_w, t_h)
+    violations += too_fast(net, points) if case.setting else []
     extra_eur = extra_cost_eur(net, schedule, field)
     whole = [("cost", abs(extra_eur), COST_SHARE * costs.abs().sum() + 1e-9, "€")]
     whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
     lost = ~np.isfinite(field.mdot_kg_per_s).all() or ~np.isfinite(field.heat_w[net.sources.branch]).all()
     whole.append((f"a flow or a plant's heat in the replay {NO_NUMBER}", float(lost), 0.5, ""))
-    end = None if schedule.start is None else EndHeat(net, points, schedule.start, replayed)
+    end = (
+        None if schedule.start is None or case.prescribed else EndHeat(net, points, schedule.start, replayed)
+    )
     whole.append((END_HEAT, end.short_k if end else 0.0, END_K, "K"))
     violations += [
         Violation("", -1, name, 0, hours, hours, size, unit, most)

@@ -13,9 +13,10 @@ from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
+from pp_bgm.model.heat.motion import Smooth, Stepped, motion
 from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
-from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
+from pp_bgm.numerics.fit import fit_lower, fit_upper
 from pp_bgm.numerics.steps import fit_profiles
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
@@ -40,7 +41,7 @@ class SteeredFlows:
         self.time = plan.time.continuous  # of the controls
         self.cyclic = ledger.plan.start is None
         self.controls: dict[str, Control] = {}
-        self._matrix, self._own = self.time.controls(self.cyclic)
+        self._motion = motion(self.time, self.cyclic, ledger.case.setting)
         consumers = self.net.consumers
         self.enthalpy = self._on_net(self._add_temperatures())
         self.mdot = self._add_flows()
@@ -77,6 +78,7 @@ class SteeredFlows:
     ) -> Expr:
         """Within bounds on every coefficient, and beginning at `first` where that is known."""
         low, high = bounds[0].copy(), bounds[1].copy()
+        moving = Smooth(self.time, self.cyclic) if name == SHED else self._motion
         if self.cyclic:
             low[:, [0, -1]], high[:, [0, -1]] = (
                 low[:, [0, -1]].max(1)[:, None],
@@ -84,18 +86,22 @@ class SteeredFlows:
             )
         low, known = np.minimum(low, high), np.isfinite(first)
         low[known, 0] = high[known, 0] = np.clip(first, low[:, 0], high[:, 0])[known]
-        least, most = low[:, self._own], high[:, self._own]
-        centre = start[:, self._own]
+        least, most = low[:, moving.own], high[:, moving.own]
+        centre = start[:, moving.own]
         if name in self.plan.around:
             centre, reach = self.plan.around[name]
             least, most = np.clip(centre - reach, least, most), np.clip(centre + reach, least, most)
         begin = np.clip(centre, least, most)
         unknowns = self.ledger.variable(name, least.shape, least, most, start=begin, scale=size[:, None])
-        coefficients = unknowns.along(1, self._matrix)
+        coefficients = unknowns.along(1, moving.matrix)
+        if (
+            isinstance(moving, Stepped) and not self.cyclic
+        ):  # with nothing before it, the first row holds at once
+            self.ledger.equate(f"{name}_first", (unknowns[:, 1] - unknowns[:, 0])[~known])
         if len(least):
             self.controls[name] = Control(unknowns, coefficients, size[:, None])
         joins = (
-            ~np.isin(np.arange(self.time.size), self._own)
+            ~np.isin(np.arange(self.time.size), moving.own)
             & ((np.ptp(low, axis=1) + np.ptp(high, axis=1)) > 0)[:, None]
         )
         range_bounds = np.where(joins, low, -INF), np.where(joins, high, INF)
@@ -103,11 +109,8 @@ class SteeredFlows:
         return coefficients
 
     def _limit_rate(self, name: str, coefficients: Expr, rate: Floats, label: Label) -> None:
-        time = self.time
-        rows = np.ones(time.size - 1, bool)
-        if time.degree >= 3:  # the slope is continuous, so an interval begins as the last one ended
-            rows[time.dof[int(not self.cyclic) :, 0]] = False
-        slope = coefficients.along(1, time.slope[np.flatnonzero(rows)])
+        time, rows = self.time, self._motion.slopes
+        slope = coefficients.along(1, time.slope[rows])
         self.ledger.limit(
             f"{name}_rate", slope, (-rate[:, None], rate[:, None]), label, time.even_t_h[1:][rows]
         )
@@ -137,7 +140,7 @@ class SteeredFlows:
         sources, thermal = self.net.sources, self.plan.network.thermal
         free = np.flatnonzero(sources.max_t_k.less(sources.min_t_k).most() > 1e-9)
         first = self._started(sources.branch, "t_outlet_k")
-        held = thermal.enthalpy(fit_demand(sources.max_t_k, self.time, cyclic=self.cyclic, first=first))
+        held = thermal.enthalpy(self._motion.following(sources.max_t_k, first))
         held[free] = 0
         low, high = (
             fit_lower(sources.min_t_k.take(free), self.time),
@@ -167,6 +170,9 @@ class SteeredFlows:
             self._started(flows.branch, key) * sign,
             self._fit(flows.given_kg_per_s, flows.branch, key, sign),
         )
+        if self.ledger.case.setting is not None:
+            set_by_hand = self._motion.following(flows.given_kg_per_s.take(flows.feeds), first[flows.feeds])
+            given[flows.feeds] = set_by_hand @ time.onto(self.plan.time).T
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, fit_lower(flows.min_kg_per_s.take(rows), time) / nominal)
@@ -183,17 +189,23 @@ class SteeredFlows:
         return (self._on_net(factor)[group] * nominal).scatter(rows, len(given)) + given
 
     def _add_lifts(self) -> Expr:
-        lifts = self.net.lifts
-        given = fit_demand(lifts.given_bar, self.time, cyclic=self.cyclic)
+        lifts, head_bar = self.net.lifts, self.net.pump_head_bar
+        first = self._started(lifts.branch, "plift_bar") + head_bar
+        if self.ledger.case.setting is None:  # a smooth schedule's lift may step at a handover
+            first[:] = np.nan
+        given = self._motion.following(lifts.given_bar, first)
         free = np.flatnonzero(np.isfinite(lifts.max_bar.most()))
         high = fit_upper(lifts.max_bar.take(free), self.time)
         label = Label(
             some_of(self.net.branches, lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1
         )
-        size, unknown = high.max(axis=1) / 4 + 1e-3, np.full(len(free), np.nan)
-        steered = self._control("lift_bar", (0 * high, high), given[free], size, unknown, label)
+        size = high.max(axis=1) / 4 + 1e-3
+        steered = self._control("lift_bar", (0 * high, high), given[free], size, first[free], label)
         given[free] = 0
-        return steered.scatter(free, len(given)) + given
+        lift_bar, pumps = steered.scatter(free, len(given)) + given, some_of(self.net.branches, lifts.branch)
+        rows = pumps.of("circ_pump_pressure")
+        self.ledger.report(some_of(pumps, rows), "plift_bar", (lift_bar - head_bar[:, None])[rows], self.time)
+        return lift_bar
 
     def _add_unserved(self) -> Expr:
         """The heat that is served, which a priced share of the demand may fall short of."""

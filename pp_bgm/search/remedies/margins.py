@@ -110,6 +110,7 @@ class ReplayGap:
         """Each limit by the model's error, and the plant's heat by the projection of its miss."""
         plan, heat = self._finer_plant() if split else self.plan, self.heat
         broken = (self.nearness > TUNING.noise * self._tolerance).any(axis=1)
+        broken &= not self.solved.built.ledger.case.prescribed
         cushion = TUNING.margin_cushion * (self.errors - heat.margins)
         heat = replace(
             heat,

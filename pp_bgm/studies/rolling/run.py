@@ -14,6 +14,7 @@ from typing_extensions import Unpack
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.result import Result
+from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.fluid import ZERO_C
@@ -68,7 +69,7 @@ def run_rolling(
     """
     chosen = options_of(options)
     window_h, step_h = _durations_h(window, step, chosen)
-    case = read_case(mn, mode, start, end)
+    case = chosen.applied(read_case(mn, mode, start, end))
     first = start_state(case, initial_state, explicit_start=start is not None)
     run = Run(case, chosen, partial(ac_flows, mn), first, window_h, step_h, bool(warm_start))
     result = run.result(checkpoint, progress)
@@ -85,6 +86,12 @@ def _durations_h(window: Duration, step: Duration, options: Options) -> tuple[fl
     if abs(edges_h - step_h).min() > _SAME_H:
         near_h = edges_h[1:][abs(edges_h[1:] - step_h).argmin()]
         raise InputError(f'step is {step!r}, which ends within an interval. Give one such as "{near_h:g}h".')
+    if options.setpoint_step is not None:
+        rows = step_h / duration_h(options.setpoint_step, "setpoint_step")
+        if abs(rows - round(rows)) > _SAME_H:
+            raise InputError(
+                f"step is {step!r}. Give a whole number of setpoint_step, {options.setpoint_step!r}."
+            )
     if not METHODS[options.method].takes_start:
         raise InputError(f'method {options.method!r} is built for a cycle, and cannot roll. Use "bgm".')
     return window_h, step_h
@@ -109,9 +116,20 @@ class Run:
     owes_heat: bool = True  # False where nothing steers the heat in the pipes
 
     @property
+    def lead_h(self) -> float:
+        """By how much the first window is shorter, so that all later ones begin with a row of set points."""
+        step = self.options.setpoint_step
+        return 0.0 if step is None else past_h(self.case.horizon, duration_h(step, "setpoint_step"))
+
+    def begin_h(self, number: int) -> float:
+        return max(number * self.step_h - self.lead_h, 0.0)
+
+    @property
     def count(self) -> int:
         """The first window that reaches the end is kept whole: a later one would know nothing new."""
-        return 1 + max(int(np.ceil((self.case.horizon.hours - self.window_h - _SAME_H) / self.step_h)), 0)
+        return 1 + max(
+            int(np.ceil((self.case.horizon.hours + self.lead_h - self.window_h - _SAME_H) / self.step_h)), 0
+        )
 
     def result(self, checkpoint: FilePath | None, progress: bool) -> Result:
         saved = None if checkpoint is None else Checkpoint(checkpoint, self._marks())
@@ -129,7 +147,8 @@ class Run:
                     saved.save(number, part, handover)
                 bar.update()
         assert handover is not None
-        return joined_result(self.case, parts, handover.origin, window_h=self.window_h, step_h=self.step_h)
+        spans = {"window_h": self.window_h, "step_h": self.step_h, "lead_h": self.lead_h}
+        return joined_result(self.case, parts, handover.origin, **spans)
 
     def _marks(self) -> dict[str, str]:
         return marks_of(
@@ -137,11 +156,17 @@ class Run:
         )
 
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
-        begun, first_h, last = process_time(), number * self.step_h, number == self.count - 1
-        case = window_of(self.case, first_h, self.case.horizon.hours if last else first_h + self.window_h)
+        begun, first_h, last = process_time(), self.begin_h(number), number == self.count - 1
+        last_h = number * self.step_h - self.lead_h + self.window_h
+        case = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
         job = Job(case, self.options, Meter(), self.simulate_ac)
-        attempt = self._begin(job) if before is None else self._replan(job, before)
-        kept_h, replayed = case.horizon.hours if last else self.step_h, attempt.verdict.replay
+        attempt = (
+            self._begin(job)
+            if before is None
+            else self._replan(job, before, first_h - self.begin_h(number - 1))
+        )
+        kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
+        replayed = attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
         state = state_at(case.heat, attempt.schedule, kept_h, replayed)
         handover = Handover(origin, state, lesson_of(attempt))
@@ -165,12 +190,12 @@ class Run:
             origin = replace(origin, pipes=cold)
         return state if origin is state else replace(state, owed=origin)
 
-    def _replan(self, job: Job, before: Handover) -> Attempt:
+    def _replan(self, job: Job, before: Handover, moved_h: float) -> Attempt:
         """A warm start that leads nowhere, or to a schedule that does not hold, is followed by a cold one."""
         state, tried = self._owing(before.state, before.origin), []
         if self.warm:
             with suppress(Infeasible, NotConverged):
-                tried.append(dispatch(job, state, partial(warmed, job, before.lesson, self.step_h)))
+                tried.append(dispatch(job, state, partial(warmed, job, before.lesson, moved_h)))
         if not tried:
             return dispatch(job, state)
         if tried[0].badness > 0 and self.options.repair_rounds:
@@ -179,7 +204,7 @@ class Run:
         return min(tried, key=lambda attempt: attempt.badness)
 
     def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
-        since = self.case.horizon.stamp(number * self.step_h)
+        since = self.case.horizon.stamp(self.begin_h(number))
         text = f"Window {number + 1} of {self.count}, from {since}, has no schedule."
         if number and saved is not None:
             text += f" All before it is saved in {saved.folder}, as one result a window."

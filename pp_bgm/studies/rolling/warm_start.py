@@ -13,7 +13,9 @@ import numpy as np
 from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Built
+from pp_bgm.model.heat.motion import motion
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
@@ -47,6 +49,7 @@ def lesson_of(attempt: Attempt) -> Lesson:
         arrays |= {
             "heat_edges_h": heat.time.edges_h,
             "condensed": heat.condensed,
+            "controls_h": _controls_h(attempt.solved.built.ledger.case, plan, heat),
             "watched": heat.watched,
             "margins": heat.margins,
             "errors": errors,
@@ -72,7 +75,7 @@ def warmed(job: Job, lesson: Lesson, step_h: float, plan: Plan) -> tuple[Plan, G
     lines = old["lines"][:, shift.intervals(old["edges_h"], plan.time)] > 0
     heat = None if plan.heat is None else _warmed_heat(old, shift, plan.heat)
     plan = replace(plan, heat=heat, watched_lines=plan.watched_lines | lines)
-    guess = _moved(lesson, shift, plan)
+    guess = _moved(lesson, shift, job.case, plan)
     if old["batteries_alone"] and heat is not None and not heat.condensed:
         plan = _with_batteries_decided(job, plan, guess)
     return plan, guess
@@ -165,12 +168,14 @@ def _margins(old: Mapping[str, Floats], shift: _Shift, heat: HeatPlan) -> Floats
     return np.where(under_way, np.where(mendable, blurred, sent), foreseen)
 
 
-def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:
+def _moved(lesson: Lesson, shift: _Shift, case: Case, plan: Plan) -> Guess:
     """A block is known by how many columns it has. Those with no axis of time begin afresh."""
     old = lesson.plan
     was = type(plan.time)(old["edges_h"], plan.time.degree)
     before = _clocks(was, old.get("heat_edges_h"), bool(old["cyclic"]))
     after = _clocks(plan.time, None if plan.heat is None else plan.heat.time.edges_h, False)
+    if plan.heat is not None and "controls_h" in old:
+        before["controls"], after["controls"] = old["controls_h"], _controls_h(case, plan, plan.heat)
     values = {}
     for name, block in lesson.values.items():
         for clock, was_h in before.items():
@@ -182,6 +187,11 @@ def _moved(lesson: Lesson, shift: _Shift, plan: Plan) -> Guess:
                 values[name] = block[:, shift.nearest(was_h, after[clock])]
                 break
     return Guess(values)
+
+
+def _controls_h(case: Case, plan: Plan, heat: HeatPlan) -> Floats:
+    time = heat.time.continuous
+    return time.even_t_h[motion(time, plan.start is None, case.setting).own]
 
 
 def _clocks(plant: TimeBasis, heat_edges_h: Floats | None, cyclic: bool) -> dict[str, Floats]:

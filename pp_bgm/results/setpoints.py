@@ -1,0 +1,48 @@
+"""A schedule's set points: their tracks, and the table for a control room."""
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.operating import dials
+from pp_bgm.case.setting import Setting
+from pp_bgm.case.state import result_key, split_key
+from pp_bgm.numerics.curves import Curves
+from pp_bgm.results.schedule import Schedule, Track
+
+_SET, _RAMP = "_set_", "_ramp_h"
+
+
+def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[str, Track]:
+    """A step for each row, under internal columns."""
+    values: dict[str, dict[int, Floats]] = {}
+    for dial in dials(net):
+        reached = schedule.values(dial.table, dial.result, np.array([dial.index]), setting.reached_h)[0]
+        values.setdefault(result_key(dial.table, _SET + dial.column), {})[dial.index] = reached
+    first = dials(net)[0]
+    values[result_key(first.table, _RAMP)] = {first.index: np.full(len(setting.reached_h), setting.ramp_h)}
+    return {
+        key: Track(np.array(list(own)), Curves(setting.edges_h, np.array(list(own.values()))[:, :, None]))
+        for key, own in values.items()
+    }
+
+
+def setting_of(schedule: Schedule) -> Setting | None:
+    """None for a smooth schedule."""
+    for key, track in schedule.tracks.items():
+        if key.endswith(f".{_RAMP}"):
+            return Setting.of(track.curves.edges_h, float(track.curves.coefficients[0, 0, 0]))
+    return None
+
+
+def setpoint_table(schedule: Schedule, setting: Setting) -> pd.DataFrame:
+    """Columns are profile keys, with the net's name in front where there are several heat nets."""
+    tracks = {split_key(key): own for key, own in schedule.tracks.items() if f".{_SET}" in key}
+    several = len({table.rpartition(".")[0] for table, _ in tracks}) > 1
+    columns = {
+        f"{table if several else table.rpartition('.')[2]}.{column.removeprefix(_SET)}.{index}": values[:, 0]
+        for (table, column), track in tracks.items()
+        for index, values in zip(track.index, track.curves.coefficients, strict=True)
+    }
+    return pd.DataFrame(columns, schedule.horizon.stamps(setting.edges_h[:-1]).rename("time"))
