@@ -12,7 +12,7 @@ from typing import Any
 
 import pp_bgm as bgm
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, InputError
-from pp_bgm.cli.arguments import SOLVING, WINDOW, parser, passed
+from pp_bgm.cli.arguments import FILE_FORM, SOLVING, WINDOW, parser, passed
 from pp_bgm.cli.console import PlainProgress, err, flush, out
 from pp_bgm.cli.inputs import in_shell_words, open_case, open_result, open_state
 from pp_bgm.cli.stopping import INTERRUPTED, stopping_promptly
@@ -45,7 +45,7 @@ def _run(args: argparse.Namespace) -> int:
     if args.out is not None:
         from pp_bgm.report.folder import check_folder
 
-        check_folder(args.out, inputs=[args.case, *(args.profiles or [])])
+        check_folder(args.out, inputs=[args.case, *(args.profiles or []), *_plan(args)])
     with stopping_promptly():
         mn = _open(args)
         result = _solve(args, mn)
@@ -91,12 +91,16 @@ def _cases(_: argparse.Namespace) -> int:
     return GOOD
 
 
-_COMMANDS = {"run": _run, "validate": _validate, "diagnose": _diagnose, "cases": _cases}
+_COMMANDS = {"run": _run, "simulate": _run, "validate": _validate, "diagnose": _diagnose, "cases": _cases}
 
 
 def _open(args: argparse.Namespace) -> Any:
     _progress(args, f"loading {args.case} ...")
     return open_case(args, lambda note: _progress(args, note))
+
+
+def _plan(args: argparse.Namespace) -> list[str]:
+    return [args.setpoints] if args.command == "simulate" else []
 
 
 def _solve(args: argparse.Namespace, mn: Any) -> Any:
@@ -105,11 +109,16 @@ def _solve(args: argparse.Namespace, mn: Any) -> Any:
     options = passed(args, (*WINDOW, *SOLVING))
     if args.initial_state is not None:
         options["initial_state"] = open_state(args.initial_state)
+    solve: Any = bgm.run_dispatch
+    if _plan(args):
+        solve, options = bgm.simulate, options | passed(args, FILE_FORM)
+        if "dates" in options:
+            options["dayfirst"] = options.pop("dates") == "day-first"
     shown = not args.quiet and sys.stderr is not None
     plain = shown and not sys.stderr.isatty()
     try:
         with redirect_stderr(PlainProgress(sys.stderr)) if plain else nullcontext():
-            result = bgm.run_dispatch(mn, **options, progress=shown)
+            result = solve(mn, *_plan(args), **options, progress=shown)
     except DispatchError:  # a warning about the input is often the cause
         _warn(bgm.diagnose(mn, **passed(args, WINDOW)).warnings)
         raise

@@ -12,7 +12,8 @@ SOLVING = (
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
     *("solver", "route", "flow_groups", "repair_rounds"),
 )
-FILE = ("tz", "step", "kind", "shift_to", "columns", "sheet", "decimal", "dates", "stamps")
+FILE_FORM = ("tz", "decimal", "dates")  # these apply to a file of set points too
+FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -28,6 +29,11 @@ def parser() -> argparse.ArgumentParser:
     run = _on_a_case(commands, "run", "schedule a case and print the replay's verdict")
     run.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
     _add_solving(run)
+
+    simulate = _on_a_case(commands, "simulate", "run a case on given set points and print the verdict")
+    simulate.add_argument("setpoints", metavar="SETPOINTS", help="a CSV or xlsx file, as `run --out` writes")
+    simulate.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
+    _add_solving(simulate)
 
     validate = _on_a_case(commands, "validate", "simulate a schedule in pandapower and pandapipes")
     validate.add_argument(

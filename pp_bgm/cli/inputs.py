@@ -10,7 +10,7 @@ from typing import Any
 
 import pp_bgm as bgm
 from pp_bgm.case.errors import InputError
-from pp_bgm.cli.arguments import FILE, SOLVING, WINDOW, passed
+from pp_bgm.cli.arguments import FILE, FILE_FORM, SOLVING, WINDOW, passed
 
 _FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state"])
 _SPELLINGS = (
@@ -35,8 +35,9 @@ def in_shell_words(text: str) -> str:
 
 def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     options = passed(args, FILE)
-    if options and not args.profiles:
-        flag = next(iter(options)).replace("columns", "column").replace("_", "-")
+    unused = [name for name in options if not (args.command == "simulate" and name in FILE_FORM)]
+    if unused and not args.profiles:
+        flag = unused[0].replace("columns", "column").replace("_", "-")
         raise InputError(f"--{flag} describes a file of profiles. Give that file with --profiles.")
     mn = _case(args.case)
     if args.profiles:

@@ -103,11 +103,11 @@ def _judged(
     violations = verdict.violations + [violation for own, _ in found for violation in own]
     slack = slack_used(solved)
     unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
-    mendable = [own for own in violations if own not in unavoidable and own not in verdict.of_plant]
     if job.case.prescribed:  # only how the plant follows the net can be mended
         unavoidable += [
             own for own in verdict.violations if own.limit not in _FOLLOWING and own not in verdict.of_plant
         ]
+    mendable = [own for own in violations if own not in unavoidable and own not in verdict.of_plant]
     badness = max((own.size / own.tolerance for own in mendable), default=0.0)
     return Attempt(solved, schedule, verdict, violations, unavoidable, badness), [mend for _, mend in found]
 

@@ -33,6 +33,8 @@ def simulate(
     end: Instant | None = None,
     initial_state: InitialState = "cyclic",
     tz: Zone | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
     progress: bool = False,
     **options: Unpack[SearchOptions],
 ) -> Result:
@@ -47,6 +49,7 @@ def simulate(
         after the last row
     :param initial_state: as in `run_dispatch`
     :param tz: of stamps that have none; by default that of the case's profiles
+    :param dayfirst: for a file that can be read in two ways, as in `read_profiles`; so is `decimal`
     :param progress: shows a progress line on standard error
     :param options: of `run_dispatch`, such as `setpoint_ramp`. `setpoint_step` times rows that have no stamps
     """
@@ -55,7 +58,9 @@ def simulate(
     meter = Meter(progress)
     with closing(meter):
         with meter.phase("read"):
-            given = read_setpoints(mn, setpoints, chosen.setpoint_step, tz=tz)
+            given = read_setpoints(
+                mn, setpoints, chosen.setpoint_step, tz=tz, dayfirst=dayfirst, decimal=decimal
+            )
             first = given.start if start is None else start
             case = read_case(mn, mode, first, given.end if end is None else end)
             ramp_h = duration_h(chosen.setpoint_ramp, "setpoint_ramp")
