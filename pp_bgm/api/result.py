@@ -14,7 +14,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
-from pp_bgm.case.time import Duration, Instant, Stamp, duration_h
+from pp_bgm.case.time import HOUR, Duration, Instant, Stamp, duration_h
 from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setpoint_table, setting_of
@@ -141,10 +141,12 @@ class Result:
         return pd.DataFrame(track.at(t_h).T, self._schedule.horizon.stamps(t_h), track.labels)
 
     def mean(self, key: str, step: Duration = "15min") -> pd.DataFrame:
-        """Exact means, each stamped with the start of its step."""
+        """Exact means, each stamped with the start of its step. "1D" is a day of the calendar."""
         track = self._schedule[key]
         edges_h = self._steps_h(step, len(track.index))
-        return pd.DataFrame(track.means(edges_h).T, self._schedule.horizon.stamps(edges_h[:-1]), track.labels)
+        days = (horizon := self._schedule.horizon).days(step)
+        starts = horizon.stamps(edges_h[:-1]) if days is None else days
+        return pd.DataFrame(track.means(edges_h).T, starts, track.labels)
 
     def energy(self, key: str, step: Duration = "1h") -> pd.DataFrame:
         """Exact MWh in each market period, for a key in MW or W."""
@@ -204,6 +206,8 @@ class Result:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")
         if hours / step_h * max(rows, 1) > _MOST_VALUES:
             raise InputError(f"step {step!r} gives more than {_MOST_VALUES:,} values. Give a longer one.")
+        if (days := self._schedule.horizon.days(step)) is not None:
+            return np.array([0.0, *(days[1:] - self.start) / HOUR, hours])
         return np.append(np.arange(int(steps_in(hours, step_h))) * step_h, hours)
 
     def _instants_h(self, instants: Any) -> Floats:

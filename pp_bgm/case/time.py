@@ -1,5 +1,6 @@
 """The window of a dispatch, and inputs that may vary within it. Time is in hours from its start."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta, tzinfo
@@ -19,19 +20,48 @@ Zone = str | tzinfo
 
 HOUR = pd.Timedelta(hours=1)
 
+# pandas passes over what it does not expect in a duration, so it is given only these forms.
+_WORDS = r"[+-]? ?(?:\d+(?:\.\d*)? *(?!MS)[a-zA-Zµ]+[ ,]*)*(?:\+?\d+:\d\d:\d\d(?:\.\d+)?)?"
+_ISO = r"-?P(?:\d+W)?(?:\d+D)?(?:T(?:\d+H)?(?:\d+M)?(?:\d+(?:\.\d+)?S)?)?"
+_DECIMAL_COMMA = re.compile(r"(?<=\b0),(?=\d)|(?<=\d),(?=\d)(?!\d{3}(?!\d))")
+_DAYS = re.compile(r"\s*\d* *(?:d|days?|w)\s*|P\d+[DW]", re.IGNORECASE)
+
+
+def as_timedelta(value: object) -> pd.Timedelta:
+    """A duration of any sign, or NaT if this is none. A unit alone, such as "h", is one of it."""
+    if isinstance(value, str):
+        text = _DECIMAL_COMMA.sub(".", value.strip())
+        value = f"1{text}" if text.isalpha() else re.sub(r"^\.", "0.", text)
+        if not re.fullmatch(f"{_WORDS}|{_ISO}", value):
+            return pd.NaT
+    elif not isinstance(value, timedelta | np.timedelta64 | pd.offsets.Tick):
+        return pd.NaT
+    try:
+        return pd.Timedelta(value)
+    except (ValueError, OverflowError):
+        return pd.NaT
+
+
+def is_dated(when: object) -> bool:
+    """Whether an instant is meant as a stamp, and not as a duration."""
+    return isinstance(when, date | np.datetime64) or bool(re.match(r"\s*\d{4}.*-", str(when)))
+
+
+def duration_cure(value: object) -> str:
+    """What to say beside a general cure, for a duration that looks right."""
+    if re.search(r"\d,\d", str(value)):
+        return " Its comma may stand before decimals or thousands: write a point, or none."
+    if re.fullmatch(r"P?\d* *(?:[MQY][SE]?|(?i:months?|years?))", str(value)):
+        return ' Months and years have no fixed length: count days, as in "30D".'
+    return ""
+
 
 def duration_h(value: Duration, name: str) -> float:
     """A positive duration such as "15min", in hours."""
-    cure = f'{name} is {value!r}. Give a positive duration with its unit, such as "15min" or "1h".'
-    if isinstance(value, int | float) or (isinstance(value, str) and value.replace(".", "").isdigit()):
-        raise InputError(cure)
-    try:
-        hours = float(pd.Timedelta(value) / HOUR)
-    except (ValueError, TypeError):
-        raise InputError(cure) from None
-    if not hours > 0:
-        raise InputError(cure)
-    return hours
+    if not (length := as_timedelta(value)) > pd.Timedelta(0):
+        cure = 'Give a positive duration with its unit, such as "15min" or "1h".'
+        raise InputError(f"{name} is {value!r}. {cure}{duration_cure(value)}")
+    return float(length / HOUR)
 
 
 @dataclass(frozen=True)
@@ -58,19 +88,28 @@ class Horizon:
     def offset_h(self, when: Instant) -> float:
         """Hours from the start to a stamp, or to a duration counted as the profiles count it."""
         try:
-            if isinstance(when, int | float):
-                raise ValueError
-            if not self.dated:
-                return float((pd.Timedelta(when) - self.start) / HOUR)
-            if isinstance(when, str) and when[:4].isdigit() and "-" in when or hasattr(when, "year"):
-                stamp = pd.Timestamp(when)
-                if stamp.tz is None and self.start.tz is not None:
-                    stamp = stamp.tz_localize(self.start.tz)
-                return float((stamp - self.start) / HOUR)
-            return float(pd.Timedelta(when) / HOUR)
+            if not (self.dated and is_dated(when)):
+                since = as_timedelta(when) - (pd.Timedelta(0) if self.dated else self.start)
+            elif (stamp := pd.Timestamp(when)).tz is None:
+                since = stamp.tz_localize(self.start.tz) - self.start
+            else:
+                since = stamp - self.start
         except Exception:  # pandas and the time-zone libraries each raise their own kinds
-            example = str(self.start) if self.dated else "6h"
-            raise InputError(f'{when!r} is no instant of this case. Give one such as "{example}".') from None
+            since = pd.NaT
+        if since is pd.NaT:
+            example = self.start if self.dated else "6h"
+            cure = f'Give one such as "{example}".{duration_cure(when)}'
+            raise InputError(f"{when!r} is no instant of this case. {cure}")
+        return float(since / HOUR)
+
+    def days(self, step: Duration) -> pd.DatetimeIndex | None:
+        """For a step such as "1D", the midnights at which `resample` begins its bins. None for any other."""
+        if not (self.dated and isinstance(step, str) and _DAYS.fullmatch(step)):
+            return None
+        first, last = self.start.tz_localize(None).normalize(), self.end.tz_localize(None)
+        days = pd.date_range(first, last, freq=as_timedelta(step))
+        days = days.tz_localize(self.start.tz, np.ones(len(days), bool), "shift_forward")
+        return days[days < self.end]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.time import Duration, Instant, Stamp, Zone, duration_h
+from pp_bgm.case.time import Duration, Instant, Stamp, Zone, as_timedelta, duration_cure, duration_h, is_dated
 
 ELAPSED, NAIVE = "elapsed", "naive"  # any other clock is the name of a time zone
 UNEVEN = "uneven"
@@ -94,15 +94,13 @@ def clock_of(times: Any) -> str:
 
 def instant(when: Instant, name: str) -> Stamp:
     """A Timestamp or a Timedelta, from either or from its text."""
-    text = when.strip() if isinstance(when, str) else ""
-    dated = hasattr(when, "year") or isinstance(when, np.datetime64) or (text[:4].isdigit() and "-" in text)
-    bare = pd.api.types.is_number(when) and not isinstance(when, np.timedelta64)
     try:
-        value = pd.Timestamp(when) if dated else pd.Timedelta(when)
+        value = pd.Timestamp(when) if is_dated(when) else as_timedelta(when)
     except (ValueError, TypeError, OverflowError):
         value = pd.NaT
-    if value is pd.NaT or bare or text.replace(".", "").isdigit():
-        raise InputError(f'{name} is {when!r}. Give a stamp such as "2024-01-15 06:00", or a duration: "6h".')
+    if value is pd.NaT:
+        cure = 'Give a stamp such as "2024-01-15 06:00", or a duration: "6h".'
+        raise InputError(f"{name} is {when!r}. {cure}{duration_cure(when)}")
     return value
 
 
