@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from pp_bgm.algebra.program import Outcome, Point, Program, Status
 from pp_bgm.case.errors import InputError
@@ -23,6 +24,32 @@ def installed() -> bool:
     return find_spec("highspy") is not None
 
 
+def _curvature(program: Program) -> sp.csc_array:
+    """The lower triangle of the cost's Hessian."""
+    i, j, curvature = program.hessian()
+    return sp.csc_array((curvature[:, [0]].toarray().ravel(), (i, j)), (len(program.low),) * 2)
+
+
+def _falls_without_end(program: Program) -> bool:
+    """Whether the cost falls along a ray that meets no limit and no curvature.
+
+    HiGHS gives every variable of a quadratic program a trace of curvature, so it finds an optimum far out.
+    """
+    slopes, lower = program.cost.linear.toarray()[0], _curvature(program)
+    free = np.isinf(program.low) | np.isinf(program.high)
+    if not slopes[free].any():
+        return False
+    hessian = lower + sp.tril(lower, -1).T
+    flat = sp.diags_array(1 / np.maximum(abs(hessian).sum(axis=1), 1e-300)) @ hessian
+    low, high = (np.where(np.isinf(side), side, 0) for side in (program.row_low, program.row_high))
+    ray = milp(
+        slopes / abs(slopes[free]).max(),
+        bounds=Bounds(-1.0 * np.isinf(program.low), 1.0 * np.isinf(program.high)),
+        constraints=[LinearConstraint(program.rows.linear, low, high), LinearConstraint(flat, 0, 0)],
+    )
+    return bool(ray.success and ray.fun < -1e-7)
+
+
 def _model(highspy: ModuleType, program: Program) -> Any:
     model, matrix, size = highspy.HighsModel(), sp.csc_array(program.rows.linear), len(program.low)
     lp = model.lp_
@@ -34,10 +61,9 @@ def _model(highspy: ModuleType, program: Program) -> Any:
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
     if program.integer.any():
         lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
-    if program.cost.products.nnz:
-        i, j, curvature = program.hessian()
-        lower = sp.csc_array((curvature[:, [0]].toarray().ravel(), (i, j)), (size, size))
-        hessian = model.hessian_
+    # Without its curvature, an unbounded program is one that HiGHS tells from an infeasible one.
+    if program.cost.products.nnz and not _falls_without_end(program):
+        lower, hessian = _curvature(program), model.hessian_
         hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = (
             size,
             lower.indptr,
@@ -66,7 +92,7 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     options: dict[str, Any] = {
         "output_flag": False,
         "threads": 1,
-        "mip_rel_gap": 1e-4,
+        "mip_rel_gap": 1e-6,
         "primal_feasibility_tolerance": 1e-8,
     }
     if effort.condensed and not program.integer.any():
