@@ -16,7 +16,7 @@ from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.tables.frames import split_nets
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.adapters.tables.slips import check_loads, check_slips
+from pp_bgm.adapters.tables.slips import check_loads, check_scale, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import SEVERITIES, Finding, InputError
@@ -95,6 +95,7 @@ def _read(mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, r
     if profiles is None or power is None or (heat_nets and heat is None):
         return None
     report_unread(mn, power, heat, reader)
+    check_scale(power, reader)
     if not any(plant_types()[table].trades for table in plants):
         check_loads(power, reader)
     return Case(reader.horizon, mode, power, heat, plants, _indices(mn), tuple(_in_order(reader.findings)))

@@ -189,6 +189,8 @@ class HeatNet(Record):
     flows: Flows
     lifts: Lifts
     limits: Limits
+    # Table, an ext_grid that is a branch, and another at its junction that takes an equal share of its flow.
+    twins: tuple[tuple[str, int, int], ...] = ()
 
     @cached_property
     def series(self) -> Ints:

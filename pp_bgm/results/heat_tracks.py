@@ -63,11 +63,22 @@ def heat_tracks(
         tracks[result_key(table, column)] = filled(
             indices[table], found, 0.0 if column.startswith(_FLOWS) else np.nan
         )
+    for key in {result_key(table, "mdot_kg_per_s") for table, _, _ in net.twins}:
+        tracks[key] = _shared(net, key, tracks[key])
     for table, rows in net.branches.some(curves.along_branch).tables().items():
         branch = curves.along_branch[rows]
         rows = rows[np.lexsort((net.branches.sign[branch] * np.arange(len(rows)), branch))]
         tracks[result_key(table, ALONG)] = Track(net.branches.index[branch], curves.along_t_k.take(rows))
     return tracks
+
+
+def _shared(net: HeatNet, key: str, track: Track) -> Track:
+    """The flow of an ext_grid, in equal parts with its twins."""
+    rows, source = pd.Index(track.index), np.arange(len(track.index))
+    for table, first, other in net.twins:
+        if result_key(table, "mdot_kg_per_s") == key:
+            source[rows.get_loc(other)] = rows.get_loc(first)
+    return Track(track.index, track.curves.take(source).scaled(1 / np.bincount(source)[source]))
 
 
 def filled(every: Ints, parts: list[tuple[Ints, Curves]], missing: float) -> Track:

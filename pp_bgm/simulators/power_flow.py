@@ -13,8 +13,8 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.quiet import quiet
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.simulators.running import run
-from pp_bgm.writers.playing import Study, logged
-from pp_bgm.writers.power_series import power_copy
+from pp_bgm.writers.playing import Study
+from pp_bgm.writers.power_series import power_copy, power_logged
 from pp_bgm.writers.timeseries import power_arguments
 
 _ENDS = {table: ends for table, ends in BRANCH_ENDS.items() if table != "switch"}
@@ -29,7 +29,7 @@ class PowerFlows:
             self._net = power_copy(study, t_h, dc=dc)
         arguments = power_arguments(range(len(t_h)), dc=dc)
         run(run_timeseries, self._net, t_h, continue_on_divergence=True, check_controllers=False, **arguments)
-        self._frames = logged(self._net)
+        self._frames = power_logged(self._net)
         self.diverged: Bools = self._frames["res_bus.va_degree"].isna().all(axis=1).to_numpy()
 
     def values(self, table: str, column: str, index: Ints) -> Floats:
@@ -72,7 +72,7 @@ class PowerFlows:
     def pick_up_mw(self) -> Floats:
         """What each unit feeds beyond its schedule. Slacks at one bus take equal shares of their sum."""
         units, extra_mw = self._power.units, np.zeros((len(self._power.units), len(self.t_h)))
-        slack = units.of("ext_grid")
+        slack = units.of("ext_grid") & np.isin(units.row, self._power.grid.ref)
         gens = np.flatnonzero(units.of("gen"))
         slack[gens] = self._net.gen["slack"].loc[units.index[gens]].to_numpy(bool)
         by_row_mw = self.surplus_mw()

@@ -170,6 +170,9 @@ class Transient:
         branches, outside = self.net.branches, self.net.nodes.outside
         mdot = _read(frames, branches, "mdot_from_kg_per_s", len(t_h)) * branches.sign[:, None]
         way = np.where(branches.of("ext_grid") & ~outside[branches.head], -1, 1)[:, None]
+        for table, first, _ in self.net.twins:  # pandapipes gives each its share
+            row = (branches.table == table) & (branches.index == first)
+            way[row] += np.sign(way[row])
         mdot = np.where(np.isnan(mdot), way * _read(frames, branches, "mdot_kg_per_s", len(t_h)), mdot)
         for heater in np.flatnonzero(branches.of("ext_grid") & np.isnan(mdot).all(axis=1)):
             # An ext_grid of type "t" has no flow of its own: it heats what is fed at its junction.

@@ -64,6 +64,7 @@ class HeatCopy:
         self._thermostats: dict[tuple[str, int], int] = {}
         self.net = copy_of(self._user)
         self._switch_off_the_unreached()
+        self._join_ext_grids()
         self._set_start_values()
         self._play_consumers()
         self._play_flows()
@@ -95,6 +96,16 @@ class HeatCopy:
             if kind != "junction" and len(frame := self.net.get(kind, ())):
                 live = frame.index.isin(self._heat.branches.index[self._own(kind)])
                 frame["opened" if kind == "valve" else "in_service"] = live
+
+    def _join_ext_grids(self) -> None:
+        """Of several at one junction, all hold the pressure and the first alone the temperature."""
+        table, frame = f"{self._name}.ext_grid", self.net.get("ext_grid")
+        sources = self._heat.sources.branch
+        for index in self._heat.branches.index[sources[self._own("ext_grid", sources)]]:
+            if frame.at[index, "type"] == "p":
+                frame.at[index, "type"] = "pt"
+        for other in (other for own, _, other in self._heat.twins if own == table):
+            frame.loc[other, ["in_service", "type"]] = True, "p"
 
     def _set_start_values(self) -> None:
         rows, field, first_h = self._junctions(), self._script.field, self._script.played_h(1)[:1]
@@ -173,6 +184,7 @@ class HeatCopy:
         self.net.pipe["sections"] = self.net.pipe["sections"].astype(int)
         self.net.pipe.loc[index, "sections"] = sections
         self.net.pipe.loc[index, "loss_coefficient"] = branches.zeta[rows] / sections  # it counts in each
+        self.net.pipe.loc[index, "k_mm"] = branches.roughness_m[rows] * 1e3
         self.net.pipe.loc[index, "text_k"] = branches.ambient_k[rows]
         if script.pipes is not None:
             wet = rows[branches.volume_m3[rows] > 0]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.case.arrays import Elements, Floats, Ints
@@ -12,9 +13,10 @@ from pp_bgm.case.problem import Plants
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
 from pp_bgm.results.power_tracks import LOSSES
-from pp_bgm.writers.playing import Study, copy_of, log, play
+from pp_bgm.writers.playing import Study, copy_of, log, logged, play
 
 _SET = ("gen", "sgen", "load", "storage")
+_STANDS_FOR = "stands_for_ext_grid"
 _TWO_ENDS = ("p_from_mw", "p_to_mw", "q_from_mvar", "q_to_mvar", "pl_mw")
 _LOGGED = {
     "bus": ("vm_pu", "va_degree"),
@@ -44,6 +46,7 @@ def power_copy(study: Study, t_h: Floats, *, dc: bool) -> pandapowerNet:
             if table != "gen":
                 play(net, table, "q_mvar", index, _reactive_mvar(study, full, index).at(t_h))
             net[table].loc[index, "scaling"] = 1.0  # it is part of what is played
+    _free_further_slacks(study, net, t_h)
     _switch_gens(study, net, t_h)
     for table, buses, names, p_mw in _extras(study, t_h, dc):
         create = pp.create_loads if table == "load" else pp.create_sgens
@@ -52,6 +55,35 @@ def power_copy(study: Study, t_h: Floats, *, dc: bool) -> pandapowerNet:
         play(net, "bus", "vn_kv", net.bus.index[:1], np.full((1, len(t_h)), float(net.bus.vn_kv.iloc[0])))
     log(net, _LOGGED)
     return net
+
+
+def power_logged(net: pandapowerNet) -> dict[str, pd.DataFrame]:
+    """What a copy logged, with each generator that stands in for an ext_grid under that ext_grid."""
+    frames = logged(net)
+    if frames and _STANDS_FOR in net.gen:
+        grids = net.gen[_STANDS_FOR].dropna().astype(int)
+        for column in _LOGGED["ext_grid"]:
+            gens = frames.pop(f"res_gen.{column}")
+            frames[f"res_ext_grid.{column}"][grids.to_numpy()] = gens[grids.index].to_numpy()
+            if len(grids) < len(net.gen):
+                frames[f"res_gen.{column}"] = gens.drop(columns=grids.index)
+    return frames
+
+
+def _free_further_slacks(study: Study, net: pandapowerNet, t_h: Floats) -> None:
+    """A slack whose angle the dispatch did not hold is a generator that feeds its schedule."""
+    power = study.case.power
+    grid, units = power.grid, power.units
+    held = grid.bus_index[np.isin(grid.bus_row, grid.ref)]
+    net.gen.loc[~net.gen["bus"].isin(held), "slack"] = False
+    index = units.index[units.of("ext_grid") & ~np.isin(units.row, grid.ref)]
+    if len(index):
+        grids = net.ext_grid.loc[index]
+        names = [f"ext_grid.{own}" for own in index]
+        gens = pp.create_gens(net, grids["bus"].to_numpy(), 0.0, grids["vm_pu"].to_numpy(), name=names)
+        net.gen[_STANDS_FOR] = pd.Series(index, gens)
+        net.ext_grid.loc[index, "in_service"] = False
+        play(net, "gen", "p_mw", gens, study.schedule.values(f"{power.name}.ext_grid", "p_mw", index, t_h))
 
 
 def _reactive_mvar(study: Study, table: str, index: Ints) -> Timed:

@@ -11,8 +11,8 @@ from pandapower import rundcpp, runpp
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.writers.heat_series import HeatCopy, Script
-from pp_bgm.writers.playing import Study, logged
-from pp_bgm.writers.power_series import power_copy
+from pp_bgm.writers.playing import Study
+from pp_bgm.writers.power_series import power_copy, power_logged
 
 
 def heat_names(study: Study) -> list[str]:
@@ -65,7 +65,7 @@ class TimeSeries:
         """
         if net not in self.nets:
             raise InputError(f"There is no net {net!r}. Ask for one of {', '.join(self.nets)}.")
-        frames = self._heat[net].results() if net in self._heat else logged(self.nets[net])
+        frames = self._heat[net].results() if net in self._heat else power_logged(self.nets[net])
         if not frames:
             raise InputError(f"The net {net!r} has not been played to its end. Call run_timeseries first.")
         stamps = pd.Index(self.times.array)

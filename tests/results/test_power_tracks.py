@@ -42,6 +42,7 @@ def test_tracks_are_what_rundcpp_gives(name):
     net = NETS[name]()
     power, reader = read(net)
     reader.raise_errors()
+    net.gen["slack"] = False  # an ext_grid holds the angle of each island
     pp.rundcpp(net)
     units, fixed = solved_powers(power, net), power.fixed.p_mw.base
     fed = injections(power, units)

@@ -10,7 +10,7 @@ from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.columns.heat import CIRC_PUMPS
+from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import Law
 
@@ -21,6 +21,8 @@ _UNHANDLED = {
 _SLOW_H = 24.0
 _LITTLE_HEAT_W = 200.0
 _LITTLE_COOLING_K = 0.2
+_MOST_KG_PER_M2_S, _MOST_J_PER_KG = 1e5, 4.2e5  # water at 100 m/s, cooled by 100 K
+_WIDEST_M = 5.0  # for a net without pipes
 
 
 def check_tables(tables: Tables) -> None:
@@ -99,6 +101,25 @@ def check_cut_off(lost: Graph, given: Given) -> None:
     for link in true_rows(wanted):
         lost.note(link, "", f"It is not supplied: no open path joins it to a plant and back. {cure}")
     lost.note_first(~wanted, "", lambda _: f"No open path joins it to a plant, so it is left out. {cure}")
+
+
+def check_scale(graph: Graph, given: Given) -> None:
+    """A demand or a flow that no pipe of the net could carry, and that would only confound the solver."""
+    widest_m = graph["diameter_m"][graph["length_m"] >= 1].max(initial=0) or _WIDEST_M
+    most_kg_per_s = np.pi / 4 * widest_m**2 * _MOST_KG_PER_M2_S
+    for values, most, unit in (
+        (given.heat_w, most_kg_per_s * _MOST_J_PER_KG, "W"),
+        (given.flow, most_kg_per_s, "kg/s"),
+    ):
+        peak = np.fmax(np.abs(values.base), np.fmax(values.most(), -values.least()))
+        for link in true_rows(peak > most):
+            column = "qext_w" if unit == "W" else FLOW_COLUMN[graph["kind"][link]]
+            text = (
+                f"{column} reaches {peak[link]:g} {unit}, which is out of scale: a pipe of "
+                f"{widest_m * 1e3:g} mm carries far less than {most:.0e} {unit}. Check its unit, its profile "
+                "and scaling, and the pipes' inner_diameter_mm."
+            )
+            graph.note(link, column, text)
 
 
 def check_drawing(graph: Graph, given: Given) -> None:

@@ -118,7 +118,7 @@ def _pipes(tables: Tables) -> Columns:
     return {
         "length_m": length_m,
         "diameter_m": inner_m,
-        "roughness_m": tables.required("pipe", "k_mm", 0, strict=True) / 1e3,
+        "roughness_m": tables.required("pipe", "k_mm", 0) / 1e3,
         # pandapipes applies the coefficient once in every section.
         "zeta": tables.not_negative("pipe", "loss_coefficient", 0.0)
         * tables.numbers("pipe", "sections", 1.0),

@@ -15,8 +15,9 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
         moved.append(_moved(net, nodes, branches, groups))
         nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
         groups += net.flows.group.max(initial=-1) + 1
-    tables = [field.name for field in fields(HeatNet) if field.name != "fluid"]
-    return HeatNet(nets[0].fluid, **{name: stacked([getattr(net, name) for net in moved]) for name in tables})
+    tables = [field.name for field in fields(HeatNet) if field.name not in ("fluid", "twins")]
+    joined = {name: stacked([getattr(net, name) for net in moved]) for name in tables}
+    return HeatNet(nets[0].fluid, **joined, twins=tuple(twin for net in nets for twin in net.twins))
 
 
 def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:

@@ -13,6 +13,7 @@ from pp_bgm.adapters.heat.drawing import draw, pruned, reached
 from pp_bgm.adapters.heat.given import read_given
 from pp_bgm.adapters.heat.joining import join_nets
 from pp_bgm.adapters.heat.limits import check_ranges
+from pp_bgm.adapters.heat.options import read_friction, state_options
 from pp_bgm.adapters.heat.pressure import drop_repeated_pressures, fixed_pressures, free_doubled_flows
 from pp_bgm.adapters.heat.records import assemble
 from pp_bgm.adapters.heat.reference import solve_reference
@@ -22,7 +23,7 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.heat import HeatNet
 
-_FRICTION = {"nikuradse": "nikuradse", "colebrook": "colebrook", "swameejain": "swamee-jain"}
+_SMOOTH_M = 1e-10  # pandapipes cannot begin to solve Colebrook's law with no roughness at all
 _LEAST_VISCOSITY_PA_S = 5e-5  # pandapipes' table goes on as a straight line, which reaches zero
 
 
@@ -65,6 +66,7 @@ def _read_net(tables: Tables, fluid: Fluid, mode: str) -> HeatNet:
     check_ranges(graph)
     stop_on_errors()
 
+    checks.check_scale(graph, given)
     checks.check_drawing(graph, given)
     stop_on_errors()
     graph, given = free_doubled_flows(graph, given)
@@ -73,7 +75,11 @@ def _read_net(tables: Tables, fluid: Fluid, mode: str) -> HeatNet:
     fixed_bar = fixed_pressures(graph)
     stop_on_errors()
 
-    friction = _friction(tables)
+    friction = read_friction(tables)
+    state_options(tables, friction)
+    if friction == "colebrook":
+        smooth = graph.of("pipe") & (graph["roughness_m"] == 0)
+        graph = graph.with_links(roughness_m=np.where(smooth, _SMOOTH_M, graph["roughness_m"]))
     graph, reference = orient(graph, given, solve_reference(graph, given, fluid, friction))
     checks.check_steady_state(graph, given, reference, fluid)
     stop_on_errors()
@@ -81,16 +87,6 @@ def _read_net(tables: Tables, fluid: Fluid, mode: str) -> HeatNet:
     net = assemble(graph, given, reference, fluid, friction, fixed_bar, mode)
     stop_on_errors()
     return net
-
-
-def _friction(tables: Tables) -> str:
-    model = tables.option("friction_model", "nikuradse")
-    name = model if isinstance(model, str) else _FRICTION.get(type(model).__name__.lower())
-    if name in _FRICTION.values():
-        return str(name)
-    text = f"The option friction_model is {model!r}, so Nikuradse's law is used. Enter one of"
-    tables.note("", None, "friction_model", f"{text} {list(_FRICTION.values())}.", "warning")
-    return "nikuradse"
 
 
 def _common_fluid(nets: list[Tables]) -> Fluid:

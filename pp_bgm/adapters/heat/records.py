@@ -10,7 +10,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering, steer
-from pp_bgm.adapters.tables.frames import stacked
+from pp_bgm.adapters.tables.frames import listed, stacked
 from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Names
 from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, code_of
@@ -49,7 +49,20 @@ def assemble(
         flows=_flows(graph, given, steering, min_mdot, max_mdot),
         lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
         limits=stacked(survey.found),
+        twins=_twins(graph),
     )
+
+
+def _twins(graph: Graph) -> tuple[tuple[str, int, int], ...]:
+    tables, grids = graph.tables, graph.tables.ext_grids
+    for first, *others in (grids.rows.index[group] for group in grids.shared):
+        text = (
+            f"It stands for ext_grid {listed(others)} at its junction too, so put plants here. As in "
+            "pandapipes, their mean pressure and temperature are held, and they share the flow evenly."
+        )
+        tables.note("ext_grid", first, "junction", text, "assumption")
+    live = graph["index"][graph.of("ext_grid")]
+    return tuple((tables.label("ext_grid"), *pair) for pair in grids.twins() if pair[0] in live)
 
 
 def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:

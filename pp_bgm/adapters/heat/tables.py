@@ -1,12 +1,14 @@
 """The tables of one pandapipes net, read through the Reader."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapipes.pandapipes_net import pandapipesNet
 
+from pp_bgm.adapters.heat.ext_grids import ExtGrids
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Floats
@@ -60,11 +62,16 @@ class Tables:
     def ambient_k(self) -> float:
         return float(self.option("ambient_temperature", 293.15))
 
+    @cached_property
+    def ext_grids(self) -> ExtGrids:
+        frame = rows_of(self.net, "ext_grid")
+        return ExtGrids(frame[flag(frame, "in_service")])
+
     def rows(self, table: str) -> pd.DataFrame:
-        """The rows in service. All junctions count: pandapipes switches on any that a branch reaches."""
+        """The rows in service. pandapipes switches on any junction that a branch reaches, and any valve."""
         if table not in self._rows:
-            frame = rows_of(self.net, table)
-            self._rows[table] = frame if table == "junction" else frame[flag(frame, "in_service")]
+            frame = self.ext_grids.merged_rows() if table == "ext_grid" else rows_of(self.net, table)
+            self._rows[table] = frame if table in ("junction", "valve") else frame[flag(frame, "in_service")]
         return self._rows[table]
 
     def note(
@@ -98,7 +105,11 @@ class Tables:
         """A column with its profiles. A row that only a profile fills has that profile's mean as its base."""
         if (table, column) not in self._timed:
             spec = heat_tables()[table][column]
-            values = self.reader.timed(self.label(table), self.rows(table), spec)
+            if table == "ext_grid":
+                values = self.reader.timed(self.label(table), self.ext_grids.rows, spec)
+                values = self.ext_grids.merged(column, values)
+            else:
+                values = self.reader.timed(self.label(table), self.rows(table), spec)
             if not column.startswith(("min_", "max_")):
                 self._check_finite(table, column, values)
             if spec.unit == "K" and column not in _DIFFERENCES:

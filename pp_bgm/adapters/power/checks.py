@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
-from pp_bgm.adapters.tables.frames import check_index, flags, rows_of
+from pp_bgm.adapters.tables.frames import check_index, flags, listed, rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.power import AT_A_BUS, SLACKS
 
@@ -17,8 +17,8 @@ BRANCH_ENDS = {
 }
 ENDS = {**BRANCH_ENDS, "dcline": ("from_bus", "to_bus"), **dict.fromkeys(SLACKS + AT_A_BUS, ("bus",))}
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+REACTIVE_ONLY = ("svc", "ssc")
 UNHANDLED = {
-    **dict.fromkeys(("svc", "ssc"), "Set it out of service: it exchanges no active power."),
     "tcsc": "Set it out of service, and put an impedance in its place.",
     **dict.fromkeys(
         ("bus_dc", "line_dc", "load_dc", "source_dc", "vsc", "b2b_vsc", "bi_vsc"),
@@ -50,6 +50,7 @@ _KEYS = {
 def check_net(name: str, net: pandapowerNet, reader: Reader) -> None:
     """Notes the elements that are not handled, and raises for a fault that leaves no DC model."""
     _refuse_unhandled(name, net, reader)
+    _note_reactive_only(name, net, reader)
     count = len(reader.findings)
     used = [table for table in ("bus", *ENDS, "poly_cost", "pwl_cost") if len(rows_of(net, table))]
     for table in ("bus", *BRANCH_ENDS, *SLACKS):
@@ -98,6 +99,14 @@ def _refuse_unhandled(name: str, net: pandapowerNet, reader: Reader) -> None:
         if len(frame):
             for index in frame.index[flags(reader, f"{name}.{table}", frame, "in_service", True)]:
                 reader.note(f"{name}.{table}", index, "", f"A {table} is not handled. {cure}")
+
+
+def _note_reactive_only(name: str, net: pandapowerNet, reader: Reader) -> None:
+    for table in REACTIVE_ONLY:
+        frame = rows_of(net, table)
+        if len(live := frame.index[flags(reader, f"{name}.{table}", frame, "in_service", True)]):
+            message = f"Index {listed(live)} is taken to exchange no active power. It acts in AC flows only."
+            reader.note(f"{name}.{table}", None, "", message, "assumption")
 
 
 def _check_references(name: str, net: pandapowerNet, used: list[str], reader: Reader) -> None:

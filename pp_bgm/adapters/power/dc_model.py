@@ -6,7 +6,7 @@ import numpy as np
 from pandapower.auxiliary import _add_pf_options, _add_ppc_options, pandapowerNet
 from pandapower.pd2ppc import _pd2ppc
 
-from pp_bgm.adapters.power.checks import BRANCH_ENDS, ENDS, SWITCHED, UNHANDLED, check_net
+from pp_bgm.adapters.power.checks import BRANCH_ENDS, ENDS, REACTIVE_ONLY, SWITCHED, UNHANDLED, check_net
 from pp_bgm.adapters.tables.frames import flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.power import AT_A_BUS, SLACKS
@@ -32,7 +32,7 @@ def build_dc_model(name: str, net: pandapowerNet, reader: Reader) -> tuple[Any, 
 def _skeleton(name: str, net: pandapowerNet, reader: Reader) -> pandapowerNet:
     """Rows are numbered by position, since pandapower sizes its look-ups by the greatest index."""
     copy = pandapowerNet({key: value for key, value in net.items() if not key.startswith(("_", "res_"))})
-    for table in (*AT_A_BUS, "dcline", *UNHANDLED):
+    for table in (*AT_A_BUS, "dcline", *REACTIVE_ONLY, *UNHANDLED):
         if len(rows_of(net, table)):
             copy[table] = net[table].iloc[:0]
     for table in ("bus", *BRANCH_ENDS, *SLACKS):

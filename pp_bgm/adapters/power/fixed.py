@@ -77,8 +77,8 @@ def read_others(source: Source) -> Iterator[Placed]:
                 p_mw = number("ps_mw")
             else:
                 p_mw = number("p_a_mw") + number("p_b_mw") + number("p_c_mw")
-            sign = 1 if table.endswith("sgen") else -1
-            yield _placed(source, table, frame, sign, Timed(p_mw * number("scaling", 1)))
+            scaling = 1 if table.endswith("ward") else number("scaling", 1)
+            yield _placed(source, table, frame, 1 if table.endswith("sgen") else -1, Timed(p_mw * scaling))
     if len(frame := source.live("dcline", ("from_bus", "to_bus"))):
         yield from _dc_lines(source, frame)
 

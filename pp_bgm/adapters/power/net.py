@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.adapters.power.costs import SIGNS, CostTables
 from pp_bgm.adapters.power.fixed import NO_INJECTIONS, read_others, read_set_points, read_shunts
 from pp_bgm.adapters.power.grid import read_grid
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.power.units import NO_UNITS, read_units
-from pp_bgm.adapters.tables.frames import flags, repeated, stacked
+from pp_bgm.adapters.tables.frames import flags, listed, repeated, stacked
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.errors import InputError
@@ -36,6 +37,7 @@ def read_power(
     outside the net, so that a net without costs gets no default ones.
     """
     grid, dark = read_grid(name, net, reader)
+    grid = _one_slack_an_island(name, grid, reader)
     source = Source(name, net, grid, CostTables(name, net, reader, priced), reader)
     fixed, units = [(NO_INJECTIONS, _INTS)], [(NO_UNITS, _INTS)]
     for table in SIGNS:
@@ -68,6 +70,21 @@ def read_power(
     )
 
 
+def _one_slack_an_island(name: str, grid: Grid, reader: Reader) -> Grid:
+    """Angles that are held at two buses would decide what each feeds, whatever it costs."""
+    ends = abs(grid.b_line)
+    island = connected_components(ends.T @ ends, directed=False)[1]
+    first = np.sort(np.unique(island[grid.ref], return_index=True)[1])
+    if len(freed := np.delete(grid.ref, first)):
+        buses = [grid.bus_index[grid.bus_row == row][0] for row in freed]
+        message = (
+            f"Several slacks are connected. As in rundcopp, those at bus {listed(buses)} hold no angle and "
+            "are dispatched as generators; rundcpp would split the load by reactance."
+        )
+        reader.note(f"{name}.bus", None, "slack", message, "assumption")
+    return replace(grid, ref=grid.ref[first], ref_angle=grid.ref_angle[first])
+
+
 def _solvable(name: str, grid: Grid, reader: Reader) -> Grid:
     try:
         grid.angles(np.zeros((grid.size, 1)))
@@ -97,6 +114,7 @@ def single_bus() -> PowerNet:
 def shift_factors(net: pandapowerNet) -> pd.DataFrame:
     """The MW by which each branch's flow rises when a bus feeds 1 MW more and the slacks take it.
 
+    Connected slacks share it by reactance, as in `rundcpp`.
     Rows are the live branches by (table, index), and the flow is that into the "from" or high-voltage end.
     A three-winding transformer has a row for each winding, under "trafo3w_hv", "trafo3w_mv" and
     "trafo3w_lv", counted from the high-voltage side towards the others. Columns are the buses; one that

@@ -1,6 +1,6 @@
 """Values and columns that can be read, but are probably not what was meant."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,6 +14,7 @@ from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.columns.heat import CIRC_PUMPS, heat_tables
 from pp_bgm.case.columns.power import POWER_TABLES
+from pp_bgm.case.errors import Severity
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 
@@ -24,9 +25,19 @@ _UNITS = (
     (CIRC_PUMPS, "p_flow_bar", 0, 200, "kPa", 1e-2),
     (CIRC_PUMPS, "plift_bar", 0, 200, "kPa", 1e-2),
 )
+# Columns that mean something in other tables, and that the libraries ignore in these. 1 says nothing.
+_IGNORED_IN_POWER = (
+    (("ward", "xward", "shunt", "dcline", "ext_grid"), "scaling", "Scale its values themselves"),
+    (("switch",), "in_service", "Set closed to False to open it"),
+)
+_IGNORED_IN_HEAT = (
+    (("valve",), "in_service", "Set opened to False to shut it"),
+    (("flow_control", *CIRC_PUMPS), "scaling", "Scale its values themselves"),
+)
 _LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
 _PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
 _FAR_BEYOND = 10
+_TERAWATT_MW = 1e6
 
 
 def check_slips(
@@ -41,8 +52,22 @@ def check_slips(
         for name, net in nets.items():
             for table, columns in tables.items():
                 _check_spelling(f"{name}.{table}", rows_of(net, table), list(columns), reader)
+    for name, net in power_nets.items():
+        _check_ignored(name, net, "pandapower", _IGNORED_IN_POWER, reader)
     for name, net in heat_nets.items():
+        _check_ignored(name, net, "pandapipes", _IGNORED_IN_HEAT, reader)
         _check_units(name, net, reader)
+
+
+def _check_ignored(name: str, net: ADict, library: str, ignored: Iterable[Any], reader: Reader) -> None:
+    for tables, column, cure in ignored:
+        for table in (table for table in tables if column in rows_of(net, table)):
+            values = net[table][column].dropna()
+            for index, value in values[values != 1].head(1).items():
+                count = (values != 1).sum() - 1
+                more = f" The same holds for {count} more in this table." if count else ""
+                message = f"{column} is {value}, but as in {library} a {table} has none. {cure}.{more}"
+                reader.note(f"{name}.{table}", _whole(index), column, message, "warning")
 
 
 def _check_spelling(table: str, frame: pd.DataFrame, known: list[str], reader: Reader) -> None:
@@ -67,6 +92,18 @@ def _check_units(name: str, net: ADict, reader: Reader) -> None:
                 more = f" The same holds for {len(odd) - 1} more in this table." if len(odd) > 1 else ""
                 message = f"{column} is {value:g}. If you meant {meant}, enter {value * times:g}.{more}"
                 reader.note(f"{name}.{table}", _whole(index), column, message, "warning")
+
+
+def check_scale(power: PowerNet, reader: Reader) -> None:
+    """A terawatt is suspect, and where the units cannot match it, it only confounds the solver."""
+    units, fixed = power.units, power.fixed
+    reach_mw = np.maximum(units.max_mw.most(), -units.min_mw.least()).sum()
+    peak_mw = np.maximum(fixed.p_mw.most(), -fixed.p_mw.least())
+    for row in np.flatnonzero((peak_mw >= _TERAWATT_MW) & np.isfinite(peak_mw)):
+        column = str(fixed.column[row])
+        message = f"{column} reaches {peak_mw[row]:g} MW, which is out of scale. Check its unit and scaling."
+        severity: Severity = "error" if peak_mw[row] > reach_mw else "warning"
+        reader.note(str(fixed.table[row]), fixed.index[row], column, message, severity)
 
 
 def check_loads(power: PowerNet, reader: Reader) -> None:

@@ -104,7 +104,7 @@ PLANT_COLUMNS = {
 }
 
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
-LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}}
+LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}, HeatNet: {"twins": ()}}
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}}
 

@@ -123,7 +123,6 @@ def test_a_dc_line_keeps_its_set_point_and_says_so():
 @pytest.mark.parametrize(
     ("spoil", "place"),
     [
-        (lambda net: pp.create_svc(net, 10, 1, -10, 1, 140, index=4), ("power.svc", 4)),
         (lambda net: pp.create_tcsc(net, 10, 20, 1, -10, 5, 140, index=4), ("power.tcsc", 4)),
         (lambda net: pp.create_bus_dc(net, 320, index=4), ("power.bus_dc", 4)),
         (lambda net: line(net, 10, 20, x_ohm=0, index=4), ("power.line", 4)),
@@ -147,7 +146,7 @@ def test_what_cannot_be_modelled_is_refused_by_table_and_index(spoil, place):
 
 def test_an_unhandled_element_out_of_service_does_no_harm():
     net = triangle()
-    pp.create_svc(net, 10, 1, -10, 1, 140, in_service=False)
+    pp.create_tcsc(net, 10, 20, 1, -10, 5, 140, in_service=False)
     power, reader = read(net)
 
     assert not found(reader.findings, "error")
