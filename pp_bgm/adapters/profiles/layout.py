@@ -31,6 +31,7 @@ class Layout:
     fields: list[Field]
     lines: list[int]
     doubtful: list[int]  # lines that were passed over, but would be steps if the rows had no times
+    notes: list[str]  # titles, comments and footers
 
 
 def is_time(cell: Cell) -> bool:
@@ -64,7 +65,12 @@ def find_table(sheet: Sheet) -> Layout:
     doubtful = [
         line for line in range(lines[top] + 1, lines[stop - 1] + 1 + note_below) if line not in settled
     ]
-    return Layout(fields, [lines[k] for k in kept], doubtful)
+    notes = [*sheet.comments, *map(as_note, [*rows[:top], *rows[stop:]])]
+    return Layout(fields, [lines[k] for k in kept], doubtful, notes)
+
+
+def as_note(row: list[Cell]) -> str:
+    return " ".join(map(_text, row)).strip()
 
 
 def _is_units(row: list[Cell]) -> bool:

@@ -1,7 +1,7 @@
 """`read_profiles`: a CSV or xlsx file, as people and portals save it, into a numeric frame."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.profiles.keys import plain
-from pp_bgm.adapters.profiles.layout import Field, Layout, find_table
+from pp_bgm.adapters.profiles.layout import Field, Layout, as_note, find_table
 from pp_bgm.adapters.profiles.numbers import is_missing, is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
 from pp_bgm.adapters.profiles.time_columns import Times, read_times
@@ -89,7 +89,7 @@ def read_file(
     try:
         separator, layout = _one_table(read_sheets(path), sheet)
         marks = _decimal_marks(layout, separator, decimal)
-        times = read_times(layout, dayfirst, marks[None])
+        times = read_times(layout, dayfirst, marks[None], tz)
         fields = [field for field in layout.fields if not any(field is used for used in times.used)]
         _check_headers(fields, layout.lines)
         texts = [field.header for field in fields if _holds_words(field)]
@@ -122,26 +122,25 @@ def _one_table(sheets: dict[str, Sheet], name: str | None) -> tuple[str, Layout]
     """The separator and the table of the sheet that is named, or of the only one that has a table."""
     if not sheets:
         raise InputError("It is empty. Give a header row and a row for each step.")
-    if name is not None:
-        if name not in sheets:
-            raise InputError(
-                f"It has no sheet {name!r} with data. Its sheets are {list(filter(None, sheets))}."
-            )
-        sheets = {name: sheets[name]}
-    tables, errors = {}, []
+    if name is not None and name not in sheets:
+        raise InputError(f"It has no sheet {name!r} with data. Its sheets are {list(filter(None, sheets))}.")
+    tables, errors = {}, {}
+    notes: list[str] = []
     for title, sheet in sheets.items():
         try:
-            tables[title] = sheet.separator, find_table(sheet)
+            tables[title] = find_table(sheet)
         except InputError as error:
-            errors.append(error)
-    if len(tables) > 1:
+            errors[title] = error
+            notes += map(as_note, sheet.rows.values())
+    if name is None and len(tables) > 1:
         raise InputError(
             f"The sheets {list(tables)} each hold a table. "
             f"Pick one with read_profiles(path, sheet={next(iter(tables))!r})."
         )
-    if not tables:
-        raise errors[0]
-    return next(iter(tables.values()))
+    name = next(iter(tables or errors)) if name is None else name
+    if name in errors:
+        raise errors[name]
+    return sheets[name].separator, replace(tables[name], notes=[*tables[name].notes, name, *notes])
 
 
 def _check_headers(fields: list[Field], lines: list[int]) -> None:

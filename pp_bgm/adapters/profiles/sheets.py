@@ -21,6 +21,7 @@ _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#*\s*[,;\t])")  # but not a spre
 class Sheet:
     rows: dict[int, list[Cell]]  # by line number, without the empty ones
     separator: str = ""
+    comments: tuple[str, ...] = ()
 
 
 def read_sheets(path: FilePath) -> dict[str, Sheet]:
@@ -36,7 +37,9 @@ def read_sheets(path: FilePath) -> dict[str, Sheet]:
 
 
 def _delimited(text: str) -> Sheet:
-    lines = ["\n" if _COMMENT.match(line) else line for line in io.StringIO(text, None)]
+    lines = list(io.StringIO(text, None))
+    comments = tuple(line.strip() for line in lines if _COMMENT.match(line))
+    lines = ["\n" if _COMMENT.match(line) else line for line in lines]
     if lines and (stated := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE)):
         separator, lines[0] = stated[1], "\n"
     else:
@@ -52,7 +55,7 @@ def _delimited(text: str) -> Sheet:
                 rows[reader.line_num] = row
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} is no CSV ({error}). Look for an unclosed quote.") from None
-    return Sheet(rows, separator)
+    return Sheet(rows, separator, comments)
 
 
 def _separator(lines: list[str]) -> str:

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 import pandas as pd
 
+from pp_bgm.adapters.profiles.zones import OFFSETS_H
 from pp_bgm.case.errors import InputError
 
 _MONTH_NAMES = "jan|jän feb mar|mär|mrz apr may|mai jun jul aug sep oct|okt nov dec|dez"
@@ -20,41 +21,38 @@ _TIME = (
     r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
     r" ?(?P<half>[ap])?(?:(?<=[ap])\.?m\.?| ?uhr)?"
 )
-_OFFSETS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "cet": 60,
-    "mez": 60,
-    "cest": 120,
-    "mesz": 120,
-    "eet": 120,
-    "eest": 180,
-}
-_ZONE = rf"\(?(?P<zone>(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|{'|'.join(_OFFSETS)})\)?"
+_SHIFT = r"(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?"
+_NAME = r"[a-z]+(?:/[a-z][\w+-]*)+|z|(?![ap]m|uhr)[a-z]{2,5}"
+_ZONE = rf"[(\[]?(?P<zone>{_SHIFT}|{_NAME})[)\]]?(?:(?<=\d) ?[(\[]?(?:{_NAME})[)\]]?)?"
 _STAMP = re.compile(rf"^{_WEEKDAY}(?P<date>{_DATE})(?:(?:t|[ ,_]+){_TIME})? ?(?:{_ZONE})?$")
 _DURATION = re.compile(
     r"^(?:(?P<d>\d{1,4}) days?,? )?(?P<h>\d{1,5}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d(?:\.\d+)?))?"
-    r"(?: ?(?P<half>[ap])m| uhr)?$|^(?P<days>\d{1,4}) days?$"
+    rf"(?: ?(?P<half>[ap])m| uhr)? ?(?:{_ZONE})?$|^(?P<days>\d{{1,4}}) days?$"
 )
+_PAIRS = ("cet/cest", "mez/mesz", "eet/eest", "wet/west")  # which say no more than "local time"
 _RANGE = re.compile(r" +(?:-|–|bis|to) +|(?<=^\d\d:\d\d)[-–]")
-_LOCAL_ZONES = {
-    "cet/cest": "Europe/Brussels",
-    "mez/mesz": "Europe/Berlin",
-    "eet/eest": "Europe/Helsinki",
-    "wet/west": "Europe/Lisbon",
-}
-_LOCAL = re.compile(rf" ?\(?({'|'.join(_LOCAL_ZONES)})\)?")
 
 
 def tidy(text: str) -> str:
-    return _LOCAL.sub("", " ".join(text.lower().lstrip("'").split()))
+    return " ".join(text.lower().lstrip("'").split())
 
 
 def split_range(text: str) -> tuple[str, str]:
-    """The start of "start - end", and its end if it has one."""
+    """The start of "start - end", and its end if it has one. A zone after both is that of both."""
     start, *end = _RANGE.split(tidy(text), maxsplit=1)
+    if end and (zone := zone_of(end[0])) and not zone_of(start):
+        start = f"{start} {zone}"
     return start, "".join(end)
+
+
+def zone_of(text: str) -> str:
+    """The zone that ends a stamp or a time of day, as it is written."""
+    found = _STAMP.match(text) or _DURATION.match(text)
+    return (found and found["zone"]) or ""
+
+
+def is_offset(zone: str) -> bool:
+    return zone in OFFSETS_H or bool(re.fullmatch(_SHIFT, zone))
 
 
 def is_stamp(text: str) -> bool:
@@ -76,21 +74,6 @@ def is_duration(text: str) -> bool:
     return bool(_DURATION.match(split_range(text)[0]))
 
 
-def local_zone(text: str) -> str | None:
-    """The zone that a mark such as "(CET/CEST)" stands for."""
-    local = _LOCAL.search(text.lower())
-    return _LOCAL_ZONES[local[1]] if local else None
-
-
-def named_zone(text: str) -> str | None:
-    """The zone that a header names for its column."""
-    if local := local_zone(text):
-        return local
-    if fixed := re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([+-])(\d\d?):?(\d\d)?)?", text.lower()):
-        return f"UTC{fixed[1]}{int(fixed[2]):02}:{fixed[3] or '00'}" if fixed[1] else "UTC"
-    return None
-
-
 def parse_stamps(
     texts: pd.Series, dayfirst: bool | None = None, place: str = "row", local: bool = False
 ) -> pd.Index:
@@ -107,7 +90,7 @@ def parse_stamps(
     wrong = (time > pd.Timedelta(days=1)) | (parts[["m"]].astype(float) > 59).any(axis=1)
     _refuse(texts, wrong, place, "has no valid time of day")
     stamps = _settle(texts, parts["date"], time, dayfirst, place)
-    if local or parts["zone"].isna().all():
+    if local or (parts["zone"].isna() | parts["zone"].isin(_PAIRS)).all():
         return stamps
     _refuse(
         texts,
@@ -116,6 +99,8 @@ def parse_stamps(
         "has no time zone, while other stamps have one",
         "Give all one, or none.",
     )
+    cure = "Write its offset, such as +01:00."
+    _refuse(texts, ~parts["zone"].map(is_offset), place, "has a time zone that is not understood", cure)
     minutes = parts["zone"].map(_offset_minutes).to_numpy()
     stamps = (stamps - pd.to_timedelta(minutes, unit="min")).tz_localize("UTC")
     return stamps.tz_convert(int(minutes[0]) * 60) if np.ptp(minutes) == 0 and minutes[0] else stamps
@@ -148,7 +133,7 @@ def _past_midnight(times: pd.TimedeltaIndex) -> pd.TimedeltaIndex:
 
 def _offset_minutes(zone: str) -> int:
     found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
-    return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0)) if found else _OFFSETS[zone]
+    return int(f"{found[1]}1") * (60 * int(found[2]) + int(found[3] or 0)) if found else 60 * OFFSETS_H[zone]
 
 
 def _day(text: str, order: str) -> pd.Timestamp:

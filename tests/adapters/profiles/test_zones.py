@@ -1,0 +1,169 @@
+"""Each file begins at 10:00 UTC on 1 July 2024, by its own words."""
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from pp_bgm import InputError, read_profiles
+from tests import shared_data
+
+HOURS = pd.date_range("2024-07-01 10:00Z", periods=16, freq="h")
+UTC, LOCAL = "{u:%Y-%m-%d %H:%M}", "{l:%Y-%m-%d %H:%M}"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def written(text, tz="Europe/Copenhagen", hours=HOURS):
+        """The line with braces is repeated for each hour: u in UTC, l in Berlin, n in New York, e its end."""
+        lines = []
+        for line in text.split("\n"):
+            for u in hours if "{" in line else hours[:1]:
+                zoned = {"l": u.tz_convert("Europe/Berlin"), "n": u.tz_convert("America/New_York")}
+                lines.append(line.format(u=u, e=u + pd.Timedelta("1h"), **zoned))
+        (tmp_path / "p.csv").write_text("\n".join(lines), "utf-8")
+        return read_profiles(tmp_path / "p.csv", tz)
+
+    return written
+
+
+STATED = [
+    *(f"{name},a\n{UTC},1" for name in ("HourUTC", "utc_timestamp", "UTCTime", "timeutc", "Minutes5UTC")),
+    *(f"{name},a\n{UTC},1" for name in ("TIME_GMT", "Time (Z)", "Time [+00:00]", "Time (Etc/UTC)")),
+    *(f"{name},a\n{LOCAL},1" for name in ("Time (CET)", "Zeit MESZ", "time UTC+2", "Time (Europe/Oslo)")),
+    "Time (America/New_York),a\n{n:%Y-%m-%d %H:%M},1",
+    "Time (UTC−04:00),a\n{n:%Y-%m-%d %H:%M},1",
+    "Date (UTC),Time,a\n{u:%Y-%m-%d,%H:%M},1",
+    "Date,Hour (UTC),a\n{u:%Y-%m-%d,%H},1",
+    "Date,Time,a\n{u:%Y-%m-%d,%H:%M} UTC,1",
+    "Date,Time,a\n{l:%Y-%m-%d,%H:%M%z},1",
+    "Date,Time,a\n{u:%Y-%m-%d UTC,%H:%M},1",
+    "TimeUTC,a\n{u:%Y%m%d%H%M},1",
+    "# All times are UTC\ntime,a\n{u:%Y%m%d%H%M},1",
+    f"time,a\n[UTC],[MW]\n{UTC},1",
+    f"time,a (UTC)\n{UTC},1",
+    f"MTU,a\n{UTC} - {{e:%Y-%m-%d %H:%M}} (UTC),1",
+    f"time,a\n{LOCAL} Europe/Berlin,1",
+    "time,a\n{l:%Y-%m-%dT%H:%M%z}[Europe/Berlin],1",
+    f"time,a\n{UTC},1\n\nAll times in Coordinated Universal Time",
+    *(
+        f"{note}\ntime,a\n{UTC},1"
+        for note in (
+            "# timezone: UTC",
+            "Prices (UTC)",
+            "Time zone,GMT",
+            "01.07.2024 10:00 - 02.07.2024 02:00 (UTC)",
+        )
+    ),
+    *(
+        f"{note}\ntime,a\n{LOCAL},1"
+        for note in (
+            "Time zone: +02:00",
+            "UTC offset: 2",
+            "Time zone: (UTC+01:00) Amsterdam; Berlin",
+            "Zeitzone: Europe/Berlin\nExported 2024-08-01 09:00 UTC",
+            "latitude,utc_offset_seconds,timezone,timezone_abbreviation\n52.5,7200,Europe/Berlin,GMT+2\n",
+        )
+    ),
+    f"Times in UTC\nAlku,Loppu,a\n{UTC},{{e:%Y-%m-%d %H:%M}},1",
+    f"time,zone,a\n{UTC},UTC,1",
+    f"time,Time zone,a\n{LOCAL},{{l:%Z}},1",
+    f"time,utc_offset,a\n{LOCAL},120,1",
+    f"HourUTC;HourDK;Area;a\n{UTC};{LOCAL};DK1;1",
+    f"HourDK;HourUTC;a\n{LOCAL};{UTC};1",
+    f"local,stamp,a\n{LOCAL},{UTC}Z,1",
+    f"Time (CET/CEST),Time (UTC),a\n{LOCAL},{UTC},1",
+    f"Start,StartUTC,EndUTC,Published,a\n{LOCAL},{UTC},{{e:%Y-%m-%d %H:%M}},{{n:%Y-%m-%d %H:17}},1",
+    f"# time in UTC and local_time in Europe/Berlin\ntime,local_time,a\n{UTC},{LOCAL},1",
+    "Date,Time,Time UTC,a\n{l:%Y-%m-%d,%H:%M},{u:%H:%M},1",
+    "Date,Time,Date UTC,Time UTC,a\n{l:%Y-%m-%d,%H:%M},{u:%Y-%m-%d,%H:%M},1",
+]
+
+
+@pytest.mark.parametrize("text", STATED)
+def test_a_zone_holds_wherever_the_file_states_it(read, text):
+    for tz in (None, "Europe/Copenhagen", "UTC"):
+        frame = read(text, tz)
+        assert list(frame.index) == list(HOURS) and frame.shape[1] == 1
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "time",
+        "START (MTU)",
+        "Date/Time (YYYY-MM-DD)",
+        "Local time (not UTC)",
+        "Created 2024-08-01T09:00:00+00:00\ntime",
+        "Exported on 1 August at 09:00 UTC\ntime",
+        "WET BULB IN THE WEST at -5 °C\ntime",
+        "Time zone: local\ntime",
+        "UTC+1 in winter and UTC+2 in summer\ntime",
+    ],
+)
+def test_stamps_that_the_file_gives_no_one_zone_are_in_tz(read, head):
+    assert list(read(f"{head},a\n{LOCAL},1").index) == list(HOURS)
+
+
+@pytest.mark.parametrize("first", ["2024-03-30 22:00Z", "2024-10-26 22:00Z"])
+@pytest.mark.parametrize("tz", [None, "Europe/Copenhagen"])
+@pytest.mark.parametrize(
+    "text",
+    [f"HourDK,HourUTC,a\n{LOCAL},{UTC},1", f"time,tz,a\n{LOCAL},{{l:%Z}},1", f"time CET,a\n{LOCAL},1"],
+)
+def test_a_stated_zone_carries_a_file_over_a_clock_change(read, text, tz, first):
+    hours = pd.date_range(first, periods=6, freq="h")
+    assert list(read(text, tz, hours).index) == list(read(text, tz, hours[::-1]).index) == list(hours)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"Time ({zone}),a\n{UTC},1" for zone in ("CST", "XYZ", "Europe/Berln", "Mars/Olympus", "UTC+25")),
+        f"time_pst,a\n{UTC},1",
+        f"time,a\n{UTC} IST,1",
+        f"time,timezone,a\n{UTC},ship,1",
+        f"Time zone: ship\ntime,a\n{UTC},1",
+        f"time,a\n{UTC},1\nAll times are Pacific Standard Time",
+    ],
+)
+def test_a_zone_that_is_not_understood_is_an_error(read, text):
+    with pytest.raises(InputError, match="zone.* not understood"):
+        read(text)
+
+
+@pytest.mark.parametrize("text", ["Time (EDT),a\n{n:%Y-%m-%d %H:%M},1", "t,a\n{n:%Y-%m-%d %H:%M %Z},1"])
+def test_tz_says_which_zone_an_abbreviation_means(read, text):
+    assert list(read(text, "America/New_York").index) == list(HOURS)
+
+
+@pytest.mark.parametrize(
+    ("text", "tz"),
+    [
+        (f"HourUTC,HourDK,a\n{UTC},{UTC},1", "Europe/Copenhagen"),
+        (f"Time UTC,Time CET,a\n{UTC},{UTC},1", None),
+        (f"HourUTC,HourDK,a\n{UTC},{LOCAL},1\n2024-07-02 02:00,2024-07-02 05:00,1", None),
+        (f"one,other,a\n{UTC},{LOCAL},1", "Europe/Copenhagen"),
+        (f"Times in UTC\none,other,a\n{LOCAL},{UTC},1", None),
+        (f"Times in UTC\nTimes in CET\ntime,a\n{UTC},1", "Europe/Copenhagen"),
+    ],
+)
+def test_columns_and_notes_that_disagree_are_an_error(read, text, tz):
+    with pytest.raises(InputError, match="not agree|differ"):
+        read(text, tz)
+
+
+@pytest.mark.parametrize(("title", "note"), [("Prices UTC", "Made up"), ("Prices", "Times are in UTC")])
+def test_a_workbook_may_state_its_zone_in_a_title_or_on_another_sheet(tmp_path, title, note):
+    book = openpyxl.Workbook()
+    book.active.append([note])
+    sheet = book.create_sheet(title)
+    for row in [["time", "a"], *([hour, 1] for hour in HOURS.tz_localize(None))]:
+        sheet.append(row)
+    book.save(tmp_path / "p.xlsx")
+    assert list(read_profiles(tmp_path / "p.xlsx", "Europe/Berlin").index) == list(HOURS)
+
+
+def test_energinets_export_is_read_by_its_utc_column():
+    path = shared_data.folder("reserve_prices") / "mfrr_dk1_2023_spring.csv"
+    expected = pd.to_datetime(pd.read_csv(path, sep=";").HourUTC, utc=True)
+    assert list(read_profiles(path, "Europe/Copenhagen").index) == list(expected)
