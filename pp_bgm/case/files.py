@@ -10,18 +10,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import chardet
 import numpy as np
 
 from pp_bgm.case.errors import InputError
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "pp_bgm", 1
-_MARKS = (  # UTF-32 comes first, as its mark begins with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def as_path(path: FilePath) -> Path:
@@ -60,15 +56,10 @@ def read_bytes(path: FilePath) -> bytes:
 
 
 def decode(raw: bytes) -> str:
-    """Text in UTF-8, UTF-16 or UTF-32, or else in Windows' Western encoding."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    even, odd = raw[:200:2].count(0), raw[1:200:2].count(0)
-    if encoding is None and abs(even - odd) > len(raw[:200]) / 4:
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        return raw.decode(encoding or "utf-8").lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
+    """Text in UTF-8, UTF-16, UTF-32 or Windows' Western encoding, without a byte-order mark."""
+    raw = raw.removeprefix(codecs.BOM_UTF8)  # some exports put it before any encoding
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)
+    return raw.decode(found["encoding"] or "utf-8", "replace").lstrip("\ufeff")
 
 
 def parse_json(text: str, name: str) -> Any:

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import islice, zip_longest
+from statistics import mode
 
-from pp_bgm.adapters.profiles.numbers import is_missing, is_number
-from pp_bgm.adapters.profiles.sheets import Cell, Sheet
-from pp_bgm.adapters.profiles.stamps import is_duration, is_stamp
-from pp_bgm.adapters.profiles.units import is_unit
+from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number
+from pp_bgm.adapters.profiles.sheets import Sheet
+from pp_bgm.adapters.profiles.stamps import is_time
+from pp_bgm.adapters.profiles.units import is_quantity, is_unit
 from pp_bgm.case.errors import InputError
 
 _SAMPLE = 200
@@ -25,6 +27,15 @@ class Field:
     below: list[str]  # the cells between header and data, such as a unit
     cells: tuple[Cell, ...]
 
+    @property
+    def heading(self) -> str:
+        return " ".join([self.header, *self.below])
+
+    def mostly(self, test: Callable[[str], bool]) -> bool:
+        """Whether most of its first cells pass."""
+        sample = [str(cell) for cell in self.cells[:1000] if cell != ""][:25]
+        return 2 * sum(map(test, sample)) > len(sample)
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -32,10 +43,6 @@ class Layout:
     lines: list[int]
     doubtful: list[int]  # lines that were passed over, but would be steps if the rows had no times
     notes: list[str]  # titles, comments and footers
-
-
-def is_time(cell: Cell) -> bool:
-    return isinstance(cell, str) and (is_stamp(cell) or is_duration(cell))
 
 
 def find_table(sheet: Sheet) -> Layout:
@@ -102,7 +109,9 @@ def _is_data(row: list[Cell], time: int | None) -> bool:
 
 def _first_data_row(rows: list[list[Cell]], time: int | None) -> int:
     """The first that has numbers and is followed by data, with the rows of no values just above it."""
-    data = [_is_data(row, time) for row in rows]
+    places = [tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in rows]
+    usual = mode(filter(None, places)) if time is None and any(places) else None  # beside columns of words
+    data = [_is_data(row, time) or own == usual for row, own in zip(rows, places, strict=True)]
     firsts = [i for i, row in enumerate(rows) if data[i] and _has_values(row)]
     if not firsts:
         raise InputError(
@@ -129,11 +138,14 @@ def _header_row(above: list[list[Cell]], first: list[Cell], time: int | None, li
         return keyed, 2 * sum(map(is_unit, words)) < len(filled), len(words), i
 
     top = max(range(len(above)), key=rank, default=None)
-    if top is None or (
-        time is not None and time < len(above[top]) and re.match(r"\d", str(above[top][time]))
-    ):
+    if top is None or (time is not None and time < len(above[top]) and _is_spoilt(str(above[top][time]))):
         raise InputError(f"No header stands above the data in line {line}. Add a row that names each column.")
     return top
+
+
+def _is_spoilt(text: str) -> bool:
+    """Whether it is rather a number or a stamp gone wrong than words that begin with a number."""
+    return text[:1].isdigit() and (is_quantity(text) or sum(map(str.isalpha, text)) < 4)
 
 
 def _is_footer(row: list[Cell], time: int | None) -> bool:
@@ -143,4 +155,4 @@ def _is_footer(row: list[Cell], time: int | None) -> bool:
         return False
     if _TOTAL.match(first):
         return True
-    return not _has_values(row) and not first[0].isdigit() and not is_missing(first)
+    return not _has_values(row) and not _is_spoilt(first) and not is_missing(first)

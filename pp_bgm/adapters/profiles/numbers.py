@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from pp_bgm.adapters.profiles.sheets import Cell
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 
+Cell = str | float  # only a workbook has cells that are numbers already
 _MISSING = {
     "",
     "-",

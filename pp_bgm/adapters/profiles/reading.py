@@ -1,5 +1,6 @@
 """`read_profiles`: a CSV or xlsx file, as people and portals save it, into a numeric frame."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,9 +13,10 @@ from pp_bgm.adapters.profiles.keys import plain
 from pp_bgm.adapters.profiles.layout import Field, Layout, as_note, find_table
 from pp_bgm.adapters.profiles.numbers import is_missing, is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
-from pp_bgm.adapters.profiles.time_columns import Times, read_times
+from pp_bgm.adapters.profiles.time_columns import read_times
 from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to_ms
-from pp_bgm.adapters.profiles.units import stated_unit
+from pp_bgm.adapters.profiles.units import is_quantity, stated_unit
+from pp_bgm.adapters.profiles.written_times import Times
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath, as_path
@@ -162,13 +164,12 @@ def _check_headers(fields: list[Field], lines: list[int]) -> None:
 
 
 def _holds_words(field: Field) -> bool:
-    """No cell begins as a number does, so that "12 MW" is refused and not left out."""
-    words = False
-    for cell in field.cells:
-        if not isinstance(cell, str) or cell.lstrip("+-−–(.,'€$£ ")[:1].isdigit() or is_number(cell):
-            return False
-        words = words or not is_missing(cell)
-    return words
+    """A column of cells such as "12 MW" does not, so that it is refused and not left out."""
+    if any(map(is_number, field.cells)):
+        return False
+    texts = [str(cell) for cell in field.cells if not is_missing(cell)]
+    amounts = sum(is_quantity(text) or not re.search(r"[^\W\d_]|^\D*$", text) for text in texts)
+    return bool(texts) and 2 * amounts <= len(field.cells)
 
 
 def _timed(

@@ -5,15 +5,17 @@ import datetime as dt
 import io
 import re
 import warnings
-from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any
 
+from pp_bgm.adapters.profiles.numbers import Cell, is_number
+from pp_bgm.adapters.profiles.stamps import is_time
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath, decode, read_bytes
 
-Cell = str | float  # only a workbook has cells that are numbers already
-_SAMPLE = 200
+_SAMPLE, _COLUMNS = 200, 30
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#*\s*[,;\t])")  # but not a spreadsheet's #DIV/0! or ####
 
 
@@ -30,7 +32,9 @@ def read_sheets(path: FilePath) -> dict[str, Sheet]:
     if raw.startswith(b"PK\x03\x04"):
         sheets = _workbook(raw)
     elif "\0" in (text := decode(raw).rstrip("\0\x1a")) or raw.startswith((b"%PDF", b"\xd0\xcf\x11\xe0")):
-        raise InputError("It is neither CSV nor xlsx. Save it as one of the two, with no password.")
+        raise InputError(
+            "It is neither CSV nor xlsx, or holds NUL characters. Save it again, with no password."
+        )
     else:
         sheets = {"": _delimited(text)}
     return {name: sheet for name, sheet in sheets.items() if sheet.rows}
@@ -44,6 +48,11 @@ def _delimited(text: str) -> Sheet:
         separator, lines[0] = stated[1], "\n"
     else:
         separator = _separator([line for line in lines if line.strip()][:_SAMPLE])
+    return Sheet(_split(lines, separator), separator, comments)
+
+
+def _split(lines: list[str], separator: str) -> dict[int, list[Cell]]:
+    """A space as the separator stands for two or more of them."""
     if separator == " ":
         lines = [re.sub(r" {2,}", "\t", line.strip()) + "\n" for line in lines]
     reader = csv.reader(lines, delimiter=separator.replace(" ", "\t"), skipinitialspace=True)
@@ -55,20 +64,32 @@ def _delimited(text: str) -> Sheet:
                 rows[reader.line_num] = row
     except csv.Error as error:
         raise InputError(f"Line {reader.line_num} is no CSV ({error}). Look for an unclosed quote.") from None
-    return Sheet(rows, separator, comments)
+    return rows
 
 
 def _separator(lines: list[str]) -> str:
-    """The first that splits most lines. The comma comes late, as it may be a decimal mark."""
-    unquoted = [re.sub(r'"[^"]*"', "", line.strip("\n")) for line in lines]
-    counts = Counter(mark for line in unquoted for mark in ";\t|," if mark in line)
-    for mark in ";\t|":
-        if counts[mark] >= 0.5 * len(lines) and counts[mark] >= 0.8 * counts[","]:
-            return mark
-    commas_in_numbers_only = not any(re.search(r"(?<!\d),|,(?!\d)", line) for line in unquoted)
-    if commas_in_numbers_only and sum("  " in line.strip() for line in unquoted) > 0.5 * len(lines):
-        return " "
-    return ","
+    """The one that gives the data a header, and leaves the most digits in whole numbers and times."""
+    ranks = {}
+    for mark in (mark for mark in ";\t|, " if any(mark in line for line in lines)):
+        with suppress(InputError):
+            rows = [(row, _digits(row)) for row in _split(lines, mark).values()]
+            data = [row for row, digits in rows if digits] or [[]]
+            if mode(map(len, data)) > 1:
+                width, names = max(mode(map(_width, data)), 2), rows[0][0]
+                headed = len(names) >= width or any(len(row) >= width for row, digits in rows if not digits)
+                ranks[mark] = headed, sum(digits for _, digits in rows)
+    best = max(ranks, key=ranks.__getitem__, default=",")
+    decimals = [line.strip() for line in lines if best == "," and "," in line]
+    return ";" if decimals and all(map(is_number, decimals)) else best  # one column, with decimal commas
+
+
+def _digits(row: list[Cell]) -> int:
+    apart = (cell for cell in map(str, row[:_COLUMNS]) if not re.search(r"[;\t|]|,$", cell))
+    return sum(map(str.isdigit, "".join(cell for cell in apart if is_number(cell) or is_time(cell))))
+
+
+def _width(row: list[Cell]) -> int:
+    return max((i for i, cell in enumerate(row, 1) if cell), default=0)
 
 
 def _workbook(raw: bytes) -> dict[str, Sheet]:

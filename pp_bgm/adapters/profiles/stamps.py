@@ -74,6 +74,10 @@ def is_duration(text: str) -> bool:
     return bool(_DURATION.match(split_range(text)[0]))
 
 
+def is_time(cell: str | float) -> bool:
+    return isinstance(cell, str) and (is_stamp(cell) or is_duration(cell))
+
+
 def parse_stamps(
     texts: pd.Series, dayfirst: bool | None = None, place: str = "row", local: bool = False
 ) -> pd.Index:

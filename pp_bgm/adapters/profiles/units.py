@@ -28,6 +28,12 @@ def is_unit(text: str) -> bool:
     return _spelt(text) in _KNOWN or (text.startswith(("[", "(")) and text.endswith(("]", ")")))
 
 
+def is_quantity(text: str) -> bool:
+    """A number with its unit, such as "12 MW"."""
+    found = re.fullmatch(r"[-+−–(.,'€$£ ]*\d[\d.,\s]*(.+)", text)
+    return found is not None and (is_unit(found[1]) or _spelt(found[1]) == "€")
+
+
 def stated_unit(header: str, below: list[str]) -> str:
     """The unit in a header, or in the cells below it."""
     found = [bracketed or after_in for bracketed, after_in in _IN_HEADER.findall(header)]

@@ -64,19 +64,19 @@ _MOMENT = re.compile(
 _SPAN = re.compile(r"\d:\d\d.*(?: - | – | to | bis ).*\d:\d\d|^\W*(?:start|from|von|period)", re.IGNORECASE)
 
 
-def spaced(text: str) -> str:
+def _spaced(text: str) -> str:
     """With the words of a name such as "HourUTC" apart."""
     return re.sub(r"(?<=[a-z\d])(?=[A-Z])|(?<=UTC|GMT|CET)(?=[A-Z])", " ", text)
 
 
-def without_zones(header: str) -> str:
-    """The header's other words, in lower case."""
-    words = re.findall(r"[^\W_]+", re.sub(_OFFSET, "", spaced(_PLACE.sub("", _respelt(header)))).lower())
-    return " ".join(word for word in words if word not in _PLAIN)
+def other_words(header: str) -> list[str]:
+    """A header's words in lower case, without those that name a zone."""
+    text = re.sub(_OFFSET, "", _spaced(_PLACE.sub("", _respelt(header)))).lower()
+    return [word for word in re.findall(r"[^\W_]+", text) if word not in _PLAIN]
 
 
 def is_zone(text: str) -> bool:
-    return bool(_PLACE.fullmatch(text)) or (not without_zones(text) and bool(re.search("[a-zA-Z]", text)))
+    return bool(re.search("[a-zA-Z]", text)) and not other_words(text)
 
 
 def fixed_zone(hours: float) -> str:
@@ -127,7 +127,7 @@ def _zones(text: str, tz: Zone | None, *, of_time: bool, offsets: bool) -> Itera
     for place in _PLACE.findall(text):
         if of_time or place.lower() in _places():
             yield _places().get(place.lower()) or _by_tz(place, tz)
-    for token in _TOKEN.finditer(spaced(text := _PLACE.sub("", text))):
+    for token in _TOKEN.finditer(_spaced(text := _PLACE.sub("", text))):
         word = token["name"] or ""
         name = word.lower()
         if token["offset"] and (offsets or token[0] != token["offset"]):

@@ -19,7 +19,7 @@ def read(tmp_path):
         for line in text.split("\n"):
             for u in hours if "{" in line else hours[:1]:
                 zoned = {"l": u.tz_convert("Europe/Berlin"), "n": u.tz_convert("America/New_York")}
-                lines.append(line.format(u=u, e=u + pd.Timedelta("1h"), **zoned))
+                lines.append(line.format(u=u, unix=u.value // 10**9, e=u + pd.Timedelta("1h"), **zoned))
         (tmp_path / "p.csv").write_text("\n".join(lines), "utf-8")
         return read_profiles(tmp_path / "p.csv", tz)
 
@@ -37,6 +37,10 @@ STATED = [
     "Date,Time,a\n{u:%Y-%m-%d,%H:%M} UTC,1",
     "Date,Time,a\n{l:%Y-%m-%d,%H:%M%z},1",
     "Date,Time,a\n{u:%Y-%m-%d UTC,%H:%M},1",
+    "HourDK;HourUTC;a\n{l:%Y%m%d%H};{u:%Y%m%d%H};1",
+    f"time,unix,a\n{LOCAL},{{unix}},1",
+    f"Date,Time UTC,a\n{{u:%Y-%m-%d}},{UTC},1",
+    "Date (UTC),Alku,Loppu,a\n{u:%Y-%m-%d,%H:%M},{e:%H:%M},1",
     "TimeUTC,a\n{u:%Y%m%d%H%M},1",
     "# All times are UTC\ntime,a\n{u:%Y%m%d%H%M},1",
     f"time,a\n[UTC],[MW]\n{UTC},1",
