@@ -109,9 +109,11 @@ def _is_data(row: list[Cell], time: int | None) -> bool:
 
 def _first_data_row(rows: list[list[Cell]], time: int | None) -> int:
     """The first that has numbers and is followed by data, with the rows of no values just above it."""
-    places = [tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in rows]
-    usual = mode(filter(None, places)) if time is None and any(places) else None  # beside columns of words
-    data = [_is_data(row, time) or own == usual for row, own in zip(rows, places, strict=True)]
+    data = [_is_data(row, time) for row in rows]
+    if time is None:  # beside columns of words, data is known by where most rows have their numbers
+        places = [tuple(i for i, cell in enumerate(row) if is_number(cell)) for row in rows]
+        usual = mode([own for own in places if own] or [None])
+        data = [known or own == usual for known, own in zip(data, places, strict=True)]
     firsts = [i for i, row in enumerate(rows) if data[i] and _has_values(row)]
     if not firsts:
         raise InputError(

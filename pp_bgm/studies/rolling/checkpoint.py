@@ -1,5 +1,6 @@
 """The folder in which a rolling run saves itself: a file for each window, and one that says how far it is."""
 
+import warnings
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,14 +9,14 @@ from typing import Any
 
 from pp_bgm.api.result import Result
 from pp_bgm.api.storage import from_json, to_json
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.files import FilePath, as_path, read_document, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import packed, state_from_body, state_to_body, unpacked
-from pp_bgm.studies.rolling.fingerprint import differing
+from pp_bgm.studies.rolling.fingerprint import Marks, differing
 from pp_bgm.studies.rolling.warm_start import Lesson
 
-_KIND, _HEAD = "rolling", "rolling.json"
+_KIND, _HEAD, _ADDITIONS = "rolling", "rolling.json", "callback_additions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +31,8 @@ class Handover:
 class Checkpoint:
     def __init__(self, folder: FilePath, marks: Mapping[str, str]) -> None:
         self.folder = as_path(folder)
-        self._marks = marks
+        self._marks, self._added = marks, marks.added if isinstance(marks, Marks) else None
+        self._additions: list[str] = []  # the callback's mark in each window that is saved
 
     def open(self) -> tuple[list[Result], Handover | None]:
         """The windows that are saved. A new folder is claimed at once, so that a bad path costs no solve."""
@@ -40,19 +42,39 @@ class Checkpoint:
             return [], None
         head = read_document(path)
         try:
-            if names := differing(self._marks, head["marks"]):
-                raise InputError(
-                    f"The checkpoint {self.folder} is of a run that differs in: {', '.join(names)}. "
-                    "Give the same case and arguments to resume it, or another folder to start afresh."
-                )
+            # Where the head has no additions, as the first ones have not, a callback is known by its name.
+            traced = self._added is not None and _ADDITIONS in head
+            self._refuse(
+                [name for name in differing(self._marks, head["marks"]) if name != "callback" or not traced]
+            )
             self._marks = head["marks"]  # the folder stays open to every call that it was open to
             parts = [from_json(self._window(number)) for number in range(head["windows"])]
-            return parts, _handover_from(head) if parts else None
+            handover = _handover_from(head) if parts else None
         except (AttributeError, KeyError, TypeError, ValueError, zlib.error) as error:
             raise InputError(f"{path} is no whole checkpoint ({error!r}). Give another folder.") from None
+        for number, part in enumerate(parts):
+            self._trace(number, part)
+        if traced and self._additions != head[_ADDITIONS]:
+            self._refuse(["what the callback adds to the model"])
+        if self._additions and not traced:
+            text = f"The checkpoint {self.folder} knows its callback only by name. See that it is unchanged."
+            warnings.warn(text, DispatchWarning, stacklevel=4)
+        return parts, handover
+
+    def _refuse(self, names: list[str]) -> None:
+        if names:
+            raise InputError(
+                f"The checkpoint {self.folder} is of a run that differs in: {', '.join(names)}. "
+                "Give the same case and arguments to resume it, or another folder to start afresh."
+            )
+
+    def _trace(self, number: int, part: Result) -> None:
+        if self._added is not None:
+            self._additions.append(self._added(number, part._schedule.start))
 
     def save(self, number: int, part: Result, handover: Handover) -> None:
         """The head comes last: a kill between the two files only has this window solved again."""
+        self._trace(number, part)
         to_json(part, self._window(number))
         self._write_head({"windows": number + 1, **_handover_body(handover)})
 
@@ -68,7 +90,8 @@ class Checkpoint:
         self._write_head({"windows": 0})
 
     def _write_head(self, body: Mapping[str, Any]) -> None:
-        write_document(self.folder / _HEAD, _KIND, {"marks": self._marks, **body})
+        traced = {} if self._added is None else {_ADDITIONS: self._additions}
+        write_document(self.folder / _HEAD, _KIND, {"marks": self._marks, **traced, **body})
 
     def _window(self, number: int) -> Path:
         return self.folder / f"window_{number:05d}.json"

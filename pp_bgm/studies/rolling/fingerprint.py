@@ -10,7 +10,7 @@ a mark of its own, which is left out while it is blank, as it is in older folder
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import partial
 from math import nan
@@ -27,6 +27,7 @@ from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.sites import Shunts, SitedNet
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Horizon, Signal, Timed
+from pp_bgm.case.window import window_of
 from pp_bgm.search.options import Options
 
 CASE = "the nets, their profiles, mode, start or end"
@@ -109,7 +110,13 @@ LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}, HeatNet: {"twins":
 NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}}
 
 
-def marks_of(case: Case, first: State | None, options: Options, **arguments: Any) -> dict[str, str]:
+class Marks(dict[str, str]):
+    """With a callback, `added` gives the mark of what it adds to a window, by its number and start state."""
+
+    added: Callable[[int, State | None], str] | None = None
+
+
+def marks_of(case: Case, first: State | None, options: Options, **arguments: Any) -> Marks:
     """By name, a hash of all that must be the same for a run to go on from a checkpoint."""
     view = _Version1()
     parts = {CASE: view.of(case, "case"), "initial_state": view.of(first, "initial_state"), **arguments}
@@ -123,7 +130,17 @@ def marks_of(case: Case, first: State | None, options: Options, **arguments: Any
             parts[_INTERVAL_NAMED] = changed
         elif changed and field.name not in OPTIONS.values():
             parts[field.name] = value
-    return {name: _fingerprint(part) for name, part in (parts | view.later).items()}
+    marks = Marks({name: _fingerprint(part) for name, part in (parts | view.later).items()})
+
+    def added(number: int, start: State | None) -> str:
+        from pp_bgm.search.callback_trace import trace  # Pyomo is imported only by a run that needs it
+
+        first_h = number * arguments["step"]
+        window = window_of(case, first_h, min(first_h + arguments["window"], case.horizon.hours))
+        return _fingerprint(trace(window, options, start if number else first))
+
+    marks.added = None if options.callback is None else added
+    return marks
 
 
 def differing(marks: Mapping[str, str], stored: Mapping[str, str]) -> list[str]:
