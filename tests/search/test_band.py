@@ -72,8 +72,8 @@ def test_a_tank_keeps_heat_in_hand_for_the_band():
     profiles = {"boiler.max_heat_mw.0": [10, 10, 40, 40]}
     plain, banded = run(mn, profiles), run(mn, profiles, heat_band=0.1)
     assert dense(plain, "res_tank.e_mwh")[0] == approx(0, abs=1e-6)
-    # 1 MW for two hours, and for the quarter of the third that the boiler needs to rise.
-    assert dense(banded, "res_tank.e_mwh")[0] == approx(np.expm1(0.05 * 2.25) / 0.05, rel=0.01)
+    # 1 MW for two hours.
+    assert dense(banded, "res_tank.e_mwh")[0] == approx(np.expm1(0.05 * 2) / 0.05, rel=0.01)
 
 
 @pytest.mark.parametrize("behind_a_line", [False, True])

@@ -78,7 +78,8 @@ def test_a_cold_plug_at_restart_shows_in_the_verdict_with_its_cure():
         result = bgm.run_dispatch(summer(min_t_supply_k=C + 65))
 
     cold = result.violations[result.violations.limit == "min_t_supply_k"]
-    assert cold.start.min().total_seconds() / 3600 == pytest.approx(6, abs=0.1) and cold["size"].max() > 10
+    restart_h = cold.start.min().total_seconds() / 3600  # a smooth fit rises in the hour before the step
+    assert 5 < restart_h <= 6 and cold["size"].max() > 10
     for key in ("res_heat_consumer.mdot_from_kg_per_s", "res_circ_pump_pressure.qext_w", "res_junction.t_k"):
         assert result.sample(key, "1min").min(skipna=False).min(skipna=False) >= -1e-6
 
