@@ -36,7 +36,10 @@ POWER = """\
 
 These go on pandapower's own tables. Impedances, ratings, taps, switches, `in_service`, `controllable` and
 `pwl_cost` mean what they mean in `rundcpp` and `rundcopp`. An element's costs stand in `poly_cost`; they are
-listed with the element too, since a profile may be keyed by either."""
+listed with the element too, since a profile may be keyed by either.
+
+A `pwl_cost` of several pieces on a `load` or `storage` differs. Here each slope holds on its own range of
+`p_mw`, as written. `rundcopp` mirrors the cost but not the ranges, and can miss the optimum."""
 HEAT = """\
 ## The heat net
 

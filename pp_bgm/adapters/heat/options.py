@@ -18,13 +18,13 @@ def read_friction(tables: Tables) -> str:
 
 def state_options(tables: Tables, friction: str) -> None:
     """An argument of `pipeflow` holds for that call alone, though the net remembers it."""
+    text = f"friction_model is {friction!r}, and ambient_temperature is {tables.ambient_k:g} K."
+    tables.note("", None, "user_pf_options", text, "assumption")
     last = tables.net.get("_options") or {}
     for option, used, before in (
         ("friction_model", friction, _name(last.get("friction_model", friction))),
         ("ambient_temperature", tables.ambient_k, last.get("ambient_temperature", tables.ambient_k)),
     ):
-        origin = "pandapipes' default" if tables.option(option, None) is None else "from user_pf_options"
-        tables.note("", None, option, f"{option} is {used!r}, {origin}.", "assumption")
         if before != used:
             text = (
                 f"The net's last pipeflow ran with {option}={before!r}, but {used!r} is used here. "

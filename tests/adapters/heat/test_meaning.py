@@ -28,7 +28,7 @@ def assert_same(net, solved):
 
 @pytest.mark.parametrize(
     ("option", "default", "value"),
-    [("friction_model", "nikuradse", "colebrook"), ("ambient_temperature", 293.15, 275.0)],
+    [("friction_model", "nikuradse", "colebrook"), ("ambient_temperature", 293.15, 275.5)],
 )
 def test_an_option_is_stated_and_another_in_the_last_pipeflow_is_warned_of(option, default, value):
     net = law_street()

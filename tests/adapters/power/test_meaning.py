@@ -139,3 +139,15 @@ def test_curvature_bounds_a_trade_between_units_without_limits():
     net.poly_cost.loc[6, "cp2_eur_per_mw2"] = 0.05
     _, result = dispatched(net, solver="highs")  # the gen rises until 20 + 0.1 P = 40
     assert result.cost_eur / 2 == pytest.approx(4000 + 2000 - 40 * 140)
+
+
+def test_each_slope_of_a_loads_cost_holds_on_its_own_range():
+    net = slacks("ext_grid")
+    net.load["p_mw"] = 0.0
+    load = pp.create_load(net, 0, 0, controllable=True, min_p_mw=0, max_p_mw=20)
+    pp.create_pwl_cost(net, load, "load", [[0, 10, -50], [10, 20, -20]])
+
+    _, result = dispatched(net)  # at 40 €/MWh only the first 10 MW are worth taking
+
+    assert net.res_load.p_mw[load] == pytest.approx(10)
+    assert result.cost_eur / 2 == pytest.approx(10 * (40 - 50))
