@@ -47,14 +47,16 @@ def check_given(
     """That the result `key`, sampled as `x`, is a column of powers, in range and in energy."""
     clock, terms, given, first = rows.clock, rows.terms, rows.given(column) / per_mw, rows.started(key)
     exact, name = _exact(rows, column, stepped), f"scheduled {column}"
-    x, tolerance = x / per_mw, 1e-6 * abs(given).max(axis=1, initial=1e-3)
+    x, tolerance = x / per_mw, 1e-6 * abs(given).max(axis=1, initial=rows.least_size)
+    # A window goes on from what was served, which may be nothing.
+    first = first if terms.unserved_eur_per_mwh is None or len(terms.begins_h) == 1 else np.zeros(first.shape)
     astray = outside(x, tuple(taken_as(rows, column, stepped, first) / per_mw))
     carried_mwh = np.cumsum(clock.areas(x - given), axis=1)
     window = np.searchsorted(terms.begins_h, clock.edges_h[:-1] + NEXT_H) - 1
     carried_mwh -= np.pad(carried_mwh, ((0, 0), (1, 0)))[:, np.searchsorted(window, window)]
     if terms.released and column == "max_p_mw":  # its fit of the wind gives energy up
         carried_mwh = np.diff(carried_mwh, prepend=0).clip(min=0) * (np.diff(window, prepend=0) == 0)
-    excess_mwh = abs(carried_mwh) - _may_carry_mwh(rows, key, given, first / per_mw) * ~exact[:, None]
+    excess_mwh = abs(carried_mwh) - np.where(exact[:, None], 0, _may_carry_mwh(rows, key, given, first / per_mw))
     judged = exact[:, None] | terms.whole
     found = rows.beyond(np.where(judged, astray, 0), tolerance, name)
     excess_mwh = np.where(judged, excess_mwh, 0)[:, clock.interval]
@@ -74,6 +76,7 @@ def _may_carry_mwh(rows: Sampled, key: str, given: Floats, first: Floats) -> Flo
     weight_h = clock.dt_h.max() / (degree + 1)
     values = np.hstack([given, np.where(np.isnan(first), given[:, :1], first)])
     allowed = np.repeat(2 * weight_h * np.ptp(values, axis=1, keepdims=True), len(clock.firsts), axis=1)
+    allowed[:, :-1][given[:, clock.lasts[:-1]] == given[:, clock.firsts[1:]]] = np.inf  # within a row
     if len(terms.begins_h) == 1:
         allowed[:, -1] = weight_h * abs(values[:, -1] - values[:, 0])
     return (

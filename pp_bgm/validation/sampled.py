@@ -98,7 +98,7 @@ class Sampled:
     def status(self) -> Floats:
         """The least and the most share of its size at which a unit runs, shaped (2, rows, instants)."""
         available = self.given("available")
-        return self.on * np.array([self.eased(available), available])
+        return np.array([self.on * self.eased(available), np.minimum(self.on, available)])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
