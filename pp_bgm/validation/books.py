@@ -41,10 +41,10 @@ def _check_sum(rows: Sampled, column: str, terms: Sequence[Floats], unit: str) -
 
 def positive(rows: Sampled, x: Floats) -> Floats:
     """The part of a trajectory above zero."""
-    clock = rows.clock
-    swing = clock.swing(x)
-    crosses = (clock.least(x) < swing / 4) & (clock.most(x) > -swing / 4)
-    return np.maximum(x, 0) + np.multiply.outer([-_KINK, _KINK], swing * crosses)
+    pieces = x.reshape(*x.shape[:-1], len(rows.t_h) // rows.clock.points, rows.clock.points)
+    least, most = pieces.min(axis=-1), pieces.max(axis=-1)
+    swing = (most - least) * (np.maximum(least, -most) < (most - least) / 4)
+    return np.maximum(x, 0) + np.multiply.outer([-_KINK, _KINK], np.repeat(swing, rows.clock.points, axis=-1))
 
 
 def running_costs(rows: Sampled) -> list[Floats]:

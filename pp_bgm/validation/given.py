@@ -55,8 +55,10 @@ def check_given(
     window = np.searchsorted(terms.begins_h, clock.edges_h[:-1] + NEXT_H) - 1
     carried_mwh -= np.pad(carried_mwh, ((0, 0), (1, 0)))[:, np.searchsorted(window, window)]
     if terms.released and column == "max_p_mw":  # its fit of the wind gives energy up
-        carried_mwh = np.diff(carried_mwh, prepend=0).clip(min=0) * (np.diff(window, prepend=0) == 0)
-    excess_mwh = abs(carried_mwh) - np.where(exact[:, None], 0, _may_carry_mwh(rows, key, given, first / per_mw))
+        carried_mwh[~exact] = 0
+    excess_mwh = abs(carried_mwh) - np.where(
+        exact[:, None], 0, _may_carry_mwh(rows, key, given, first / per_mw)
+    )
     judged = exact[:, None] | terms.whole
     found = rows.beyond(np.where(judged, astray, 0), tolerance, name)
     excess_mwh = np.where(judged, excess_mwh, 0)[:, clock.interval]

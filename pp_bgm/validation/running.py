@@ -45,7 +45,8 @@ def check_ramps(rows: Sampled, column: str, names: tuple[str, str], bounds: Pair
     rows, (low, high) = rows.take(limited), (bound[limited] for bound in bounds)
     clock, x, found = rows.clock, rows[column], []
     switching = (clock.swing(rows.on) > _OFF) | (rows.gradual & (np.ptp(rows.status, axis=0) > _OFF))
-    to_least = np.where(switching, clock.most(abs(np.nan_to_num(low, neginf=0)), NEXT_H), 0) / clock.dt_h
+    reach_h = np.inf if rows.terms.released else NEXT_H
+    to_least = np.where(switching, clock.most(abs(np.nan_to_num(low, neginf=0)), reach_h), 0) / clock.dt_h
     slope = np.diff(x, prepend=x[:, :1]) / np.diff(rows.t_h, prepend=-1)
     slope[:, :: clock.points] = 0
     for name, sign, ends in zip(names, (-1, 1), ((-high, -low), (low, high)), strict=True):
@@ -79,16 +80,18 @@ def _rises(rows: Sampled, x: Floats, first: Floats, low: Floats, high: Floats) -
 
 def switchings(rows: Sampled) -> tuple[Bools, Bools, Bools]:
     """By interval: whether it runs at all, whether it starts in it, and whether it stops as it begins."""
-    clock, known = rows.clock, {} if rows.schedule.start is None else rows.schedule.start.on_for_h
-    runs = clock.most(rows.on)[:, clock.firsts] > _OFF
+    clock, on, so_far_h = rows.clock, rows.on, _on_for_h(rows)
+    runs = clock.most(on)[:, clock.firsts] > _OFF
+    ran = np.where(np.isnan(so_far_h), on[:, 0] > _OFF, ~np.signbit(so_far_h))
+    at_rest = np.column_stack([~ran, on[:, clock.lasts[:-1]] < _OFF]) | (on[:, clock.firsts] < _OFF)
+    return runs, runs & at_rest, np.column_stack([ran, runs[:, :-1]]) & at_rest
+
+
+def _on_for_h(rows: Sampled) -> Floats:
+    """By the start state, with a minus sign for off; NaN where it does not say."""
+    known = {} if rows.schedule.start is None else rows.schedule.start.on_for_h
     keys = zip(rows.who.table.tolist(), rows.who.index.tolist(), strict=True)
-    off_before = np.signbit(
-        [known.get(key, 1 if on else -1) for key, on in zip(keys, runs[:, 0], strict=True)]
-    )
-    at_rest = np.column_stack([off_before, rows.on[:, clock.lasts[:-1]] < _OFF]) | (
-        rows.on[:, clock.firsts] < _OFF
-    )
-    return runs, runs & at_rest, np.column_stack([~off_before, runs[:, :-1]]) & at_rest
+    return np.array([known.get(key, np.nan) for key in keys])
 
 
 def check_commitment(rows: Sampled) -> list[Violation]:
@@ -101,11 +104,9 @@ def check_commitment(rows: Sampled) -> list[Violation]:
     found = rows.beyond(clock.least(between) if rows.gradual else between, ROUND_OFF, "committable", "")
     able = clock.least(rows.given("available"), NEXT_H * rows.gradual) > 0
     found += rows.beyond(able * ((rows.given("must_run") > 0) - on), ROUND_OFF, "must_run", "")
-    known = {} if rows.schedule.start is None else rows.schedule.start.on_for_h
     _, starts, stops = switchings(rows)
     short_h = np.zeros((2, *starts.shape))
-    for row, key in enumerate(zip(rows.who.table.tolist(), rows.who.index.tolist(), strict=True)):
-        since_h = -abs(known.get(key, np.inf))
+    for row, since_h in enumerate(-abs(np.nan_to_num(_on_for_h(rows), nan=np.inf))):
         for interval, starting in np.argwhere(np.column_stack([stops[row], starts[row]])):
             least_h, now_h = (
                 rows.base("min_down_h" if starting else "min_up_h")[row, 0],
