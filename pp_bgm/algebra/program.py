@@ -126,3 +126,4 @@ class Outcome:
     point: Point
     message: str = ""
     iterations: int = 0
+    rough: bool = False  # it keeps every row, but the solver settled for less than its tolerance on the cost

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 Severity = Literal["error", "warning", "assumption"]
 NOT_VERIFIED = "not_verified"  # the kind of a warning that lists breaches
+NOT_OPTIMAL = "not_optimal"  # and of one that a search did not finish
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # the gravest first
 _MOST_SHOWN = 12
 

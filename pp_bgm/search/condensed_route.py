@@ -26,6 +26,7 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     region = dict(heat.around) or _first_region(job, plan, guess)
     steps: dict[str, Floats] = {}
     last: _Step | None = None
+    hurried = 1.0  # to which the reach has shrunk only so that the steps end
     for number in range(TUNING.most_steps):
         job.meter.say(f"condensed step {number + 1}")
         solved = job.solve(replace(plan, heat=replace(heat, around=region)), guess)
@@ -46,14 +47,18 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
             continue
         gain = abs(step.cost - last.cost) if last else (0 if heat.around else np.inf)
         accurate = step.miss < TUNING.heat_miss and step.excess < TUNING.limit_miss
-        if not region or (gain < TUNING.least_gain and accurate):
-            break
-        if max((reach / step.sizes[name]).max() for name, (_, reach) in region.items()) < TUNING.least_reach:
+        reach = max(((reach / step.sizes[name]).max() for name, (_, reach) in region.items()), default=0.0)
+        if (gain < TUNING.least_gain and accurate) or reach < TUNING.least_reach:
+            finished = hurried == 1 or gain / hurried < TUNING.closing_gains * TUNING.least_gain
             break
         slow = gain < TUNING.closing_gains * TUNING.least_gain
         closing = number >= TUNING.free_steps or slow or not step.settled
         region, steps = step.next_region(steps, TUNING.closing_shrink if closing else 1.0)
+        hurried *= TUNING.closing_shrink if number >= TUNING.free_steps and not slow else 1.0
         last, guess = step, solved.solution.guess
+    else:
+        finished = False
+    job.ran_out |= not (finished or plan.explain)
     return solved
 
 

@@ -58,6 +58,7 @@ class Job:
     meter: Meter
     simulate_ac: AcSimulator
     memory: Memory = field(default_factory=Memory, init=False)  # a job made by `replace` begins afresh
+    ran_out: bool = field(default=False, init=False)  # of steps, in a search that all later ones go on from
 
     def solve(
         self, plan: Plan, guess: Guess, change: Callable[[Built, Program, Point], Program] | None = None

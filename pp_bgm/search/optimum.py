@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.columns.heat import limit_columns
-from pp_bgm.case.errors import Infeasible, InputError, NotConverged
+from pp_bgm.case.errors import NOT_OPTIMAL, Finding, Infeasible, InputError, NotConverged
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
@@ -36,6 +36,7 @@ def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
         if solved.optimal:
             revised, guess = _revised(solved, number), solved.solution.guess
             if revised is None:
+                solved.built.ledger.notes.extend(_doubts(job, solved))
                 return solved
             plan = replace(revised, switching=plan.switching)
             continue
@@ -44,6 +45,18 @@ def optimise(job: Job, plan: Plan, guess: Guess) -> Solved:
             return solved
         plan = replace(plan, watched_lines=every_line)  # only lines may hold back a trade between two markets
     raise NotConverged(f"The line limits or the pipes' delays did not settle in {TUNING.most_passes} solves.")
+
+
+def _doubts(job: Job, solved: Solved) -> list[Finding]:
+    if job.ran_out:
+        cause = (
+            'the search ran out of steps while the cost still fell. Try route="full", or fewer flow_groups'
+        )
+    elif solved.outcome.rough:
+        cause = f'{solved.solver} ended at an "acceptable" level only. Try another interval or degree'
+    else:
+        return []
+    return [Finding(f"This may not be the optimum: {cause}.", severity="warning", kind=NOT_OPTIMAL)]
 
 
 def _revised(solved: Solved, number: int) -> Plan | None:

@@ -99,6 +99,5 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         found = solver(**given)
     x, row_duals, bound_duals = (found[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
     stats = solver.stats()
-    status = ipopt.STATUS.get(_CODES.get(stats["return_status"], -1), "stopped")
-    message = stats["return_status"].replace("_", " ").lower()
-    return Outcome(status, Point(x, -row_duals, -bound_duals), message, stats["iter_count"])
+    code, message = _CODES.get(stats["return_status"], -1), stats["return_status"].replace("_", " ").lower()
+    return ipopt.outcome(code, Point(x, -row_duals, -bound_duals), message, stats["iter_count"])

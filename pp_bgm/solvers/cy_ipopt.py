@@ -56,6 +56,4 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
             duals = {"lagrange": list(-start.row_duals), "zl": list(lower), "zu": list(upper)}
         x, info = problem.solve(start.x, **duals)
     point = Point(x, -info["mult_g"], info["mult_x_L"] - info["mult_x_U"])
-    return Outcome(
-        ipopt.STATUS.get(info["status"], "stopped"), point, info["status_msg"].decode(), iterations[0]
-    )
+    return ipopt.outcome(info["status"], point, info["status_msg"].decode(), iterations[0])

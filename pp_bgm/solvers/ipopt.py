@@ -3,13 +3,18 @@
 import threading
 from typing import Any
 
-from pp_bgm.algebra.program import Point, Program, Status
+from pp_bgm.algebra.program import Outcome, Point, Program, Status
 from pp_bgm.solvers.effort import Effort
 
 ALONE = threading.Lock()  # MUMPS keeps its state in globals
 
-# By IPOPT's return code. "Acceptable" counts as solved since it is held to the same feasibility.
-STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded"}
+# By IPOPT's return code. An "acceptable" end is held to the same feasibility, but is only near an optimum.
+_STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded"}
+_ACCEPTABLE = 1
+
+
+def outcome(code: int, point: Point, message: str, iterations: int) -> Outcome:
+    return Outcome(_STATUS.get(code, "stopped"), point, message, iterations, rough=code == _ACCEPTABLE)
 
 
 def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:

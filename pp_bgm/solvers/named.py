@@ -66,4 +66,5 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
     row_duals = (
         np.array([0.0 if row is None else duals.get(row, 0.0) for row in form.rows]) if duals else None
     )
-    return Outcome(status, Point(form.values(), row_duals), ending)
+    rough = "acceptable" in str(results.solver.message).lower()
+    return Outcome(status, Point(form.values(), row_duals), ending, rough=rough)

@@ -1,5 +1,7 @@
 """Turns rows of one variable into bounds, drops rows that cannot bind, and scales the rest."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_bgm.algebra.program import Outcome, Point, Program
@@ -71,8 +73,8 @@ class Presolved:
         program, point = self.original, outcome.point
         x = np.clip(point.x, self.program.low, self.program.high) * program.scale
         if point.row_duals is None or point.bound_duals is None:
-            return Outcome(outcome.status, Point(x), outcome.message, outcome.iterations)
+            return replace(outcome, point=Point(x))
         row_duals = np.zeros(len(program.row_low))
         row_duals[self.kept] = point.row_duals * self.row_scale / self.cost_scale
         whole = Point(x, row_duals, point.bound_duals / program.scale / self.cost_scale)
-        return Outcome(outcome.status, whole, outcome.message, outcome.iterations)
+        return replace(outcome, point=whole)

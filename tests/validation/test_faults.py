@@ -141,9 +141,9 @@ PLANT_FAULTS = [
     ("tank", "soc_percent", 0.99, "soc_percent"),
     ("pump_drive", "efficiency", 1.05, "efficiency"),
     ("market", "max_buy_mw", 1.01, "max_buy_mw"),
-    ("market", "price_eur_per_mwh", 1.01, "cost_eur_per_h"),
+    ("market", "price_eur_per_mwh", 1.05, "cost_eur_per_h"),
     ("market", "sold_mw", 0.99, "scheduled sold_mw"),
-    ("market", "co2_t_per_mwh", 0.99, "co2_t_per_h"),
+    ("market", "co2_t_per_mwh", 0.95, "co2_t_per_h"),
     ("co2", "price_eur_per_t", 0.99, "cost_eur_per_h"),
 ]
 

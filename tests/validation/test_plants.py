@@ -1,11 +1,20 @@
 import copy
+import shutil
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm.api.result import Result
+from pp_bgm.numerics.curves import Curves
+from tests.model.cases import gen, plate, ramps
 from tests.nets import hourly, loop
 from tests.simulated import congested, dispatched, found, spoiled
+
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +79,7 @@ def test_a_spoiled_unit_is_named(plant, key, index, by, limits):
 
 
 @pytest.mark.parametrize(
-    ("table", "column", "value"), [("heat_pump", "max_heat_mw", 1.0), ("chp", "max_ramp_up_mw_per_h", 0.01)]
+    ("table", "column", "value"), [("heat_pump", "max_heat_mw", 1.0), ("tank", "max_e_mwh", 0.1)]
 )
 def test_a_limit_tightened_after_the_dispatch_is_named(plant, table, column, value):
     mn = copy.deepcopy(plant[0])
@@ -100,5 +109,75 @@ def test_without_a_power_net_the_market_must_balance_the_plant():
 
     assert bgm.validate(mn, result, "plants").ok
     assert found(bgm.validate(mn, spoiled(result, "res_market.p_mw", 0, -1), "plants"), "plants") == {
-        "power balance"
+        "power balance",
+        "cost_eur_per_h",
     }
+
+
+@pytest.mark.parametrize(
+    ("table", "change"),
+    [
+        ("market", lambda mn: bgm.set_profiles(mn, hourly({"market.price_eur_per_mwh.0": [40] * 5 + [41]}))),
+        ("chp", lambda mn: mn.chp.replace({"cp1_eur_per_mw": {40: 41}}, inplace=True)),
+        ("power.ext_grid", lambda mn: mn.nets["power"].poly_cost.replace({20: 20.1}, inplace=True)),
+    ],
+)
+def test_a_price_that_changed_since_the_dispatch_is_named(plant, table, change):
+    mn = copy.deepcopy(plant[0])
+    change(mn)
+
+    violations = bgm.validate(mn, plant[1], "plants").violations
+
+    assert set(zip(violations["table"], violations["limit"], strict=True)) == {(table, "cost_eur_per_h")}
+
+
+@pytest.mark.parametrize(
+    "key", ["res_tank.e_mwh", "res_pipe.t_to_k", "res_chp.cost_eur_per_h", "res_line.p_from_mw"]
+)
+def test_no_engine_confirms_a_result_that_is_no_number(plant, key):
+    schedule = plant[1]._schedule
+    track = schedule[key]
+    coefficients = track.curves.coefficients.copy()
+    coefficients[0, 2, 1] = np.nan
+    tracks = {
+        **schedule.tracks,
+        schedule.key(key): replace(track, curves=Curves(track.curves.edges_h, coefficients)),
+    }
+    result = Result(replace(schedule, tracks=tracks), plant[1]._account)
+
+    assert not bgm.validate(plant[0], result).engines["ok"].any()
+
+
+@pytest.mark.parametrize("shape", ["steps", "smooth"])
+def test_demand_that_moved_to_another_hour_is_named(shape):
+    mn = congested()
+    bgm.set_profiles(mn, hourly({"load.scaling": [0.5, 0.5, 0.5, 1, 1, 0.5, 0.5, 0.5]}))
+    result = dispatched(mn, profile_shape=shape)
+    assert bgm.validate(mn, result, "plants").ok
+
+    bgm.set_profiles(mn, hourly({"load.scaling": [0.5, 0.5, 0.5, 0.5, 1, 1, 0.5, 0.5]}))
+
+    assert found(bgm.validate(mn, result, "plants"), "plants") == {"scheduled p_mw"}
+
+
+def test_the_windows_that_the_release_stored_keep_to_their_rows(tmp_path):
+    """Its battery jumps by megawatts where the windows meet."""
+    mn = bgm.from_json(STORED / "rolling_1_case.json")
+    folder = shutil.copytree(STORED / "rolling_1", tmp_path / "rolling_1")
+    results = [bgm.from_json(path) for path in sorted(folder.glob("window_*.json"))]
+    results.append(bgm.run_rolling(mn, "4h", "2h", checkpoint=folder, progress=False))
+
+    assert [bgm.validate(mn, result, "plants").ok for result in results] == [True] * 3
+
+
+def test_a_ramp_that_is_broken_at_the_first_instant_is_not_verified():
+    net = plate(50)
+    gen(net, 10, **ramps(100))
+    mn = bgm.create_multinet(power=net)
+    bgm.set_profiles(mn, hourly({"load.scaling": [1, 1]}))
+    earlier = dispatched(mn, profile_shape="steps")
+    mn.nets["power"].load["p_mw"] = 60
+
+    violations = dispatched(mn, profile_shape="steps", initial_state=earlier).violations
+
+    assert violations[["limit", "size"]].to_numpy().tolist() == [["max_ramp_up_mw_per_h", pytest.approx(10)]]

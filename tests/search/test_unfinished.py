@@ -1,0 +1,45 @@
+"""A search that did not finish says so."""
+
+from dataclasses import replace
+
+import pytest
+
+import pp_bgm as bgm
+from pp_bgm.search import condensed_route
+from tests.model.cases import gen, heat_net, plate, set_hourly, utility
+from tests.nets import C
+
+
+def storing():
+    mn = utility([10, 10, 200, 200], heat_net(C + 75, C + 110))
+    bgm.create_electric_boiler(mn, 0)
+    return mn
+
+
+def test_a_search_that_finishes_has_no_warning():
+    assert bgm.run_dispatch(storing(), route="condensed").warnings == []
+
+
+@pytest.mark.parametrize("tuning", [{"most_steps": 2}, {"free_steps": 0, "closing_shrink": 0.01}])
+def test_a_search_that_runs_out_of_steps_is_no_optimum(monkeypatch, tuning):
+    best_eur = bgm.run_dispatch(storing(), route="condensed").cost_eur
+    monkeypatch.setattr(
+        condensed_route, "TUNING", replace(condensed_route.TUNING, first_reach=0.05, **tuning)
+    )
+
+    with pytest.warns(bgm.DispatchWarning, match="may not be the optimum.*ran out of steps"):
+        assert bgm.run_dispatch(storing(), route="condensed").cost_eur > 1.001 * best_eur
+
+
+def test_an_acceptable_end_is_no_optimum():
+    net = plate(100)
+    gen(net, 10, cp2=0.1)
+    gen(net, 12, cp2=0.2)
+    mn = bgm.create_multinet(power=net)
+    set_hourly(mn, {"load.scaling": [1]})
+    lax = {"acceptable_iter": 1, "acceptable_tol": 1e9, "acceptable_compl_inf_tol": 1e9}
+
+    with pytest.warns(bgm.DispatchWarning, match='may not be the optimum.*"acceptable"'):
+        result = bgm.run_dispatch(mn, solver_options=lax)
+
+    assert result.verified and bgm.run_dispatch(mn).warnings == []
