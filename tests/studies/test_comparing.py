@@ -74,6 +74,67 @@ def test_heat_taken_from_the_pipes_is_paid_for():
     found = bgm.compare(mn, heating_curve=[(5, C + 80), (10, C + 95)], initial_state="steady")
     assert found.table.heating_curve.heat_left_mwh < -1
     assert found.table.loc["net_cost_eur"].tolist() == pytest.approx([64 * 40, 64 * 40, 0], abs=2)
+    assert "what is left in store" in repr(found)
+
+
+def test_a_hotter_curve_is_the_cheaper_one_where_pumping_outweighs_losses():
+    """With no loss the fuel is the same. A pump's power is lift · volume flow / efficiency."""
+    net = loop(km=0.1, plant=PLANT, min_t_supply_k=C + 60)
+    mn = boiler_case(net, 3)
+    bgm.create_market(mn, 100)
+    bgm.create_pump_drive(mn, 0, efficiency=0.8)
+    result = bgm.run_dispatch(mn)
+    cold, hot = (bgm.compare(mn, result, [(0, C + t_c)]) for t_c in (80, 95))
+    return_c, lift_pa = 90 - 10e6 / (60 * 4190), 1e5 * net.circ_pump_pressure.plift_bar[0]
+    pumped_mwh = [3 * lift_pa * 10 / (4190 * (t_c - return_c)) / 980 / 0.8 for t_c in (80, 95)]
+
+    assert [own.table.heating_curve.pump_mwh for own in (cold, hot)] == pytest.approx(pumped_mwh, rel=0.02)
+    assert cold.saving_eur - hot.saving_eur == pytest.approx(100 * -np.diff(pumped_mwh)[0], rel=0.03)
+    assert "a hotter curve may cost less" in repr(cold)
+
+
+@pytest.mark.parametrize(
+    ("heat_mw", "curve"),
+    [
+        (10, [(263, 375), (288, 350)]),  # outdoor kelvin
+        (270, [(263, 375), (288, 350)]),  # the same, which this net's load happens to meet
+        (10, [(5e3, 350), (12e3, 375)]),  # kW
+        (10, [(0, 350), (12e6, 375)]),  # W
+        (10, [(0.3, 350), (1, 375)]),  # shares of the peak
+    ],
+)
+def test_a_curve_over_something_else_than_the_load_in_mw_is_refused(heat_mw, curve):
+    mn = boiler_case(loop(km=0.001, heat_mw=heat_mw, mdot=6 * heat_mw, plant=PLANT))
+    with pytest.raises(bgm.InputError, match=f"takes {heat_mw} to {heat_mw} MW.*load in MW"):
+        bgm.compare(mn, heating_curve=curve)
+
+
+@pytest.mark.parametrize(
+    ("scaling", "curve", "said"),
+    [
+        (0.1, [(6, C + 80), (10, C + 95)], "takes 1 to 1 MW, outside the curve's 6 to 10 MW"),
+        (1, [(0, C + 95), (15, C + 80)], "not as outdoor temperatures"),
+    ],
+)
+def test_a_winters_curve_in_summer_and_one_that_falls_are_followed_with_a_warning(scaling, curve, said):
+    mn = boiler_case(loop(plant=PLANT, min_t_supply_k=C + 60), 2, **{"heat_consumer.scaling": [scaling] * 2})
+    with pytest.warns(bgm.DispatchWarning, match=said):
+        found = bgm.compare(mn, heating_curve=np.array(curve), mode="CF-VT")
+
+    sent_k = np.interp(10 * scaling, *np.transpose(curve))
+    assert found.baseline.sample(SENT)[0].to_numpy() == pytest.approx(sent_k, abs=0.02)
+
+
+def test_a_consumer_with_a_given_flow_and_cooling_counts_in_the_load():
+    net = loop(plant=PLANT, min_t_supply_k=C + 60)
+    net.heat_consumer[["qext_w", "deltat_k"]] = np.nan, 30.0
+    found = bgm.compare(
+        bgm.create_multinet(heat=net), heating_curve=[(5, C + 80), (10, C + 90)], mode="CF-VT", end="2h"
+    )
+
+    assert found.baseline.sample(SENT)[0].to_numpy() == pytest.approx(
+        C + 70 + 2 * 60 * 4190 * 30 / 1e6, abs=0.05
+    )
 
 
 def test_a_curve_that_is_too_cold_is_not_verified():

@@ -28,8 +28,8 @@ from pp_bgm.search.options import Options
 from pp_bgm.search.orientation import mean_flows, oriented
 from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
-from pp_bgm.studies.comparing.heating_curves import given_curves, lowest_curves
-from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
+from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
+from pp_bgm.studies.comparing.practice import Practice
 from pp_bgm.studies.rolling.run import Run
 from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.terms import Terms
@@ -63,7 +63,13 @@ class Comparison:
             for name, own in (("The heating curve", self.baseline), ("the schedule", self.schedule))
         )
         figures = self.table.to_string(float_format=lambda value: f"{round(value, 2) + 0:,.2f}")
-        return f"{figures}\n{verdicts}. The schedule saves {self.saving_eur:,.2f} €."
+        lines = [figures, f"{verdicts}. The schedule saves {self.saving_eur:,.2f} €."]
+        more = self.table["difference"]
+        if abs(left_eur := more["cost_eur"] - more["net_cost_eur"]) >= 0.5:
+            lines.append(f"Of that, {left_eur:,.2f} € is an estimate: the worth of what is left in store.")
+        if round(more["pump_mwh"], 2) < 0:
+            lines.append("The curve pumps more than the schedule, so a hotter curve may cost less.")
+        return "\n".join(lines)
 
 
 def compare(
@@ -89,8 +95,7 @@ def compare(
     chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
     case = _case(mn, result, when)
     assert case.heat is not None
-    names = Practice.nets(case.heat)
-    curves = None if heating_curve is None else given_curves(heating_curve, names)
+    curves = None if heating_curve is None else given_curves(heating_curve, case.heat)
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
     verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
@@ -99,7 +104,7 @@ def compare(
     curves = curves or lowest_curves(practice)
     prescribed = replace(case, heat=practice.prescribed(curves))
     followed = _follow(prescribed, result, chosen, partial(ac_flows, mn), progress)
-    baseline, its_verdict = _judged(case, followed, _clipped(practice, curves) if heating_curve else [])
+    baseline, its_verdict = _judged(case, followed, [] if heating_curve is None else doubts(practice, curves))
     for found in baseline._account.findings:
         if found.severity == "warning" and found not in result._account.findings:
             warnings.warn(f"Under the heating curve: {found}", DispatchWarning, stacklevel=2)
@@ -172,12 +177,6 @@ def _follow(case: Case, result: Result, options: Options, simulate: AcSimulator,
         raise type(error)([Finding("The heating curve cannot be followed."), *error.findings]) from None
 
 
-def _clipped(practice: Practice, curves: HeatingCurves) -> list[Finding]:
-    beyond_k = abs(practice.temperatures(curves) - practice.wanted_k(curves)).max()
-    text = f"The curve is up to {beyond_k:.3g} K beyond min_t_flow_k or max_t_flow_k"
-    return [] if beyond_k < 0.05 else [Finding(f"{text}, and is held at that limit.", severity="warning")]
-
-
 def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result, Verdict]:
     """Against all of the user's limits. A curve has no say in the heat at the end, so that is priced."""
     verdict, account = judge(case, followed._schedule, Terms.of(followed.stats)), followed._account
@@ -216,6 +215,7 @@ def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> d
     tanks = [table for table, kind in plant_types().items() if kind.stores and kind.heat_sign]
     heat_mwh = audit["stored_mwh"] + sum(_gain_mwh(result._schedule, table) for table in tanks)
     power_mwh = _gain_mwh(result._schedule, "storage")
+    pumps = result._schedule.tracks.get("res_pump_drive.p_mw")
     return {
         "cost_eur": verdict.replayed_eur,
         "heat_left_mwh": heat_mwh,
@@ -223,6 +223,7 @@ def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> d
         "net_cost_eur": verdict.replayed_eur - prices[0] * heat_mwh - prices[1] * power_mwh,
         "curtailment_mwh": result.curtailment_mwh,
         "heat_loss_mwh": audit["lost_mwh"],
+        "pump_mwh": 0.0 if pumps is None else float(pumps.curves.integral().sum()),
         "co2_t": result.co2_t,
         "unserved_mwh": result.unserved_mwh,
     }

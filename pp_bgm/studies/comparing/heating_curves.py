@@ -7,24 +7,35 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.time import common_edges
+from pp_bgm.studies.comparing.practice import HeatingCurves, Practice, loads_w
 
 Line = tuple[float, float]
 _FINE_K, _FIRST_STEP_K = 0.05, 4.0
 _HELD = 0.2  # of a limit's tolerance; the rest is left for the dispatch's own fit of the profiles
+_FAR = 4.0  # a curve whose loads all miss the net's peak by this factor was drawn for something else
+_OTHER_UNIT = 100.0  # and one whose first load above 0 does so by this one is in kW or W
+_OUTDOORS_K = (ZERO_C - 50, ZERO_C + 40)
 _RISES = (1 / 8, 1 / 4, 1 / 2, 3 / 4, 1.0)  # from least to greatest load, as shares of the plant's range
 
 
-def given_curves(given: Any, names: list[str]) -> HeatingCurves:
+def given_curves(given: Any, net: HeatNet) -> HeatingCurves:
+    names = Practice.nets(net)
     by_net = given if isinstance(given, Mapping) else dict.fromkeys(names, given)
     if set(by_net) != set(names):
         raise InputError(
             f"heating_curve has the keys {list(by_net)}. Give a list of (heat_mw, t_flow_k) points, or such "
             f"a list for each of the nets {names}."
         )
-    return {name: _points(by_net[name]) for name in names}
+    curves = {name: _points(by_net[name]) for name in names}
+    for name, points in curves.items():
+        if np.ptp(points[:, 1]):  # a level curve means the same at any load
+            _check_loads(points, net, name)
+    return curves
 
 
 def _points(given: Any) -> np.ndarray:
@@ -39,8 +50,55 @@ def _points(given: Any) -> np.ndarray:
         raise InputError(f"heating_curve has {points[:, 1].min():g} K, which is ice. Use kelvin. {cure}")
     points = points[np.argsort(points[:, 0])]
     if (points[:, 0] < 0).any() or (np.diff(points[:, 0]) == 0).any():
-        raise InputError(f"heating_curve has the loads {points[:, 0].tolist()}. Give each once, 0 or more.")
+        cure = "Give each once, 0 or more: they are MW of heat, not outdoor temperatures."
+        raise InputError(f"heating_curve has the loads {points[:, 0].tolist()}. {cure}")
     return points
+
+
+def _check_loads(points: Floats, net: HeatNet, name: str) -> None:
+    """A winter's curve may meet a summer's day, so the load in the net's own tables counts too."""
+    loads_mw, t_k = points.T
+    tables_mw, *own_mw = _loads_mw(net, name)
+    least_mw, most_mw = sorted((tables_mw or max(own_mw), max(own_mw)))
+    outdoors = _OUTDOORS_K[0] < loads_mw[0] and loads_mw[-1] < _OUTDOORS_K[1]
+    above = loads_mw[0] > _FAR * most_mw or loads_mw[loads_mw > 0][0] > _OTHER_UNIT * most_mw
+    if above or loads_mw[-1] < least_mw / _FAR or (outdoors and t_k[-1] < t_k[0]):
+        guess = " These look like outdoor temperatures in kelvin." if outdoors else ""
+        raise InputError(
+            f"heating_curve has loads from {loads_mw[0]:g} to {loads_mw[-1]:g} MW, and the net {name!r} "
+            f"takes {min(own_mw):.3g} to {max(own_mw):.3g} MW.{guess} Give (heat_mw, t_flow_k) points over "
+            "the net's load in MW."
+        )
+
+
+def _loads_mw(net: HeatNet, name: str) -> Floats:
+    """That of the net's tables, and then that of each stretch in which no profile has an edge."""
+    heat_w = loads_w(net).take(net.branches.nets[net.consumers.branch] == name)
+    edges_h = common_edges(*heat_w.signals.values())
+    return np.column_stack([heat_w.base, heat_w.means(edges_h)]).sum(axis=0) / 1e6
+
+
+def doubts(practice: Practice, curves: HeatingCurves) -> list[Finding]:
+    """Where the user's curve is not followed as it was drawn, or is drawn as none would be."""
+    texts = []
+    for name, (loads_mw, t_k) in ((name, own.T) for name, own in curves.items()):
+        own_mw = practice.load_mw[name]
+        if np.ptp(t_k) and (own_mw.max() < loads_mw[0] or own_mw.min() > loads_mw[-1]):
+            texts.append(
+                f"The net {name!r} takes {own_mw.min():.3g} to {own_mw.max():.3g} MW, outside the curve's "
+                f"{loads_mw[0]:g} to {loads_mw[-1]:g} MW, so it is held at "
+                f"{np.interp(own_mw[0], loads_mw, t_k):g} K throughout."
+            )
+        if t_k[-1] < t_k[0]:
+            texts.append(
+                f"The curve of the net {name!r} falls as the load rises. Its first numbers are read as MW of "
+                "heat, not as outdoor temperatures."
+            )
+    if (beyond_k := abs(practice.temperatures(curves) - practice.wanted_k(curves)).max()) >= _FINE_K:
+        texts.append(
+            f"The curve is up to {beyond_k:.3g} K beyond min_t_flow_k or max_t_flow_k, and is held there."
+        )
+    return [Finding(text, severity="warning") for text in texts]
 
 
 def lowest_curves(practice: Practice) -> HeatingCurves:

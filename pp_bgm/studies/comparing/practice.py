@@ -25,6 +25,23 @@ _LEAST_COOLING_K = 1.0
 _FAR_FROM_COLD = -1e3  # tolerances
 
 
+def loads_w(net: HeatNet) -> Timed:
+    """By consumer. One whose heat follows from a given flow counts with the supply of the steady state."""
+    consumers, branches = net.consumers, net.branches
+    base, signals = consumers.heat_w.base.copy(), dict(consumers.heat_w.signals)
+    cooling_k = Timed(net.nodes.t_ref_k[branches.tail[consumers.branch]]).less(consumers.treturn_k)
+    for row in np.flatnonzero(np.isnan(base)).tolist():
+        branch = consumers.branch[row]
+        drop_k = cooling_k if np.isnan(consumers.deltat_k.base[row]) else consumers.deltat_k
+        flow = net.flows.given_kg_per_s.take(net.flows.branch == branch)
+        flow = flow if len(flow) else Timed(branches.mdot_ref[[branch]])  # something in series sets it
+        heat_w = flow.scaled(drop_k.take(np.array([row]))).scaled(net.fluid.cp(branches.t_ref_k[branch]))
+        base[row] = heat_w.base[0]
+        if heat_w.signals:
+            signals[row] = heat_w.signals[0]
+    return Timed(base, signals)
+
+
 class Practice:
     """Every law is applied to Bernstein coefficients, so its trajectories are ones that a model can hold.
 
@@ -44,9 +61,9 @@ class Practice:
         self._fitted = [self._fit(own) for own in (consumers.heat_w, consumers.deltat_k, consumers.treturn_k)]
         self._given = self._fit(net.flows.given_kg_per_s)
         self._demand_w = np.nan_to_num(self._fitted[0])
+        load_w = self._fit(loads_w(net)) if np.isnan(consumers.heat_w.base).any() else self._demand_w
         self.load_mw = {
-            name: self._demand_w[self._owner[consumers.branch] == name].sum(axis=0) / 1e6
-            for name in self.names
+            name: load_w[self._owner[consumers.branch] == name].sum(axis=0) / 1e6 for name in self.names
         }
         self.least_k, self.most_k = fit_lower(sources.min_t_k, time), fit_upper(sources.max_t_k, time)
         self._flow_range = fit_lower(net.flows.min_kg_per_s, time), fit_upper(net.flows.max_kg_per_s, time)
