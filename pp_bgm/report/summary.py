@@ -1,5 +1,6 @@
 """A result in a few lines, for the console and for the head of the HTML page."""
 
+from math import ceil
 from textwrap import shorten
 
 import pandas as pd
@@ -51,14 +52,18 @@ def verdict(result: Result) -> str:
 
 
 def reliability_lines(result: Result) -> dict[str, str]:
-    """The paper's indices: how far (71) and how often (72) the water is colder than its limit."""
-    return {
-        str(
-            side
-        ).capitalize(): f"(71) at most {row.max_under_k:.3f} K too cold; (72) {row.under_percent:.2f} % "
-        f"of the time, {row.under_percent_005k:.2f} % by over 0.05 K"
-        for side, row in result.reliability.iterrows()
-    }
+    """How far and how often the water is colder than its limit, over all places that have one."""
+    lines = {}
+    for side, row in result.reliability.iterrows():
+        text = "never colder than its limit"
+        if row.max_under_k:
+            text = f"never more than {ceil(1e3 * row.max_under_k) / 1e3:.3f} K colder than its limit"
+        if row.under_percent_005k:
+            text += f"; over 0.05 K colder for {row.under_percent_005k:.3g} % of places and time"
+        elif row.under_percent:
+            text += f"; colder at all for {row.under_percent:.3g} % of places and time"
+        lines[f"{str(side).capitalize()} water"] = text
+    return lines
 
 
 def summary(result: Result) -> str:

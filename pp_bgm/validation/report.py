@@ -104,7 +104,10 @@ class Report:
         for title, text in (
             ("Broken limits", _worst(self.violations)),
             ("Not counted", _worst(self.notices)),
-            ("Under temperature, (71) and (72)", _text(self.reliability)),
+            (
+                "Water colder than its limit: by how much at most, and for what share of places and time",
+                _text(self.reliability),
+            ),
             ("Energy audit", _text(self.audit)),
             ("Remarks", "\n".join(self.remarks)),
         ):

@@ -24,7 +24,14 @@ def test_a_run_shows_progress_and_then_its_summary(cli):
 
     assert ran.code == 0
     assert "solving ...\n" in ran.err and "\r" not in ran.err
-    for words in ("CF-VT, from 0 h to 4 h", "Cost", "Curtailment", "cyclic", " verified", "(71)", "(72)"):
+    for words in (
+        "CF-VT, from 0 h to 4 h",
+        "Cost",
+        "Curtailment",
+        "cyclic",
+        " verified",
+        "Supply water never",
+    ):
         assert words in ran.out
 
 
