@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,11 +13,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pp_bgm import __version__
-from pp_bgm.report import chp, maps, stacks, style, summary, water
-from pp_bgm.report.scene import Scene, one_line
+from pp_bgm.report import chp, maps, plan_table, prices, stacks, style, summary, water
+from pp_bgm.report.markup import tag
+from pp_bgm.report.scene import Scene
+from pp_bgm.report.shift_plan import ShiftPlan
 
 _MOST_ROWS, _MOST_CHPS, _MOST_NETS = 20, 6, 6
-_MAP_IN = (9.5, 5.5)
+_MAP_IN, _STACK_IN, _PRICES_IN = (9.5, 5.5), 3.4, 1.9
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem;
@@ -36,51 +39,52 @@ footer { margin-top: 2rem; color: #666; font-size: .85rem; }
 """
 
 
-def page(scene: Scene, title: str) -> str:
-    result = scene.result
+def page(plan: ShiftPlan, title: str) -> str:
+    scene, result = plan.scene, plan.scene.result
     rows = summary.figures(result) | summary.reliability_lines(result)
     verdict = summary.verdict(result)
     parts = [
-        f'<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n{_tag("title", title)}',
+        f'<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n{tag("title", title)}',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         '<link rel="icon" href="data:,">',
-        f"<style>{_CSS}</style>\n</head>\n<body>",
-        _tag("h1", title),
-        _tag(
+        f"<style>{_CSS}{plan_table.CSS}</style>\n</head>\n<body>",
+        tag("h1", title),
+        tag(
             "p",
-            verdict[0].upper() + verdict[1:] + ".",
+            verdict[0].upper()
+            + verdict[1:]
+            + "."
+            + " Mind the warnings below the plan." * bool(result.warnings),
             ' class="good"' if result.verified else ' class="bad"',
         ),
+        *plan_table.plan_table(plan),
+        tag("h2", "Summary"),
         "<table>",
-        *(f"<tr>{_tag('th', label)}{_tag('td', text)}</tr>" for label, text in rows.items()),
+        *(f"<tr>{tag('th', label)}{tag('td', text)}</tr>" for label, text in rows.items()),
         "</table>",
         *_listing("Warnings", result.warnings),
         *_violations(scene),
         *_pictures(scene),
         *_costs(scene),
         *_listing("Assumptions", result.assumptions),
-        _tag("footer", f"Made by pp_bgm {__version__}."),
+        tag("footer", f"Made by pp_bgm {__version__}."),
         "</body>\n</html>\n",
     ]
     return "\n".join(parts)
 
 
-def _tag(name: str, text: object, attributes: str = "") -> str:
-    return f"<{name}{attributes}>{escape(one_line(text))}</{name}>"
-
-
 def _listing(heading: str, texts: Sequence[str]) -> list[str]:
-    return [_tag("h2", heading), "<ul>", *(_tag("li", text) for text in texts), "</ul>"] if texts else []
+    return [tag("h2", heading), "<ul>", *(tag("li", text) for text in texts), "</ul>"] if texts else []
 
 
 def _table(heading: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> list[str]:
     lines = [
-        "".join(_tag("th", cell) for cell in header),
-        *("".join(_tag("td", c) for c in row) for row in rows),
+        "".join(tag("th", cell) for cell in header),
+        *("".join(tag("td", c) for c in row) for row in rows),
     ]
     return [
-        _tag("h2", heading),
+        tag("h2", heading),
         '<table class="numbers">',
         *(f"<tr>{line}</tr>" for line in lines),
         "</table>",
@@ -98,7 +102,7 @@ def _violations(scene: Scene) -> list[str]:
         )
         for row in found.head(_MOST_ROWS).to_dict("records")
     ]
-    more = [_tag("p", f"violations.csv has all {len(found)}.")] if len(found) > _MOST_ROWS else []
+    more = [tag("p", f"violations.csv has all {len(found)}.")] if len(found) > _MOST_ROWS else []
     return _table("Violations", ("element", "limit", "from", "to", "by"), rows) + more if rows else []
 
 
@@ -113,30 +117,42 @@ def _costs(scene: Scene) -> list[str]:
 
 def _pictures(scene: Scene) -> Iterator[str]:
     case = scene.case
-    if case.power.name or any(kind.trades for kind, _ in case.typed_plants):
-        yield _tag("h2", "Power")
-        yield _picture(scene, stacks.draw_power)
+    yield tag("h2", "Dispatch")
+    yield _dispatch(scene)
+    chps = case.plants["chp"].index if "chp" in case.plants else ()
+    if case.power.name or len(chps):
+        yield tag("h2", "Power")
     if case.power.name:
         yield _picture(scene, maps.draw_power_map, _busiest(scene), size=_MAP_IN)
-    chps = case.plants["chp"].index if "chp" in case.plants else ()
     for index in chps[:_MOST_CHPS]:
         yield _picture(scene, chp.draw_chp, index)
     for name in scene.heat_nets[:_MOST_NETS]:
         yield from _heat_pictures(scene, name)
     if case.heat is not None:
         if len(scene.heat_nets) > 1:
-            yield _tag("h2", "All heat nets")
+            yield tag("h2", "All heat nets")
         yield _picture(scene, stacks.draw_stored)
     if len(chps) > _MOST_CHPS or len(scene.heat_nets) > _MOST_NETS:
-        yield _tag(
+        yield tag(
             "p", f"At most {_MOST_CHPS} CHP units and {_MOST_NETS} heat nets are shown. bgm.plot draws any."
         )
 
 
+def _dispatch(scene: Scene) -> str:
+    """Prices, power and heat, one above the other on one time axis."""
+    panels: list[tuple[float, Callable[..., None]]] = []
+    if prices.has_prices(scene):
+        panels.append((_PRICES_IN, prices.draw_prices))
+    if scene.case.power.name or scene.traders:
+        panels.append((_STACK_IN, stacks.draw_power))
+    for name in scene.heat_nets[:_MOST_NETS]:
+        panels.append((_STACK_IN, partial(stacks.draw_heat, net=name if len(scene.heat_nets) > 1 else None)))
+    return _image(scene, style.SIZE_IN[0], panels)
+
+
 def _heat_pictures(scene: Scene, name: str) -> Iterator[str]:
     net, heat = name if len(scene.heat_nets) > 1 else None, scene.heat
-    yield _tag("h2", "Heat" if net is None else f"Heat in {net}")
-    yield _picture(scene, stacks.draw_heat, net)
+    yield tag("h2", "Heat" if net is None else f"Heat in {net}")
     yield _picture(scene, water.draw_temperatures, "supply", net)
     if (scene.in_net(heat.nodes, name) & ~heat.nodes.supply & ~heat.nodes.outside).any():
         yield _picture(scene, water.draw_temperatures, "return", net)
@@ -156,13 +172,22 @@ def _busiest(scene: Scene) -> Any:
 def _picture(
     scene: Scene, draw: Callable[..., None], *options: object, size: tuple[float, float] = style.SIZE_IN
 ) -> str:
+    return _image(scene, size[0], [(size[1], lambda scene, ax: draw(scene, ax, *options))])
+
+
+def _image(scene: Scene, width_in: float, panels: Sequence[tuple[float, Callable[..., None]]]) -> str:
     """As an SVG image of its own, whose text the browser sets, so that any alphabet shows."""
+    heights_in = [height for height, _ in panels]
     svg = io.BytesIO()
     settings = {"svg.fonttype": "none", "svg.hashsalt": "pp_bgm"}
     with matplotlib.style.context(["default", settings]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(size, layout="constrained")
-        draw(scene, ax := figure.add_subplot(), *options)
+        figure = Figure((width_in, sum(heights_in)), layout="constrained")
+        axes = figure.subplots(len(panels), height_ratios=heights_in, squeeze=False)[:, 0]
+        for ax, (_, draw) in zip(axes, panels, strict=True):
+            draw(scene, ax)
+        for ax in axes[:-1]:
+            ax.set_xlabel("")
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    about = escape(ax.get_title("left").replace(r"\$", "$"))
+    about = escape("; ".join(ax.get_title("left") for ax in axes).replace(r"\$", "$"))
     return f'<img alt="{about}" src="data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}">'

@@ -10,6 +10,7 @@ from pp_bgm.case.time import Instant as _Instant
 from pp_bgm.report import (
     chp as _chp,
     maps as _maps,
+    prices as _prices,
     scene as _scene,
     stacks as _stacks,
     style as _style,
@@ -18,13 +19,18 @@ from pp_bgm.report import (
 
 __all__ = [
     *("chp_path", "heat_map", "heat_stack", "pipe_surface"),
-    *("power_map", "power_stack", "stored_heat", "temperatures"),
+    *("power_map", "power_stack", "prices", "stored_heat", "temperatures"),
 ]
 
 
 def power_stack(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
     """Who gives and takes power, with the demand and what is curtailed."""
     return _drawn(_stacks.draw_power, mn, result, ax)
+
+
+def prices(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The prices of trade, any other that varies, and in a grid the marginal price of power."""
+    return _drawn(_prices.draw_prices, mn, result, ax)
 
 
 def heat_stack(mn: _MultiNet, result: _Result, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:

@@ -11,6 +11,7 @@ from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.grids import JUST_H, merge_edges, with_moments_before
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Instant
@@ -18,7 +19,7 @@ from pp_bgm.replay import Replay
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.verdict import instants, judge
 
-_MOST_INSTANTS = 1500  # more than a picture has pixels
+_MOST_INSTANTS, _MOST_JUMPS = 1500, 3000  # more than a picture has pixels
 _NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8
 
 
@@ -36,8 +37,18 @@ class Scene:
         self.case = case_of(mn, result._schedule)
         require_same_elements(self.case, self.schedule)
         every_h = instants(self.schedule)  # the replay's
-        self.picked = np.unique(np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int))
-        self.t_h = every_h[self.picked]
+        jumps = np.flatnonzero(np.diff(every_h) < 2 * JUST_H)
+        some = np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int)
+        self.picked = np.unique([*some, *jumps, *(jumps + 1)] if len(jumps) <= _MOST_JUMPS else some)
+        self.replay_h = every_h[self.picked]
+        edges_h = np.unique(np.concatenate([own.curves.edges_h for own in self.schedule.tracks.values()]))
+        self.t_h = self.with_jumps(edges_h)
+
+    def with_jumps(self, edges_h: Floats) -> Floats:
+        """Instants to draw at. They lie on both sides of each edge, unless edges are closer than pixels."""
+        if len(edges_h) > _MOST_JUMPS:
+            return self.replay_h
+        return with_moments_before(merge_edges(self.replay_h, edges_h), edges_h[1:-1])
 
     @cached_property
     def replay(self) -> Replay:
@@ -55,6 +66,17 @@ class Scene:
     def heat_nets(self) -> list[str]:
         tables = [] if self.case.heat is None else self.case.heat.nodes.tables()
         return list(dict.fromkeys(table.rpartition(".")[0] for table in tables))
+
+    @property
+    def traders(self) -> set[tuple[str, int]]:
+        """Markets, and the connections to an outer grid."""
+        units = self.case.power.units
+        who = [own for kind, own in self.case.typed_plants if kind.trades]
+        return {
+            (str(table), int(index))
+            for own in (*who, units.some(np.flatnonzero(units.of("ext_grid"))))
+            for table, index in zip(own.table, own.index, strict=True)
+        }
 
     def in_net(self, who: Elements, net: str | None) -> Bools:
         """The rows of one heat net, or of all. Rows of our own are in none."""
@@ -100,3 +122,17 @@ class Scene:
             return name if index == -1 else f"{name} {-index}"
         where = f" in {net}" if net in self.heat_nets and len(self.heat_nets) > 1 else ""
         return f"{own} {index}{where}{f': {name}' if name else ''}"
+
+
+class Means(Scene):
+    """The same scene, whose values are exact means over some steps."""
+
+    def __init__(self, scene: Scene, edges_h: Floats) -> None:
+        vars(self).update(vars(scene))
+        self.edges_h, self.t_h, self.hours = edges_h, edges_h[:-1], np.diff(edges_h)
+
+    def values(self, table: str, column: str, index: Ints) -> Floats:
+        if not len(index):
+            return np.zeros((0, len(self.t_h)))
+        track = self.schedule[result_key(table, column)]
+        return track.curves.take(track.rows(index)).means(self.edges_h)

@@ -8,6 +8,8 @@ import pandas as pd
 from pp_bgm.case.state import split_key
 from pp_bgm.case.time import Duration
 from pp_bgm.report.scene import Scene, one_line
+from pp_bgm.report.shift_plan import ShiftPlan
+from pp_bgm.report.workbook import plan_workbook
 
 # Where a cell may begin, also for a spreadsheet that splits at semicolons.
 _FORMULA = re.compile(r"""(^|;)(?=[ "]*[=+\-@])""")
@@ -27,6 +29,16 @@ def csv_files(scene: Scene, step: Duration) -> dict[str, bytes]:
         means = pd.concat(frames, axis=1).round(9) + 0.0  # no -0, and no round-off of the solver's
         files[_file_name(table, files)] = _csv(means.rename_axis("time").reset_index())
     return files
+
+
+def plan_files(plan: ShiftPlan) -> dict[str, bytes]:
+    """The plan for people, and its set points as `simulate` reads them."""
+    hours = (plan.edges[1:] - plan.edges[:-1]) / pd.Timedelta(hours=1)
+    columns = {plan.heading(own): own.values.round(6) + 0.0 for own in plan.columns}
+    files = {"shift_plan.csv": _csv(pd.DataFrame({"time": plan.edges[:-1], "length (h)": hours} | columns))}
+    if plan.setting is not None:
+        files["setpoints.csv"] = _csv(plan.scene.result.setpoints().rename_axis("time").reset_index())
+    return files | {"shift_plan.xlsx": plan_workbook(plan)}
 
 
 def elements(scene: Scene) -> pd.DataFrame:
@@ -56,7 +68,7 @@ def _csv(frame: pd.DataFrame) -> bytes:
         if values.dtype.kind == "m":
             columns[f"{name}_h"] = values / pd.Timedelta(hours=1)
         else:
-            columns[name] = values.map(inert) if values.dtype == object else values
+            columns[inert(name)] = values.map(inert) if values.dtype == object else values
     return (
         pd.DataFrame(columns)
         .to_csv(index=False, float_format="%.10g", lineterminator="\n")

@@ -1,6 +1,7 @@
 """Temperatures: at plants and consumers against their limits, and along a pipe."""
 
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Quantity
+from pp_bgm.case.time import common_edges
 from pp_bgm.report import style
+from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
 from pp_bgm.results.heat_tracks import scheduled_field
 from pp_bgm.validation.limits import excess
@@ -31,6 +34,10 @@ class _Place:
     quantity: Quantity
     at: int
 
+    @property
+    def who(self) -> tuple[str, int]:
+        return str(self.table), int(self.index)
+
     def celsius(self, field: HeatField) -> Floats:
         return (field.node_t_k if self.quantity == Quantity.NODE_T else field.outlet_t_k)[self.at] - ZERO_C
 
@@ -44,29 +51,37 @@ def check_side(side: Any) -> bool:
 
 def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | None = None) -> None:
     limits, replayed = scene.heat.limits, scene.replay.field
-    plants, others = _places(scene, check_side(side), net)
     rows: dict[tuple[int, int], list[int]] = {}
     for row in np.flatnonzero(limits.thermal).tolist():
         rows.setdefault((limits.quantity[row], limits.at[row]), []).append(row)
-    shown = plants[:_MOST_PLANTS] + _telling(scene, others, rows)
-    x, scheduled = (
-        style.along_time(scene.horizon, scene.t_h),
-        scheduled_field(scene.heat, scene.schedule, scene.t_h),
-    )
+    worst = excess(scene.heat, replayed).max(axis=1, initial=-np.inf)
+
+    def in_sight(plants: list[_Place], others: list[_Place]) -> list[_Place]:
+        return plants[:_MOST_PLANTS] + _telling(others, replayed, worst, rows)
+
+    plants, others = _places(scene, check_side(side), net)
+    shown = in_sight(plants, others)
+    views = product(dict.fromkeys([*scene.heat_nets, None]), (True, False))
+    anywhere = (place for name, supply in views for place in in_sight(*_places(scene, supply, name)))
+    colour_of = colours(scene, [place.who for place in anywhere])
+    x, replay_x = (style.along_time(scene.horizon, t_h) for t_h in (scene.t_h, scene.replay_h))
+    scheduled = scheduled_field(scene.heat, scene.schedule, scene.t_h)
     entries, bounds = [], []
-    for place, colour in zip(shown, style.COLOURS, strict=False):
-        label = scene.label(place.table, place.index)
+    for place in shown:
+        label, colour = scene.label(*place.who), colour_of[place.who]
         ax.plot(x, place.celsius(scheduled), color=colour, label=style.text(label), **_SCHEDULED)
         replayed_c = place.celsius(replayed)[scene.picked]
         dark = 0.55 * np.array(to_rgb(colour))
-        ax.plot(x, replayed_c, color=dark, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED)
+        ax.plot(
+            replay_x, replayed_c, color=dark, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED
+        )
         entries.append((Line2D([], [], color=colour, linewidth=3), label))
         bounds += [(row, colour) for row in rows.get((place.quantity, place.at), [])]
     if rest := [place for place in (*plants, *others) if place not in shown]:
         rest_c = pd.DataFrame([place.celsius(replayed)[scene.picked] for place in rest])
-        band = ax.fill_between(x, rest_c.min(), rest_c.max(), color="#DDDDDD", linewidth=0, zorder=1)
+        band = ax.fill_between(replay_x, rest_c.min(), rest_c.max(), color=style.PALE, linewidth=0, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
-    _draw_limits(scene, ax, x, bounds)
+    _draw_limits(scene, ax, bounds)
     looks = {"scheduled": _SCHEDULED, "exact replay": _REPLAYED} | ({"limit": _LIMIT} if bounds else {})
     entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
@@ -76,12 +91,12 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     style.legend(ax, entries)
 
 
-def _telling(scene: Scene, places: list[_Place], rows: dict[tuple[int, int], list[int]]) -> list[_Place]:
+def _telling(
+    places: list[_Place], field: HeatField, worst: Floats, rows: dict[tuple[int, int], list[int]]
+) -> list[_Place]:
     """All of a few places. Of many, the two nearest a limit, and the coldest."""
     if len(places) <= _FEW_PLACES:
         return places
-    field = scene.replay.field
-    worst = excess(scene.heat, field).max(axis=1, initial=-np.inf)
     nearest = sorted(places, key=lambda p: -worst[rows.get((p.quantity, p.at), [])].max(initial=-np.inf))[:2]
     coldest = min(places, key=lambda place: place.celsius(field).mean())
     return [place for place in places if place in (*nearest, coldest)]
@@ -106,11 +121,13 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
     return ends(heat.sources.branch, supply), ends(heat.consumers.branch, not supply) + junctions
 
 
-def _draw_limits(scene: Scene, ax: Any, x: Floats, bounds: list[tuple[int, str]]) -> None:
+def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
     """A limit has the colour of its place, and is black where several places share it."""
     drawn: dict[bytes, Any] = {}
     for row, colour in bounds:
-        bound_c = scene.heat.limits.bound.take(np.array([row])).at(scene.t_h)[0] - ZERO_C
+        bound = scene.heat.limits.bound.take(np.array([row]))
+        t_h = scene.with_jumps(common_edges(bound[0]))
+        x, bound_c = style.along_time(scene.horizon, t_h), bound.at(t_h)[0] - ZERO_C
         if (line := drawn.get(bound_c.tobytes())) is None:
             (drawn[bound_c.tobytes()],) = ax.plot(
                 x, bound_c, color=colour, zorder=2.5, label="limit", **_LIMIT

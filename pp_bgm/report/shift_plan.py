@@ -1,0 +1,164 @@
+"""The shift plan: a row for each step on the clock. Each function in `_PARTS` adds its columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.clock import clock_edges_h
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.state import result_key, split_key
+from pp_bgm.report.balances import Balance, heat_balance, power_balance
+from pp_bgm.report.prices import UNIT, given_prices
+from pp_bgm.report.scene import Means, Scene
+from pp_bgm.results.setpoints import Dial, dials, setting_of
+
+# By the last word of a set point's column: its name, its unit, what is taken off, and its decimals.
+_SETTINGS = {"k": ("supply", "°C", ZERO_C, 1), "bar": ("lift", "bar", 0.0, 2), "s": ("flow", "kg/s", 0.0, 2)}
+
+
+@dataclass(frozen=True)
+class Column:
+    group: str
+    who: tuple[str, int] | str  # an element, or a word such as "demand"
+    what: str
+    unit: str
+    values: Floats
+    decimals: int | None = None  # by default as many as its group's size calls for
+    summed: bool = False
+
+
+class ShiftPlan:
+    """Its steps are those of the set points, or the hours of the clock where the schedule is smooth."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene, self.setting = scene, setting_of(scene.schedule)
+        edges_h = clock_edges_h(scene.horizon, 1.0) if self.setting is None else self.setting.edges_h
+        self.edges: pd.Index = scene.horizon.stamps(edges_h)
+        means = Means(scene, edges_h)
+        self.columns = [column for part in _PARTS for column in part(means)]
+
+    def name(self, column: Column) -> str:
+        return column.who if isinstance(column.who, str) else self.scene.label(*column.who)
+
+    def heading(self, column: Column) -> str:
+        return f"{self.name(column)}, {column.what} ({column.unit})"
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [
+            "Heat and power are means over the step: positive where a unit gives, negative where it takes."
+        ]
+        if self.setting is not None:
+            ramp = f"{60 * self.setting.ramp_h:g} minutes"
+            notes.insert(
+                0, f"From its row's start a set point moves to its value over {ramp}, and then holds."
+            )
+        elif self.scene.case.heat is not None:
+            notes.insert(
+                0,
+                "This schedule moves smoothly, so it has no set points. Held for an hour, its means "
+                "may break limits; setpoint_step gives a plan that can be run.",
+            )
+        return notes
+
+
+def _controls(means: Means) -> Iterator[Column]:
+    if means.case.heat is None:
+        return
+    table = None if setting_of(means.schedule) is None else means.result.setpoints()
+    for dial in sorted(dials(means.heat), key=lambda dial: (dial.table, dial.index)):
+        who, (name, unit, less, decimals) = (
+            (dial.table, dial.index),
+            _SETTINGS[dial.column.rpartition("_")[2]],
+        )
+        if table is None:
+            yield Column("Plant, means", who, f"mean {name}", unit, _mean(means, dial) - less, decimals)
+        else:
+            prefix = dial.table if len(means.heat_nets) > 1 else dial.table.rpartition(".")[2]
+            values = table[f"{prefix}.{dial.column}.{dial.index}"].to_numpy()
+            yield Column("Set points", who, f"set {name}", unit, values - less, decimals)
+
+
+def _mean(means: Means, dial: Dial) -> Floats:
+    def of(column: str) -> Floats:
+        return means.values(dial.table, column, np.array([dial.index]))[0]
+
+    return of("p_to_bar") - of("p_from_bar") if dial.record == "lifts" else of(dial.result)
+
+
+def _heat(means: Means) -> Iterator[Column]:
+    for net in means.heat_nets:
+        where = f" in {net}" if len(means.heat_nets) > 1 else ""
+        yield from _outputs(means, heat_balance(means, net), "heat", where)
+
+
+def _power(means: Means) -> Iterator[Column]:
+    yield from _outputs(means, power_balance(means), "power", "")
+
+
+def _outputs(means: Means, balance: Balance, energy: str, where: str) -> Iterator[Column]:
+    group, what, traders = f"{energy.capitalize()}{where}", f"mean {energy}", means.traders
+    for flow in balance.flows:
+        if flow.dispatched and (flow.table, flow.index) not in traders:
+            yield Column(group, (flow.table, flow.index), what, "MW", flow.mw)
+    fixed_mw = np.sum([flow.mw for flow in balance.flows if not flow.dispatched], axis=0)
+    for name, mw in {"not dispatched": fixed_mw, "demand": balance.demand_mw, **balance.missed_mw}.items():
+        if abs(mw).max() > balance.idle_mw:
+            yield Column(group, name + where, what, "MW", mw)
+
+
+def _running(means: Means) -> Iterator[Column]:
+    taken = means.case.power.units.some(np.flatnonzero(means.case.taken_units))
+    for table in _tables_with(means, "on"):
+        index = np.setdiff1d(
+            means.schedule[result_key(table, "on")].labels, taken.index[taken.table == table]
+        )
+        for own, on in zip(index.tolist(), means.values(table, "on", index), strict=True):
+            if np.isfinite(on).all():
+                yield Column("Running", (table, own), "time on", "%", 100 * on, 0)
+
+
+def _stores(means: Means) -> Iterator[Column]:
+    for table in _tables_with(means, "e_mwh"):
+        index = means.schedule[result_key(table, "e_mwh")].labels
+        e_mwh, percent = (
+            means.schedule.values(table, column, index, means.edges_h[1:])
+            for column in ("e_mwh", "soc_percent")
+        )
+        for row in np.flatnonzero(np.isfinite(e_mwh).all(axis=1)):
+            who = table, int(index[row])
+            yield Column("Stores", who, "content at the end", "MWh", e_mwh[row])
+            yield Column("Stores", who, "level at the end", "%", percent[row], 0)
+
+
+def _trade(means: Means) -> Iterator[Column]:
+    balance, prices, traders = power_balance(means), given_prices(means), means.traders
+    for flow in (flow for flow in balance.flows if (flow.table, flow.index) in traders):
+        who = flow.table, flow.index
+        for price in (price for price in prices if (price.table, price.index) == who):
+            yield Column(
+                "Trade", who, f"mean {price.name}", UNIT, price.eur_per_mwh.means(means.edges_h)[0], 2
+            )
+        yield Column("Trade", who, "bought less sold", "MWh", flow.mw * means.hours, summed=True)
+        for owed in (own for own in balance.owed if (own.table, own.index) == who and own.mw.any()):
+            yield Column("Trade", who, "sold earlier", "MWh", -owed.mw * means.hours, summed=True)
+        eur = means.total(flow.table, "cost_eur_per_h", np.array([flow.index])) * means.hours
+        yield Column("Trade", who, "paid less earned", "€", eur, summed=True)
+
+
+def _cost(means: Means) -> Iterator[Column]:
+    tracks = (
+        means.schedule[result_key(own, "cost_eur_per_h")] for own in _tables_with(means, "cost_eur_per_h")
+    )
+    eur_per_h = sum(np.nansum(track.means(means.edges_h), axis=0) for track in tracks)
+    yield Column("Cost", "all units and trade", "cost", "€", eur_per_h * means.hours, summed=True)
+
+
+def _tables_with(scene: Scene, column: str) -> list[str]:
+    return [table for table, own in map(split_key, scene.schedule.tracks) if own == column]
+
+
+_PARTS = (_controls, _heat, _power, _running, _stores, _trade, _cost)
