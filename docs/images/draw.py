@@ -1,8 +1,11 @@
-"""Redraws the pictures of the manual: python docs/images/draw.py"""
+"""Redraws the pictures of the manual: python docs/images/draw.py. It needs chromium."""
 
+import shutil
+import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from playwright.sync_api import sync_playwright
 
 import pp_bgm as bgm
 
@@ -22,9 +25,8 @@ def save(name, pictures, columns, size, **shared):
 
 
 plot = bgm.plot
-save(
-    "dispatch", {plot.power_stack: {}, plot.heat_stack: {}, plot.temperatures: {}}, 1, (10, 7.5), sharex=True
-)
+day = {plot.prices: {}, plot.power_stack: {}, plot.heat_stack: {}, plot.temperatures: {}}
+save("dispatch", day, 1, (10, 8.5), sharex=True, height_ratios=(1, 2, 2, 2))
 save("water", {plot.pipe_surface: {}, plot.stored_heat: {}}, 2, (12, 3.6))
 save(
     "plant_and_nets",
@@ -32,3 +34,10 @@ save(
     3,
     (15, 4.2),
 )
+
+mn = bgm.networks.load("utility_plant")
+result = bgm.run_dispatch(mn, setpoint_step="1h")
+with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
+    page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    page.goto(bgm.write_report(mn, result, folder).as_uri())
+    page.locator(".plan table").screenshot(path=Path(__file__).with_name("shift_plan.png"))

@@ -117,7 +117,7 @@ def _costs(scene: Scene) -> list[str]:
 
 def _pictures(scene: Scene) -> Iterator[str]:
     case = scene.case
-    yield tag("h2", "Dispatch")
+    yield tag("h2", "Who gives and who takes")
     yield _dispatch(scene)
     chps = case.plants["chp"].index if "chp" in case.plants else ()
     if case.power.name or len(chps):

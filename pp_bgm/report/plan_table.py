@@ -8,13 +8,15 @@ import pandas as pd
 
 from pp_bgm.report.colours import colours
 from pp_bgm.report.markup import tag
-from pp_bgm.report.shift_plan import Column, ShiftPlan
+from pp_bgm.report.shift_plan import SET_POINTS, Column, ShiftPlan
 
 _MOST_ROWS = 100  # the quarter hours of the longest day
 _MOST_OF_A_GROUP = 12
+_TIE = 1e-3  # of units that do not change, the larger one is shown
 CSS = """
-.plan { overflow-x: auto; font-size: .78rem; line-height: 1.25; overflow-wrap: normal; }
-.plan table { margin: 0; min-width: 100%; }
+.plan { overflow-x: auto; font-size: .78rem; line-height: 1.25; overflow-wrap: normal;
+        margin-inline: min(0rem, 50% - 50vw + 1.5rem); }
+.plan table { margin: 0 auto; width: min(100%, 60rem); }
 .plan :is(th, td) { padding: .2rem .35rem; text-align: right; }
 .plan td { font-variant-numeric: tabular-nums; white-space: nowrap; }
 .plan thead th { vertical-align: bottom; font-weight: 400; }
@@ -27,7 +29,7 @@ CSS = """
 .plan tbody tr:hover > * { background: #fff6d9; }
 .plan tfoot { font-weight: 600; }
 @page { size: landscape; }
-@media print { .plan { overflow: visible; font-size: .6rem; } }
+@media print { .plan { overflow: visible; font-size: .6rem; margin: 0; } }
 """
 
 
@@ -35,7 +37,7 @@ def plan_table(plan: ShiftPlan) -> Iterator[str]:
     groups = {name: _telling(list(own)) for name, own in groupby(plan.columns, lambda own: own.group)}
     columns = [column for own in groups.values() for column in own]
     marks = [
-        f' class="{"first" * (column is own[0])}{" set" * (name == "Set points")}"'
+        f' class="{"first" * (column is own[0])}{" set" * (name == SET_POINTS)}"'
         for name, own in groups.items()
         for column in own
     ]
@@ -51,7 +53,9 @@ def plan_table(plan: ShiftPlan) -> Iterator[str]:
     yield '</tr><tr class="who"><th></th>'
     yield from _owners(plan, groups)
     yield f"</tr><tr>{tag('th', 'step')}"
-    yield from (tag("th", f"{own.what}, {own.unit}", mark) for own, mark in zip(columns, marks, strict=True))
+    for column, mark in zip(columns, marks, strict=True):
+        alike = len({own.what for own in groups[column.group]}) == 1  # the group's name says it
+        yield tag("th", column.unit if alike else f"{column.what}, {column.unit}", mark)
     yield "</tr></thead><tbody>"
     for number, (day, step) in enumerate(_steps(plan.edges[: _MOST_ROWS + 1])):
         if day:
@@ -69,9 +73,12 @@ def plan_table(plan: ShiftPlan) -> Iterator[str]:
 
 def _telling(columns: list[Column]) -> list[Column]:
     """Of many units, those that change most. No set point and no total is left out."""
-    units = [own for own in columns if not isinstance(own.who, str) and own.group != "Set points"]
-    hidden = {id(own) for own in sorted(units, key=lambda own: -np.ptp(own.values))[_MOST_OF_A_GROUP:]}
-    return [own for own in columns if id(own) not in hidden]
+    change: dict[object, float] = {}
+    for own in columns:
+        if not isinstance(own.who, str) and own.group != SET_POINTS:
+            change.setdefault(own.who, np.ptp(own.values) + _TIE * abs(own.values).max())
+    hidden = set(sorted(change, key=lambda who: -change[who])[_MOST_OF_A_GROUP:])
+    return [own for own in columns if own.who not in hidden]
 
 
 def _owners(plan: ShiftPlan, groups: dict[str, list[Column]]) -> Iterator[str]:
@@ -80,16 +87,18 @@ def _owners(plan: ShiftPlan, groups: dict[str, list[Column]]) -> Iterator[str]:
     for columns in groups.values():
         for number, (who, run) in enumerate(groupby(columns, lambda own: own.who)):
             own, line = list(run), f' style="border-bottom-color: {colour[who]}"' if who in colour else ""
-            name = plan.name(own[0]).replace("_", " ", plan.name(own[0]).partition(" ")[0].count("_"))
+            table, space, rest = plan.name(own[0]).partition(" ")
+            name = table.replace("_", " ") + space + rest  # so that it can wrap
             yield tag("th", name, f' colspan="{len(own)}" class="{"first" * (not number)}"{line}')
 
 
 def _decimals(column: Column, group: list[Column]) -> int:
-    """Three digits for the largest value of its group that has the same unit."""
+    """Three digits for the largest value of its group and unit, and at least tenths of a MW."""
     if column.decimals is not None:
         return column.decimals
     largest = max(np.nan_to_num(abs(own.values)).max() for own in group if own.unit == column.unit)
-    return int(np.clip(2 - np.floor(np.log10(largest)), 0, 6)) if largest > 1e-6 else 0
+    fewest = int(column.unit.startswith("MW"))
+    return int(np.clip(2 - np.floor(np.log10(largest)), fewest, 6)) if largest > 1e-5 else fewest
 
 
 def _number(value: float, decimals: int) -> str:

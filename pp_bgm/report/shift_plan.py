@@ -9,12 +9,14 @@ import pandas as pd
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_edges_h
 from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.operating import Dial, dials
 from pp_bgm.case.state import result_key, split_key
 from pp_bgm.report.balances import Balance, heat_balance, power_balance
 from pp_bgm.report.prices import UNIT, given_prices
 from pp_bgm.report.scene import Means, Scene
-from pp_bgm.results.setpoints import Dial, dials, setting_of
+from pp_bgm.results.setpoints import setting_of
 
+SET_POINTS = "Set points"
 # By the last word of a set point's column: its name, its unit, what is taken off, and its decimals.
 _SETTINGS = {"k": ("supply", "°C", ZERO_C, 1), "bar": ("lift", "bar", 0.0, 2), "s": ("flow", "kg/s", 0.0, 2)}
 
@@ -79,7 +81,7 @@ def _controls(means: Means) -> Iterator[Column]:
         else:
             prefix = dial.table if len(means.heat_nets) > 1 else dial.table.rpartition(".")[2]
             values = table[f"{prefix}.{dial.column}.{dial.index}"].to_numpy()
-            yield Column("Set points", who, f"set {name}", unit, values - less, decimals)
+            yield Column(SET_POINTS, who, f"set {name}", unit, values - less, decimals)
 
 
 def _mean(means: Means, dial: Dial) -> Floats:
@@ -100,7 +102,7 @@ def _power(means: Means) -> Iterator[Column]:
 
 
 def _outputs(means: Means, balance: Balance, energy: str, where: str) -> Iterator[Column]:
-    group, what, traders = f"{energy.capitalize()}{where}", f"mean {energy}", means.traders
+    group, what, traders = f"{energy.capitalize()}{where}, means", f"mean {energy}", means.traders
     for flow in balance.flows:
         if flow.dispatched and (flow.table, flow.index) not in traders:
             yield Column(group, (flow.table, flow.index), what, "MW", flow.mw)
@@ -118,7 +120,7 @@ def _running(means: Means) -> Iterator[Column]:
         )
         for own, on in zip(index.tolist(), means.values(table, "on", index), strict=True):
             if np.isfinite(on).all():
-                yield Column("Running", (table, own), "time on", "%", 100 * on, 0)
+                yield Column("Time on", (table, own), "time on", "%", 100 * on, 0)
 
 
 def _stores(means: Means) -> Iterator[Column]:
@@ -154,7 +156,7 @@ def _cost(means: Means) -> Iterator[Column]:
         means.schedule[result_key(own, "cost_eur_per_h")] for own in _tables_with(means, "cost_eur_per_h")
     )
     eur_per_h = sum(np.nansum(track.means(means.edges_h), axis=0) for track in tracks)
-    yield Column("Cost", "all units and trade", "cost", "€", eur_per_h * means.hours, summed=True)
+    yield Column("Cost", "in all", "cost", "€", eur_per_h * means.hours, summed=True)
 
 
 def _tables_with(scene: Scene, column: str) -> list[str]:

@@ -7,11 +7,12 @@ import numpy as np
 import pandapower.networks
 import pandas as pd
 import pytest
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 import pp_bgm as bgm
 from pp_bgm.report.layout import spread_out
-from tests.nets import C, loop
+from tests.nets import C, hourly, loop
 from tests.report.cases import power_only, solved, trading, two_nets
 
 pytestmark = pytest.mark.filterwarnings("ignore:Glyph")
@@ -51,6 +52,79 @@ def test_a_bands_area_is_its_units_energy():
 
     assert sorted(energies(ax).values()) == pytest.approx([60, 150], rel=1e-3)
     assert np.trapezoid(*line(ax, "demand")[::-1]) == pytest.approx(210, rel=1e-3)
+
+
+def test_a_step_of_the_load_is_drawn_upright():
+    t_h, mw = line(drawn(bgm.plot.power_stack, power_only), "demand")
+    moves = np.flatnonzero(abs(np.diff(mw)) > 1e-3)
+
+    assert np.diff(mw)[moves] == pytest.approx([20, -10])
+    assert [*t_h[moves], *t_h[moves + 1]] == pytest.approx([1, 2, 1, 2], abs=1e-6)
+
+
+def test_a_limit_that_steps_within_an_interval_is_drawn_upright():
+    mn = bgm.create_multinet(heat=loop(plant={"max_t_flow_k": C + 100}, min_t_supply_k=C + 70))
+    bgm.set_profiles(mn, pd.DataFrame({"heat_consumer.min_t_supply_k.0": C + np.array([70, 75])}), step="50.5min")
+    ax = drawn(bgm.plot.temperatures, (mn, bgm.run_dispatch(mn, mode="CF-VT", interval="1h")))
+    ((t_h, t_c),) = (own.get_data() for own in ax.lines if own.get_label() == "limit" and np.ptp(own.get_ydata()))
+
+    assert [t_h[t_c < 71].max(), t_h[t_c > 74].min()] == pytest.approx([50.5 / 60] * 2, abs=1e-6)
+
+
+def test_a_chps_jump_is_no_part_of_its_path():
+    """At 90 €/MWh it leaves its least power for 8 MW, and nothing limits its ramp."""
+    ax = drawn(bgm.plot.chp_path, trading)
+    (jumps,) = (own.get_segments() for own in ax.collections if own.get_label() == "jump")
+
+    assert max(jump[1, 1] - jump[0, 1] for jump in jumps) == pytest.approx(6, abs=0.01)
+    assert np.nanmax(abs(np.diff(line(ax, "path")[1]))) < 1
+
+
+def test_prices_are_drawn_as_their_steps():
+    ax = drawn(bgm.plot.prices, trading)
+    days, eur = line(ax, "price of market 0")
+
+    assert len(ax.lines) == 1  # the selling price is the same, and the CHP's costs do not vary
+    assert np.trapezoid(eur, 24 * (days - days[0])) == pytest.approx(20 - 5 + 10 + 90 + 120 + 60)
+
+
+def test_in_a_grid_the_marginal_price_is_that_of_the_last_unit_in_the_merit_order():
+    mn = power_only()
+    bgm.set_profiles(mn, hourly({"load.p_mw.0": [30, 80, 30]}))
+    ax = drawn(bgm.plot.prices, (mn, bgm.run_dispatch(mn)))
+
+    assert np.interp([0.5, 1.5, 2.5], *line(ax, "marginal price")) == pytest.approx([10, 40, 10], abs=1e-3)
+
+
+def colours_of(ax):
+    fills = {own.get_label(): own.get_facecolor()[0] for own in ax.collections if len(own.get_facecolor())}
+    named = fills | {own.get_label(): own.get_color() for own in ax.lines}
+    return {
+        (label.removeprefix("price of ").partition(":")[0], to_hex(colour))
+        for label, colour in named.items()
+        if not label.startswith(("_", "replay", "limit", "demand", "sent", "marginal"))
+    }
+
+
+def many_units():
+    """Fourteen boilers at one plant, all of which run."""
+    mn = trading()
+    for number in range(14):
+        bgm.create_boiler(mn, 0, max_heat_mw=0.1 + 0.02 * number, ch1_eur_per_mw=-100)
+    return mn
+
+
+@pytest.mark.parametrize("case", [trading, many_units])
+def test_a_unit_has_one_colour_in_every_picture_and_no_other_has_it(case):
+    plot, seen = bgm.plot, set()
+    for picture in (plot.power_stack, plot.heat_stack, plot.stored_heat, plot.prices, plot.temperatures):
+        seen |= colours_of(drawn(picture, case))
+    seen |= colours_of(drawn(plot.temperatures, case, side="return"))
+    seen.add(("chp 0", to_hex(drawn(plot.chp_path, case).patches[0].get_edgecolor())))
+    names, colours = map(set, zip(*seen, strict=True))
+
+    assert {"chp 0", "tank 0", "heat_pump 0", "market 0", "heat_consumer 0"} <= names
+    assert len(seen) == len(names) == len(colours)
 
 
 def test_many_generators_make_few_bands_and_lose_no_energy():
@@ -94,8 +168,9 @@ def test_temperatures_come_with_their_limits_and_the_replay():
     kept = math.exp(-math.pi * 0.3 * 1000 / (60 * 4200))
 
     assert sorted(limits) == pytest.approx([80, 82, 100])
-    arrives = 10 + (np.interp(x - x[0] - delay_days, x - x[0], sent, period=0.25) - 10) * kept
-    assert line(ax, "replay of heat_consumer")[1] == pytest.approx(arrives, abs=0.05)
+    at, replayed = line(ax, "replay of heat_consumer")
+    arrives = 10 + (np.interp(at - x[0] - delay_days, x - x[0], sent, period=0.25) - 10) * kept
+    assert replayed == pytest.approx(arrives, abs=0.05)
 
 
 def test_a_pipes_surface_runs_with_the_flow():
@@ -120,7 +195,7 @@ def test_the_pipes_gain_what_is_sent_less_what_is_taken():
 
 def test_a_chps_path_stays_in_its_polygon():
     ax = drawn(bgm.plot.chp_path, trading)
-    heat_mw, p_mw = line(ax, "path")
+    heat_mw, p_mw = pd.DataFrame(line(ax, "path")).dropna(axis=1).to_numpy()
 
     assert {tuple(corner) for corner in ax.patches[0].get_xy()} == {(0, 2), (3, 2), (12, 8), (0, 10)}
     assert (p_mw <= 10 - heat_mw / 6 + 1e-5).all() and heat_mw.max() == pytest.approx(12, abs=0.01)
@@ -154,6 +229,7 @@ def test_a_layout_gives_each_node_a_place_of_its_own(graph):
     ("picture", "case", "options", "said"),
     [
         ("heat_stack", power_only, {}, "no heat net"),
+        ("prices", two_nets, {}, "no price"),
         ("chp_path", power_only, {}, "no CHP"),
         ("chp_path", trading, {"index": 4}, "no index 4"),
         ("power_map", trading, {}, "no power net"),
