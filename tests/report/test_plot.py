@@ -64,9 +64,13 @@ def test_a_step_of_the_load_is_drawn_upright():
 
 def test_a_limit_that_steps_within_an_interval_is_drawn_upright():
     mn = bgm.create_multinet(heat=loop(plant={"max_t_flow_k": C + 100}, min_t_supply_k=C + 70))
-    bgm.set_profiles(mn, pd.DataFrame({"heat_consumer.min_t_supply_k.0": C + np.array([70, 75])}), step="50.5min")
+    bgm.set_profiles(
+        mn, pd.DataFrame({"heat_consumer.min_t_supply_k.0": C + np.array([70, 75])}), step="50.5min"
+    )
     ax = drawn(bgm.plot.temperatures, (mn, bgm.run_dispatch(mn, mode="CF-VT", interval="1h")))
-    ((t_h, t_c),) = (own.get_data() for own in ax.lines if own.get_label() == "limit" and np.ptp(own.get_ydata()))
+    ((t_h, t_c),) = (
+        own.get_data() for own in ax.lines if own.get_label() == "limit" and np.ptp(own.get_ydata())
+    )
 
     assert [t_h[t_c < 71].max(), t_h[t_c > 74].min()] == pytest.approx([50.5 / 60] * 2, abs=1e-6)
 

@@ -22,7 +22,7 @@ SHOWN = NAME.replace("\x07", "")
 
 @pytest.fixture
 def written(tmp_path):
-    """The plan's CSV file with users' names cut from its headings, and its table of the page as rows of text."""
+    """The CSV file, with names cut from its headings, and the page's table as rows of text."""
 
     def write(mn, result):
         plan = ShiftPlan(Scene(mn, result))
@@ -128,7 +128,12 @@ def test_a_rows_power_balances_and_a_tank_falls_by_what_it_gives(written):
 
 def test_a_name_is_text_in_the_workbook(written, tmp_path):
     written(*solved(trading))
-    cells = [cell for sheet in openpyxl.load_workbook(tmp_path / "shift_plan.xlsx") for row in sheet for cell in row]
+    cells = [
+        cell
+        for sheet in openpyxl.load_workbook(tmp_path / "shift_plan.xlsx")
+        for row in sheet
+        for cell in row
+    ]
 
     assert f"chp 0: {SHOWN}, mean heat (MW)" in [cell.value for cell in cells]
     assert {cell.data_type for cell in cells} == {"s", "n", "d"}
