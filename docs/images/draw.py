@@ -38,6 +38,7 @@ save(
 mn = bgm.networks.load("utility_plant")
 result = bgm.run_dispatch(mn, setpoint_step="1h")
 with tempfile.TemporaryDirectory() as folder, sync_playwright() as driver:
-    page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+    browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+    page = browser.new_page(viewport={"width": 1600, "height": 1200})
     page.goto(bgm.write_report(mn, result, folder).as_uri())
     page.locator(".plan table").screenshot(path=Path(__file__).with_name("shift_plan.png"))

@@ -7,12 +7,9 @@ from matplotlib.colors import to_hex
 
 from pp_bgm.report.balances import Who, bands, heat_balance, power_balance
 from pp_bgm.report.scene import Scene
+from pp_bgm.report.style import COLOURS
 
-# Paul Tol's "muted" scheme, and two more, which readers who are colour-blind can mostly tell apart.
-_FIRST = (
-    *("#CC6677", "#4477AA", "#44AA99", "#DDCC77", "#AA4499", "#88CCEE"),
-    *("#117733", "#EE8866", "#332288", "#999933", "#882255"),
-)
+_FIRST = COLOURS[:-1]  # the last is grey, which is for what is no unit
 _GOLDEN = 0.381966  # of a turn: each further hue falls into the widest gap
 
 

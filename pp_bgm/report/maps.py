@@ -135,7 +135,7 @@ def _draw_buses(ax: Any, points: Floats, taken_mw: Floats) -> list[tuple[Any, st
     smallest, largest = (4, 320) if len(points) < 100 else (0.5, 110)
     ax.scatter(*points.T, smallest, color="#777777", zorder=2.5)
     entries, look = [], {"edgecolors": style.INK, "linewidths": 0.5, "zorder": 3}
-    for sign, colour, marker, verb in ((1, "#FFFFFF", "o", "takes"), (-1, "#44AA99", "s", "gives")):
+    for sign, colour, marker, verb in ((1, "#FFFFFF", "o", "takes"), (-1, "#AAAAAA", "s", "gives")):
         if (own := sign * taken_mw > 1e-6).any():
             size = largest * abs(taken_mw[own]) / abs(taken_mw).max() + 3
             entries.append(

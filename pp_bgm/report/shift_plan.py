@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.clock import clock_edges_h
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.operating import Dial, dials
-from pp_bgm.case.state import result_key, split_key
+from pp_bgm.case.state import result_key
 from pp_bgm.report.balances import Balance, heat_balance, power_balance
 from pp_bgm.report.prices import UNIT, given_prices
 from pp_bgm.report.scene import Means, Scene
@@ -113,19 +113,14 @@ def _outputs(means: Means, balance: Balance, energy: str, where: str) -> Iterato
 
 
 def _running(means: Means) -> Iterator[Column]:
-    taken = means.case.power.units.some(np.flatnonzero(means.case.taken_units))
-    for table in _tables_with(means, "on"):
-        index = np.setdiff1d(
-            means.schedule[result_key(table, "on")].labels, taken.index[taken.table == table]
-        )
+    for table, index in _units_with(means, "on"):
         for own, on in zip(index.tolist(), means.values(table, "on", index), strict=True):
             if np.isfinite(on).all():
                 yield Column("Time on", (table, own), "time on", "%", 100 * on, 0)
 
 
 def _stores(means: Means) -> Iterator[Column]:
-    for table in _tables_with(means, "e_mwh"):
-        index = means.schedule[result_key(table, "e_mwh")].labels
+    for table, index in _units_with(means, "e_mwh"):
         e_mwh, percent = (
             means.schedule.values(table, column, index, means.edges_h[1:])
             for column in ("e_mwh", "soc_percent")
@@ -152,15 +147,17 @@ def _trade(means: Means) -> Iterator[Column]:
 
 
 def _cost(means: Means) -> Iterator[Column]:
-    tracks = (
-        means.schedule[result_key(own, "cost_eur_per_h")] for own in _tables_with(means, "cost_eur_per_h")
-    )
+    tracks = (track for key, track in means.schedule.tracks.items() if key.endswith(".cost_eur_per_h"))
     eur_per_h = sum(np.nansum(track.means(means.edges_h), axis=0) for track in tracks)
     yield Column("Cost", "in all", "cost", "€", eur_per_h * means.hours, summed=True)
 
 
-def _tables_with(scene: Scene, column: str) -> list[str]:
-    return [table for table, own in map(split_key, scene.schedule.tracks) if own == column]
+def _units_with(scene: Scene, column: str) -> Iterator[tuple[str, Ints]]:
+    """The dispatched units in service, by table, of the tables that have this result."""
+    for units in (*scene.case.plants.values(), scene.case.power.units.some(~scene.case.taken_units)):
+        for table, rows in units.tables().items():
+            if result_key(table, column) in scene.schedule.tracks:
+                yield table, units.index[rows]
 
 
 _PARTS = (_controls, _heat, _power, _running, _stores, _trade, _cost)

@@ -13,6 +13,11 @@ from pp_bgm.case.time import Horizon
 from pp_bgm.report.scene import one_line
 
 SIZE_IN = (9.5, 3.8)
+# Paul Tol's "muted" scheme, and two more, which readers who are colour-blind can mostly tell apart.
+COLOURS = (
+    *("#4477AA", "#CC6677", "#44AA99", "#DDCC77", "#AA4499", "#88CCEE"),
+    *("#117733", "#EE8866", "#332288", "#999933", "#882255", "#BBBBBB"),
+)
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
 _LONGEST = 38
 

@@ -126,6 +126,15 @@ def test_a_rows_power_balances_and_a_tank_falls_by_what_it_gives(written):
     assert np.ptp(content_mwh) > 1
 
 
+def test_a_unit_out_of_service_has_no_column(written):
+    mn = trading()
+    mn.tank["in_service"] = False
+    bgm.create_tank(mn, 0, 4)
+    plan, _ = written(mn, bgm.run_dispatch(mn, mode="CF-VT", end="2h"))
+
+    assert [plan.filter(like=f"tank {index}").shape[1] for index in (0, 1)] == [0, 3]
+
+
 def test_a_name_is_text_in_the_workbook(written, tmp_path):
     written(*solved(trading))
     cells = [
