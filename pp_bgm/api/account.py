@@ -23,7 +23,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     solved, replayed = attempt.solved, attempt.verdict.replay
     case = solved.built.ledger.case
     findings = list(
-        dict.fromkeys([*case.findings, *attempt.notes, *_assumed(job, attempt), *_warned(case, attempt)])
+        dict.fromkeys([*case.findings, *_assumed(job, attempt), *attempt.notes, *_warned(case, attempt)])
     )
     heat = solved.plan.heat
     stats = {

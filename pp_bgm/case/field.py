@@ -1,6 +1,6 @@
 """A heat net sampled over time: what is set from outside, and what follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from pp_bgm.case.arrays import Floats, Record
 
@@ -29,3 +29,7 @@ class HeatField(Record):
     outlet_t_k: Floats
     mdot_kg_per_s: Floats  # tail to head
     heat_w: Floats  # fed in by a source or taken by a consumer, positive for both; 0 for other branches
+
+    def until(self, hours: float) -> "HeatField":
+        early = self.t_h <= hours + 1e-9
+        return HeatField(*(getattr(self, own.name)[..., early] for own in fields(self)))

@@ -57,6 +57,7 @@ class Job:
     options: Options
     meter: Meter
     simulate_ac: AcSimulator
+    kept_h: float | None = None  # of a rolling run's window
     memory: Memory = field(default_factory=Memory, init=False)  # a job made by `replace` begins afresh
     ran_out: bool = field(default=False, init=False)  # of steps, in a search that all later ones go on from
 

@@ -20,7 +20,7 @@ from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.end_heat import END_K
 from pp_bgm.validation.limits import Violation, reliability
 from pp_bgm.validation.terms import Terms
-from pp_bgm.validation.verdict import Verdict, judge
+from pp_bgm.validation.verdict import Verdict, judge, with_first_hours
 
 _BALANCES = ("heat shortage", "heat surplus")
 _FOLLOWING = ("plant heat", "cost")
@@ -99,6 +99,7 @@ def _judged(
         same_water = job.case.prescribed and not job.options.unserved_eur_per_mwh
         terms = Terms.of(statement(job.options, solved.plan.shapes))
         verdict = judge(job.case, schedule, terms, before.replay if before and same_water else None)
+        verdict = with_first_hours(job.case, schedule, verdict, job.kept_h)
         found = [check(solved, schedule, verdict) for check in checks]
     violations = verdict.violations + [violation for own, _ in found for violation in own]
     slack = slack_used(solved)

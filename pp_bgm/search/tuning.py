@@ -46,7 +46,6 @@ class Tuning:
     first_reach: float = 0.5  # half of it from a warm start, and never more than twice it
     least_reach: float = 1e-3  # no control can gain anything within less
     most_steps: int = 40
-    free_steps: int = 12  # after them every reach shrinks, so that the steps end
     least_gain: float = 1e-4  # a step that changes the cost by less ends the search
     closing_gains: float = 5  # least gains, below which every reach shrinks too
     closing_shrink: float = 0.6
@@ -54,8 +53,10 @@ class Tuning:
     onward_growth: float = 1.2  # of the reach of such a control
     short_shrink: float = 0.8  # of one that stopped short of it
     turned_shrink: float = 0.5  # of one that turned back, as the optimum lies in between
-    setback: float = 0.01  # a step that leaves so much to mend is rejected
-    setback_shrink: float = 0.4
+    least_ratio: float = 0.1  # of the gain that was promised, below which a step is rejected
+    filter_margin: float = 0.9  # of an earlier breach, below which a step counts as nearer to the limits
+    filter_slope: float = 1e-3  # of its breach, by which a step must be cheaper to count as cheaper
+    rejected_shrink: float = 0.4
     heat_miss: float = 4e-3  # of the peak: how far the last linearisation may be off in heat
     limit_miss: float = 0.4  # and at a limit, in tolerances
     screening: Screening = Screening(

@@ -12,6 +12,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, result_key
 from pp_bgm.replay import Replay, replay
 from pp_bgm.results.heat_tracks import set_points, source_heat_w
+from pp_bgm.results.joining import head
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.validation.belonging import NO_NUMBER, unknown
@@ -65,8 +66,8 @@ def _of_nets(case: Case, schedule: Schedule, known: Replay | None) -> Verdict:
     violations += unserved(net, points.heat_w, replayed.unserved_w, t_h)
     violations += too_fast(net, points) if case.setting else []
     extra_eur = extra_cost_eur(net, schedule, field)
-    whole = [("cost", abs(extra_eur), COST_SHARE * costs.abs().sum() + 1e-9, "€")]
-    whole.append(("flows that do not settle in the replay", float(not replayed.settled), 0.5, ""))
+    violations += _cost_miss(schedule, extra_eur)
+    whole = [("flows that do not settle in the replay", float(not replayed.settled), 0.5, "")]
     lost = ~np.isfinite(field.mdot_kg_per_s).all() or ~np.isfinite(field.heat_w[net.sources.branch]).all()
     whole.append((f"a flow or a plant's heat in the replay {NO_NUMBER}", float(lost), 0.5, ""))
     end = (
@@ -79,6 +80,21 @@ def _of_nets(case: Case, schedule: Schedule, known: Replay | None) -> Verdict:
         if not size <= most
     ]
     return Verdict(violations, costs.sum(), costs.sum() + extra_eur, replayed, end)
+
+
+def _cost_miss(schedule: Schedule, extra_eur: float) -> list[Violation]:
+    hours, most_eur = schedule.horizon.hours, COST_SHARE * cost_by_element(schedule).abs().sum() + 1e-9
+    found = Violation("", -1, "cost", 0, hours, hours, abs(extra_eur), "€", most_eur)
+    return [] if found.size <= most_eur else [found]
+
+
+def with_first_hours(case: Case, schedule: Schedule, verdict: Verdict, hours: float | None) -> Verdict:
+    """The cost must also hold for the hours that are kept, as later ones could cancel its error."""
+    if case.heat is None or verdict.replay is None or hours is None or hours >= case.horizon.hours:
+        return verdict
+    kept = head(schedule, hours)
+    extra_eur = extra_cost_eur(case.heat, kept, verdict.replay.field.until(hours))
+    return replace(verdict, violations=verdict.violations + _cost_miss(kept, extra_eur))
 
 
 def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:

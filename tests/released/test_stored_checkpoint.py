@@ -60,6 +60,6 @@ def test_the_run_goes_on_from_the_saved_state_and_holds_as_a_whole(resumed):
     assert resumed.verified and bgm.validate(stored_case(), resumed, ["replay", "dc"]).ok
 
 
-def test_the_remaining_windows_cost_what_they_did_in_an_uninterrupted_run(resumed):
+def test_the_remaining_windows_keep_their_pinned_costs(resumed):
     """The present model solves these two, so a change that is meant to move results moves their pins."""
     assert window_costs(resumed)[2:] == pytest.approx(UNINTERRUPTED_EUR[2:], rel=1e-6)

@@ -100,14 +100,20 @@ class TownBlock(HeatBlock):
         self.memory.simulation = Simulation(self.plan.network, self.grid, inputs, self._start, near)
         return self.memory.simulation
 
-    def unforeseen(self, simulation: Simulation, solution: Solution) -> float:
-        """The worst excess in a simulation, in tolerances, beyond what the program let that limit give."""
+    def unforeseen(self, simulation: Simulation, solution: Solution, allowed: float) -> tuple[float, float]:
+        """The worst excess in a simulation, in tolerances, beyond what the program let that limit give.
+
+        And what its excesses beyond `allowed` would cost as slack, less what the program's slack does.
+        """
         limits, given = self.net.limits, np.zeros(self.chosen.shape)
         for slack in self._slacks:
             given += solution(slack.amount) / limits.tolerance[:, None]
         excess = self.limits.excess(simulation)
         hopeless = given.max(axis=0, initial=0)  # at such an instant, other limits may well be broken too
-        return float((excess - 1.05 * np.where(self.chosen, given, hopeless)).max(initial=0))
+        worst = (excess - 1.05 * np.where(self.chosen, given, hopeless)).max(initial=0)
+        more = (np.maximum(excess - allowed, 0) - given).sum(axis=1) * limits.tolerance / self._sizes
+        hours = self.ledger.case.horizon.hours / self.ledger.time.size
+        return float(worst), float(more.sum() * hours * self.ledger.plan.penalty_eur_per_mwh)
 
     def _flow_times(self, branch: Ints, factor: Floats) -> sp.sparray:
         """Weights on the streams: each branch's flow times a factor, by instant."""
@@ -117,11 +123,18 @@ class TownBlock(HeatBlock):
             live, stream[live], factor[live], len(branch), len(self.simulation.flows.mdot)
         )
 
-    def heat_miss(self, solution: Solution) -> float:
-        """How far the linear model's heat is from the simulation's, as a share of the peak."""
-        real = self.heat_of(self.simulate(solution)) @ self._fit.T
+    def heat_miss(self, solution: Solution) -> tuple[float, float]:
+        """How far the linear model's heat is from the simulation's, as a share of the peak.
+
+        And what that, and the like error in pumping, costs at the program's marginal prices.
+        """
+        now, duals = self.simulate(solution), solution.guess.row_duals
+        real = self.heat_of(now) @ self._fit.T
         peak = np.maximum(abs(real).max(axis=1), 0.05 * abs(real).max() + 1e-12)
-        return float((abs(real - solution(self.heat_mw)).max(axis=1) / peak).max())
+        miss = real - solution(self.heat_mw)
+        pumping = self._pumping_of(now)[0] @ self._fit.T - solution(self.pumping_mw)
+        eur = (duals.get("heat_balance", 0) * miss).sum() + (duals.get("pumping", 0) * pumping).sum()
+        return float((abs(miss).max(axis=1) / peak).max()), float(eur)
 
     def heat_on(self, time: TimeBasis, solution: Solution) -> Floats:
         return self.heat_of(self.simulate(solution)) @ self.grid.fitting(time).T
@@ -148,18 +161,23 @@ class TownBlock(HeatBlock):
         by_flow = self._flow_times(branch, (now.enthalpy[sources] - now.enthalpy[inlets]) * MW_PER_UNIT)
         return _Output(self.heat_of(now).ravel(), Change(by_spot, by_flow))
 
-    def _pumping(self) -> _Output:
-        """Eq. (17), before the drive's efficiency."""
-        now, form = self.simulation, self.hydraulics.drops(self.driven)
+    def _pumping_of(self, now: Simulation) -> tuple[Floats, Floats, Floats]:
+        """Eq. (17), before the drive's efficiency; then its factor on flow times drop, and that drop."""
         per_bar = -self.hydraulics.volume_m3_per_kg(self.driven)[:, None] / 10
-        drop_bar = form(now.flows.mdot, now.inputs.lift_bar, now.flows.unknown[len(self.hydraulics.chords) :])
+        free_bar = now.flows.unknown[len(self.hydraulics.chords) :]
+        drop_bar = self.hydraulics.drops(self.driven)(now.flows.mdot, now.inputs.lift_bar, free_bar)
+        return per_bar * now.flow(self.driven) * drop_bar, per_bar, drop_bar
+
+    def _pumping(self) -> _Output:
+        now, form = self.simulation, self.hydraulics.drops(self.driven)
+        pumping_mw, per_bar, drop_bar = self._pumping_of(now)
         by_drop, factor = (
             self._tangent.of_form(form),
             sp.diags_array((per_bar * now.flow(self.driven)).ravel()),
         )
         by_flow = factor @ by_drop.mdot + self._flow_times(self.driven, per_bar * drop_bar)
         weights = Change(mdot=by_flow, free_bar=factor @ by_drop.free_bar, lift_bar=factor @ by_drop.lift_bar)
-        return _Output((per_bar * now.flow(self.driven) * drop_bar).ravel(), weights)
+        return _Output(pumping_mw.ravel(), weights)
 
     def _limits(self) -> _Output:
         limits, (rows, instants) = self.net.limits, np.nonzero(self.chosen)
@@ -234,7 +252,7 @@ class TownBlock(HeatBlock):
         bounds, label = self.sides(np.arange(len(self.chosen)), self.limits.bounds, self.chosen)
         before = len(self.ledger.slacks)
         self.ledger.limit("net_limit", body, bounds, label, self.grid.t_h, soft=True, priced=True)
-        self._slacks = self.ledger.slacks[before:]
+        self._slacks, self._sizes = self.ledger.slacks[before:], np.asarray(label.size)
 
     def remember(self, solution: Solution) -> None:
         """Keeps the limits that bind, or nearly, for the next linearisation."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ import pandas as pd
 from pp_bgm.api.account import account_of
 from pp_bgm.api.result import Account, Result
 from pp_bgm.case.errors import Finding
-from pp_bgm.case.field import HeatField
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, State
 from pp_bgm.results.joining import head, joined
@@ -32,8 +31,7 @@ def kept_part(job: Job, attempt: Attempt, hours: float) -> Result:
     )
     account, replayed = account_of(job, kept), attempt.verdict.replay
     if job.case.heat is not None and replayed is not None:
-        early = replayed.field.t_h <= hours + 1e-9
-        field = HeatField(*(getattr(replayed.field, own.name)[..., early] for own in fields(HeatField)))
+        field = replayed.field.until(hours)
         account = replace(account, reliability=reliability(job.case.heat, field).to_dict("index"))
     return Result(kept.schedule, account)
 

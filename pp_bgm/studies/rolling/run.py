@@ -159,13 +159,13 @@ class Run:
         begun, first_h, last = process_time(), self.begin_h(number), number == self.count - 1
         last_h = number * self.step_h - self.lead_h + self.window_h
         case = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
-        job = Job(case, self.options, Meter(), self.simulate_ac)
+        kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
+        job = Job(case, self.options, Meter(), self.simulate_ac, kept_h)
         attempt = (
             self._begin(job)
             if before is None
             else self._replan(job, before, first_h - self.begin_h(number - 1))
         )
-        kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
         replayed = attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
         state = state_at(case.heat, attempt.schedule, kept_h, replayed)
