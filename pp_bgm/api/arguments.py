@@ -33,6 +33,8 @@ class SearchOptions(TypedDict, total=False):
     wind_band: float
     unserved_eur_per_mwh: float | None
     repair_rounds: int
+    time_limit: Duration | None
+    max_memory_gb: float
     solver: str | None
     solver_options: Mapping[str, Any] | None
     callback: Callable[[Any], None] | None

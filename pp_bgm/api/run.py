@@ -47,6 +47,8 @@ def run_dispatch(
     wind_band: float = 0.0,
     unserved_eur_per_mwh: float | None = None,
     repair_rounds: int = 20,
+    time_limit: Duration | None = None,
+    max_memory_gb: float = 12.0,
     solver: str | None = None,
     solver_options: Mapping[str, Any] | None = None,
     callback: Callable[[Any], None] | None = None,
@@ -78,6 +80,8 @@ def run_dispatch(
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
     :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
     :param repair_rounds: the most solves after the first; 0 returns the first schedule as it is
+    :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned
+    :param max_memory_gb: a dispatch that is estimated to need more is refused
     :param solver: "cyipopt", "casadi", "highs", or any solver that Pyomo knows by name
     :param solver_options: passed to that solver
     :param callback: is given each Pyomo model before it is solved, to add variables, constraints and costs
@@ -85,7 +89,7 @@ def run_dispatch(
     """
     given = locals()
     options = Options(**{name: given[name] for name in Options.__dataclass_fields__})
-    meter = Meter(progress)
+    meter = Meter(progress, options.limit_s)
     with closing(meter):
         with meter.phase("read"):
             case = options.applied(read_case(mn, mode, start, end))

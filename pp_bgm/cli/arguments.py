@@ -10,7 +10,7 @@ WINDOW = ("mode", "start", "end")
 SOLVING = (
     *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp"),
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
-    *("solver", "route", "flow_groups", "repair_rounds"),
+    *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb"),
 )
 FILE_FORM = ("tz", "decimal", "dates")  # these apply to a file of set points too
 FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps")
@@ -97,6 +97,8 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--solver", metavar="NAME", help="cyipopt, casadi, highs, or any solver that Pyomo knows")
     add("--route", metavar="ROUTE", help="auto (default), full, or condensed for towns")
     add("--flow-groups", type=int, metavar="N", help="into how many groups the consumers' flows are joined")
+    add("--time-limit", metavar="DURATION", help="answer with the best schedule so far after, say, 60s")
+    add("--max-memory-gb", type=float, metavar="GB", help="refuse a dispatch that needs more (default: 12)")
     add("--repair-rounds", type=int, metavar="N", help="the most solves after the first; 0 for no repair")
 
 

@@ -1,5 +1,6 @@
 """The condensed route: plant and grid are solved with the net linearised, step by step in a trust region."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 
@@ -11,6 +12,7 @@ from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.trust_region import Region, Trial, minimise
 from pp_bgm.search.tuning import TUNING
 
@@ -24,9 +26,16 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
 
     def subproblem(region: Region, last: Trial[Solved] | None) -> Trial[Solved] | None:
         job.meter.say(f"condensed step {next(numbers)}")
-        solved = solve(region, guess if last is None else last.kept.solution.guess)
-        return _trial(job, solved) if solved.optimal else None
+        with suppress(OutOfTime):
+            if (solved := solve(region, guess if last is None else last.kept.solution.guess)).optimal:
+                return _trial(job, solved)
+        return None
 
+    def go_on() -> bool:
+        job.meter.hurried |= (late := job.meter.left_s < spared_s)
+        return not late
+
+    spared_s = (1 - TUNING.stepping_share) * job.meter.left_s
     numbers, region = count(2), dict(heat.around) or _first_region(job, plan, guess)
     solved = solve(region, guess)
     if not solved.optimal and region:  # a rate limit, or a callback's, may lie out of reach
@@ -39,8 +48,8 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
         return solved
     assert solved.built.heat is not None
     sizes = {name: own.size for name, own in solved.built.heat.steering.controls.items()}
-    best, finished = minimise(subproblem, first, region, sizes)
-    job.ran_out |= not (finished or plan.explain)
+    best, finished = minimise(subproblem, first, region, sizes, go_on)
+    job.ran_out |= not (finished or plan.explain or job.meter.hurried)
     return best.kept
 
 

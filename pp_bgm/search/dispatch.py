@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.algebra.model import Guess
+from pp_bgm.case.errors import NOT_OPTIMAL, Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
@@ -30,6 +31,7 @@ def dispatch(
 
     def solve(shapes: Shapes, case: Case, to_beat_eur: float | None = None) -> Attempt:
         own = replace(job, case=case)
+        job.meter.check()
         with job.meter.phase("build"):
             plan, notes = first_plan(case, job.options, shapes, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
@@ -46,6 +48,9 @@ def dispatch(
         if not case.prescribed:
             attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
         attempt.notes.extend(notes)
+        if job.meter.hurried:
+            text = "The time limit ran out, so this is the best schedule so far, and may not be the optimum."
+            attempt.notes.append(Finding(text, severity="warning", kind=NOT_OPTIMAL))
         return attempt
 
 

@@ -17,6 +17,7 @@ from pp_bgm.model.plan import HeatPlan, Plan, Shapes
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
 from pp_bgm.search.flow_groups import afforded_groups, group_flows
+from pp_bgm.search.memory import refuse_too_large
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 
@@ -25,13 +26,14 @@ def first_plan(
     case: Case, options: Options, shapes: Shapes, start: State | None
 ) -> tuple[Plan, list[Finding]]:
     time, lines = shapes.time, case.power.grid.lines
-    _refuse_too_large(case, time)
+    refuse_too_large(case, shapes, None, options.max_memory_gb)
     heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, shapes, options, start)
     if heat is not None and case.prescribed:
         pipes = heat.pipes if options.route == "full" or options.method != "bgm" else None
         heat = replace(
             heat, pipes=pipes, watched=np.zeros_like(heat.watched), soft_until_h=np.inf, rate_k_per_h=np.inf
         )
+    refuse_too_large(case, shapes, heat, options.max_memory_gb)
     few = len(lines) * len(case.power.units) <= TUNING.few_line_terms
     prices = _prices(case)
     plan = Plan(
@@ -48,24 +50,6 @@ def first_plan(
         dearest_eur_per_mwh=float(prices.max()),
     )
     return plan, notes
-
-
-def _refuse_too_large(case: Case, time: TimeBasis) -> None:
-    hours, cure = case.horizon.hours, "Pick a shorter window with start= and end=, or use run_rolling."
-    branches = 0 if case.heat is None else len(case.heat.branches)
-    if branches * hours > TUNING.most_branch_hours:
-        raise InputError(
-            f"{branches:,} branches over {hours:g} h are more than the {TUNING.most_branch_hours:,} "
-            f"branch-hours that one dispatch takes. {cure}"
-        )
-    unknowns = time.size * (
-        len(case.power.units) + sum(map(len, case.plants.values())) + min(branches, TUNING.full_points)
-    )
-    if unknowns > TUNING.most_unknowns:
-        raise InputError(
-            f"{time.intervals:,} intervals give about {unknowns:,} unknowns, more than the "
-            f"{TUNING.most_unknowns:,} that one dispatch takes. {cure} A longer interval helps too."
-        )
 
 
 def _prices(case: Case) -> Floats:

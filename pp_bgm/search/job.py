@@ -1,8 +1,9 @@
 """One model, built and solved once, by whichever route the options ask for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import AcSimulator
-from pp_bgm.solvers.effort import Effort
+from pp_bgm.solvers import highs
+from pp_bgm.solvers.effort import Effort, interruptibly
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
@@ -66,6 +68,7 @@ class Job:
     ) -> Solved:
         """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
         options, meter = self.options, self.meter
+        meter.check()
         with meter.phase("build"):
             built = build(self.case, plan, self.memory)
             model = built.ledger.model
@@ -75,6 +78,8 @@ class Job:
             cost_unit=_cost_unit(built),
             options=options.solver_options or {},
             on_iterations=meter.tick,
+            check=meter.check,
+            branching_s=TUNING.branching_share * meter.left_s,
         )
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
         form = None
@@ -85,7 +90,9 @@ class Job:
             from pp_bgm.solvers import named as by_name
 
             with meter.phase("solve"):
-                outcome, name = by_name.solve(form, str(options.solver), effort), str(options.solver)
+                name = str(options.solver)
+                run = partial(by_name.solve, form, name)
+                outcome = run(effort) if options.time_limit is None else interruptibly(run, effort)
         else:
             with meter.phase("compile"):
                 program = model.compile() if form is None else form.compile()
@@ -96,12 +103,13 @@ class Job:
                 else:
                     program = change(built, program, start)
             name = self._back_end(built, program, form, forced=change is not None)
-            if name != options.solver and change is not None:
-                effort = replace(effort, options={})
+            if change is not None or (name != "highs" and (plan.switching or built.ledger.binaries)):
+                effort = replace(effort, options=_for_one_of_two(effort.options, name, options.solver))
             convex = program.rows.products.nnz == 0 and not effort.condensed
             tolerance = TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance
             with meter.phase("solve"):
                 outcome = solvers.solve(program, start, name, replace(effort, tolerance=tolerance))
+        meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
         meter.solves, meter.iterations = meter.solves + 1, meter.iterations + outcome.iterations
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
@@ -143,6 +151,13 @@ class Job:
                 'Leave `solver` out, or use mode="CF-VT" and linear constraints.'
             )
         return name
+
+
+def _for_one_of_two(options: Mapping[str, Any], name: str, named: str | None) -> Mapping[str, Any]:
+    """HiGHS commits the units, whatever solves the rest. Each gets the options that are its own."""
+    if name == named == "highs":
+        return options
+    return {key: value for key, value in options.items() if highs.takes(key) == (name == "highs")}
 
 
 def _cost_unit(built: Built) -> float:

@@ -1,15 +1,24 @@
-"""Time by phase, and a progress line while the solver works."""
+"""Time by phase, the time that is left, and a progress line while the solver works."""
 
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import inf
 from time import perf_counter
 
 from tqdm import tqdm
 
+from pp_bgm.case.errors import NotConverged
+
+
+class OutOfTime(NotConverged):
+    """Whoever holds a schedule catches it, and answers with that."""
+
 
 class Meter:
-    def __init__(self, progress: bool = False) -> None:
+    def __init__(self, progress: bool = False, limit_s: float = inf) -> None:
+        self._limit_s, self._end_s = limit_s, perf_counter() + limit_s
+        self.hurried = False  # something was cut short for the time limit
         self.seconds: Counter[str] = Counter()
         self.iterations = self.solves = 0
         self._bar = tqdm(
@@ -23,6 +32,18 @@ class Meter:
             yield
         finally:
             self.seconds[name] += perf_counter() - begun  # type: ignore[assignment]
+
+    @property
+    def left_s(self) -> float:
+        return self._end_s - perf_counter()
+
+    def check(self, needed_s: float = 0.0) -> None:
+        if self.left_s < needed_s:
+            self.hurried = True
+            raise OutOfTime(
+                f"The time_limit of {self._limit_s:g} s ran out before there was a schedule. "
+                "Give more time, a shorter window or longer intervals."
+            )
 
     def say(self, text: str) -> None:
         self._bar.set_description_str(text)

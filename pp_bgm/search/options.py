@@ -51,6 +51,8 @@ class Options:
     profile_shape: str = "auto"
     setpoint_step: Duration | None = None
     setpoint_ramp: Duration = "15min"
+    time_limit: Duration | None = None
+    max_memory_gb: float = 12.0
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -70,6 +72,9 @@ class Options:
             self._check("flow_groups", Integral, 1, np.inf, "a whole number, 1 or more")
         if self.unserved_eur_per_mwh is not None:
             self._check("unserved_eur_per_mwh", Real, 1e-9, 1e9, "a positive price")
+        self._check("max_memory_gb", Real, 0.1, np.inf, "gigabytes, such as 32")
+        if self.time_limit is not None:
+            duration_h(self.time_limit, "time_limit")
         self._check("solver", str | None, None, None, "a solver's name")
         self._check("solver_options", Mapping | None, None, None, "a dict")
         if not (self.callback is None or callable(self.callback)):
@@ -108,6 +113,10 @@ class Options:
             json.dumps(given, default=lambda value: value.item() if hasattr(value, "item") else str(value))
         )
         return plain | ({"callback": True} if self.callback else {})
+
+    @property
+    def limit_s(self) -> float:
+        return np.inf if self.time_limit is None else 3600 * duration_h(self.time_limit, "time_limit")
 
     @property
     def time_degree(self) -> int:

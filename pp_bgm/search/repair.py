@@ -1,7 +1,9 @@
 """Solve, replay, adjust, until the schedule holds."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.optimum import excused, first_optimum, optimise, raise_if_infeasible
 from pp_bgm.search.remedies.margins import ReplayGap, off_temperature, out_of_reach
 from pp_bgm.search.statement import statement
@@ -54,27 +57,31 @@ def repair(
     attempts: list[Attempt] = []
     rounds = []
     since = 0  # the first attempt with the present mesh and rates
-    for number in range(job.options.repair_rounds + 1):
-        attempt, mends = _judged(job, solved, checks, attempts[-1].verdict if attempts else None)
-        attempts.append(attempt)
-        rounds.append(_record(job, attempt))
-        # With fronts, that is known only once the plant has edges to meet them.
-        if number == int(plan.shapes.heat_stepped) and not job.case.prescribed:
-            _raise_if_hopeless(job, attempt)
-        if number == job.options.repair_rounds or (
-            attempt.badness == 0 and not (number == 0 and _stale(attempt))
-        ):
-            break
-        job.meter.say(f"repair round {number + 1}")
-        following, afresh = _next_plan(attempts[since:], number)
-        if following is None:
-            break
-        since = number + 1 if afresh else since
-        for mend in mends:
-            following = mend(following)
-        solved = _solve_again(job, following, solved)
-        if not solved.optimal:
-            break
+    with suppress(OutOfTime):
+        for number in range(job.options.repair_rounds + 1):
+            begun_s = perf_counter()
+            attempt, mends = _judged(job, solved, checks, attempts[-1].verdict if attempts else None)
+            judging_s = perf_counter() - begun_s
+            attempts.append(attempt)
+            rounds.append(_record(job, attempt))
+            # With fronts, that is known only once the plant has edges to meet them.
+            if number == int(plan.shapes.heat_stepped) and not job.case.prescribed:
+                _raise_if_hopeless(job, attempt)
+            if number == job.options.repair_rounds or (
+                attempt.badness == 0 and not (number == 0 and _stale(attempt))
+            ):
+                break
+            job.meter.say(f"repair round {number + 1}")
+            following, afresh = _next_plan(attempts[since:], number)
+            if following is None:
+                break
+            since = number + 1 if afresh else since
+            for mend in mends:
+                following = mend(following)
+            solved = _solve_again(job, following, solved)
+            job.meter.check(judging_s)
+            if not solved.optimal:
+                break
     kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
     return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
 

@@ -43,6 +43,7 @@ def minimise(
     first: Trial[Kept],
     region: Region,
     sizes: Mapping[str, Floats],
+    go_on: Callable[[], bool] = lambda: True,
 ) -> tuple[Trial[Kept], bool]:
     """The last accepted step, and whether the stopping rule was met.
 
@@ -54,6 +55,8 @@ def minimise(
     for _ in range(TUNING.most_steps - 1):
         if _reach(region, sizes) < TUNING.least_reach:
             return best, True
+        if not go_on():
+            break
         trial = subproblem(region, best)
         if trial is None or not _accepted(trial, best, earlier):
             region = _drawn_in(region, trial)

@@ -19,8 +19,6 @@ class Tuning:
     full_points: int = 160  # of all pipes' meshes; fewer in proportion on intervals of over an hour
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
     flow_groups: tuple[int, int] = (2, 12)  # the fewest and the most, whatever is afforded
-    most_branch_hours: int = 1_200_000  # this and the next are far beyond a city's day, and refused
-    most_unknowns: int = 2_000_000
 
     # The first plan
     flows_off: float = 0.1  # from the reference state's, beyond which friction is worked out again
@@ -29,6 +27,10 @@ class Tuning:
     least_flow: float = 0.25  # of the expected, where a flow could turn round: standing water cools
     longest_swing_h: float = 4.0  # a longer delay does not slow the source temperature any further
     start_delays: float = 1.5  # longest delays for which a start state's water is still going round
+
+    # Shares of the time that is left under a time limit. The rest is for what must follow.
+    stepping_share: float = 0.6  # for the condensed steps of one optimum
+    branching_share: float = 0.5  # for one mixed-integer solve
 
     # One optimum
     convex_tolerance: float = 1e-9  # IPOPT's, where the optimum is exact

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
+from math import inf
 from typing import Any, TypeVar
 
 Answer = TypeVar("Answer")
@@ -17,6 +18,8 @@ class Effort:
     condensed: bool = False  # its rows are dense, and a presolve finds nothing in them
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, which win
     on_iterations: Callable[[int], None] = lambda count: None
+    check: Callable[[], None] = lambda: None  # raises if the solve is to be given up
+    branching_s: float = inf  # after which a mixed-integer solve answers with its best so far
     go_on: Callable[[], bool] = lambda: True  # a back end asks this at each iteration
 
 
@@ -40,6 +43,7 @@ def interruptibly(solve: Callable[[Effort], Answer], effort: Effort) -> Answer:
             effort.on_iterations(counts[1] - before)
             if done:
                 return running.result()
+            effort.check()
     finally:
         stop.set()
         pool.shutdown(wait=False)

@@ -24,6 +24,14 @@ def installed() -> bool:
     return find_spec("highspy") is not None
 
 
+def takes(option: str) -> bool:
+    import highspy
+
+    solver = highspy.Highs()
+    solver.silent()
+    return bool(solver.getOptionType(option)[0] == highspy.HighsStatus.kOk)
+
+
 def _curvature(program: Program) -> sp.csc_array:
     """The lower triangle of the cost's Hessian."""
     i, j, curvature = program.hessian()
@@ -95,12 +103,15 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         "mip_rel_gap": 1e-6,
         "primal_feasibility_tolerance": 1e-8,
     }
+    if program.integer.any():
+        options["time_limit"] = max(effort.branching_s, 0.1)
     if effort.condensed and not program.integer.any():
         options["presolve"] = "off"
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
         solver = _run(highspy, model, options | method | dict(effort.options), effort)
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
-        if status != "stopped" or not effort.go_on():
+        timed_out = solver.getModelStatus().name == "kTimeLimit"
+        if status != "stopped" or timed_out or not effort.go_on():
             break
     if status == "infeasible" and not program.integer.any() and not effort.condensed:
         # Presolve can err so on pipes that hold little water.
@@ -112,4 +123,6 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     if found.dual_valid:
         point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual))
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
-    return Outcome(status, point, solver.modelStatusToString(solver.getModelStatus()), iterations)
+    rough = timed_out and program.integer.any() and found.value_valid
+    message = solver.modelStatusToString(solver.getModelStatus())
+    return Outcome("optimal" if rough else status, point, message, iterations, rough=bool(rough))

@@ -55,7 +55,7 @@ def simulate(
     """
     chosen = options_of(options)
     refuse_steering(options)
-    meter = Meter(progress)
+    meter = Meter(progress, chosen.limit_s)
     with closing(meter):
         with meter.phase("read"):
             given = read_setpoints(

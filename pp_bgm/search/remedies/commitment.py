@@ -5,6 +5,7 @@ relaxed optimum, and the net joins in only where that is far from the relaxed co
 """
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -17,6 +18,7 @@ from pp_bgm.model.build import Built
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.tuning import TUNING
 
 
@@ -54,8 +56,11 @@ def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
         kept[name] = np.where(heats & (abs(values - leaning[name]) > TUNING.whole), np.nan, values)
     if not any(np.isnan(values).any() for values in kept.values()):
         return first
-    second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
-    return second if second.optimal and _cost(second) < _cost(first) else first
+    with suppress(OutOfTime):
+        second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
+        if second.optimal and _cost(second) < _cost(first):
+            return second
+    return first
 
 
 def leaning_of(relaxed: Solved) -> dict[str, Floats]:

@@ -31,6 +31,7 @@ from pp_bgm.case.window import window_of
 from pp_bgm.search.options import Options
 
 CASE = "the nets, their profiles, mode, start or end"
+_RESOURCES = ("time_limit", "max_memory_gb")  # a run that one of them stopped goes on with more
 _INTERVAL_NAMED = "whether interval is given"  # the first folders do not say
 
 
@@ -128,7 +129,7 @@ def marks_of(case: Case, first: State | None, options: Options, **arguments: Any
         changed = _fingerprint(value) != _fingerprint(field.default)
         if field.name == "interval":
             parts[_INTERVAL_NAMED] = changed
-        elif changed and field.name not in OPTIONS.values():
+        elif changed and field.name not in (*OPTIONS.values(), *_RESOURCES):
             parts[field.name] = value
     marks = Marks({name: _fingerprint(part) for name, part in (parts | view.later).items()})
 

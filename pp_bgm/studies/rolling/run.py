@@ -160,7 +160,7 @@ class Run:
         last_h = number * self.step_h - self.lead_h + self.window_h
         case = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
         kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
-        job = Job(case, self.options, Meter(), self.simulate_ac, kept_h)
+        job = Job(case, self.options, Meter(limit_s=self.options.limit_s), self.simulate_ac, kept_h)
         attempt = (
             self._begin(job)
             if before is None
