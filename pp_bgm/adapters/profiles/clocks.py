@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.profiles.zones import LOCAL
+from pp_bgm.adapters.profiles.zones import LOCAL, offsets_of
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import Zone
@@ -84,7 +84,7 @@ def _one_zone(clock: Clock, others: list[Clock], tz: Zone | None) -> str | None:
         for other in others:
             if any(not other.misses(instants, own).any() for own in clock.zones if own != zone):
                 return zone
-    if tz is not None and all(_offsets(zone) <= _offsets(tz) for zone in clock.zones):
+    if tz is not None and all(offsets_of(zone) <= offsets_of(tz) for zone in clock.zones):
         return None  # such as "UTC+1, in summer UTC+2"
     raise InputError(
         f"It states the time zones {' and '.join(clock.zones)}, which differ. Put the right one alone in the "
@@ -92,15 +92,11 @@ def _one_zone(clock: Clock, others: list[Clock], tz: Zone | None) -> str | None:
     )
 
 
-def _offsets(zone: Zone) -> set[pd.Timedelta]:
-    return {pd.Timestamp(2024, month, 15, tz=zone).utcoffset() for month in (1, 7)}
-
-
 def _zones_of(other: Clock, instants: pd.DatetimeIndex, tz: Zone | None) -> list[Zone | None]:
     """The zones that a further column may be in: its own, or `tz`, or else any that fits its first row."""
     if other.certainty or instants.tz is None:
         return [*other.zones] or [None]
-    if tz is not None and _offsets(tz) not in (_offsets("UTC"), _offsets(instants.tz)):
+    if tz is not None and offsets_of(tz) not in (offsets_of("UTC"), offsets_of(instants.tz)):
         return [tz]
     zones: list[Zone | None] = [instants.tz]
     for zone in sorted(available_timezones()):

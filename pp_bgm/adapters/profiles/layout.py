@@ -14,7 +14,7 @@ from pp_bgm.adapters.profiles.units import is_quantity, is_unit
 from pp_bgm.case.errors import InputError
 
 _SAMPLE = 200
-_KEY = re.compile(r"[a-z_]\w+\.(?:scaling|\w+\.\S)", re.IGNORECASE)
+KEY = re.compile(r"[a-z_]\w+\.(?:scaling|\w+\.\S)", re.IGNORECASE)
 _FAULT = re.compile(r"#\S+[!?]$")
 _TOTAL = re.compile(
     r"(?:grand )?(?:total|sum|gesamt|mean|average|mittel|durchschnitt|min|max)", re.IGNORECASE
@@ -136,7 +136,7 @@ def _header_row(above: list[list[Cell]], first: list[Cell], time: int | None, li
         words = [
             cell for cell in filled if isinstance(cell, str) and not is_number(cell) and not is_time(cell)
         ]
-        keyed = len(filled) >= min(2, len(first) - 1) and any(_KEY.match(word) for word in words)
+        keyed = len(filled) >= min(2, len(first) - 1) and any(KEY.match(word) for word in words)
         return keyed, 2 * sum(map(is_unit, words)) < len(filled), len(words), i
 
     top = max(range(len(above)), key=rank, default=None)

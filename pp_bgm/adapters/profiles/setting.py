@@ -12,6 +12,7 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.controllers import CONTROLLERS, controller_blocks
 from pp_bgm.adapters.profiles.keys import Table, find_key, key_text, near, plain, tables_of
+from pp_bgm.adapters.profiles.layout import KEY
 from pp_bgm.adapters.profiles.reading import read_file
 from pp_bgm.adapters.profiles.simbench_nets import SIMBENCH, simbench_times
 from pp_bgm.adapters.profiles.stamps import parse_stamps
@@ -88,7 +89,8 @@ def set_profiles(
     headers = [_header(header) for header in frame.columns]
     if columns is None:  # a mapped frame may have been converted under its old headers
         units = {header: stated_unit(header, []) for header in headers} | units
-    picked = _pick(headers, columns, tables)
+    remarks = [header for header in file.texts if not KEY.match(header)] if is_file else []
+    picked = _pick(headers, columns, tables, remarks)
     times = timeline(frame.index, step, instants, lengths_ms)
     hourly = bool(np.all(np.diff(times.edges_ms) == MS_PER_H))
     findings = [
@@ -160,11 +162,13 @@ def _header(header: object) -> str:
 
 
 def _pick(
-    headers: list[str], columns: Mapping[Any, Any] | None, tables: dict[str, Table]
+    headers: list[str], columns: Mapping[Any, Any] | None, tables: dict[str, Table], remarks: list[str]
 ) -> dict[ProfileKey, int]:
     """Each key with the position of its column."""
     findings: list[Finding] = []
-    wanted: list[tuple[int, Any]] = list(enumerate(headers)) if columns is None else []
+    wanted: list[tuple[int, Any]] = [
+        own for own in enumerate(headers) if columns is None and own[1] not in remarks
+    ]
     for header, keys in (columns or {}).items():
         name = _header(header)
         found = [i for i, other in enumerate(headers) if other == name]

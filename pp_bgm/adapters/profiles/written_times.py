@@ -13,7 +13,7 @@ import pandas as pd
 from pp_bgm.adapters.profiles import stamps, zones
 from pp_bgm.adapters.profiles.clocks import Clock, settle
 from pp_bgm.adapters.profiles.layout import Field, Layout
-from pp_bgm.adapters.profiles.numbers import Cell, is_missing
+from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number
 from pp_bgm.adapters.profiles.zones import other_words
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import Zone
@@ -22,7 +22,9 @@ _END = re.compile(r"\b(?:end|ende|ending|bis|to|until|till?|stop|finish|endtime|
 _ASIDE = re.compile(
     r"creat|updat|publi|issue|modifi|export|ingest|receiv|sunrise|sunset|duration|dauer|elapsed"
 )
-_OFFSET_COLUMN = re.compile(r"(?:utc|gmt)[ _-]?offset", re.IGNORECASE)
+_OF_ZONES = re.compile(
+    r"(?:time ?zone|zeitzone|(?:utc|gmt|tz|time ?zone) ?offset)(?: (?:name|id|von|in|h|hours|min|minutes|seconds))*"
+)
 
 
 @dataclass(frozen=True)
@@ -90,9 +92,11 @@ class Reading:
 
 
 def holds_zones(field: Field) -> bool:
-    if zones.LABEL.search(field.header) or _OFFSET_COLUMN.search(field.header):
-        return len(other_words(field.header)) < 4 and not field.mostly(stamps.is_stamp)
-    return field.mostly(zones.is_zone)
+    """By its cells, or by its header. Numbers under "Tz" or "Offset" are more likely something else."""
+    if field.mostly(zones.is_zone) or field.mostly(lambda cell: bool(re.fullmatch(r"[+-]\d\d:\d\d", cell))):
+        return True
+    header = " ".join(re.findall(r"[a-z]+", field.header.lower()))
+    return bool(_OF_ZONES.fullmatch(header)) or (header == "tz" and not field.mostly(is_number))
 
 
 def zone_cells(field: Field) -> tuple[str, ...]:

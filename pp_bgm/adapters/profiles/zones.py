@@ -1,5 +1,6 @@
 """The time zones that a header, a cell or a note states."""
 
+import datetime as dt
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -9,7 +10,7 @@ import pandas as pd
 
 from pp_bgm.adapters.profiles.timeline import clock_of
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.time import Zone
+from pp_bgm.case.time import HOUR, Zone
 
 OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "cet": 1, "mez": 1, "eet": 2}
 OFFSETS_H |= {"west": 1, "bst": 1, "cest": 2, "mesz": 2, "eest": 3}
@@ -54,7 +55,8 @@ _NO_ZONE = re.compile(
     r"|dat(?:e|um)|time|day|hour|(?:uhr)?zeit",
     re.IGNORECASE,
 )
-LABEL = re.compile(r"time[ _-]?zone|zeitzone|(?<![a-z])tz(?![a-z])", re.IGNORECASE)
+_ALL_YEAR = re.compile(r"(?:standard|winter|normal)[ _]?(?:time|zeit|tid)", re.IGNORECASE)
+_LABEL = re.compile(r"time[ _-]?zone|zeitzone|(?<![a-z])tz(?![a-z])", re.IGNORECASE)
 LOCAL = re.compile(r"lo[ck]al|ortszeit", re.IGNORECASE)
 _OF_TIME = re.compile(r"time|zeit|hour|date|datum|stamp|clock", re.IGNORECASE)
 _TIMES_IN = re.compile(r"(?i:times?|stamps|zeiten) (?:(?i:are|is|given|sind) )*in ([A-Z]{3,5})\b")
@@ -84,11 +86,19 @@ def fixed_zone(hours: float) -> str:
     return f"UTC{'-' if hours < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}" if minutes else "UTC"
 
 
+def offsets_of(zone: Zone) -> set[dt.timedelta]:
+    """In winter and in summer."""
+    return {pd.Timestamp(2024, month, 15, tz=zone).utcoffset() for month in (1, 7)}
+
+
 def zones_of_header(text: str, tz: Zone | None) -> list[str]:
     """What the header of a column of times states."""
     unknown = [own for own in _IN_BRACKETS.findall(text) if not all(map(_NO_ZONE.fullmatch, own.split("/")))]
     unknown += re.findall(r"(?<![A-Z])[CEMP]T(?![A-Za-z])", text)
-    return _understood(list(_zones(text, tz, of_time=True, offsets=True)), unknown, tz)
+    found = _understood(list(_zones(text, tz, of_time=True, offsets=True)), unknown, tz)
+    if not found and tz is not None and _ALL_YEAR.search(text):
+        return [fixed_zone(min(offsets_of(tz)) / HOUR)]
+    return found
 
 
 def zones_of_name(text: str, tz: Zone | None) -> list[str]:
@@ -102,7 +112,7 @@ def zones_of_notes(notes: Iterable[str], tz: Zone | None) -> list[str]:
     found: list[str] = []
     unknown = []
     for note in notes:
-        labelled = LABEL.search(note)
+        labelled = _LABEL.search(note)
         text = note if _SPAN.search(note) else _MOMENT.sub("", note)
         found += _zones(text, tz, of_time=bool(labelled or _OF_TIME.search(text)), offsets=bool(labelled))
         unknown += _TIMES_IN.findall(text) + (

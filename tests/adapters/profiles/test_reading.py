@@ -179,6 +179,14 @@ def test_a_bad_file_is_refused_with_its_cause(save, content, cause):
         read_profiles(save(content))
 
 
+def test_remarks_beside_keys_are_left_out_but_words_under_a_key_are_not(save, mn):
+    set_profiles(mn, save("t,load.p_mw.7,Remarks\n00:00,1,checked\n01:00,2,\n"))
+    _, signals, (origin,) = resolve_profiles(mn)
+    assert signals["power.load", "p_mw", 7].first.tolist() == [1, 2] and "without 'Remarks'" in str(origin)
+    with pytest.raises(InputError, match="p_mw"):
+        set_profiles(mn, save("t,load.p_mw.7,load.p_mw.3\n00:00,1,high\n01:00,2,low\n"))
+
+
 def test_a_stated_unit_must_be_the_columns(save, mn):
     path = save(table(below=",kW,MW\n"))
     with pytest.raises(InputError, match="multiply by 1000"):

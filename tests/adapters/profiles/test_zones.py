@@ -71,6 +71,7 @@ STATED = [
     f"Times in UTC\nAlku,Loppu,a\n{UTC},{{e:%Y-%m-%d %H:%M}},1",
     f"time,zone,a\n{UTC},UTC,1",
     f"time,Time zone,a\n{LOCAL},{{l:%Z}},1",
+    f"time,Offset,a\n{LOCAL},+02:00,1",
     f"time,utc_offset,a\n{LOCAL},120,1",
     f"HourUTC;HourDK;Area;a\n{UTC};{LOCAL};DK1;1",
     f"HourDK;HourUTC;a\n{LOCAL};{UTC};1",
@@ -165,6 +166,15 @@ def test_a_workbook_may_state_its_zone_in_a_title_or_on_another_sheet(tmp_path, 
         sheet.append(row)
     book.save(tmp_path / "p.xlsx")
     assert list(read_profiles(tmp_path / "p.xlsx", "Europe/Berlin").index) == list(HOURS)
+
+
+def test_standard_time_has_no_summer(read):
+    assert read("Time (standard time),a\n2024-07-01 11:00,1\n2024-07-01 12:00,1").index[0] == HOURS[0]
+
+
+@pytest.mark.parametrize("header", ["Tz", "Offset", "Time zone factor"])
+def test_a_column_of_numbers_is_no_zone_by_a_likeness_of_its_name(read, header):
+    assert read(f"time,{header}\n{LOCAL},5")[header].to_dict() == dict.fromkeys(HOURS, 5)
 
 
 def test_energinets_export_is_read_by_its_utc_column():
