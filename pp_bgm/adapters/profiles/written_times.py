@@ -23,7 +23,8 @@ _ASIDE = re.compile(
     r"creat|updat|publi|issue|modifi|export|ingest|receiv|sunrise|sunset|duration|dauer|elapsed"
 )
 _OF_ZONES = re.compile(
-    r"(?:time ?zone|zeitzone|(?:utc|gmt|tz|time ?zone) ?offset)(?: (?:name|id|von|in|h|hours|min|minutes|seconds))*"
+    r"(?:time ?zone|zeitzone|(?:utc|gmt|tz|time ?zone) ?offset)"
+    r"(?: (?:name|id|von|in|h|hours|min|minutes|seconds))*"
 )
 
 
@@ -82,7 +83,7 @@ class Reading:
     def noted(self, used: list[Field]) -> list[str]:
         """The zones that are stated away from the columns of times."""
         headers = [own.heading for own in self.layout.fields if own not in used]
-        return zones.zones_of_notes([*self.layout.notes, *headers], self.tz)
+        return zones.zones_of_notes(self.layout.notes, headers, self.tz)
 
     def _stated(self, field: Field) -> list[str]:
         return zones.zones_of_header(field.heading, self.tz)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from zoneinfo import available_timezones
 
@@ -107,12 +107,12 @@ def zones_of_name(text: str, tz: Zone | None) -> list[str]:
     return _understood(found, [] if LOCAL.search(text) else [text], tz)
 
 
-def zones_of_notes(notes: Iterable[str], tz: Zone | None) -> list[str]:
-    """What titles and footers state. The zone of one moment, such as the export's, is not the data's."""
+def zones_of_notes(notes: list[str], headers: list[str], tz: Zone | None) -> list[str]:
+    """What notes and other headers state. The zone of one moment, such as the export's, does not count."""
     found: list[str] = []
     unknown = []
-    for note in notes:
-        labelled = _LABEL.search(note)
+    for note in (*notes, *headers):
+        labelled = _LABEL.search(note) if note in notes or ":" in note else None
         text = note if _SPAN.search(note) else _MOMENT.sub("", note)
         found += _zones(text, tz, of_time=bool(labelled or _OF_TIME.search(text)), offsets=bool(labelled))
         unknown += _TIMES_IN.findall(text) + (
