@@ -6,6 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.heat import HeatNet, Law, Quantity
@@ -46,11 +47,10 @@ class Hydraulics:
         self.free: Ints = np.flatnonzero(branches.law == Law.FREE)
         self._path, roots, tree = _forest(net)
         self._root_bar = np.nan_to_num(net.nodes.fixed_bar[roots])
-        self.chords: Ints = np.flatnonzero(~tree & (branches.law != Law.FLOW))
+        self.chords: Ints = self._driven(np.flatnonzero(~tree & (branches.law != Law.FLOW)))
         self.independent: Ints = np.concatenate([net.flows.branch, net.valves, self.chords]).astype(int)
         own = sp.eye_array(len(branches), format="csr")[self.independent]
-        ends = self._path[branches.tail[self.independent]] - self._path[branches.head[self.independent]]
-        flows = sp.csr_array((own + ends).T)
+        flows = sp.csr_array(self._loops(self.independent).T)
         flows.eliminate_zeros()
         self.stream, first = _distinct_rows(flows)  # by branch; -1 where no water ever moves
         self.basis = flows[first]
@@ -68,6 +68,20 @@ class Hydraulics:
         self.closure = self._form(
             weights, np.append(constant, self._root_bar[held] - net.nodes.fixed_bar[held])
         )
+
+    def _loops(self, which: Ints) -> sp.sparray:
+        """By row, the signed branches round which a branch outside the forest sends its water."""
+        branches = self.net.branches
+        own = sp.eye_array(len(branches), format="csr")[which]
+        return own + self._path[branches.tail[which]] - self._path[branches.head[which]]
+
+    def _driven(self, chords: Ints) -> Ints:
+        """Without those of rings that no set flow passes and no pump drives: they are dead ends."""
+        branches, loops = self.net.branches, abs(self._loops(chords))
+        passed = abs(self._loops(np.flatnonzero(branches.law == Law.FLOW))).sum(axis=0) > 0
+        driving = passed | (branches.law != Law.DROP) | branches.curve.any(axis=1)
+        ring = connected_components(loops @ loops.T, directed=False)[1]
+        return chords[np.isin(ring, ring[loops @ driving.astype(float) > 0])]
 
     def _drops(self, which: Ints) -> tuple[sp.sparray, Floats]:
         tail, head = self.net.branches.tail[which], self.net.branches.head[which]

@@ -97,9 +97,9 @@ class Thermal:
         )
         self.spot_place = np.concatenate([nodes + ends, self.mixers, still])
 
-        # Every other place reads what the one before it does.
+        # Every other place reads what the one before it does, and a dead end what stands at its far end.
         before = np.arange(places)
-        before[nodes:] = np.where(branches.mixes, branches.tail, branches.head)
+        before[nodes:] = np.where(branches.mixes & (stream >= 0), branches.tail, branches.head)
         for node, feeds in inflows.items():
             before[node] = nodes + feeds[0]
         known = (self.spot >= 0) | (self.pipe >= 0)

@@ -7,6 +7,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.results.heat_tracks import HeatCurves
 
+_STILL_KG_PER_S = 1e-7
 _MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
 
 
@@ -31,6 +32,8 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
         enthalpy[net.branches.tail[branch[ends]]],
         enthalpy[nodes + branch[ends]],
     )
+    stands = abs(mdot[branch]).max(axis=1) < _STILL_KG_PER_S
+    along[stands] = _standing(block, branch[stands], position[stands])
     t_k = thermal.temperature(enthalpy)
 
     counts = np.bincount(branch, minlength=len(net.branches))[branch]
@@ -92,6 +95,21 @@ def _along(block: HeatBlock, solved: HeatSolution, mdot: Floats, branch: Ints, p
     ambient = thermal.ambient[pipe, None]
     along[live] = ambient + (solved.along(pipe, share) - ambient) * np.exp(-extra / flow)[:, None]
     return along
+
+
+def _standing(block: HeatBlock, branch: Ints, position: Floats) -> Floats:
+    """Water that never moves is at ambient in a cycle, and cools towards it from a start state."""
+    thermal, branches, start = block.thermal, block.net.branches, block.ledger.plan.start
+    pipes = {} if start is None else start.pipes
+    ambient, excess = thermal.branch_ambient[branch], np.zeros(len(branch))
+    for own in np.unique(branch):
+        if water := pipes.get((str(branches.table[own]), int(branches.index[own]))):
+            here = branch == own
+            drawn = position[here] if branches.sign[own] > 0 else 1 - position[here]
+            excess[here] = thermal.enthalpy(np.interp(drawn, *water)) - ambient[here]
+    per_h = 3600 * thermal.branch_loss_kg_per_s[branch] / thermal.branch_kg[branch]
+    kept = np.exp(-per_h[:, None] * block.time.t_h) @ block.time.to_coefficients.T
+    return ambient[:, None] + excess[:, None] * kept
 
 
 def _at_share(block: HeatBlock, solved: HeatSolution, outlets: Floats, branch: Ints, places: Ints) -> Floats:

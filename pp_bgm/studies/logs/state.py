@@ -212,7 +212,7 @@ def _measured(
         ]:
             water[table, index] = places, t_k + np.interp(places, *np.transpose(misses))
     for label, temperatures in given.items():
-        fitting = [key for key in water if label in (key[1], (key[0].rpartition(".")[0], key[1]))]
+        fitting = [key for key in water if label in {key[1], (key[0].rpartition(".")[0], key[1])}]
         if len(fitting) != 1:
             cure = "Give the index of a pipe in service, or (net's name, index) where there are several nets."
             raise InputError(f"pipes has {label!r}, which fits {len(fitting)} pipes. {cure}")
