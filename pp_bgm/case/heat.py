@@ -69,7 +69,7 @@ class Branches(Elements):
     roughness_m: Floats
     zeta: Floats  # the whole branch's loss coefficient, as pandapipes applies it
     friction: Names  # "nikuradse", "colebrook" or "swamee-jain"
-    curve: Floats  # (branches, 3): a pump lifts max(0, c0 + c1·m + c2·m²) bar at m kg/s; else zeros
+    curve: Floats  # (branches, 3 or more): a pump lifts max(0, c0 + c1·m + ...) bar at m kg/s; else zeros
     loss_w_per_k: Floats  # of the whole length
     ambient_k: Floats
     wall_j_per_k: Floats  # of the whole length

@@ -1,6 +1,7 @@
 """Eq. (16) with pandapipes' friction: each branch's pressure drop as a quadratic in its flow."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polydiv, polyfromroots
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import static_rise_bar
@@ -29,8 +30,12 @@ def drop_coefficients(net: HeatNet, t_k: Floats, mdot: Floats) -> Floats:
     coefficients[1, pipes] = weight * laminar / reynolds_per_flow
     coefficients[2, pipes] += weight * np.maximum(at_high - laminar / high, 0)
 
-    lifting = branches.curve[:, 0] + mdot * (branches.curve[:, 1] + mdot * branches.curve[:, 2]) > 0
-    return (coefficients - branches.curve.T * lifting) * (branches.law == Law.DROP)
+    curve = branches.curve[:, :3].copy()
+    for row in np.flatnonzero(branches.curve[:, 3:].any(axis=1)):  # the quadratic through three of its points
+        rest = polydiv(branches.curve[row], polyfromroots(mdot[row] * np.array([*_FIT_AT, 1])))[1]
+        curve[row] = np.pad(rest, (0, 3 - len(rest)))
+    lifting = curve[:, 0] + mdot * (curve[:, 1] + mdot * curve[:, 2]) > 0
+    return (coefficients - curve.T * lifting) * (branches.law == Law.DROP)
 
 
 def _darcy(law: Floats, reynolds: Floats, roughness: Floats) -> Floats:

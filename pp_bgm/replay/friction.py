@@ -1,6 +1,7 @@
 """The pressure drop of DROP branches, by pandapipes' laws."""
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from pp_bgm.case.arrays import Floats, Ints, Names
 from pp_bgm.case.heat import HeatNet
@@ -42,8 +43,8 @@ class Friction:
                 resistance[rows] += self._slenderness[rows] * unit * factor
         drop_bar = self._static_bar + self._bar_per_flow2 * resistance * mdot
         pumps = np.flatnonzero(self._curve.any(axis=1))
-        forward, (c0, c1, c2) = np.maximum(mdot[pumps], 0), self._curve[pumps].T[:, :, None]
-        drop_bar[pumps] -= np.maximum(c0 + forward * (c1 + forward * c2), 0)
+        lift_bar = polyval(np.maximum(mdot[pumps], 0), self._curve[pumps].T[:, :, None], tensor=False)
+        drop_bar[pumps] -= np.maximum(lift_bar, 0)
         return drop_bar
 
 

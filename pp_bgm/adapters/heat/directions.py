@@ -31,7 +31,7 @@ def orient(graph: Graph, given: Given, reference: Reference) -> tuple[Graph, Ref
     graph = _turned(graph, back).with_links(source=source, mixes=~(edge & ~back & ~source))
     graph = _orient_idle(graph, mdot == 0)
     bypassed = graph["sign"] < 0  # pandapipes gives a pump no lift in reverse
-    graph = graph.with_links(**{c: np.where(bypassed, 0.0, graph[c]) for c in ("c0", "c1", "c2")})
+    graph = graph.with_links(**{c: np.where(bypassed, 0.0, graph[c]) for c in graph.curves})
     drains = graph.of("ext_grid") & back
     outlet_k = np.where(drains, reference.t_k[graph["tail"]], reference.outlet_k)
     t_k, leaving = reference.t_k.copy(), graph.node("outside")[graph["head"]] & (mdot != 0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.heat.graph import Graph, marked
+from pp_bgm.adapters.heat.graph import CURVE, Graph, marked
 from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.columns.heat import CIRC_PUMPS
@@ -21,7 +21,7 @@ _BLANK_LINK = {
     "zeta": 0.0,
     "loss_w_per_k": 0.0,
     "wall_j_per_k": 0.0,
-    "c0": 0.0,  # a pump's curve
+    "c0": 0.0,  # a pump's curve, which may go on to higher powers
     "c1": 0.0,
     "c2": 0.0,
     "heats": False,  # it sets the temperature of the water that it sends
@@ -39,6 +39,7 @@ def draw(tables: Tables) -> Graph:
     beside += _insert_heaters(tables, links, count + len(beside))
     outside = count + len(beside)
     frame = pd.concat([pd.DataFrame(columns) for columns in links.values()], ignore_index=True)
+    frame = frame.fillna(dict.fromkeys(frame.filter(regex=CURVE), 0.0))
     frame[["tail", "head"]] = frame[["tail", "head"]].replace(-1, outside)
     height_m = tables.numbers("junction", "height_m", 0.0)
     hidden = np.full(len(beside) + 1, -1)
@@ -98,7 +99,7 @@ def _links(tables: Tables, kind: str) -> Columns:
     if kind == "flow_control":
         return links | {"law": np.where(flag(rows, "control_active"), Law.FLOW, Law.DROP)}
     if kind == "pump":
-        return links | dict(zip(("c0", "c1", "c2"), _pump_curves(tables).T, strict=True))
+        return links | {f"c{power}": own for power, own in enumerate(_pump_curves(tables).T)}
     if kind == "pipe":
         return links | _pipes(tables)
     return links | _fitting(tables, kind) | (_press_controls(tables) if kind == "press_control" else {})
@@ -181,10 +182,8 @@ def _pump_curves(tables: Tables) -> Floats:
         rising = np.trim_zeros(np.asarray(getattr(known.get(name), "reg_par", []), float)[::-1], "b")
         if name not in known:
             tables.note("pump", index, "std_type", f"std_type is {name!r}. Enter one of {sorted(known)}.")
-        elif len(rising) > 3:
-            text = f"The curve of {name!r} has degree {len(rising) - 1}. Fit it with degree 2 or less."
-            tables.note("pump", index, "std_type", text)
         else:
+            curves = np.pad(curves, ((0, 0), (0, max(len(rising) - curves.shape[1], 0))))
             curves[row, : len(rising)] = rising * m3_per_h ** np.arange(len(rising))
     return curves
 

@@ -14,6 +14,8 @@ from pp_bgm.case.columns.heat import heat_tables
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.time import Timed
 
+CURVE = r"^c\d+$"  # the columns of the pumps' coefficients
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -28,6 +30,10 @@ class Graph:
 
     def __getitem__(self, column: str) -> Floats:
         return self.links[column].to_numpy()
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        return self.links.filter(regex=CURVE)
 
     def node(self, column: str) -> Floats:
         return self.nodes[column].to_numpy()

@@ -11,7 +11,10 @@ from pp_bgm.case.heat import HeatNet, Quantity
 
 def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
     moved, nodes, branches, groups = [], 0, 0, 0
+    terms = max(net.branches.curve.shape[1] for net in nets)
     for net in nets:
+        curve = np.pad(net.branches.curve, ((0, 0), (0, terms - net.branches.curve.shape[1])))
+        net = replace(net, branches=replace(net.branches, curve=curve))
         moved.append(_moved(net, nodes, branches, groups))
         nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
         groups += net.flows.group.max(initial=-1) + 1

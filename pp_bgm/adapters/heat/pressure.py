@@ -139,7 +139,7 @@ def _refuse_holder(graph: Graph, link: int, other: str) -> None:
 
 def _check_resistance(graph: Graph) -> None:
     """Round a loop with no resistance at all, any flow would do."""
-    resists = (graph["length_m"] > 0) | (graph["zeta"] != 0) | (graph["c1"] != 0) | (graph["c2"] != 0)
+    resists = (graph["length_m"] > 0) | (graph["zeta"] != 0) | graph.curves.to_numpy()[:, 1:].any(axis=1)
     smooth = true_rows((graph["law"] == Law.LIFT) | ((graph["law"] == Law.DROP) & ~resists))
     joined = UnionFind()
     for link, tail, head in zip(smooth, graph["tail"][smooth], graph["head"][smooth], strict=True):

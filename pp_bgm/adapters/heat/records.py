@@ -107,7 +107,7 @@ def _branches(graph: Graph, reference: Reference, friction: str) -> Branches:
     return Branches(
         table=_labels(graph, graph["kind"]),
         friction=np.full(len(graph), friction),
-        curve=graph.links[["c0", "c1", "c2"]].to_numpy(),
+        curve=graph.curves.to_numpy(),
         mdot_ref=reference.mdot,
         t_ref_k=(reference.t_k[graph["tail"]] + reference.outlet_k) / 2,
         **{name: graph[name] for name in (*same, "loss_w_per_k", "ambient_k", "wall_j_per_k", "mixes")},

@@ -4,10 +4,11 @@ import numpy as np
 import pandapipes as ppi
 import pandapower as pp
 import pytest
+from pandapipes.std_types.std_type_class import PumpStdType
 
 import pp_bgm as bgm
 from tests.adapters.heat.judge import pipeflow
-from tests.adapters.heat.nets import junction, law_street, pipe, street
+from tests.adapters.heat.nets import booster, junction, law_street, pipe, street
 from tests.nets import hourly
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
@@ -72,6 +73,21 @@ def test_in_service_on_a_valve_is_ignored_with_a_warning():
     assert solved.res_valve.mdot_from_kg_per_s[0] > 1
     assert_same(net, solved)
     assert any("valve" in text and "in_service" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(("degree", "route"), [(3, "full"), (4, "condensed")])
+def test_a_pump_follows_a_curve_of_any_degree(degree, route):
+    net = booster()
+    points = np.array([0.0, 4, 8, 12, 16]), np.array([2.0, 1.9, 1.3, 1.1, 0.1])
+    ppi.create_pump_std_type(net, "wavy", PumpStdType.from_list("wavy", *points, degree))
+    net.pump["std_type"] = "wavy"
+    solved = pipeflow(net)
+    mn = bgm.create_multinet(heat={"heat": net, "other": street()})
+
+    result = bgm.run_dispatch(mn, end="2h", mode="CF-VT", route=route)
+
+    assert net.res_pump.deltap_bar[0] == pytest.approx(solved.res_pump.deltap_bar[0], rel=1e-3)
+    assert result.verified and bgm.validate(mn, result).ok
 
 
 def fed_twice(*grids):
