@@ -111,3 +111,12 @@ def test_a_log_shorter_than_the_longest_delay_warns():
 def test_a_faulty_log_is_refused_with_its_cause(log, at, words):
     with pytest.raises(bgm.InputError, match=words):
         bgm.state_from_log(bgm.create_multinet(heat=loop()), log, at)
+
+
+def test_a_logs_file_may_have_capitals_and_remarks(tmp_path):
+    rows = [f"0{hour}:00,355,checked" for hour in range(3)]
+    (tmp_path / "log.csv").write_text("\n".join([f"TIME,{SENT.upper()},Remarks", *rows]))
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=loop()), tmp_path / "log.csv")
+
+    assert along(state, 0) == pytest.approx(355)

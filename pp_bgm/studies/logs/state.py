@@ -13,7 +13,7 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles import read_profiles
-from pp_bgm.adapters.profiles.keys import near
+from pp_bgm.adapters.profiles.keys import near, plain
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.errors import DispatchWarning, Finding, InputError
@@ -84,8 +84,9 @@ def _frame(log: pd.DataFrame | FilePath, tz: Zone | None) -> pd.DataFrame:
         raise InputError(
             f"The log has {frame.index[frame.index.duplicated()][0]} twice. Keep one of the rows."
         )
-    if frame is not log and frame.attrs["text_columns"]:
-        raise InputError(f"The log's column {frame.attrs['text_columns'][0]!r} holds words. Remove it.")
+    for header in frame.attrs["text_columns"] if frame is not log else ():
+        if "res_" in plain(header):  # any other is a column of remarks
+            raise InputError(f"The log's column {header!r} holds words. Enter numbers, or remove it.")
     return frame.sort_index()
 
 
@@ -142,10 +143,10 @@ def _columns(case: Case, frame: pd.DataFrame) -> dict[Element, Floats]:
         for table, index in zip(who.table.tolist(), who.index.tolist(), strict=True):
             for key in (result_key(table, name) for name in names if table):
                 for header in {key, key[key.rfind("res_") :]}:
-                    known.setdefault(f"{header}.{index}", set()).add((key, index))
+                    known.setdefault(plain(f"{header}.{index}"), set()).add((key, index))
     columns, findings = dict[Element, Floats](), []
     for header, values in zip(frame.columns, frame.to_numpy().T, strict=True):
-        fitting = sorted(known.get(str(header).strip(), ()))
+        fitting = sorted(known.get(plain(header), ()))
         if not fitting:
             hint = near(str(header), known) or " Name a result key and an index, such as 'res_gen.p_mw.2'."
             findings.append(
