@@ -16,7 +16,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
-from pp_bgm.case.consumer_laws import Laws
+from pp_bgm.case.consumer_laws import UNTILTED, Laws
 from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.time import Timed
 
@@ -108,10 +108,15 @@ class Consumers(Record):
     treturn_k: Timed
     bypass_kg_per_s: Floats  # a flow that follows a law never falls below this, 0 by default
     open_kg_per_s: Floats  # nor rises above this, its valve wide open; heat then goes unserved
+    # The return is treturn_k + per_supply·(supply - t_supply_ref_k) + per_load_k·(heat / qext_ref_w - 1).
+    treturn_per_supply: Floats
+    t_supply_ref_k: Floats  # NaN where its slope is 0, as is the other reference
+    treturn_per_load_k: Floats
+    qext_ref_w: Floats
 
     @cached_property
     def laws(self) -> Laws:
-        return Laws(self.demand)
+        return Laws(self.demand, **{name: getattr(self, name) for name in UNTILTED})
 
 
 @dataclass(frozen=True, eq=False)

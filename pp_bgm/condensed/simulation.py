@@ -55,7 +55,7 @@ class Simulation:
         self.network, self.grid, self.inputs, self.start = network, grid, inputs, start
         self.thermal, consumers = network.thermal, network.net.consumers
         self.slope: Floats = consumers.laws.slope[:, None]
-        self._offset_k = consumers.laws.offset_k(inputs.treturn_k, inputs.deltat_k)
+        self._offset_k = consumers.laws.offset_k(inputs.treturn_k, inputs.deltat_k, inputs.heat_w)
         self.law: Ints = np.flatnonzero(consumers.laws.sets_flow)
         self.inlets: Ints = self.thermal.inlet(consumers.branch)
         self.streams: Ints = network.hydraulics.stream[consumers.branch]

@@ -47,8 +47,10 @@ class Tangent:
         )
         self._closure = self.of_form(hydraulics.closure)
         self._by_mdot, self._by_total = self._by_flow()
-        self._by_heat = np.where(
-            of.floats, -1 / UNIT_J_PER_KG / np.vstack([of.moved.mdot, np.ones(self._size)])[of.streams], 0
+        net, mdot = of.network.net, np.vstack([of.moved.mdot, np.ones(self._size)])[of.streams]
+        cp = net.fluid.cp(thermal.temperature(of.enthalpy[thermal.consumers]))
+        self._by_heat = (
+            np.where(of.floats, -1 / mdot, net.consumers.laws.k_per_w[:, None] * cp) / UNIT_J_PER_KG
         )
         matrix = of.matrix.astype(_SINGLE)
         self._sweep = Sweep(matrix, of.levels())
@@ -81,12 +83,14 @@ class Tangent:
         return (local + placed @ by_mdot).astype(_SINGLE), (placed @ by_total).astype(_SINGLE)
 
     def _law_step(self) -> None:
-        """Each law's shortfall changes by heat - cooling·flow - per_inlet·inlet, where its valve is free."""
+        """A free valve's shortfall changes by per_heat·heat - cooling·flow - per_inlet·inlet."""
         of, law = self.of, self.of.law
         free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
         cooling = of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]]
         parts = (free, cooling, (1 - of.slope[law]) * of.law_mdot)
         self._free, self._cooling, self._per_inlet = (part.astype(_SINGLE).reshape(-1, 1) for part in parts)
+        warmer = np.where(free, of.law_mdot * self._by_heat[law], 0)  # the load raises the return
+        self._per_heat = (1 / UNIT_J_PER_KG + warmer).reshape(-1, 1)
         self._law_inlets, self._law_rows = of.flat(of.inlets[law]), of.flat(law)
 
     def _corrected(self, x: Floats, short: Floats) -> Floats:
@@ -143,7 +147,7 @@ class Tangent:
 
         by_law = np.zeros((len(of.law) * self._size, count), _SINGLE) if guess is None else guess
         if len(of.law):
-            pushed = heat_w[self._law_rows] / _SINGLE(UNIT_J_PER_KG)
+            pushed = heat_w[self._law_rows] * self._per_heat.astype(_SINGLE)
 
             def step(x: Floats) -> Floats:
                 inlets = run(x, self._supply).enthalpy[self._law_inlets]
@@ -180,5 +184,6 @@ class Tangent:
         if len(of.law):
             on_law = fixed_point(step, on_law, _SETTLED, _MOST_PASSES)[0]
         on_heat = run(on_law)[0].reshape(-1, self._size)[of.thermal.consumers] * self._by_heat
-        on_heat[of.law] += on_law.reshape(-1, self._size) / UNIT_J_PER_KG
+        if len(of.law):
+            on_heat[of.law] += (on_law * self._per_heat).reshape(-1, self._size)
         return on_heat

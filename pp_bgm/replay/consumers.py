@@ -29,10 +29,11 @@ class Consumer:
         self.fluid, self.grid_s = net.fluid, points.t_h * 3600
         self.law = next(law for law in consumer_laws() if law.code == table.demand[row])
         self.branch, self.follows_law = int(table.branch[row]), bool(table.laws.sets_flow[row])
-        self.returns = self.law.field == "treturn_k"
         heat_w = np.nan_to_num(points.heat_w[row])
         self.heat_w = np.where(heat_w > _NO_DEMAND * np.abs(heat_w).max(), heat_w, 0.0)
-        self.given_k = points.treturn_k[row] if self.returns else points.deltat_k[row]
+        self.given_k = points.treturn_k[row] if self.law.field == "treturn_k" else points.deltat_k[row]
+        self.per_supply, self.supply_ref_k = table.treturn_per_supply[row], table.t_supply_ref_k[row]
+        self.per_load_k, self.ref_w = table.treturn_per_load_k[row], table.qext_ref_w[row]
         self.ambient_k = float(net.nodes.ambient_k[net.branches.head[self.branch]])
         self.least = float(np.nan_to_num(table.bypass_kg_per_s[row]))
         self.most = max(float(table.open_kg_per_s[row]), self.least)
@@ -61,6 +62,10 @@ class Consumer:
         """What its law takes from a kilogram; negative if the water is too cold."""
         return self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(self._aim_k(self.grid_s, inlet_k))
 
+    def cooling_gain(self, inlet_k: Floats) -> Floats:
+        """How much more its law cools water that arrives a kelvin warmer."""
+        return 1 - (self._aim_k(self.grid_s, inlet_k + 1) - self._aim_k(self.grid_s, inlet_k))
+
     def delivered_w(self, inlet_k: Floats, outlet_k: Floats, mdot: Floats, *, settled: bool) -> Floats:
         if self.follows_law and settled:  # free of the search's tolerance, and of a front within a step
             return np.clip(self.most * self.yield_j_per_kg(inlet_k), 0, self.heat_w)
@@ -71,7 +76,12 @@ class Consumer:
 
     def _aim_k(self, t_s: Floats, inlet_k: Floats) -> Floats:
         given_k = self.given_k if t_s is self.grid_s else np.interp(t_s, self.grid_s, self.given_k)
-        return RETURNS_K[self.law.pair[1]](inlet_k, given_k)
+        aim_k = RETURNS_K[self.law.pair[1]](inlet_k, given_k)
+        if self.per_supply:
+            aim_k = aim_k + self.per_supply * (inlet_k - self.supply_ref_k)
+        if self.per_load_k:
+            aim_k = aim_k + self.per_load_k * (np.interp(t_s, self.grid_s, self.heat_w) / self.ref_w - 1)
+        return np.maximum(aim_k, ZERO_C) if self.per_supply or self.per_load_k else aim_k
 
     def _less(self, t_k: Floats, j_per_kg: Floats) -> Floats:
         """No consumer cools water below freezing; the rest of its demand goes unserved."""

@@ -37,6 +37,8 @@ class LawSearch:
         self._spans_s = np.maximum(grid_s - reach_s, 0), np.minimum(grid_s + reach_s, grid_s[-1])
         self._cell_s = (steps_s[1:] + steps_s[:-1]) / 2
         self._inlet_k = np.broadcast_to(net.nodes.t_ref_k[self._nodes, None], self._heat_w.shape)
+        gains = [each.cooling_gain(t_k) for each, t_k in zip(self._consumers, self._inlet_k, strict=True)]
+        self._gain = np.reshape(gains, self._heat_w.shape)
         self._read_inlets()
         guess = self._wanted if points.guess_kg_per_s is None else points.guess_kg_per_s[rows]
         self.mdot = np.clip(np.where(np.isfinite(guess), guess, self._wanted), self._least, self._most)
@@ -98,8 +100,7 @@ class LawSearch:
         )
         free = (self._wanted > self._least) & (self._wanted < self._most)
         secant = np.abs(self._wanted - self.mdot) / (np.abs(self._heat_w - self.mdot * self._yield) + _TINY)
-        returns = np.array([each.returns for each in self._consumers])[:, None]
-        return returns * warming * np.where(free, 1 / np.maximum(self._yield, _TINY), secant)
+        return self._gain * warming * np.where(free, 1 / np.maximum(self._yield, _TINY), secant)
 
     def _paths(self, water: Water) -> Floats:
         """Each consumer's delay, its exponent of cooling and its ambient, at the run's mean flows."""

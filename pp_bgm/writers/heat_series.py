@@ -114,7 +114,10 @@ class HeatCopy:
             self.net.junction.loc[self._heat.nodes.index[rows], column] = start
 
     def _play_consumers(self) -> None:
-        """pandapipes knows no valve stops, so a consumer that is at one is given its flow for that step."""
+        """pandapipes knows no valve stops, so a consumer that is at one is given its flow for that step.
+
+        A return that follows the supply is played as at the supply of the replay.
+        """
         consumers, script, index = self._heat.consumers, self._script, self._heat.branches.index
         heat_w = script.played(np.nan_to_num(script.points.heat_w) - script.unserved_w)
         mdot = script.played(script.field.mdot_kg_per_s[consumers.branch])
@@ -122,12 +125,13 @@ class HeatCopy:
         stopped |= script.played(script.unserved_w) > _AT_A_STOP * heat_w
         by_law = consumers.laws.sets_flow[:, None] & ~stopped
         cools = by_law | ~consumers.laws.heat_given[:, None]
-        deltat_k = script.played(script.points.deltat_k)
+        points, supply_k = script.points, script.field.node_t_k[self._heat.branches.tail[consumers.branch]]
+        offset_k = consumers.laws.offset_k(points.treturn_k, points.deltat_k, points.heat_w)
+        returns = consumers.laws.for_pandapipes(script.played(offset_k), script.played(supply_k))
         columns = {
             "qext_w": np.where(consumers.laws.heat_given[:, None], heat_w, np.nan),
             "controlled_mdot_kg_per_s": np.where(by_law, np.nan, mdot),
-            "deltat_k": np.where(cools & np.isfinite(consumers.deltat_k.base)[:, None], deltat_k, np.nan),
-            "treturn_k": np.where(cools, script.played(script.points.treturn_k), np.nan),
+            **{column: np.where(cools, values, np.nan) for column, values in returns.items()},
         }
         rows = self._own("heat_consumer", consumers.branch)
         for column, values in columns.items() if len(rows) else ():

@@ -13,7 +13,22 @@ from pp_bgm.replay import given_points, replay
 from pp_bgm.search.start_state import steady
 from tests.adapters.heat import nets
 
-NETS = [nets.street, nets.law_street, nets.ring, nets.pump_behind_control, nets.pressure_control]
+
+def tilted_street():
+    net = nets.law_street()
+    given = net.heat_consumer.treturn_k.notna()
+    net.heat_consumer.loc[given, ["treturn_per_supply", "treturn_per_load_k"]] = 0.3, 13.0
+    return net
+
+
+NETS = [
+    nets.street,
+    nets.law_street,
+    tilted_street,
+    nets.ring,
+    nets.pump_behind_control,
+    nets.pressure_control,
+]
 STEERED = ("enthalpy", "mdot", "lift_bar", "heat_w")
 
 

@@ -92,6 +92,20 @@ def test_a_new_law_gives_the_return_and_the_flow_worked_out_by_hand(add_file, mo
     assert mdot == approx(10_000 / (4.194 * 30), rel=2e-3)
 
 
+@pytest.mark.parametrize("slope", [0.3, 0.8])
+def test_pandapipes_is_given_the_return_of_a_new_law(add_file, monkeypatch, slope):
+    law = HALFWAY_LAW.replace('"treturn_k", 0.5', f'"treturn_k", {slope}').replace("0.5 *", f"{1 - slope} *")
+    add_file("consumers", law)
+    monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, own_k: own_k + slope * (supply_k - own_k))
+    mn = halfway()
+    result = bgm.run_dispatch(mn, "VF-CT")
+
+    report = bgm.validate(mn, result, "pandapipes", heat_step="30min", sections=2)
+
+    assert report.ok and report.engines.loc["pandapipes", "return_off_replay_k"] < 0.01
+    assert mn.nets["heat"].res_heat_consumer.t_outlet_k[0] == approx(C + 30 + slope * 60, abs=0.01)
+
+
 def test_the_replay_does_not_judge_a_law_that_it_has_no_function_for(add_file):
     add_file("consumers", HALFWAY_LAW)
 

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from pp_bgm.case.consumer_laws import UNTILTED
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.time import Timed
@@ -82,6 +83,7 @@ def plain_net(pipes, consumers, plant=None, limits=(), supply=()):
         *(timed(consumers, name) for name in ("heat_w", "deltat_k", "treturn_k")),
         column(consumers, "bypass", 0.0),
         column(consumers, "open", 100.0),
+        **{name: column(consumers, name, blank) for name, blank in UNTILTED.items()},
     )
     set_rows = taking.branch[~taking.laws.sets_flow]
     mdot = branches.mdot_ref[set_rows]

@@ -137,9 +137,12 @@ def check_drawing(graph: Graph, given: Given) -> None:
         text = "It is out of service, but as in pandapipes its branches switch it on. Take those out instead."
         tables.note("junction", tables.rows("junction").index[row], "in_service", text, "warning")
     hottest_k = np.nanmax(given.t_flow_k.base)
-    too_warm = given.laws.valve_holds_return & (given.treturn_k.base >= hottest_k)
+    return_k = given.offset_k + given.laws.slope * hottest_k
+    too_warm = given.laws.sets_flow & given.laws.uses("treturn_k") & (return_k >= hottest_k)
     for link in true_rows(too_warm & ~given.adds_heat.any()):
-        text = f"treturn_k is {given.treturn_k.base[link]:g}, but no plant sends more than {hottest_k:g} K."
+        text = f"treturn_k is {given.treturn_k.base[link]:g}"
+        text += f", which gives a return of {return_k[link]:g} K" if given.laws.slope[link] else ""
+        text += f", but no plant sends more than {hottest_k:g} K."
         graph.note(link, "treturn_k", f"{text} Enter a lower one.")
     _check_sides(graph, given)
 

@@ -9,7 +9,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.fluid import Fluid
+from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.time import Timed
 
 T_RATE_K_PER_H = 10.0
@@ -43,7 +43,20 @@ def find_envelope(graph: Graph, given: Given, reference: Reference, fluid: Fluid
     cooling_k = np.where(mdot > 0, t_k[:, graph["tail"]] - outlet_k, 0.0).max(axis=0)
     floats = given.consumes & ~given.laws.holds_return
     coldest_outlet_k = np.where(floats, t_k.min(axis=0)[graph["tail"]] - cooling_k, outlet_k.min(axis=0))
+    tilted = (given.tilts["treturn_per_supply"] != 0) | (given.tilts["treturn_per_load_k"] != 0)
+    coldest_outlet_k = np.where(tilted, _coldest_return_k(given, t_k[:, graph["tail"]]), coldest_outlet_k)
+    for link in np.flatnonzero(tilted & (coldest_outlet_k < ZERO_C)).tolist():
+        text = f"Its slopes take the return down to {coldest_outlet_k[link]:.1f} K, which is below freezing."
+        graph.note(
+            link, "treturn_k", f"{text} Check treturn_per_load_k, treturn_per_supply and t_supply_ref_k."
+        )
     return Envelope(t_k.min(0), t_k.max(0), coldest_outlet_k, outlet_k.max(0), mdot.min(0), mdot.max(0))
+
+
+def _coldest_return_k(given: Given, inlets_k: Floats) -> Floats:
+    laws, loads_w = given.laws, (given.heat_w.least(), given.heat_w.most())
+    offsets_k = [laws.offset_k(given.treturn_k.least(), given.deltat_k.base, heat_w) for heat_w in loads_w]
+    return np.min(offsets_k, axis=0) + (laws.slope * inlets_k).min(axis=0)
 
 
 def _extreme(given: Given, *, peak: bool) -> Given:

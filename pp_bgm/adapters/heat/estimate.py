@@ -47,9 +47,8 @@ class Estimator:
 
     def solve(self, given: Given, near: Estimate | None = None) -> Estimate:
         """The state for the `base` of each column. `near` is a true state at flows close to the answer."""
-        heat_w, treturn_k = given.heat_w.base, given.treturn_k.base
+        heat_w, laws, offset_k = given.heat_w.base, given.laws, given.offset_k
         hottest_k = np.nanmax(given.t_flow_k.base) if near is None else near.t_k.max()
-        laws, offset_k = given.laws, given.laws.offset_k(treturn_k, given.deltat_k.base)
         room_k = np.maximum((1 - laws.slope) * hottest_k - offset_k, _LEAST_COOLING_K)
         flow = np.where(laws.sets_flow, heat_w / (self.fluid.cp(hottest_k) * room_k), given.flow.base)
         if near is not None:
@@ -57,11 +56,12 @@ class Estimator:
         state = self._state(given, flow)
         error_k = 0.0 if near is None else near.t_k - state.t_k
         rows = np.flatnonzero(given.laws.valve_holds_return & (heat_w > 0))
+        slope = laws.slope[rows]
         for _ in range(_PASSES if len(rows) else 0):
             inlet_k, old = (state.t_k + error_k)[self.tail[rows]], flow[rows]
-            cp = (self.fluid.cp(inlet_k) + self.fluid.cp(treturn_k[rows])) / 2
+            cp = (self.fluid.cp(inlet_k) + self.fluid.cp(offset_k[rows] + slope * inlet_k)) / 2
             # Solves heat = m·cp·(inlet - return) as if the loss on the way were constant: no overshoot.
-            flow[rows] = (heat_w[rows] / cp + (hottest_k - inlet_k) * old) / room_k[rows]
+            flow[rows] = (heat_w[rows] / cp + (1 - slope) * (hottest_k - inlet_k) * old) / room_k[rows]
             state = self._state(given, flow)
             if np.abs(flow[rows] / old - 1).max() < _SETTLED:
                 break
@@ -99,7 +99,7 @@ class Estimator:
         kept = np.exp(-graph["loss_w_per_k"] / capacity)
         by_heat_k = np.where(mdot > 0, np.nan_to_num(given.heat_w.base) / capacity, 0.0)
         laws, sends = given.laws, ~np.isnan(given.t_flow_k.base)
-        which, offset_k = [sends, laws.sets_return], laws.offset_k(given.treturn_k.base, given.deltat_k.base)
+        which, offset_k = [sends, laws.sets_return], given.offset_k
         added_k = np.select(
             which, [given.t_flow_k.base, offset_k], (1 - kept) * graph["ambient_k"] - by_heat_k
         )

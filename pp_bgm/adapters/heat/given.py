@@ -7,8 +7,9 @@ import numpy as np
 
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import Tables, kelvin_cure, true_rows
+from pp_bgm.adapters.heat.tilts import read_tilts
 from pp_bgm.adapters.tables.timed import varies, where
-from pp_bgm.case.arrays import Bools, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.columns.heat import CIRC_PUMPS, FLOW_COLUMN, heat_tables
 from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, Laws, code_of, consumer_laws
 from pp_bgm.case.fluid import ZERO_C
@@ -29,6 +30,7 @@ class Given:
     treturn_k: Timed
     t_flow_k: Timed
     lift_bar: Timed
+    tilts: dict[str, Floats]  # see `UNTILTED`
 
     @property
     def consumes(self) -> Bools:
@@ -36,7 +38,12 @@ class Given:
 
     @cached_property
     def laws(self) -> Laws:
-        return Laws(self.demand)
+        return Laws(self.demand, **self.tilts)
+
+    @property
+    def offset_k(self) -> Floats:
+        """Of each return line, for the `base` of each column."""
+        return self.laws.offset_k(self.treturn_k.base, self.deltat_k.base, self.heat_w.base)
 
     @property
     def adds_heat(self) -> Bools:
@@ -66,6 +73,7 @@ def read_given(graph: Graph) -> Given:
         **kelvin,
         t_flow_k=_sent_temperature(graph),
         lift_bar=graph.timed("plift_bar"),
+        tilts=read_tilts(graph, laws),
     )
     _check(graph, given, flow_given)
     return given

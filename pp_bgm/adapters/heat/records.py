@@ -13,7 +13,7 @@ from pp_bgm.adapters.heat.steering import Steering, steer
 from pp_bgm.adapters.tables.frames import listed, stacked
 from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Floats, Names
-from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, code_of
+from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, UNTILTED, code_of
 from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Nodes, Sources
 from pp_bgm.case.time import Signal, Timed
@@ -33,10 +33,14 @@ def assemble(
     given = replace(given, t_flow_k=where(graph["source"], sent))
     if mode == "CF-VT":
         given = _hold_flows(graph, given, reference)
+    steady_k = reference.t_k[graph["tail"]]
+    given = _with_supply_reference(graph, given, steady_k)
     steering = steer(graph, given, mode)
     envelope = defaults.find_envelope(graph, given, reference, fluid)
     lift, max_lift = _lifts(graph, given, reference, fluid)
-    survey = limits.Survey(graph, given, steering, reference, envelope, fluid, max_lift, mode)
+    survey = limits.Survey(
+        graph, _centred(given, steady_k), steering, reference, envelope, fluid, max_lift, mode
+    )
     kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
     min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
     lifting = np.flatnonzero(graph["law"] == Law.LIFT)
@@ -65,6 +69,19 @@ def _twins(graph: Graph) -> tuple[tuple[str, int, int], ...]:
     return tuple((tables.label("ext_grid"), *pair) for pair in grids.twins() if pair[0] in live)
 
 
+def _with_supply_reference(graph: Graph, given: Given, steady_k: Floats) -> Given:
+    default_k = np.where(given.tilts["treturn_per_supply"] != 0, steady_k, np.nan)
+    ref_k = limits.with_default(graph, "t_supply_ref_k", Timed(given.tilts["t_supply_ref_k"]), default_k, "K")
+    return replace(given, tilts=given.tilts | {"t_supply_ref_k": ref_k[0].base})
+
+
+def _centred(given: Given, steady_k: Floats) -> Given:
+    """The same lines, with `treturn_k` as the return at the steady supply. Defaults are made from that."""
+    shift_k = np.nan_to_num(given.tilts["treturn_per_supply"] * (steady_k - given.tilts["t_supply_ref_k"]))
+    tilts = given.tilts | {"t_supply_ref_k": steady_k}
+    return replace(given, treturn_k=_shifted(given.treturn_k, shift_k), tilts=tilts)
+
+
 def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
     """Consumers that follow a law keep their reference flow, within their own limits."""
     law = given.laws.sets_flow
@@ -82,6 +99,7 @@ def _hold_flows(graph: Graph, given: Given, reference: Reference) -> Given:
         flow=where(~law, given.flow, held),
         deltat_k=where(~law, given.deltat_k),
         treturn_k=where(~law, given.treturn_k),
+        tilts={name: np.where(law, blank, given.tilts[name]) for name, blank in UNTILTED.items()},
     )
 
 
@@ -138,6 +156,7 @@ def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, pea
         treturn_k=given.treturn_k.take(links),
         bypass_kg_per_s=bypass[links],
         open_kg_per_s=np.where(law, wide_open, np.inf)[links],
+        **{name: values[links] for name, values in given.tilts.items()},
     )
 
 

@@ -21,6 +21,7 @@ from pp_bgm.case.arrays import Floats, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.quiet import quiet
+from pp_bgm.case.time import Timed
 
 _REMEMBERED = 8
 _CORRECTIONS = 15
@@ -55,6 +56,8 @@ def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> byt
         graph.links.drop(columns="kind").to_numpy(float),
         graph.node("height_m"),
         *(column.base for column in columns),
+        given.laws.slope,
+        given.offset_k,
         fluid.cp_j_per_kg_k,
         fluid.density_kg_per_m3,
         fluid.viscosity_pa_s,
@@ -79,25 +82,33 @@ def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference
 
 def _settle(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference | None:
     """pandapipes' own search for the flow of a consumer with a given return temperature swings wildly at low
-    load. So it is handed those flows, and they are corrected until each consumer takes its heat.
+    load. So it is handed those flows, and they are corrected until each consumer takes its heat. So are the
+    returns whose slope it does not know.
     """
-    estimate = Estimator(graph, given, fluid).solve(given)
-    sought = given.laws.valve_holds_return & (given.heat_w.base > 0)
+    estimate, laws, offset_k = Estimator(graph, given, fluid).solve(given), given.laws, given.offset_k
+    sought, inlet_k = laws.valve_holds_return & (given.heat_w.base > 0), estimate.t_k[graph["tail"]]
+    tilted = laws.sets_return & ~np.isin(laws.slope, (0, 1))
     for _ in range(_CORRECTIONS):
+        returns = laws.for_pandapipes(offset_k, inlet_k)
+        plain = replace(given, treturn_k=Timed(returns["treturn_k"]), deltat_k=Timed(returns["deltat_k"]))
         held = replace(
-            given, heat_w=where(~sought, given.heat_w), flow=where(~sought, given.flow, estimate.mdot)
+            plain, heat_w=where(~sought, given.heat_w), flow=where(~sought, given.flow, estimate.mdot)
         )
         found = _pipeflow(graph, held, estimate, friction)
-        if found is None or not sought.any():
+        if found is None or not (sought | tilted).any():
             return found
         inlet_k, outlet_k = found.t_k[graph["tail"]], found.outlet_k
         taken_w = found.mdot * (fluid.cp(inlet_k) + fluid.cp(outlet_k)) / 2 * (inlet_k - outlet_k)
         missed_k = (taken_w - given.heat_w.base) / (found.mdot * fluid.cp(inlet_k))
-        if np.abs(missed_k[sought]).max() < _MISSED_K:
+        off_line_k = outlet_k - offset_k - laws.slope * inlet_k
+        if (
+            np.abs(np.append(missed_k[sought], off_line_k[tilted & (found.mdot > 0)])).max(initial=0)
+            < _MISSED_K
+        ):
             return found
         near = Estimate(found.mdot, found.outlet_k, found.t_k)
         estimate = Estimator(graph, given, fluid, found.mdot).solve(given, near)
-    return _pipeflow(graph, given, estimate, friction)
+    return _pipeflow(graph, plain, estimate, friction)
 
 
 def _pipeflow(graph: Graph, given: Given, start: Estimate, friction: str) -> Reference | None:

@@ -30,7 +30,7 @@ JUNCTION_COLUMNS = {
     **dict.fromkeys(CIRC_PUMPS, ("return_junction", "flow_junction")),
     **dict.fromkeys(AT_A_JUNCTION, ("junction",)),
 }
-_DIFFERENCES = ("deltat_k",)
+_DIFFERENCES = ("deltat_k", "treturn_per_load_k")
 _COLDEST_AIR_K = 200.0
 _HOTTEST_WATER_K = 523.15
 

@@ -34,6 +34,7 @@ _IGNORED_IN_HEAT = (
     (("valve",), "in_service", "Set opened to False to shut it"),
     (("flow_control", *CIRC_PUMPS), "scaling", "Scale its values themselves"),
 )
+_OURS = ("min", "max", "curtail", "wall", "treturn_per", "t_return_per", "t_supply")  # how our columns begin
 _LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
 _PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
 _FAR_BEYOND = 10
@@ -74,7 +75,7 @@ def _check_spelling(table: str, frame: pd.DataFrame, known: list[str], reader: R
     """`create_*` takes any keyword as a new column, so a misspelt limit would be no limit."""
     for column in frame.columns:
         word = str(column).lower()
-        if column in (*known, *_PANDAPOWERS) or not word.startswith(("min", "max", "curtail", "wall")):
+        if column in (*known, *_PANDAPOWERS) or not word.startswith(_OURS):
             continue
         filled = frame.index[frame[[column]].notna().any(axis=1)]
         for near in get_close_matches(word, known, 1, _LIKE) if len(filled) else ():

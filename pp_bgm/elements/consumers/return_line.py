@@ -1,5 +1,6 @@
 """return = offset + slope·supply: a given return has slope 0, and a given cooling slope 1.
 
+A row's own columns tilt a given return to any slope, and let its offset follow the load.
 Beside it, either the heat is given and the flow follows, or the flow is given and the heat follows.
 """
 
@@ -10,7 +11,18 @@ from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, ConsumerLaw
 
 class HeatAndReturn(ConsumerLaw):
     code, order, pair = 1, 10, (HEAT, "treturn_k")
-    columns = (Column("treturn_k", "K", "given return temperature"),)
+    columns = (
+        Column("treturn_k", "K", "given return temperature"),
+        Column("treturn_per_supply", "K/K", "its rise with the supply", 0, profile=False, least=-1, most=1),
+        Column("treturn_per_load_k", "K", "its rise from no load to the table's qext_w", 0, profile=False),
+        Column(
+            "t_supply_ref_k",
+            "K",
+            "supply at which the return is treturn_k",
+            profile=False,
+            default_text="what arrives in steady state",
+        ),
+    )
     field, slope = "treturn_k", 0.0
 
 

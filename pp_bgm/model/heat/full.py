@@ -15,6 +15,7 @@ from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.reduction.hydraulics import Form
+from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determined when nothing flows
 
@@ -29,7 +30,10 @@ class FullBlock(HeatBlock):
         super().__init__(ledger, plan)
         self._held = self.time.collocated(self.cyclic)[0]  # where the algebraic equations hold
         self._expected = np.maximum(plan.network.mdot, 1e-3 * plan.network.mdot.max() + 1e-9)
-        offset_k = self.net.consumers.laws.offset_k(self.steering.treturn_k, self.steering.deltat_k)
+        laws, steering = self.net.consumers.laws, self.steering
+        self._fixed_return = laws.holds_return & (laws.k_per_w == 0)
+        self._on_line = laws.sets_return & ~self._fixed_return
+        offset_k = laws.offset_k(steering.treturn_k, steering.deltat_k, steering.demand_w)
         self._offset_k = offset_k @ self.time.to_values.T
         self.mdot = self._add_flows()
         self._add_pressures()
@@ -115,7 +119,7 @@ class FullBlock(HeatBlock):
             self.net.branches.tail[consumers.branch]
         ]
         start = thermal.enthalpy(reference_k[thermal.spot_place])[:, None]
-        given = consumers.laws.holds_return
+        given = self._fixed_return
         floating = np.flatnonzero(~given)
         returns = self._nodal(
             "return_enthalpy", len(floating), start=start[thermal.consumers[floating]], scale=10
@@ -142,7 +146,7 @@ class FullBlock(HeatBlock):
         self._equate("mixing", mixed)
 
     def _add_consumers(self) -> None:
-        """Eq. (20), and the law's return where that moves with the supply."""
+        """Eq. (20), and the law's return where that moves with the supply or the heat."""
         consumers, thermal, fluid = self.net.consumers, self.thermal, self.net.fluid
         inlet = self.enthalpy[thermal.inlet(consumers.branch)]
         cooling = inlet - self.enthalpy[thermal.consumers]
@@ -152,13 +156,16 @@ class FullBlock(HeatBlock):
         idle = (np.diff(mdot.matrix.indptr).reshape(mdot.shape) == 0) & (mdot.constant <= 0)
         balance = self._taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
         self._equate("consumer_heat", balance[given], priced=True)
-        rows = consumers.laws.sets_return & ~consumers.laws.holds_return
+        rows = self._on_line
         near_k = self.net.nodes.t_ref_k[self.net.branches.tail[consumers.branch[rows]], None]
         slope = consumers.laws.slope[rows, None]
         out_k = self._offset_k[rows] + slope * near_k
         per_inlet = slope * fluid.cp(out_k) / fluid.cp(near_k)
         outlet = (inlet[rows] - thermal.enthalpy(near_k)) * per_inlet + thermal.enthalpy(out_k)
-        self._equate("consumer_cooling", self.enthalpy[thermal.consumers[rows]] - outlet)
+        self._return_per_w = consumers.laws.k_per_w[rows, None] * fluid.cp(out_k) / UNIT_J_PER_KG
+        if loaded := bool(self._return_per_w.any()):  # heat that goes unserved is no load
+            outlet += self._values(self.steering.heat_w - self.steering.demand_w)[rows] * self._return_per_w
+        self._equate("consumer_cooling", self.enthalpy[thermal.consumers[rows]] - outlet, priced=loaded)
 
     def _add_pipes(self) -> None:
         """Eq. (21)."""
@@ -268,4 +275,7 @@ class FullBlock(HeatBlock):
         marginal = np.full((len(given), self.time.size), np.nan)
         if duals is not None:
             marginal[given] = duals @ self.time.to_values[self._held]
+            if self._return_per_w.any():
+                by_return = solution.guess.row_duals["consumer_cooling"] * self._return_per_w[:, self._held]
+                marginal[self._on_line] += 1e6 * by_return @ self.time.to_values[self._held]
         return marginal

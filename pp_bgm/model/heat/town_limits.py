@@ -36,14 +36,18 @@ class TownLimits:
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
         net, consumers = self.net, self.net.consumers
-        rows = np.flatnonzero(consumers.laws.valve_holds_return)
-        t_h = self.grid.t_h
-        return_k = consumers.laws.offset_k(consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))[rows]
+        laws, t_h = consumers.laws, self.grid.t_h
+        rows = np.flatnonzero(laws.valve_holds_return)
+        offset_k = laws.offset_k(consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h), demand_w)[rows]
+        slope, usual_k = (
+            laws.slope[rows, None],
+            net.nodes.t_ref_k[net.branches.tail[consumers.branch[rows]], None],
+        )
         cooling_k = demand_w[rows] / (
-            _NEARLY_OPEN * consumers.open_kg_per_s[rows, None] * net.fluid.cp(return_k)
+            _NEARLY_OPEN * consumers.open_kg_per_s[rows, None] * net.fluid.cp(offset_k + slope * usual_k)
         )
         needed_k = np.full((len(net.branches) + 1, self.grid.size), -np.inf)
-        needed_k[consumers.branch[rows]] = np.nan_to_num(return_k + cooling_k, nan=-np.inf)
+        needed_k[consumers.branch[rows]] = np.nan_to_num((offset_k + cooling_k) / (1 - slope), nan=-np.inf)
         on_supply = (net.limits.quantity == Quantity.NODE_T) & (net.limits.sign < 0)
         return needed_k[np.where(on_supply, net.limits.drawing, -1)]
 

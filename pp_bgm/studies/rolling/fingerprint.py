@@ -20,6 +20,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Elements
+from pp_bgm.case.consumer_laws import UNTILTED
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.power import Grid, Injections, Lines, PowerNet, Units
@@ -106,7 +107,7 @@ PLANT_COLUMNS = {
 }
 
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
-LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}, HeatNet: {"twins": ()}}
+LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}, HeatNet: {"twins": ()}, Consumers: UNTILTED}
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}}
 
