@@ -51,3 +51,13 @@ def test_saved_cases_validate_and_the_report_know_the_new_table(wells, tmp_path)
     assert "power_per_heat" in found(
         bgm.validate(mn, spoiled(result, "res_geothermal.p_mw", 0, 0.1), ["plants"]), "plants"
     )
+
+
+def test_a_saved_case_is_refused_where_its_plant_type_is_not_installed(wells, tmp_path, monkeypatch):
+    del wells["profiles"]
+    bgm.to_json(wells, tmp_path / "case.json")
+    monkeypatch.undo()
+    plant_types.cache_clear()
+
+    with pytest.raises(bgm.InputError, match="has geothermal units, but no such plant type is installed"):
+        bgm.run_dispatch(bgm.from_json(tmp_path / "case.json"))

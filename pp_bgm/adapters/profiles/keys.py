@@ -1,4 +1,4 @@
-"""From a key as the user writes it, `table.column.index`, to the element that it means."""
+"""From a key as the user writes it, `table.column.index` or `table.column`, to what it means."""
 
 import difflib
 import re
@@ -158,10 +158,7 @@ def _elements(tables: list[Table], column: str, element: str, text: str) -> list
     if not filled:
         why = "the table has no rows. Create its elements before their profiles."
     elif not element:
-        found = [(table, None) for table in filled if column == "scaling"]
-        why = (
-            f"the element is missing. Add its index or name: '{table.name}.{column}.{table.frame.index[0]}'."
-        )
+        return [(table, None) for table in filled]
     else:
         found = [(table, index) for table in filled for index in table.indexed(element)]
         found = found or [(table, index) for table in filled for index in table.named(element)]

@@ -22,6 +22,7 @@ from pp_bgm.adapters.profiles.timeline import (
     to_ms,
     to_stamp,
 )
+from pp_bgm.adapters.profiles.whole_tables import by_row
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
@@ -50,7 +51,7 @@ def resolve_profiles(
             errors += error.findings
     if errors:
         raise InputError(errors)
-    return Horizon(to_stamp(first, clock), (last - first) / MS_PER_H), signals, findings + _origins(blocks)
+    return Horizon(to_stamp(first, clock), (last - first) / MS_PER_H), signals, findings
 
 
 def _all_blocks(mn: MultiNet) -> tuple[list[Block], list[Finding]]:
@@ -58,12 +59,14 @@ def _all_blocks(mn: MultiNet) -> tuple[list[Block], list[Finding]]:
     tables = tables_of(mn)
     if gone := store.stale_profiles(mn, tables):
         raise InputError(gone)
-    blocks, findings = store.stored_blocks(mn), []
+    stored = store.stored_blocks(mn)
+    blocks, findings = by_row(stored, tables)
+    by_hand = len(blocks)
     for source in (controller_blocks, simbench_blocks):
         more, said = source(mn, tables, {key for block in blocks for key in block.keys})
         blocks += more
         findings += said
-    return blocks, findings
+    return blocks, findings + _origins(stored + blocks[by_hand:])
 
 
 def _origins(blocks: list[Block]) -> list[Finding]:

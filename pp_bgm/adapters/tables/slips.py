@@ -47,6 +47,7 @@ def check_slips(
     heat_nets: Mapping[str, pandapipesNet],
     reader: Reader,
 ) -> None:
+    _check_installed(mn, reader)
     for table, kind in plant_types().items():
         _check_spelling(table, rows_of(mn, table), list(kind.columns), reader)
     for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, heat_tables())):
@@ -58,6 +59,18 @@ def check_slips(
     for name, net in heat_nets.items():
         _check_ignored(name, net, "pandapipes", _IGNORED_IN_HEAT, reader)
         _check_units(name, net, reader)
+
+
+def _check_installed(mn: MultiNet, reader: Reader) -> None:
+    """Every plant table has the columns `name` and `in_service`, as has pandapipes' own `controller`."""
+    for table, frame in mn.items():
+        unknown = isinstance(frame, pd.DataFrame) and table not in (*plant_types(), "controller")
+        if unknown and {"name", "in_service"} <= set(frame) and frame["in_service"].astype(bool).any():
+            message = (
+                f"The case has {table} units, but no such plant type is installed. "
+                f"Add its file to pp_bgm/elements/plants, or drop them with `del mn[{table!r}]`."
+            )
+            reader.note(table, None, "", message)
 
 
 def _check_ignored(name: str, net: ADict, library: str, ignored: Iterable[Any], reader: Reader) -> None:

@@ -4,6 +4,7 @@ import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles.store import stored_blocks
+from pp_bgm.adapters.profiles.whole_tables import is_for_each_row
 from pp_bgm.adapters.tables.frames import listed, rows_of
 from pp_bgm.adapters.tables.reader import ProfileKey, Reader
 from pp_bgm.case.arrays import Elements
@@ -17,7 +18,10 @@ _OF_A_CHP = {*POWER_TABLES["poly_cost"], *(column.name for column in COMMITMENT)
 
 
 def report_unread(mn: MultiNet, power: PowerNet, heat: HeatNet | None, reader: Reader) -> None:
-    """An error for what the user set by hand on a live element, and a warning for the rest."""
+    """An error for what the user set by hand on a live element, and a warning for the rest.
+
+    A key for a whole table needs only one row that reads it.
+    """
     # Reactive power is for the AC check.
     unread = [key for key in reader.signals if key not in reader.read and key[1] != "q_mvar"]
     if not unread:
@@ -25,9 +29,13 @@ def report_unread(mn: MultiNet, power: PowerNet, heat: HeatNet | None, reader: R
     by_hand = {key for block in stored_blocks(mn) for key in block.keys}
     causes = _Causes(mn, power, heat)
     groups: dict[tuple[str, str, str, Severity], list[int | None]] = {}
+    whole = {key[:2] for key in by_hand if is_for_each_row(key)}
+    of_use = {key[:2] for key in reader.signals if key in reader.read}
     for key in unread:
-        cause = causes.of(key)
-        severity: Severity = "error" if key in by_hand and cause != _IDLE else "warning"
+        cause, meant = causes.of(key), key in by_hand or key[:2] in whole - of_use
+        if cause == _IDLE and key[:2] in whole and not meant:
+            continue
+        severity: Severity = "error" if meant and cause != _IDLE else "warning"
         groups.setdefault((key[0], key[1], cause, severity), []).append(key[2])
     for (table, column, cause, severity), found in groups.items():
         index, at = (found[0], "") if len(found) == 1 else (None, f" at index {listed(found)}")

@@ -53,7 +53,6 @@ def test_a_key_finds_its_element(mn, header, key):
         ("load.p_kw.7", "Did you mean 'p_mw'"),
         ("load.p_mw.8", "indices are 7, 3, 4, 5"),
         ("load.p_mw.twin", "indices 4, 5"),
-        ("load.p_mw", "Add its index"),
         ("pipe.wall_j_per_mk.0", "cannot vary"),
         ("chp.max_heat_mw.0", "no rows"),
         ("Preis", "columns="),
