@@ -131,6 +131,7 @@ def _loggable(case: Case) -> Iterator[tuple[Elements, tuple[str, ...]]]:
         yield plants, kind.outputs + _STORED * kind.stores
     if (net := case.heat) is not None:
         yield net.branches.some(net.sources.branch), (OUTLET, FLOW, HEAT, INLET)
+        yield net.branches.some(net.branches.of("circ_pump_pressure")), ("plift_bar",)
         yield net.branches.some(net.consumers.branch), (OUTLET, HEAT)
         yield net.branches.some(net.branches.law == Law.FLOW), (FLOW,)
         yield net.branches.some(net.branches.of("pipe")), _PIPE_ENDS
