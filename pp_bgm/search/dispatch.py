@@ -22,6 +22,7 @@ from pp_bgm.search.remedies.shorter import try_shorter
 from pp_bgm.search.repair import Attempt, Check, repair
 from pp_bgm.search.shape_notes import shape_notes
 from pp_bgm.search.shapes import in_some_shape
+from pp_bgm.search.tuning import TUNING
 
 
 def dispatch(
@@ -29,8 +30,11 @@ def dispatch(
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(shapes: Shapes, case: Case, to_beat_eur: float | None = None) -> Attempt:
-        own = replace(job, case=case)
+    def solve(
+        shapes: Shapes, case: Case, to_beat_eur: float | None = None, rounds: float = np.inf
+    ) -> Attempt:
+        options = replace(job.options, repair_rounds=int(min(job.options.repair_rounds, rounds)))
+        own = replace(job, case=case, options=options)
         job.meter.check()
         with job.meter.phase("build"):
             plan, notes = first_plan(case, job.options, shapes, state)
@@ -44,7 +48,7 @@ def dispatch(
         case = job.case if state is None else oriented_to_start(job.case, state)
         attempt, notes = in_some_shape(case, job.options, partial(solve, case=case))
         if job.options.repair_rounds:
-            attempt = try_shorter(attempt, partial(solve, case=case))
+            attempt = try_shorter(attempt, partial(solve, case=case, rounds=TUNING.shorter_rounds))
         if not case.prescribed:
             attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
         attempt.notes.extend(notes)

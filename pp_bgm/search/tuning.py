@@ -89,6 +89,7 @@ class Tuning:
     calm_k_per_h: tuple[float, ...] = (2.0, 0.2)  # caps on the source's rate, in turn, for gentler fronts
     creeping_margin: float = 1.5  # times the least flow, for a pipe in which the water crept
     shorter_by: tuple[int, ...] = (2, 4)  # parts of each interval, in turn, once repair has given up
+    shorter_rounds: int = 4  # for each of those: where shorter intervals help, they do so at once
     split_miss: float = 0.8  # tolerances of heat that the plant cannot follow, which halve its interval
     finest_share: float = 1 / 64  # of a heat interval, for the plant's
 

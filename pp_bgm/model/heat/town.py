@@ -137,7 +137,8 @@ class TownBlock(HeatBlock):
         return float((abs(miss).max(axis=1) / peak).max()), float(eur)
 
     def heat_on(self, time: TimeBasis, solution: Solution) -> Floats:
-        return self.heat_of(self.simulate(solution)) @ self.grid.fitting(time).T
+        own = time if self.time.jumps else time.continuous
+        return self.heat_of(self.simulate(solution)) @ (own.onto(time) @ self.grid.fitting(own)).T
 
     def heat_of(self, simulation: Simulation) -> Floats:
         """Eq. (19), in MW by source and instant."""

@@ -20,6 +20,9 @@ class Fronts:
         self._before: Ints = np.flatnonzero((abs(self._jumps) > least).any(axis=0) & (steps_h > 2 * JUST_H))
         self._at_h = (t_h[:-1] + steps_h / 2)[self._before]
 
+    def __len__(self) -> int:
+        return len(self._before)
+
     def edges_h(self, edges_h: Floats) -> Floats:
         """With an edge at each front that has none near enough for the verdict."""
         for at_h in self._at_h:

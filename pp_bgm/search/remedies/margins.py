@@ -13,6 +13,7 @@ from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.heat.town import TownBlock
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
 from pp_bgm.results.heat_tracks import scheduled_field
@@ -38,7 +39,9 @@ class ReplayGap:
         peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
         self._allowed_mw = HEAT_SHARE * np.maximum(peak_mw, 1e-3 * peak_mw.max() + 1e-9)
         least_mw = TUNING.split_miss * self._allowed_mw
-        self._fronts = Fronts(field.t_h, wanted_mw, least_mw) if self.heat.time.jumps else None
+        fronts = Fronts(field.t_h, wanted_mw, least_mw)
+        met = self.heat.time.jumps or (len(fronts) > 0 and self.plan.shapes.name != "smooth")
+        self._fronts = fronts if met else None
 
     def _compare(self, schedule: Schedule) -> tuple[Floats, Floats]:
         """By limit and interval, how much nearer the replay comes to it than the model, and how near."""
@@ -90,7 +93,7 @@ class ReplayGap:
             return None
         near = block.net.limits.thermal[:, None] & (self.nearness > -TUNING.coarse_near_k)
         error_k = self.errors.max(initial=0, where=near)
-        if max(error_k / TUNING.coarse_k, self._rest(self.plan.heat_time).max()) <= patience:
+        if max(error_k / TUNING.coarse_k, self._rest(self._following(self.plan)).max()) <= patience:
             return None
         pipes = heat.pipes.refined(pipes_of(heat), self.solved.solution(block.pipe_mdot))
         if pipes is heat.pipes:
@@ -108,7 +111,7 @@ class ReplayGap:
 
     def tighter(self, end: EndHeat | None, *, split: bool) -> Plan:
         """Each limit by the model's error, and the plant's heat by the projection of its miss."""
-        plan, heat = self._finer_plant() if split else self.plan, self.heat
+        plan, heat = self._finer_plant() if split or self._fronts else self.plan, self.heat
         broken = (self.nearness > TUNING.noise * self._tolerance).any(axis=1)
         broken &= not self.solved.built.ledger.case.prescribed
         cushion = TUNING.margin_cushion * (self.errors - heat.margins)
@@ -116,7 +119,7 @@ class ReplayGap:
             heat,
             watched=heat.watched | broken & ~self._turning,
             margins=np.maximum(heat.margins, self.errors + cushion),
-            shift_mw=self._shift_mw(plan.heat_time),
+            shift_mw=self._shift_mw(self._following(plan)),
             end_margin_k=self._end_margin_k(end),
         )
         return replace(plan, heat=heat)
@@ -128,6 +131,10 @@ class ReplayGap:
         if out_of_reach(self.solved, end):
             return end.unsteered_k
         return margin_k + (end.short_k if end.short_k > END_K / 2 else 0)
+
+    def _following(self, plan: Plan) -> TimeBasis:
+        """In which the plant's heat follows the net's. It jumps where there are fronts."""
+        return plan.heat_time if self._fronts is None else BrokenBasis(plan.time.edges_h, plan.time.degree)
 
     def _wanted_on(self, time: TimeBasis) -> Floats:
         """The coefficients that come nearest to the heat that the net takes in the replay."""
@@ -145,7 +152,7 @@ class ReplayGap:
 
     def _finer_plant(self) -> Plan:
         """Halves the plant's intervals where the net's heat changes faster than they can follow."""
-        plan, time, coarse = self.plan, self.plan.heat_time, self.heat.time
+        plan, time, coarse = self.plan, self._following(self.plan), self.heat.time
         if self._fronts is not None:
             time = type(time)(self._fronts.edges_h(time.edges_h), time.degree)
         while True:
@@ -156,9 +163,9 @@ class ReplayGap:
             if not split.any():
                 break
             time = type(time)(merge_edges(time.edges_h, middles[split]), time.degree)
-        if time.intervals == plan.time.intervals:
+        if time.intervals == plan.time.intervals and time.jumps <= plan.time.jumps:
             return plan
-        time = type(plan.time)(time.edges_h, time.degree)
+        time = time if time.jumps else type(plan.time)(time.edges_h, time.degree)
         old = locate(plan.time.edges_h, middles)[0]
         margins = None if plan.line_margin_mw is None else plan.line_margin_mw[:, old]
         return replace(
