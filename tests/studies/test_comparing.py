@@ -90,7 +90,7 @@ def test_a_hotter_curve_is_the_cheaper_one_where_pumping_outweighs_losses():
 
     assert [own.table.heating_curve.pump_mwh for own in (cold, hot)] == pytest.approx(pumped_mwh, rel=0.02)
     assert cold.saving_eur - hot.saving_eur == pytest.approx(100 * -np.diff(pumped_mwh)[0], rel=0.03)
-    assert "a hotter curve may cost less" in repr(cold)
+    assert "Try a hotter one" in repr(cold)
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ class Comparison:
         if abs(left_eur := more["cost_eur"] - more["net_cost_eur"]) >= 0.5:
             lines.append(f"Of that, {left_eur:,.2f} € is an estimate: the worth of what is left in store.")
         if round(more["pump_mwh"], 2) < 0:
-            lines.append("The curve pumps more than the schedule, so a hotter curve may cost less.")
+            lines.append("The curve pumps more than the schedule. Try a hotter one too, which pumps less.")
         return "\n".join(lines)
 
 
