@@ -67,7 +67,9 @@ def reliability_lines(result: Result) -> dict[str, str]:
 
 
 def summary(result: Result) -> str:
-    assumed = [shorten(text, _WIDTH, placeholder=" ...") for text in result.assumptions]
+    found = (own for own in result._account.findings if own.severity == "assumption")
+    telling = sorted(found, key=lambda own: own.kind != "cyclic")  # how the water starts matters most
+    assumed = [shorten(str(own), _WIDTH, placeholder=" ...") for own in telling]
     if (more := len(assumed) - _MOST_ASSUMPTIONS) > 1:
         assumed[_MOST_ASSUMPTIONS:] = [f"and {more} more, which the report of --out lists"]
     rows = figures(result) | {"Assumptions": f"\n{'':{_LABEL}}".join(assumed) or "none"}

@@ -156,6 +156,27 @@ def test_a_rolling_result_is_compared_over_the_same_windows():
     assert content.iloc[0] == pytest.approx(3) and np.ptp(content) > 3  # the tank is still dispatched
 
 
+@pytest.mark.parametrize("route", ["full", "condensed"])
+def test_beside_set_points_the_curve_gets_the_same_substations(route):
+    """A valve that is wide open at 60 kg/s and keeps its return needs the 90 °C of the steady state."""
+    net = loop(km=0.1, u=1.0, plant=PLANT, min_t_supply_k=C + 60, min_t_return_k=C + 20, max_mdot_kg_per_s=60)
+    found = bgm.compare(mn := boiler_case(net, 3), setpoint_step="1h", route=route)
+    with pytest.warns(bgm.DispatchWarning, match="Not verified"):
+        colder = bgm.compare(mn, found.schedule, [(0, C + 85)])
+
+    assert found.heating_curve["heat"][0][1] == pytest.approx(C + 90, abs=0.2)
+    assert found.verified and not colder.verified
+
+
+def test_a_rolling_run_that_starts_off_the_clock_is_compared_over_the_same_windows():
+    mn = boiler_case(loop(km=0.1, plant=PLANT, min_t_supply_k=C + 75))
+    when = {"start": "20min", "end": "250min", "initial_state": "steady"}
+    found = bgm.compare(mn, bgm.run_rolling(mn, "2h", "2h", setpoint_step="1h", progress=False, **when))
+
+    assert len(found.baseline.stats["windows"]) == 3
+    assert found.table.heating_curve.net_cost_eur == pytest.approx(10 * 40 * 230 / 60, rel=1e-3)
+
+
 def test_each_net_gets_a_curve_of_its_own():
     nets = {
         name: loop(plant=PLANT, min_t_supply_k=C + t_c, min_t_return_k=C + 20)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,17 +18,20 @@ from pp_bgm.api.account import in_words
 from pp_bgm.api.arguments import DispatchOptions, options_of
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
+from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
-from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.operating import operated
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, State, split_key
+from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.setpoints import setting_of
 from pp_bgm.search.options import Options
 from pp_bgm.search.orientation import mean_flows, oriented
 from pp_bgm.search.start_state import steady
-from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
+from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import Practice
 from pp_bgm.studies.rolling.run import Run
@@ -93,17 +97,18 @@ def compare(
     when = {name: value for name, value in options.items() if name in _WHEN}
     how = {name: value for name, value in options.items() if name not in _WHEN}
     chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
-    case = _case(mn, result, when)
+    case = _as_operated(_case(mn, result, when), result, chosen)
     assert case.heat is not None
     curves = None if heating_curve is None else given_curves(heating_curve, case.heat)
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
     verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
-    time = TimeBasis(_edges_h(result, chosen), chosen.time_degree)
+    run = Run(case, chosen, partial(ac_flows, mn), None, *_windows_h(result), owes_heat=False)
+    time = TimeBasis(_edges_h(run), chosen.time_degree)
     practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
     curves = curves or lowest_curves(practice)
     prescribed = replace(case, heat=practice.prescribed(curves))
-    followed = _follow(prescribed, result, chosen, partial(ac_flows, mn), progress)
+    followed = _follow(replace(run, case=prescribed), result, progress)
     baseline, its_verdict = _judged(case, followed, [] if heating_curve is None else doubts(practice, curves))
     for found in baseline._account.findings:
         if found.severity == "warning" and found not in result._account.findings:
@@ -149,30 +154,37 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
     return case
 
 
+def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
+    """Beside set points the curve gets the same substations, but it moves smoothly itself."""
+    setting = None if result is None else setting_of(result._schedule)
+    return replace(options.applied(case) if setting is None else operated(case, setting), setting=None)
+
+
 def _windows_h(result: Result) -> tuple[float, float]:
     hours = result._schedule.horizon.hours
     return result.stats.get("window_h", hours), result.stats.get("step_h", hours)
 
 
-def _edges_h(result: Result, options: Options) -> np.ndarray:
+def _edges_h(run: Run) -> np.ndarray:
     """The intervals of the kept parts, one after another."""
-    (window_h, step_h), hours = _windows_h(result), result._schedule.horizon.hours
-    count, own_h = len(result.stats.get("windows", [0])) - 1, options.heat_edges_h(window_h)
-    kept_h = step_h * np.arange(count)[:, None] + own_h[own_h < step_h - 1e3 * TINY_H]
-    return np.append(kept_h, count * step_h + options.heat_edges_h(hours - count * step_h))
+    horizon, parts = run.case.horizon, [np.zeros(1)]
+    begins_h = [run.begin_h(number) for number in range(run.count)]
+    for first_h, last_h in pairwise([*begins_h, horizon.hours]):
+        kept = Horizon(horizon.stamp(first_h), last_h - first_h)
+        parts.append(first_h + run.options.heat_edges_h(kept.hours, past_h(kept, 1.0))[1:])
+    return np.concatenate(parts)
 
 
-def _follow(case: Case, result: Result, options: Options, simulate: AcSimulator, progress: bool) -> Result:
+def _follow(run: Run, result: Result, progress: bool) -> Result:
     """From the schedule's start, but with the water and the units' output as the curve would have them."""
     start = result._schedule.start
     if start is not None:
         values = {
             key: own for key, own in start.values.items() if split_key(key[0])[1] not in _SET_BY_THE_CURVE
         }
-        start = State(steady(case.heat).pipes, values, start.on_for_h)
+        start = State(steady(run.case.heat).pipes, values, start.on_for_h)
     try:
-        run = Run(case, options, simulate, start, *_windows_h(result), owes_heat=False)
-        return run.result(None, progress)
+        return replace(run, first=start).result(None, progress)
     except DispatchError as error:
         raise type(error)([Finding("The heating curve cannot be followed."), *error.findings]) from None
 

@@ -147,7 +147,7 @@ class Practice:
         owner, found = limits.nets, {}
         for name in self.names:
             unserved = short[self._owner[net.consumers.branch] == name].max(initial=0)
-            unserved = unserved if unserved > 1e-3 else _FAR_FROM_COLD
+            unserved = 1 + unserved if unserved > 1e-3 else _FAR_FROM_COLD  # heat left out would save money
             found[name] = (
                 float(worst.max(initial=unserved, where=cold & (owner == name))),
                 float(worst.max(initial=fast[self.sources_of(name)].max(), where=~cold & (owner == name))),
@@ -166,8 +166,11 @@ class Practice:
         )
         group = np.full(len(set_flow), -1)
         group[self.shared] = np.unique(net.flows.group[self.shared], return_inverse=True)[1]
+        # No decision bears on how far a valve opens, so that is left to the replay to judge.
+        open_kg_per_s = np.where(self.shared.any(), net.consumers.open_kg_per_s, np.inf)
         return replace(
             net,
+            consumers=replace(net.consumers, open_kg_per_s=open_kg_per_s),
             sources=replace(net.sources, t_flow_k=sent, min_t_k=sent, max_t_k=sent),
             flows=replace(net.flows, given_kg_per_s=given, group=group),
             limits=self._in_reach(net.flows.branch[set_flow]),
