@@ -115,7 +115,15 @@ def _pipes(tables: Tables) -> Columns:
         cause = ", as most standard types leave it" if np.isnan(value) else ""
         cure = "Enter the heat loss per m² of the pipe's surface, or 0 for none."
         tables.note("pipe", index, "u_w_per_m2k", f"u_w_per_m2k is {value:g}{cause}. {cure}")
-    ambient_k = tables.mean(tables.timed("pipe", "text_k"))
+    ground_k = tables.timed("pipe", "text_k")
+    ambient_k = tables.mean(ground_k)
+    off_k = np.fmax(ground_k.most() - ambient_k, ambient_k - ground_k.least())
+    if (varies := off_k > 1e-9).any():
+        text = (
+            f"text_k varies in time for {varies.sum()} of {len(varies)} pipes, and counts with its mean over "
+            f"the period. That is up to {off_k[varies].max():.3g} K from the profile."
+        )
+        tables.note("pipe", None, "text_k", text, "assumption")
     return {
         "length_m": length_m,
         "diameter_m": inner_m,
