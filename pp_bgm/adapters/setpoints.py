@@ -41,6 +41,11 @@ class GivenSetpoints:
         if stamps_h[0] > TINY_H:
             cure = "Add rows before them, or give a later start=."
             raise InputError(f"The set points begin at {self.start}, after {horizon.start}. {cure}")
+        if self.edges_h[-1] + stamps_h[0] < TINY_H:
+            cure = 'Move them onto that day, as with plan.shift(freq="1D").'
+            raise InputError(
+                f"The set points end at {self.end}, before the window from {horizon.start}. {cure}"
+            )
         return Setting.of(merge_edges(np.array([0, horizon.hours]), stamps_h), ramp_h, given=True)
 
 
@@ -96,7 +101,11 @@ def prescribed(case: Case, given: GivenSetpoints) -> Case:
         lifts=replace(net.lifts, given_bar=lift_bar, max_bar=Timed(np.full(len(lift_bar), np.nan))),
         flows=replace(net.flows, given_kg_per_s=mdot, group=np.full(len(mdot), -1)),
     )
-    return replace(case, heat=net)
+    notes = []
+    if edges_h[-1] < case.horizon.hours - 1e-6:
+        text = f"The set points end at {given.end}. Their last row holds until {case.horizon.end}."
+        notes.append(Finding(text, severity="warning"))
+    return replace(case, heat=net, findings=(*case.findings, *notes))
 
 
 def _by_dial(known: list[Dial], given: GivenSetpoints) -> dict[Dial, Floats]:

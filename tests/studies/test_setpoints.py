@@ -8,6 +8,7 @@ from pytest import approx
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
+from pp_bgm.cli import main
 from tests.model.cases import heat_net, set_hourly
 from tests.nets import C
 
@@ -196,6 +197,52 @@ def test_a_slip_in_the_table_is_named(columns, words):
     mn = town()
     with pytest.raises(bgm.InputError, match=words):
         bgm.simulate(mn, flat(**columns))
+
+
+def test_a_table_is_a_baseline_whose_cost_is_that_of_simulating_it():
+    mn, table = town(), flat(**{T_FLOW: C + 90})
+    result = bgm.run_dispatch(mn, setpoint_step="1h", initial_state="steady")
+    found, itself = (bgm.compare(mn, result, baseline=own) for own in (table, result.setpoints()))
+
+    pump_mw = 60 / 975 * 8e5 / mn.pump_drive.efficiency[0] / 1e6
+    assert found.table.baseline["cost_eur"] == approx((10 + pump_mw) * sum(PRICES), rel=3e-4)
+    assert found.verified and found.saving_eur > 100 and "The baseline is verified" in repr(found)
+    assert itself.saving_eur == approx(0, abs=1e-3 * result.cost_eur)
+    with pytest.raises(bgm.InputError, match="before the window.*shift"):
+        bgm.compare(mn, result, baseline=table.shift(freq="-1D"))
+
+
+def test_a_baseline_sets_several_plants_over_a_rolling_runs_windows():
+    mn = Day(second_plant=True, demand="morning", law="treturn", chp=True).multinet()
+    result = bgm.run_rolling(mn, "4h", "2h", setpoint_step="1h", initial_state="steady", progress=False)
+    found = bgm.compare(mn, result, baseline=result.setpoints())
+
+    assert found.verified and len(found.baseline.stats["windows"]) == 2
+    assert found.saving_eur == approx(0, abs=2e-3 * abs(result.costs).sum())
+
+
+def test_the_command_line_simulates_the_plan_that_it_wrote(tmp_path, capsys):
+    case, out = str(tmp_path / "case.json"), str(tmp_path / "plan")
+    bgm.to_json(town(), case)
+    assert main(["run", case, "--setpoint-step", "1h", "--out", out, "-q"]) == 0
+    assert main(["simulate", case, f"{out}/setpoints.csv", "--out", f"{out}_again", "-q"]) == 0
+
+    planned, simulated = (bgm.from_json(f"{folder}/result.json") for folder in (out, f"{out}_again"))
+    assert simulated.cost_eur == approx(planned.cost_eur, rel=1e-3)
+    flat(**{T_FLOW: C + 112}).to_csv(tmp_path / "hot.csv")
+    assert main(["simulate", case, str(tmp_path / "hot.csv"), "--tz", "Europe/Berlin"]) == 1
+    assert "max_t_flow_k by 2 K" in capsys.readouterr().err
+
+
+def test_a_front_that_a_log_leaves_in_the_return_is_met_by_the_plant():
+    mn = town()
+    stamps = pd.date_range(end="2025-01-15 06:00", periods=17, freq="15min", tz="Europe/Berlin")
+    log = {"res_circ_pump_pressure.t_outlet_k.0": C + 90, "res_heat_consumer.t_outlet_k.0": C + 58}
+    state = bgm.state_from_log(mn, pd.DataFrame(log | {"res_circ_pump_pressure.plift_bar.0": 6.0}, stamps))
+    result = bgm.run_dispatch(mn, setpoint_step="1h", initial_state=state)
+
+    assert result.verified and result.sample("res_circ_pump_pressure.plift_bar")[0].iloc[0] == approx(6)
+    assert np.diff(result.sample("res_electric_boiler.heat_mw", "1min")[0]).max() > 1.5  # 8 K at 60 kg/s
 
 
 def test_rows_with_no_stamps_are_timed_by_the_step():

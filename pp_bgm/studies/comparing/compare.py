@@ -14,6 +14,7 @@ from pandapipes.multinet.multinet import MultiNet
 from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
 from pp_bgm.api.account import in_words
 from pp_bgm.api.arguments import DispatchOptions, options_of
 from pp_bgm.api.result import Result
@@ -24,7 +25,7 @@ from pp_bgm.case.operating import operated
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, State, split_key
-from pp_bgm.case.time import Horizon
+from pp_bgm.case.time import Horizon, duration_h
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
@@ -33,7 +34,7 @@ from pp_bgm.search.orientation import mean_flows, oriented
 from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
-from pp_bgm.studies.comparing.practice import Practice
+from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
 from pp_bgm.studies.rolling.run import Run
 from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.terms import Terms
@@ -45,7 +46,10 @@ _SET_BY_THE_CURVE = ("t_outlet_k", "mdot_from_kg_per_s", "heat_mw", "p_mw")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
-    """`table` has a row for each figure, and the columns "heating_curve", "schedule" and "difference"."""
+    """`table` has a row for each figure, and the columns "heating_curve", "schedule" and "difference".
+
+    Beside a table of set points, the first column is "baseline", and `heating_curve` is empty.
+    """
 
     table: pd.DataFrame
     schedule: Result
@@ -64,14 +68,17 @@ class Comparison:
     def __repr__(self) -> str:
         verdicts = ", ".join(
             f"{name} is {'verified' if own.verified else 'not verified'}"
-            for name, own in (("The heating curve", self.baseline), ("the schedule", self.schedule))
+            for name, own in (
+                (f"The {self.table.columns[0].replace('_', ' ')}", self.baseline),
+                ("the schedule", self.schedule),
+            )
         )
         figures = self.table.to_string(float_format=lambda value: f"{round(value, 2) + 0:,.2f}")
         lines = [figures, f"{verdicts}. The schedule saves {self.saving_eur:,.2f} €."]
         more = self.table["difference"]
         if abs(left_eur := more["cost_eur"] - more["net_cost_eur"]) >= 0.5:
             lines.append(f"Of that, {left_eur:,.2f} € is an estimate: the worth of what is left in store.")
-        if round(more["pump_mwh"], 2) < 0:
+        if self.heating_curve and round(more["pump_mwh"], 2) < 0:
             lines.append("The curve pumps more than the schedule. Try a hotter one too, which pumps less.")
         return "\n".join(lines)
 
@@ -81,6 +88,7 @@ def compare(
     result: Result | None = None,
     heating_curve: ArrayLike | Mapping[str, ArrayLike] | None = None,
     *,
+    baseline: Table | None = None,
     progress: bool = False,
     **options: Unpack[DispatchOptions],
 ) -> Comparison:
@@ -91,37 +99,61 @@ def compare(
     :param result: of `run_dispatch` or `run_rolling` on this multinet; without one, `run_dispatch` is called
     :param heating_curve: (heat_mw, t_flow_k) points over the net's load, or a dict of such lists by net;
         by default the lowest straight curve that keeps every limit in the replay
+    :param baseline: set points to compare with in place of a curve: a frame or a file, as for `simulate`
     :param progress: shows progress on standard error
     :param options: of `run_dispatch`; a `result` brings its own, but for a callback
     """
     when = {name: value for name, value in options.items() if name in _WHEN}
     how = {name: value for name, value in options.items() if name not in _WHEN}
     chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
-    case = _as_operated(_case(mn, result, when), result, chosen)
+    if baseline is not None and heating_curve is not None:
+        raise InputError("heating_curve and baseline are both given. Compare with one of them at a time.")
+    read = _case(mn, result, when)
+    case = _as_operated(read, result, chosen)
     assert case.heat is not None
     curves = None if heating_curve is None else given_curves(heating_curve, case.heat)
+    if baseline is not None:
+        given = read_setpoints(mn, baseline)
+        setting = given.setting(read.horizon, duration_h(chosen.setpoint_ramp, "setpoint_ramp"))
+        by_hand = prescribed(operated(read, setting), given)
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
     verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
     run = Run(case, chosen, partial(ac_flows, mn), None, *_windows_h(result), owes_heat=False)
-    time = TimeBasis(_edges_h(run), chosen.time_degree)
-    practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
-    curves = curves or lowest_curves(practice)
-    prescribed = replace(case, heat=practice.prescribed(curves))
-    followed = _follow(replace(run, case=prescribed), result, progress)
-    baseline, its_verdict = _judged(case, followed, [] if heating_curve is None else doubts(practice, curves))
-    for found in baseline._account.findings:
+    if baseline is None:
+        name, (other, its_verdict, curves) = "heating_curve", _under_a_curve(run, result, curves, progress)
+    else:
+        name, (other, its_verdict) = (
+            "baseline",
+            _under_setpoints(replace(run, case=by_hand), result, progress),
+        )
+    for found in other._account.findings:
         if found.severity == "warning" and found not in result._account.findings:
-            warnings.warn(f"Under the heating curve: {found}", DispatchWarning, stacklevel=2)
-    prices = _mean_prices(case, baseline._schedule)
+            warnings.warn(f"Under the {name.replace('_', ' ')}: {found}", DispatchWarning, stacklevel=2)
+    prices = _mean_prices(case, other._schedule)
     table = pd.DataFrame(
-        {
-            "heating_curve": _figures(baseline, its_verdict, prices),
-            "schedule": _figures(result, verdict, prices),
-        }
+        {name: _figures(other, its_verdict, prices), "schedule": _figures(result, verdict, prices)}
     )
-    points = {name: [(mw, t_k) for mw, t_k in own.tolist()] for name, own in curves.items()}
-    return Comparison(table.assign(difference=table.schedule - table.heating_curve), result, baseline, points)
+    points = {net: [(mw, t_k) for mw, t_k in own.tolist()] for net, own in (curves or {}).items()}
+    return Comparison(table.assign(difference=table.schedule - table[name]), result, other, points)
+
+
+def _under_a_curve(
+    run: Run, result: Result, given: HeatingCurves | None, progress: bool
+) -> tuple[Result, Verdict, HeatingCurves]:
+    case, time = run.case, TimeBasis(_edges_h(run), run.options.time_degree)
+    assert case.heat is not None
+    practice = Practice(case.heat, time, cyclic=result._schedule.start is None)
+    curves = given or lowest_curves(practice)
+    followed = _follow(replace(run, case=replace(case, heat=practice.prescribed(curves))), result, progress)
+    return *_judged(case, followed, doubts(practice, curves) if given else []), curves
+
+
+def _under_setpoints(run: Run, result: Result, progress: bool) -> tuple[Result, Verdict]:
+    """From the schedule's own start. Nothing is steered, so a band on the forecast has nothing to act on."""
+    options = replace(run.options, heat_band=0.0, wind_band=0.0)
+    followed = replace(run, options=options, first=result._schedule.start).result(None, progress)
+    return followed, judge(oriented(run.case, mean_flows(followed._schedule)), followed._schedule)
 
 
 def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
