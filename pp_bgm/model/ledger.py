@@ -40,6 +40,8 @@ class Label:
     high: str | Names
     unit: str | Names = "MW"
     size: ArrayLike = 1.0  # how many of the unit weigh as much as a MW
+    share: ArrayLike = 1.0  # of its column that a bound is: an outage's cannot be widened
+    running: Expr | None = None  # a unit that is off cannot use a wider bound either
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,18 +131,26 @@ class Ledger:
     ) -> None:
         """Bounds on (rows, instants) that may give where they are `soft`, and always when explaining."""
         t_h = np.broadcast_to(self.time.even_t_h if t_h is None else t_h, body.shape)
-        soft = np.broadcast_to(soft, body.shape)
+        soft, share = np.broadcast_to(soft, body.shape), np.broadcast_to(label.share, body.shape)
         size = np.broadcast_to(np.reshape(label.size, (-1, 1)), body.shape)
         for side, sign, column, bound in zip(
             ("low", "high"), (1, -1), (label.low, label.high), bounds, strict=True
         ):
-            gives = np.isfinite(bound) & (soft | self.plan.explain)
+            gives = np.isfinite(bound) & (soft | self.plan.explain) & (share > 0)
             if gives.any():
                 amount = self._slack(f"{name}_{side}_slack", gives, size)
                 self._price_peaks(f"{name}_{side}_peak", amount, gives & ~soft, size)
                 self.slacks.append(Slack(label, column, t_h, amount))
-                body = body + sign * amount
+                body = body + amount * (sign * share)
+                if label.running is not None and side == "high":
+                    self.require(f"{name}_idle", amount - label.running * self._vast_mw, high=0)
         self.require(name, body, *bounds, priced=priced)
+
+    @property
+    def _vast_mw(self) -> float:
+        """More than any unit could be short of."""
+        heat_w = 0.0 if self.case.heat is None else np.nansum(self.case.heat.consumers.heat_w.most())
+        return float(10 * (abs(self.case.power.fixed.p_mw.most()).sum() + heat_w / 1e6) + 1)
 
     def _slack(self, name: str, gives: Bools, size: Floats) -> Expr:
         slack = self.variable(name, (int(gives.sum()),), 0, scale=size[gives] / 10)

@@ -5,7 +5,7 @@ jump it is gradual: its status rises from 0 to 1 through its first interval, and
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -137,6 +137,7 @@ def add_range(
 ) -> None:
     """Eq. (7): least·status <= x <= most·status on every coefficient, and so at every instant."""
     status = running.status
+    label = replace(label, share=status.constant if status.is_constant else running.available)
     if status.is_constant:
         low, high = (np.where(status.constant > 0, bound, 0) * status.constant for bound in bounds)
         ledger.limit(name, x, (low, high), label)
@@ -145,4 +146,9 @@ def add_range(
     for side, bound, unbounded in (("least", bounds[0], -INF), ("most", bounds[1], INF)):
         zero = np.where(np.isfinite(bound) | off, 0, unbounded)
         body = x - status * np.where(np.isfinite(bound), bound, 0)
-        ledger.limit(f"{name}_{side}", body, (zero, INF) if side == "least" else (-INF, zero), label)
+        ledger.limit(
+            f"{name}_{side}",
+            body,
+            (zero, INF) if side == "least" else (-INF, zero),
+            replace(label, running=status),
+        )

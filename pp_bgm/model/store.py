@@ -14,6 +14,7 @@ from pp_bgm.numerics.fit import fit_lower, fit_upper
 
 _ROOM = 4  # times what its flows can move in the whole window: a limit beyond that is moved in to there
 _FIRST_TO_GIVE = 10  # when explaining, the end is named before the limits that stand in its way
+_LAST_TO_GIVE = 0.01  # a store of another size would also begin and end with another content
 
 
 def add_content(
@@ -47,14 +48,14 @@ def add_content(
     lost = content[:, higher.dof].sum(2)[..., None] * (loss_per_h[:, None, None] / (degree + 1))
     rise = above.along(1, higher.slope).reshape(len(who), time.intervals, degree)
     ledger.equate(f"{name}_balance", rise - inflow_mw[:, time.dof[:, :degree]] + lost)
-    label = Label(who, "min_e_mwh", "max_e_mwh", "MWh")
+    label = Label(who, "min_e_mwh", "max_e_mwh", "MWh", _LAST_TO_GIVE)
     ledger.limit(f"{name}_content", above, (low, high), label, higher.even_t_h)
 
     if ledger.prefix:  # a day that turns out otherwise still begins as planned
         ledger.equate(f"{name}_start", (above - ledger.planned(f"{name}_e_mwh"))[:, :1])
     open_mwh, label = (
         np.where(np.isnan(first), INF, 0)[:, None],
-        Label(who, "soc_percent", "soc_percent", "MWh"),
+        Label(who, "soc_percent", "soc_percent", "MWh", _LAST_TO_GIVE),
     )
     ledger.limit(f"{name}_first", above[:, :1], (-open_mwh, open_mwh), label, time.edges_h[:1])
     owed = np.minimum(ledger.started(who, "e_mwh", owed=True), most[:, -1])

@@ -10,11 +10,14 @@ from pp_bgm.case.errors import NOT_OPTIMAL, Finding, Infeasible, InputError, Not
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
+from pp_bgm.search.advice import advice
+from pp_bgm.search.bypass import trickles
 from pp_bgm.search.condensed_route import solve_town
-from pp_bgm.search.explaining import as_findings, slack_used
+from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.remedies.commitment import commit
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.limits import Violation
 
 # A cold plug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
 _BY_COLD_PLUGS = ("unserved heat", "plant heat", "heat surplus", "min_heat_mw")
@@ -87,12 +90,15 @@ def _revised(solved: Solved, number: int) -> Plan | None:
 
 def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
     """Raises with the cause if there is none."""
+    _raise_if_trickling(job, plan)
     solved = optimise(job, plan, guess)
     if solved.outcome.status in ("infeasible", "stopped"):
         explained = raise_if_infeasible(job, solved.plan, Guess())
         if explained.optimal and plan.heat is not None:  # only margins, or the solver's path, were in the way
             softened = replace(explained.plan, explain=False, heat=replace(plan.heat, soft_until_h=np.inf))
             solved = optimise(job, softened, Guess(explained.solution.guess.values))
+        if solved.outcome.status == "infeasible" and explained.optimal and explained.built.ledger.binaries:
+            _raise_where_given(job, commit(job, explained), -1.0)
     if solved.outcome.status == "infeasible":
         cause = (
             "the callback's constraints" if job.options.callback else "least outputs and up and down times"
@@ -114,15 +120,32 @@ def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
 def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: float = -1.0) -> Solved:
     """Lets every limit give, and as little as can be."""
     job.meter.say("looking for the limit that must give")
-    heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
-    explained = optimise(job, replace(plan, heat=heat, explain=True, linear_costs=False), guess)
-    if explained.optimal:
-        given = [
-            found for found in slack_used(explained) if not excused(found.limit, found.end_h, excused_until_h)
-        ]
-        if given:
-            raise Infeasible(as_findings(job.case, given))
+    heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={}, rate_k_per_h=np.inf)
+    explained = optimise(job, replace(plan, heat=heat, explain=True, linear_costs=False, switching={}), guess)
+    if explained.built.ledger.binaries and _given(explained, excused_until_h):  # whole units may need more
+        _raise_where_given(job, commit(job, explained), excused_until_h)
+    _raise_where_given(job, explained, excused_until_h)
     return explained
+
+
+def _given(explained: Solved, until_h: float) -> list[Violation]:
+    slack = slack_used(explained) if explained.optimal else []
+    return [found for found in slack if not excused(found.limit, found.end_h, until_h)]
+
+
+def _raise_where_given(job: Job, explained: Solved, until_h: float) -> None:
+    if given := _given(explained, until_h):
+        raise Infeasible(advice(job.case, given, explained))
+
+
+def _raise_if_trickling(job: Job, plan: Plan) -> None:
+    """Only in a cycle of steady draw: a start state and standing water excuse a cold supply."""
+    net = job.case.heat
+    if net is None or plan.start is not None or job.case.prescribed or plan.unserved_eur_per_mwh:
+        return
+    stands = (net.consumers.heat_w.least() <= 0) & (net.consumers.heat_w.most() > 0)
+    if not stands.any() and (found := trickles(net, job.case.horizon.hours)):
+        raise Infeasible(advice(job.case, found))
 
 
 def excused(limit: str, end_h: float, until_h: float) -> bool:

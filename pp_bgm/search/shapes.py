@@ -38,7 +38,7 @@ def in_some_shape(
         return solve(asked), []
     except Infeasible as refusal:
         others = list(_nearer_the_data(case, options, asked))
-        if asked.name == "auto" and all(finding.column == JUMP for finding in refusal.findings):
+        if asked.name == "auto" and any(finding.column == JUMP for finding in refusal.findings):
             reason = "The ramp limits cannot follow the steps of the data, so it is fitted smoothly."
             others.insert(0, (_asked(case, options, "smooth"), reason))
         for shapes, reason in others:

@@ -15,7 +15,7 @@ _LEAST = Bound(
     "bar",
     "least differential pressure; for an exchanger, across its flow control",
     default_text="0, or less where the steady state has less",
-    cure="Lower it, or raise the pump's plift_bar or max_plift_bar.",
+    cure="Or raise the pump's plift_bar or max_plift_bar.",
     cold_plug=True,
 )
 

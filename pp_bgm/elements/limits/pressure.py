@@ -4,7 +4,7 @@ from pp_bgm.adapters.heat.limits import LimitKind
 from pp_bgm.case.columns.spec import Bound
 from pp_bgm.case.heat import Quantity
 
-_CURE = "Widen it, or change the pump's pressure. If it is slight, a shorter interval may do."
+_CURE = "Or change the pump's pressure. If it is slight, a shorter interval may do."
 
 
 class Pressure(LimitKind):

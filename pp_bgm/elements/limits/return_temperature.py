@@ -14,7 +14,7 @@ _LEAST = Bound(
     "K",
     "coldest water that may leave",
     default_text="10 K below what leaves in steady state at the greatest demand; none with treturn_k",
-    cure="Lower it, or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
+    cure="Or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
     cold_plug=True,
 )
 _MOST = Bound("max_t_return_k", "K", "hottest water that may leave", cold_plug=True)

@@ -14,7 +14,7 @@ _LEAST = Bound(
     "K",
     "coldest water that may arrive",
     default_text="5 K below what arrives in steady state at the least demand, but above any treturn_k",
-    cure="Lower it, or raise the plant's max_t_flow_k or the flow.",
+    cure="Or raise the plant's max_t_flow_k or the flow.",
     cold_plug=True,
 )
 

@@ -4,8 +4,10 @@ from math import inf
 
 import numpy as np
 
+from pp_bgm.adapters.tables.frames import listed
+from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.algebra.expression import Expr
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.columns.power import AVAILABLE, COMMITMENT
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.plant_type import SOURCES, PlantType
@@ -111,6 +113,19 @@ class Heater(PlantType):
         if "ch2_eur_per_mw2" in rows.columns:
             terms.append(rows.given("ch2_eur_per_mw2") * heat_mw**2)
         return terms + (running_costs(rows) if "cp0_eur" in rows.columns else [])
+
+
+def is_priced(plants: Plants, column: str) -> Bools:
+    return (plants.columns[column].least() != 0) | (plants.columns[column].most() != 0)
+
+
+def warn_of_free_heat(reader: Reader, plants: Plants, free: Bools) -> None:
+    if free.any():
+        message = (
+            f"No fuel_eur_per_mwh at index {listed(plants.index[free])}, so its heat is free. "
+            "Enter the price of its fuel, or its cost as ch1_eur_per_mw."
+        )
+        reader.note(str(plants.table[0]), None, "fuel_eur_per_mwh", message, "warning")
 
 
 def burn(site: Site, who: Elements, plants: Plants, fuel_mw: Expr) -> None:

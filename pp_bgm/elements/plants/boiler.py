@@ -8,12 +8,21 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.plants.reading import NO_CORNERS, Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
-from pp_bgm.adapters.tables.frames import listed, repeated, rows_of
+from pp_bgm.adapters.tables.frames import repeated, rows_of
 from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.columns.spec import by_name
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Plants
-from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, efficiency
+from pp_bgm.elements.plants._heater import (
+    FUEL,
+    HEAT,
+    RUNNING,
+    Heater,
+    burn,
+    efficiency,
+    is_priced,
+    warn_of_free_heat,
+)
 from pp_bgm.model.site import Site
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.sampled import SampledPlants, check_equal
@@ -28,11 +37,10 @@ class Boiler(Heater):
     columns = by_name(*HEAT, *RUNNING, *FUEL, efficiency("heat per fuel", 1))
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
-        prices = [plants.columns[name] for name in ("ch1_eur_per_mw", "ch2_eur_per_mw2", "fuel_eur_per_mwh")]
-        if (free := np.all([(price.least() == 0) & (price.most() == 0) for price in prices], axis=0)).any():
-            which = listed(plants.index[free])
-            message = f"No ch1_eur_per_mw or fuel_eur_per_mwh at index {which}: its heat is free."
-            reading.reader.note(self.table, None, "ch1_eur_per_mw", message, "assumption")
+        priced = [
+            is_priced(plants, name) for name in ("ch1_eur_per_mw", "ch2_eur_per_mw2", "fuel_eur_per_mwh")
+        ]
+        warn_of_free_heat(reading.reader, plants, ~np.any(priced, axis=0))
         return plants
 
     def implied(self, given: Mapping[str, Plants], reading: Reading) -> Plants | None:

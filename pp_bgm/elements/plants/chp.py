@@ -22,7 +22,7 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.time import Timed
-from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn
+from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, is_priced, warn_of_free_heat
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
@@ -37,7 +37,9 @@ from pp_bgm.validation.power_units import unit_columns
 from pp_bgm.validation.running import POWER_RAMPS, POWER_RANGE, check_ramps, check_range
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal, outside
 
+_PRICES = ("ch1_eur_per_mw", "ch2_eur_per_mw2", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _TINY_MW = 1e-9
+_BESIDE = 0.5  # when explaining, a polygon is named after the units' own limits, and before a balance
 _LOSS_K = (
     0.1  # by which the temperature behind a power loss may be off: the model's heat capacity is constant
 )
@@ -69,6 +71,9 @@ class Chp(Heater):
         if reading.heat is not None:
             plants = _with_reference_temperatures(plants, reading.heat, reader)
         reading.check_once(self.table, plants, plants.unit, "element")
+        priced = np.any([is_priced(plants, name) for name in _PRICES], axis=0)
+        burns = plants.columns["fuel_per_power"].base + plants.columns["fuel_per_heat"].base > 0
+        warn_of_free_heat(reader, plants, ~(priced | (burns & is_priced(plants, "fuel_eur_per_mwh"))))
         for row in range(len(plants)):
             _check_cost(plants, row, reader)
             _check_region(plants, row, reading.power.units if reading.power else NO_UNITS, reader)
@@ -289,9 +294,15 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
     per_power, per_heat, low, high = np.concatenate(edges).T[:, :, None]
     body = p_mw[row] * per_power + heat_mw[row] * per_heat - running.status[row] * high
     bounds = np.where(np.isfinite(low), 0, -INF), 0
-    site.ledger.limit(
-        "chp_polygon", body, bounds, Label(some_of(running.who, row), "corners_mw", "corners_mw")
-    )
+    site.ledger.require("chp_polygon", body, *bounds)
+    if site.ledger.plan.explain:  # by the power or the heat that something beside it would have to make up
+        for kind, places, rows in (("power", site.fed, plants.bus), ("heat", site.heated, plants.source)):
+            beside_mw = site.ledger.variable(f"chp_{kind}_beside_mw", p_mw.shape, scale=site.scale_mw)
+            label = Label(
+                running.who, f"{kind} surplus", f"{kind} shortage", size=_BESIDE, share=running.available > 0
+            )
+            site.ledger.limit(f"chp_{kind}_beside", beside_mw, (0, 0), label)
+            places.append((rows, beside_mw))
 
 
 def _element(rows: SampledPlants) -> Sampled | None:

@@ -21,7 +21,9 @@ from pp_bgm.numerics.steps import fit_profiles
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
 
-SHED = "unserved_share"
+SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "of the nominal flow"
+# When explaining, a flow may pass its limits by this factor, and its nominal size weighs like so many kelvin.
+_WIDER, _FLOW_WORTH_K = 5.0, 2.0
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
@@ -181,10 +183,15 @@ class SteeredFlows:
         who = some_of(self.net.branches, flows.branch[rows[leaders]])
         start = (given[rows] / nominal)[leaders][:, self.plan.time.joined]
         begun = (first[rows] / nominal[:, 0])[leaders]
-        label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", "of the nominal flow", 0.03)
-        factor = self._control("flow_factor", (low, high), start, np.full(len(leaders), 0.3), begun, label)
-        column = "max_mdot_rate_percent_per_h"
-        self._limit_rate("flow", factor * 100, rate * 100, Label(who, column, column, "%/h", 3.0))
+        per_k = (
+            _FLOW_WORTH_K * float(self.plan.network.mdot[self.net.sources.branch].sum()) * UNIT_J_PER_KG / 1e6
+        )
+        label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", OF_NOMINAL, 1 / max(per_k, 1e-6))
+        bounds = (low / _WIDER, high * _WIDER) if self.ledger.plan.explain else (low, high)
+        factor = self._control("flow_factor", bounds, start, np.full(len(leaders), 0.3), begun, label)
+        if self.ledger.plan.explain:
+            self.ledger.limit("flow_limit", factor, (np.minimum(low, high), high), label, time.even_t_h)
+        self._limit_rate("flow", factor * 100, rate * 100, Label(who, FLOW_RATE, FLOW_RATE, "%/h", 3.0))
         given[rows] = 0
         return (self._on_net(factor)[group] * nominal).scatter(rows, len(given)) + given
 

@@ -1,0 +1,208 @@
+"""What to change so that a case has a schedule, in the user's own columns and units.
+
+Each value is enough, once all of a refusal's findings are followed: it is rounded outwards, and with a heat
+net it leaves room for the model's error.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from pp_bgm.case.arrays import Elements
+from pp_bgm.case.columns.heat import limit_columns
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.problem import Case
+from pp_bgm.case.time import Timed
+from pp_bgm.model.heat.steering import FLOW_RATE, OF_NOMINAL
+from pp_bgm.model.ramps import JUMP
+from pp_bgm.search.bypass import bypass_kg_per_s, supply_limits
+from pp_bgm.search.explaining import merged, when
+from pp_bgm.search.job import Solved
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.power_units import unit_columns
+
+_ROOM, _ROOM_K = 0.03, 0.5  # of the net's heat or of a value, and of a temperature
+_LACKS = {
+    "power shortage": "Add a market that gives {} MW at {} bus, or price it with unserved_eur_per_mwh.",
+    "power surplus": "Add a market that takes {} MW at {} bus, or let an sgen be curtailed.",
+    "heat shortage": "Add a boiler of {} MW at {} source, or price it with unserved_eur_per_mwh.",
+    "heat surplus": "Add a cooler of {} MW at {} source.",
+}
+_OTHERWISE = {
+    JUMP: 'Remove its ramp limits, or add a unit that has none; profile_shape="smooth" may do too.',
+    "reserve_up_mw": "Or add a unit with room to rise.",
+    "reserve_down_mw": "Or add a unit with room to fall.",
+    "max_loading_percent": "Or add generation beyond the line.",
+}
+
+
+def _up(value: float, digits: int = 4) -> float:
+    """Rounded up, but for a solver's noise."""
+    return float(Context(digits, ROUND_CEILING).create_decimal(f"{round(value, 9):.10g}")) + 0.0
+
+
+def advice(case: Case, violations: list[Violation], solved: Solved | None = None) -> list[Finding]:
+    """A finding for each limit that gives in `solved`, a solution in which they all may."""
+    found = [own for each in merged(violations) for own in _by_member(each, solved)]
+    bypassed = {} if case.heat is None else _bypasses(case.heat, found)
+    findings = []
+    for own in found:
+        name, amount = own.limit, f"{_up(own.size) if case.heat is None else own.size:.4g} {own.unit}"
+        if name in _LACKS:
+            whose = "its" if own.table in case.plants else "this"
+            text, cure = (
+                f"{name} of {amount}",
+                _LACKS[name].format(f"{_up(own.size + _room_mw(solved)):g}", whose),
+            )
+            if own.table in case.plants:
+                name, text = "corners_mw", f"corners_mw leaves a {text}"
+        else:
+            text = f"{name}{' (a default)' * _is_default(case, own)} must give by {amount}"
+            cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, solved)
+        findings.append(
+            Finding(f"{text} {when(case, own)}. {cure}", own.table, own.index if own.table else None, name)
+        )
+    return findings
+
+
+def _room_mw(solved: Solved | None) -> float:
+    return _ROOM * solved.built.site.scale_mw if solved is not None and solved.built.heat is not None else 0.0
+
+
+def _by_member(found: Violation, solved: Solved | None) -> Iterator[Violation]:
+    """Flows are steered by group, so each member whose limit is in the way is named, with its own flow."""
+    if found.unit != OF_NOMINAL and found.limit != FLOW_RATE:
+        yield found
+        return
+    assert solved is not None and solved.built.heat is not None
+    block = solved.built.heat
+    flows, groups, who = block.net.flows, block.plan.groups, block.net.branches.some(block.net.flows.branch)
+    members = np.flatnonzero(groups == groups[(who.table == found.table) & (who.index == found.index)])
+    if found.limit == FLOW_RATE:
+        room, scale, unit = 100 * flows.rate_per_h[members], np.ones(len(members)), found.unit
+    else:
+        bound = flows.max_kg_per_s.least() if found.limit.startswith("max_") else -flows.min_kg_per_s.most()
+        scale, unit = flows.nominal_kg_per_s[members], "kg/s"
+        room = bound[members] / scale
+    for member, size in zip(members, (room.min() + found.size - room) * scale, strict=True):
+        if size > 0:
+            yield replace(
+                found, table=str(who.table[member]), index=int(who.index[member]), size=size, unit=unit
+            )
+
+
+def _bypasses(net: HeatNet, found: list[Violation]) -> dict[tuple[str, int, str], str]:
+    limits, named = net.limits, {(own.table, own.index, own.limit) for own in found}
+    keys = {row: (limits.table[row], limits.index[row], limits.column[row]) for row in supply_limits(net)}
+    rows = np.array([row for row, key in keys.items() if key in named], int)
+    if len(rows) == 0 or (kg_per_s := bypass_kg_per_s(net, rows)) is None:
+        return {}
+    cure = (
+        "It draws too little to keep the water warm. "
+        f"Give it a bypass: set min_mdot_kg_per_s to {_up(kg_per_s, 3):g} kg/s."
+    )
+    return {keys[row]: cure for row in rows}
+
+
+def _columns(case: Case, table: str, index: int) -> dict[str, Timed]:
+    """One element's limits, as they were read."""
+    units, lines, found = case.power.units, case.power.grid.lines, dict[str, Timed]()
+    parts = [(units, unit_columns(units)), (lines, {"max_loading_percent": lines.limit_mw})]
+    parts += [(plants, dict(plants.columns)) for plants in case.plants.values()]
+    if (net := case.heat) is not None:
+        flows, some = net.flows, net.branches.some
+        steered = {"min_mdot_kg_per_s": flows.min_kg_per_s, "max_mdot_kg_per_s": flows.max_kg_per_s}
+        parts += [
+            (some(net.consumers.branch), {"max_mdot_kg_per_s": Timed(net.consumers.open_kg_per_s)}),
+            (some(flows.branch), {**steered, FLOW_RATE: Timed(100 * flows.rate_per_h)}),
+            (some(net.sources.branch), {"max_t_rate_k_per_h": Timed(net.sources.rate_k_per_h)}),
+        ]
+        for row in np.flatnonzero((net.limits.table == table) & (net.limits.index == index)):
+            parts.append(
+                (
+                    net.limits.some(np.array([row])),
+                    {net.limits.column[row]: net.limits.bound.take(np.array([row]))},
+                )
+            )
+    for who, columns in parts:
+        if len(rows := np.flatnonzero((who.table == table) & (who.index == index))):
+            found |= {name: column.take(rows[:1]) for name, column in columns.items()}
+    return found
+
+
+def _is_default(case: Case, found: Violation) -> bool:
+    if found.limit == "end_soc_percent":
+        return bool(np.isnan(_columns(case, found.table, found.index)[found.limit].base[0]))
+    if case.heat is None:
+        return False
+    limits = case.heat.limits
+    own = (limits.table == found.table) & (limits.index == found.index) & (limits.column == found.limit)
+    if own.any():
+        return bool(limits.default[own].all())
+    assumed = {(note.table, note.column) for note in case.findings if note.severity == "assumption"}
+    return found.table in case.heat.branches.table and (found.table, found.limit) in assumed
+
+
+def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
+    name, columns = found.limit, _columns(case, found.table, found.index)
+    otherwise = (_OTHERWISE | {bound.name: bound.cure for bound in limit_columns()}).get(name, "")
+    if name.startswith("reserve_") and solved is not None:
+        columns[name] = Timed(np.array([getattr(solved.plan, name)]))
+    if name == "end_soc_percent" and solved is not None:
+        return _end_cure(found, columns, solved)
+    if name not in columns or not name.startswith(("min_", "max_", "reserve_")):
+        return otherwise or "Widen it, or change what presses on it."
+    column, sign, unit = columns[name], 1 if name.startswith("max_") else -1, found.unit
+    if unit == "K":
+        by = found.size * (1 + _ROOM) + _ROOM_K
+    elif unit.startswith("MW"):
+        by = found.size + _room_mw(solved)
+    else:
+        by = found.size + _ROOM * (found.size + np.nan_to_num(abs(column.most()[0]), posinf=0))
+    if name == "max_loading_percent":
+        lines = case.power.grid.lines
+        per_mw = 100 / lines.rating_mw[(lines.table == found.table) & (lines.index == found.index)]
+        if not np.isfinite(per_mw).all():
+            return f"Raise its rating by that much. {otherwise}"
+        column, by, unit = column.scaled(per_mw[0]), by * per_mw.max(), "%"
+    verb, floor = (
+        "Raise" if sign > 0 else "Lower",
+        0 if sign < 0 and column.least()[0] >= 0 and unit != "bar" else -np.inf,
+    )
+    if name == "min_t_return_k" and solved is not None and (flow := _flow_cure(found, column, solved)):
+        if column.least()[0] - by < ZERO_C:
+            return f"The water would freeze. {flow.capitalize()}."
+        otherwise = f"Or {flow}."
+    change = f"it to {max(sign * _up(sign * column.base[0] + by), floor) + 0.0:g} {unit}"
+    if column.signals:
+        change = f"its profile by {_up(by):g} {unit}{', but not below 0' * (floor == 0)}"
+    return f"{verb} {change}. {otherwise}".strip()
+
+
+def _end_cure(found: Violation, columns: dict[str, Timed], solved: Solved) -> str:
+    schedule = solved.built.schedule(solved.solution)
+    mwh = schedule.values(found.table, "e_mwh", np.array([found.index]), np.array([found.end_h]))[0, 0]
+    percent = max(-_up(-100 * (mwh - _room_mw(solved)) / columns["max_e_mwh"].most()[0]), 0.0) + 0.0
+    started = np.isfinite(
+        solved.built.ledger.started(Elements(np.array([found.table]), np.array([found.index])), "e_mwh")
+    )
+    if np.isnan(columns["soc_percent"].base[0]) and not started[0]:  # a free start is always made good
+        return f"Set it to {percent:g} %, and value the content with end_eur_per_mwh."
+    return f"Set it to {percent:g} %."
+
+
+def _flow_cure(found: Violation, least_k: Timed, solved: Solved) -> str:
+    """The flow that carries a consumer's heat without cooling the water below its limit."""
+    schedule, t_h = solved.built.schedule(solved.solution), solved.plan.time.even_t_h
+    mdot, cooling_k, outlet_k = (
+        schedule.values(found.table, column, np.array([found.index]), t_h)[0]
+        for column in ("mdot_from_kg_per_s", "deltat_k", "t_outlet_k")
+    )
+    room_k = outlet_k + cooling_k - least_k.at(t_h)[0] - _ROOM_K
+    if (room_k <= 0).any():
+        return ""
+    return f"raise its flow to {_up((1 + _ROOM) * (abs(mdot) * cooling_k / room_k).max(), 3):g} kg/s"
