@@ -1,12 +1,16 @@
 """What a result says about itself: assumptions, warnings and figures of the solve."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from pp_bgm.adapters.tables.timed import chosen_start
 from pp_bgm.api.result import Account
 from pp_bgm.case.errors import NOT_VERIFIED, Finding
 from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State, result_key
 from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.explaining import merged, slack_used, when
 from pp_bgm.search.job import Job
@@ -23,7 +27,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     solved, replayed = attempt.solved, attempt.verdict.replay
     case = solved.built.ledger.case
     findings = list(
-        dict.fromkeys([*case.findings, *_assumed(job, attempt), *attempt.notes, *_warned(case, attempt)])
+        dict.fromkeys([*_applied(case, solved.plan.start), *_assumed(job, attempt), *attempt.notes, *_warned(case, attempt)])
     )
     heat = solved.plan.heat
     stats = {
@@ -47,6 +51,22 @@ def account_of(job: Job, attempt: Attempt) -> Account:
         else reliability(heat.network.net, replayed.field).to_dict("index"),
         stats=stats,
     )
+
+
+def _applied(case: Case, start: State | None) -> Iterator[Finding]:
+    """The case's findings. It was read without its start state, which may give what it lacks."""
+    for found in case.findings:
+        if (found.column, found.severity) != ("soc_percent", "assumption"):
+            yield found
+            continue
+        stores = case.plants.get(found.table, case.power.units)
+        free = (stores.table == found.table) & np.isnan(stores.columns["soc_percent"].base)
+        free &= np.isfinite(stores.columns["max_e_mwh"].most())
+        given = {} if start is None else start.values
+        if chosen := [
+            i for i in stores.index[free].tolist() if (result_key(found.table, "e_mwh"), i) not in given
+        ]:
+            yield replace(found, message=chosen_start(pd.Index(chosen)))
 
 
 def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:

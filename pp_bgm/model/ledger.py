@@ -20,6 +20,7 @@ from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.steps import fit_profiles
 
 _PEAK_SHARE = 0.25  # of the horizon: how long a limit's worst breach counts on top
+_NET_LAST = 50  # when explaining: a heat net's limits are not to give so that its pipes make up for the plant
 
 
 def some_of(elements: Elements, rows: Ints | Bools) -> Elements:
@@ -133,13 +134,15 @@ class Ledger:
         t_h = np.broadcast_to(self.time.even_t_h if t_h is None else t_h, body.shape)
         soft, share = np.broadcast_to(soft, body.shape), np.broadcast_to(label.share, body.shape)
         size = np.broadcast_to(np.reshape(label.size, (-1, 1)), body.shape)
+        of_net = self.plan.explain and not np.char.startswith(label.unit, "MW").any()
+        weight = np.where(of_net & ~(soft & (self.plan.start is not None)), _NET_LAST, 1.0)
         for side, sign, column, bound in zip(
             ("low", "high"), (1, -1), (label.low, label.high), bounds, strict=True
         ):
             gives = np.isfinite(bound) & (soft | self.plan.explain) & (share > 0)
             if gives.any():
-                amount = self._slack(f"{name}_{side}_slack", gives, size)
-                self._price_peaks(f"{name}_{side}_peak", amount, gives & ~soft, size)
+                amount = self._slack(f"{name}_{side}_slack", gives, size, weight)
+                self._price_peaks(f"{name}_{side}_peak", amount, gives & ~soft, size, weight)
                 self.slacks.append(Slack(label, column, t_h, amount))
                 body = body + amount * (sign * share)
                 if label.running is not None and side == "high":
@@ -152,18 +155,18 @@ class Ledger:
         heat_w = 0.0 if self.case.heat is None else np.nansum(self.case.heat.consumers.heat_w.most())
         return float(10 * (abs(self.case.power.fixed.p_mw.most()).sum() + heat_w / 1e6) + 1)
 
-    def _slack(self, name: str, gives: Bools, size: Floats) -> Expr:
+    def _slack(self, name: str, gives: Bools, size: Floats, weight: Floats) -> Expr:
         slack = self.variable(name, (int(gives.sum()),), 0, scale=size[gives] / 10)
-        self._penalise(slack / size[gives], self.case.horizon.hours / self.time.size)
+        self._penalise(slack * (weight / size)[gives], self.case.horizon.hours / self.time.size)
         return slack.scatter(np.flatnonzero(gives), gives.size).reshape(*gives.shape)
 
-    def _price_peaks(self, name: str, amount: Expr, counted: Bools, size: Floats) -> None:
+    def _price_peaks(self, name: str, amount: Expr, counted: Bools, size: Floats, weight: Floats) -> None:
         """Of all ways to give the same sum, the flattest says by how much a limit must be widened."""
         rows = counted.any(axis=1)
         if rows.any():
             peak = self.variable(name, (int(rows.sum()), 1), 0, scale=size[rows, :1] / 10)
             self.require(f"{name}s", peak - amount[rows], np.where(counted[rows], 0, -INF))
-            self._penalise(peak / size[rows, :1], _PEAK_SHARE * self.case.horizon.hours)
+            self._penalise(peak * (weight / size)[rows, -1:], _PEAK_SHARE * self.case.horizon.hours)
 
     def _penalise(self, mw: Expr, hours: float) -> None:
         cost = mw.sum() * (hours * self.plan.penalty_eur_per_mwh)

@@ -10,14 +10,14 @@ from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, stretches
 
 
-def slack_used(solved: Solved) -> list[Violation]:
-    """Where a solution lets a limit give, one for each unbroken stretch."""
+def slack_used(solved: Solved, noise: float = 1.0) -> list[Violation]:
+    """Where a solution lets a limit give, one for each unbroken stretch. `noise` scales what is ignored."""
     found = []
     for slack in solved.built.ledger.slacks:
         label, amount = slack.label, solved.solution(slack.amount)
         units = np.broadcast_to(label.unit, len(amount))
         unnoticed = TUNING.unnoticed_share * solved.built.site.scale_mw * np.asarray(label.size)
-        tolerance = np.where(units == "K", TUNING.unnoticed_k, unnoticed)
+        tolerance = noise * np.where(units == "K", TUNING.unnoticed_k, unnoticed)
         found += stretches(
             amount, tolerance, slack.t_h[0], label.who.table, label.who.index, slack.column, units
         )

@@ -97,8 +97,11 @@ def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
         if explained.optimal and plan.heat is not None:  # only margins, or the solver's path, were in the way
             softened = replace(explained.plan, explain=False, heat=replace(plan.heat, soft_until_h=np.inf))
             solved = optimise(job, softened, Guess(explained.solution.guess.values))
-        if solved.outcome.status == "infeasible" and explained.optimal and explained.built.ledger.binaries:
-            _raise_where_given(job, commit(job, explained), -1.0)
+        if solved.outcome.status == "infeasible" and explained.optimal:
+            whole = commit(job, explained) if explained.built.ledger.binaries else explained
+            _raise_where_given(job, whole, -1.0)
+            if whole.solver == "highs":  # whose slack is exact, however little is lacking
+                _raise_where_given(job, whole, -1.0, noise=1e-4)
     if solved.outcome.status == "infeasible":
         cause = (
             "the callback's constraints" if job.options.callback else "least outputs and up and down times"
@@ -128,13 +131,13 @@ def raise_if_infeasible(job: Job, plan: Plan, guess: Guess, excused_until_h: flo
     return explained
 
 
-def _given(explained: Solved, until_h: float) -> list[Violation]:
-    slack = slack_used(explained) if explained.optimal else []
+def _given(explained: Solved, until_h: float, noise: float = 1.0) -> list[Violation]:
+    slack = slack_used(explained, noise) if explained.optimal else []
     return [found for found in slack if not excused(found.limit, found.end_h, until_h)]
 
 
-def _raise_where_given(job: Job, explained: Solved, until_h: float) -> None:
-    if given := _given(explained, until_h):
+def _raise_where_given(job: Job, explained: Solved, until_h: float, noise: float = 1.0) -> None:
+    if given := _given(explained, until_h, noise):
         raise Infeasible(advice(job.case, given, explained))
 
 

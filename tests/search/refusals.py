@@ -17,7 +17,7 @@ class Draft:
     """A multinet with its hourly profiles and the options of its dispatch."""
 
     def __init__(self, seed):
-        self.rng, self.profiles, self.options = np.random.default_rng(seed), {}, {"repair_rounds": 0}
+        self.rng, self.profiles, self.options = np.random.default_rng(seed), {}, {}
 
     def odds(self, share):
         return self.rng.random() < share

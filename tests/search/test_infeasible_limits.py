@@ -77,8 +77,9 @@ def test_a_unit_at_rest_is_not_told_to_run_backwards():
     mn = utility()
     bgm.create_chp(mn, heat_element=0, corners_mw=[(10, 15), (40, 60)])
     bgm.create_heat_pump(mn, 0)
-    # The line of its corners must be longer by 5 MW of heat, and the 10/3 MW of power that go with them.
-    assert cause(mn)[:2] == (("chp", 0, "corners_mw"), approx(5 * 13**0.5 / 3, abs=0.01))
+    where, size, text = cause(mn)
+    assert (where, size) == (("chp", 0, "corners_mw"), approx(15 - 10, abs=0.01))
+    assert "heat surplus" in text and "Add a cooler" in text
 
 
 def test_a_polygon_with_too_little_heat():

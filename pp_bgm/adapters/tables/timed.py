@@ -49,12 +49,15 @@ def combined(function: Callable[..., Floats], *values: float | Signal) -> float 
     return Signal.steps(edges, means) if varying else float(means[0])
 
 
+def chosen_start(index: pd.Index) -> str:
+    return f"No soc_percent at index {listed(index)}: the content at the start is chosen."
+
+
 def check_start(reader: Reader, table: str, index: pd.Index, columns: Mapping[str, Timed]) -> None:
     """Checks the content with which tanks or storage units start."""
     soc = columns["soc_percent"].base
     if (free := np.isnan(soc)).any():
-        message = f"No soc_percent at index {listed(index[free])}: the content at the start is chosen."
-        reader.note(table, None, "soc_percent", message, "assumption")
+        reader.note(table, None, "soc_percent", chosen_start(index[free]), "assumption")
     least, most = (columns[name].at(np.zeros(1))[:, 0] for name in ("min_e_mwh", "max_e_mwh"))
     for row in np.flatnonzero(np.isfinite(most)):
         if soc[row] / 100 * most[row] < least[row] - 1e-9:

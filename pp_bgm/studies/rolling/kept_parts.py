@@ -67,7 +67,8 @@ def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
     """The case's own once, each warning with its window, and assumptions of one kind with their first."""
     # A window that release 0.1.0 saved has only the texts of the case's findings.
     general = {*case.findings, *(Finding(str(own), severity=own.severity) for own in case.findings)}
-    yield from dict.fromkeys(case.findings)
+    applied = {*parts[0].assumptions, *parts[0].warnings}
+    yield from (own for own in dict.fromkeys(case.findings) if str(own) in applied)
     alike: dict[Hashable, list[tuple[Result, Finding]]] = {}
     for part in parts:
         for found in part._account.findings:
