@@ -27,7 +27,14 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     solved, replayed = attempt.solved, attempt.verdict.replay
     case = solved.built.ledger.case
     findings = list(
-        dict.fromkeys([*_applied(case, solved.plan.start), *_assumed(job, attempt), *attempt.notes, *_warned(case, attempt)])
+        dict.fromkeys(
+            [
+                *_applied(case, solved.plan.start),
+                *_assumed(job, attempt),
+                *attempt.notes,
+                *_warned(case, attempt),
+            ]
+        )
     )
     heat = solved.plan.heat
     stats = {

@@ -157,6 +157,8 @@ class Ledger:
 
     def _slack(self, name: str, gives: Bools, size: Floats, weight: Floats) -> Expr:
         slack = self.variable(name, (int(gives.sum()),), 0, scale=size[gives] / 10)
+        if self.plan.explain and gives.shape[1] == self.time.size:  # by energy, so that ripples gain nothing
+            weight = weight * self.time.weights / self.time.weights.mean()
         self._penalise(slack * (weight / size)[gives], self.case.horizon.hours / self.time.size)
         return slack.scatter(np.flatnonzero(gives), gives.size).reshape(*gives.shape)
 

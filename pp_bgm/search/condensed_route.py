@@ -28,7 +28,7 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
         job.meter.say(f"condensed step {next(numbers)}")
         with suppress(OutOfTime):
             if (solved := solve(region, guess if last is None else last.kept.solution.guess)).optimal:
-                return _trial(job, solved)
+                return _trial(job, solved, at_stake_eur)
         return None
 
     def go_on() -> bool:
@@ -43,7 +43,11 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
         solved = solve(region, guess)
     if not solved.optimal:
         return solved
-    first = _trial(job, solved)
+    # An explanation need be no nearer to the least that must give than a hundredth of that.
+    at_stake_eur = (
+        plan.explain * float(solved.solution(solved.built.ledger.penalty)) * 0.01 / TUNING.least_gain
+    )
+    first = _trial(job, solved, at_stake_eur)
     if not region or (heat.around and first.accurate):
         return solved
     assert solved.built.heat is not None
@@ -53,14 +57,16 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     return best.kept
 
 
-def _trial(job: Job, solved: Solved) -> Trial[Solved]:
-    """One solve beside the simulation at its controls. Costs are shares of the heat's worth."""
+def _trial(job: Job, solved: Solved, at_stake_eur: float) -> Trial[Solved]:
+    """One solve beside the simulation at its controls. Costs are shares of the heat's worth, or of more."""
     block, solution, ledger = solved.built.heat, solved.solution, solved.built.ledger
     assert isinstance(block, TownBlock)
     with job.meter.phase("simulate"):
         block.remember(solution)
         reached = block.simulate(solution)
-        worth_eur = block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh
+        worth_eur = max(
+            block.scale_mw * ledger.case.horizon.hours * ledger.plan.price_eur_per_mwh, at_stake_eur
+        )
         breach_eur = float(solution(ledger.penalty))
         cost_eur = float(solution(ledger.model.objective)) + solution.extra_cost - breach_eur
         miss, miss_eur = block.heat_miss(solution)

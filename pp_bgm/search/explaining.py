@@ -12,15 +12,18 @@ from pp_bgm.validation.limits import Violation, stretches
 
 def slack_used(solved: Solved, noise: float = 1.0) -> list[Violation]:
     """Where a solution lets a limit give, one for each unbroken stretch. `noise` scales what is ignored."""
-    found = []
+    found, time = [], solved.plan.time
     for slack in solved.built.ledger.slacks:
         label, amount = slack.label, solved.solution(slack.amount)
         units = np.broadcast_to(label.unit, len(amount))
         unnoticed = TUNING.unnoticed_share * solved.built.site.scale_mw * np.asarray(label.size)
         tolerance = noise * np.where(units == "K", TUNING.unnoticed_k, unnoticed)
-        found += stretches(
+        own = stretches(
             amount, tolerance, slack.t_h[0], label.who.table, label.who.index, slack.column, units
         )
+        if time.flat and np.array_equal(slack.t_h[0], time.even_t_h):  # each number holds for its interval
+            own = [replace(one, end_h=float(time.edges_h[time.edges_h > one.end_h][0])) for one in own]
+        found += own
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import NOT_OPTIMAL, Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
@@ -72,6 +73,9 @@ def _revised(solved: Solved, number: int) -> Plan | None:
         revised = replace(plan, watched_lines=plan.watched_lines | near)
     if isinstance(block, FullBlock) and block.plan.pipes is not None:
         heat, broken = block.plan, block.unwatched_breaches(solution) & (not block.ledger.case.prescribed)
+        if plan.explain:  # a steered flow's own limits give as its control's bounds
+            limits, steered = block.net.limits, block.net.flows.branch[heat.groups >= 0]
+            broken &= ~((limits.quantity == Quantity.FLOW) & np.isin(limits.at, steered))
         if broken.any():
             heat = replace(heat, watched=heat.watched | broken)
         mdot = solution(block.pipe_mdot)

@@ -100,4 +100,5 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     x, row_duals, bound_duals = (found[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
     stats = solver.stats()
     code, message = _CODES.get(stats["return_status"], -1), stats["return_status"].replace("_", " ").lower()
-    return ipopt.outcome(code, Point(x, -row_duals, -bound_duals), message, stats["iter_count"])
+    iterations = stats["iter_count"] if "iterations" in stats else 0  # it is unset if none was made
+    return ipopt.outcome(code, Point(x, -row_duals, -bound_duals), message, iterations)
