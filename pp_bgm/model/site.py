@@ -51,3 +51,8 @@ class Site:
         """Draws power at the plants' buses, and reports it as their `p_mw`."""
         self.fed.append((plants.bus, -p_mw))
         self.ledger.report(plants, "p_mw", p_mw)
+
+    def give(self, plants: Plants, p_mw: Expr) -> None:
+        """Likewise for power that is fed in."""
+        self.fed.append((plants.bus, p_mw))
+        self.ledger.report(plants, "p_mw", p_mw)
