@@ -71,8 +71,7 @@ def heat_case(seed):
     net = loop(km=draft.pick(0.3, 1.5), u=1.0)
     wishes = {
         "min_t_supply_k": C + uniform(80, 104),
-        "min_t_return_k": C + uniform(45, 70),
-        "max_t_return_k": C + uniform(25, 50),
+        **draft.pick({"min_t_return_k": C + uniform(45, 70)}, {"max_t_return_k": C + uniform(25, 50)}),
         "max_mdot_kg_per_s": uniform(35, 70),
         "min_dp_bar": uniform(7.5, 8.5),
     }

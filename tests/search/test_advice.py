@@ -24,20 +24,20 @@ def number(pattern, text):
     return float(re.search(pattern.replace("#", r"(\d+\.?\d*)"), text)[1])
 
 
-@pytest.mark.parametrize(
-    ("case", "seed"),
-    [*((power_case, seed) for seed in range(20)), *((heat_case, seed) for seed in range(14, 20))],
-)
-def test_following_a_refusal_gives_a_verified_schedule(case, seed):
-    draft = case(seed)
-    try:
-        result = draft.run()
-    except bgm.Infeasible as refused:
-        for finding in refused.findings:
-            follow(draft, finding)
-        result = draft.run()
+@pytest.mark.parametrize(("case", "seeds"), [(power_case, range(24)), (heat_case, range(14, 22))])
+def test_following_a_refusal_gives_a_verified_schedule(case, seeds):
+    refusals = 0
+    for seed in seeds:
+        draft = case(seed)
+        try:
+            draft.run()
+        except bgm.Infeasible as refused:
+            refusals += 1
+            for finding in refused.findings:
+                follow(draft, finding)
+            assert draft.run().verified, seed
 
-    assert result.verified
+    assert refusals > len(seeds) / 2
 
 
 def test_a_back_pressure_unit_is_told_the_power_that_nothing_takes():

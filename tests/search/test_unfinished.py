@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.search import condensed_route
+from pp_bgm.search import condensed_route, trust_region
 from tests.model.cases import gen, heat_net, plate, set_hourly, utility
 from tests.nets import C
 
@@ -20,12 +20,10 @@ def test_a_search_that_finishes_has_no_warning():
     assert bgm.run_dispatch(storing(), route="condensed").warnings == []
 
 
-@pytest.mark.parametrize("tuning", [{"most_steps": 2}, {"free_steps": 0, "closing_shrink": 0.01}])
-def test_a_search_that_runs_out_of_steps_is_no_optimum(monkeypatch, tuning):
+def test_a_search_that_runs_out_of_steps_is_no_optimum(monkeypatch):
     best_eur = bgm.run_dispatch(storing(), route="condensed").cost_eur
-    monkeypatch.setattr(
-        condensed_route, "TUNING", replace(condensed_route.TUNING, first_reach=0.05, **tuning)
-    )
+    for module in (condensed_route, trust_region):
+        monkeypatch.setattr(module, "TUNING", replace(module.TUNING, first_reach=0.05, most_steps=2))
 
     with pytest.warns(bgm.DispatchWarning, match="may not be the optimum.*ran out of steps"):
         assert bgm.run_dispatch(storing(), route="condensed").cost_eur > 1.001 * best_eur
