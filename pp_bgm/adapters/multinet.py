@@ -12,6 +12,7 @@ from pandapower.auxiliary import pandapowerNet
 from pp_bgm.adapters.heat import read_heat
 from pp_bgm.adapters.plants.reading import Reading, in_service, read_plants, taken_generators
 from pp_bgm.adapters.plants.rows import table_of
+from pp_bgm.adapters.plants.series import in_series
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.tables.frames import split_nets
@@ -94,6 +95,7 @@ def _read(mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, r
     plants = read_plants(Reading(mn, power, heat, reader))
     if profiles is None or power is None or (heat_nets and heat is None):
         return None
+    plants = plants if heat is None else in_series(plants, heat, reader)
     report_unread(mn, power, heat, reader)
     check_scale(power, reader)
     if not any(plant_types()[table].trades for table in plants):

@@ -10,6 +10,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import END_HEAT
+from pp_bgm.model.heat.series import stages_of
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.plan import HeatPlan
@@ -33,6 +34,7 @@ class HeatSolution:
 class HeatBlock(ABC):
     heat_mw: Expr
     pumping_mw: Expr
+    top_mw: Expr
 
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         self.ledger, self.plan, self.time, self.net = ledger, plan, plan.time, plan.network.net
@@ -42,6 +44,8 @@ class HeatBlock(ABC):
         self.refine = self.time.onto(ledger.time)
         self.t_flow_k = self.kelvin(self.steering.enthalpy, self._source_k()).along(1, self.refine)
         self.driven = ledger.case.driven_pumps
+        self.staged, stage_k = stages_of(ledger.case)  # the source of each stage
+        self.stage_enthalpy = self.thermal.enthalpy(stage_k)[:, None]
         self.mw_per_k = max(float(plan.network.mdot[self.net.sources.branch].sum()), 1e-4) * MW_PER_UNIT
         self.scale_mw = self._peak_mw()
 

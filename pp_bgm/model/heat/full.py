@@ -43,6 +43,7 @@ class FullBlock(HeatBlock):
         self._add_pipes()
         self.heat_mw = self._add_sources()
         self.pumping_mw = self._add_pumping()
+        self.top_mw = self._add_top_up()
         self._add_limits()
         self.steering.add_smoothing(self.scale_mw, squared=not self.mdot.is_constant)
 
@@ -196,6 +197,11 @@ class FullBlock(HeatBlock):
         branch = self.net.sources.branch
         heating = self.enthalpy[self.thermal.sources] - self.enthalpy[self.thermal.inlet(branch)]
         return self._settled("source_heat_mw", self.flow(branch) * heating * MW_PER_UNIT, self.scale_mw / 3)
+
+    def _add_top_up(self) -> Expr:
+        rise = self.enthalpy[self.thermal.sources[self.staged]] - self.stage_enthalpy
+        mdot = self.flow(self.net.sources.branch[self.staged])
+        return self._settled("top_up_mw", mdot * rise * MW_PER_UNIT, self.scale_mw / 3)
 
     def _add_pumping(self) -> Expr:
         """Eq. (17), before the drive's efficiency."""

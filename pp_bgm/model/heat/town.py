@@ -64,6 +64,7 @@ class TownBlock(HeatBlock):
         self._outputs = {
             "heat": self._heat(),
             "pumping": self._pumping(),
+            "top_up": self._top_up(),
             "limits": self._limits(),
             "gain": self._gain(),
         }
@@ -74,6 +75,11 @@ class TownBlock(HeatBlock):
         size = abs(pumping_mw.value(at_centre)).max(axis=1, keepdims=True) + 1e-9
         self.pumping_mw = ledger.variable("pumping_mw", pumping_mw.shape, scale=size)
         ledger.equate("pumping", self.pumping_mw - pumping_mw, priced=True)
+        top_mw = linear["top_up"].reshape(len(self.staged), ledger.time.size)
+        self.top_mw = ledger.variable(
+            "top_up_mw", top_mw.shape, start=top_mw.value(at_centre), scale=self.scale_mw
+        )
+        ledger.equate("top_up", self.top_mw - top_mw, priced=True)
         self._add_limits(linear["limits"])
         self.steering.add_smoothing(self.scale_mw, squared=False)
         if not self.cyclic:
@@ -169,6 +175,18 @@ class TownBlock(HeatBlock):
         drop_bar = self.hydraulics.drops(self.driven)(now.flows.mdot, now.inputs.lift_bar, free_bar)
         return per_bar * now.flow(self.driven) * drop_bar, per_bar, drop_bar
 
+    def _top_up(self) -> _Output:
+        now, branch, spots = (
+            self.simulation,
+            self.net.sources.branch[self.staged],
+            self.thermal.sources[self.staged],
+        )
+        mdot, rise = now.flow(branch), (now.enthalpy[spots] - self.stage_enthalpy) * MW_PER_UNIT
+        by_spot = now.pointwise(
+            np.arange(len(spots)), spots, mdot * MW_PER_UNIT, len(spots), len(now.enthalpy)
+        )
+        return _Output((mdot * rise).ravel(), Change(by_spot, self._flow_times(branch, rise)))
+
     def _pumping(self) -> _Output:
         now, form = self.simulation, self.hydraulics.drops(self.driven)
         pumping_mw, per_bar, drop_bar = self._pumping_of(now)
@@ -238,7 +256,7 @@ class TownBlock(HeatBlock):
                     slopes[name][:, slice(*span)] = own.times(change)
         step = unknowns - unknowns.value(at_centre)
         values = {name: own.value for name, own in self._outputs.items()}
-        for name in ("heat", "pumping"):
+        for name in ("heat", "pumping", "top_up"):
             fit = sp.block_diag(
                 [np.zeros((0, 0))] + [self._fit] * (len(values[name]) // self.grid.size), format="csr"
             )
@@ -282,8 +300,7 @@ class TownBlock(HeatBlock):
             "heat": duals["heat_balance"] @ self._fit,
             "limits": -duals.get("net_limit", 0.0 * self.chosen)[self.chosen],
         }
-        if "pumping" in duals:
-            on_outputs["pumping"] = duals["pumping"] @ self._fit
+        on_outputs |= {name: duals[name] @ self._fit for name in ("pumping", "top_up") if name in duals}
         if "end_heat" in duals:
             part, mass_kg = self.thermal.part, self.thermal.mass_kg
             on_outputs["gain"] = -(duals["end_heat"][:, 0] / np.bincount(part, mass_kg))[part] * mass_kg

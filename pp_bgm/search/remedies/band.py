@@ -14,13 +14,14 @@ from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.model.heat.series import ToppedRecourse
 from pp_bgm.model.plan import HeatPlan, Plan, Recourse
 from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import merged
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.remedies.off_days import OffDay, replay_off_day
-from pp_bgm.search.remedies.recourse import Server, farthest, nearest_extremes
+from pp_bgm.search.remedies.recourse import Server, farthest, nearest_extremes, top_up_mw
 from pp_bgm.search.repair import Check
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, excess
@@ -116,11 +117,20 @@ class _BandCheck:
         if net is None or nominal is None or not days:
             return (Recourse(None, self.wind_share),)
         more_mw = np.array([(day.field.heat_w - nominal.heat_w)[net.sources.branch] for day in days]) / 1e6
+        more_top_mw = [
+            top_up_mw(self.job.case, day.field) - top_up_mw(self.job.case, nominal) for day in days
+        ]
+        more_mw, count = np.concatenate([more_mw, more_top_mw], axis=1), len(net.sources.branch)
         least, most = nearest_extremes(time, nominal.t_h, more_mw)
         paths = [most.max(axis=0), least.min(axis=0)]
         paths += [farthest(time, nominal.t_h, more_mw[day]) for day in sorted(self.hard)]
         growth = TUNING.band_growth ** max(self.rounds - TUNING.fresh_rounds, 0)
-        return tuple(Recourse(time.curves(growth * mw), self.wind_share) for mw in paths)
+        return tuple(
+            ToppedRecourse(
+                time.curves(growth * mw[:count]), self.wind_share, time.curves(growth * mw[count:])
+            )
+            for mw in paths
+        )
 
     def _notes(self, verdict: Verdict, violations: list[Violation]) -> list[Finding]:
         options, eur = self.job.options, float(verdict.scheduled_eur)

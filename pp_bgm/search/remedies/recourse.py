@@ -19,12 +19,13 @@ from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.state import State, result_key
 from pp_bgm.model.build import Built, add_plant
+from pp_bgm.model.heat.series import stages_of
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.results.heat_tracks import source_heat_w
+from pp_bgm.results.heat_tracks import scheduled_field, source_heat_w
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.followers import shapes_on
@@ -43,6 +44,16 @@ class _FixedHeat:
     heat_mw: Expr
     t_flow_k: Expr
     pumping_mw: Expr
+    top_mw: Expr
+
+
+def top_up_mw(case: Case, field: HeatField) -> Floats:
+    """By stage of the units in series, the heat that takes the water on to what its source sends."""
+    net = case.heat
+    assert net is not None
+    source, t_k = stages_of(case)
+    branch, enthalpy = net.sources.branch[source], net.fluid.enthalpy
+    return field.mdot_kg_per_s[branch] * (enthalpy(field.outlet_t_k[branch]) - enthalpy(t_k[:, None])) / 1e6
 
 
 def nearest_extremes(time: TimeBasis, t_h: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -112,7 +123,7 @@ class Server:
         site = Site(ledger, None, 1.0, wind_share)
         if net is not None and field is not None:
             refine = self._plan.heat_time.onto(self.time).T
-            side = self._heat_side(net, field)
+            side = *self._heat_side(net, field), self._top_up(net, field)
             site.heat = _FixedHeat(*(ledger.model.constant(own @ refine) for own in side))
             site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
         add_plant(site)
@@ -139,11 +150,24 @@ class Server:
             ),
         )
 
+    def _top_up(self, net: HeatNet, field: HeatField) -> Floats:
+        time, source = self._plan.heat_time, stages_of(self.case)[0]
+        if not len(source):
+            return np.zeros((0, time.size))
+        own, at_points = (
+            top_up_mw(self.case, scheduled_field(net, self.schedule, t_h)) for t_h in (field.t_h, time.t_h)
+        )
+        miss_mw = farthest(time, field.t_h, top_up_mw(self.case, field) - own)
+        return at_points @ time.to_coefficients.T + miss_mw - self._free_mw(net)[source]
+
+    def _free_mw(self, net: HeatNet) -> Floats:
+        peak_w = abs(source_heat_w(net, self.schedule, self.time.t_h)).max(axis=1, keepdims=True)
+        return self.share * np.maximum(peak_w, 1e-3 * peak_w.max()) / 1e6
+
     def _add_heat_balance(self, site: Site, net: HeatNet) -> None:
         rows = np.concatenate([rows for rows, _ in site.heated])
         plant_mw = concatenate([mw for _, mw in site.heated]).scatter(rows, len(net.sources.branch))
-        peak_w = abs(source_heat_w(net, self.schedule, self.time.t_h)).max(axis=1, keepdims=True)
-        free_mw = self.share * np.maximum(peak_w, 1e-3 * peak_w.max()) / 1e6
+        free_mw = self._free_mw(net)
         label = Label(some_of(net.branches, net.sources.branch), "heat shortage", "heat surplus", size=0.1)
         site.ledger.limit("heat_balance", plant_mw - site.net.heat_mw, (-free_mw, free_mw), label)
 

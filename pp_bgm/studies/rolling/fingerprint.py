@@ -13,7 +13,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from functools import partial
-from math import nan
+from math import inf, nan
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.power import Grid, Injections, Lines, PowerNet, Units
 from pp_bgm.case.problem import Case, Plants
+from pp_bgm.case.series import REACH_K
 from pp_bgm.case.sites import Shunts, SitedNet
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Horizon, Signal, Timed
@@ -107,7 +108,12 @@ PLANT_COLUMNS = {
 }
 
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
-LATER: dict[type, dict[str, Any]] = {Case: {"setting": None}, HeatNet: {"twins": ()}, Consumers: UNTILTED}
+LATER: dict[type, dict[str, Any]] = {
+    Case: {"setting": None},
+    HeatNet: {"twins": ()},
+    Consumers: UNTILTED,
+    Plants: {REACH_K: inf},
+}
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}}
 
