@@ -1,6 +1,7 @@
 """A table of set points, read as a case in which they are given."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from pp_bgm.adapters.profiles import resolve_profiles, set_profiles, store
 from pp_bgm.adapters.profiles.keys import key_text
 from pp_bgm.adapters.profiles.timeline import UNEVEN
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.fluid import ZERO_C
@@ -21,6 +23,7 @@ from pp_bgm.case.setting import Setting
 from pp_bgm.case.time import Duration, Horizon, Signal, Stamp, Timed, duration_h, value_at
 
 Table: TypeAlias = pd.DataFrame | FilePath
+_CLOCK_STEPS_H = (1 / 12, 1 / 6, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
 _RANGES = {  # beyond which a value is a slip, with the cure
     "sources": (ZERO_C, ZERO_C + 250, "Enter kelvin: add 273.15 to °C."),
     "lifts": (0, 100, "Enter the lift in bar, 0 or more."),
@@ -31,7 +34,7 @@ _RANGES = {  # beyond which a value is a slip, with the cure
 @dataclass(frozen=True, eq=False)
 class GivenSetpoints:
     start: Stamp
-    end: Stamp  # the last row is as long as the one before it, unless the profiles end sooner
+    end: Stamp  # the next edge of the clock after the last stamp, unless the profiles end sooner
     edges_h: Floats  # from `start`
     values: dict[tuple[str, str, int | None], Floats]
 
@@ -54,16 +57,17 @@ def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **f
     whole, profiles, _ = resolve_profiles(mn)
     zone = file.pop("tz", None) or getattr(whole.start, "tz", None)
     bare: Any = {name: own for name, own in mn.items() if name != store.ENTRY}
+    step = step or getattr(table, "attrs", {}).get("setpoint_step")
     try:
         set_profiles(bare, table, tz=zone, step=UNEVEN, **file)
-    except InputError:
+    except InputError as error:
         if step is None:
-            raise
+            raise _reworded(error, table) from None
         set_profiles(bare, table, tz=zone, step=step, **file)  # rows with no stamps, or a single one
     (block,) = store.stored_blocks(bare)
     edges_h = (block.times.edges_ms - block.times.edges_ms[0]) / 3.6e6
-    if step is not None:
-        edges_h[-1] = edges_h[-2] + duration_h(step, "setpoint_step")
+    step_h = _usual_step_h(np.diff(edges_h[:-1])) if step is None else duration_h(step, "setpoint_step")
+    edges_h[-1] = edges_h[-2] + step_h - past_h(Horizon(block.times.stamp(-2), step_h), step_h)
     first = block.times.stamp(0)
     if isinstance(first, pd.Timedelta) and whole.dated:
         first = whole.start + first
@@ -77,6 +81,22 @@ def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **f
     values = {key: rows[:, column] for key, column in block.keys.items()}
     inside = bool(profiles) and whole.offset_h(first) < whole.hours < whole.offset_h(last)
     return GivenSetpoints(first, whole.end if inside else last, edges_h, values)
+
+
+def _usual_step_h(rows_h: Floats) -> float:
+    """That of even rows; or, as a first row may be short and others inserted, the next step of the clock."""
+    if len(rows_h) > 1 and np.ptp(rows_h) < TINY_H:
+        return float(rows_h[0])
+    return float(next((own for own in _CLOCK_STEPS_H if own > rows_h.max(initial=0) - TINY_H), rows_h.max()))
+
+
+def _reworded(error: InputError, table: Table) -> InputError:
+    """The readers of profiles name their own arguments."""
+    if not isinstance(table, pd.DataFrame) and Path(table).stem == "shift_plan":
+        return InputError(f"{table} is the plan for people to read. Give the setpoints.csv beside it.")
+    return InputError(
+        replace(own, message=own.message.replace(' step="', ' setpoint_step="')) for own in error.findings
+    )
 
 
 def prescribed(case: Case, given: GivenSetpoints) -> Case:
@@ -101,7 +121,8 @@ def prescribed(case: Case, given: GivenSetpoints) -> Case:
         lifts=replace(net.lifts, given_bar=lift_bar, max_bar=Timed(np.full(len(lift_bar), np.nan))),
         flows=replace(net.flows, given_kg_per_s=mdot, group=np.full(len(mdot), -1)),
     )
-    notes = []
+    text = f"The set points are simulated from {case.horizon.start} to {case.horizon.end}."
+    notes = [Finding(text, severity="assumption")]
     if edges_h[-1] < case.horizon.hours - 1e-6:
         text = f"The set points end at {given.end}. Their last row holds until {case.horizon.end}."
         notes.append(Finding(text, severity="warning"))

@@ -131,10 +131,14 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
         texts.append(f"Not verified. Water stood and cooled to a plug: {in_words(case, plugs)}. {cure}")
     if forced and case.prescribed:
         texts.append(f"Not verified. These set points break limits: {in_words(case, forced)}.")
+        if any(found.limit == "plant heat" for found in forced):
+            texts[-1] += (
+                " Heat that the units cannot give is not in the cost: price it with unserved_eur_per_mwh."
+            )
     elif forced:
         texts.append(
-            "Not verified. No schedule can prevent this, given the water under way: "
-            f"{in_words(case, forced)}."
+            "Not verified. No schedule can prevent this, given the water under way and how fast the plants "
+            f"may change it (max_t_rate_k_per_h): {in_words(case, forced)}."
         )
     yield from (Finding(text, severity="warning", kind=NOT_VERIFIED) for text in texts)
     block, slack = attempt.solved.built.heat, slack_used(attempt.solved)

@@ -161,7 +161,9 @@ class Result:
             raise InputError(
                 'This schedule is smooth, and has no set points. Run it with setpoint_step="1h".'
             )
-        return setpoint_table(self._schedule, setting)
+        table = setpoint_table(self._schedule, setting)
+        table.attrs["setpoint_step"] = self.stats["options"].get("setpoint_step")  # how long the last row is
+        return table
 
     def coefficients(self, key: str) -> Floats:
         """Bernstein coefficients shaped (elements, intervals, degree + 1), ordered as `sample`'s columns."""

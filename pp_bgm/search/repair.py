@@ -112,8 +112,9 @@ def _judged(
     slack = slack_used(solved)
     unavoidable = [violation for violation in violations if _forced(job, solved.plan, violation, slack)]
     if job.case.prescribed:  # only how the plant follows the net can be mended
+        open_to = ("plant heat",) if any(own.limit == "plant heat" for own in unavoidable) else _FOLLOWING
         unavoidable += [
-            own for own in verdict.violations if own.limit not in _FOLLOWING and own not in verdict.of_plant
+            own for own in verdict.violations if own.limit not in open_to and own not in verdict.of_plant
         ]
     mendable = [own for own in violations if own not in unavoidable and own not in verdict.of_plant]
     badness = max((own.size / own.tolerance for own in mendable), default=0.0)

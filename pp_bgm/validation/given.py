@@ -52,8 +52,9 @@ def check_given(
     first = first if terms.unserved_eur_per_mwh is None or len(terms.begins_h) == 1 else np.zeros(first.shape)
     astray = outside(x, tuple(taken_as(rows, column, stepped, first) / per_mw))
     carried_mwh = np.cumsum(clock.areas(x - given), axis=1)
-    window = np.searchsorted(terms.begins_h, clock.edges_h[:-1] + NEXT_H) - 1
-    carried_mwh -= np.pad(carried_mwh, ((0, 0), (1, 0)))[:, np.searchsorted(window, window)]
+    if terms.released:  # its windows each begin afresh
+        window = np.searchsorted(terms.begins_h, clock.edges_h[:-1] + NEXT_H) - 1
+        carried_mwh -= np.pad(carried_mwh, ((0, 0), (1, 0)))[:, np.searchsorted(window, window)]
     if terms.released and column == "max_p_mw":  # its fit of the wind gives energy up
         carried_mwh[~exact] = 0
     excess_mwh = abs(carried_mwh) - np.where(

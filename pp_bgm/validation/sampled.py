@@ -61,7 +61,9 @@ class Sampled:
     def base(self, column: str) -> Floats:
         """A column that takes no profile."""
         if self.columns[column].signals:
-            raise TypeError(f"{column} has a profile, which `base` would drop. Give its Column profile=False.")
+            raise TypeError(
+                f"{column} has a profile, which `base` would drop. Give its Column profile=False."
+            )
         return self.columns[column].base[:, None]
 
     def given(self, column: str) -> Floats:

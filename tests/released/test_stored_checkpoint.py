@@ -12,7 +12,7 @@ import pp_bgm as bgm
 STORED = Path(__file__).parents[1] / "stored"
 ARGUMENTS = {"window": "4h", "step": "2h", "progress": False}
 SAVED = ("window_00000.json", "window_00001.json")
-UNINTERRUPTED_EUR = (844.8332711452585, 510.6727572387251, 818.6157995078244, 1171.2195960000108)  # by window
+WINDOWS_EUR = (844.8332711452585, 510.6727572387251, 787.0339020370908, 1053.8403994941386)  # by window
 
 
 def stored_case():
@@ -40,7 +40,7 @@ def test_the_finished_windows_are_not_solved_again(resumed, folder):
         assert (folder / name).read_bytes() == (STORED / "rolling_1" / name).read_bytes()
         # No second solve would take the same time to the last digit.
         assert window["cpu_seconds"] == bgm.from_json(folder / name).stats["cpu_seconds"]
-    assert window_costs(resumed)[:2] == pytest.approx(UNINTERRUPTED_EUR[:2], rel=1e-12)
+    assert window_costs(resumed)[:2] == pytest.approx(WINDOWS_EUR[:2], rel=1e-12)
 
 
 def test_the_result_holds_the_finished_windows_as_they_were_saved(resumed):
@@ -62,4 +62,4 @@ def test_the_run_goes_on_from_the_saved_state_and_holds_as_a_whole(resumed):
 
 def test_the_remaining_windows_keep_their_pinned_costs(resumed):
     """The present model solves these two, so a change that is meant to move results moves their pins."""
-    assert window_costs(resumed)[2:] == pytest.approx(UNINTERRUPTED_EUR[2:], rel=1e-6)
+    assert window_costs(resumed)[2:] == pytest.approx(WINDOWS_EUR[2:], rel=1e-6)

@@ -15,7 +15,8 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.state import State
 from pp_bgm.studies.rolling.kept_parts import joined_result
 from pp_bgm.validation.verdict import judge
-from tests.nets import C, hourly
+from tests.model.cases import gen, plate, ramps
+from tests.nets import C, hourly, loop
 from tests.studies.rolling_cases import FAST, heated, trader
 
 
@@ -74,8 +75,8 @@ def test_temperatures_along_a_pipe_are_those_of_each_window_whatever_its_mesh(ro
 def test_demand_keeps_its_energy_hour_by_hour(rolled):
     served = rolled[1].mean("res_heat_consumer.qext_w", "1h")[0].to_numpy()
     given = 10e6 * (0.9 + 0.1 * np.sin(np.arange(20) / 3))
-    assert served[1:] == pytest.approx(given[1:], rel=1e-4)
-    assert given[0] <= served[0] < given[1]  # the first window is a cycle, whose bend may not undershoot
+    assert served.sum() == pytest.approx(given.sum(), rel=1e-9)
+    assert served == pytest.approx(given, rel=3e-3)  # the first window is a cycle, whose bend moves a little
 
 
 def test_the_users_start_values_stay(rolled):
@@ -136,6 +137,23 @@ def test_heat_stored_in_the_pipes_at_a_handover_is_used_up_later():
     stored_j = judge(read_case(mn, "CF-VT"), result._schedule).replay.stored_j(np.array([0, 4, 20]))
     kelvin = (stored_j - stored_j[0]) / (2 * 3000 * np.pi / 4 * 0.3**2 * 4.1e6)
     assert kelvin[1] > 5 and -0.05 < kelvin[2] < 0.3
+
+
+@pytest.mark.parametrize(("window", "step"), [("4h", "2h"), ("3h", "1h"), ("2h", "1h"), ("2h", "2h")])
+@pytest.mark.parametrize("load_mw", [[20, 20, 60, 60, 20, 20], [15, 30, 60, 25, 50, 15, 15, 40]])
+def test_a_smooth_fit_keeps_the_total_of_the_whole_run(window, step, load_mw):
+    net = plate()
+    gen(net, 20, **ramps(400))
+    mn = bgm.create_multinet(power=net, heat=loop())
+    share = np.array(load_mw) / 60
+    bgm.set_profiles(mn, hourly({"load.p_mw.0": load_mw, "heat_consumer.scaling": share}))
+    result = bgm.run_rolling(mn, window, step, mode="CF-VT", initial_state="steady", progress=False)
+
+    served_mw = result.sample("res_load.p_mw")[0]
+    assert result.verified and served_mw.between(min(load_mw) - 1e-6, 60 + 1e-6).all()
+    assert result.energy("res_load.p_mw")[0].sum() == pytest.approx(sum(load_mw), rel=1e-6)
+    assert result.energy("res_heat_consumer.qext_w")[0].sum() == pytest.approx(10 * share.sum(), rel=1e-6)
+    assert bgm.validate(mn, result, "plants").ok
 
 
 def test_a_ramp_carries_across_windows():

@@ -245,6 +245,30 @@ def test_a_front_that_a_log_leaves_in_the_return_is_met_by_the_plant():
     assert np.diff(result.sample("res_electric_boiler.heat_mw", "1min")[0]).max() > 1.5  # 8 K at 60 kg/s
 
 
+@pytest.mark.parametrize("start", ["12:20", "13:20"])
+def test_a_plan_of_one_or_two_rows_is_simulated_to_its_end(start):
+    options = {"initial_state": "steady"}
+    result = bgm.run_dispatch(mn := town(), setpoint_step="1h", start=f"2025-01-15 {start}", **options)
+    again = bgm.simulate(mn, result.setpoints(), **options)
+    assert again.end == result.end and again.cost_eur == approx(result.cost_eur, rel=1e-3)
+
+
+def test_a_row_that_is_inserted_does_not_shorten_the_last():
+    table = flat(**{T_FLOW: C + 90})
+    table.loc[pd.Timestamp("2025-01-15 12:45")] = C + 90
+    assert bgm.simulate(town(), table).end.hour == 14
+
+
+def test_an_outage_is_named_as_heat_that_is_not_paid_for():
+    mn = town()
+    mn.electric_boiler["max_heat_mw"] = 5.0
+    with pytest.warns(bgm.DispatchWarning, match="plant heat.*unserved_eur_per_mwh") as warned:
+        bgm.simulate(mn, flat(**{T_FLOW: C + 90}))
+    assert len(warned) == 1
+    with pytest.warns(bgm.DispatchWarning, match="40 MWh go unserved"):
+        bgm.simulate(mn, flat(**{T_FLOW: C + 90}), unserved_eur_per_mwh=500)
+
+
 def test_rows_with_no_stamps_are_timed_by_the_step():
     mn = bgm.create_multinet(heat=heat_net(C + 75, C + 110))
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=40)

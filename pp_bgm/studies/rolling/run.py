@@ -33,6 +33,7 @@ from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
+from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
 
 _SAME_H = 1e-6
@@ -158,7 +159,8 @@ class Run:
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), self.begin_h(number), number == self.count - 1
         last_h = number * self.step_h - self.lead_h + self.window_h
-        case = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
+        given = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
+        case = given if before is None else with_owed(given, self.case, first_h, before.state)
         kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
         job = Job(case, self.options, Meter(limit_s=self.options.limit_s), self.simulate_ac, kept_h)
         attempt = (
@@ -169,7 +171,9 @@ class Run:
         replayed = attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
         state = state_at(case.heat, attempt.schedule, kept_h, replayed)
-        handover = Handover(origin, state, lesson_of(attempt))
+        fits = attempt.solved.built.ledger.fits
+        owed = owed_after(given, case, fits, State() if before is None else before.state, kept_h)
+        handover = Handover(origin, replace(state, values={**state.values, **owed}), lesson_of(attempt))
         part = kept_part(job, attempt, kept_h)
         schedule = replace(part._schedule, start=origin if before is None else before.state)
         stats = part.stats | {"cpu_seconds": process_time() - begun}
