@@ -186,7 +186,9 @@ class Ledger:
 
     def fitted(self, column: Timed, bus: Ints, first: Floats | None = None) -> Floats:
         """Data at some rows of the grid as coefficients, in the shape that its island takes."""
-        return fit_profiles(column, self.time, self.plan.shapes.stepped[bus], first)
+        return fit_profiles(
+            column, self.time, self.plan.shapes.stepped[bus], first, coarse=self.plan.shapes.time
+        )
 
     def fitted_mw(self, who: Elements, name: str, column: Timed, bus: Ints, key: str) -> Floats:
         """The same for a power, which goes on from the start state's `key` if it is fitted smoothly."""

@@ -27,19 +27,27 @@ def fit_steps(signal: Signal, time: TimeBasis) -> Floats:
 
 
 def fit_profiles(
-    column: Timed, time: TimeBasis, stepped: Bools, first: Floats | None = None, *, cyclic: bool = False
+    column: Timed,
+    time: TimeBasis,
+    stepped: Bools,
+    first: Floats | None = None,
+    *,
+    cyclic: bool = False,
+    coarse: TimeBasis | None = None,
 ) -> Floats:
     """Coefficients shaped (rows, size): the steps of the rows that are `stepped`, and else a smooth fit.
 
-    A profile that is given by instants has no steps, and is always fitted.
+    A profile that is given by instants has no steps, and is always fitted. A fit is made on the `coarse`
+    intervals, if ours were cut from those: on shorter ones it would be steeper.
     """
     steps = {row: own for row, own in column.signals.items() if stepped[row] and own.is_stepped}
     smooth = {row: own for row, own in column.signals.items() if row not in steps}
     fitted = np.repeat(column.base[:, None].astype(float), time.size, axis=1)
     if rows := list(smooth):
         begun = None if first is None else np.where(stepped, np.nan, first)[rows]
-        found = fit_demand(column.take(np.array(rows)), time.continuous, cyclic=cyclic, first=begun)
-        fitted[rows] = found @ time.continuous.onto(time).T if time.jumps else found
+        basis = (coarse or time).continuous
+        found = fit_demand(column.take(np.array(rows)), basis, cyclic=cyclic, first=begun)
+        fitted[rows] = found if basis is time else found @ basis.onto(time).T
     for row, signal in steps.items():
         fitted[row] = fit_steps(signal, time)
     return fitted

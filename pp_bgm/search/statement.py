@@ -12,5 +12,6 @@ def statement(options: Options, shapes: Shapes) -> dict[str, Any]:
         "options": options.stated(),
         "profile_shape": shapes.name,
         "power_stepped": bool(shapes.stepped.all()),
+        "interval_h": float(shapes.time.dt_h.max()),
         "gradual": [table for table, rows in shapes.gradual.items() if rows.any()],
     }

@@ -28,6 +28,7 @@ def taken_as(rows: Sampled, column: str, stepped: bool, first: Floats | float = 
     bounds, smooth = clock.least(ends), ~_exact(rows, column, stepped)
     if smooth.any():
         reach_h = max(np.diff(own.edges_h).max() for own in rows.columns[column].signals.values())
+        reach_h += rows.terms.interval_h * (reach_h < rows.terms.interval_h)
         anywhere = np.fmin(
             ends.min(axis=2, keepdims=True), np.multiply.outer([1, -1], first + 0 * given[:, :1])
         )
@@ -76,7 +77,7 @@ def _may_carry_mwh(rows: Sampled, key: str, given: Floats, first: Floats) -> Flo
     degree = min(
         track.curves.degree for name, track in rows.schedule.tracks.items() if name.endswith(f".{key}")
     )
-    weight_h = clock.dt_h.max() / (degree + 1)
+    weight_h = max(clock.dt_h.max(), terms.interval_h) / (degree + 1)
     values = np.hstack([given, np.where(np.isnan(first), given[:, :1], first)])
     allowed = np.repeat(2 * weight_h * np.ptp(values, axis=1, keepdims=True), len(clock.firsts), axis=1)
     allowed[:, :-1][given[:, clock.lasts[:-1]] == given[:, clock.firsts[1:]]] = np.inf  # within a row
