@@ -115,12 +115,9 @@ class Heater(PlantType):
         return terms + (running_costs(rows) if "cp0_eur" in rows.columns else [])
 
 
-def is_priced(plants: Plants, column: str) -> Bools:
-    return (plants.columns[column].least() != 0) | (plants.columns[column].most() != 0)
-
-
-def warn_of_free_heat(reader: Reader, plants: Plants, free: Bools) -> None:
-    if free.any():
+def warn_of_free_heat(reader: Reader, plants: Plants, burns: Bools | bool = True) -> None:
+    prices = [plants.columns[name] for name in ("ch1_eur_per_mw", "ch2_eur_per_mw2", "fuel_eur_per_mwh")]
+    if (free := burns & np.all([(own.least() == 0) & (own.most() == 0) for own in prices], axis=0)).any():
         message = (
             f"No fuel_eur_per_mwh at index {listed(plants.index[free])}, so its heat is free. "
             "Enter the price of its fuel, or its cost as ch1_eur_per_mw."

@@ -20,7 +20,6 @@ from pp_bgm.elements.plants._heater import (
     Heater,
     burn,
     efficiency,
-    is_priced,
     warn_of_free_heat,
 )
 from pp_bgm.model.site import Site
@@ -37,10 +36,7 @@ class Boiler(Heater):
     columns = by_name(*HEAT, *RUNNING, *FUEL, efficiency("heat per fuel", 1))
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
-        priced = [
-            is_priced(plants, name) for name in ("ch1_eur_per_mw", "ch2_eur_per_mw2", "fuel_eur_per_mwh")
-        ]
-        warn_of_free_heat(reading.reader, plants, ~np.any(priced, axis=0))
+        warn_of_free_heat(reading.reader, plants)
         return plants
 
     def implied(self, given: Mapping[str, Plants], reading: Reading) -> Plants | None:

@@ -22,7 +22,7 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.time import Timed
-from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, is_priced, warn_of_free_heat
+from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, warn_of_free_heat
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
@@ -37,7 +37,6 @@ from pp_bgm.validation.power_units import unit_columns
 from pp_bgm.validation.running import POWER_RAMPS, POWER_RANGE, check_ramps, check_range
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal, outside
 
-_PRICES = ("ch1_eur_per_mw", "ch2_eur_per_mw2", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 _TINY_MW = 1e-9
 _BESIDE = 0.5  # when explaining, a polygon is named after the units' own limits, and before a balance
 _LOSS_K = (
@@ -71,9 +70,8 @@ class Chp(Heater):
         if reading.heat is not None:
             plants = _with_reference_temperatures(plants, reading.heat, reader)
         reading.check_once(self.table, plants, plants.unit, "element")
-        priced = np.any([is_priced(plants, name) for name in _PRICES], axis=0)
         burns = plants.columns["fuel_per_power"].base + plants.columns["fuel_per_heat"].base > 0
-        warn_of_free_heat(reader, plants, ~(priced | (burns & is_priced(plants, "fuel_eur_per_mwh"))))
+        warn_of_free_heat(reader, plants, burns)
         for row in range(len(plants)):
             _check_cost(plants, row, reader)
             _check_region(plants, row, reading.power.units if reading.power else NO_UNITS, reader)
