@@ -1,7 +1,9 @@
-"""A consumer law and a kind of limit are each added by one new file in their folder."""
+"""A consumer law and a kind of limit are each added by one new file, as docs/code_map.md gives it."""
 
+import re
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from pytest import approx
@@ -14,35 +16,9 @@ from pp_bgm.replay.consumers import RETURNS_K
 from tests.nets import C, hourly, loop
 
 ROUTES = ("full", "condensed")
-HALFWAY_LAW = '''
-"""An exchanger of effectiveness 0.5: the water cools half the way to the building's own."""
-
-from pp_bgm.case.columns.spec import Column
-from pp_bgm.case.consumer_laws import HEAT, ConsumerLaw
-
-
-class Halfway(ConsumerLaw):
-    code, order, pair = 5, 0, (HEAT, "t_building_k")
-    columns = (Column("t_building_k", "K", "temperature of the building's water"),)
-    field, slope = "treturn_k", 0.5
-
-    def offset_k(self, given_k):
-        return 0.5 * given_k
-'''
-HOTTEST_SUPPLY = """
-from pp_bgm.adapters.heat.limits import LimitKind
-from pp_bgm.case.columns.spec import Bound
-from pp_bgm.case.heat import Quantity
-
-
-class HottestSupply(LimitKind):
-    order, quantity, tables = 25, Quantity.NODE_T, ("heat_consumer",)
-    columns = (Bound("max_t_supply_k", "K", "hottest water that may arrive", cure="Fit a mixing valve."),)
-    while_drawing = True
-
-    def at(self, net):
-        return net.graph["tail"]
-"""
+RECIPE = (Path(__file__).parents[2] / "docs" / "code_map.md").read_text(encoding="utf-8")
+RECIPE = RECIPE.partition("## A new consumer law")[2]
+EXCHANGER, HOTTEST_SUPPLY = re.findall(r"```python\n(.*?)```", RECIPE, re.DOTALL)[:2]
 
 
 @pytest.fixture
@@ -71,7 +47,7 @@ def multinet(net, **profiles):
     return mn
 
 
-def halfway():
+def exchanging():
     net = loop(heat_mw=10, t_flow_k=C + 90, t_building_k=C + 30)
     net.heat_consumer["controlled_mdot_kg_per_s"] = float("nan")
     return multinet(net)
@@ -79,25 +55,24 @@ def halfway():
 
 @pytest.mark.parametrize("route", ROUTES)
 def test_a_new_law_gives_the_return_and_the_flow_worked_out_by_hand(add_file, monkeypatch, route):
-    add_file("consumers", HALFWAY_LAW)
-    monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, building_k: (supply_k + building_k) / 2)
-    mn = halfway()
+    add_file("consumers", EXCHANGER)
+    monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, own_k: own_k + 0.3 * (supply_k - own_k))
+    mn = exchanging()
 
     result = bgm.run_dispatch(mn, "VF-CT", route=route)
 
-    # Halfway from 90 to 30 °C is 60 °C, and water between 60 and 90 °C holds 4.194 kJ/(kg K).
+    # 0.7 of the way from 90 to 30 °C is 48 °C, and water between 48 and 90 °C holds 4.19 kJ/(kg K).
     assert result.verified and result.route == route
-    assert result.sample("res_heat_consumer.t_outlet_k").to_numpy() == approx(C + 60, abs=0.01)
+    assert result.sample("res_heat_consumer.t_outlet_k").to_numpy() == approx(C + 48, abs=0.01)
     mdot = result.sample("res_heat_consumer.mdot_from_kg_per_s").to_numpy()
-    assert mdot == approx(10_000 / (4.194 * 30), rel=2e-3)
+    assert mdot == approx(10_000 / (4.19 * 42), rel=2e-3)
 
 
 @pytest.mark.parametrize("slope", [0.3, 0.8])
 def test_pandapipes_is_given_the_return_of_a_new_law(add_file, monkeypatch, slope):
-    law = HALFWAY_LAW.replace('"treturn_k", 0.5', f'"treturn_k", {slope}').replace("0.5 *", f"{1 - slope} *")
-    add_file("consumers", law)
+    add_file("consumers", EXCHANGER.replace("0.3", str(slope)).replace("0.7", str(1 - slope)))
     monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, own_k: own_k + slope * (supply_k - own_k))
-    mn = halfway()
+    mn = exchanging()
     result = bgm.run_dispatch(mn, "VF-CT")
 
     report = bgm.validate(mn, result, "pandapipes", heat_step="30min", sections=2)
@@ -107,10 +82,10 @@ def test_pandapipes_is_given_the_return_of_a_new_law(add_file, monkeypatch, slop
 
 
 def test_the_replay_does_not_judge_a_law_that_it_has_no_function_for(add_file):
-    add_file("consumers", HALFWAY_LAW)
+    add_file("consumers", EXCHANGER)
 
     with pytest.raises(KeyError, match="t_building_k"):
-        bgm.run_dispatch(halfway(), "VF-CT")
+        bgm.run_dispatch(exchanging(), "VF-CT")
 
 
 @pytest.mark.parametrize("route", ROUTES)
