@@ -20,6 +20,7 @@ from pp_bgm.validation.given import check_given
 from pp_bgm.validation.limits import HEAT_SHARE, Violation
 from pp_bgm.validation.power_units import check_units, unit_columns
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal
+from pp_bgm.validation.series import check_series
 from pp_bgm.validation.terms import Terms
 
 _SMALLEST = 0.01  # of the plant's size: no unit's round-off is taken to be that of a smaller one
@@ -66,6 +67,7 @@ class _Plant:
         yield from check_units(self.units) if len(self.units.who) else ()
         for kind, rows in self.plants.items():
             yield from kind.judge(rows)
+        yield from check_series(self.plants)
         yield from self._loads()
         yield from self._grid()
         yield from self._heat()

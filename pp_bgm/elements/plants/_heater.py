@@ -13,6 +13,7 @@ from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
 from pp_bgm.model import costs
+from pp_bgm.model.heat.series import give_heat
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.ramps import add_ramps
 from pp_bgm.model.running import Running, add_range, add_running, safe_limits
@@ -89,7 +90,7 @@ class Heater(PlantType):
         if "ch2_eur_per_mw2" in columns:
             price = columns["ch2_eur_per_mw2"]
             costs.product(ledger, f"{name}_heat", who, price, heat_mw, heat_mw, np.array([reach, reach]))
-        site.heated.append((plants.source, self.heat_sign * heat_mw))
+        give_heat(site, plants, self.heat_sign * heat_mw)
         ledger.report(who, "heat_mw", heat_mw)
         return heat_mw, running
 

@@ -13,6 +13,7 @@ from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.columns.spec import by_name
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Plants
+from pp_bgm.case.series import REACH
 from pp_bgm.elements.plants._heater import (
     FUEL,
     HEAT,
@@ -33,7 +34,7 @@ _COMPETES = "This source has no unit in service, so a default boiler competes wi
 
 class Boiler(Heater):
     table, order = "boiler", 20
-    columns = by_name(*HEAT, *RUNNING, *FUEL, efficiency("heat per fuel", 1))
+    columns = by_name(*HEAT, *RUNNING, *FUEL, efficiency("heat per fuel", 1), REACH)
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
         warn_of_free_heat(reading.reader, plants)
@@ -74,7 +75,7 @@ def create_boiler(
     available: float = 1.0, cp0_eur: float = 0.0, committable: bool = False, start_eur: float = 0.0,
     min_up_h: float = 0.0, min_down_h: float = 0.0, must_run: float = 0.0, ch2_eur_per_mw2: float = 0.0,
     fuel_eur_per_mwh: float = 0.0, co2_t_per_mwh_fuel: float = 0.0, efficiency: float = 1.0,
-    heat_et: str | None = None, heat_net: str | None = None,
+    max_t_flow_k: float = inf, heat_et: str | None = None, heat_net: str | None = None,
     name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a boiler that burns fuel at a heat source."""

@@ -21,9 +21,11 @@ from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Plants
+from pp_bgm.case.series import REACH, REACH_K
 from pp_bgm.case.time import Timed
 from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, warn_of_free_heat
 from pp_bgm.model import costs
+from pp_bgm.model.heat.series import given_k
 from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
 from pp_bgm.model.ramps import add_ramps
@@ -36,6 +38,7 @@ from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.power_units import unit_columns
 from pp_bgm.validation.running import POWER_RAMPS, POWER_RANGE, check_ramps, check_range
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal, outside
+from pp_bgm.validation.series import may_give_k
 
 _TINY_MW = 1e-9
 _BESIDE = 0.5  # when explaining, a polygon is named after the units' own limits, and before a balance
@@ -59,6 +62,7 @@ class Chp(Heater):
         Column("t_ref_k", "K", "supply temperature of the polygon", profile=False, default_text="`t_flow_k`"),
         Column("max_ramp_up_mw_per_h", "MW/h", "fastest rise of power", inf, least=0),
         Column("max_ramp_down_mw_per_h", "MW/h", "fastest fall of power", inf, least=0),
+        REACH,
     )
 
     def parse(self, column: str, value: Any) -> list[list[float]]:
@@ -139,8 +143,8 @@ def create_chp(
     cp1_eur_per_mw: float = 0.0, cp2_eur_per_mw2: float = 0.0, cph_eur_per_mw2: float = 0.0,
     fuel_per_power: float = 0.0, fuel_per_heat: float = 0.0, power_loss_mw_per_k: float = 0.0,
     t_ref_k: float = nan, max_ramp_up_mw_per_h: float = inf, max_ramp_down_mw_per_h: float = inf,
-    heat_net: str | None = None,
-    name: str | None = None, index: int | None = None, in_service: bool = True,
+    max_t_flow_k: float = inf, heat_net: str | None = None, name: str | None = None, index: int | None = None,
+    in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a combined heat and power unit, which couples a generator to a heat source.
 
@@ -170,7 +174,9 @@ def _with_reference_temperatures(chp: Plants, heat: HeatNet, reader: Reader) -> 
         reader.note("chp", None, "t_ref_k", message, "assumption")
     sent = heat.sources.t_flow_k  # the table's value where it has one, so that it is the same in every window
     sent_k = np.where(np.isnan(sent.base), sent.most(), sent.base)
-    return filled_in(chp, "t_ref_k", Timed(np.append(sent_k, np.nan)[chp.source]))
+    return filled_in(
+        chp, "t_ref_k", Timed(np.minimum(np.append(sent_k, np.nan)[chp.source], chp.columns[REACH_K].base))
+    )
 
 
 def _check_cost(chp: Plants, row: int, reader: Reader) -> None:
@@ -239,7 +245,9 @@ def _start_mw(site: Site, plants: Plants) -> Floats:
     least_p = case.power.units.min_mw.take(plants.unit).most() if case.power.name else none
     found = np.array(list(map(minimum_load, plants.corners, least_p, columns["min_heat_mw"].most()))).T
     assert case.heat is not None
-    colder_k = columns["t_ref_k"].base - case.heat.sources.min_t_k.least()[plants.source]
+    colder_k = columns["t_ref_k"].base - np.minimum(
+        case.heat.sources.min_t_k.least()[plants.source], columns[REACH_K].base
+    )
     found[0] += columns["power_loss_mw_per_k"].base * np.nan_to_num(colder_k).clip(min=0)
     return found[:, :, None]
 
@@ -273,7 +281,9 @@ def _add_power_loss(site: Site, plants: Plants, running: Running) -> Expr:
     per_k = plants.columns["power_loss_mw_per_k"].base
     rows = np.flatnonzero(per_k)
     t_ref_k: Timed = plants.columns["t_ref_k"].take(rows)
-    above_k = (site.net.t_flow_k[plants.source[rows]] - t_ref_k.base[:, None]).along(1, time.to_values)
+    above_k = (
+        given_k(site, "chp", plants.source[rows], plants.columns[REACH_K].base[rows]) - t_ref_k.base[:, None]
+    )
     status = running.status[rows].along(1, time.to_values)
     lost_mw = (above_k * status * per_k[rows, None]).along(1, time.to_coefficients)
     if not lost_mw.is_linear:
@@ -332,7 +342,9 @@ def _running_ranges(rows: SampledPlants, element: Sampled | None) -> tuple[Pair,
     least_p = np.array([_lower_edge(own[:, ::-1], at) for own, at in zip(corners, heat[0], strict=True)])
     least_heat = np.array([_lower_edge(own, at) for own, at in zip(corners, power[0], strict=True)])
     assert rows.case.heat is not None
-    colder_k = rows.base("t_ref_k") - rows.case.heat.sources.min_t_k.least()[rows.plants.source, None]
+    colder_k = rows.base("t_ref_k") - np.minimum(
+        rows.case.heat.sources.min_t_k.least()[rows.plants.source, None], rows.base(REACH_K)
+    )
     gained_mw = rows.base("power_loss_mw_per_k") * np.fmax(colder_k, 0)
     most = np.array([own.max(axis=0) for own in corners])
     return (
@@ -360,9 +372,10 @@ def _lower_edge(corners: Floats, at: Floats) -> float:
 def _rated_mw(rows: SampledPlants) -> Floats:
     """Bounds on the power that it would give at `t_ref_k`."""
     clock, per_k = rows.clock, rows.base("power_loss_mw_per_k")
-    above_k = np.where(per_k > 0, rows.at_source("t_outlet_k") - rows.base("t_ref_k"), 0)
+    least_k, most_k = may_give_k(rows)
+    above_k = np.where(per_k > 0, (least_k + most_k) / 2 - rows.base("t_ref_k"), 0)
     moving = clock.swing(rows.status[1]) + np.ptp(rows.status, axis=0)
-    room_k = _LOSS_K + 0.01 * abs(above_k) + clock.swing(above_k) * moving
+    room_k = _LOSS_K + 0.01 * abs(above_k) + clock.swing(above_k) * moving + (most_k - least_k) / 2
     lost_k = above_k * rows.status
     return rows["p_mw"] + per_k * np.array([lost_k.min(axis=0) - room_k, lost_k.max(axis=0) + room_k])
 

@@ -13,6 +13,8 @@ from pp_bgm.case.columns.power import ENDS
 from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
+from pp_bgm.case.series import REACH
+from pp_bgm.model.heat.series import give_heat
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
@@ -34,6 +36,7 @@ class Tank(PlantType):
         Column("max_discharge_mw", "MW", "fastest discharging", inf, least=0),
         Column("loss_percent_per_h", "%/h", "share of the content lost", 0, False, 0, 100),
         *ENDS,
+        REACH,
     )
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
@@ -53,7 +56,7 @@ class Tank(PlantType):
         fastest_mw = np.minimum(np.maximum(charge, discharge).max(axis=1), _FAR_BEYOND * site.scale_mw)
         loss_per_h = columns["loss_percent_per_h"].base / 100
         add_content(ledger, "tank", plants, columns, -heat_mw, loss_per_h, fastest_mw)
-        site.heated.append((plants.source, heat_mw))
+        give_heat(site, plants, heat_mw)
         ledger.report(plants, "heat_mw", heat_mw)
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
@@ -68,8 +71,8 @@ def create_tank(
     mn: MultiNet, heat_element: int, max_e_mwh: float, *,
     min_e_mwh: float = 0.0, max_charge_mw: float = inf, max_discharge_mw: float = inf,
     loss_percent_per_h: float = 0.0, soc_percent: float = nan, end_soc_percent: float = nan,
-    end_eur_per_mwh: float = nan, heat_et: str | None = None, heat_net: str | None = None,
-    name: str | None = None, index: int | None = None, in_service: bool = True,
+    end_eur_per_mwh: float = nan, max_t_flow_k: float = inf, heat_et: str | None = None,
+    heat_net: str | None = None, name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a hot-water tank at a heat source."""
     return add_row("tank", locals())
