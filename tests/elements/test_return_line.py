@@ -11,6 +11,7 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.replay import given_points
 from pp_bgm.search.remedies.off_days import replay_off_day
 from tests.nets import C, hourly, loop
+from tests.simulated import dispatched
 
 ROUTES = ("full", "condensed")
 LINE = {"treturn_k": C + 50, "treturn_per_supply": 0.2, "treturn_per_load_k": 14.0, "t_supply_ref_k": C + 80}
@@ -126,6 +127,17 @@ def test_the_price_of_heat_counts_the_warmer_return_of_a_greater_load(route):
 
     assert by_difference > 54
     assert sampled(solved(0.8), "lam_heat_eur_per_mwh")[0].mean() == approx(by_difference, rel=5e-3)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_heat_that_goes_unserved_is_no_load(route):
+    mn = multinet([1] * 4)
+    bgm.create_boiler(mn, 0, max_heat_mw=7, ch1_eur_per_mw=50)
+
+    result = dispatched(mn, "VF-CT", route=route, unserved_eur_per_mwh=500)
+
+    assert result.unserved_mwh == approx(12, rel=1e-2)
+    assert sampled(result, "t_outlet_k")[0] == approx(C + 50 + 2 - 14 * 0.3, abs=0.05)
 
 
 def test_the_return_of_a_day_that_is_off_the_forecast_follows_that_days_load():
