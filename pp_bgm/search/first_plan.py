@@ -133,7 +133,9 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
     """By stream, if nothing is steered and the water arrives as in the reference state."""
     net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
     inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
-    offset_k = consumers.laws.offset_k(consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h))
+    offset_k = consumers.laws.offset_k(
+        consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h), consumers.heat_w.at(t_h)
+    )
     cooling_k = (1 - consumers.laws.slope[:, None]) * inlet_k - offset_k
     by_law = consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(cooling_k, 1.0))
     by_law = np.clip(by_law, consumers.bypass_kg_per_s[:, None], consumers.open_kg_per_s[:, None])
@@ -161,9 +163,9 @@ def _calm_rate(network: Network) -> float:
     net, consumers = network.net, network.net.consumers
     rows = np.flatnonzero(consumers.laws.valve_holds_return & (consumers.heat_w.most() > 0))
     branch = consumers.branch[rows]
-    cooling_k = np.maximum(
-        net.nodes.t_ref_k[net.branches.tail[branch]] - consumers.treturn_k.most()[rows], 1.0
-    )
+    laws, inlet_k = consumers.laws, net.nodes.t_ref_k[net.branches.tail[branch]]
+    offset_k = laws.offset_k(consumers.treturn_k.most(), consumers.deltat_k.least(), consumers.heat_w.most())
+    cooling_k = np.maximum(inlet_k - offset_k[rows] / (1 - laws.slope[rows]), 1.0)
     delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], TUNING.longest_swing_h)
     rate = float((cooling_k / np.maximum(delay_h, 1e-9)).min(initial=np.inf))
     return (

@@ -120,3 +120,13 @@ def test_a_logs_file_may_have_capitals_and_remarks(tmp_path):
     state = bgm.state_from_log(bgm.create_multinet(heat=loop()), tmp_path / "log.csv")
 
     assert along(state, 0) == pytest.approx(355)
+
+
+def test_a_logged_return_is_not_tilted_by_the_consumers_slopes():
+    net = with_law()
+    net.heat_consumer[["treturn_per_supply", "treturn_per_load_k", "t_supply_ref_k"]] = 0.2, 14.0, C + 80
+    log = hourly({"res_heat_consumer.t_outlet_k.0": [C + 60] * 3, "res_heat_consumer.qext_w.0": [5e6] * 3})
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=net), log)
+
+    assert along(state, 1) == pytest.approx(C + 60, abs=0.02)

@@ -13,7 +13,8 @@ _LEAST = Bound(
     "min_t_return_k",
     "K",
     "coldest water that may leave",
-    default_text="10 K below what leaves in steady state at the greatest demand; none with treturn_k",
+    default_text="10 K below what leaves in steady state at the greatest demand; none with treturn_k,"
+    " unless that rises with the supply",
     cure="Or raise max_mdot_kg_per_s or the plant's max_t_flow_k.",
     cold_plug=True,
 )
@@ -26,4 +27,4 @@ class ReturnTemperature(LimitKind):
 
     def default(self, net: Survey, bound: Bound) -> Floats:
         return_k = np.maximum(net.envelope.coldest_outlet_k - ROOM_K - net.colder_k, FROST_K)
-        return np.where(net.draws & ~net.given.laws.holds_return & (bound is _LEAST), return_k, np.nan)
+        return np.where(net.draws & (net.given.laws.slope > 0) & (bound is _LEAST), return_k, np.nan)

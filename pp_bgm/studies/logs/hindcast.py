@@ -62,7 +62,14 @@ class Hindcast:
         by_return = np.where(set_flow, code_of(GIVEN_FLOW, "treturn_k"), code_of(HEAT, "treturn_k"))
         demand = np.where(_has(self._treturn_k), by_return, demand)
         branch = np.flatnonzero(_has(self._mdot))
-        net = replace(net, consumers=replace(consumers, demand=demand), flows=_set_flows(branch))
+        own = ~_has(self._treturn_k)  # a logged return is taken as it is
+        consumers = replace(
+            consumers,
+            demand=demand,
+            treturn_per_supply=own * consumers.treturn_per_supply,
+            treturn_per_load_k=own * consumers.treturn_per_load_k,
+        )
+        net = replace(net, consumers=consumers, flows=_set_flows(branch))
         treturn_k = _or(self._treturn_k, self._points.treturn_k)
         points = replace(self._points, mdot_kg_per_s=self._mdot[branch], treturn_k=treturn_k)
         return replay(net, points, State(steady_state(net, points)))
