@@ -44,6 +44,8 @@ def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, 
     time, gradual = ledger.time, ledger.plan.shapes.gradual[name]
     lines = BrokenBasis(time.edges_h, 1)
     may = fit_upper(columns["available"], lines)[:, lines.dof].max(axis=2) > 0
+    around = np.pad(may, ((0, 0), (1, 1)), constant_values=True)
+    may &= around[:, :-2] | around[:, 2:] | ~gradual[:, None]  # one interval is too short to rise and fall in
     chosen = columns["committable"].base != 0 if "committable" in columns else np.zeros(len(who), bool)
     change = np.diff(1.0 * may, prepend=may[:, :1]) * ~chosen[:, None]
     on, starts, stops = map(ledger.model.constant, (may & ~chosen[:, None], change > 0, change < 0))

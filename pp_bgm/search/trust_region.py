@@ -5,7 +5,7 @@ share of what the subproblem promised. Each unknown has its own reach, which shr
 stops short. So the steps close in on an optimum between the limits as well as on one at them.
 
 The search stops at an accepted step that changes the subproblem's optimum by less than `least_gain` and whose
-linearisation holds, or when no reach is left.
+linearisation holds, or which hardly moves, or when no reach is left.
 """
 
 from collections.abc import Callable, Mapping
@@ -62,7 +62,8 @@ def minimise(
             region = _drawn_in(region, trial)
             continue
         gain, best = abs(best.model_merit - trial.model_merit), trial
-        if gain < TUNING.least_gain and trial.accurate:
+        moved = {name: (at, abs(trial.point[name] - at)) for name, (at, _) in region.items()}
+        if gain < TUNING.least_gain and (trial.accurate or _reach(moved, sizes) < TUNING.least_reach):
             return best, True
         closing = TUNING.closing_shrink if gain < TUNING.closing_gains * TUNING.least_gain else 1.0
         region, moves = _moved_on(region, trial, moves, sizes, closing)

@@ -183,6 +183,13 @@ def test_where_nothing_can_follow_a_jump_a_start_takes_one_interval():
     assert "power.gen 1" in kinds(result, "takes one interval")[0]
 
 
+def test_a_gradual_unit_pays_no_start_for_one_interval_between_outages():
+    net = plate(50)
+    gen(net, 10), gen(net, 20, committable=True, must_run=True, start_eur=700)
+    result = run(net, {"gen.available.1": [0, 0, 1, 0, 0]}, profile_shape="smooth")
+    assert result.cost_eur == approx(5 * 500)
+
+
 def test_an_unknown_shape_is_refused():
     with pytest.raises(bgm.InputError, match="profile_shape.*auto, steps, smooth"):
         run(plate(), profile_shape="stepped")
