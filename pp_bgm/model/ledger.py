@@ -88,6 +88,7 @@ class Ledger:
         self.notes: list[Finding] = []
         self.binaries: dict[str, Expr] = {}
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
+        self.omitted: dict[str, Callable[[Solution], bool]] = {}  # by limit: whether a solution breaks it
         self.penalty = self.model.constant(0.0)
 
     def variable(

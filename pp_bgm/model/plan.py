@@ -87,6 +87,7 @@ class Plan:
     losses_mw: Curves | None = None  # AC losses, as a load on each row of the grid
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
+    added: frozenset[str] = frozenset()  # limits that are left out until a solution breaks them
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
     explain: bool = False  # every limit may give, and the objective is how much they do
 

@@ -16,6 +16,7 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
+from pp_bgm.case.series import REACH_K
 from pp_bgm.case.time import Timed
 from pp_bgm.model.heat.steering import FLOW_RATE, OF_NOMINAL
 from pp_bgm.model.ramps import JUMP
@@ -154,6 +155,8 @@ def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
         columns[name] = Timed(np.array([getattr(solved.plan, name)]))
     if name == "end_soc_percent" and solved is not None:
         return _end_cure(found, columns, solved)
+    if name == REACH_K and found.table in case.plants and solved is not None:
+        return _reach_cure(case, found, solved)
     if name not in columns or not name.startswith(("min_", "max_", "reserve_")):
         return otherwise or "Widen it, or change what presses on it."
     column, sign, unit = columns[name], 1 if name.startswith("max_") else -1, found.unit
@@ -181,6 +184,17 @@ def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
     if column.signals:
         change = f"its profile by {_up(by):g} {unit}{', but not below 0' * (floor == 0)}"
     return f"{verb} {change}. {otherwise}".strip()
+
+
+def _reach_cure(case: Case, found: Violation, solved: Solved) -> str:
+    """A unit that cannot reach the supply temperature lacks heat on top of its own."""
+    plants, block = case.plants[found.table], solved.built.heat
+    assert block is not None
+    sent_k = solved.solution(block.t_flow_k)[plants.source[plants.index == found.index]].max()
+    top_up = f"add a boiler of {_up(found.size + _room_mw(solved)):g} MW at its source"
+    if sent_k <= plants.columns[REACH_K].base[plants.index == found.index][0]:
+        return f"No unit there reaches this tank's water. Lower it to what they give, or {top_up}."
+    return f"Raise it to {_up(sent_k + _ROOM_K):g} K. Or {top_up} to top up."
 
 
 def _end_cure(found: Violation, columns: dict[str, Timed], solved: Solved) -> str:

@@ -71,6 +71,8 @@ def _revised(solved: Solved, number: int) -> Plan | None:
     if ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
         near = (flows > TUNING.near_line * grid.limit_mw)[:, dof].any(axis=2)
         revised = replace(plan, watched_lines=plan.watched_lines | near)
+    if needed := {name for name, breaks in solved.built.ledger.omitted.items() if breaks(solution)}:
+        revised = replace(revised, added=plan.added | needed)
     if isinstance(block, FullBlock) and block.plan.pipes is not None:
         heat, broken = block.plan, block.unwatched_breaches(solution) & (not block.ledger.case.prescribed)
         if plan.explain:  # a steered flow's own limits give as its control's bounds

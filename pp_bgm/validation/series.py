@@ -31,6 +31,14 @@ def check_series(tables: Mapping[PlantType, SampledPlants]) -> Iterator[Violatio
         tolerance = _SHARE * abs(total_mw).max(axis=1) + rows.tolerance(total_mw)
         if np.isfinite(own_k).any():
             yield from rows.beyond(_lacking_mw(rows, own_k, total_mw) - hotter_mw, tolerance, _REACH)
+        if result_key(rows.who.table[0], _HOT) in rows.schedule.tracks:
+            tanks_mw = heat_mw * (np.isfinite(water_k) & np.isfinite(reach_k))[:, None]
+            taken_mw = beside @ (
+                np.maximum(-tanks_mw, 0) + rows.clock.swing(tanks_mw) * (rows.clock.most(tanks_mw) > 0)
+            )
+            yield from rows.beyond(
+                rows.get(_HOT) - taken_mw, tolerance, "heat for a hot tank that takes none"
+            )
         able = beside & (np.minimum(reach_k, water_k) >= held_k)
         offered_mw = np.where(np.isfinite(own_k), able @ hot_mw, able @ heat_mw)
         yield from rows.beyond(-offered_mw * np.isfinite(held_k), rows.tolerance(total_mw), _REACH)

@@ -11,6 +11,7 @@ from pp_bgm.adapters.tables.timed import given
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.columns.spec import Column, by_name
+from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.series import HOT_MW, REACH, REACH_K
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater
@@ -41,7 +42,7 @@ class HeatPump(Heater):
         warmest_k = np.where(given(plants.columns["cop"]), 0, plants.columns["t_source_k"].most())
         coldest_k = np.append(reading.heat.sources.min_t_k.least(), inf)[plants.source]
         coldest_k = np.minimum(coldest_k, plants.columns[REACH_K].base)
-        for row in np.flatnonzero(warmest_k >= coldest_k):
+        for row in np.flatnonzero((warmest_k >= coldest_k) & (coldest_k > ZERO_C)):
             message = (
                 f"t_source_k reaches {warmest_k[row]:g}, and it may give {coldest_k[row]:g} K, so "
                 "there is nothing to lift. Raise the plant's min_t_flow_k or its own max_t_flow_k, or enter "

@@ -11,9 +11,10 @@ from pp_bgm.adapters.plants.rows import add_row, documented
 from pp_bgm.adapters.tables.timed import check_start
 from pp_bgm.case.columns.power import ENDS
 from pp_bgm.case.columns.spec import Column, by_name
+from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
-from pp_bgm.case.series import REACH
+from pp_bgm.case.series import REACH, REACH_K
 from pp_bgm.model.heat.series import give_heat
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
@@ -41,6 +42,17 @@ class Tank(PlantType):
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
         check_start(reading.reader, self.table, pd.Index(plants.index), plants.columns)
+        if (net := reading.heat) is not None:
+            return_k, own_k = (
+                net.nodes.t_ref_k[net.branches.tail[plants.branch]],
+                plants.columns[REACH_K].base,
+            )
+            for row in np.flatnonzero((plants.branch >= 0) & (own_k > ZERO_C) & (own_k <= return_k)):
+                message = (
+                    f"max_t_flow_k is {own_k[row]:g}, and the water returns at {return_k[row]:.5g} K, so the "
+                    "tank could give no heat. Enter the temperature of its hot water."
+                )
+                reading.reader.note(self.table, plants.index[row], REACH_K, message)
         return plants
 
     def build(self, site: Site, plants: Plants) -> None:

@@ -10,7 +10,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr, concatenate
-from pp_bgm.algebra.model import INF
+from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.series import HOT_MW, REACH_K, WATER_K, column_k
@@ -21,6 +21,7 @@ from pp_bgm.numerics.curves import Curves
 
 # By how much a corner is rounded off, so that the solver has a derivative there.
 _ROUND_K, _ROUND_SHARE = 0.1, 1e-3
+_CHARGING, _FAR_BEYOND = "tank_charges", 100  # times the net's peak: no tank moves heat so fast
 
 
 class Topped(Protocol):
@@ -124,8 +125,41 @@ def _limit_charging(site: Site, units: Units, heat_mw: Expr) -> None:
     for report in (own for own in ledger.reports if own.column == HOT_MW):
         rows = np.flatnonzero((units.table == report.who.table[0]) & np.isin(units.index, report.who.index))
         cool_mw = heat_mw[rows] - ledger.planned(f"{ledger.prefix}hot_heat_mw")
+        _limit_hot_heat(site, units, heat_mw, rows)
         hot_mw -= cool_mw.along(0, 1.0 * able[:, rows] * np.isfinite(units.reach_k[tanks, None]))
     ledger.limit("tank_charging", hot_mw, (0, INF), Label(units.some(tanks), REACH_K, ""))
+
+
+def _limit_hot_heat(site: Site, units: Units, heat_mw: Expr, pumps: Ints) -> None:
+    """Heat pumps give no more hot heat than tanks take. Only free power makes them want to.
+
+    That takes a yes or no for each tank and interval, so it waits until a solution does so.
+    """
+    ledger, dof = site.ledger, site.ledger.time.dof
+    if ledger.prefix or ledger.plan.explain:
+        return
+    tanks, count = (
+        np.flatnonzero(np.isfinite(units.water_k) & np.isfinite(units.reach_k)),
+        units.source.max() + 1,
+    )
+    hot_mw, taken_mw = ledger.planned("hot_heat_mw").scatter(units.source[pumps], count), -heat_mw[tanks]
+    at_source = 1.0 * (units.source[tanks] == np.arange(count)[:, None])
+
+    def broken(solution: Solution) -> bool:
+        return bool(
+            (solution(hot_mw) - at_source @ solution(taken_mw).clip(0) > _ROUND_SHARE * site.scale_mw).any()
+        )
+
+    if _CHARGING not in ledger.plan.added:
+        ledger.omitted[_CHARGING] = broken
+        return
+    either, far_mw = np.ones((len(tanks), ledger.time.intervals)), _FAR_BEYOND * site.scale_mw
+    charging = ledger.binary(_CHARGING, 0 * either, either)[..., None]
+    ledger.signs[_CHARGING] = taken_mw[:, dof].sum(2)
+    share_mw = ledger.variable("hot_charge_mw", taken_mw.shape, 0, scale=site.scale_mw / 3)
+    ledger.require("hot_charge", share_mw.along(0, at_source) - hot_mw, 0)
+    ledger.require("hot_charge_on", share_mw[:, dof] - charging * far_mw, high=0)
+    ledger.require("hot_charge_taken", (share_mw - taken_mw)[:, dof] - (1 - charging) * far_mw, high=0)
 
 
 def given_k(site: Site, name: str, source: Ints, reach_k: Floats) -> Expr:

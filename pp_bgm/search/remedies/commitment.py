@@ -96,7 +96,7 @@ def _decided(
 
 def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats], start: Guess) -> Solved:
     """The optimum with the true costs and free flows, once yes and no are decided."""
-    switching = {name: np.round(values) for name, values in binaries.items()}
+    switching = {**plan.switching, **{name: np.round(values) for name, values in binaries.items()}}
     guess = relaxed.solution.guess
     return job.solve(
         replace(plan, switching=switching), replace(guess, values={**guess.values, **start.values})

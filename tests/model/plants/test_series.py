@@ -214,3 +214,39 @@ def test_degrees_celsius_are_refused_and_a_tank_that_nothing_reaches_is_warned_o
     mn.tank["max_t_flow_k"] = 95.0
     with pytest.raises(bgm.InputError, match=r"tank, index 0: max_t_flow_k is 95.*enter 368\.15"):
         read_case(mn)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_paid_for_power_does_not_make_a_heat_pump_heat_a_tank_that_takes_nothing(route):
+    mn = plant(70, (-50,) * 4)
+    bgm.create_heat_pump(mn, 0, 25, max_t_flow_k=C + 90)
+    bgm.create_tank(mn, 0, 40, max_charge_mw=0, max_t_flow_k=C + 90)
+    result = bgm.run_dispatch(mn, route=route)
+
+    assert result.verified
+    assert of(result, "heat_pump.p_mw") == approx(TOTAL_MW * 60 / (0.5 * (C + 70)), rel=1e-3)
+
+
+def test_hot_heat_that_no_tank_takes_is_not_verified(monkeypatch):
+    monkeypatch.setattr(series, "_limit_hot_heat", lambda *_: None)
+    mn = plant(70, (-50,) * 4)
+    bgm.create_heat_pump(mn, 0, 25, max_t_flow_k=C + 90)
+    bgm.create_tank(mn, 0, 40, max_charge_mw=0, max_t_flow_k=C + 90)
+    with pytest.warns(bgm.DispatchWarning, match="hot tank that takes none"):
+        assert not bgm.run_dispatch(mn).verified
+
+
+def test_a_tank_that_is_colder_than_the_return_is_refused():
+    mn = plant()
+    bgm.create_tank(mn, 0, 40, max_t_flow_k=C + 45)
+    with pytest.raises(bgm.InputError, match="tank, index 0: max_t_flow_k is 318.15.*returns at 323.15"):
+        bgm.run_dispatch(mn)
+
+
+def test_a_lone_unit_that_is_too_cold_is_told_the_supply_temperature():
+    mn = plant()
+    mn.boiler["max_t_flow_k"] = C + 80
+    with pytest.raises(bgm.Infeasible, match=r"Raise it to 363\.7 K. Or add a boiler of 2\.8\d* MW"):
+        bgm.run_dispatch(mn)
+    mn.boiler["max_t_flow_k"] = 363.7
+    assert bgm.run_dispatch(mn).verified
