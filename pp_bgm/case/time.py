@@ -22,7 +22,7 @@ HOUR = pd.Timedelta(hours=1)
 
 # pandas passes over what it does not expect in a duration, so it is given only these forms.
 _WORDS = r"[+-]? ?(?:\d+(?:\.\d*)? *(?!MS)[a-zA-Zµ]+[ ,]*)*(?:\+?\d+:\d\d:\d\d(?:\.\d+)?)?"
-_ISO = r"-?P(?:\d+W)?(?:\d+D)?(?:T(?:\d+H)?(?:\d+M)?(?:\d+(?:\.\d+)?S)?)?"
+_ISO = re.compile(r"(-?)P(?:{0}W)?(?:{0}D)?(?:T(?:{0}H)?(?:{0}M)?(?:{0}S)?)?".format(r"(\d+(?:\.\d+)?)"))
 _DECIMAL_COMMA = re.compile(r"(?<=\b0),(?=\d)|(?<=\d),(?=\d)(?!\d{3}(?!\d))")
 _DAYS = re.compile(r"\s*\d* *(?:d|days?|w)\s*|P\d+[DW]", re.IGNORECASE)
 
@@ -31,8 +31,12 @@ def as_timedelta(value: object) -> pd.Timedelta:
     """A duration of any sign, or NaT if this is none. A unit alone, such as "h", is one of it."""
     if isinstance(value, str):
         text = _DECIMAL_COMMA.sub(".", value.strip())
+        if iso := _ISO.fullmatch(text.replace(",", ".")):  # pandas misreads its fractions
+            sign, *sizes = iso.groups()
+            units = zip(sizes, ("W", "D", "h", "min", "s"), strict=True)
+            text = sign + " ".join(size + unit for size, unit in units if size)
         value = f"1{text}" if text.isalpha() else re.sub(r"^\.", "0.", text)
-        if not re.fullmatch(f"{_WORDS}|{_ISO}", value):
+        if not re.fullmatch(_WORDS, value):
             return pd.NaT
     elif not isinstance(value, timedelta | np.timedelta64 | pd.offsets.Tick):
         return pd.NaT
@@ -51,6 +55,8 @@ def duration_cure(value: object) -> str:
     """What to say beside a general cure, for a duration that looks right."""
     if re.search(r"\d,\d", str(value)):
         return " Its comma may stand before decimals or thousands: write a point, or none."
+    if re.fullmatch(r"\s*\d+:\d\d\s*", str(value)):
+        return ' It may be hours and minutes, or minutes and seconds: write all three, as in "00:15:00".'
     if re.fullmatch(r"P?\d* *(?:[MQY][SE]?|(?i:months?|years?))", str(value)):
         return ' Months and years have no fixed length: count days, as in "30D".'
     return ""

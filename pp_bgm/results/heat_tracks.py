@@ -116,7 +116,8 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
     vdot = mdot / curves.density[rows, None, None]
     yield "vdot_m3_per_s", vdot
     if kind in AT_A_JUNCTION:
-        leaving = np.where(net.nodes.outside[branches.head[rows]], 1, -1)[:, None, None]
+        outside = net.nodes.outside.astype(int)  # an ext_grid of type "t" only heats what others feed
+        leaving = (outside[branches.head[rows]] - outside[branches.tail[rows]])[:, None, None]
         yield "mdot_kg_per_s", curves.mdot.coefficients[rows] * leaving * (-1 if kind == "source" else 1)
     if kind in ("pipe", "valve"):
         yield "v_mean_m_per_s", vdot / branches.area_m2[rows, None, None]

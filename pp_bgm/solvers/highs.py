@@ -18,6 +18,7 @@ _STATUS: dict[str, Status] = {
     "kUnboundedOrInfeasible": "infeasible",
     "kUnbounded": "unbounded",
 }
+_TRACE = "qp_regularization_value"
 
 
 def installed() -> bool:
@@ -93,6 +94,17 @@ def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effor
     return solver
 
 
+def _unbiased(highspy: ModuleType, solver: Any, model: Any, options: dict[str, Any], effort: Effort) -> Any:
+    """Solves again with less of HiGHS's own trace of curvature, until that no longer counts in the cost."""
+    while solver.getModelStatus().name == "kOptimal" and _TRACE not in effort.options and takes(_TRACE):
+        x, trace = np.array(solver.getSolution().col_value), solver.getOptionValue(_TRACE)[1]
+        share = trace * (x @ x) / max(abs(solver.getInfo().objective_function_value), 1)
+        if share < 1e-6:
+            break
+        solver = _run(highspy, model, options | {_TRACE: trace / share * 1e-9}, effort)
+    return solver
+
+
 def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     import highspy
 
@@ -118,6 +130,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         again = _run(highspy, model, options | {"presolve": "off"} | dict(effort.options), effort)
         if again.getModelStatus().name == "kOptimal":
             solver, status = again, "optimal"
+    if status == "optimal" and model.hessian_.dim_:
+        solver = _unbiased(highspy, solver, model, options | dict(effort.options), effort)
+        status = _STATUS.get(solver.getModelStatus().name, "stopped")
     found, info = solver.getSolution(), solver.getInfo()
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
     if found.dual_valid:

@@ -32,6 +32,10 @@ HOURS = {
     "1 day, 2:00:00": 26,
     "1 days 06:00:00": 30,
     "PT15M": 0.25,
+    "PT0.5H": 0.5,
+    "PT0,5H": 0.5,
+    "P0.5D": 12,
+    "PT1H1.5M": 1.025,
     "P1DT1H": 25,
     dt.timedelta(hours=2): 2,
     np.timedelta64(30, "m"): 0.5,
@@ -50,7 +54,8 @@ def test_a_duration_means_what_it_says(read):
     [
         (["1MS", "MS", "1M", "3ME", "1Y", "P1M", "2 months"], "no fixed length"),
         (["1,500s", "1,5", "1,2,3h"], "comma"),
-        (["1 5h", "1 1/2h", "1.2.3h", "1h-30min", "PT1.5H", "15", " 15", np.int64(15), "", None], "Give"),
+        (["00:15", "1:30"], "or minutes and seconds"),
+        (["1 5h", "1 1/2h", "1.2.3h", "1h-30min", "PT1.5", "15", " 15", np.int64(15), "", None], "Give"),
     ],
 )
 def test_what_is_no_duration_is_refused_with_its_cause(read, values, cause):

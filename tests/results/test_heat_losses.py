@@ -83,3 +83,20 @@ def test_warm_water_in_a_dead_end_loses_what_it_cools_by():
     j_per_k, w_per_k = 4190 * 975 * np.pi / 4 * 0.1**2 * 500, 1.5 * np.pi * 0.1 * 500
     lost_j = j_per_k * 70 * (1 - np.exp(-4 * 3600 * w_per_k / j_per_k))
     assert result.heat_loss_mwh["heat.pipe", dead] == pytest.approx(lost_j / 3.6e9, rel=5e-3)
+
+
+@pytest.mark.parametrize(("cross_km", "longer_km"), [(20, 0), (3, 0), (20, 0.005)])
+def test_a_cross_pipe_between_equal_feeders_loses_no_more_than_its_trickle_brings(cross_km, longer_km):
+    net = ppi.create_empty_network(fluid="water")
+    plant, left, right, joined, back = (junction(net) for _ in range(5))
+    ppi.create_circ_pump_const_pressure(net, back, plant, 6, 3, 360, min_t_flow_k=360, max_t_flow_k=360)
+    for house, length_km in ((left, 0.5), (right, 0.5 + longer_km)):
+        pipe(net, plant, house, length_km)
+        ppi.create_heat_consumer(net, house, joined, qext_w=5e5, controlled_mdot_kg_per_s=5)
+    pipe(net, joined, back)
+    cross = pipe(net, left, right, cross_km)
+
+    result = bgm.run_dispatch(bgm.create_multinet(heat=net), end="3h")
+
+    brought_mwh = abs(net.res_pipe.mdot_from_kg_per_s[cross]) * 4190 * (360 - 283) * 3 / 1e6
+    assert result.heat_loss_mwh["heat.pipe", cross] == pytest.approx(brought_mwh, rel=0.05, abs=1e-4)

@@ -22,6 +22,14 @@ _SLOW_H = 24.0
 _LITTLE_HEAT_W = 200.0
 _LITTLE_COOLING_K = 0.2
 _MOST_KG_PER_M2_S, _MOST_J_PER_KG = 1e5, 4.2e5  # water at 100 m/s, cooled by 100 K
+_MOST_OF_A_PIPE = {
+    "length_km": (1e4, "longer than any pipeline"),
+    "u_w_per_m2k": (1e5, "more than bare metal passes"),
+    "inner_diameter_mm": (1e5, "wider than any tank"),
+    "outer_diameter_mm": (1e5, "wider than any tank"),
+    "k_mm": (1e4, "rougher than any pipe is wide"),
+    "text_k": (1e3, "hotter than any ground"),
+}
 _WIDEST_M = 5.0  # for a net without pipes
 
 
@@ -104,7 +112,12 @@ def check_cut_off(lost: Graph, given: Given) -> None:
 
 
 def check_scale(graph: Graph, given: Given) -> None:
-    """A demand or a flow that no pipe of the net could carry, and that would only confound the solver."""
+    """A pipe that cannot be, or a demand or flow that none could carry. They only confound the solver."""
+    for column, (most, why) in _MOST_OF_A_PIPE.items():
+        pipes = np.flatnonzero(graph.of("pipe"))
+        sizes = graph.tables.numbers("pipe", column)[graph["row"][pipes]]
+        for link, size in zip(pipes[sizes > most], sizes[sizes > most], strict=True):
+            graph.note(link, column, f"{column} is {size:g}, which is out of scale: {why}. Check its unit.")
     widest_m = graph["diameter_m"][graph["length_m"] >= 1].max(initial=0) or _WIDEST_M
     most_kg_per_s = np.pi / 4 * widest_m**2 * _MOST_KG_PER_M2_S
     for values, most, unit in (
@@ -187,9 +200,8 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         column = "qext_w" if np.isnan(given.deltat_k.base[link]) else "deltat_k"
         value = (given.heat_w if column == "qext_w" else given.deltat_k).base[link]
         text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s"
-        graph.note(
-            link, column, f"{text} to {reference.outlet_k[link]:.1f} K. Raise the flow, or lower {column}."
-        )
+        text += f" to {reference.outlet_k[link]:.1f} K. Raise the flow, or lower {column}."
+        graph.note(link, column, text + _cold_pipe(graph, reference, fluid, link))
     if not graph["source"].any():
         text = "No plant feeds water at a set temperature in the steady state. Add demand, or a plant."
         graph.tables.note("", None, "", text)
@@ -206,6 +218,20 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
     )
     _check_units(graph, given, heat_w, mdot * fluid.cp(reference.outlet_k))
     _check_delay(graph, given, reference, fluid)
+
+
+def _cold_pipe(graph: Graph, reference: Reference, fluid: Fluid, consumer: int) -> str:
+    """Names the pipe that cools the water most, if it takes nearly all of its warmth."""
+    inlet_k, arrives_k = reference.t_k[graph["tail"]], reference.t_k[graph["tail"][consumer]]
+    drains = graph["loss_w_per_k"] > 2 * reference.mdot * fluid.cp(inlet_k)
+    drains &= (reference.mdot > 0) & (inlet_k > arrives_k) & (reference.outlet_k > arrives_k - 1)
+    if not drains.any():
+        return ""
+    pipe = int(np.argmax(np.where(drains, inlet_k - reference.outlet_k, -np.inf)))
+    return (
+        f" The water arrives at only {arrives_k:.1f} K, and {graph.name(pipe)} cools it to about ambient: "
+        "check that one's length_km and u_w_per_m2k first."
+    )
 
 
 def _check_units(graph: Graph, given: Given, peak_w: Floats, capacity_w_per_k: Floats) -> None:

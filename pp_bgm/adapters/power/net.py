@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pp_bgm.adapters.power.costs import SIGNS, CostTables
 from pp_bgm.adapters.power.fixed import NO_INJECTIONS, read_others, read_set_points, read_shunts
 from pp_bgm.adapters.power.grid import read_grid
+from pp_bgm.adapters.power.reach import check_reach, note_tied_slacks
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.power.units import NO_UNITS, read_units
 from pp_bgm.adapters.tables.frames import flags, listed, repeated, stacked
@@ -58,7 +59,7 @@ def read_power(
         reader.note(source.full("poly_cost"), None, "cp1_eur_per_mw", message, "assumption")
     shunts = read_shunts(source)
     drawn_mw = np.bincount(grid.bus_row[shunts.bus], shunts.p_mw, grid.size)
-    return SitedNet(
+    power = SitedNet(
         name=name,
         grid=_solvable(name, replace(grid, bus_offset_mw=grid.bus_offset_mw + drawn_mw), reader),
         fixed=stacked([rows for rows, _ in fixed]),
@@ -68,6 +69,9 @@ def read_power(
         shunts=shunts,
         dark=dark,
     )
+    check_reach(power, reader)
+    note_tied_slacks(power, reader)
+    return power
 
 
 def _one_slack_an_island(name: str, grid: Grid, reader: Reader) -> Grid:

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.profiles.zones import LOCAL, offsets_of
+from pp_bgm.adapters.profiles.zone_words import LOCAL
+from pp_bgm.adapters.profiles.zones import offsets_of
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import Zone
@@ -56,6 +57,10 @@ def settle(
     instants = best.instants(zone)
     for other in others:
         misses = min((other.misses(instants, own) for own in _zones_of(other, instants, tz)), key=np.sum)
+        if misses.any() and not other.certainty:  # a note may state this column's zone
+            misses = min(
+                (misses, *(other.misses(instants, own) for own in noted() if own != zone)), key=np.sum
+            )
         if misses.any():
             row = int(np.argmax(misses))
             raise InputError(

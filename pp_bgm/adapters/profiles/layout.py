@@ -4,13 +4,15 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 from statistics import mode
 
 from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number
 from pp_bgm.adapters.profiles.sheets import Sheet
 from pp_bgm.adapters.profiles.stamps import is_time
 from pp_bgm.adapters.profiles.units import is_quantity, is_unit
+from pp_bgm.adapters.profiles.zone_words import LABEL, LOCAL, OFFSET_LABEL
+from pp_bgm.adapters.profiles.zones import names_a_zone
 from pp_bgm.case.errors import InputError
 
 _SAMPLE = 200
@@ -72,12 +74,30 @@ def find_table(sheet: Sheet) -> Layout:
     doubtful = [
         line for line in range(lines[top] + 1, lines[stop - 1] + 1 + note_below) if line not in settled
     ]
-    notes = [*sheet.comments, *map(as_note, [*rows[:top], *rows[stop:]])]
+    notes = [*sheet.comments, *_titles(rows[:top]), *map(as_note, rows[stop:])]
     return Layout(fields, [lines[k] for k in kept], doubtful, notes)
 
 
 def as_note(row: list[Cell]) -> str:
     return " ".join(map(_text, row)).strip()
+
+
+def _titles(rows: list[list[Cell]]) -> list[str]:
+    """A note for each row. Where a row of names has a zone's among them, each with the value below it."""
+
+    def is_value(cell: str) -> bool:
+        return is_number(cell) or names_a_zone(cell) or is_time(cell.lstrip("+-"))
+
+    for i, (names, values) in enumerate(pairwise([list(map(_text, row)) for row in rows])):
+        pairs = [(name, value) for name, value in zip(names, values, strict=False) if name]
+        labels = [
+            k for k, (name, _) in enumerate(pairs) if LABEL.fullmatch(name) or OFFSET_LABEL.fullmatch(name)
+        ]
+        across = labels and not any(map(is_value, names))
+        if across and (is_value(pairs[labels[0]][1]) or labels[0] == sum(map(bool, names)) - 1):
+            own = [f"{name}: {value}" for name, value in pairs if not LOCAL.search(name)]
+            return [*map(as_note, rows[:i]), *own, *_titles(rows[i + 2 :])]
+    return list(map(as_note, rows))
 
 
 def _is_units(row: list[Cell]) -> bool:

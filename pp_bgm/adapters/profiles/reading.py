@@ -22,6 +22,8 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.time import Duration, Zone
 
+_REMARKS = re.compile(r"(?:note|remark|comment)s?|(?:be|an)merkung(?:en)?|kommentare?|notiz", re.IGNORECASE)
+
 
 @dataclass(frozen=True)
 class ProfileFile:
@@ -91,7 +93,7 @@ def read_file(
     try:
         separator, layout = _one_table(read_sheets(path), sheet)
         marks = _decimal_marks(layout, separator, decimal)
-        times = read_times(layout, dayfirst, marks[None], tz)
+        times = read_times(layout, dayfirst, marks[None], tz, step is not None)
         fields = [field for field in layout.fields if not any(field is used for used in times.used)]
         _check_headers(fields, layout.lines)
         texts = [field.header for field in fields if _holds_words(field)]
@@ -165,10 +167,12 @@ def _check_headers(fields: list[Field], lines: list[int]) -> None:
 
 def _holds_words(field: Field) -> bool:
     """A column of cells such as "12 MW" does not, so that it is refused and not left out."""
+    texts = [str(cell) for cell in field.cells if not is_missing(cell)]
+    if _REMARKS.fullmatch(field.header) and not all(map(is_number, texts)):
+        return True
     if any(map(is_number, field.cells)):
         return False
-    texts = [str(cell) for cell in field.cells if not is_missing(cell)]
-    amounts = sum(is_quantity(text) or not re.search(r"[^\W\d_]|^\D*$", text) for text in texts)
+    amounts = sum(is_quantity(text) or not re.search(r"[^\W\d_]|^\D*$|[|;]", text) for text in texts)
     return bool(texts) and 2 * amounts <= len(field.cells)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.profiles import stamps, zones
+from pp_bgm.adapters.profiles.date_parts import date_parts, joined
 from pp_bgm.adapters.profiles.layout import Field, Layout
 from pp_bgm.adapters.profiles.numbers import is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.stamps import is_time
@@ -48,7 +49,10 @@ _TIME_WORDS = {
 _COUNTER = re.compile(r"|unnamed: 0|index|#|nr\.?|no\.?|row|(?:time[ _]?)?step|(?:zeit)?schritt|period")
 
 
-def read_times(layout: Layout, dayfirst: bool | None, marks: set[str], tz: Zone | None) -> Times:
+def read_times(
+    layout: Layout, dayfirst: bool | None, marks: set[str], tz: Zone | None, stepped: bool
+) -> Times:
+    """`stepped` says that the caller gave a step, which numbers the rows of a file with no clock or zone."""
     first = layout.fields[0]
     zoning = [field for field in layout.fields if holds_zones(field)][:1]
     timed = [field for field in layout.fields if field.mostly(is_time) and field not in zoning]
@@ -56,6 +60,12 @@ def read_times(layout: Layout, dayfirst: bool | None, marks: set[str], tz: Zone 
     spelt = {key: own for key, own in texts.items() if own}
     counter = [first] if _COUNTER.fullmatch(first.header.lower()) and _counts(first) else []
     reading = Reading(layout, dayfirst, tz, zone_cells(zoning[0]) if zoning else ())
+    dated = spelt or any(field.mostly(stamps.is_stamp) for field in timed)
+    if not dated and (parts := date_parts(layout.fields)):
+        days = joined(dict(list(parts.items())[:3]) if timed else parts)
+        used = [*counter, *zoning, *timed, *parts.values()]
+        if timed or not stepped or zoning or reading.stated(days) or reading.noted(used):
+            return written_times([days, *timed], reading, used)
     if timed or spelt:
         known = [*timed, *spelt.values()]
         spelt |= {id(field): own for field in layout.fields if (own := _spelt_out(field, known))}

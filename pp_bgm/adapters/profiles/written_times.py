@@ -10,7 +10,7 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from pp_bgm.adapters.profiles import stamps, zones
+from pp_bgm.adapters.profiles import stamps, zone_words, zones
 from pp_bgm.adapters.profiles.clocks import Clock, settle
 from pp_bgm.adapters.profiles.layout import Field, Layout
 from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number
@@ -54,15 +54,15 @@ class Reading:
         """The starts of a column's ranges, or with `part` 1 their ends."""
         field, days = column.field, column.days
         texts = [stamps.split_range(str(cell))[part] for cell in field.cells]
-        written, stated = [stamps.zone_of(text) for text in texts], self._stated(field)
+        written, stated = [stamps.zone_of(text) for text in texts], self.stated(field)
         if days is not None:
             dates = _filled_down(stamps.date_of(str(cell)) for cell in days.cells)
             texts = [
                 f"{day} {text}" if text or not part else "" for day, text in zip(dates, texts, strict=True)
             ]
-            stated = stated or ([] if zones.LOCAL.search(field.header) else self._stated(days))
+            stated = stated or ([] if zone_words.LOCAL.search(field.header) else self.stated(days))
         if not stamps.is_stamp(texts[0]):
-            return Clock(field.header, self._parsed(texts, local=True), [])
+            return Clock(field.header, self._parsed(texts, local=True), stated)
         if not any(written) and not stated:
             beside = self.zone_cells or [
                 stamps.zone_of(stamps.tidy(str(own))) for own in (days or field).cells
@@ -85,8 +85,8 @@ class Reading:
         headers = [own.heading for own in self.layout.fields if own not in used]
         return zones.zones_of_notes(self.layout.notes, headers, self.tz)
 
-    def _stated(self, field: Field) -> list[str]:
-        return zones.zones_of_header(field.heading, self.tz)
+    def stated(self, field: Field) -> list[str]:
+        return zones.zones_of_header(field.heading, self.tz, self.layout.notes)
 
     def _parsed(self, texts: list[str], *, local: bool) -> pd.Index:
         return stamps.parse_stamps(pd.Series(texts, self.layout.lines), self.dayfirst, "line", local)
@@ -97,7 +97,9 @@ def holds_zones(field: Field) -> bool:
     if field.mostly(zones.is_zone) or field.mostly(lambda cell: bool(re.fullmatch(r"[+-]\d\d:\d\d", cell))):
         return True
     header = " ".join(re.findall(r"[a-z]+", field.header.lower()))
-    return bool(_OF_ZONES.fullmatch(header)) or (header == "tz" and not field.mostly(is_number))
+    if zone_words.LABEL.search(field.header) and not field.mostly(is_number):
+        return not field.mostly(stamps.is_time)
+    return bool(_OF_ZONES.fullmatch(header)) or ("zon" in header and field.mostly(zones.names_a_zone))
 
 
 def zone_cells(field: Field) -> tuple[str, ...]:
@@ -106,8 +108,7 @@ def zone_cells(field: Field) -> tuple[str, ...]:
     def text(cell: Cell) -> str:
         if not re.fullmatch(r"[+-]?[1-9]?\d*(?:[.,]\d+)?", own := str(cell)) or re.match(r"[+-]\d{4}$", own):
             return re.sub(r"^(?=\d)", "+", own)
-        size = float(own.replace(",", "."))
-        return zones.fixed_zone(size / (1 if abs(size) <= 14 else 60 if abs(size) <= 840 else 3600))
+        return zones.zone_of_size(float(own.replace(",", ".")))
 
     return _filled_down(text(cell) if not is_missing(cell) else "" for cell in field.cells)
 
@@ -134,6 +135,13 @@ def written_times(timed: list[Field], reading: Reading, used: list[Field]) -> Ti
         starting, clocks = [starting[i] for i in kept], [clocks[i] for i in kept]
         at, zone = settle(clocks, partial(reading.noted, used), reading.tz, reading.layout.lines)
         start, clock = starting[at], clocks[at]
+    elif reading.tz is not None and any(
+        zones.offsets_of(own) != zones.offsets_of(reading.tz) for own in clock.zones
+    ):
+        raise InputError(
+            f"{clock.header!r} is in {clock.zones[0]}, but has no dates, so it cannot be converted to tz. "
+            'Add a column of dates like "2024-01-15", or leave tz out to count the hours as they stand.'
+        )
     finishes = None
     for column, part in [*((own, 0) for own in ending if start not in ending), (start, 1)]:
         with contextlib.suppress(InputError):  # the starts alone say enough
@@ -172,7 +180,7 @@ def _is_aside(field: Field) -> bool:
 
 def _are_ends(other: Clock, clock: Clock) -> bool:
     """Under whatever header: each is the next row's start, in the same zone."""
-    alike = other.zones == clock.zones and not zones.LOCAL.search(other.header + clock.header)
+    alike = other.zones == clock.zones and not zone_words.LOCAL.search(other.header + clock.header)
     return alike and len(clock.stamps) > 1 and other.stamps[:-1].equals(clock.stamps[1:])
 
 

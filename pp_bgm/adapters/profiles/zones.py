@@ -8,7 +8,10 @@ from zoneinfo import available_timezones
 
 import pandas as pd
 
+from pp_bgm.adapters.profiles import zone_words as words
+from pp_bgm.adapters.profiles.places import zones_of_place
 from pp_bgm.adapters.profiles.timeline import clock_of
+from pp_bgm.adapters.profiles.zone_words import LOCAL
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.time import HOUR, Zone
 
@@ -26,11 +29,16 @@ _SPELT = {
     r"(?:utc|gmt)[ _-]?offset[\s:=]*(?=\d)": "UTC+",
     r"(?:utc|gmt)[ _-]?offset[\s:=]*(?=[+-]\d)": "UTC",
     r"(?:utc|gmt)[ _-]?offset": "",
+    r"(?<=utc|gmt)[ _]*(?:plus|p|\+)[ _]*(?=\d)|(?<=utc|gmt)_?(?=(?:0?\d|1[0-4])(?:$|[)\]]))": "+",
+    r"(?<=utc|gmt)[ _]*(?:minus|m|-)[ _]*(?=\d)": "-",
+    r"(?<=[+-]\d)_(?=[034][05])|(?<=[+-]\d\d)_(?=[034][05])": ":",
     r"(?<=time|date|hour|zeit|tamp)(?=utc|gmt|cet)|(?<=utc|gmt)(?=time|date|hour|zeit)": " ",
     r"(?:coordinated )?universal time|greenwich mean time|weltzeit|zulu": "UTC",
-    r"central european summer time|mitteleuropäische sommerzeit": "CEST",
-    r"central european time|mitteleuropäische zeit": "CET",
+    r"temps universel|tiempo universal|tempo universale?|universaltid|(?<=\()TU(?=\))": "UTC",
+    r"central european summer time|mitteleuropäischer? sommerzeit": "CEST",
+    r"central european time|mitteleuropäischer? zeit": "CET",
     r"eastern european time": "EET",
+    r"western european time": "WET",
     r"ce\(s\)t|cet[ /_-]*cest|cest[ /_-]*cet": "CET/CEST",
     r"gmt[ /_-]*bst|bst[ /_-]*gmt": "Europe/London",
     r"[−–]": "-",
@@ -46,20 +54,19 @@ _TOKEN = re.compile(
 )
 _PLAIN = ("utc", "gmt", "cet", "cest", "mez", "mesz", "eet", "eest")  # no other word is spelt like these
 _ELSEWHERE = re.compile(r"(?:A[CEW]|AK|NZ|[CEHMNP])[SDP]T|[AIJK]ST|SAST|HKT|SGT|MSK|BRT")
-_ENGLISH = re.compile(
-    r"\w+ (?:standard|daylight|prevailing) time|(?:eastern|central|mountain|pacific) time", re.IGNORECASE
-)
+_ENGLISH = re.compile(r"\w+ (?:standard|daylight|prevailing) time", re.IGNORECASE)
 _IN_BRACKETS = re.compile(r"(?<=[(\[])(?:[A-Z]{2,5}|[A-Z][a-z]+/[A-Z]\w+)(?=[)\]])")
 _NO_ZONE = re.compile(
     r"[ymdhstj]+|mtu|isp|iso|[ap]m|lt|he|local|lokal|start|begin|ende?|from|to|von|bis|min|sec|unix|text"
     r"|dat(?:e|um)|time|day|hour|(?:uhr)?zeit",
     re.IGNORECASE,
 )
-_ALL_YEAR = re.compile(r"(?:standard|winter|normal)[ _]?(?:time|zeit|tid)", re.IGNORECASE)
-_LABEL = re.compile(r"time[ _-]?zone|zeitzone|(?<![a-z])tz(?![a-z])", re.IGNORECASE)
-LOCAL = re.compile(r"lo[ck]al|ortszeit", re.IGNORECASE)
-_OF_TIME = re.compile(r"time|zeit|hour|date|datum|stamp|clock", re.IGNORECASE)
-_TIMES_IN = re.compile(r"(?i:times?|stamps|zeiten) (?:(?i:are|is|given|sind) )*in ([A-Z]{3,5})\b")
+_ALL_TIMES = re.compile(r"(?:^|[^\w ]|\ball|\balle) *(?:time|zeit)", re.IGNORECASE)  # and not "running times"
+_NUMBERED = re.compile(
+    rf"(?:{words.OFFSET_LABEL.pattern}|{words.LABEL.pattern})[\s:=,;]*(?P<size>[+-]?(?:0|[1-9]\d*)(?:\.\d+)?)"
+    r"(?![\d:]|,\d)",
+    re.IGNORECASE,
+)
 _MOMENT = re.compile(
     r"(?<![+−\d-])\d\d?:\d\d(?::[\d.]+)? ?(?:[ap]m|uhr)? ?\(?[a-z/_]*(?:[+-][\d:]+)?", re.IGNORECASE
 )
@@ -74,6 +81,9 @@ def _spaced(text: str) -> str:
 def other_words(header: str) -> list[str]:
     """A header's words in lower case, without those that name a zone."""
     text = re.sub(_OFFSET, "", _spaced(_PLACE.sub("", _respelt(header)))).lower()
+    text = re.sub(
+        r"(?<=.)[(\[](.*?)(?: time)?[)\]]", lambda own: "" if zones_of_place(own[1]) else own[0], text
+    )
     return [word for word in re.findall(r"[^\W_]+", text) if word not in _PLAIN]
 
 
@@ -86,39 +96,120 @@ def fixed_zone(hours: float) -> str:
     return f"UTC{'-' if hours < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}" if minutes else "UTC"
 
 
+def zone_of_size(size: float) -> str:
+    """An offset in hours, minutes or seconds, by its size."""
+    return fixed_zone(size / (1 if abs(size) <= 14 else 60 if abs(size) <= 840 else 3600))
+
+
 def offsets_of(zone: Zone) -> set[dt.timedelta]:
     """In winter and in summer."""
     return {pd.Timestamp(2024, month, 15, tz=zone).utcoffset() for month in (1, 7)}
 
 
-def zones_of_header(text: str, tz: Zone | None) -> list[str]:
-    """What the header of a column of times states."""
+def zones_of_header(text: str, tz: Zone | None, notes: list[str]) -> list[str]:
+    """What the header of a column of times states. A note may add that its clocks never change."""
     unknown = [own for own in _IN_BRACKETS.findall(text) if not all(map(_NO_ZONE.fullmatch, own.split("/")))]
     unknown += re.findall(r"(?<![A-Z])[CEMP]T(?![A-Za-z])", text)
-    found = _understood(list(_zones(text, tz, of_time=True, offsets=True)), unknown, tz)
-    if not found and tz is not None and _ALL_YEAR.search(text):
-        return [fixed_zone(min(offsets_of(tz)) / HOUR)]
-    return found
+    unknown += _proper_times(" ".join(re.findall(r"[(\[].*", text)))
+    found = list(_zones(text, tz, of_time=True, offsets=True)) or _placed(_spaced(text), tz)
+    found = _understood(found, unknown, tz)
+    return _in_season(found, [text, *filter(words.NO_CHANGE.search, notes if found else ())], tz)
 
 
 def zones_of_name(text: str, tz: Zone | None) -> list[str]:
     """What a text states that can only be a zone's name."""
-    found = list(_zones(text, tz, of_time=True, offsets=True))
-    return _understood(found, [] if LOCAL.search(text) else [text], tz)
+    found = list(_zones(text, tz, of_time=True, offsets=True)) or _placed(text, tz)
+    return _in_season(_understood(found, [] if _is_own_clock(text) else [text], tz), [text], tz)
 
 
 def zones_of_notes(notes: list[str], headers: list[str], tz: Zone | None) -> list[str]:
     """What notes and other headers state. The zone of one moment, such as the export's, does not count."""
     found: list[str] = []
-    unknown = []
+    unknown, seasons = [], []
     for note in (*notes, *headers):
-        labelled = _LABEL.search(note) if note in notes or ":" in note else None
+        labelled = words.LABEL.search(note) if note in notes or ":" in note else None
         text = note if _SPAN.search(note) else _MOMENT.sub("", note)
-        found += _zones(text, tz, of_time=bool(labelled or _OF_TIME.search(text)), offsets=bool(labelled))
-        unknown += _TIMES_IN.findall(text) + (
-            [note] if labelled and note[labelled.end() :].strip(" :") else []
-        )
-    return _understood(found, [own for own in unknown if not LOCAL.search(own)], tz)
+        text = _NUMBERED.sub(_as_offset, text if labelled else words.NAMESAKE.sub("", text))
+        of_time = bool(labelled or words.OF_TIME.search(text))
+        own = list(_zones(text, tz, of_time=of_time, offsets=bool(labelled)))
+        said = [match["what"].strip() for match in words.TIMES_ARE.finditer(text)]
+        if labelled and (value := note[labelled.end() :].strip(" :")):
+            own = own or _placed(value, tz)
+            unknown += [] if _is_own_clock(value) else [note]
+        found += own or [zone for name in said if _ALL_TIMES.search(text) for zone in _of_place(name, tz)]
+        for name in said:
+            unknown += re.findall(r"^[A-Z]{3,5}\b(?![-/.])", name) if f"in {name}" in text else []
+            unknown += _proper_times(name)
+        if own or labelled or any(map(_is_own_clock, said)) or _says_season(text):
+            seasons.append(text)
+    return _in_season(_understood(found, [own for own in unknown if not LOCAL.search(own)], tz), seasons, tz)
+
+
+def names_a_zone(text: str) -> bool:
+    """Whether a cell is an abbreviation or a name that is rarely anything but a zone's."""
+    return is_zone(text) or bool(_ELSEWHERE.fullmatch(text))
+
+
+def _as_offset(numbered: re.Match[str]) -> str:
+    size = float(numbered["size"])
+    clocklike = abs(size) > 14 and size % 30 != 0 or abs(size) > 840 and size % 900 != 0  # such as +1000
+    return numbered[0] if clocklike else f" {zone_of_size(size)} "
+
+
+def _is_own_clock(text: str) -> bool:
+    """Whether it speaks of the clocks of `tz`, as "local" and "standard time" do."""
+    return bool(LOCAL.search(text) or words.WINTER.match(text) or words.SUMMER.match(text))
+
+
+def _says_season(note: str) -> bool:
+    """As "Values in standard time" does, and "Demand in winter time" does not."""
+    values = r"\b(?:values|data|werte|daten|angaben) (?:\w+ )?in "
+    lead = rf"(?:^\W*|[(\[]|{values}|\bin (?=(?:local )?(?:standard|normal)))"
+    season = rf"(?:local )?(?:{words.WINTER.pattern}|{words.SUMMER.pattern})"
+    return bool(
+        words.NO_CHANGE.search(note)
+        or re.search(rf"{lead}{season} *(?:$|[^\w\s]|all\b|through)", note, re.IGNORECASE)
+    )
+
+
+def _in_season(found: list[str], texts: list[str], tz: Zone | None) -> list[str]:
+    """The fixed offsets of the zones, or else of `tz`, if the texts say that one holds all year."""
+    text = "\n".join(texts)
+    rest = words.NO_CHANGE.sub("", text)
+    winter = words.WINTER.search(rest)
+    if words.SUMMER.search(rest) and not re.search(words.WINTER.pattern + "|winter", rest, re.IGNORECASE):
+        pick = max
+    elif rest != text or (winter and not words.CHANGES.search(rest)):
+        pick = min
+    else:
+        return found
+    zones: list[Zone] = [*found] or ([] if tz is None else [tz])
+    return list(dict.fromkeys(fixed_zone(pick(offsets_of(zone)) / HOUR) for zone in zones))
+
+
+def _proper_times(text: str) -> list[str]:
+    """Such as "Hogwarts time", whether or not the place is known."""
+    return [own[0] for own in words.PROPER_TIME.finditer(text) if not words.NO_PLACE.fullmatch(own["name"])]
+
+
+def _placed(text: str, tz: Zone | None) -> list[str]:
+    """The zones of the places that a text names, the longest name first."""
+    parts = re.findall(r"[^\W\d_]+", text)
+    for size in (3, 2, 1):
+        names = (" ".join(parts[i : i + size]) for i in range(len(parts) - size + 1))
+        if found := [zone for name in names for zone in _of_place(name, tz)]:
+            return found
+    return []
+
+
+def _of_place(name: str, tz: Zone | None) -> list[str]:
+    """A place with several zones holds only where `tz` is one of them."""
+    zones = zones_of_place(name)
+    if len({frozenset(offsets_of(zone)) for zone in zones}) < 2:
+        return zones[:1]
+    if tz is None or all(offsets_of(zone) != offsets_of(tz) for zone in zones):
+        raise _not_understood(name)
+    return [clock_of(pd.Timestamp(0, tz=tz))]
 
 
 def _understood(found: list[str], unknown: list[str], tz: Zone | None) -> list[str]:
@@ -153,9 +244,25 @@ def _zones(text: str, tz: Zone | None, *, of_time: bool, offsets: bool) -> Itera
             yield fixed if held else _REGIONS.get(name, fixed)
         elif of_time and _ELSEWHERE.fullmatch(word.upper() if offsets else word):
             yield _by_tz(word, tz)
-    for name in _ENGLISH.findall(text):
-        if not LOCAL.search(name):
+    placed = [zone for name in _called(text) for zone in _of_place(name, tz)]
+    yield from placed
+    for name in () if placed else _ENGLISH.findall(text):
+        if name[0].isupper() and not words.NO_PLACE.fullmatch(name.split()[0]):
             yield _by_tz(name, tz)
+
+
+def _called(text: str) -> Iterator[str]:
+    """The place in each phrase such as "in New York time"."""
+    for phrase in (own for pattern in words.TIME_OF for own in pattern.finditer(text.replace("_", " "))):
+        parts = phrase["name"].split()
+        yield from [name for i in range(len(parts)) if zones_of_place(name := " ".join(parts[i:]))][:1]
+
+
+def _not_understood(name: str) -> InputError:
+    return InputError(
+        f"The time zone in {name[:60]!r} is not understood. Write one such as UTC, UTC+01:00 or "
+        "Europe/Berlin in its place, or give as tz the zone that goes by that name."
+    )
 
 
 def _by_tz(name: str, tz: Zone | None) -> str:
@@ -166,10 +273,7 @@ def _by_tz(name: str, tz: Zone | None) -> str:
         short for stamp in own if (full := stamp.tzname()) for short in (full, full[0] + "T", full[0] + "PT")
     }
     if not {name.upper(), initials} & names:
-        raise InputError(
-            f"The time zone in {name[:60]!r} is not understood. Write one such as UTC, UTC+01:00 or "
-            "Europe/Berlin in its place, or give as tz the zone that goes by that abbreviation."
-        )
+        raise _not_understood(name)
     return clock_of(own[0])
 
 

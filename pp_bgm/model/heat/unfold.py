@@ -8,6 +8,7 @@ from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.results.heat_tracks import HeatCurves
 
 _STILL_KG_PER_S = 1e-7
+_TRICKLE = 10  # a decay by which water is at ambient long before the outlet, which no polynomial follows
 _MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
 
 
@@ -32,13 +33,17 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
         enthalpy[net.branches.tail[branch[ends]]],
         enthalpy[nodes + branch[ends]],
     )
-    stands = abs(mdot[branch]).max(axis=1) < _STILL_KG_PER_S
-    along[stands] = _standing(block, branch[stands], position[stands])
+    flow = abs(mdot[branch]).mean(axis=1)
+    flow[abs(mdot[branch]).max(axis=1) < _STILL_KG_PER_S] = 0
+    decay = thermal.branch_loss_kg_per_s[branch] / np.maximum(flow, 1e-30)  # over the pipe's length
+    stands = (flow == 0) | (decay > _TRICKLE)
+    inflow = enthalpy[net.branches.tail[branch]] - thermal.branch_ambient[branch, None]
+    steady = inflow * ((flow > 0) * np.exp(-decay * position))[:, None]
+    along[stands] = _standing(block, branch[stands], position[stands], steady[stands])
     t_k = thermal.temperature(enthalpy)
 
-    counts = np.bincount(branch, minlength=len(net.branches))[branch]
-    simpson = np.where((position == 0) | (position == 1), 1, 2 + 2 * (np.round(position * (counts - 1)) % 2))
-    excess = (along - thermal.branch_ambient[branch, None]) * (simpson / (3 * (counts - 1)))[:, None]
+    weights = _weights(branch, position, np.where(stands & (flow > 0), decay, 0))
+    excess = (along - thermal.branch_ambient[branch, None]) * weights[:, None]
     loss_mw = np.zeros(mdot.shape)
     np.add.at(loss_mw, branch, excess * thermal.branch_loss_kg_per_s[branch, None] * MW_PER_UNIT)
     heat_w = np.where(net.consumers.laws.heat_given[:, None], solution(steering.heat_w), solved.heat_w)
@@ -76,6 +81,16 @@ def _points(block: HeatBlock) -> tuple[Ints, Floats]:
     )
 
 
+def _weights(branch: Ints, position: Floats, decay: Floats) -> Floats:
+    """Simpson's rule along each pipe, made exact for a decay that may be over before the second point."""
+    gaps = np.bincount(branch)[branch] - 1
+    step = np.maximum(decay / gaps, 1e-3)
+    end = (-np.expm1(-2 * step) / (2 * step) - np.exp(-step)) / np.expm1(-step) ** 2
+    end = np.where(decay > 0, end, 1 / 6)
+    middle, shared = np.round(position * gaps) % 2 == 1, (position > 0) & (position < 1)
+    return np.asarray(2 / gaps * np.where(middle, 1 - 2 * end, end * (1 + shared)))
+
+
 def _along(block: HeatBlock, solved: HeatSolution, mdot: Floats, branch: Ints, position: Floats) -> Floats:
     """A merged pipe loses heat evenly by mass. This moves the loss back to the pipes that it belongs to."""
     thermal, place = block.thermal, len(block.net.nodes) + branch
@@ -97,19 +112,21 @@ def _along(block: HeatBlock, solved: HeatSolution, mdot: Floats, branch: Ints, p
     return along
 
 
-def _standing(block: HeatBlock, branch: Ints, position: Floats) -> Floats:
-    """Water that never moves is at ambient in a cycle, and cools towards it from a start state."""
+def _standing(block: HeatBlock, branch: Ints, position: Floats, steady: Floats) -> Floats:
+    """Water that hardly moves is `steady` above ambient in a cycle, and nears that from a start state."""
     thermal, branches, start = block.thermal, block.net.branches, block.ledger.plan.start
     pipes = {} if start is None else start.pipes
-    ambient, excess = thermal.branch_ambient[branch], np.zeros(len(branch))
+    ambient, excess = thermal.branch_ambient[branch], np.zeros(steady.shape)
     for own in np.unique(branch):
         if water := pipes.get((str(branches.table[own]), int(branches.index[own]))):
             here = branch == own
             drawn = position[here] if branches.sign[own] > 0 else 1 - position[here]
-            excess[here] = thermal.enthalpy(np.interp(drawn, *water)) - ambient[here]
+            excess[here] = (thermal.enthalpy(np.interp(drawn, *water)) - ambient[here])[:, None] - steady[
+                here
+            ]
     per_h = 3600 * thermal.branch_loss_kg_per_s[branch] / thermal.branch_kg[branch]
     kept = np.exp(-per_h[:, None] * block.time.t_h) @ block.time.to_coefficients.T
-    return ambient[:, None] + excess[:, None] * kept
+    return ambient[:, None] + steady + excess * kept
 
 
 def _at_share(block: HeatBlock, solved: HeatSolution, outlets: Floats, branch: Ints, places: Ints) -> Floats:

@@ -47,6 +47,27 @@ def test_an_option_is_stated_and_another_in_the_last_pipeflow_is_warned_of(optio
     assert_same(net, pipeflow(net))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"mode": "hydraulics"},
+        {"friction_model": "colebrook", "ambient_temperature": 270.0},
+        {"friction_model": "swamee-jain"},
+    ],
+)
+def test_a_saved_nets_results_tell_the_options_of_its_last_pipeflow(options, tmp_path):
+    net = street()
+    net.pipe["text_k"] = np.nan
+    ppi.pipeflow(net, **{"mode": "sequential", "use_numba": False} | options)
+    bgm.to_json(bgm.create_multinet(heat=net), tmp_path / "case.json")
+
+    result = bgm.run_dispatch(bgm.from_json(tmp_path / "case.json"), end="2h", mode="VF-CT")
+
+    said = [text.split("ran with ")[1].split(",")[0] for text in result.warnings if "last pipeflow" in text]
+    assert sorted(said) == sorted(f"{name}={value!r}" for name, value in options.items() if name != "mode")
+
+
 @pytest.mark.parametrize("law", ["nikuradse", "colebrook", "swamee-jain"])
 def test_a_pipe_may_be_smooth(law):
     net = law_street()
@@ -106,6 +127,7 @@ def fed_twice(*grids):
         [("pt", 5, 350), ("pt", 7, 360)],
         [("p", 5, 340), ("pt", 6, 360), ("pt", 9, 350)],
         [("t", 5, 340), ("pt", 6, 360)],
+        [("p", 6, 340), ("t", 4, 350)],
     ],
 )
 def test_ext_grids_at_one_junction_hold_their_means_and_share_the_flow(grids):
@@ -146,3 +168,18 @@ def test_a_value_that_is_out_of_scale_is_named(key):
     bgm.set_profiles(mn, hourly({key: [2, 1e15]}))
     with pytest.raises(bgm.InputError, match=rf"{key.split('.')[0]}, index 3: .* out of scale"):
         bgm.run_dispatch(mn)
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "said"),
+    [
+        ("length_km", 1e9, "pipe, index {}: length_km .* out of scale"),
+        ("u_w_per_m2k", 1e12, "pipe, index {}: u_w_per_m2k .* out of scale"),
+        ("length_km", 900, "pipe {} cools it"),
+    ],
+)
+def test_a_pipe_that_is_out_of_scale_is_named(column, value, said):
+    net = street()
+    net.pipe.loc[first := net.pipe.index[0], column] = value
+    with pytest.raises(bgm.InputError, match=said.format(first)):
+        steady(net)

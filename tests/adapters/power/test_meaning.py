@@ -151,3 +151,23 @@ def test_each_slope_of_a_loads_cost_holds_on_its_own_range():
 
     assert net.res_load.p_mw[load] == pytest.approx(10)
     assert result.cost_eur / 2 == pytest.approx(10 * (40 - 50))
+
+
+@pytest.mark.parametrize("bus", [1, 2])
+def test_a_load_that_is_out_of_scale_for_the_lines_is_named(bus):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110)
+    pp.create_ext_grid(net, 0)
+    line(net, 0, 1, max_loading_percent=100)
+    net.line.loc[line(net, 1, 2), "max_loading_percent"] = np.nan
+    pp.create_load(net, bus, 1e15, index=4)
+    with pytest.raises(bgm.InputError, match="load, index 4: .* out of scale"):
+        dispatched(net)
+
+
+def test_slacks_whose_split_is_open_are_warned_of():
+    net = slacks("ext_grid", "ext_grid")
+    net.ext_grid[["min_p_mw", "max_p_mw"]] = np.nan
+    assert not any("one price" in text for text in dispatched(net)[1].warnings)
+    net.poly_cost = net.poly_cost[:0]
+    assert any("0, 1 have one price" in text for text in dispatched(net)[1].warnings)

@@ -124,6 +124,10 @@ def test_a_stated_zone_carries_a_file_over_a_clock_change(read, text, tz, first)
     "text",
     [
         *(f"Time ({zone}),a\n{UTC},1" for zone in ("CST", "XYZ", "Europe/Berln", "Mars/Olympus", "UTC+25")),
+        f"Time (Narnia time),a\n{UTC},1",
+        f"All times are in Narnia time\ntime,a\n{UTC},1",
+        f"Tidszon: Narnia\ntime,a\n{UTC},1",
+        f"Site,Time zone\nA,Narnia\ntime,a\n{UTC},1",
         f"time_pst,a\n{UTC},1",
         f"time,a\n{UTC} IST,1",
         f"time,timezone,a\n{UTC},ship,1",
@@ -166,6 +170,128 @@ def test_a_workbook_may_state_its_zone_in_a_title_or_on_another_sheet(tmp_path, 
         sheet.append(row)
     book.save(tmp_path / "p.xlsx")
     assert list(read_profiles(tmp_path / "p.xlsx", "Europe/Berlin").index) == list(HOURS)
+
+
+@pytest.mark.parametrize(
+    ("head", "hour"),
+    [
+        *((f"Time ({name})", 11) for name in ("UK time", "Irish time", "London", "Portugal", "UTC plus 1")),
+        *((f"Time ({name})", 11) for name in ("CET no DST", "norsk normaltid", "British Summer Time")),
+        *((name, 13) for name in ("Time (Helsinki)", "Aika (Suomen aika)", "time_bucharest")),
+        ("Time (New York)", 6),
+        ("Time (Japanese time)", 19),
+        ("time_utc_plus_1", 11),
+        ("time_utc_minus_3", 7),
+        ("Times are local; no DST\nTime (CET)", 11),
+        *(
+            (f"{note}\ntime", hour)
+            for note, hour in {
+                "All times are UK time": 11,
+                "All times in Finnish time": 13,
+                "All times in Finnish standard time": 12,
+                "Prices (Romanian local time)": 13,
+                "Time zone: CET, no DST": 11,
+                "Time zone: CET\nDST: no": 11,
+                "Times in CET (no daylight saving)": 11,
+                "All times in local standard time (no DST)": 11,
+                "All times in standard time": 11,
+                "Zeitangaben in Winterzeit": 11,
+                "Zeitangaben in MEZ ohne Sommerzeit": 11,
+                "Tidszon: svensk normaltid": 11,
+                "Fuseau horaire : temps universel": 10,
+                "Zona horaria: Canarias": 11,
+                "utc_offset_seconds,3600": 11,
+                "Site,Time Zone\nA,-7": 3,
+                "Site,Time Zone,Elevation,Local Time Zone\nA,0,1600,-7": 10,
+                "Time zone,UTC\nHeight,5": 10,
+                "Source: GMT Energy Ltd (UTC)": 10,
+                "UTC Prices": 10,
+            }.items()
+        ),
+    ],
+)
+def test_a_zone_holds_in_whatever_words_it_is_stated(read, head, hour):
+    text = f"{head},a\n2024-07-01 {hour:02}:00,1\n2024-07-01 {hour + 1:02}:00,1"
+    assert list(read(text, "Europe/Berlin").index) == list(HOURS[:2])
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        *(f"Time ({word})" for word in ("hourly", "Start time", "Local Time", "center", "Delivery time")),
+        *(
+            f"{title}\ntime"
+            for title in (
+                "Source: GMT Energy Ltd",
+                "Time series from UTC Aerospace Systems",
+                "Heat demand in London",
+                "Prices (Helsinki)",
+                "UK time series",
+                "Irish real time prices",
+                "Eastern district, central plant",
+                "Demand in winter time",
+                "Verbrauch in der Winterzeit",
+                "Prix de cet hiver",
+                "All times are approximate",
+                "Running times in London",
+                "Zeitangaben in Sommerzeit bzw. Winterzeit",
+                "Times in CET, with daylight saving",
+                "Times are local; standard time in winter and DST in summer",
+            )
+        ),
+    ],
+)
+def test_a_mention_of_a_place_a_firm_or_a_season_is_no_zone(read, head):
+    for first in ("2024-01-15 10:00Z", "2024-07-01 10:00Z"):
+        hours = pd.date_range(first, periods=3, freq="h")
+        assert list(read(f"{head},a\n{LOCAL},1", hours=hours).index) == list(hours)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Time (Eastern),a\n{n:%Y-%m-%d %H:%M},1", "datetime,tz_cd,a\n{n:%Y-%m-%d %H:%M,%Z},1"],
+)
+def test_a_name_of_several_zones_holds_only_where_tz_is_one_of_them(read, text):
+    assert list(read(text, "America/New_York").index) == list(HOURS)
+    with pytest.raises(InputError, match="not understood"):
+        read(text)
+
+
+@pytest.mark.parametrize("header", ["time", "time (UTC)"])
+def test_a_note_may_state_a_zone_for_each_of_two_columns(read, header):
+    note = "# Units: time in UTC, local_time in America/New_York"
+    frame = read(f"{note}\n{header},local_time,a\n{UTC},{{n:%Y-%m-%d %H:%M}},1")
+    assert list(frame.index) == list(HOURS)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Month,Day,Time [UTC],a\n{u.year},{u.month},{u.day},{u:%H:%M},1",
+        "Vuosi,Kk,Pv,Klo,Aikavyöhyke,a\n{u.year},{u.month},{u.day},{u:%H:%M},UTC,1",
+        "Tag;Monat;Jahr;Stunde;a\n{l.day};{l.month};{l.year};{l.hour};1",
+        "Site,Time Zone\nA,-4\nYear,Month,Day,Hour,Minute,a\n{n.year},{n.month},{n.day},{n.hour},0,1",
+    ],
+)
+def test_a_date_may_be_spread_over_columns(read, text):
+    frame = read(text)
+    assert list(frame.index) == list(HOURS) and list(frame) == ["a"]
+
+
+def test_a_step_numbers_the_rows_of_a_typical_year(tmp_path):
+    (tmp_path / "p.csv").write_text("Year,Month,Day,Hour,a\n2009,1,31,24,1\n1998,2,1,1,2")
+    assert list(read_profiles(tmp_path / "p.csv", step="1h").index) == list(pd.to_timedelta(["0h", "1h"]))
+
+
+def test_times_of_day_in_another_zone_than_tz_need_dates(read):
+    with pytest.raises(InputError, match="is in UTC, but has no dates"):
+        read("Time [UTC],a\n{u:%H:%M},1")
+
+
+@pytest.mark.parametrize(("header", "note"), [("Note", "1|2|3"), ("Units on", "1|2|3"), ("Remarks", "3-4")])
+def test_a_note_needs_no_letters(read, header, note):
+    frame = read(f"time;{header};a\n{LOCAL};{note};1.5")
+    assert frame.attrs["text_columns"] == [header] and set(frame.a) == {1.5}
 
 
 def test_standard_time_has_no_summer(read):
