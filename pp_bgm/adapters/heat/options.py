@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pp_bgm.adapters.heat.last_run import traced_options
+from pp_bgm.adapters.heat.last_run import traced_friction
 from pp_bgm.adapters.heat.tables import Tables, true_rows
 
 _FRICTION = {"nikuradse": "nikuradse", "colebrook": "colebrook", "swameejain": "swamee-jain"}
@@ -21,7 +21,7 @@ def state_options(tables: Tables, friction: str) -> None:
     """An argument of `pipeflow` holds for that call alone, though the net remembers it."""
     text = f"friction_model is {friction!r}, and ambient_temperature is {tables.ambient_k:g} K."
     tables.note("", None, "user_pf_options", text, "assumption")
-    last = tables.net.get("_options") or traced_options(tables, friction)
+    last = tables.net.get("_options") or {"friction_model": traced_friction(tables, friction)}
     for option, used, before in (
         ("friction_model", friction, _name(last.get("friction_model", friction))),
         ("ambient_temperature", tables.ambient_k, last.get("ambient_temperature", tables.ambient_k)),

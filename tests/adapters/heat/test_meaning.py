@@ -56,16 +56,19 @@ def test_an_option_is_stated_and_another_in_the_last_pipeflow_is_warned_of(optio
         {"friction_model": "swamee-jain"},
     ],
 )
-def test_a_saved_nets_results_tell_the_options_of_its_last_pipeflow(options, tmp_path):
+def test_a_saved_nets_results_tell_the_friction_law_of_its_last_pipeflow(options, tmp_path):
     net = street()
     net.pipe["text_k"] = np.nan
+    net.circ_pump_pressure[["min_t_flow_k", "max_t_flow_k"]] = 360.0
     ppi.pipeflow(net, **{"mode": "sequential", "use_numba": False} | options)
     bgm.to_json(bgm.create_multinet(heat=net), tmp_path / "case.json")
 
-    result = bgm.run_dispatch(bgm.from_json(tmp_path / "case.json"), end="2h", mode="VF-CT")
+    result = bgm.run_dispatch(mn := bgm.from_json(tmp_path / "case.json"), end="2h", mode="CF-VT")
 
     said = [text.split("ran with ")[1].split(",")[0] for text in result.warnings if "last pipeflow" in text]
-    assert sorted(said) == sorted(f"{name}={value!r}" for name, value in options.items() if name != "mode")
+    assert said == [f"{name}={value!r}" for name, value in options.items() if name == "friction_model"]
+    if "ambient_temperature" in options:  # pandapipes has written it into text_k
+        assert mn.nets["heat"].res_junction.t_k[12] == pytest.approx(net.res_junction.t_k[12], abs=0.05)
 
 
 @pytest.mark.parametrize("law", ["nikuradse", "colebrook", "swamee-jain"])
