@@ -31,6 +31,7 @@ TIME_OF = (
     _any_case(rf"\b(?:heure|hora|ora|czas|local time)(?: de| di| in)? {_NAME}{_ENDS}"),
 )
 TIMES_ARE = _any_case(rf"{_TIMES}(?::| {_ARE}\b)(?: {_ARE}\b)* *(?P<what>[^,;.]*)")
+TIMES_IN = re.compile(rf"(?i:times?|stamps|zeiten) (?:(?i:{_ARE}) )*in ([A-Z]{{3,5}})\b")
 PROPER_TIME = re.compile(rf"(?P<name>\b[A-Z]\w+) (?i:{_KIND}{_TIME})\b{_ENDS}")
 # What a time may be called without being that of a place.
 NO_PLACE = _any_case(
@@ -42,8 +43,12 @@ NO_PLACE = _any_case(
 
 WINTER = _any_case(rf"{_WINTER}[ _]?{_TIME}|heure (?:d.hiver|normale)|horario de invierno|ora solare")
 SUMMER = _any_case(rf"{_SUMMER}[ _]?{_TIME}|heure d.été|horario de verano")
+ONLY_SUMMER = _any_case(
+    rf"\W*(?:(?:alle? )?(?:{LABEL.pattern}|{_TIMES}|time|zeit)\W+(?:{_ARE} )*)?"
+    rf"(?:{_NAME} )??(?:{SUMMER.pattern})\W*"
+)
 _CHANGE = rf"(?:\bdst\b|daylight|(?:clock|time) changes?|zeitumstellung|changement d.heure|{SUMMER.pattern})"
-CHANGES = _any_case(rf"{_CHANGE}|\bsummer|\bsommer")
+CHANGES = _any_case(rf"{_CHANGE}|summer|sommer|\b(?:cest|mesz|eest)\b")
 NO_CHANGE = _any_case(
     rf"\b(?:no|not|without|ignor\w+|ohne|keine?|utan|uten|uden|ingen|ej|ei|sans|sin|geen|zonder)[ _-]"
     rf"(?:(?:adjusted|corrected|adjustments?|corrections?|for|to|observ\w+|any) )*{_CHANGE}"

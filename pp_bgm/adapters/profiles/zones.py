@@ -36,7 +36,7 @@ _SPELT = {
     r"(?:coordinated )?universal time|greenwich mean time|weltzeit|zulu": "UTC",
     r"temps universel|tiempo universal|tempo universale?|universaltid|(?<=\()TU(?=\))": "UTC",
     r"central european summer time|mitteleuropäischer? sommerzeit": "CEST",
-    r"central european time|mitteleuropäischer? zeit": "CET",
+    r"central european time|(?:(?<=zone: )|(?<=time \())central europe(?:an)?(?=\)|$)|mitteleuropäischer? zeit": "CET",
     r"eastern european time": "EET",
     r"western european time": "WET",
     r"ce\(s\)t|cet[ /_-]*cest|cest[ /_-]*cet": "CET/CEST",
@@ -64,7 +64,7 @@ _NO_ZONE = re.compile(
 _ALL_TIMES = re.compile(r"(?:^|[^\w ]|\ball|\balle) *(?:time|zeit)", re.IGNORECASE)  # and not "running times"
 _NUMBERED = re.compile(
     rf"(?:{words.OFFSET_LABEL.pattern}|{words.LABEL.pattern})[\s:=,;]*(?P<size>[+-]?(?:0|[1-9]\d*)(?:\.\d+)?)"
-    r"(?![\d:]|,\d)",
+    r"(?![\d:]|,\d| *(?!h\b|hours|min|s\b|sec)[a-z])",
     re.IGNORECASE,
 )
 _MOMENT = re.compile(
@@ -137,9 +137,8 @@ def zones_of_notes(notes: list[str], headers: list[str], tz: Zone | None) -> lis
             own = own or _placed(value, tz)
             unknown += [] if _is_own_clock(value) else [note]
         found += own or [zone for name in said if _ALL_TIMES.search(text) for zone in _of_place(name, tz)]
-        for name in said:
-            unknown += re.findall(r"^[A-Z]{3,5}\b(?![-/.])", name) if f"in {name}" in text else []
-            unknown += _proper_times(name)
+        unknown += [name for name in words.TIMES_IN.findall(text) if not _NO_ZONE.fullmatch(name)]
+        unknown += [name for what in said for name in _proper_times(what)]
         if own or labelled or any(map(_is_own_clock, said)) or _says_season(text):
             seasons.append(text)
     return _in_season(_understood(found, [own for own in unknown if not LOCAL.search(own)], tz), seasons, tz)
@@ -177,7 +176,10 @@ def _in_season(found: list[str], texts: list[str], tz: Zone | None) -> list[str]
     text = "\n".join(texts)
     rest = words.NO_CHANGE.sub("", text)
     winter = words.WINTER.search(rest)
-    if words.SUMMER.search(rest) and not re.search(words.WINTER.pattern + "|winter", rest, re.IGNORECASE):
+    if any(
+        own and (not own["name"] or zones_of_place(own["name"]))
+        for own in map(words.ONLY_SUMMER.fullmatch, texts)
+    ):
         pick = max
     elif rest != text or (winter and not words.CHANGES.search(rest)):
         pick = min

@@ -234,6 +234,11 @@ def test_a_zone_holds_in_whatever_words_it_is_stated(read, head, hour):
                 "Prix de cet hiver",
                 "All times are approximate",
                 "Running times in London",
+                "Dates in ISO format",
+                "Time zone: Central Europe",
+                "Zeitzone: MEZ/MESZ (Sommerzeit)",
+                "Time zone: CET (summer time included)",
+                "Zeiten in Ortszeit (inkl. Sommerzeit)",
                 "Zeitangaben in Sommerzeit bzw. Winterzeit",
                 "Times in CET, with daylight saving",
                 "Times are local; standard time in winter and DST in summer",
@@ -292,6 +297,13 @@ def test_times_of_day_in_another_zone_than_tz_need_dates(read):
 def test_a_note_needs_no_letters(read, header, note):
     frame = read(f"time;{header};a\n{LOCAL};{note};1.5")
     assert frame.attrs["text_columns"] == [header] and set(frame.a) == {1.5}
+
+
+@pytest.mark.parametrize("head", ["Zeitangaben in Sommerzeit\ntime", "Time (Danish summer time)"])
+def test_summer_time_may_hold_all_year(read, head):
+    assert read(f"{head},a\n2024-01-15 12:00,1\n2024-01-15 13:00,1").index[0] == pd.Timestamp(
+        "2024-01-15 10:00Z"
+    )
 
 
 def test_standard_time_has_no_summer(read):
