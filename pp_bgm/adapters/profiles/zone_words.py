@@ -10,7 +10,7 @@ def _any_case(pattern: str) -> re.Pattern[str]:
 LOCAL = _any_case(r"lo[ck]al|ortszeit|paikalli")
 LABEL = _any_case(
     r"time[ _-]?zone|zeitzone|tids?s?[zs]one?|tijdzone|aikavyöhyke|fuseau(?: horaire)?|strefa czasowa"
-    r"|(?:zona|[fh]uso) h?or[aá]ri[ao]|časov[éá] (?:pásmo|zóna)|(?<![a-z])tz(?![a-z])"
+    r"|(?:zona|[fh]uso) h?or[aá]ri[ao]|časov[éá] (?:pásmo|zóna)|(?<![a-z])tz(?![a-z]| \d+ [a-z]{3})"
     r"|(?:time|zeit)[ _-]?(?:reference|bezug)"
 )
 OFFSET_LABEL = _any_case(r"(?:utc|gmt|tz)[ _-]?offset(?:[ _(\[]+(?:in )?(?:s|sec|min|h|hour)[a-z]*[)\]]?)?")

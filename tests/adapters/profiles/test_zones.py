@@ -235,6 +235,7 @@ def test_a_zone_holds_in_whatever_words_it_is_stated(read, head, hour):
                 "All times are approximate",
                 "Running times in London",
                 "Dates in ISO format",
+                "Tz 5 sensor",
                 "Time zone: Central Europe",
                 "Zeitzone: MEZ/MESZ (Sommerzeit)",
                 "Time zone: CET (summer time included)",
