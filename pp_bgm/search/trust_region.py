@@ -9,7 +9,7 @@ linearisation holds, or which hardly moves, or when no reach is left.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -58,6 +58,9 @@ def minimise(
         if not go_on():
             break
         trial = subproblem(region, best)
+        if trial is not None and (hidden := trial.model_merit - best.cost - best.breach) > 0:
+            # The subproblem could have stayed where it was, so that point is dearer than its estimate.
+            best = replace(best, breach=best.breach + hidden)
         if trial is None or not _accepted(trial, best, earlier):
             region = _drawn_in(region, trial)
             continue

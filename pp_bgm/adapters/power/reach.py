@@ -6,10 +6,9 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.adapters.tables.frames import listed
 from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.slips import TERAWATT_MW
 from pp_bgm.case.arrays import Bools, Ints
 from pp_bgm.case.power import Grid, PowerNet
-
-_TERAWATT_MW = 1e6
 
 
 def _parts(grid: Grid, lines: Bools) -> Ints:
@@ -22,7 +21,7 @@ def check_reach(power: PowerNet, reader: Reader) -> None:
     """Raises for a terawatt that the branches round it cannot carry, whatever lies beyond them."""
     grid, units, fixed = power.grid, power.units, power.fixed
     peak_mw, limit_mw = np.maximum(fixed.p_mw.most(), -fixed.p_mw.least()), grid.lines.limit_mw.most()
-    for row in np.flatnonzero((peak_mw >= _TERAWATT_MW) & np.isfinite(peak_mw)):
+    for row in np.flatnonzero((peak_mw >= TERAWATT_MW) & np.isfinite(peak_mw)):
         part = _parts(grid, np.isinf(limit_mw))
         near = part == part[fixed.row[row]]
         border = (grid.b_line != 0).astype(int) @ near.astype(int) == 1

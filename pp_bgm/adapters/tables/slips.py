@@ -38,7 +38,7 @@ _OURS = ("min", "max", "curtail", "wall", "treturn_per", "t_return_per", "t_supp
 _LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
 _PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
 _FAR_BEYOND = 10
-_TERAWATT_MW = 1e6
+TERAWATT_MW = 1e6
 
 
 def check_slips(
@@ -113,7 +113,7 @@ def check_scale(power: PowerNet, reader: Reader) -> None:
     units, fixed = power.units, power.fixed
     reach_mw = np.maximum(units.max_mw.most(), -units.min_mw.least()).sum()
     peak_mw = np.maximum(fixed.p_mw.most(), -fixed.p_mw.least())
-    for row in np.flatnonzero((peak_mw >= _TERAWATT_MW) & np.isfinite(peak_mw)):
+    for row in np.flatnonzero((peak_mw >= TERAWATT_MW) & np.isfinite(peak_mw)):
         column = str(fixed.column[row])
         message = f"{column} reaches {peak_mw[row]:g} MW, which is out of scale. Check its unit and scaling."
         severity: Severity = "error" if peak_mw[row] > reach_mw else "warning"

@@ -34,6 +34,7 @@ class HeatSolution:
 class HeatBlock(ABC):
     heat_mw: Expr
     pumping_mw: Expr
+    _end: tuple[Expr, Floats] | None = None  # each net's mean gain, and how much of it weighs as a MW
     top_mw: Expr
 
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
@@ -96,6 +97,7 @@ class HeatBlock(ABC):
             mean = (gain * (mass_kg / part_kg[part])).scatter(part, len(part_kg))
             hours = self.ledger.case.horizon.hours
             size = 3600 / (part_kg * MW_PER_UNIT) * hours / self.ledger.time.size * 10
+            self._end = mean, size
             label = Label(whole("", len(part_kg)), END_HEAT, "", "K", size)
             self.ledger.limit(
                 "end_heat", mean[:, None], (self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
@@ -104,6 +106,15 @@ class HeatBlock(ABC):
     def heat_on(self, time: TimeBasis, solution: Solution) -> Floats:
         """What `heat_mw` would be at these controls if the plant had finer intervals."""
         return solution(self.heat_mw) @ self.ledger.time.onto(time).T
+
+    def end_heat_mw(self, solution: Solution, error: Floats) -> float:
+        """How much more of the end rule's slack is needed if each pipe's gain is off by `error`."""
+        if self._end is None:
+            return 0.0
+        (mean, size), part, mass_kg = self._end, self.thermal.part, self.thermal.mass_kg
+        short = self.plan.end_margin_k - solution(mean)
+        real = short - np.bincount(part, mass_kg * error) / np.bincount(part, mass_kg)
+        return float(((real.clip(0) - short.clip(0)) / size).sum())
 
     @abstractmethod
     def solved(self, solution: Solution) -> HeatSolution: ...

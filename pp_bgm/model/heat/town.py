@@ -66,7 +66,7 @@ class TownBlock(HeatBlock):
             "pumping": self._pumping(),
             "top_up": self._top_up(),
             "limits": self._limits(),
-            "gain": self._gain(),
+            "gain": self._gain(self.simulation),
         }
         self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)
         linear = self._linearised(at_centre)
@@ -81,6 +81,7 @@ class TownBlock(HeatBlock):
         )
         ledger.equate("top_up", self.top_mw - top_mw, priced=True)
         self._add_limits(linear["limits"])
+        self._gained = linear["gain"]
         self.steering.add_smoothing(self.scale_mw, squared=False)
         if not self.cyclic:
             self.hold_heat(linear["gain"])
@@ -119,7 +120,10 @@ class TownBlock(HeatBlock):
         worst = (excess - 1.05 * np.where(self.chosen, given, hopeless)).max(initial=0)
         more = (np.maximum(excess - allowed, 0) - given).sum(axis=1) * limits.tolerance / self._sizes
         hours = self.ledger.case.horizon.hours / self.ledger.time.size
-        return float(worst), float(more.sum() * hours * self.ledger.plan.penalty_eur_per_mwh)
+        more_mw = more.sum() + self.end_heat_mw(
+            solution, self._gain(simulation).value - solution(self._gained)
+        )
+        return float(worst), float(more_mw * hours * self.ledger.plan.penalty_eur_per_mwh)
 
     def _flow_times(self, branch: Ints, factor: Floats) -> sp.sparray:
         """Weights on the streams: each branch's flow times a factor, by instant."""
@@ -211,9 +215,9 @@ class TownBlock(HeatBlock):
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})
         return _Output(self.limits.values(self.simulation)[self.chosen], weights)
 
-    def _gain(self) -> _Output:
+    def _gain(self, now: Simulation) -> _Output:
         """Of each pipe's mean enthalpy."""
-        pipes, now = (0 if self._start is None else len(self._start)), self.simulation
+        pipes = 0 if self._start is None else len(self._start)
         shares, weights = gauss(_PROBES)
         probes = now.arrivals(
             np.repeat(np.arange(pipes), _PROBES),

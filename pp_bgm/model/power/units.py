@@ -15,6 +15,8 @@ from pp_bgm.numerics.fit import fit_upper
 
 POWER_RAMP_COLUMNS = ("max_ramp_down_mw_per_h", "max_ramp_up_mw_per_h", "p_mw")
 
+_WIND_LAST = 0.5  # MW of wind that weigh as much as one of another unit: nobody can widen the weather
+
 
 def add_units(site: Site) -> None:
     ledger, units = site.ledger, site.ledger.case.power.units
@@ -42,7 +44,7 @@ def _add_limits(site: Site, least: Floats, most: Floats) -> None:
     ledger, units = site.ledger, site.ledger.case.power.units
     own = ~ledger.case.taken_units
     p_mw, running = site.unit_mw[own], site.running.take(own)
-    label = Label(running.who, "min_p_mw", "max_p_mw")
+    label = Label(running.who, "min_p_mw", "max_p_mw", size=np.where(units.wind[own], _WIND_LAST, 1.0))
     add_range(ledger, "unit_capacity", p_mw, (least[own], most[own]), running, label)
     rates = units.ramp_down_mw_per_h.take(own), units.ramp_up_mw_per_h.take(own)
     add_ramps(ledger, "unit", p_mw, rates, (least[own], most[own]), running, POWER_RAMP_COLUMNS)
