@@ -57,7 +57,7 @@ class Tuning:
     turned_shrink: float = 0.5  # of one that turned back, as the optimum lies in between
     least_ratio: float = 0.1  # of the gain that was promised, below which a step is rejected
     filter_margin: float = 0.9  # of an earlier breach, below which a step counts as nearer to the limits
-    filter_slope: float = 1e-3  # of its breach, by which a step must be cheaper to count as cheaper
+    filter_slope: float = 1e-5  # of its breach, by which a step must be cheaper to count as cheaper
     rejected_shrink: float = 0.4
     heat_miss: float = 4e-3  # of the peak: how far the last linearisation may be off in heat
     limit_miss: float = 0.4  # and at a limit, in tolerances

@@ -147,7 +147,7 @@ def _columns(case: Case, frame: pd.DataFrame) -> dict[Element, Floats]:
                     known.setdefault(plain(f"{header}.{index}"), set()).add((key, index))
     columns, findings = dict[Element, Floats](), []
     for header, values in zip(frame.columns, frame.to_numpy().T, strict=True):
-        fitting = sorted(known.get(plain(header), ()))
+        fitting = sorted(known.get(plain(header), ()) or known.get(plain(header).replace(" ", "_"), ()))
         if not fitting:
             hint = near(str(header), known) or " Name a result key and an index, such as 'res_gen.p_mw.2'."
             findings.append(
