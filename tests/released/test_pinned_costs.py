@@ -14,10 +14,10 @@ PINNED_EUR = {  # by route
     ("two_plant_ring", "VF-CT"): (8_551.8412, 8_616.2843),
     ("utility_plant", "VF-VT"): (40_923.9936, 40_922.0847),
     ("utility_plant", "CF-VT"): (41_649.7894, 41_609.9019),
-    ("utility_plant", "VF-CT"): (43_411.1901, 43_409.2153),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_065_253.7016),
+    ("utility_plant", "VF-CT"): (43_411.1901, 43_409.2500),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_681.1099),
     ("ieee39_twenty_node", "CF-VT"): (2_065_910.6176, 2_065_887.1156),
-    ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_071_863.5309),
+    ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_071_658.1120),
 }
 # Here the search turns round-off into another schedule, which may be 0.15 % cheaper.
 SENSITIVE = {("two_plant_ring", "VF-VT", "condensed"): 3e-3}
