@@ -19,7 +19,7 @@ class Clock:
     def __init__(self, edges_h: Floats, *breaks_h: Floats, points: int = 9, longest_h: float = 0.25) -> None:
         cuts = subdivided(merge_edges(edges_h, *breaks_h), longest_h)
         legendre, widths = Legendre.basis(points - 1), np.diff(cuts)[:, None]
-        x = np.concatenate([[-1], legendre.deriv().roots(), [1]])
+        x = np.concatenate([[-1], legendre.deriv().roots().real, [1]])
         t_h = cuts[:-1, None] + widths * (x + 1) / 2
         t_h[:, -1:] -= np.minimum(JUST_H, widths / 50)
         self.edges_h, self.t_h, self.points = edges_h, t_h.ravel(), points
