@@ -17,16 +17,23 @@ class Terms:
 
     def __init__(self) -> None:
         self.first, self.second = np.zeros(0, int), np.zeros(0, int)
+        self._plain = np.zeros(0, int)  # by variable
 
     def __len__(self) -> int:
         return len(self.first)
+
+    def of_variables(self, at: slice) -> Ints:
+        """The forks of a model share their terms, so another may have added these already."""
+        new = np.arange(len(self._plain), at.stop)
+        self._plain = np.append(self._plain, self.add(new, np.full(len(new), ONE)))
+        return self._plain[at].copy()
 
     def add(self, first: Ints, second: Ints) -> Ints:
         self.first, self.second = np.append(self.first, first), np.append(self.second, second)
         return np.arange(len(self) - len(first), len(self))
 
     def values(self, x: Floats) -> Floats:
-        padded = np.append(x, 1.0)
+        padded = np.append(x, np.ones(max(len(self._plain) - len(x), 0) + 1))
         return padded[self.first] * padded[self.second]
 
 
@@ -159,7 +166,8 @@ class Expr:
 
     def value(self, term_values: Floats) -> Floats:
         held = self._matrix
-        return self.constant + (held @ term_values[: held.shape[1]]).reshape(self.shape)
+        known = np.append(term_values[: held.shape[1]], np.zeros(max(held.shape[1] - len(term_values), 0)))
+        return self.constant + (held @ known).reshape(self.shape)
 
 
 def _repeated(matrix: sp.sparray, before: int, after: int) -> sp.sparray:

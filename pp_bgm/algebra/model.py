@@ -1,13 +1,14 @@
 """Named blocks of variables and constraints, and their compilation to a Program."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from pp_bgm.algebra.expression import ONE, Expr, Terms
+from pp_bgm.algebra.expression import Expr, Terms
 from pp_bgm.algebra.program import Point, Program, Quadratic
 from pp_bgm.case.arrays import Bools, Floats, Ints
 
@@ -52,6 +53,22 @@ class Model:
         self.objective = self.constant(0.0)
         self.size = self.row_count = 0
 
+    def fork(self) -> "Model":
+        """A model that goes on from this one, and leaves it as it is. Expressions made so far serve both."""
+        other = copy(self)
+        other.variables, other.constraints = dict(self.variables), dict(self.constraints)
+        return other
+
+    def start_at(self, name: str, start: Floats) -> None:
+        if name in self.variables:
+            self.variables[name] = replace(self.variables[name], start=start)
+
+    def narrow(self, name: str, centre: Floats, reach: Floats) -> None:
+        """Holds a block of variables within reach of a centre, as far as its bounds allow, and starts it there."""
+        block = self.variables[name]
+        low, high = (np.clip(side, block.low, block.high) for side in (centre - reach, centre + reach))
+        self.variables[name] = replace(block, low=low, high=high, start=np.clip(centre, low, high))
+
     def constant(self, values: ArrayLike) -> Expr:
         return Expr(self.terms, values)
 
@@ -72,7 +89,7 @@ class Model:
         assert name not in self.variables, name
         low, high, start, scale = (np.broadcast_to(v, shape).astype(float) for v in (low, high, start, scale))
         at = slice(self.size, self.size + count)
-        columns = self.terms.add(np.arange(at.start, at.stop), np.full(count, ONE))
+        columns = self.terms.of_variables(at)
         matrix = sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, len(self.terms)))
         entries = Expr(self.terms, np.zeros(shape), matrix)
         self.variables[name], self.size = Variables(at, low, high, start, scale, binary, entries), at.stop

@@ -105,6 +105,11 @@ class Program:
         source = np.concatenate([entries[0].row, entries[1].row + 1])
         return i, j, sp.csr_array((data, (entry, source)), (len(pairs), len(self.row_low) + 1))
 
+    def cost_curvature(self) -> sp.csc_array:
+        """The lower triangle of the cost's Hessian."""
+        i, j, entries = self.cost.first, self.cost.second, self.cost.products.toarray()[0]
+        return sp.csc_array((entries * np.where(i == j, 2, 1), (i, j)), (len(self.low),) * 2)
+
     def fixing(self, which: Ints, values: Floats) -> "Program":
         low, high = self.low.copy(), self.high.copy()
         low[which] = high[which] = values

@@ -1,7 +1,7 @@
 """The whole model, and its solution as a Schedule."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -35,6 +35,9 @@ class Built:
     site: Site
     grid: PowerGrid
     plant_mw: Expr | None  # by source
+
+    def on(self, heat: TownBlock) -> "Built":
+        return replace(self, ledger=heat.ledger, heat=heat)
 
     def schedule(self, solution: Solution) -> Schedule:
         case, time = self.ledger.case, self.ledger.time
@@ -91,7 +94,33 @@ class Built:
         }
 
 
-def build(case: Case, plan: Plan, memory: Memory) -> Built:
+class Builder:
+    """Builds the models of one case. On the condensed route a step changes only the net's own rows."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.memory = case, Memory()
+        self._frame: Built | None = None
+
+    def __call__(self, plan: Plan) -> Built:
+        if plan.heat is None or not plan.heat.condensed:
+            return _built(self.case, plan, self.memory)
+        if self._frame is None or not _same_but_for_region(plan, self._frame.ledger.plan):
+            self._frame = _built(self.case, replace(plan, heat=replace(plan.heat, around={})), self.memory)
+        assert isinstance(self._frame.heat, TownBlock)
+        return self._frame.on(self._frame.heat.linearised(plan))
+
+
+def _same_but_for_region(plan: Plan, other: Plan) -> bool:
+    return other.heat is not None and all(
+        getattr(ours, own.name) is getattr(theirs, own.name)
+        for ours, theirs in ((plan, other), (plan.heat, other.heat))
+        if ours is not None
+        for own in fields(ours)
+        if own.name not in ("heat", "around")
+    )
+
+
+def _built(case: Case, plan: Plan, memory: Memory) -> Built:
     ledger, heat = Ledger(case, plan), None
     if plan.heat is not None:  # (13)-(17), (19)-(21)
         heat = TownBlock(ledger, plan.heat, memory) if plan.heat.condensed else FullBlock(ledger, plan.heat)

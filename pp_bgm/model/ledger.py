@@ -1,6 +1,7 @@
 """What every part of the model writes into: limits under the user's names, costs, and result columns."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,6 +91,12 @@ class Ledger:
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
         self.omitted: dict[str, Callable[[Solution], bool]] = {}  # by limit: whether a solution breaks it
         self.penalty = self.model.constant(0.0)
+
+    def fork(self, plan: Plan) -> "Ledger":
+        """One to which further limits can be added, while this one stays as it is."""
+        other = copy(self)
+        other.plan, other.model, other.slacks, other.notes = plan, self.model.fork(), [*self.slacks], [*self.notes]
+        return other
 
     def variable(
         self, name: str, shape: tuple[int, ...], low: ArrayLike = -INF, high: ArrayLike = INF, **more: Any

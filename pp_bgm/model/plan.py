@@ -19,7 +19,7 @@ class Screening:
     """Which of a town's limits go into the program at each instant."""
 
     worst: int  # how many of each kind
-    worst_directions: int
+    added: int  # likewise, of those that a step would break
     peaks: int  # how many further ones that are broken
     near_thermal: float  # tolerances from its bound, within which a limit may be chosen
     near_other: float

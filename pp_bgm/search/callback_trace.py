@@ -12,8 +12,7 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.pyomo_form import PyomoForm
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
-from pp_bgm.model.build import build
-from pp_bgm.model.heat.town import Memory
+from pp_bgm.model.build import Builder
 from pp_bgm.model.plan import Shapes
 from pp_bgm.search.callback import Extension
 from pp_bgm.search.first_plan import first_plan
@@ -27,7 +26,7 @@ def trace(case: Case, options: Options, start: State | None) -> list[str]:
     case = case if start is None else oriented_to_start(case, start)
 
     def changes(shapes: Shapes) -> list[str]:
-        built = build(case, first_plan(case, options, shapes, start)[0], Memory())
+        built = Builder(case)(first_plan(case, options, shapes, start)[0])
         form = PyomoForm(built.ledger.model, built.ledger.model.start(Guess()))
         model = form.pyomo
         model.bgm = Extension(built, form)

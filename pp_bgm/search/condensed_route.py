@@ -22,7 +22,7 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     assert heat is not None
 
     def solve(region: Region, start: Guess) -> Solved:
-        return job.solve(replace(plan, heat=replace(heat, around=region)), start)
+        return _within_limits(job, job.solve(replace(plan, heat=replace(heat, around=region)), start))
 
     def subproblem(region: Region, last: Trial[Solved] | None) -> Trial[Solved] | None:
         job.meter.say(f"condensed step {next(numbers)}")
@@ -49,12 +49,24 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     )
     first = _trial(job, solved, at_stake_eur)
     if not region or (heat.around and first.accurate):
-        return solved
+        return job.exact(solved)
     assert solved.built.heat is not None
     sizes = {name: own.size for name, own in solved.built.heat.steering.controls.items()}
     best, finished = minimise(subproblem, first, region, sizes, go_on)
     job.ran_out |= not (finished or plan.explain or job.meter.hurried)
-    return best.kept
+    return job.exact(best.kept)
+
+
+def _within_limits(job: Job, solved: Solved) -> Solved:
+    """Solves again with the limits that the step would break, which needs no simulation."""
+    for _ in range(TUNING.most_widenings):
+        assert isinstance(block := solved.built.heat, TownBlock)
+        with job.meter.phase("build"):
+            wider = block.watching_more(solved.solution, TUNING.limit_miss) if solved.optimal else None
+        if wider is None:
+            break
+        solved = job.solve_built(solved.built.on(wider), solved.solution.guess)
+    return solved
 
 
 def _trial(job: Job, solved: Solved, at_stake_eur: float) -> Trial[Solved]:
@@ -70,6 +82,9 @@ def _trial(job: Job, solved: Solved, at_stake_eur: float) -> Trial[Solved]:
         breach_eur = float(solution(ledger.penalty))
         cost_eur = float(solution(ledger.model.objective)) + solution.extra_cost - breach_eur
         miss, miss_eur = block.heat_miss(solution)
+        block.memory.slopes_hold = miss < TUNING.lasting_miss
+        if solved.stated is not None and (duals := solved.outcome.point.row_duals) is not None:
+            miss_eur -= float(duals @ solved.tangent_miss)
         excess, excess_eur = block.unforeseen(reached, solution, TUNING.limit_miss)
     return Trial(
         point={name: solution(own.unknowns) for name, own in block.steering.controls.items()},

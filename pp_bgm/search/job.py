@@ -13,18 +13,19 @@ from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
-from pp_bgm.model.build import Built, build
-from pp_bgm.model.heat.town import Memory
+from pp_bgm.model.build import Builder, Built
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import AcSimulator
-from pp_bgm.solvers import highs
+from pp_bgm.solvers import highs, piqp_qp
 from pp_bgm.solvers.effort import Effort, interruptibly
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
+
+Change = Callable[[Built, Program, Point], Program]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Solved:
     outcome: Outcome
     solution: Solution
     solver: str
+    stated: Program | None = None  # where the solver was given the tangents of its products
 
     @property
     def plan(self) -> Plan:
@@ -41,6 +43,14 @@ class Solved:
     @property
     def optimal(self) -> bool:
         return self.outcome.status == "optimal"
+
+    @property
+    def tangent_miss(self) -> Floats:
+        """By how much each stated row lies outside its bounds."""
+        if self.stated is None:
+            return np.zeros(0)
+        rows = self.stated.rows(self.outcome.point.x)
+        return rows - np.clip(rows, self.stated.row_low, self.stated.row_high)
 
     def around(self, reach: float | dict[str, float]) -> dict[str, tuple[Floats, Floats]]:
         """A trust region round the controls, with its reach as a share of a large move."""
@@ -60,39 +70,29 @@ class Job:
     meter: Meter
     simulate_ac: AcSimulator
     kept_h: float | None = None  # of a rolling run's window
-    memory: Memory = field(default_factory=Memory, init=False)  # a job made by `replace` begins afresh
+    builder: Builder = field(init=False)  # a job made by `replace` begins afresh
     ran_out: bool = field(default=False, init=False)  # of steps, in a search that all later ones go on from
 
-    def solve(
-        self, plan: Plan, guess: Guess, change: Callable[[Built, Program, Point], Program] | None = None
-    ) -> Solved:
+    def __post_init__(self) -> None:
+        self.builder = Builder(self.case)
+
+    def solve(self, plan: Plan, guess: Guess, change: Change | None = None) -> Solved:
         """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
-        options, meter = self.options, self.meter
-        meter.check()
-        with meter.phase("build"):
-            built = build(self.case, plan, self.memory)
-            model = built.ledger.model
-            start = model.start(guess)
-        effort = Effort(
-            condensed=plan.heat is not None and plan.heat.condensed,
-            cost_unit=_cost_unit(built),
-            options=options.solver_options or {},
-            on_iterations=meter.tick,
-            check=meter.check,
-            branching_s=TUNING.branching_share * meter.left_s,
-        )
+        self.meter.check()
+        with self.meter.phase("build"):
+            built = self.builder(plan)
+        return self.solve_built(built, guess, change)
+
+    def solve_built(self, built: Built, guess: Guess, change: Change | None = None) -> Solved:
+        """On the condensed route, products with a control may be taken as their tangents; see `exact`."""
+        options, meter, model = self.options, self.meter, built.ledger.model
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
-        form = None
+        start, form, stated = model.start(guess), None, None
         with meter.phase("compile"):
             if named or options.callback is not None:
                 form = self._pyomo_form(built, start)
         if named and form is not None and change is None:
-            from pp_bgm.solvers import named as by_name
-
-            with meter.phase("solve"):
-                name = str(options.solver)
-                run = partial(by_name.solve, form, name)
-                outcome = run(effort) if options.time_limit is None else interruptibly(run, effort)
+            outcome, name = self._by_name(built, form), str(options.solver)
         else:
             with meter.phase("compile"):
                 program = model.compile() if form is None else form.compile()
@@ -102,19 +102,78 @@ class Job:
                     program = replace(program, integer=program.integer & ~ours)
                 else:
                     program = change(built, program, start)
-            name = self._back_end(built, program, form, forced=change is not None)
-            if change is not None or (name != "highs" and (plan.switching or built.ledger.binaries)):
-                effort = replace(effort, options=_for_one_of_two(effort.options, name, options.solver))
-            convex = program.rows.products.nnz == 0 and not effort.condensed
-            tolerance = TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance
-            with meter.phase("solve"):
-                outcome = solvers.solve(program, start, name, replace(effort, tolerance=tolerance))
-        meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
-        meter.solves, meter.iterations = meter.solves + 1, meter.iterations + outcome.iterations
+                if self._steps_freely(built, program) and _all_steered(built, program):
+                    stated, program = program, _at_tangents(program, start)
+            outcome, name = self._run(built, program, start, form, forced=change is not None)
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
             solution.extra_cost = form.objective_at(outcome.point.x) - float(solution(model.objective))
+        return Solved(built, outcome, solution, name, stated)
+
+    def exact(self, solved: Solved) -> Solved:
+        """With the controls held, the tangents are the products themselves. The step's prices are kept."""
+        if solved.stated is None or abs(solved.tangent_miss).max() < TUNING.exact_product:
+            return solved
+        built, point, model = solved.built, solved.outcome.point, solved.built.ledger.model
+        assert built.heat is not None
+        held = np.concatenate([model.positions(name).ravel() for name in built.heat.steering.controls])
+        program = _at_tangents(solved.stated, point).fixing(held, point.x[held])
+        outcome, name = self._run(built, _without_settled(program), point, None)
+        if outcome.status == "optimal":
+            outcome = replace(outcome, point=replace(point, x=outcome.point.x))
+        else:
+            outcome, name = self._run(built, solved.stated, Point(point.x), None)
+        extra_eur = float(solved.stated.cost(outcome.point.x)[0])
+        solution = Solution(model, outcome.point)
+        solution.extra_cost = (extra_eur - float(solution(model.objective))) * bool(solved.solution.extra_cost)
         return Solved(built, outcome, solution, name)
+
+    def _effort(self, built: Built) -> Effort:
+        heat, meter = built.ledger.plan.heat, self.meter
+        return Effort(
+            condensed=heat is not None and heat.condensed,
+            cost_unit=_cost_unit(built),
+            options=self.options.solver_options or {},
+            on_iterations=meter.tick,
+            check=meter.check,
+            branching_s=TUNING.branching_share * meter.left_s,
+        )
+
+    def _by_name(self, built: Built, form: "PyomoForm") -> Outcome:
+        from pp_bgm.solvers import named
+
+        with self.meter.phase("solve"):
+            run, effort = partial(named.solve, form, str(self.options.solver)), self._effort(built)
+            outcome = run(effort) if self.options.time_limit is None else interruptibly(run, effort)
+        self.meter.solves += 1
+        return outcome
+
+    def _steps_freely(self, built: Built, program: Program) -> bool:
+        """A condensed step, for which the user has asked nothing of the solver."""
+        heat, options = built.ledger.plan.heat, self.options
+        asked = options.solver is not None or options.solver_options or program.integer.any()
+        return heat is not None and heat.condensed and not asked
+
+    def _run(
+        self, built: Built, program: Program, start: Point, form: "PyomoForm | None", *, forced: bool = False
+    ) -> tuple[Outcome, str]:
+        meter, effort = self.meter, self._effort(built)
+        names = [self._back_end(built, program, form, forced=forced)]
+        if forced or (names[0] != "highs" and (built.ledger.plan.switching or built.ledger.binaries)):
+            effort = replace(effort, options=_for_one_of_two(effort.options, names[0], self.options.solver))
+        convex = program.rows.products.nnz == 0 and not effort.condensed
+        effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
+        with meter.phase("solve"):
+            if self._steps_freely(built, program) and _suits_piqp(program):
+                names.insert(0, solvers.PIQP)
+            for name in names:
+                outcome = solvers.solve(program, start, name, effort)
+                meter.iterations += outcome.iterations
+                if outcome.status != "stopped":
+                    break
+        meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
+        meter.solves += 1
+        return outcome, name
 
     def _pyomo_form(self, built: Built, start: Point) -> "PyomoForm":
         from pp_bgm.algebra.pyomo_form import PyomoForm
@@ -151,6 +210,31 @@ class Job:
                 'Leave `solver` out, or use mode="CF-VT" and linear constraints.'
             )
         return name
+
+
+def _suits_piqp(program: Program) -> bool:
+    light = program.rows.products.nnz == 0 and piqp_qp.work(program) < TUNING.light_work
+    return light and piqp_qp.is_convex(program)
+
+
+def _all_steered(built: Built, program: Program) -> bool:
+    """Whether there are products, each with a factor of the heat net's, which the trust region holds."""
+    used = np.unique(program.rows.products.indices)
+    return bool(len(used) and (program.rows.second[used] < built.site.net_variables).all())
+
+
+def _at_tangents(program: Program, start: Point) -> Program:
+    return replace(program, rows=program.rows.tangent(np.clip(start.x, program.low, program.high)))
+
+
+def _without_settled(program: Program) -> Program:
+    """Rows of held variables alone were kept to a solver's tolerance, and would now seem broken."""
+    settled = abs(program.rows.linear) @ (program.low < program.high) == 0
+    return replace(
+        program,
+        row_low=np.where(settled, -np.inf, program.row_low),
+        row_high=np.where(settled, np.inf, program.row_high),
+    )
 
 
 def _for_one_of_two(options: Mapping[str, Any], name: str, named: str | None) -> Mapping[str, Any]:

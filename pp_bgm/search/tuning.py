@@ -61,11 +61,15 @@ class Tuning:
     rejected_shrink: float = 0.4
     heat_miss: float = 4e-3  # of the peak: how far the last linearisation may be off in heat
     limit_miss: float = 0.4  # and at a limit, in tolerances
+    most_widenings: int = 6  # of one subproblem by the limits that its solution breaks
+    lasting_miss: float = 0.0  # of the peak heat: derivatives that erred less in a step serve for the next too
+    exact_product: float = 1e-6  # a row of products that its tangent misses by less needs no further solve
+    light_work: float = 6e6  # of a factorisation, up to which an interior-point method beats the simplex
     screening: Screening = Screening(
-        worst=2,  # neighbours bind together, so a few stand for all
-        worst_directions=6,  # whereas each ring turns on its own
-        peaks=4,  # every row is dense, and costs solver time
-        near_thermal=200,  # farther than one step moves a temperature
+        worst=1,  # neighbours bind together, so a few stand for all
+        added=2,
+        peaks=2,  # every row is dense, and costs solver time
+        near_thermal=20,
         near_other=50,
     )
 

@@ -33,18 +33,12 @@ def takes(option: str) -> bool:
     return bool(solver.getOptionType(option)[0] == highspy.HighsStatus.kOk)
 
 
-def _curvature(program: Program) -> sp.csc_array:
-    """The lower triangle of the cost's Hessian."""
-    i, j, curvature = program.hessian()
-    return sp.csc_array((curvature[:, [0]].toarray().ravel(), (i, j)), (len(program.low),) * 2)
-
-
 def _falls_without_end(program: Program) -> bool:
     """Whether the cost falls along a ray that meets no limit and no curvature.
 
     HiGHS gives every variable of a quadratic program a trace of curvature, so it finds an optimum far out.
     """
-    slopes, lower = program.cost.linear.toarray()[0], _curvature(program)
+    slopes, lower = program.cost.linear.toarray()[0], program.cost_curvature()
     free = np.isinf(program.low) | np.isinf(program.high)
     if not slopes[free].any():
         return False
@@ -72,7 +66,7 @@ def _model(highspy: ModuleType, program: Program) -> Any:
         lp.integrality_ = [highspy.HighsVarType(int(whole)) for whole in program.integer]
     # Without its curvature, an unbounded program is one that HiGHS tells from an infeasible one.
     if program.cost.products.nnz and not _falls_without_end(program):
-        lower, hessian = _curvature(program), model.hessian_
+        lower, hessian = program.cost_curvature(), model.hessian_
         hessian.dim_, hessian.start_, hessian.index_, hessian.value_ = (
             size,
             lower.indptr,
@@ -82,12 +76,30 @@ def _model(highspy: ModuleType, program: Program) -> Any:
     return model
 
 
-def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effort) -> Any:
+def _basis(highspy: ModuleType, program: Program, start: Point) -> Any:
+    """The vertex that the start's multipliers point to, which HiGHS completes; None if they fit no vertex."""
+    if start.row_duals is None or start.bound_duals is None:
+        return None
+    columns, rows = (1 - np.sign(duals).astype(int) for duals in (start.bound_duals, start.row_duals))
+    columns[(columns == 1) & (start.x <= program.low)] = 0
+    rows[program.row_low == program.row_high] = 0
+    if (columns == 1).sum() + (rows == 1).sum() < len(rows) / 2:
+        return None
+    basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+    named = np.array([status.kLower, status.kBasic, status.kUpper], object)
+    basis.col_status, basis.row_status = named[columns].tolist(), named[rows].tolist()
+    basis.alien = basis.valid = True
+    return basis
+
+
+def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effort, basis: Any = None) -> Any:
     solver = highspy.Highs()
     for name, value in options.items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS does not take {name}={value!r}. Mend `solver_options`.")
     solver.passModel(model)
+    if basis is not None:
+        solver.setBasis(basis)
     for event in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
         event.subscribe(lambda asked: effort.go_on() or asked.interrupt())
     solver.run()
@@ -117,10 +129,12 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     }
     if program.integer.any():
         options["time_limit"] = max(effort.branching_s, 0.1)
+    basis = None
     if effort.condensed and not program.integer.any():
         options["presolve"] = "off"
+        basis = _basis(highspy, program, start) if program.is_linear else None
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
-        solver = _run(highspy, model, options | method | dict(effort.options), effort)
+        solver = _run(highspy, model, options | method | dict(effort.options), effort, None if method else basis)
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
         timed_out = solver.getModelStatus().name == "kTimeLimit"
         if status != "stopped" or timed_out or not effort.go_on():

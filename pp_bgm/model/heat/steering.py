@@ -89,12 +89,10 @@ class SteeredFlows:
         low, known = np.minimum(low, high), np.isfinite(first)
         low[known, 0] = high[known, 0] = np.clip(first, low[:, 0], high[:, 0])[known]
         least, most = low[:, moving.own], high[:, moving.own]
-        centre = start[:, moving.own]
-        if name in self.plan.around:
-            centre, reach = self.plan.around[name]
-            least, most = np.clip(centre - reach, least, most), np.clip(centre + reach, least, most)
-        begin = np.clip(centre, least, most)
+        begin = np.clip(start[:, moving.own], least, most)
         unknowns = self.ledger.variable(name, least.shape, least, most, start=begin, scale=size[:, None])
+        if name in self.plan.around:
+            self.ledger.model.narrow(name, *self.plan.around[name])
         coefficients = unknowns.along(1, moving.matrix)
         if (
             isinstance(moving, Stepped) and not self.cyclic

@@ -1,31 +1,31 @@
 """The condensed route: the net is simulated at the present controls, and linear in their changes.
 
-Only the limits that are nearest to binding at each instant are in the program.
+A limit is in the program only at the instants at which it binds, or a step would break it.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
 from pp_bgm.condensed import Inputs, Instants, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
-from pp_bgm.model.heat.town_limits import Choice, TownLimits
+from pp_bgm.model.heat.town_limits import TownLimits
+from pp_bgm.model.heat.town_slopes import Slopes, thinned
 from pp_bgm.model.ledger import Ledger
-from pp_bgm.model.plan import HeatPlan
+from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.bernstein import gauss
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_DIRECTIONS = 24  # differentiated at a time, which bounds the memory
 _PROBES = 12  # along each pipe, for the heat that it holds at the end
-_NEGLIGIBLE = 1e-4  # of a row's greatest derivative
 
 
 @dataclass(eq=False)
@@ -34,8 +34,9 @@ class Memory:
 
     simulation: Simulation | None = None
     start: State | None = None  # of that simulation
-    choice: Choice | None = None  # with only the limits that bound
-    law_changes: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    binding: Bools | None = None  # by limit and instant
+    slopes: Slopes | None = None
+    slopes_hold: bool = False  # they foretold the last step so well that they serve for the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,44 +48,111 @@ class _Output:
 
 
 class TownBlock(HeatBlock):
+    """As it is made, it has what every step shares. `linearised` gives a copy with the net's own rows."""
+
+    simulation: Simulation
+    chosen: Bools  # by limit and instant: those in the program
+
     def __init__(self, ledger: Ledger, plan: HeatPlan, memory: Memory) -> None:
         super().__init__(ledger, plan)
-        self.memory = memory
+        self.memory, size = memory, ledger.time.size
         self.grid, start = Instants(self.time, self.cyclic), ledger.plan.start
         self._start = None if start is None else self.thermal.start_profiles(start)
         self._sampling = self.time.sampling(self.grid.t_h)
-        model = ledger.model
+        self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)
+        per_bar = self.hydraulics.volume_m3_per_kg(self.driven) / 10 * abs(plan.network.mdot[self.driven])
+        sources = len(self.net.sources.branch)
+        self.heat_mw = ledger.variable("net_heat_mw", (sources, size), scale=self.scale_mw)
+        self.pumping_mw = ledger.variable("pumping_mw", (len(per_bar), size), scale=per_bar[:, None] + 1e-9)
+        self.top_mw = ledger.variable("top_up_mw", (len(self.staged), size), scale=self.scale_mw)
+        steering = self.steering
+        steering.add_smoothing(self.scale_mw, squared=False)
+        self._blocks = [control.unknowns.reshape(-1) for control in steering.controls.values()]
+        self._unknowns = concatenate([ledger.model.constant(np.zeros(0)), *self._blocks])
+        self._inputs = [
+            sp.csc_array(
+                part.along(1, self._sampling).matrix[:, self._unknowns.matrix.indices], dtype=np.float32
+            )
+            for part in (steering.enthalpy, steering.mdot, steering.lift_bar, steering.heat_w)
+        ]
+
+    def linearised(self, plan: Plan) -> "TownBlock":
+        """At the centre of the plan's trust region. In all else the plan is this block's own."""
+        assert plan.heat is not None
+        step = copy(self)
+        step.ledger, step.plan = self.ledger.fork(plan), plan.heat
+        step._linearise()
+        return step
+
+    def _linearise(self) -> None:
+        ledger, model = self.ledger, self.ledger.model
+        for name in self.plan.around.keys() & self.steering.controls.keys():
+            model.narrow(name, *self.plan.around[name])
         at_centre = model.terms.values(model.column("start"))
         self.simulation = self.simulate(lambda expression: expression.value(at_centre))
-        self._tangent = Tangent(self.simulation)
-        demand_w = self.simulation.inputs.heat_w
-        self.limits = TownLimits(plan, self.grid, demand_w)
-        self._choice = self.limits.choose(self.simulation, self.memory.choice)
-        self.chosen = self._choice.chosen
+        self._step = self._unknowns - self._unknowns.value(at_centre)
+        self._differentiate()
+        self.limits = TownLimits(self.plan, self.grid, self.simulation.inputs.heat_w)
+        self.chosen = self.limits.likely(self.simulation, self.memory.binding)
         self._outputs = {
-            "heat": self._heat(),
+            "net_heat": self._heat(),
             "pumping": self._pumping(),
             "top_up": self._top_up(),
-            "limits": self._limits(),
             "gain": self._gain(self.simulation),
         }
-        self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)
-        linear = self._linearised(at_centre)
-        self.heat_mw = linear["heat"].reshape(-1, ledger.time.size)
-        pumping_mw = linear["pumping"].reshape(len(self.driven), ledger.time.size)
-        size = abs(pumping_mw.value(at_centre)).max(axis=1, keepdims=True) + 1e-9
-        self.pumping_mw = ledger.variable("pumping_mw", pumping_mw.shape, scale=size)
-        ledger.equate("pumping", self.pumping_mw - pumping_mw, priced=True)
-        top_mw = linear["top_up"].reshape(len(self.staged), ledger.time.size)
-        self.top_mw = ledger.variable(
-            "top_up_mw", top_mw.shape, start=top_mw.value(at_centre), scale=self.scale_mw
+        *slopes, by_gain, by_limit = self._slopes.of(
+            [own.weights for own in (*self._outputs.values(), self._limits(self.chosen))]
         )
-        ledger.equate("top_up", self.top_mw - top_mw, priced=True)
-        self._add_limits(linear["limits"])
-        self._gained = linear["gain"]
-        self.steering.add_smoothing(self.scale_mw, squared=False)
+        for name, own, mw in zip(self._outputs, slopes, (self.heat_mw, self.pumping_mw, self.top_mw)):  # noqa: B905
+            fit = sp.block_diag([np.zeros((0, 0))] + [self._fit] * len(mw), format="csr")
+            value = fit @ self._outputs[name].value
+            model.start_at(f"{name}_mw", value.reshape(mw.shape))
+            linear = self._step.mapped(thinned(fit @ own), len(value)) + value
+            ledger.equate(name, mw - linear.reshape(*mw.shape), priced=True)
+        self._gained = self._step.mapped(thinned(by_gain), len(by_gain)) + self._outputs["gain"].value
         if not self.cyclic:
-            self.hold_heat(linear["gain"])
+            self.hold_heat(self._gained)
+        self._unlimited = ledger
+        self._add_limits(np.flatnonzero(self.chosen), thinned(by_limit))
+
+    def _differentiate(self) -> None:
+        memory, now, old = self.memory, self.simulation, self.memory.slopes
+        if old is None or not (old.serve(now, self._inputs) and (old.tangent.of is now or memory.slopes_hold)):
+            sizes = [len(block) for block in self._blocks]
+            memory.slopes = Slopes(Tangent(now), self._inputs, sizes, old.by_law if old else ())
+        self._tangent = self._slopes.tangent
+
+    @property
+    def _slopes(self) -> Slopes:
+        """Only the memory holds them, as they are large and earlier steps are kept."""
+        assert self.memory.slopes is not None
+        return self.memory.slopes
+
+    def watching_more(self, solution: Solution, allowed: float) -> "TownBlock | None":
+        """With the limits that a step breaks by the derivatives, if one is beyond `allowed` tolerances."""
+        if not len(self._unknowns):
+            return None
+        more = self.limits.broken(self._foreseen(solution), self.chosen, allowed)
+        if not more.any():
+            return None
+        (slopes,) = self._slopes.of([self._limits(more).weights])
+        wider = copy(self)
+        wider.chosen = self.chosen | more
+        wider._add_limits(np.append(self._rows, np.flatnonzero(more)), sp.vstack([self._by_row, thinned(slopes)]))
+        return wider
+
+    def _foreseen(self, solution: Solution) -> Simulation:
+        now, change = copy(self.simulation), self._slopes.along(solution(self._step))
+
+        def moved(values: Floats, by: Floats) -> Floats:
+            return values + by.reshape(values.shape)
+
+        unknown, chords = now.flows.unknown.copy(), len(self.hydraulics.chords)
+        unknown[chords:] = moved(unknown[chords:], change.free_bar)
+        now.enthalpy = moved(now.enthalpy, change.enthalpy)
+        now.flows = replace(now.flows, mdot=moved(now.flows.mdot, change.mdot), unknown=unknown)
+        now.inputs = replace(now.inputs, lift_bar=moved(now.inputs.lift_bar, change.lift_bar))
+        return now
 
     def simulate(self, value: Callable[[Expr], Floats]) -> Simulation:
         """At the controls that `value` gives expressions for."""
@@ -202,8 +270,8 @@ class TownBlock(HeatBlock):
         weights = Change(mdot=by_flow, free_bar=factor @ by_drop.free_bar, lift_bar=factor @ by_drop.lift_bar)
         return _Output(pumping_mw.ravel(), weights)
 
-    def _limits(self) -> _Output:
-        limits, (rows, instants) = self.net.limits, np.nonzero(self.chosen)
+    def _limits(self, chosen: Bools) -> _Output:
+        limits, (rows, instants) = self.net.limits, np.nonzero(chosen)
         warm, others = np.flatnonzero(limits.thermal[rows]), np.flatnonzero(~limits.thermal[rows])
         columns = self.thermal.limited(rows[warm]) * self.grid.size + instants[warm]
         by_spot = sp.csr_array(
@@ -213,7 +281,7 @@ class TownBlock(HeatBlock):
         form = self._tangent.of_form(self.hydraulics.measures(used), row, instants[others])
         placed = sp.eye_array(len(rows), format="csr", dtype=np.float32)[:, others]
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})
-        return _Output(self.limits.values(self.simulation)[self.chosen], weights)
+        return _Output(self.limits.values(self.simulation)[chosen], weights)
 
     def _gain(self, now: Simulation) -> _Output:
         """Of each pipe's mean enthalpy."""
@@ -234,54 +302,20 @@ class TownBlock(HeatBlock):
             value, Change(mean @ probes.operator, *(mean @ part for part in probes.by_flow(now.enthalpy)))
         )
 
-    def _linearised(self, at_centre: Floats) -> dict[str, Expr]:
-        steering, model = self.steering, self.ledger.model
-        blocks = [control.unknowns.reshape(-1) for control in steering.controls.values()]
-        unknowns = concatenate([model.constant(np.zeros(0)), *blocks])
-        steered = (steering.enthalpy, steering.mdot, steering.lift_bar, steering.heat_w)
-        inputs = [
-            sp.csc_array(part.along(1, self._sampling).matrix[:, unknowns.matrix.indices], dtype=np.float32)
-            for part in steered
-        ]
-        weights = {
-            name: Change(**{key: part.astype(np.float32) for key, part in own.weights.parts()})
-            for name, own in self._outputs.items()
-        }
-        slopes = {name: np.zeros((len(own.value), len(unknowns))) for name, own in self._outputs.items()}
-        starts = np.cumsum([0, *map(len, blocks)])
-        for begin, end in zip(starts[:-1], starts[1:], strict=True):
-            for first in range(begin, end, _DIRECTIONS):
-                span = (first, min(first + _DIRECTIONS, end))
-                guess = self.memory.law_changes.get(span)
-                guess = guess if guess is not None and len(guess) == self.simulation.law_mdot.size else None
-                directions = [part[:, slice(*span)].toarray(order="C") for part in inputs]
-                change, self.memory.law_changes[span] = self._tangent.forward(directions, guess)
-                for name, own in weights.items():
-                    slopes[name][:, slice(*span)] = own.times(change)
-        step = unknowns - unknowns.value(at_centre)
-        values = {name: own.value for name, own in self._outputs.items()}
-        for name in ("heat", "pumping", "top_up"):
-            fit = sp.block_diag(
-                [np.zeros((0, 0))] + [self._fit] * (len(values[name]) // self.grid.size), format="csr"
-            )
-            values[name], slopes[name] = fit @ values[name], fit @ slopes[name]
-        return {
-            name: step.mapped(_sparse(slopes[name]), len(value)) + value for name, value in values.items()
-        }
-
-    def _add_limits(self, values: Expr) -> None:
+    def _add_limits(self, rows: Ints, slopes: sp.sparray) -> None:
         """Shaped by all limits and instants, so that the user's names stay with their rows."""
-        body = values.scatter(np.flatnonzero(self.chosen), self.chosen.size).reshape(*self.chosen.shape)
+        self._rows, self._by_row, self.ledger = rows, slopes, self._unlimited.fork(self._unlimited.plan)
+        values = self._step.mapped(slopes, len(rows)) + self.limits.values(self.simulation).ravel()[rows]
+        body = values.scatter(rows, self.chosen.size).reshape(*self.chosen.shape)
         bounds, label = self.sides(np.arange(len(self.chosen)), self.limits.bounds, self.chosen)
         before = len(self.ledger.slacks)
         self.ledger.limit("net_limit", body, bounds, label, self.grid.t_h, soft=True, priced=True)
         self._slacks, self._sizes = self.ledger.slacks[before:], np.asarray(label.size)
 
     def remember(self, solution: Solution) -> None:
-        """Keeps the limits that bind, or nearly, for the next linearisation."""
+        """Keeps the limits that bind for the next linearisation."""
         duals = solution.guess.row_duals.get("net_limit", np.zeros(self.chosen.shape))
-        binds = (abs(duals) > 1e-7 * abs(duals).max(initial=0)) | (self._choice.excess > -0.5)
-        self.memory.choice = Choice(self._choice.excess, self.chosen & binds)
+        self.memory.binding = abs(duals) > 1e-7 * abs(duals).max(initial=0)
 
     def solved(self, solution: Solution) -> HeatSolution:
         simulation, fit = self.simulate(solution), self.grid.fitting(self.time).T
@@ -301,7 +335,7 @@ class TownBlock(HeatBlock):
         if "heat_balance" not in duals:
             return np.full((len(now.inlets), self.time.size), np.nan)
         on_outputs = {
-            "heat": duals["heat_balance"] @ self._fit,
+            "net_heat": duals["heat_balance"] @ self._fit,
             "limits": -duals.get("net_limit", 0.0 * self.chosen)[self.chosen],
         }
         on_outputs |= {name: duals[name] @ self._fit for name in ("pumping", "top_up") if name in duals}
@@ -316,14 +350,10 @@ class TownBlock(HeatBlock):
             "free_bar": free,
         }
         weights = {name: np.zeros(size) for name, size in sizes.items()}
+        outputs = self._outputs | {"limits": self._limits(self.chosen)}
         for name, on_output in on_outputs.items():
-            for key, part in self._outputs[name].weights.parts():
+            for key, part in outputs[name].weights.parts():
                 if key in weights:
                     weights[key] += part.T @ on_output.ravel()
         marginal = 1e6 * self._tangent.by_demand(Change(**weights)) @ self._sampling
         return np.where(self.net.consumers.laws.heat_given[:, None], marginal, np.nan)
-
-
-def _sparse(slopes: Floats) -> sp.sparray:
-    largest = abs(slopes).max(axis=1, initial=0, keepdims=True)
-    return sp.csr_array(np.where(abs(slopes) > _NEGLIGIBLE * largest, slopes, 0))

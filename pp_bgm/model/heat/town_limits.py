@@ -1,24 +1,14 @@
 """A town's limits at the instants of its simulation, and which of them go into the program."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.heat import FLOW_DIRECTION, Quantity
+from pp_bgm.case.heat import Quantity
 from pp_bgm.condensed import Instants, Simulation
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
 
 _NEARLY_OPEN = 0.97
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    """By limit and instant."""
-
-    excess: Floats  # in tolerances
-    chosen: Bools
 
 
 class TownLimits:
@@ -32,6 +22,7 @@ class TownLimits:
         if grid.repeats:
             bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
         self.bounds: Floats = limits.sign[:, None] * bounds
+        self._measures = plan.network.hydraulics.measures(np.flatnonzero(~limits.thermal))
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
@@ -57,7 +48,7 @@ class TownLimits:
         values, others = np.zeros((len(limits), self.grid.size)), ~limits.thermal
         values[~others] = simulation.enthalpy[network.thermal.limited(np.flatnonzero(~others))]
         free_bar = flows.unknown[len(network.hydraulics.chords) :]
-        values[others] = network.hydraulics.measures(others)(flows.mdot, simulation.inputs.lift_bar, free_bar)
+        values[others] = self._measures(flows.mdot, simulation.inputs.lift_bar, free_bar)
         return values
 
     def excess(self, simulation: Simulation) -> Floats:
@@ -69,21 +60,33 @@ class TownLimits:
         dry = (limits.drawing >= 0)[:, None] & (drawn <= 1e-3 * drawn.mean(axis=1, keepdims=True))
         return np.where(dry | ~self.plan.watched[:, None], -np.inf, excess)
 
-    def choose(self, simulation: Simulation, last: Choice | None) -> Choice:
-        """The worst of each kind at each instant, the peaks of others that are broken, and last time's."""
-        limits, excess, screening = self.net.limits, self.excess(simulation), self.plan.screening
-        chosen, risk = np.zeros(excess.shape, bool), excess
-        if last is not None and last.excess.shape == excess.shape:  # the next step may go as far as the last
-            chosen, risk = last.chosen.copy(), excess + np.nan_to_num(abs(excess - last.excess), posinf=0)
+    def likely(self, simulation: Simulation, binding: Bools | None) -> Bools:
+        """Those that bound in the last step, and the worst of those that are near their bounds."""
+        excess, screening = self.excess(simulation), self.plan.screening
+        near = np.where(self.net.limits.thermal, screening.near_thermal, screening.near_other)
+        chosen = self._worst(np.where(excess > -near[:, None], excess, -np.inf), screening.worst)
+        if binding is not None and binding.shape == excess.shape:
+            chosen |= binding & np.isfinite(excess)
+        return chosen
+
+    def broken(self, foreseen: Simulation, chosen: Bools, allowed: float) -> Bools:
+        """Further ones: if any is beyond `allowed`, the worst of all that are broken or nearly."""
+        excess = np.where(chosen, -np.inf, self.excess(foreseen))
+        if self.grid.repeats:
+            excess[:, -1] = -np.inf
+        if not (excess > allowed).any():
+            return np.zeros(excess.shape, bool)
+        return self._worst(np.where(excess > -allowed, excess, -np.inf), self.plan.screening.added)
+
+    def _worst(self, excess: Floats, count: int) -> Bools:
+        """So many of each kind at each instant, and the peaks in time of others that are broken."""
+        limits, chosen = self.net.limits, np.zeros(excess.shape, bool)
         for column in np.unique(limits.column):
-            rows = np.flatnonzero((limits.column == column) & self.plan.watched)
-            count = screening.worst_directions if column == FLOW_DIRECTION else screening.worst
-            for score in (excess, risk):
-                chosen[rows[np.argsort(-score[rows], axis=0)[:count]], np.arange(self.grid.size)] = True
+            rows = np.flatnonzero((limits.column == column) & np.isfinite(excess).any(axis=1))
+            chosen[rows[np.argsort(-excess[rows], axis=0)[:count]], np.arange(self.grid.size)] = True
         padded = np.pad(excess, ((0, 0), (1, 1)), constant_values=-np.inf)
-        most = screening.peaks * self.grid.size
+        most = self.plan.screening.peaks * self.grid.size
         peaks = (excess > 0.1) & (excess > padded[:, :-2]) & (excess >= padded[:, 2:])
         chosen |= peaks if peaks.sum() <= most else peaks & (excess >= np.sort(excess[peaks])[-most])
         chosen[:, -1] &= not self.grid.repeats
-        near = np.where(limits.thermal, screening.near_thermal, screening.near_other)
-        return Choice(excess, chosen & (excess > -near[:, None]))
+        return chosen & np.isfinite(excess)

@@ -1,0 +1,73 @@
+"""The derivatives of a town's whole state by its controls, from which any row of the program is read."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.condensed import Simulation
+from pp_bgm.condensed.tangent import Change, Tangent
+
+_DIRECTIONS = 24  # differentiated at a time
+KEPT_BYTES = 4e8  # of derivatives; the others are worked out again whenever a row is asked for
+_NEGLIGIBLE = 1e-4  # of a row's greatest derivative
+
+
+class Slopes:
+    """`inputs` maps the unknowns to those of `Tangent.forward`. They come in blocks of these `sizes`."""
+
+    def __init__(
+        self, tangent: Tangent, inputs: Sequence[sp.sparray], sizes: Sequence[int], by_law: Sequence[Floats]
+    ) -> None:
+        """`by_law` is that attribute of earlier derivatives, to start from."""
+        self.tangent, self._inputs, self._count = tangent, inputs, sum(sizes)
+        self._spans = [
+            slice(first, min(first + _DIRECTIONS, end))
+            for begin, end in pairwise(np.cumsum([0, *sizes]))
+            for first in range(begin, end, _DIRECTIONS)
+        ]
+        shapes = [(tangent.of.law_mdot.size, span.stop - span.start) for span in self._spans]
+        fits = [own.shape for own in by_law] == shapes
+        self.by_law = list(by_law) if fits else [np.zeros(shape, np.float32) for shape in shapes]
+        self._kept: dict[int, Change] = {}
+        self._room = KEPT_BYTES
+
+    def serve(self, simulation: Simulation, inputs: Sequence[sp.sparray]) -> bool:
+        """Whether they are of the same net, instants and unknowns."""
+        return self.tangent.of.network is simulation.network and all(
+            ours is theirs or (ours.shape == theirs.shape and (ours != theirs).nnz == 0)
+            for ours, theirs in zip(self._inputs, inputs, strict=True)
+        )
+
+    def _change(self, number: int) -> Change:
+        if number in self._kept:
+            return self._kept[number]
+        directions = [part[:, self._spans[number]].toarray(order="C") for part in self._inputs]
+        change, self.by_law[number] = self.tangent.forward(directions, self.by_law[number])
+        self._room -= sum(part.nbytes for _, part in change.parts())
+        if self._room >= 0:
+            self._kept[number] = change
+        return change
+
+    def of(self, outputs: Sequence[Change]) -> list[Floats]:
+        """For each of some weights on the state, an array shaped (rows, unknowns)."""
+        outputs = [Change(**{key: part.astype(np.float32) for key, part in own.parts()}) for own in outputs]
+        found = [np.zeros((own.parts()[0][1].shape[0], self._count), np.float32) for own in outputs]
+        for number, span in enumerate(self._spans):
+            change = self._change(number)
+            for slopes, own in zip(found, outputs, strict=True):
+                slopes[:, span] = own.times(change)
+        return found
+
+    def along(self, step: Floats) -> Change:
+        """The change of the state for one move of all unknowns."""
+        step = step.astype(np.float32)[:, None]
+        by_law = sum(own @ step[span] for own, span in zip(self.by_law, self._spans, strict=True))
+        return self.tangent.forward([part @ step for part in self._inputs], np.asarray(by_law))[0]
+
+
+def thinned(slopes: Floats) -> sp.sparray:
+    largest = abs(slopes).max(axis=1, initial=0, keepdims=True)
+    return sp.csr_array(np.where(abs(slopes) > _NEGLIGIBLE * largest, slopes, 0), dtype=float)
