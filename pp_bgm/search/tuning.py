@@ -64,7 +64,7 @@ class Tuning:
     most_widenings: int = 6  # of one subproblem by the limits that its solution breaks
     lasting_miss: float = 0.0  # of the peak heat: derivatives that erred less in a step serve for the next too
     exact_product: float = 1e-6  # a row of products that its tangent misses by less needs no further solve
-    light_work: float = 6e6  # of a factorisation, up to which an interior-point method beats the simplex
+    light_work: float = 2e6  # of a factorisation, up to which an interior-point method beats the simplex
     screening: Screening = Screening(
         worst=1,  # neighbours bind together, so a few stand for all
         added=2,

@@ -69,6 +69,7 @@ class TownBlock(HeatBlock):
         steering.add_smoothing(self.scale_mw, squared=False)
         self._blocks = [control.unknowns.reshape(-1) for control in steering.controls.values()]
         self._unknowns = concatenate([ledger.model.constant(np.zeros(0)), *self._blocks])
+        self._moves = ledger.model.column("scale")[ledger.model.terms.first[self._unknowns.matrix.indices]]
         self._inputs = [
             sp.csc_array(
                 part.along(1, self._sampling).matrix[:, self._unknowns.matrix.indices], dtype=np.float32
@@ -107,13 +108,13 @@ class TownBlock(HeatBlock):
             fit = sp.block_diag([np.zeros((0, 0))] + [self._fit] * len(mw), format="csr")
             value = fit @ self._outputs[name].value
             model.start_at(f"{name}_mw", value.reshape(mw.shape))
-            linear = self._step.mapped(thinned(fit @ own), len(value)) + value
+            linear = self._step.mapped(thinned(fit @ own, self._moves), len(value)) + value
             ledger.equate(name, mw - linear.reshape(*mw.shape), priced=True)
-        self._gained = self._step.mapped(thinned(by_gain), len(by_gain)) + self._outputs["gain"].value
+        self._gained = self._step.mapped(thinned(by_gain, self._moves), len(by_gain)) + self._outputs["gain"].value
         if not self.cyclic:
             self.hold_heat(self._gained)
         self._unlimited = ledger
-        self._add_limits(np.flatnonzero(self.chosen), thinned(by_limit))
+        self._add_limits(np.flatnonzero(self.chosen), thinned(by_limit, self._moves))
 
     def _differentiate(self) -> None:
         memory, now, old = self.memory, self.simulation, self.memory.slopes
@@ -138,7 +139,7 @@ class TownBlock(HeatBlock):
         (slopes,) = self._slopes.of([self._limits(more).weights])
         wider = copy(self)
         wider.chosen = self.chosen | more
-        wider._add_limits(np.append(self._rows, np.flatnonzero(more)), sp.vstack([self._by_row, thinned(slopes)]))
+        wider._add_limits(np.append(self._rows, np.flatnonzero(more)), sp.vstack([self._by_row, thinned(slopes, self._moves)]))
         return wider
 
     def _foreseen(self, solution: Solution) -> Simulation:

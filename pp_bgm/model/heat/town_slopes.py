@@ -12,7 +12,7 @@ from pp_bgm.condensed.tangent import Change, Tangent
 
 _DIRECTIONS = 24  # differentiated at a time
 KEPT_BYTES = 4e8  # of derivatives; the others are worked out again whenever a row is asked for
-_NEGLIGIBLE = 1e-4  # of a row's greatest derivative
+_NEGLIGIBLE = 0.01  # of all that large moves of the controls could change a row by
 
 
 class Slopes:
@@ -68,6 +68,10 @@ class Slopes:
         return self.tangent.forward([part @ step for part in self._inputs], np.asarray(by_law))[0]
 
 
-def thinned(slopes: Floats) -> sp.sparray:
-    largest = abs(slopes).max(axis=1, initial=0, keepdims=True)
-    return sp.csr_array(np.where(abs(slopes) > _NEGLIGIBLE * largest, slopes, 0), dtype=float)
+def thinned(slopes: Floats, sizes: Floats) -> sp.sparray:
+    """Without each row's smallest derivatives, which would fill the solver's factors and steer nothing."""
+    effect = abs(slopes) * sizes.astype(slopes.dtype)
+    rising = np.sort(effect, axis=1)
+    sums = rising.cumsum(axis=1)
+    dropped = rising.max(axis=1, initial=0, where=sums <= _NEGLIGIBLE * sums[:, -1:], keepdims=True)
+    return sp.csr_array(np.where(effect > dropped, slopes, 0), dtype=float)
