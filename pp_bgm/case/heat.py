@@ -209,6 +209,14 @@ class HeatNet(Record):
         return connected_components(leaving[:, plain] @ arriving[:, plain].T, directed=False)[1]
 
     @cached_property
+    def two_way(self) -> Bools:
+        """The branches that only carry water, whichever way it runs: no plant, pump, control or consumer."""
+        branches = self.branches
+        plain = (branches.law == Law.DROP) & branches.mixes & ~branches.curve.any(axis=1)
+        plain[np.append(self.sources.branch, self.consumers.branch).astype(int)] = False
+        return plain
+
+    @cached_property
     def valves(self) -> Ints:
         """For each consumer that follows a law, the branch that sets its flow: itself, or one in series."""
         branch, setting = self.consumers.branch[self.consumers.laws.sets_flow], self.branches.law == Law.FLOW

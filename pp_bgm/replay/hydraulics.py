@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.replay.friction import Friction
 
@@ -24,6 +24,7 @@ _MOST_STEPS = 80
 class Temperatures(NamedTuple):
     node_k: Floats
     outlet_k: Floats
+    back: Bools | None = None  # where the water enters at a branch's head, if it does anywhere
 
 
 class ReplayHydraulics:
@@ -113,6 +114,9 @@ class ReplayHydraulics:
 
     def _friction(self, rows: Ints, water: Temperatures, part: slice) -> Friction:
         inlet_k = water.node_k[self.net.branches.tail[rows], part]
+        if water.back is not None:
+            head_k = water.node_k[self.net.branches.head[rows], part]
+            inlet_k = np.where(water.back[rows, part], head_k, inlet_k)
         return Friction(self.net, rows, inlet_k, water.outlet_k[rows, part])
 
     def _close_loops(self, flows: Floats, lift_bar: Floats, water: Temperatures, part: slice) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.numerics.anderson import Anderson
+from pp_bgm.replay.routes import Routes, branch_of
 from pp_bgm.replay.transport import Transport, Water
 
 TOLERANCE = 5e-5  # root mean square over the run, of each consumer's flow
@@ -26,7 +27,7 @@ class LawSearch:
         self.branches = net.consumers.branch[rows]
         self._consumers = [transport.consumers[branch] for branch in self.branches]
         self._nodes = net.branches.tail[self.branches]
-        self.upstream = transport.upstream(self._nodes)
+        self._upstream: dict[Routes, list[list[int]]] = {}
         self._heat_w = np.reshape([each.heat_w for each in self._consumers], (len(rows), len(points.t_h)))
         self._least = np.array([each.least for each in self._consumers])[:, None]
         most = np.array([each.most for each in self._consumers])[:, None]
@@ -44,6 +45,12 @@ class LawSearch:
         self.mdot = np.clip(np.where(np.isfinite(guess), guess, self._wanted), self._least, self._most)
         self._anderson, self._last_norm = Anderson(self.mdot, memory=8, ridge=1e-8), np.inf
         self._share, self._last_step = np.ones(self.mdot.shape), np.zeros(self.mdot.shape)
+
+    def upstream(self, water: Water) -> list[list[int]]:
+        """The groups of nodes that must be walked for the laws to be read."""
+        if water.routes not in self._upstream:
+            self._upstream[water.routes] = water.routes.upstream(self._nodes)
+        return self._upstream[water.routes]
 
     def error(self, water: Water) -> float:
         """How far the flows that `water` asks for lie from the try that brought it."""
@@ -104,19 +111,23 @@ class LawSearch:
 
     def _paths(self, water: Water) -> Floats:
         """Each consumer's delay, its exponent of cooling and its ambient, at the run's mean flows."""
-        transport = self._transport
-        sums = np.zeros((len(transport.inlets), 3))
+        transport, routes = self._transport, water.routes
+        sums = np.zeros((len(routes.inlets), 3))
         cp = float(transport.net.fluid.cp(self._inlet_k.mean()))
-        flows = np.maximum(water.mdot, 0).mean(axis=1) + _TINY
-        for node in self.upstream:
-            inlets = transport.inlets[node]
-            for branch in inlets:
-                if branch not in transport.sources:
-                    path = sums[transport.tails[branch]]
-                    if pipe := water.pipes.get(branch):
-                        lost = pipe.loss_w_per_k / cp
-                        path = path + np.array([pipe.mass_kg, lost, lost * pipe.ambient_k]) / flows[branch]
-                    sums[node] += path * (flows[branch] / flows[inlets].sum() if len(inlets) > 1 else 1)
+        ahead = np.maximum(water.mdot, 0).mean(axis=1)
+        back = ahead - water.mdot.mean(axis=1) if routes.back.any() else 0 * ahead
+        flows = np.append(ahead, back[::-1]) + _TINY  # by port
+        for group in self.upstream(water):
+            for node in group if len(group) == 1 else group + group[::-1]:
+                ports, found = routes.inlets[node], np.zeros(3)
+                for port in ports:
+                    if port not in transport.sources:
+                        path = sums[routes.origin(port)]
+                        if pipe := water.pipes.get(branch_of(port)):
+                            lost, passing = pipe.loss_w_per_k / cp, flows[port] + flows[~port]
+                            path = path + np.array([pipe.mass_kg, lost, lost * pipe.ambient_k]) / passing
+                        found += path * (flows[port] / flows[ports].sum() if len(ports) > 1 else 1)
+                sums[node] = found
         delay_s, decay, weighted_k = sums[self._nodes].T[:, :, None]
         return np.array([delay_s + _TINY, decay, weighted_k / (decay + 1e-300)])
 

@@ -10,8 +10,10 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.state import Element
 from pp_bgm.replay.hydraulics import Temperatures
 from pp_bgm.replay.laws import TOLERANCE
-from pp_bgm.replay.pipe import Pipe, Profile
+from pp_bgm.replay.pipe import Profile
+from pp_bgm.replay.routes import branch_of
 from pp_bgm.replay.transport import Transport, Water
+from pp_bgm.replay.two_way import TwoWayPipe
 
 _J_PER_MWH = 3.6e9
 _STILL = 1e-3  # of a pipe's greatest flow
@@ -20,7 +22,7 @@ _MOST_SAMPLES = 50_000  # for one pipe's stored heat
 
 
 def turned(profile: Profile, sign: float) -> Profile:
-    """Between positions as the pipe is drawn and positions along its flow."""
+    """Between positions as the pipe is drawn and positions from its tail."""
     return profile if sign > 0 else (1 - profile[0][::-1], profile[1][::-1])
 
 
@@ -76,17 +78,38 @@ class Replay:
     @cached_property
     def standing(self) -> Bools:
         """(branches, instants): some of the water now leaving has stood still since it left its source."""
-        transport, water = self._transport, self._water
+        water, routes = self._water, self._water.routes
         outlet_s, node_s = np.zeros(water.mdot.shape), np.zeros((len(self._net.nodes), len(self._grid_s)))
-        for node in transport.order:
-            inlets = transport.inlets[node]
-            for branch in set(inlets) - set(transport.sources):
-                outlet_s[branch] = node_s[transport.tails[branch]]
-                if branch in water.pipes:
-                    outlet_s[branch] = _stood_s(water.pipes[branch], outlet_s[branch])
-            if inlets:
-                node_s[node] = np.average(outlet_s[inlets], axis=0, weights=water.carried(inlets) + 1e-15)
+        for group in routes.groups:
+            for node in group if len(group) == 1 else 2 * (group + group[::-1]):
+                if ports := routes.inlets[node]:
+                    stood_s = np.array([self._stood_s(port, node_s) for port in ports])
+                    flows = water.signed(ports)
+                    node_s[node] = np.average(stood_s, axis=0, weights=np.maximum(flows, 0) + 1e-15)
+                    for port, own_s, leaves in zip(ports, stood_s, flows >= 0, strict=True):
+                        outlet_s[branch_of(port), leaves] = own_s[leaves]
         return outlet_s[:, self._given] > _STOOD_S
+
+    def _stood_s(self, port: int, node_s: Floats) -> Floats:
+        """How long the water at a port has stood, from how long that at each node has."""
+        routes, pipe, grid_s = self._water.routes, self._water.pipes.get(branch_of(port)), self._grid_s
+        inlet_s = node_s[routes.origin(port)] * (port not in self._transport.sources)
+        if pipe is None:
+            return inlet_s
+        mdot = np.abs(self._water.mdot[branch_of(port)])
+        still = np.maximum(mdot[1:], mdot[:-1]) <= _STILL * mdot.max()
+        if isinstance(pipe, TwoWayPipe):
+            entry = pipe.entry(grid_s, pipe.swings.by(grid_s) - (port >= 0) * pipe.mass_kg)
+            entered_s, periods = entry.t_s, np.minimum(entry.periods, 1e9)
+            own_s = np.interp(entered_s, grid_s, node_s[routes.origin(~port)])
+            before_s = np.where(entry.at_head == (port < 0), np.interp(entered_s, grid_s, inlet_s), own_s)
+        elif still.any() or inlet_s.any():
+            entered_s, earlier_s = pipe.entry(pipe.flow.kg - pipe.mass_kg)
+            periods, before_s = np.asarray(earlier_s / grid_s[-1]), np.interp(entered_s, grid_s, inlet_s)
+        else:
+            return inlet_s
+        clock_s = np.concatenate([[0.0], np.cumsum(np.diff(grid_s) * still)])
+        return clock_s - np.interp(entered_s, grid_s, clock_s) + periods * clock_s[-1] + before_s
 
     def pipes_at(self, t_h: float) -> Mapping[Element, tuple[Floats, Floats]]:
         """The temperature along each pipe, as `State` holds it."""
@@ -98,10 +121,8 @@ class Replay:
                     water.pipes[branch].profile(t_s), branches.sign[branch]
                 )
             elif table.rpartition(".")[2] == "pipe":
-                pipes[str(table), int(index)] = (
-                    np.array([0.0, 1.0]),
-                    water.outlets[branch].at(np.full(2, t_s)),
-                )
+                t_k = water.nodes[branches.tail[branch]].at(np.full(2, t_s))
+                pipes[str(table), int(index)] = np.array([0.0, 1.0]), t_k
         return pipes
 
     def audit(self) -> dict[str, float]:
@@ -128,13 +149,13 @@ class Replay:
         return float(kg @ (enthalpy(outlet.at(t_s)) - enthalpy(inlet.at(t_s))))
 
     def _heat(self, temperatures: Temperatures) -> Floats:
-        (node_k, outlet_k), transport, enthalpy = temperatures, self._transport, self._net.fluid.enthalpy
-        heat_w = np.zeros(outlet_k.shape)
+        (node_k, outlet_k, _), transport, enthalpy = temperatures, self._transport, self._net.fluid.enthalpy
+        heat_w, tail = np.zeros(outlet_k.shape), self._net.branches.tail
         for branch in transport.sources:
-            gain = enthalpy(outlet_k[branch]) - enthalpy(node_k[transport.tails[branch]])
+            gain = enthalpy(outlet_k[branch]) - enthalpy(node_k[tail[branch]])
             heat_w[branch] = self._water.carried(branch) * gain
         for branch, consumer in transport.consumers.items():
-            inlet_k, mdot = node_k[transport.tails[branch]], self._water.carried(branch)
+            inlet_k, mdot = node_k[tail[branch]], self._water.carried(branch)
             heat_w[branch] = consumer.delivered_w(inlet_k, outlet_k[branch], mdot, settled=self.settled)
         return heat_w
 
@@ -143,15 +164,3 @@ class Replay:
 def _gauss(count: int) -> tuple[Floats, Floats]:
     places, weights = np.polynomial.legendre.leggauss(count)
     return (places + 1) / 2, weights / 2
-
-
-def _stood_s(pipe: Pipe, inlet_s: Floats) -> Floats:
-    """How long the water at the outlet has stood, from how long it had at the inlet."""
-    flow, grid_s = pipe.flow, pipe.flow.t_s
-    still = np.maximum(flow.mdot[1:], flow.mdot[:-1]) <= _STILL * flow.mdot.max()
-    if not (still.any() or inlet_s.any()):
-        return inlet_s
-    clock_s = np.concatenate([[0.0], np.cumsum(np.diff(grid_s) * still)])
-    entered_s, earlier_s = pipe.entry(flow.kg - pipe.mass_kg)
-    here_s = clock_s - np.interp(entered_s, grid_s, clock_s) + earlier_s / grid_s[-1] * clock_s[-1]
-    return here_s + np.interp(entered_s, grid_s, inlet_s)

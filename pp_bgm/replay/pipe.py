@@ -4,6 +4,7 @@ Water is labelled by W, the mass that had entered before it. It leaves when W ha
 the pipe holds, and cools towards ambient until then.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,12 +14,12 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.replay.stream import Stream, interleaved, outline
 
-Profile = tuple[Floats, Floats]  # positions from inlet (0) to outlet (1), and temperatures
+Profile = tuple[Floats, Floats]  # positions from tail (0) to head (1), and temperatures
 
-_NEVER_FLUSHED = 1e-7  # of a pipe's mass in one period
-_FRONT = 1e-11  # a front's width, as a share of the run
+NEVER_FLUSHED = 1e-7  # of a pipe's mass in one period
+FRONT = 1e-11  # a front's width, as a share of the run
 _PROFILE_K = 2e-3
-_MOST_PERIODS = 16  # older water has no shape left that a profile needs
+MOST_PERIODS = 16  # older water has no shape left that a profile needs
 
 
 class Throughput:
@@ -45,26 +46,77 @@ class Throughput:
 
 
 @dataclass(frozen=True, eq=False)
-class Pipe:
+class Bore(ABC):
+    """What a pipe is, whichever way its water runs."""
+
     fluid: Fluid
     volume_m3: float
     wall_j_per_k: float
     loss_w_per_k: float
     ambient_k: float
-    inlet: Stream
     flow: Throughput
     start: Profile | None  # None if the run repeats
 
-    @cached_property
+    @property
+    @abstractmethod
     def mass_kg(self) -> float:
         """The water, and as much again as holds the wall's heat."""
-        t_k = self._mean_t_k()
-        return float(self.fluid.density(t_k) * self.volume_m3 + self.wall_j_per_k / self.fluid.cp(t_k))
+
+    @abstractmethod
+    def t_k_at(self, t_s: Floats, position: Floats | float) -> Floats:
+        """The temperature at any instants and positions, which broadcast."""
+
+    @abstractmethod
+    def profile(self, t_s: float) -> Profile:
+        """As few points as draw the temperature along the pipe."""
 
     @property
     def turnover(self) -> float:
         """How often the run replaces the water."""
         return self.flow.total_kg / self.mass_kg
+
+    def _drawn(self, t_s: float, places: Floats) -> Profile:
+        """The profile, from the places at which it may bend or jump."""
+        places = places[(places > 1e-7) & (places < 1 - 1e-7)]
+        places = np.unique(np.concatenate([places - 1e-8, places + 1e-8, np.linspace(0, 1, 257)]))
+        t_k = self.t_k_at(np.array([t_s]), places)
+        kept = outline(places, t_k, _PROFILE_K)
+        return places[kept], t_k[kept]
+
+    def _cooled(self, t_k: Floats, age_s: Floats) -> Floats:
+        """Exponential decay, with the mean of the heat capacities before and after."""
+        if not self.loss_w_per_k:
+            return t_k
+        excess_k, exponent = t_k - self.ambient_k, np.abs(age_s) * (-self.loss_w_per_k / self.mass_kg)
+        cp = self.fluid.cp(t_k)
+        cp += self.fluid.cp(self.ambient_k + excess_k * np.exp(exponent / cp))
+        return self.ambient_k + excess_k * np.exp(2 * exponent / cp)
+
+    def _holds_kg(self, inlet_k: float) -> float:
+        """At the mean over length and run: of the steady pipe at the mean flow, and of the start's water."""
+        flow, span_s = self.flow, self.flow.t_s[-1]
+        t_k = self.ambient_k
+        if flow.total_kg > 0:
+            decay = self.loss_w_per_k * span_s / (self.fluid.cp(inlet_k) * flow.total_kg) + 1e-12
+            t_k += (inlet_k - t_k) * -np.expm1(-decay) / decay
+        if self.start is not None:
+            start_k = float(np.trapezoid(self.start[1], self.start[0]))
+            turnover = flow.total_kg / (self.fluid.density(start_k) * self.volume_m3)
+            t_k += (1 - turnover / 2 if turnover < 1 else 1 / (2 * turnover)) * (start_k - t_k)
+        return float(self.fluid.density(t_k) * self.volume_m3 + self.wall_j_per_k / self.fluid.cp(t_k))
+
+
+@dataclass(frozen=True, eq=False)
+class Pipe(Bore):
+    """One whose water never runs backwards."""
+
+    inlet: Stream
+
+    @cached_property
+    def mass_kg(self) -> float:
+        flow = self.flow
+        passed = float(self.inlet.at(flow.t_s[1:]) @ (flow.kg[1:] - flow.kg[:-1]))
+        return self._holds_kg(passed / (flow.total_kg or 1.0))
 
     def outlet(self) -> Stream:
         """The inlet's own parcels as they leave, so that nothing is blurred, and more where they are few."""
@@ -74,15 +126,14 @@ class Pipe:
         label_kg, entered_s, t_k = self._leaving()
         left_s, step = self.flow.when(label_kg)
         t_k = self._cooled(t_k, left_s - entered_s)
-        apart_s = np.arange(1, len(left_s) + 1) * (_FRONT * grid_s[-1])
+        apart_s = np.arange(1, len(left_s) + 1) * (FRONT * grid_s[-1])
         left_s = np.maximum.accumulate(np.maximum(left_s - apart_s, 0)) + apart_s
         inside = left_s.searchsorted(grid_s[-1])
-        filled_s = grid_s[_bare(step[:inside], len(grid_s))]
+        filled_s = grid_s[bare(step[:inside], len(grid_s))]
         filled_k = self.t_k_at(filled_s, 1.0)
         return interleaved(left_s[:inside], t_k[:inside], filled_s, filled_k).thinned(len(grid_s))
 
     def t_k_at(self, t_s: Floats, position: Floats | float) -> Floats:
-        """The temperature at any instants and positions, which broadcast."""
         if self._abandoned:
             return np.full(np.broadcast(t_s, position).shape, self.ambient_k)
         label_kg = self.flow.by(t_s) - position * self.mass_kg
@@ -96,30 +147,25 @@ class Pipe:
         """When water entered, as a time within the run and the whole periods before that, in seconds."""
         if self.start is not None:
             return self.flow.when(np.maximum(label_kg, 0))[0], 0.0
-        total_kg = max(self.flow.total_kg, _NEVER_FLUSHED * self.mass_kg)
+        total_kg = max(self.flow.total_kg, NEVER_FLUSHED * self.mass_kg)
         periods = np.floor(-label_kg / total_kg) + 1
         within_kg = np.minimum(np.maximum(label_kg + periods * total_kg, 0), self.flow.total_kg)
         return self.flow.when(within_kg)[0], periods * self.flow.t_s[-1]
 
     def profile(self, t_s: float) -> Profile:
-        """As few points as draw the temperature along the pipe."""
         now = np.array([t_s])
         labels_kg = self.flow.by(np.concatenate([self.inlet.t_s, self.flow.t_s]))
         places = (self.flow.by(now) - labels_kg) / self.mass_kg
         if self.start is not None:
             places = np.concatenate([places, places[0] + self.start[0]])
         elif not self._abandoned:
-            periods = np.arange(min(np.ceil(1 / self.turnover), _MOST_PERIODS) + 1)
+            periods = np.arange(min(np.ceil(1 / self.turnover), MOST_PERIODS) + 1)
             places = (places + self.turnover * periods[:, None]).ravel()
-        places = places[(places > 1e-7) & (places < 1 - 1e-7)]
-        places = np.unique(np.concatenate([places - 1e-8, places + 1e-8, np.linspace(0, 1, 257)]))
-        t_k = self.t_k_at(now, places)
-        kept = outline(places, t_k, _PROFILE_K)
-        return places[kept], t_k[kept]
+        return self._drawn(t_s, places)
 
     @property
     def _abandoned(self) -> bool:
-        return self.start is None and self.turnover < _NEVER_FLUSHED
+        return self.start is None and self.turnover < NEVER_FLUSHED
 
     def _leaving(self) -> tuple[Floats, Floats, Floats]:
         """The parcels that leave during the run, in order: W as they do, time of entry and temperature."""
@@ -141,32 +187,8 @@ class Pipe:
         entered_s, t_k = np.concatenate([before[1], entered_s]), np.concatenate([before[2], t_k])
         return label_kg[leave], entered_s[leave], t_k[leave]
 
-    def _cooled(self, t_k: Floats, age_s: Floats) -> Floats:
-        """Exponential decay, with the mean of the heat capacities before and after."""
-        if not self.loss_w_per_k:
-            return t_k
-        excess_k, exponent = t_k - self.ambient_k, np.abs(age_s) * (-self.loss_w_per_k / self.mass_kg)
-        cp = self.fluid.cp(t_k)
-        cp += self.fluid.cp(self.ambient_k + excess_k * np.exp(exponent / cp))
-        return self.ambient_k + excess_k * np.exp(2 * exponent / cp)
 
-    def _mean_t_k(self) -> float:
-        """Over length and run: the steady pipe at the mean flow and inlet, and the water it starts with."""
-        flow, span_s = self.flow, self.flow.t_s[-1]
-        t_k = self.ambient_k
-        if flow.total_kg > 0:
-            inlet_k = float(self.inlet.at(flow.t_s[1:]) @ (flow.kg[1:] - flow.kg[:-1])) / flow.total_kg
-            decay = self.loss_w_per_k * span_s / (self.fluid.cp(inlet_k) * flow.total_kg) + 1e-12
-            t_k += (inlet_k - t_k) * -np.expm1(-decay) / decay
-        if self.start is None:
-            return t_k
-        start_k = float(np.trapezoid(self.start[1], self.start[0]))
-        turnover = flow.total_kg / (self.fluid.density(start_k) * self.volume_m3)
-        share = 1 - turnover / 2 if turnover < 1 else 1 / (2 * turnover)
-        return float(t_k + share * (start_k - t_k))
-
-
-def _bare(steps: Ints, instants: int) -> Bools:
+def bare(steps: Ints, instants: int) -> Bools:
     """The run's ends, and the instants that bound two or more steps in a row that no parcel falls in."""
     empty = np.bincount(steps, minlength=instants - 1) == 0
     bare = np.ones(instants, bool)

@@ -37,7 +37,8 @@ def _run(transport: Transport, given: Ints | slice) -> Replay:
     water, mismatch = _settle(transport, hydraulics)
     temperatures = transport.sampled(water)
     p_bar = hydraulics.pressures(water.mdot, transport.points.lift_bar, temperatures)
-    return Replay(transport, water, temperatures, p_bar, given, mismatch if hydraulics.solved else np.inf)
+    solved = hydraulics.solved and water.settled
+    return Replay(transport, water, temperatures, p_bar, given, mismatch if solved else np.inf)
 
 
 def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, float]:
@@ -45,12 +46,13 @@ def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, 
     net, points, laws = transport.net, transport.points, LawSearch(transport)
     given = np.zeros((len(net.branches), len(points.t_h)))
     given[net.flows.branch] = points.mdot_kg_per_s
-    temperatures, mdot = _reference(net, len(points.t_h)), None
+    temperatures, mdot, water = _reference(net, len(points.t_h)), None, None
     least, best_pass, shift = np.inf, 0, np.inf if len(hydraulics.chords) else 0.0
     for count in range(_MOST_PASSES):
         given[net.valves] = laws.mdot
         mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
-        water = transport.walk(Water(mdot), laws.upstream)
+        water = transport.water(mdot, water)
+        transport.walk(water, laws.upstream(water))
         law_error = laws.error(water)
         # Density and viscosity shift the flow round a loop. That takes a whole walk, so it waits its turn.
         if len(hydraulics.chords) and law_error <= max(shift, TOLERANCE):
@@ -78,11 +80,12 @@ def _shift(old: Floats, new: Floats) -> float:
 def _reference(net: HeatNet, instants: int) -> Temperatures:
     node_k = net.nodes.t_ref_k
     outlet_k = 2 * net.branches.t_ref_k - node_k[net.branches.tail]
-    return Temperatures(*(np.broadcast_to(t_k[:, None], (len(t_k), instants)) for t_k in (node_k, outlet_k)))
+    node_k, outlet_k = (np.broadcast_to(t_k[:, None], (len(t_k), instants)) for t_k in (node_k, outlet_k))
+    return Temperatures(node_k, outlet_k)
 
 
 def _profiles(net: HeatNet, start: State) -> dict[int, Profile]:
-    """The start of each pipe that holds water, from its inlet to its outlet."""
+    """The start of each pipe that holds water, from its tail to its head."""
     branches, profiles, findings = net.branches, {}, []
     for branch in np.flatnonzero(branches.volume_m3 > 0).tolist():
         element = str(branches.table[branch]), int(branches.index[branch])

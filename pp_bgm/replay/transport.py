@@ -3,134 +3,192 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import networkx as nx
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import SetPoints
+from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay.consumers import Consumer
 from pp_bgm.replay.hydraulics import Temperatures
 from pp_bgm.replay.pipe import Pipe, Profile, Throughput
+from pp_bgm.replay.routes import Routes, branch_of
 from pp_bgm.replay.stream import Stream, traced
+from pp_bgm.replay.two_way import Swings, TwoWayPipe
 
+BoreFields = tuple[Fluid, float, float, float, float, Throughput, Profile | None]
 _STANDING_WEIGHT = 1e-15  # kg/s; with no inflow at all, a node reads the mean of its inlets
+_SETTLED_K, _MOST_SWEEPS = 2e-4, 400  # for nodes that feed each other
 
 
 @dataclass
 class Water:
-    """What a walk found."""
+    """What a walk found. `before` is an earlier walk's nodes, to start from."""
 
     mdot: Floats  # signed
+    routes: Routes
+    before: Mapping[int, Stream]
     nodes: dict[int, Stream] = field(default_factory=dict)
-    outlets: dict[int, Stream] = field(default_factory=dict)
-    pipes: dict[int, Pipe] = field(default_factory=dict)
+    outlets: dict[int, Stream] = field(default_factory=dict)  # by port
+    pipes: dict[int, Pipe | TwoWayPipe] = field(default_factory=dict)
+    settled: bool = True
 
-    def carried(self, branch: int | list[int]) -> Floats:
-        """The flow that moves heat: a branch that runs backwards is carried as standing."""
-        return np.maximum(self.mdot[branch], 0)
+    def signed(self, ports: list[int]) -> Floats:
+        """Positive out of each port."""
+        return np.array([self.mdot[port] if port >= 0 else -self.mdot[~port] for port in ports])
+
+    def carried(self, port: int) -> Floats:
+        return np.maximum(self.mdot[port] if port >= 0 else -self.mdot[~port], 0)
 
 
 class Transport:
     def __init__(self, net: HeatNet, points: SetPoints, start: Mapping[int, Profile] | None) -> None:
         self.net, self.points, self.start, self.grid_s = net, points, start, points.t_h * 3600
-        branches = net.branches
         self.consumers = {int(b): Consumer(net, points, row) for row, b in enumerate(net.consumers.branch)}
         self.sources = {int(b): row for row, b in enumerate(net.sources.branch)}
-        self.tails: list[int] = branches.tail.tolist()
-        self.inlets: list[list[int]] = [[] for _ in range(len(net.nodes))]
-        self._volume_m3 = branches.volume_m3
-        self._graph = nx.DiGraph()
-        self._graph.add_nodes_from(range(len(net.nodes)))
-        for branch in np.flatnonzero(branches.mixes).tolist():
-            self.inlets[branches.head[branch]].append(branch)
-            if branch not in self.sources:
-                self._graph.add_edge(self.tails[branch], int(branches.head[branch]))
-        self.order: list[int] = list(nx.topological_sort(self._graph))
+        self._volume_m3 = net.branches.volume_m3
+        self._routes: dict[bytes, Routes] = {}
 
-    def upstream(self, nodes: Ints) -> list[int]:
-        """Some nodes and all that feed them, in flow order."""
-        wanted = set(nodes.tolist())
-        for node in reversed(self.order):
-            if node in wanted:
-                wanted.update(self._graph.predecessors(node))
-        return [node for node in self.order if node in wanted]
+    def water(self, mdot: Floats, near: Water | None = None) -> Water:
+        """Not yet walked. A plant or a pump that runs backwards is carried as standing."""
+        back = self.net.two_way & (mdot.min(axis=1) < 0)
+        ahead = ~back | (mdot.max(axis=1) > 0)
+        if (key := back.tobytes() + ahead.tobytes()) not in self._routes:
+            self._routes[key] = Routes(self.net, ahead, back)
+        return Water(mdot, self._routes[key], {} if near is None else {**near.before, **near.nodes})
 
-    def walk(self, water: Water, nodes: list[int]) -> Water:
-        """Add the nodes that `water` lacks, with the branches that lead to them."""
-        for node in nodes:
-            if node not in water.nodes:
-                for branch in self.inlets[node]:
-                    water.outlets[branch] = self._outlet(water, branch)
-                water.nodes[node] = self._mixture(water, node)
+    def walk(self, water: Water, groups: list[list[int]]) -> Water:
+        """Add the groups of nodes that `water` lacks, with the branches that lead to them."""
+        for group in groups:
+            if group[0] in water.nodes:
+                continue
+            if len(group) == 1:
+                self._reach(water, group[0])
+            else:
+                self._settle(water, group)
         return water
 
     def sampled(self, water: Water) -> Temperatures:
         """Finish the walk, and read it on the grid."""
-        self.walk(water, self.order)
-        branches, grid_s = self.net.branches, self.grid_s
-        node_k, outlet_k = np.empty((len(self.inlets), len(grid_s))), np.empty(water.mdot.shape)
-        for node in self.order:
-            inlets = self.inlets[node]
-            for branch in inlets:
-                if branch in self.consumers:
-                    inlet_k, mdot = node_k[self.tails[branch]], water.carried(branch)
-                    outlet_k[branch] = self.consumers[branch].outlet_k(grid_s, inlet_k, mdot)
-                elif branch in water.pipes or branch in self.sources:
-                    outlet_k[branch] = water.outlets[branch].at(grid_s)
+        routes, branches, grid_s = water.routes, self.net.branches, self.grid_s
+        self.walk(water, routes.groups)
+        node_k, outlet_k = np.empty((len(routes.inlets), len(grid_s))), np.empty(water.mdot.shape)
+        back_k: dict[int, Floats] = {}
+        for group in routes.groups:
+            for node in group if len(group) > 1 else ():
+                node_k[node] = water.nodes[node].at(grid_s)
+            for node in group:
+                ports = routes.inlets[node]
+                found = [self._sampled(water, port, node_k[routes.origin(port)]) for port in ports]
+                for port, t_k in zip(ports, found, strict=True):
+                    (back_k if port < 0 else outlet_k)[branch_of(port)] = t_k
+                if len(ports) > 1:
+                    node_k[node] = self._mixed(np.array(found), water.signed(ports), ports)
                 else:
-                    outlet_k[branch] = node_k[self.tails[branch]]
-            if len(inlets) > 1:
-                node_k[node] = self._mixed(outlet_k[inlets], water.carried(inlets))
-            else:
-                node_k[node] = outlet_k[inlets[0]] if inlets else self.net.nodes.ambient_k[node]
+                    node_k[node] = found[0] if ports else self.net.nodes.ambient_k[node]
         outlet_k[~branches.mixes] = node_k[branches.head[~branches.mixes]]
-        return Temperatures(node_k, outlet_k)
+        for branch, t_k in back_k.items():
+            mdot = water.mdot[branch]
+            outlet_k[branch] = np.where((mdot < 0) | (mdot.max() <= 0), t_k, outlet_k[branch])
+        return Temperatures(node_k, outlet_k, water.mdot < 0 if back_k else None)
 
-    def _outlet(self, water: Water, branch: int) -> Stream:
-        if branch in self.sources:
-            return Stream(self.grid_s, self.points.t_flow_k[self.sources[branch]])
-        inlet, branches = water.nodes[self.tails[branch]], self.net.branches
+    def _sampled(self, water: Water, port: int, inlet_k: Floats) -> Floats:
+        if (branch := branch_of(port)) in self.consumers:
+            return self.consumers[branch].outlet_k(self.grid_s, inlet_k, water.carried(port))
+        if branch in water.pipes or branch in self.sources:
+            return water.outlets[port].at(self.grid_s)
+        return inlet_k
+
+    def _reach(self, water: Water, node: int) -> None:
+        for port in water.routes.inlets[node]:
+            water.outlets[port] = self._outlet(water, port)
+        water.nodes[node] = self._mixture(water, node)
+
+    def _settle(self, water: Water, group: list[int]) -> None:
+        """To and fro through nodes that feed each other, until no temperature moves."""
+        routes, grid_s, members = water.routes, self.grid_s, set(group)
+        for node in group:
+            water.nodes[node] = water.before.get(node) or self._level(self.net.nodes.t_ref_k[node])
+        fed = {node: (water.signed(routes.inlets[node]) > 0).any(axis=0) for node in group}
+        passed_on, stale = {node: water.nodes[node].at(grid_s) for node in group}, set(group)
+        for sweep in range(_MOST_SWEEPS):
+            for node in group[:: -1 if sweep % 2 else 1]:
+                if node in stale:
+                    stale.remove(node)
+                    self._reach(water, node)
+                    t_k = water.nodes[node].at(grid_s)
+                    if np.abs(t_k - passed_on[node]).max(initial=0, where=fed[node]) > _SETTLED_K:
+                        passed_on[node] = t_k
+                        stale |= members.intersection([node, *routes.neighbours(node)])
+            if not stale:
+                return
+        water.settled = False
+
+    def _level(self, t_k: float) -> Stream:
+        return Stream(self.grid_s, np.full(len(self.grid_s), t_k))
+
+    def _outlet(self, water: Water, port: int) -> Stream:
+        if port in self.sources:
+            return Stream(self.grid_s, self.points.t_flow_k[self.sources[port]])
+        inlet, branch = water.nodes[water.routes.origin(port)], branch_of(port)
         if branch in self.consumers:
-            return self.consumers[branch].outlet(inlet, water.carried(branch))
+            return self.consumers[branch].outlet(inlet, water.carried(port))
         if not self._volume_m3[branch] > 0:
             return inlet
-        water.pipes[branch] = Pipe(
+        if water.routes.back[branch]:
+            water.pipes[branch] = turning = self._two_way(water, branch, inlet)
+            return turning.outlet(back=port < 0)
+        water.pipes[branch] = pipe = Pipe(*self._bore(branch, self._throughput(water, branch)), inlet)
+        return pipe.outlet()
+
+    def _bore(self, branch: int, flow: Throughput) -> BoreFields:
+        branches = self.net.branches
+        return (
             self.net.fluid,
             float(self._volume_m3[branch]),
             float(branches.wall_j_per_k[branch]),
             float(branches.loss_w_per_k[branch]),
             float(branches.ambient_k[branch]),
-            inlet,
-            self._throughput(water, branch),
+            flow,
             None if self.start is None else self.start[branch],
         )
-        return water.pipes[branch].outlet()
+
+    def _two_way(self, water: Water, branch: int, inlet: Stream) -> TwoWayPipe:
+        """An end at which no water ever enters may not have been reached yet."""
+        tail, head = (water.nodes.get(water.routes.origin(port), inlet) for port in (branch, ~branch))
+        known = water.pipes.get(branch)
+        swings = known.swings if isinstance(known, TwoWayPipe) else Swings(self.grid_s, water.mdot[branch])
+        return TwoWayPipe(*self._bore(branch, swings.passed), (tail, head), swings)
 
     def _throughput(self, water: Water, branch: int) -> Throughput:
         """Pipes in series share one."""
         mdot = water.carried(branch)
-        for before in self.inlets[self.tails[branch]]:
-            if before in water.pipes and (water.pipes[before].flow.mdot == mdot).all():
-                return water.pipes[before].flow
+        for before in water.routes.inlets[water.routes.origin(branch)]:
+            if isinstance(pipe := water.pipes.get(before), Pipe) and (pipe.flow.mdot == mdot).all():
+                return pipe.flow
         return Throughput(self.grid_s, mdot)
 
     def _mixture(self, water: Water, node: int) -> Stream:
-        inlets, grid_s = self.inlets[node], self.grid_s
-        if not inlets:
-            return Stream(grid_s, np.full(len(grid_s), self.net.nodes.ambient_k[node]))
-        if len(inlets) == 1:
-            return water.outlets[inlets[0]]
-        streams, flows = [water.outlets[branch] for branch in inlets], water.carried(inlets)
+        ports, grid_s = water.routes.inlets[node], self.grid_s
+        if not ports:
+            return self._level(self.net.nodes.ambient_k[node])
+        if len(ports) == 1:
+            return water.outlets[ports[0]]
+        streams, flows = [water.outlets[port] for port in ports], water.signed(ports)
 
         def t_k_at(t_s: Floats) -> Floats:
             weights = np.array([np.interp(t_s, grid_s, flow) for flow in flows])
-            return self._mixed(np.array([stream.at(t_s) for stream in streams]), weights)
+            return self._mixed(np.array([stream.at(t_s) for stream in streams]), weights, ports)
 
-        main = streams[int(flows.sum(axis=1).argmax())]
+        main = streams[int(np.maximum(flows, 0).sum(axis=1).argmax())]
         spare_s = np.concatenate([grid_s, *(stream.t_s for stream in streams if stream is not main)])
         return traced(t_k_at, main.t_s, np.sort(spare_s, kind="stable")).thinned(len(grid_s))
 
-    def _mixed(self, t_k: Floats, mdot: Floats) -> Floats:
-        weights, fluid = mdot + _STANDING_WEIGHT, self.net.fluid
+    def _mixed(self, t_k: Floats, mdot: Floats, ports: list[int]) -> Floats:
+        """A fitting holds no water, so what stands at its tail is the node's own, and hardly counts."""
+        own = [port < 0 and not self._volume_m3[~port] > 0 for port in ports]
+        weights, fluid = (
+            np.maximum(mdot, 0) + _STANDING_WEIGHT * np.where(own, 1e-9, 1)[:, None],
+            self.net.fluid,
+        )
         return fluid.temperature((weights * fluid.enthalpy(t_k)).sum(axis=0) / weights.sum(axis=0))

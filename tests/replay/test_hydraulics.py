@@ -55,13 +55,14 @@ def test_parallel_valves_share_any_flow_by_the_roots_of_their_resistances(zetas,
     assert result.field.node_p_bar[2] == pytest.approx(7 - MINUTES_H / 24)
 
 
-def test_a_pipe_that_runs_backwards_reports_its_flow_and_its_water_stands():
+def test_a_pipe_that_runs_backwards_carries_its_water_that_way():
     pipes = [pipe(0, 1, 5000), pipe(0, 2, 5000), pipe(1, 2, 5000, 400)]
     net = plain_net(pipes, [consumer(1, 3, mdot=10), consumer(2, 3, mdot=2)])
     field = replay(net, points(net), None).field
     assert (field.mdot_kg_per_s[2] < -1).all()
     assert field.mdot_kg_per_s[0] - field.mdot_kg_per_s[2] == pytest.approx(10)
-    assert field.outlet_t_k[2] == pytest.approx(280)
+    kept = np.exp(400 / (4200 * field.mdot_kg_per_s[2]))
+    assert field.outlet_t_k[2] == pytest.approx(280 + 80 * kept)
 
 
 @pytest.mark.parametrize("cyclic", [True, False])
