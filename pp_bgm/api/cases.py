@@ -7,11 +7,10 @@ from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
-from pp_bgm.search.orientation import mean_flows, oriented
 
 
 def case_of(mn: MultiNet, schedule: Schedule) -> Case:
     """The case that a schedule was made for."""
     horizon = schedule.horizon
     case, setting = read_case(mn, schedule.mode, horizon.start, horizon.end), setting_of(schedule)
-    return oriented(case if setting is None else operated(case, setting), mean_flows(schedule))
+    return case if setting is None else operated(case, setting)

@@ -3,8 +3,8 @@
 A branch has one hydraulic `Law`. Its water is changed by its heat loss, or because it is a source or a
 consumer. An open net is closed through one `outside` node, fixed at 0 bar: an `ext_grid` is a LIFT branch
 from or to it, a `sink` a consumer that returns its water to it at ambient temperature, and a `source` a
-FLOW branch from it that takes no part in mixing. Cut at its sources, and without the branches that do not
-mix, the graph has no cycle.
+FLOW branch from it that takes no part in mixing. Cut at its sources and at consumers that feed in, and without
+the branches that do not mix, the graph has no cycle.
 """
 
 from dataclasses import dataclass, replace
@@ -39,7 +39,7 @@ class Quantity(IntEnum):
     NODE_P = 1  # bar
     OUTLET_T = 2  # K, the branch's own water before it mixes
     FLOW = 3  # kg/s, tail to head
-    SPEED = 4  # m/s, tail to head
+    SPEED = 4  # m/s, either way
     DROP = 5  # bar, tail minus head
     LIFT = 6  # bar, head minus tail
 
@@ -58,7 +58,7 @@ class Nodes(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Branches(Elements):
-    """Open branches in service, pointing the way the water flows. Dead ends point away from the net."""
+    """Open branches in service, pointing the way that the reference state flows. Dead ends point away from the net."""
 
     tail: Ints
     head: Ints
@@ -118,6 +118,21 @@ class Consumers(Record):
     def laws(self) -> Laws:
         return Laws(self.demand, **{name: getattr(self, name) for name in UNTILTED})
 
+    @cached_property
+    def feeds_in(self) -> Bools:
+        """At some time it gives heat to its water."""
+        return (self.heat_w.least() < 0) | (self.way < 0)
+
+    @cached_property
+    def way(self) -> Floats:
+        """-1 where a given cooling is negative, so that water is heated on its way from tail to head."""
+        return np.where(self.deltat_k.least() < 0, -1.0, 1.0)
+
+    @cached_property
+    def turns(self) -> Bools:
+        """Its flow is its heat over its cooling, and turns round as that heat changes its sign."""
+        return self.laws.sets_flow & (self.heat_w.scaled(self.way).least() < 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Flows(Record):
@@ -150,7 +165,7 @@ class Limits(Elements):
     """One row a one-sided limit, sign·(value - bound) <= 0, under the user's table, index and column.
 
     The bounds in `Sources`, `Flows` and `Lifts` stand here too, so this is all that a judge needs. So does
-    "flow_direction", FLOW >= 0, on each branch that the hydraulics could turn round.
+    "flow_direction", FLOW >= 0, on each branch that the hydraulics could turn round. See `HeatNet.waived`.
     """
 
     column: Names
@@ -196,6 +211,7 @@ class HeatNet(Record):
     limits: Limits
     # Table, an ext_grid that is a branch, and another at its junction that takes an equal share of its flow.
     twins: tuple[tuple[str, int, int], ...] = ()
+    assumed_rates: tuple[tuple[str, int], ...] = ()  # the plants' steered flows whose rate is a default
 
     @cached_property
     def series(self) -> Ints:
@@ -210,11 +226,71 @@ class HeatNet(Record):
 
     @cached_property
     def two_way(self) -> Bools:
-        """The branches that only carry water, whichever way it runs: no plant, pump, control or consumer."""
+        """The branches that only carry water, whichever way it runs, and the consumers that turn."""
         branches = self.branches
         plain = (branches.law == Law.DROP) & branches.mixes & ~branches.curve.any(axis=1)
-        plain[np.append(self.sources.branch, self.consumers.branch).astype(int)] = False
+        plain[self.sources.branch], plain[self.consumers.branch] = False, self.consumers.turns
         return plain
+
+    @cached_property
+    def shares_its_net(self) -> Bools:
+        """By source: another one feeds the same net."""
+        tail, head, count = self.branches.tail, self.branches.head, len(self.nodes)
+        links = sp.csr_array((np.ones(len(tail)), (tail, head)), (count, count))
+        part = connected_components(links, directed=False)[1][head[self.sources.branch]]
+        return np.bincount(part)[part] > 1
+
+    @cached_property
+    def fed_source(self) -> Ints:
+        """By row of Flows, the source whose flow it sets, or -1."""
+        branches, sources, found = self.branches, self.sources.branch, np.full(len(self.flows.branch), -1)
+        wet = branches.mdot_ref > 0
+        for row in np.flatnonzero(self.flows.feeds):
+            line = np.arange(len(branches)) == self.flows.branch[row]
+            while not line[sources].any():  # along its series, past any dead end
+                ends = np.append(branches.tail[line], branches.head[line])
+                ends = ends[
+                    np.bincount(np.append(branches.tail[wet], branches.head[wet]), minlength=len(self.nodes))[
+                        ends
+                    ]
+                    == 2
+                ]
+                longer = line | wet & (np.isin(branches.tail, ends) | np.isin(branches.head, ends))
+                if (longer == line).all():
+                    break
+                line = longer
+            found[row] = np.argmax(line[sources]) if line[sources].any() else -1
+        return found
+
+    @cached_property
+    def may_stop(self) -> Bools:
+        """By row of Flows: it is that of one of several plants, and the user has not kept it above zero."""
+        limits = self.limits
+        assumed = limits.at[
+            limits.default & (limits.quantity == Quantity.FLOW) & (limits.sign < 0) & ~limits.turning
+        ]
+        free = np.isin(self.flows.branch, assumed) | ~(self.flows.min_kg_per_s.least() > 0)
+        return np.append(self.shares_its_net, False)[self.fed_source] & free
+
+    @cached_property
+    def waived(self) -> Bools:
+        """The limits that only a model may need: directions in two-way branches, and a default least flow."""
+        limits = self.limits
+        rows = np.flatnonzero(limits.default & (limits.quantity == Quantity.FLOW) & (limits.sign < 0))
+        at, found = limits.at[rows].astype(int), np.zeros(len(limits), bool)
+        found[rows] = np.where(
+            limits.turning[rows], self.two_way[at], np.isin(at, self.flows.branch[self.may_stop])
+        )
+        return found
+
+    @cached_property
+    def stated_rate_per_h(self) -> Floats:
+        """By row of Flows, without the default of a pump that may stop."""
+        who = self.branches.some(self.flows.branch)
+        assumed = [
+            own in self.assumed_rates for own in zip(who.table.tolist(), who.index.tolist(), strict=True)
+        ]
+        return np.where(self.may_stop & np.array(assumed, bool), np.inf, self.flows.rate_per_h)
 
     @cached_property
     def valves(self) -> Ints:

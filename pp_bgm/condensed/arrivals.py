@@ -5,25 +5,12 @@ import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.condensed.instants import Instants
+from pp_bgm.condensed.moved import Moved
 from pp_bgm.reduction.thermal import Thermal
 
 Profiles = list[tuple[Floats, Floats]]
 _SLOW = 0.02  # of a stream's mean flow: the derivative of a delay is that of water at least this fast
 _SLOPE_SHARE = 0.02  # of a pipe, over which a start profile's slope is taken
-
-
-class Moved:
-    """The streams' flows, never quite zero, and the mass that each has moved since the start."""
-
-    def __init__(self, grid: Instants, mdot: Floats) -> None:
-        self.mdot = np.maximum(mdot, 1e-7 * mdot.max(initial=0) + 1e-12)
-        self.total = grid.integrated(self.mdot)  # in kg/s times hours
-        self._keys = (self.total / self.total[:, -1:] + 2 * np.arange(len(mdot))[:, None]).ravel()
-
-    def step_of(self, stream: Ints, amount: Floats) -> Ints:
-        size = self.total.shape[1]
-        found = np.searchsorted(self._keys, amount / self.total[stream, -1] + 2 * stream, side="right")
-        return np.clip(found - 1 - stream * size, 0, size - 2)
 
 
 class Arrivals:
@@ -48,23 +35,25 @@ class Arrivals:
         )
         self._stream = stream = thermal.pipe_stream[pipe]
         self._held = thermal.mass_kg[pipe] / 3600
-        amount, whole = moved.total[stream, instant] - share * self._held, moved.total[stream, -1]
-        self._laps = np.floor(amount / whole) if start is None else np.zeros(len(pipe))
-        self._old = (amount < 0) & (start is not None)
-        within = np.clip(amount - self._laps * whole, 0, whole)
-        self._step = step = moved.step_of(stream, within)
-        first, last, dt_h = moved.mdot[stream, step], moved.mdot[stream, step + 1], grid.dt_h[step]
-        rest = np.maximum(within - moved.total[stream, step], 0) / dt_h
+        step, total, self._laps, self._way, self._old = moved.entries(
+            stream, instant, share, self._held, cyclic=start is None
+        )
+        self._step, way, dt_h = step, self._way, grid.dt_h[step]
+        first, last = way * moved.signed[stream, step], way * moved.signed[stream, step + 1]
+        rest = np.maximum(way * (total - moved.total[stream, step]), 0) / dt_h
         self._entry_mdot = np.sqrt(np.maximum(first**2 + 2 * (last - first) * rest, 0))
-        self._x = np.clip(2 * rest / (first + self._entry_mdot), 0, 1)
+        self._x = np.clip(2 * rest / np.maximum(first + self._entry_mdot, 1e-300), 0, 1)
         age_h = grid.t_h[instant] - (grid.t_h[step] + self._x * dt_h + self._laps * grid.t_h[-1])
         self._decay = 3600 * thermal.loss_kg_per_s[pipe] / thermal.mass_kg[pipe]
         self._kept = np.exp(-self._decay * np.maximum(age_h, 0))
-        self._columns = thermal.pipe_inlet[pipe, None] * grid.size + grid.stencil[step]
+        if start is None:
+            self._kept[self._old] = 0
+        inlet = np.where(way > 0, thermal.pipe_inlet[pipe], thermal.pipe_outlet[pipe])
+        self._columns = inlet[:, None] * grid.size + grid.stencil[step]
         self.offset = thermal.ambient[pipe] * (1 - self._kept)
         self._old_slope = np.zeros(len(pipe))
         if start is not None:
-            self._add_start(start, -amount / self._held)
+            self._add_start(start, share - moved.total[stream, instant] / self._held)
         weights = grid.weights(step, self._x) * (self._kept * ~self._old)[:, None]
         self.operator = self._rows(weights, self._columns, len(thermal.spot_place))
 
@@ -93,7 +82,7 @@ class Arrivals:
         per_hour = (
             self._kept * (grid.slopes(step, x) * flat[self._columns]).sum(axis=1) + self._decay * excess
         )
-        speed = np.maximum(self._entry_mdot, _SLOW * moved.total[stream, -1] / grid.t_h[-1])
+        speed = self._way * np.maximum(self._entry_mdot, _SLOW * moved.passed[stream] / grid.t_h[-1])
         fresh = np.where(self._old, 0, per_hour / speed)
         now = fresh - self._old_slope / self._held
         base, streams = stream[:, None] * grid.size, len(moved.mdot)

@@ -12,16 +12,25 @@ _STEP_H, _FEWEST = 1 / 8, 4  # between instants, and of them in an interval
 
 
 class Instants:
-    """Both ends are instants. Where the data may jump, so is the moment before each edge."""
+    """Both ends are instants. Where the data may jump, so is the moment before each edge.
 
-    def __init__(self, time: TimeBasis, cyclic: bool) -> None:
+    With `kinks`, as where a plant stops, no interval's values reach into another's.
+    """
+
+    def __init__(self, time: TimeBasis, cyclic: bool, kinks: bool = False) -> None:
+        self._kinks = kinks
         self.t_h = subdivided(time.edges_h, _STEP_H, max(_FEWEST, time.degree + 1))
         jumps_h = time.edges_h[1:-1] if time.jumps else np.zeros(0)
         self.t_h = with_moments_before(self.t_h, jumps_h)
         self.repeats = cyclic and not time.jumps  # the last instant is the first
         self.size, self.dt_h = len(self.t_h), np.diff(self.t_h)
         steps = np.arange(self.size - 1)
-        if self.repeats:
+        if kinks and not time.jumps:
+            edges = np.searchsorted(self.t_h, time.edges_h - TINY_H)
+            piece = np.searchsorted(edges, steps, side="right") - 1
+            self.stencil = np.clip(steps - 1, edges[piece], edges[piece + 1] - 3)[:, None] + np.arange(4)
+            knots = self.t_h[self.stencil]
+        elif self.repeats:
             laps, self.stencil = np.divmod(steps[:, None] + np.arange(-1, 3), len(steps))
             knots = self.t_h[self.stencil] + laps * self.t_h[-1]
         else:  # no stencil reaches across a jump
@@ -60,9 +69,28 @@ class Instants:
     def fitting(self, time: TimeBasis) -> sp.sparray:
         """The matrix from values at the instants to the nearest coefficients on some intervals."""
         t_h, weights = time.quadrature(self.t_h, time.degree + 1)
+        sampling, values = time.sampling(t_h), self._between(t_h)
+        right, gram = (
+            ((sampling.T * weights) @ values).toarray(),
+            sp.csc_array((sampling.T * weights) @ sampling),
+        )
+        if not self._kinks or time.jumps:
+            matrix = sp.linalg.splu(gram).solve(right)
+        else:  # through the values at the edges, and with each interval's own mean
+            inner, matrix = time.dof[:, 1:-1].ravel(), np.zeros(right.shape)
+            matrix[:: time.degree] = self._between(time.edges_h).toarray()
+            if len(inner):
+                matrix[inner] = sp.linalg.splu(gram[inner][:, inner]).solve((right - gram @ matrix)[inner])
+                interval = locate(time.edges_h, t_h)[0]
+                means = sp.csr_array((weights / time.dt_h[interval], (interval, np.arange(len(t_h)))))
+                lacking = (
+                    means @ (values.toarray() - sampling @ matrix) * (time.degree + 1) / (time.degree - 1)
+                )
+                matrix[inner] += np.repeat(lacking, time.degree - 1, axis=0)
+        return sp.csr_array(np.where(abs(matrix) > 1e-9, matrix, 0))
+
+    def _between(self, t_h: Floats) -> sp.sparray:
+        """The matrix from values at the instants to those at any others."""
         step, x = locate(self.t_h, t_h)
         entries = self.weights(step, x).ravel(), self.stencil[step].ravel(), 4 * np.arange(len(x) + 1)
-        sampling = time.sampling(t_h)
-        right = ((sampling.T * weights) @ sp.csr_array(entries, (len(x), self.size))).toarray()
-        matrix = sp.linalg.splu(sp.csc_array((sampling.T * weights) @ sampling)).solve(right)
-        return sp.csr_array(np.where(abs(matrix) > 1e-9, matrix, 0))
+        return sp.csr_array(entries, (len(x), self.size))

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.condensed.arrivals import Arrivals, Moved, Profiles
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.condensed.arrivals import Arrivals, Profiles
+from pp_bgm.condensed.backflow import Backflow
 from pp_bgm.condensed.flows import StreamFlows, solve_flows
 from pp_bgm.condensed.instants import Instants
-from pp_bgm.condensed.sweep import Sweep
+from pp_bgm.condensed.moved import Moved
+from pp_bgm.condensed.sweep import Level, Sweep
 from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _SETTLED, _MOST_PASSES = 2e-5, 80
 _AT_A_TIME = 20_000  # points along pipes, which then stay in the cache
+MOST_COOLING = 150.0  # in a consumer whose water hardly moves
 _FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
 
 
@@ -59,9 +62,11 @@ class Simulation:
         self.law: Ints = np.flatnonzero(consumers.laws.sets_flow)
         self.inlets: Ints = self.thermal.inlet(consumers.branch)
         self.streams: Ints = network.hydraulics.stream[consumers.branch]
-        self.demand = np.maximum(inputs.heat_w, 0) / UNIT_J_PER_KG
-        depth = self.thermal.longest(np.ones(len(self.thermal.spot_place)))
-        self._depth = depth.astype(int)
+        self.way: Floats = consumers.way[:, None]
+        self.demand = (
+            np.maximum(inputs.heat_w, np.where(consumers.feeds_in, -np.inf, 0)[:, None]) / UNIT_J_PER_KG
+        )
+        self._levels: dict[tuple[bytes, bool], tuple[list[Level], Bools]] = {}
         reference = self.thermal.enthalpy(
             network.net.nodes.t_ref_k[network.net.branches.tail[consumers.branch]]
         )
@@ -71,14 +76,24 @@ class Simulation:
         if len(self.law):
             self._settle(near)
         elif (consumers.laws.sets_return & ~consumers.laws.holds_return).any():
-            self._run(self.levels())
-        self._run(self.levels())
+            self._run()
+        self._run()
 
-    def levels(self, upto: Ints | None = None) -> list[Ints]:
-        """Flattened (spot, instant) in the order of the flow; with `upto`, only as far as those spots."""
-        needed = np.ones(len(self._depth), bool) if upto is None else self.thermal.upstream(upto)
-        spots = [np.flatnonzero(needed & (self._depth == depth)) for depth in range(2, self._depth.max() + 1)]
-        return [self.flat(own) for own in spots if len(own)]
+    def levels(self, *, supply: bool = False) -> list[Level]:
+        """Flattened (spot, instant) in the order of the flow; for the `supply`, only as far as the laws."""
+        return self._ordered(supply)[0]
+
+    def _ordered(self, supply: bool) -> tuple[list[Level], Bools]:
+        """The levels, and the spots that they settle."""
+        thermal, turned = self.thermal, self.moved.turned
+        if (key := (turned.tobytes(), supply)) not in self._levels:
+            depth, coupled = thermal.order(turned)
+            needed = thermal.upstream(self.inlets[self.law], turned) if supply else np.ones(len(depth), bool)
+            rank = 2 * depth + coupled
+            ranks = np.unique(rank[needed & (rank > 2)]).tolist()
+            levels = [Level(self.flat(np.flatnonzero(needed & (rank == own))), own % 2 == 1) for own in ranks]
+            self._levels[key] = levels, needed | (rank == 2)
+        return self._levels[key]
 
     def flat(self, rows: Ints) -> Ints:
         return (rows[:, None] * self.grid.size + np.arange(self.grid.size)).ravel()
@@ -90,8 +105,8 @@ class Simulation:
 
     def _settle(self, near: "Simulation | None") -> None:
         """Flows that follow a law, each corrected by its shortfall of heat until there is none."""
-        consumers, law, demand = self.network.net.consumers, self.law, self.demand[self.law]
-        cooling = self._wanted_cooling()[law]
+        consumers, law, way = self.network.net.consumers, self.law, self.way[self.law]
+        demand, cooling = way * self.demand[law], way * self._wanted_cooling()[law]
         lost = (1 - self.slope[law]) * np.maximum(
             self.inputs.enthalpy.mean(axis=1).max() - self.arriving[law].mean(1)[:, None], 0
         )
@@ -102,13 +117,14 @@ class Simulation:
         self.most = np.where(
             demand > 0, np.maximum(consumers.open_kg_per_s[law, None], self.least), self.least
         )
+        back = (demand < 0) & consumers.turns[law, None]
+        self.least = np.where(back, -consumers.open_kg_per_s[law, None], self.least)
         size = np.maximum(self.network.mdot[consumers.branch[law], None], 1e-6)
-        levels = self.levels(self.inlets[law])
 
         def step(x: Floats) -> Floats:
             self.law_mdot = mdot = np.clip(x * size, self.least, self.most)
-            self._run(levels)
-            short = demand - mdot * self._wanted_cooling()[law]
+            self._run(supply=True)
+            short = demand - mdot * way * self._wanted_cooling()[law]
             stuck = np.where(short > 0, mdot >= self.most, mdot <= self.least)
             return np.clip(mdot + ~stuck * self.correction(short * ~stuck), self.least, self.most) / size
 
@@ -127,11 +143,12 @@ class Simulation:
         mean = short.mean(axis=1, keepdims=True)
         return mean / lasting + (short - mean) / passing
 
-    def _run(self, levels: list[Ints]) -> None:
+    def _run(self, *, supply: bool = False) -> None:
         thermal, grid, inputs = self.thermal, self.grid, self.inputs
         given = np.vstack([inputs.mdot, self.law_mdot])
         self.flows = solve_flows(self.network.hydraulics, given, inputs.lift_bar, self._unknown)
-        self._unknown, self.moved = self.flows.unknown, Moved(grid, self.flows.mdot)
+        self._unknown = self.flows.unknown
+        self.moved = Moved(grid, self.flows.mdot, self.network.hydraulics.reversible)
         pipes = len(thermal.pipes)
         self.outlets = self.arrivals(
             np.repeat(np.arange(pipes), grid.size),
@@ -161,12 +178,13 @@ class Simulation:
             ],
             format="csr",
         )
-        self.enthalpy = Sweep(self.matrix, levels).forward(right.ravel()).reshape(right.shape)
-        if len(levels) and len(self.inlets):
-            reached = np.isin(self.inlets * grid.size, np.concatenate(levels)) | (
-                self._depth[self.inlets] == 1
-            )
-            self.arriving = np.where(reached[:, None], self.enthalpy[self.inlets], self.arriving)
+        self.backflow = Backflow(self, self._wanted_cooling()) if self.moved.turned.any() else None
+        flat = right.ravel()
+        if self.backflow is not None:
+            self.matrix, flat = self.backflow.mixed(self.matrix, flat)
+        levels, reached = self._ordered(supply)
+        self.enthalpy = Sweep(self.matrix, levels).forward(flat).reshape(right.shape)
+        self.arriving = np.where(reached[self.inlets, None], self.enthalpy[self.inlets], self.arriving)
 
     def _consumers(self) -> tuple[Floats, Floats]:
         """The outlet is a share of the inlet, plus an offset."""
@@ -176,7 +194,8 @@ class Simulation:
         if len(self.law):
             self.floats[self.law] = self.law_mdot <= self.least * (1 + 1e-5)
         passes = np.where(~self.floats & (cooling > 0), self.slope, 1.0)
-        taken = np.where(self.floats, np.minimum(self.demand / mdot, 150), np.maximum(cooling, 0))
+        by_law = np.where(self.way < 0, cooling, np.maximum(cooling, 0))
+        taken = np.where(self.floats, np.clip(self.demand / mdot, -MOST_COOLING, MOST_COOLING), by_law)
         return passes, (1 - passes) * self.arriving - taken
 
     def pointwise(self, rows: Ints, columns: Ints, values: Any, height: int, width: int) -> sp.sparray:

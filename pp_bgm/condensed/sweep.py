@@ -1,26 +1,61 @@
 """Solves x = A·x + b over spots and instants, walking the net in the order of the flow."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Floats, Ints
 
+_LEAK = 1e-9  # gives water that only ever circles a temperature too
+
+
+class Level(NamedTuple):
+    """Rows of A that depend on those of earlier levels, and if `coupled` on each other too."""
+
+    rows: Ints
+    coupled: bool
+
 
 class Sweep:
-    """`levels` lists rows of A such that each depends only on those of earlier levels."""
-
-    def __init__(self, matrix: sp.sparray, levels: list[Ints]) -> None:
-        self._parts = [(rows, matrix[rows]) for rows in levels]
+    def __init__(self, matrix: sp.sparray, levels: list[Level]) -> None:
+        self._parts = [
+            _coupled(matrix, rows) if coupled else (rows, matrix[rows], None) for rows, coupled in levels
+        ]
 
     def forward(self, x: Floats) -> Floats:
         """In place, for one right-hand side or several."""
-        for rows, part in self._parts:
+        for rows, part, factors in self._parts:
             x[rows] += part @ x
+            if factors is not None:
+                x[rows] = factors.solve(x[rows])
         return x
 
     def backward(self, weights: Floats) -> Floats:
         """The transpose."""
         weights = np.array(weights, float)
-        for rows, part in reversed(self._parts):
+        for rows, part, factors in reversed(self._parts):
+            if factors is not None:
+                weights[rows] = factors.solve(weights[rows].astype(part.dtype), "T")
             weights += part.T @ weights[rows]
         return weights
+
+
+def _coupled(matrix: sp.sparray, rows: Ints) -> tuple[Ints, sp.sparray, Any]:
+    """The rows, their part on earlier levels, and the factors of their own.
+
+    Water only ever comes from the past, so in the right order that is all but triangular, and hardly fills in.
+    """
+    among = matrix[rows][:, rows]
+    among.eliminate_zeros()
+    order = np.argsort(connected_components(among, connection="strong")[1], kind="stable")
+    rows, among = rows[order], among[order][:, order]
+    part = matrix[rows]
+    own = np.zeros(matrix.shape[1], bool)
+    own[rows] = True
+    part.data[own[part.indices]] = 0
+    part.eliminate_zeros()
+    system = sp.csc_array((1 + _LEAK) * sp.eye_array(len(rows)) - among, dtype=matrix.dtype)
+    return rows, part, splu(system, "NATURAL", 0.01, relax=1, panel_size=1)

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.condensed.simulation import Simulation
+from pp_bgm.condensed.backflow import not_slow
+from pp_bgm.condensed.simulation import MOST_COOLING, Simulation
 from pp_bgm.condensed.sweep import Sweep
 from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction.hydraulics import Form
@@ -55,18 +56,20 @@ class Tangent:
         matrix = of.matrix.astype(_SINGLE)
         self._sweep = Sweep(matrix, of.levels())
         if len(of.law):
-            self._supply = Sweep(matrix, of.levels(of.inlets[of.law]))
+            self._supply = Sweep(matrix, of.levels(supply=True))
             self._law_step()
 
     def _by_flow(self) -> tuple[sp.sparray, sp.sparray]:
         """How the spots change with the flows while their inlets stay."""
         of, thermal, consumers = self.of, self.of.thermal, np.flatnonzero(self.of.streams >= 0)
         mdot, streams = of.moved.mdot[of.streams[consumers]], of.streams[consumers]
-        slope = np.where(of.floats[consumers], np.minimum(of.demand[consumers] / mdot, 150) / mdot, 0)
+        slope = (
+            of.floats[consumers] * np.clip(of.demand[consumers] / mdot, -MOST_COOLING, MOST_COOLING) / mdot
+        )
         gap = of.enthalpy[thermal.inflow_spot] - of.enthalpy[thermal.mixing[thermal.inflow_mixer]]
-        mixed = np.maximum(of.mixed_mdot, 0.02 * of.mixed_mdot.mean(axis=1, keepdims=True))[
-            thermal.inflow_mixer
-        ]
+        gap *= of.moved.signed[thermal.inflow_stream] > 0
+        inflow = of.mixed_mdot if of.backflow is None else of.backflow.inflow[thermal.mixing]
+        mixed = not_slow(inflow)[thermal.inflow_mixer]
         rows = np.append(thermal.consumers[consumers], thermal.mixing[thermal.inflow_mixer])
         local = of.pointwise(
             rows,
@@ -79,18 +82,20 @@ class Tangent:
         placed = sp.eye_array(
             self._spots * self._size, len(thermal.pipes) * self._size, k=-first * self._size, format="csr"
         )
-        by_mdot, by_total = of.outlets.by_flow(of.enthalpy)
-        return (local + placed @ by_mdot).astype(_SINGLE), (placed @ by_total).astype(_SINGLE)
+        by_mdot, by_total = (placed @ part for part in of.outlets.by_flow(of.enthalpy))
+        if of.backflow is not None:
+            by_mdot, by_total = of.backflow.by_flow(by_mdot, by_total)
+        return (local + by_mdot).astype(_SINGLE), by_total.astype(_SINGLE)
 
     def _law_step(self) -> None:
         """A free valve's shortfall changes by per_heat·heat - cooling·flow - per_inlet·inlet."""
         of, law = self.of, self.of.law
         free = (of.law_mdot > of.least * (1 + 1e-5)) & (of.law_mdot < of.most * (1 - 1e-5))
-        cooling = of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]]
+        cooling = of.way[law] * (of.enthalpy[of.inlets[law]] - of.enthalpy[of.thermal.consumers[law]])
         parts = (free, cooling, (1 - of.slope[law]) * of.law_mdot)
         self._free, self._cooling, self._per_inlet = (part.astype(_SINGLE).reshape(-1, 1) for part in parts)
         warmer = np.where(free, of.law_mdot * self._by_heat[law], 0)  # the load raises the return
-        self._per_heat = (1 / UNIT_J_PER_KG + warmer).reshape(-1, 1)
+        self._per_heat = (of.way[law] / UNIT_J_PER_KG + warmer).reshape(-1, 1)
         self._law_inlets, self._law_rows = of.flat(of.inlets[law]), of.flat(law)
 
     def _corrected(self, x: Floats, short: Floats) -> Floats:

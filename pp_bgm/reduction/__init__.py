@@ -14,7 +14,7 @@ class Network:
     def __init__(self, net: HeatNet, t_k: Floats, mdot: Floats) -> None:
         self.net, self.t_k, self.mdot = net, t_k, mdot
         self.hydraulics = Hydraulics(net, t_k, mdot)
-        self.thermal = Thermal(net, self.hydraulics.stream, t_k)
+        self.thermal = Thermal(net, self.hydraulics.stream, self.hydraulics.reversible, t_k)
 
     def delays_h(self) -> Floats:
         """For each spot, the longest that its water has been under way since it left a source."""

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import HeatNet, Law, Quantity
 from pp_bgm.reduction.friction import drop_coefficients
 
@@ -59,6 +59,7 @@ class Hydraulics:
         self.spread = sp.csr_array(
             (np.ones(len(live)), (live, self.stream[live])), (len(branches), len(first))
         )
+        self.reversible = self._reversible()
         self._coefficients = drop_coefficients(net, t_k, mdot)
         self._density = net.fluid.density(t_k)
 
@@ -68,6 +69,12 @@ class Hydraulics:
         self.closure = self._form(
             weights, np.append(constant, self._root_bar[held] - net.nodes.fixed_bar[held])
         )
+
+    def _reversible(self) -> Bools:
+        """By stream: a loop or some other flow could turn it round, and all its branches allow that."""
+        net, either = self.net, np.append(self.chords, self.net.consumers.branch[self.net.consumers.turns])
+        could = abs(self.basis) @ np.isin(self.independent, either) + (self.basis < 0).sum(axis=1) > 0
+        return could & (self.spread.T @ (1.0 * ~net.two_way) == 0)
 
     def _loops(self, which: Ints) -> sp.sparray:
         """By row, the signed branches round which a branch outside the forest sends its water."""

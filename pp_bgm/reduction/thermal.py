@@ -10,6 +10,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.case.state import State
+from pp_bgm.reduction.ways_back import WaysBack, depths, longest
 
 # Enthalpy is carried in units of this many J/kg, so that its numbers read like degrees Celsius.
 UNIT_J_PER_KG = 4200.0
@@ -22,7 +23,7 @@ class Thermal:
     mass, along a merged pipe. Places 0 to nodes - 1 are the nodes, and the branches' outlets follow.
     """
 
-    def __init__(self, net: HeatNet, stream: Ints, t_k: Floats) -> None:
+    def __init__(self, net: HeatNet, stream: Ints, reversible: Bools, t_k: Floats) -> None:
         self.net, branches, fluid = net, net.branches, net.fluid
         self.branch_kg = branches.volume_m3 * fluid.density(t_k) + branches.wall_j_per_k / fluid.cp(t_k)
         # Heat lost, as a flow of water cooled to ambient: the mean heat capacity between the two makes it so.
@@ -37,7 +38,19 @@ class Thermal:
         self.ambient = np.array([np.average(self.branch_ambient[c], weights=w + 1e-30) for c, w in weighted])
         self.first_branch = np.array([chain[0] for chain in self.chains], int)
         self.pipe_stream = stream[self.first_branch]
-        self._number(stream)
+        consumers = net.consumers
+        others = [chain for chain in chains if not self.branch_kg[chain].sum() > 0]
+        ways = [*self.chains, *others, *consumers.branch[:, None]]
+        first, last = (np.array([way[end] for way in ways], int) for end in (0, -1))
+        rows = np.flatnonzero(np.append(reversible, False)[stream[first]])
+        ends = branches.tail[first[rows]], branches.head[last[rows]]
+        self._number(stream, np.concatenate(ends))
+        self.pipe_outlet = self.spot[branches.head[last[: len(self.chains)]]]  # the node's, after mixing
+        pipe, consumer = np.where(rows < len(self.chains), rows, -1), rows - len(ways) + len(consumers.branch)
+        self.ways_back = WaysBack(
+            stream[first[rows]], self.spot[ends[0]], self.spot[ends[1]], pipe, consumer.clip(-1)
+        )
+        self._orders: dict[bytes, tuple[Ints, Bools]] = {}
 
     def enthalpy(self, t_k: Floats) -> Floats:
         return np.where(np.isinf(t_k), t_k, self.net.fluid.enthalpy(t_k) / UNIT_J_PER_KG)
@@ -71,7 +84,8 @@ class Thermal:
             chains.append(np.array(chain))
         return chains
 
-    def _number(self, stream: Ints) -> None:
+    def _number(self, stream: Ints, either_way: Ints) -> None:
+        """Nodes that water may reach `either_way` get a spot of their own, unless a pipe's outlet is that."""
         net, branches, nodes = self.net, self.net.branches, len(self.net.nodes)
         places = nodes + len(branches)
         self.spot, self.pipe, self.share = np.full(places, -1), np.full(places, -1), np.zeros(places)
@@ -85,7 +99,10 @@ class Thermal:
         inflows = defaultdict(list)
         for branch in np.flatnonzero((stream >= 0) & branches.mixes).tolist():
             inflows[int(branches.head[branch])].append(branch)
-        self.mixers = np.array([node for node, feeds in inflows.items() if len(feeds) > 1], int)
+        own = set(either_way.tolist()) - {branches.head[chain[-1]] for chain in self.chains}
+        self.mixers = np.array(
+            [node for node, feeds in inflows.items() if len(feeds) > 1 or node in own], int
+        )
         still = np.setdiff1d(np.arange(nodes), list(inflows))
         self.spot[np.append(self.mixers, still)] = len(ends) + np.arange(len(self.mixers) + len(still))
         self.still_enthalpy = self.enthalpy(net.nodes.ambient_k[still])
@@ -123,28 +140,35 @@ class Thermal:
         """The spots that feed some sources' or consumers' branches."""
         return self.spot[self.net.branches.tail[which]]
 
-    def _links(self) -> tuple[Ints, Ints]:
-        before = np.concatenate([self.inlet(self.net.consumers.branch), self.pipe_inlet, self.inflow_spot])
-        return before, np.concatenate([self.consumers, self.pipes, self.mixing[self.inflow_mixer]])
+    def _links(self, turned: Bools | None = None) -> tuple[Ints, Ints]:
+        """From spot to spot: with some streams `turned`, or else forwards and without feeding in."""
+        consumers = self.net.consumers
+        rows = ~consumers.feeds_in | (turned is not None)
+        before = [self.inlet(consumers.branch[rows]), self.pipe_inlet, self.inflow_spot]
+        after = [self.consumers[rows], self.pipes, self.mixing[self.inflow_mixer]]
+        if turned is not None:
+            ways = self.ways_back.among(turned)
+            piped = ways.pipe >= 0  # what enters a pipe at either end may leave it there again
+            before += [ways.origin, ways.origin[piped], ways.into[piped]]
+            after += [ways.into, self.pipes[ways.pipe[piped]], ways.into[piped]]
+        return np.concatenate(before), np.concatenate(after)
 
-    def upstream(self, spots: Ints) -> Bools:
+    def upstream(self, spots: Ints, turned: Bools) -> Bools:
         """These spots, and all whose water reaches them."""
-        (before, after), found = self._links(), np.isin(np.arange(len(self.spot_place)), spots)
+        (before, after), found = self._links(turned), np.isin(np.arange(len(self.spot_place)), spots)
         while not found[more := before[found[after]]].all():
             found[more] = True
         return found
 
+    def order(self, turned: Bools) -> tuple[Ints, Bools]:
+        """The `depths` of the spots while some streams run both ways."""
+        if (key := turned.tobytes()) not in self._orders:
+            self._orders[key] = depths(*self._links(turned), len(self.spot_place))
+        return self._orders[key]
+
     def longest(self, own: Floats) -> Floats:
-        """For each spot, the greatest sum of `own` along any way to it from a source."""
-        before, after = self._links()
-        total = own.copy()
-        for _ in range(len(own) + 1):
-            longer = total.copy()
-            np.maximum.at(longer, after, total[before] + own[after])
-            if (longer == total).all():
-                return total
-            total = longer
-        raise InputError("The water circulates without passing a heat source.")
+        """For each spot, the greatest sum of `own` along any way forwards to it from a source."""
+        return longest(*self._links(), own)
 
     def limited(self, rows: Ints) -> Ints:
         """The spots that some thermal limits are on."""

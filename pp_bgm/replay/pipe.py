@@ -98,10 +98,10 @@ class Bore(ABC):
         t_k = self.ambient_k
         if flow.total_kg > 0:
             decay = self.loss_w_per_k * span_s / (self.fluid.cp(inlet_k) * flow.total_kg) + 1e-12
-            t_k += (inlet_k - t_k) * -np.expm1(-decay) / decay
+            t_k += float((inlet_k - t_k) * -np.expm1(-decay) / decay)
         if self.start is not None:
             start_k = float(np.trapezoid(self.start[1], self.start[0]))
-            turnover = flow.total_kg / (self.fluid.density(start_k) * self.volume_m3)
+            turnover = flow.total_kg / float(self.fluid.density(start_k) * self.volume_m3)
             t_k += (1 - turnover / 2 if turnover < 1 else 1 / (2 * turnover)) * (start_k - t_k)
         return float(self.fluid.density(t_k) * self.volume_m3 + self.wall_j_per_k / self.fluid.cp(t_k))
 

@@ -9,15 +9,15 @@ from threadpoolctl import threadpool_limits
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import NOT_OPTIMAL, Finding
-from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
 from pp_bgm.search.first_plan import first_plan
+from pp_bgm.search.freedom import with_freedom
 from pp_bgm.search.job import Job
 from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
-from pp_bgm.search.remedies.directions import held_notes, try_turning
+from pp_bgm.search.remedies.directions import first_rule, held_notes, try_other_rule
 from pp_bgm.search.remedies.shorter import try_shorter
 from pp_bgm.search.repair import Attempt, Check, repair
 from pp_bgm.search.shape_notes import shape_notes
@@ -30,27 +30,33 @@ def dispatch(
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(
-        shapes: Shapes, case: Case, to_beat_eur: float | None = None, rounds: float = np.inf
-    ) -> Attempt:
+    def solve(shapes: Shapes, free: bool | None, rounds: float = np.inf) -> Attempt:
+        """With `free` None, the water is free wherever the route allows it."""
         options = replace(job.options, repair_rounds=int(min(job.options.repair_rounds, rounds)))
-        own = replace(job, case=case, options=options)
+        options = replace(options, route="condensed") if free else options
         job.meter.check()
         with job.meter.phase("build"):
-            plan, notes = first_plan(case, job.options, shapes, state)
+            case, (plan, notes) = job.case, first_plan(job.case, options, shapes, state)
+            free = plan.heat is not None and plan.heat.condensed and free is not False
+            if not free and state is not None and (case := oriented_to_start(case, state)) is not job.case:
+                plan, notes = first_plan(case, options, shapes, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
-        attempt = repair(own, plan, guess, _checks(own), to_beat_eur)
-        attempt.notes.extend([*shape_notes(attempt.solved.built.ledger), *notes, *held_notes(attempt)])
+            case, plan, stops = with_freedom(case, plan, free=free)
+        own = replace(job, case=case, options=options)
+        attempt = repair(own, plan, guess, _checks(own))
+        attempt.notes.extend(
+            [*shape_notes(attempt.solved.built.ledger), *notes, *stops, *held_notes(attempt)]
+        )
         return attempt
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        case = job.case if state is None else oriented_to_start(job.case, state)
-        attempt, notes = in_some_shape(case, job.options, partial(solve, case=case))
+        attempt, notes = in_some_shape(job.case, job.options, partial(first_rule, job, solve))
+        if not job.case.prescribed:
+            attempt = try_other_rule(job, attempt, partial(solve, attempt.solved.plan.shapes))
         if job.options.repair_rounds:
-            attempt = try_shorter(attempt, partial(solve, case=case, rounds=TUNING.shorter_rounds))
-        if not case.prescribed:
-            attempt = try_turning(case, attempt, partial(solve, attempt.solved.plan.shapes))
+            free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free
+            attempt = try_shorter(attempt, partial(solve, free=free, rounds=TUNING.shorter_rounds))
         attempt.notes.extend(notes)
         if job.meter.hurried:
             text = "The time limit ran out, so this is the best schedule so far, and may not be the optimum."

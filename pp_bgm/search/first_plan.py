@@ -87,7 +87,7 @@ def _heat_plan(
         network,
         time,
         None,
-        _least_flows(network, time, flows),
+        _least_flows(network, time, signed_flows(network, time.t_h).clip(0)),
         _likely(network, flows),
         net.flows.group,
         TUNING.screening,
@@ -130,6 +130,10 @@ def _load_share(net: HeatNet) -> float:
 
 
 def expected_flows(network: Network, t_h: Floats) -> Floats:
+    return abs(signed_flows(network, t_h))
+
+
+def signed_flows(network: Network, t_h: Floats) -> Floats:
     """By stream, if nothing is steered and the water arrives as in the reference state."""
     net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
     inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
@@ -137,12 +141,14 @@ def expected_flows(network: Network, t_h: Floats) -> Floats:
         consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h), consumers.heat_w.at(t_h)
     )
     cooling_k = (1 - consumers.laws.slope[:, None]) * inlet_k - offset_k
-    by_law = consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(cooling_k, 1.0))
-    by_law = np.clip(by_law, consumers.bypass_kg_per_s[:, None], consumers.open_kg_per_s[:, None])
+    way = consumers.way[:, None]
+    by_law = way * consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(way * cooling_k, 1.0))
+    least = np.where(by_law < 0, -np.inf, consumers.bypass_kg_per_s[:, None])
+    by_law = np.clip(by_law, least, consumers.open_kg_per_s[:, None])
     given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.laws.sets_flow]])
     reference = net.branches.mdot_ref[hydraulics.independent]
     load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
-    return np.maximum(hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load]), 0)
+    return hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load])
 
 
 def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.outages import starts_with_its_pump
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.profiled import heat_profiles
@@ -46,6 +47,7 @@ def shapes_on(case: Case, name: str, edges_h: Floats, heat_edges_h: Floats, degr
     for kind, plants in case.typed_plants:
         powered = stepped[plants.bus] | (not kind.power_signs)
         gradual[kind.table] = ~(powered & (backed[kind.table] | (name == "steps"))) | (name == "smooth")
+        gradual[kind.table] |= starts_with_its_pump(case, plants)
     heat_stepped = name == "steps" and any(own.signal.is_stepped for own in heat_profiles(case))
     jumps = stepped.any() or any(
         _steps(plants)[~gradual[kind.table]].any() for kind, plants in case.typed_plants if kind.heat_sign

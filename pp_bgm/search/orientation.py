@@ -1,4 +1,4 @@
-"""A case with its pipes pointing the way that a schedule or a state has the water flow."""
+"""A case with its pipes pointing the way that a state has the water flow, for a model that holds them so."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,21 +9,11 @@ from pp_bgm.case.heat import Law
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Timed
-from pp_bgm.results.schedule import Schedule
 
 FLOW = "mdot_from_kg_per_s"
 
 
-def mean_flows(schedule: Schedule) -> dict[Element, float]:
-    tracks = {key: track for key, track in schedule.tracks.items() if key.endswith(f".{FLOW}")}
-    return {
-        (key, index): total / schedule.horizon.hours
-        for key, track in tracks.items()
-        for index, total in zip(track.index.tolist(), track.curves.integral().tolist(), strict=True)
-    }
-
-
-def oriented(case: Case, flows: Mapping[Element, float]) -> Case:
+def _oriented(case: Case, flows: Mapping[Element, float]) -> Case:
     """`flows` is by result key and index."""
     if case.heat is None:
         return case
@@ -41,7 +31,7 @@ def oriented_to_start(case: Case, state: State) -> Case:
 
     The net's own flows run the other way there. By them that water would stand, and never arrive.
     """
-    net = oriented(case, state.values).heat
+    net = _oriented(case, state.values).heat
     if net is None or net is case.heat:
         return case
     branches, flows, given = net.branches, net.flows, net.flows.given_kg_per_s

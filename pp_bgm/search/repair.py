@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.errors import Finding, NotConverged
+from pp_bgm.case.errors import Finding
 from pp_bgm.model.plan import Plan
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
@@ -45,15 +45,10 @@ class Attempt:
 Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
 
 
-def repair(
-    job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = (), to_beat_eur: float | None = None
-) -> Attempt:
-    """The first schedule that holds, or else the one that comes nearest.
-
-    With `to_beat_eur` this is only a trial, which raises without asking why if its first solve is no cheaper.
-    """
+def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> Attempt:
+    """The first schedule that holds, or else the one that comes nearest."""
     job.meter.say("solving")
-    solved = first_optimum(job, plan, guess) if to_beat_eur is None else _trial(job, plan, guess, to_beat_eur)
+    solved = first_optimum(job, plan, guess)
     attempts: list[Attempt] = []
     rounds = []
     since = 0  # the first attempt with the present mesh and rates
@@ -84,17 +79,6 @@ def repair(
                 break
     kept = min(attempts[::-1], key=lambda attempt: attempt.badness)
     return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
-
-
-def _trial(job: Job, plan: Plan, guess: Guess, to_beat_eur: float) -> Solved:
-    solved = optimise(job, plan, guess)
-    if (
-        not solved.optimal
-        or slack_used(solved)
-        or solved.solution(solved.built.ledger.model.objective) > to_beat_eur
-    ):
-        raise NotConverged("The trial is no better.")
-    return solved
 
 
 def _judged(

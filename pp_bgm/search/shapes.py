@@ -11,6 +11,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import Finding, Infeasible, InputError, NotConverged
 from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.outages import outage_edges_h
 from pp_bgm.case.problem import Case
 from pp_bgm.case.profiled import heat_profiles, plant_profiles
 from pp_bgm.case.time import Signal
@@ -68,6 +69,7 @@ def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tu
 def _asked(case: Case, options: Options, name: str) -> Shapes:
     hours, degree = case.horizon.hours, options.time_degree
     late_h, corners_h = past_h(case.horizon, 1.0), [case.setting.corners_h] if case.setting else []
+    corners_h += [outage_edges_h(case)] if options.interval is None else []
     edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h)
     heat_edges_h = merge_edges(options.heat_edges_h(hours, late_h), *corners_h)
     shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)

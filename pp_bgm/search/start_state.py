@@ -9,7 +9,7 @@ from pp_bgm.case.state import Element, State, result_key, split_key
 from pp_bgm.replay import Replay, given_points, replay, steady_state
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, set_points
 from pp_bgm.results.schedule import Schedule
-from pp_bgm.search.orientation import FLOW, mean_flows, oriented
+from pp_bgm.search.orientation import FLOW
 from pp_bgm.validation.instants import instants
 
 _CARRIED = (
@@ -37,7 +37,7 @@ def start_state(case: Case, given: object, *, explicit_start: bool) -> State | N
             f"This dispatch starts at {case.horizon.start}, outside the earlier result ({earlier.start} to "
             f"{earlier.end}). Move start=, or pass initial_state=result.state(mn) to go on from its end."
         )
-    return state_at(oriented(case, mean_flows(schedule)).heat, schedule, at_h)
+    return state_at(case.heat, schedule, at_h)
 
 
 def steady(net: HeatNet | None) -> State:

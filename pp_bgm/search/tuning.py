@@ -107,10 +107,6 @@ class Tuning:
     # Flow directions
     at_least_flow: float = 1.25  # times its least, up to which a flow counts as held
     worth_noting: float = 0.02  # the share of the time that it must be held to be an assumption
-    worth_turning: float = 0.5  # and to be tried the other way
-    turning_pull: float = 0.05  # towards the present flows, which picks one of many ways to turn it
-    turning_evaluations: int = 30  # a start point needs no exact fit
-    turned_enough: float = 0.3  # of the flow aimed at; a trickle arrives cold
 
     # AC power flow
     settled_losses: float = 0.02  # of the greatest losses: what the slacks may still have to pick up

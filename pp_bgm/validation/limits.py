@@ -43,7 +43,7 @@ def values(net: HeatNet, field: HeatField) -> Floats:
 def excess(net: HeatNet, field: HeatField) -> Floats:
     """How far each limit is broken; negative where it holds, and -inf where it cannot be judged."""
     beyond = net.limits.excess(values(net, field), net.limits.bound.at(field.t_h))
-    beyond[np.isnan(beyond) | _dry(net, field)] = -np.inf
+    beyond[np.isnan(beyond) | _dry(net, field) | net.waived[:, None]] = -np.inf
     return beyond
 
 
@@ -130,7 +130,7 @@ def _measured(net: HeatNet, field: HeatField, quantity: Quantity, at: Ints) -> F
         inlet_k, outlet_k = field.node_t_k[branches.tail[at]], field.outlet_t_k[at]
         density = (net.fluid.density(inlet_k) + net.fluid.density(outlet_k)) / 2
         density = np.where(np.isnan(density), net.fluid.density(branches.t_ref_k[at, None]), density)
-        return field.mdot_kg_per_s[at] / (density * branches.area_m2[at, None])
+        return abs(field.mdot_kg_per_s[at]) / (density * branches.area_m2[at, None])
     if quantity in (Quantity.DROP, Quantity.LIFT):
         drop_bar = field.node_p_bar[branches.tail[at]] - field.node_p_bar[branches.head[at]]
         return drop_bar if quantity == Quantity.DROP else -drop_bar

@@ -19,7 +19,7 @@ def too_fast(net: HeatNet, points: SetPoints) -> list[Violation]:
         (
             flows.branch[flows.feeds],
             percent,
-            100 * flows.rate_per_h[flows.feeds],
+            100 * net.stated_rate_per_h[flows.feeds],
             "max_mdot_rate_percent_per_h",
             "%/h",
         ),

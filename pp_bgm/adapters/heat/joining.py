@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +19,10 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
         moved.append(_moved(net, nodes, branches, groups))
         nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
         groups += net.flows.group.max(initial=-1) + 1
-    tables = [field.name for field in fields(HeatNet) if field.name not in ("fluid", "twins")]
+    named: dict[str, Any] = {name: sum((getattr(net, name) for net in nets), ()) for name in ("twins", "assumed_rates")}
+    tables = [field.name for field in fields(HeatNet) if field.name not in ("fluid", *named)]
     joined = {name: stacked([getattr(net, name) for net in moved]) for name in tables}
-    return HeatNet(nets[0].fluid, **joined, twins=tuple(twin for net in nets for twin in net.twins))
+    return HeatNet(nets[0].fluid, **joined, **named)
 
 
 def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:

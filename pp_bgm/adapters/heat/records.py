@@ -18,6 +18,8 @@ from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Nodes, Sources
 from pp_bgm.case.time import Signal, Timed
 
+_FLOW_RATE = "max_mdot_rate_percent_per_h"
+
 
 def assemble(
     graph: Graph,
@@ -44,16 +46,21 @@ def assemble(
     kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
     min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
     lifting = np.flatnonzero(graph["law"] == Law.LIFT)
+    rates = _stated_rates(graph, steering)
+    unrated = np.flatnonzero(steering.feeds & steering.steered & np.isnan(rates))
     return HeatNet(
         fluid=fluid,
         nodes=_nodes(graph, given, reference, fixed_bar),
         branches=_branches(graph, reference, friction),
         sources=_sources(graph, given, kept["min_t_flow_k"], kept["max_t_flow_k"], mode),
         consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot),
-        flows=_flows(graph, given, steering, min_mdot, max_mdot),
+        flows=_flows(graph, given, steering, min_mdot, max_mdot, rates),
         lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
         limits=stacked(survey.found),
         twins=_twins(graph),
+        assumed_rates=tuple(
+            (graph.tables.label(graph["kind"][link]), int(graph["index"][link])) for link in unrated
+        ),
     )
 
 
@@ -160,15 +167,20 @@ def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, pea
     )
 
 
-def _flows(graph: Graph, given: Given, steering: Steering, min_mdot: Timed, max_mdot: Timed) -> Flows:
-    links = np.flatnonzero((graph["law"] == Law.FLOW) & ~given.laws.sets_flow)
-    column = "max_mdot_rate_percent_per_h"
+def _stated_rates(graph: Graph, steering: Steering) -> Floats:
     stated, in_series = np.full(len(graph), np.nan), steering.setter >= 0
-    np.fmin.at(stated, steering.setter[in_series], graph.timed(column).base[in_series])
+    np.fmin.at(stated, steering.setter[in_series], graph.timed(_FLOW_RATE).base[in_series])
     by_group = np.full(steering.group.max() + 2, np.nan)  # a rate given for one row holds for its group
     np.fmin.at(by_group, steering.group[steering.steered], stated[steering.steered])
+    return by_group[steering.group]
+
+
+def _flows(
+    graph: Graph, given: Given, steering: Steering, min_mdot: Timed, max_mdot: Timed, rates: Floats
+) -> Flows:
+    links = np.flatnonzero((graph["law"] == Law.FLOW) & ~given.laws.sets_flow)
     default = np.where(steering.steered, defaults.FLOW_RATE_PERCENT_PER_H, np.nan)
-    rate = limits.with_default(graph, column, Timed(by_group[steering.group]), default, "%/h")[0].base
+    rate = limits.with_default(graph, _FLOW_RATE, Timed(rates), default, "%/h")[0].base
     return Flows(
         branch=links,
         given_kg_per_s=given.flow.take(links),

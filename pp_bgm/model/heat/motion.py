@@ -31,6 +31,18 @@ class Smooth:
         return fit_demand(column, self.time, cyclic=self.cyclic, first=first)
 
 
+class Kinked(Smooth):
+    """Its slope may jump at each edge, as that of a flow that starts from rest must."""
+
+    def __init__(self, time: TimeBasis, cyclic: bool) -> None:
+        self.time, self.cyclic = time, cyclic
+        self.own, self.matrix = time.collocated(cyclic)
+
+    @property
+    def slopes(self) -> Ints:
+        return np.arange(self.time.size - 1)
+
+
 class Stepped(Smooth):
     """An unknown for each row of set points, and outside a cycle one before them for the start."""
 

@@ -5,15 +5,17 @@ and, from degree 3, a continuous slope.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
-from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.heat.motion import Smooth, Stepped, motion
+from pp_bgm.model.heat.motion import Kinked, Smooth, Stepped, motion
+from pp_bgm.model.heat.stops import without_heat
 from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_lower, fit_upper
@@ -24,6 +26,8 @@ from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
 SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "of the nominal flow"
 # When explaining, a flow may pass its limits by this factor, and its nominal size weighs like so many kelvin.
 _WIDER, _FLOW_WORTH_K = 5.0, 2.0
+# A large move of a steered flow and of one that may stop, as shares of the nominal flow.
+_FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
@@ -77,10 +81,11 @@ class SteeredFlows:
         size: Floats,
         first: Floats,
         label: Label,
+        moving: Smooth | None = None,
     ) -> Expr:
         """Within bounds on every coefficient, and beginning at `first` where that is known."""
         low, high = bounds[0].copy(), bounds[1].copy()
-        moving = Smooth(self.time, self.cyclic) if name == SHED else self._motion
+        moving = moving or self._motion
         if self.cyclic:
             low[:, [0, -1]], high[:, [0, -1]] = (
                 low[:, [0, -1]].max(1)[:, None],
@@ -108,8 +113,10 @@ class SteeredFlows:
         self.ledger.limit(f"{name}_range", coefficients, range_bounds, label, self.time.even_t_h)
         return coefficients
 
-    def _limit_rate(self, name: str, coefficients: Expr, rate: Floats, label: Label) -> None:
-        time, rows = self.time, self._motion.slopes
+    def _limit_rate(
+        self, name: str, coefficients: Expr, rate: Floats, label: Label, moving: Smooth | None = None
+    ) -> None:
+        time, rows = self.time, (moving or self._motion).slopes
         slope = coefficients.along(1, time.slope[rows])
         self.ledger.limit(
             f"{name}_rate", slope, (-rate[:, None], rate[:, None]), label, time.even_t_h[1:][rows]
@@ -162,9 +169,6 @@ class SteeredFlows:
 
     def _add_flows(self) -> Expr:
         flows, time = self.net.flows, self.time
-        rows = np.flatnonzero(self.plan.groups >= 0)
-        _, leaders, group = np.unique(self.plan.groups[rows], return_index=True, return_inverse=True)
-        nominal = flows.nominal_kg_per_s[rows, None]
         key, sign = "mdot_from_kg_per_s", self.net.branches.sign[flows.branch]
         first, given = (
             self._started(flows.branch, key) * sign,
@@ -173,11 +177,50 @@ class SteeredFlows:
         if self.ledger.case.setting is not None:
             set_by_hand = self._motion.following(flows.given_kg_per_s.take(flows.feeds), first[flows.feeds])
             given[flows.feeds] = set_by_hand @ time.onto(self.plan.time).T
+        steered, stopping = self.plan.groups >= 0, np.broadcast_to(self.plan.stopping, len(given))
+        mdot = self._add_factors("flow", np.flatnonzero(steered & ~stopping), given, first)
+        if stopping.any():
+            running = self._running()
+            mdot += self._add_factors("pump", np.flatnonzero(steered & stopping), given, first, running)
+            given[stopping] *= (self._gradually(running) @ time.onto(self.plan.time).T)[stopping]
+        return mdot + given * ~steered[:, None]
+
+    @cached_property
+    def _pump_motion(self) -> Smooth:
+        return self._motion if isinstance(self._motion, Stepped) else Kinked(self.time, self.cyclic)
+
+    def _running(self) -> Bools:
+        """By row of Flows and coefficient: False wherever its plant's standstill leaves it no flow."""
+        matrix, stands = self._pump_motion.matrix, without_heat(self.ledger, self.time)[self.net.fed_source]
+        return ((1.0 * self.time.spread(stands) @ matrix == 0) @ matrix.T) > 0
+
+    def _gradually(self, running: Bools) -> Floats:
+        """The share of a given flow. It falls through the interval before a standstill, and rises after it."""
+        moving, time = self._pump_motion, self.time
+        if isinstance(moving, Stepped):
+            return running[:, moving.own] @ moving.matrix.T
+        return running[:, :: time.degree] @ time.from_edges.T
+
+    def _add_factors(
+        self, name: str, rows: Ints, given: Floats, first: Floats, running: Bools | None = None
+    ) -> Expr:
+        """Some steered rows of Flows, by group. With `running` they are pumps that may stop."""
+        flows, time, explain = self.net.flows, self.time, self.ledger.plan.explain
+        _, leaders, group = np.unique(self.plan.groups[rows], return_index=True, return_inverse=True)
+        nominal, rates, moving, size = flows.nominal_kg_per_s[rows, None], flows.rate_per_h, None, _FLOW_MOVE
+        least, most = (
+            fit_lower(flows.min_kg_per_s.take(rows), time),
+            fit_upper(flows.max_kg_per_s.take(rows), time),
+        )
+        if running is not None:
+            rates, moving, size = self.net.stated_rate_per_h, self._pump_motion, _PUMP_MOVE
+            least *= (flows.min_kg_per_s.take(rows).least() <= 0)[:, None]  # any other is a default
+            most = np.where(running[rows], most, 0)
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
-        np.maximum.at(low, group, fit_lower(flows.min_kg_per_s.take(rows), time) / nominal)
-        np.minimum.at(high, group, fit_upper(flows.max_kg_per_s.take(rows), time) / nominal)
-        np.minimum.at(rate, group, flows.rate_per_h[rows])
+        np.maximum.at(low, group, least / nominal)
+        np.minimum.at(high, group, most / nominal)
+        np.minimum.at(rate, group, rates[rows])
         who = some_of(self.net.branches, flows.branch[rows[leaders]])
         start = (given[rows] / nominal)[leaders][:, self.plan.time.joined]
         begun = (first[rows] / nominal[:, 0])[leaders]
@@ -185,13 +228,15 @@ class SteeredFlows:
             _FLOW_WORTH_K * float(self.plan.network.mdot[self.net.sources.branch].sum()) * UNIT_J_PER_KG / 1e6
         )
         label = Label(who, "min_mdot_kg_per_s", "max_mdot_kg_per_s", OF_NOMINAL, 1 / max(per_k, 1e-6))
-        bounds = (low / _WIDER, high * _WIDER) if self.ledger.plan.explain else (low, high)
-        factor = self._control("flow_factor", bounds, start, np.full(len(leaders), 0.3), begun, label)
-        if self.ledger.plan.explain:
-            self.ledger.limit("flow_limit", factor, (np.minimum(low, high), high), label, time.even_t_h)
-        self._limit_rate("flow", factor * 100, rate * 100, Label(who, FLOW_RATE, FLOW_RATE, "%/h", 3.0))
-        given[rows] = 0
-        return (self._on_net(factor)[group] * nominal).scatter(rows, len(given)) + given
+        bounds = (low / _WIDER, high * _WIDER) if explain else (low, high)
+        factor = self._control(
+            f"{name}_factor", bounds, start, np.full(len(leaders), size), begun, label, moving
+        )
+        if explain:
+            wanted = np.minimum(low, high), np.where(high > 0, high, INF)
+            self.ledger.limit(f"{name}_limit", factor, wanted, label, time.even_t_h)
+        self._limit_rate(name, factor * 100, rate * 100, Label(who, FLOW_RATE, FLOW_RATE, "%/h", 3.0), moving)
+        return (self._on_net(factor)[group] * nominal).scatter(rows, len(given))
 
     def _add_lifts(self) -> Expr:
         lifts, head_bar = self.net.lifts, self.net.pump_head_bar
@@ -223,9 +268,15 @@ class SteeredFlows:
         none, count = np.zeros((group.max() + 1, time.size)), group.max() + 1
         label = Label(some_of(who, np.arange(count)), "qext_w", "qext_w")
         share = self._control(
-            SHED, (none, none + 1), none, np.full(count, 0.3), np.full(count, np.nan), label
+            SHED,
+            (none, none + 1),
+            none,
+            np.full(count, 0.3),
+            np.full(count, np.nan),
+            label,
+            Smooth(time, self.cyclic),
         )
-        shed_w = self._on_net(share)[group] * self.demand_w[rows]
+        shed_w = self._on_net(share)[group] * self.demand_w[rows].clip(0)
         shed_mw = shed_w.along(1, self.plan.time.onto(ledger.time)) / 1e6
         costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed_mw)
         ledger.report(who, "unserved_mw", shed_mw)

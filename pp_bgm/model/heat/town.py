@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.outages import able
 from pp_bgm.case.state import State
 from pp_bgm.condensed import Inputs, Instants, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
@@ -56,7 +57,8 @@ class TownBlock(HeatBlock):
     def __init__(self, ledger: Ledger, plan: HeatPlan, memory: Memory) -> None:
         super().__init__(ledger, plan)
         self.memory, size = memory, ledger.time.size
-        self.grid, start = Instants(self.time, self.cyclic), ledger.plan.start
+        kinks = np.any(plan.stopping) or (self.net.shares_its_net & (able(ledger.case).least() == 0)).any()
+        self.grid, start = Instants(self.time, self.cyclic, bool(kinks)), ledger.plan.start
         self._start = None if start is None else self.thermal.start_profiles(start)
         self._sampling = self.time.sampling(self.grid.t_h)
         self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)
@@ -280,7 +282,8 @@ class TownBlock(HeatBlock):
         )
         used, row = np.unique(rows[others], return_inverse=True)
         form = self._tangent.of_form(self.hydraulics.measures(used), row, instants[others])
-        placed = sp.eye_array(len(rows), format="csr", dtype=np.float32)[:, others]
+        ways = self.limits.ways(self.simulation)[chosen].astype(np.float32)
+        placed = sp.diags_array(ways, format="csr")[:, others]
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})
         return _Output(self.limits.values(self.simulation)[chosen], weights)
 

@@ -49,7 +49,14 @@ class TownLimits:
         values[~others] = simulation.enthalpy[network.thermal.limited(np.flatnonzero(~others))]
         free_bar = flows.unknown[len(network.hydraulics.chords) :]
         values[others] = self._measures(flows.mdot, simulation.inputs.lift_bar, free_bar)
-        return values
+        return values * self.ways(simulation)
+
+    def ways(self, simulation: Simulation) -> Floats:
+        """-1 for a speed while its water runs backwards, and else 1."""
+        limits = self.net.limits
+        ways, rows = np.ones((len(limits), self.grid.size)), limits.quantity == Quantity.SPEED
+        ways[rows] = np.where(simulation.flow(limits.at[rows]) < 0, -1, 1)
+        return ways
 
     def excess(self, simulation: Simulation) -> Floats:
         """How far each limit is broken at each instant, in tolerances."""
@@ -57,7 +64,7 @@ class TownLimits:
         bounds[limits.thermal] = self.plan.network.thermal.enthalpy(bounds[limits.thermal])
         excess = limits.excess(self.values(simulation), bounds) / limits.tolerance[:, None]
         drawn = simulation.flow(np.maximum(limits.drawing, 0))
-        dry = (limits.drawing >= 0)[:, None] & (drawn <= 1e-3 * drawn.mean(axis=1, keepdims=True))
+        dry = (limits.drawing >= 0)[:, None] & (drawn <= 1e-3 * abs(drawn).mean(axis=1, keepdims=True))
         return np.where(dry | ~self.plan.watched[:, None], -np.inf, excess)
 
     def likely(self, simulation: Simulation, binding: Bools | None) -> Bools:

@@ -1,119 +1,97 @@
-"""Which way water flows in rings and between plants. A schedule holds each direction for its whole window."""
+"""A second search where the first held the water's directions and lost by it, or left them free and failed."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.errors import DispatchError, Finding
-from pp_bgm.case.field import HeatField
-from pp_bgm.case.heat import FLOW_DIRECTION, HeatNet, Law
-from pp_bgm.case.problem import Case
-from pp_bgm.case.time import Timed
-from pp_bgm.condensed.flows import solve_flows
+from pp_bgm.case.arrays import Ints
+from pp_bgm.case.errors import DispatchError, Finding, Infeasible, NotConverged
+from pp_bgm.case.heat import FLOW_DIRECTION
 from pp_bgm.model.ledger import some_of
-from pp_bgm.model.plan import HeatPlan
+from pp_bgm.model.plan import Shapes
 from pp_bgm.numerics.curves import locate
+from pp_bgm.search.first_plan import first_plan
+from pp_bgm.search.freedom import calls_for_freedom, may_choose
+from pp_bgm.search.job import Job
+from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.repair import Attempt
+from pp_bgm.search.stopping_advice import refuse_endless_pumping, with_stopping_advice
 from pp_bgm.search.tuning import TUNING
 
-_NOTES = {
-    "turned": "the flow runs against pandapipes' steady solution in",
-    "held": "the flow would stop or turn round, and is held in its direction, in",
-}
+_HELD = "the flow would stop or turn round, and is held in its direction, in"
+_HOLDER = (
+    "It would rather stop, but its pump sets the pressure and takes the flow that the other plants leave. "
+    "So it keeps a quarter of its expected flow. To let it stop, make it a circ_pump_mass, and let another "
+    "plant hold the pressure."
+)
 
 
-def held_shares(attempt: Attempt) -> tuple[Ints, Floats]:
-    """The branches that could turn round, and for what share of the time each carries the least it may."""
+def held_branches(attempt: Attempt) -> Ints:
+    """Those that carry the least that they may for a noticeable share of the time."""
     plan, replayed = attempt.solved.plan.heat, attempt.verdict.replay
-    if plan is None or replayed is None:
-        return np.zeros(0, int), np.zeros(0)
-    limits, field = plan.network.net.limits, replayed.field
-    rows = np.flatnonzero(limits.turning)
-    least = TUNING.at_least_flow * plan.margins[rows][:, locate(plan.time.edges_h, field.t_h)[0]]
-    held = field.mdot_kg_per_s[limits.at[rows]] <= least + 1e-4 * limits.scale[rows, None]
-    return limits.at[rows], held.mean(axis=1)
+    if plan is None or replayed is None or attempt.solved.built.ledger.case.prescribed:
+        return np.zeros(0, int)
+    net, field = plan.network.net, replayed.field
+    rows = np.flatnonzero(net.limits.turning & ~(net.waived & plan.free))
+    least = plan.margins[rows][:, locate(plan.time.edges_h, field.t_h)[0]]
+    room = TUNING.at_least_flow * least + 1e-4 * net.limits.scale[rows, None]
+    held = (field.mdot_kg_per_s[net.limits.at[rows]] <= room) & (least > 0)
+    return net.limits.at[rows[held.mean(axis=1) > TUNING.worth_noting]]
 
 
-def try_turning(case: Case, attempt: Attempt, dispatch: Callable[[Case, float], Attempt]) -> Attempt:
-    """Solves again with the pipes turned round that were held most of the time, and keeps the better.
+def first_rule(job: Job, solve: Callable[[Shapes, bool | None], Attempt], shapes: Shapes) -> Attempt:
+    """The water is free where the case calls for that, or where held directions have no schedule."""
+    case, chooses = job.case, may_choose(job.options)
+    refuse_endless_pumping(case)
+    try:
+        return solve(shapes, chooses and calls_for_freedom(case) or None)
+    except (Infeasible, NotConverged) as refusal:
+        if chooses and not isinstance(refusal, OutOfTime) and _was_held(job, shapes):
+            return solve(shapes, True)
+        raise with_stopping_advice(case, refusal) from None
 
-    `dispatch` is given the cost to beat, and raises where its first solve does not.
-    """
-    branch, share = held_shares(attempt)
-    net, plan, replayed = case.heat, attempt.solved.plan, attempt.verdict.replay
-    if net is None or plan.heat is None or replayed is None or plan.start is not None:
+
+def _was_held(job: Job, shapes: Shapes) -> bool:
+    """The full program was tried, and held some water that could have turned round."""
+    net = job.case.heat
+    if net is None or not net.waived.any() or calls_for_freedom(job.case):
+        return False
+    heat = first_plan(job.case, job.options, shapes, None)[0].heat
+    return heat is not None and not heat.condensed
+
+
+def try_other_rule(job: Job, attempt: Attempt, solve: Callable[[bool], Attempt]) -> Attempt:
+    """Keeps the better. `solve` is told whether the water is free."""
+    plan = attempt.solved.plan.heat
+    if plan is None or not job.options.repair_rounds or not (net := plan.network.net).waived.any():
         return attempt
-    plain = (net.branches.law == Law.DROP) & ~net.branches.curve.any(axis=1)
-    plain[np.append(net.sources.branch, net.consumers.branch)] = False
-    stream = plan.heat.network.hydraulics.stream
-    turn = np.flatnonzero(np.isin(stream, stream[branch[share > TUNING.worth_turning]]) & (stream >= 0))
-    turn = turn[~np.isin(stream[turn], stream[~plain])]
-    if len(turn) == 0 or (turned := _turned(plan.heat, turn, replayed.field)) is None:
-        return attempt
-    to_beat = attempt.verdict.scheduled_eur if attempt.badness == 0 else np.inf
-    with suppress(DispatchError):  # the other way may well have no schedule, or close a cycle
-        other = dispatch(replace(case, heat=turned), to_beat)
-        if other.badness == 0 and other.verdict.scheduled_eur < to_beat:
-            other.notes.extend(_listed(other, turn, "turned"))
-            return other
+    if plan.free:
+        worth_trying = attempt.badness > 0
+    else:
+        worth_trying = may_choose(job.options) and (
+            attempt.badness > 0 or bool(net.two_way[held_branches(attempt)].any())
+        )
+    if worth_trying:
+        with suppress(DispatchError):  # held directions may well have no schedule
+            other = solve(not plan.free)
+            return replace(min(attempt, other, key=_rank), rounds=attempt.rounds + other.rounds)
     return attempt
 
 
-def _turned(plan: HeatPlan, turn: Ints, field: HeatField) -> HeatNet | None:
-    """The net with some branches turned, and with steady flows to start from that send the water that way."""
-    net, hydraulics, flows = plan.network.net, plan.network.hydraulics, plan.network.net.flows
-    rows = np.flatnonzero(plan.groups >= 0)
-    if len(rows) == 0:
-        return None
-    group, nominal = np.unique(plan.groups[rows], return_inverse=True)[1], flows.nominal_kg_per_s[rows]
-    low, high, now = np.zeros(group.max() + 1), np.full(group.max() + 1, np.inf), np.zeros(group.max() + 1)
-    np.maximum.at(low, group, flows.min_kg_per_s.most()[rows] / nominal)
-    np.minimum.at(high, group, flows.max_kg_per_s.least()[rows] / nominal)
-    mean = field.mdot_kg_per_s.mean(axis=1)
-    now[group] = mean[flows.branch[rows]] / nominal
-    given = mean[hydraulics.independent[: len(hydraulics.independent) - len(hydraulics.chords)]]
-    lift_bar = (field.node_p_bar[net.branches.head] - field.node_p_bar[net.branches.tail])[net.lifts.branch]
-    way = np.where(np.isin(np.arange(len(mean)), turn), -1, 1)
-    may = net.limits.at[net.limits.turning]
-    # A trickle the other way arrives cold and gains nothing, so aim as far beyond zero as the net's own flow.
-    wanted = np.maximum(np.where(way < 0, net.branches.mdot_ref, mean / 2), 1e-4 * mean.max())[may]
-
-    def carried(factor: Floats) -> Floats:
-        given[rows] = factor[group] * nominal
-        solved = solve_flows(hydraulics, given[:, None], lift_bar.mean(axis=1, keepdims=True), None)
-        return way * (hydraulics.spread @ solved.mdot)[:, 0]
-
-    def misfit(factor: Floats) -> Floats:
-        return np.append(
-            np.minimum(carried(factor)[may] / wanted - 1, 0), TUNING.turning_pull * (factor - now)
-        )
-
-    high = np.maximum(high, low + 1e-9)
-    begin = np.clip(now, low, high)
-    mdot = carried(least_squares(misfit, begin, bounds=(low, high), max_nfev=TUNING.turning_evaluations).x)
-    if (mdot[may] < TUNING.turned_enough * np.minimum(wanted, mean[may])).any():
-        return None
-    turned, starts = net.turned(turn), flows.given_kg_per_s.base.copy()
-    starts[rows] = given[rows]
-    return replace(
-        turned,
-        branches=replace(turned.branches, mdot_ref=np.maximum(mdot, 0)),
-        flows=replace(flows, given_kg_per_s=Timed(starts, flows.given_kg_per_s.signals)),
-    )
+def _rank(attempt: Attempt) -> tuple[float, bool, float]:
+    return attempt.badness, bool(attempt.violations), attempt.verdict.scheduled_eur
 
 
 def held_notes(attempt: Attempt) -> Iterator[Finding]:
-    branch, share = held_shares(attempt)
-    return _listed(attempt, branch[share > TUNING.worth_noting], "held")
-
-
-def _listed(attempt: Attempt, branch: Ints, kind: str) -> Iterator[Finding]:
-    if attempt.solved.built.heat is not None:
-        who = some_of(attempt.solved.built.heat.net.branches, branch)
-        for table in np.unique(who.table):
-            text = f"{_NOTES[kind]} {', '.join(map(str, np.sort(who.index[who.table == table])))}."
-            yield Finding(text, str(table), None, FLOW_DIRECTION, "assumption", kind)
+    if (block := attempt.solved.built.heat) is None:
+        return
+    net, held = block.net, held_branches(attempt)
+    holders = np.intersect1d(held, net.sources.branch[net.shares_its_net])
+    for table, index in zip(net.branches.table[holders], net.branches.index[holders], strict=True):
+        yield Finding(_HOLDER, str(table), int(index), FLOW_DIRECTION, "assumption", "held")
+    who = some_of(net.branches, np.setdiff1d(held, holders))
+    for table in np.unique(who.table):
+        text = f"{_HELD} {', '.join(map(str, np.sort(who.index[who.table == table])))}."
+        yield Finding(text, str(table), None, FLOW_DIRECTION, "assumption", "held")

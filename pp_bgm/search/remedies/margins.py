@@ -26,6 +26,8 @@ from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.instants import distance
 from pp_bgm.validation.limits import HEAT_SHARE, excess
 
+_STANDS = 1e-3  # tolerances of heat, below which a plant stands still
+
 
 class ReplayGap:
     """One solution beside its replay. Each method gives the next plan, or None if it changes nothing."""
@@ -33,7 +35,10 @@ class ReplayGap:
     def __init__(self, solved: Solved, block: HeatBlock, schedule: Schedule, field: HeatField) -> None:
         self.solved, self.block, self.field = solved, block, field
         self.plan, self.heat, limits = solved.plan, block.plan, block.net.limits
-        self._tolerance, self._turning = limits.tolerance[:, None], limits.turning
+        self._tolerance, self._turning = (
+            limits.tolerance[:, None],
+            limits.turning & ~(block.net.waived & block.plan.free),
+        )
         self.errors, self.nearness = self._compare(schedule)
         self._wanted_mw = wanted_mw = field.heat_w[block.net.sources.branch] / 1e6
         peak_mw = abs(wanted_mw).max(axis=1, keepdims=True)
@@ -67,7 +72,7 @@ class ReplayGap:
 
     def at_real_temperatures(self) -> None:
         if off_temperature(self.heat, self.field):
-            mdot = np.maximum(self.field.mdot_kg_per_s, 0).mean(axis=1)
+            mdot = abs(self.field.mdot_kg_per_s).mean(axis=1)
             network = Network(self.block.net, mean_temperatures(self.heat.network, self.field), mdot)
             self.heat = replace(self.heat, network=network)
 
@@ -139,7 +144,9 @@ class ReplayGap:
     def _wanted_on(self, time: TimeBasis) -> Floats:
         """The coefficients that come nearest to the heat that the net takes in the replay."""
         fronts = self._fronts
-        return time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
+        wanted = time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
+        stands = time.peaks(self.field.t_h, abs(self._wanted_mw) / self._allowed_mw) < _STANDS
+        return np.where(time.spread(stands), 0, wanted)
 
     def _shift_mw(self, time: TimeBasis) -> Curves:
         return time.curves(self._wanted_on(time) - self.block.heat_on(time, self.solved.solution))

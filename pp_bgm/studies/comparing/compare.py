@@ -30,7 +30,6 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
 from pp_bgm.search.options import Options
-from pp_bgm.search.orientation import mean_flows, oriented
 from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
@@ -118,7 +117,7 @@ def compare(
         by_hand = prescribed(operated(read, setting), given)
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
-    verdict = judge(oriented(case, mean_flows(result._schedule)), result._schedule)
+    verdict = judge(case, result._schedule)
     run = Run(case, chosen, partial(ac_flows, mn), None, *_windows_h(result), owes_heat=False)
     if baseline is None:
         name, (other, its_verdict, curves) = "heating_curve", _under_a_curve(run, result, curves, progress)
@@ -153,7 +152,7 @@ def _under_setpoints(run: Run, result: Result, progress: bool) -> tuple[Result, 
     """From the schedule's own start. Nothing is steered, so a band on the forecast has nothing to act on."""
     options = replace(run.options, heat_band=0.0, wind_band=0.0)
     followed = replace(run, options=options, first=result._schedule.start).result(None, progress)
-    return followed, judge(oriented(run.case, mean_flows(followed._schedule)), followed._schedule)
+    return followed, judge(run.case, followed._schedule)
 
 
 def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -115,7 +115,7 @@ LATER: dict[type, dict[str, Any]] = {
     Plants: {REACH_K: inf},
 }
 # Fields that the rest decides.
-NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}}
+NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}, HeatNet: {"assumed_rates"}}
 
 
 class Marks(dict[str, str]):

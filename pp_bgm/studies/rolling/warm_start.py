@@ -55,7 +55,7 @@ def lesson_of(attempt: Attempt) -> Lesson:
             "errors": errors,
             "floor": errors.max(axis=1, initial=0, where=binding).clip(0, TUNING.most_floor_k),
             "t_k": mean_temperatures(heat.network, replayed.field),
-            "mdot": np.maximum(replayed.field.mdot_kg_per_s, 0).mean(axis=1),
+            "mdot": abs(replayed.field.mdot_kg_per_s).mean(axis=1),
         }
         if isinstance(heat.pipes, Galerkin):
             arrays |= {own.name: getattr(heat.pipes, own.name) for own in fields(heat.pipes)}

@@ -1,0 +1,98 @@
+"""What the water is free to do in one plan: to turn round, and to stop at a plant.
+
+The full program holds each direction. The condensed route needs no such rule, so it goes without.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools
+from pp_bgm.case.errors import Finding
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.outages import able, givers
+from pp_bgm.case.problem import Case
+from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.reduction import Network
+from pp_bgm.search.first_plan import signed_flows
+from pp_bgm.search.options import Options
+
+_OF_A_RUNNING_PUMP = ("min_mdot_kg_per_s", "max_mdot_rate_percent_per_h")
+
+
+def may_choose(options: Options) -> bool:
+    """A callback may need the full program's variables."""
+    return options.route == "auto" and options.method == "bgm" and options.callback is None
+
+
+def calls_for_freedom(case: Case) -> bool:
+    """A plant may have to stop, or the flows that are given turn some water round."""
+    if (net := case.heat) is None:
+        return False
+    if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any():
+        return True
+    if net.shares_its_net.any() and (able(case).least() == 0)[net.shares_its_net].any():
+        return True
+    if not (net.limits.turning & net.waived).any():
+        return False
+    network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
+    flows = signed_flows(network, np.linspace(0, case.horizon.hours, int(4 * case.horizon.hours) + 2))
+    return bool((flows[network.hydraulics.reversible] < -1e-6 * flows.max()).any())
+
+
+def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, list[Finding]]:
+    """Unless it is `free`, only pumps whose units are out or committed may stop."""
+    if (heat := plan.heat) is None:
+        return case, plan, []
+    net, limits = heat.network.net, heat.network.net.limits
+    stopping = net.may_stop & (not case.prescribed) & (free | _switched(case)[net.fed_source])
+    heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
+    if free:
+        held = limits.turning & ~net.waived
+        margins = np.where(net.waived[:, None], 0, heat.margins)
+        heat = replace(
+            heat, margins=margins, watched=heat.watched & ~net.waived | held & (not case.prescribed), free=True
+        )
+    return (
+        _without_moot_defaults(case, net, stopping),
+        replace(plan, heat=heat),
+        _notes(net, stopping & (heat.groups >= 0)),
+    )
+
+
+def _switched(case: Case) -> Bools:
+    """By source, and False for none: all its units are out at some time, or one is committable."""
+    found = np.append(able(case).least() == 0, False)
+    for _, plants in givers(case):
+        found[plants.source[plants.committable]] = True
+    return found
+
+
+def _without_least_flow(case: Case, heat: HeatPlan) -> np.ndarray:
+    """None in the way to a plant that is out, nor in the hours round that."""
+    net, stream, margins = heat.network.net, heat.network.hydraulics.stream, heat.margins.copy()
+    out = np.pad(able(case).means(heat.time.edges_h) < 1, ((0, 0), (1, 1)), "wrap")
+    rows = np.flatnonzero(net.limits.turning)
+    for branch, own in zip(net.sources.branch, out[:, :-2] | out[:, 1:-1] | out[:, 2:], strict=True):
+        margins[np.ix_(rows[stream[net.limits.at[rows]] == stream[branch]], own)] = 0
+    return margins
+
+
+def _without_moot_defaults(case: Case, net: HeatNet, stopping: Bools) -> Case:
+    tables = net.branches.table[net.flows.branch]
+    moot = set(tables[stopping]) - set(tables[~stopping & (net.flows.group >= 0)])
+    kept = [
+        own
+        for own in case.findings
+        if not (own.severity == "assumption" and own.table in moot and own.column in _OF_A_RUNNING_PUMP)
+    ]
+    return case if len(kept) == len(case.findings) else replace(case, findings=tuple(kept))
+
+
+def _notes(net: HeatNet, rows: Bools) -> list[Finding]:
+    text = "This pump may stop, so it has no least flow, and no limit on its rate but one that you give."
+    who = net.branches.some(net.flows.branch[rows])
+    return [
+        Finding(text, str(table), int(index), "min_mdot_kg_per_s", "assumption", "stopping")
+        for table, index in zip(who.table, who.index, strict=True)
+    ]
