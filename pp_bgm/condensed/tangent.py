@@ -33,7 +33,8 @@ class Change:
         return [(name, part) for name, part in vars(self).items() if part is not None]
 
     def times(self, change: "Change") -> Floats:
-        return np.asarray(sum(weights @ getattr(change, name) for name, weights in self.parts()))
+        pairs = ((weights, getattr(change, name)) for name, weights in self.parts())
+        return np.asarray(sum(weights @ part for weights, part in pairs if part is not None))
 
 
 class Tangent:

@@ -105,7 +105,7 @@ class Builder:
         if plan.heat is None or not plan.heat.condensed:
             return _built(self.case, plan, self.memory)
         if self._frame is None or not _same_but_for_region(plan, self._frame.ledger.plan):
-            self._frame = _built(self.case, replace(plan, heat=replace(plan.heat, around={})), self.memory)
+            self._frame = _built(self.case, replace(plan, heat=replace(plan.heat, around={}, settling={})), self.memory)
         assert isinstance(self._frame.heat, TownBlock)
         return self._frame.on(self._frame.heat.linearised(plan))
 
@@ -116,7 +116,7 @@ def _same_but_for_region(plan: Plan, other: Plan) -> bool:
         for ours, theirs in ((plan, other), (plan.heat, other.heat))
         if ours is not None
         for own in fields(ours)
-        if own.name not in ("heat", "around")
+        if own.name not in ("heat", "around", "settling")
     )
 
 

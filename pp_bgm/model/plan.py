@@ -39,6 +39,7 @@ class HeatPlan:
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
     around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
+    settling: Mapping[str, float] = field(default_factory=dict)  # by control: € for a large move from there
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
     free: bool = False  # water may turn round in every branch that can carry it both ways
 

@@ -14,6 +14,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Builder, Built
+from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
@@ -43,6 +44,12 @@ class Solved:
     @property
     def optimal(self) -> bool:
         return self.outcome.status == "optimal"
+
+    @property
+    def turnover_eur(self) -> float:
+        """The sum of absolute costs, as sales can cancel purchases."""
+        costs = (own for own in self.built.ledger.reports if own.column == COST and len(own.who))
+        return float(sum(abs(own.curves(self.solution).integral()).sum() for own in costs))
 
     @property
     def tangent_miss(self) -> Floats:

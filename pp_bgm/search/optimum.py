@@ -16,6 +16,7 @@ from pp_bgm.search.bypass import trickles
 from pp_bgm.search.condensed_route import solve_town
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.lazy_limits import with_broken_limits
 from pp_bgm.search.remedies.commitment import commit
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation
@@ -65,14 +66,8 @@ def _doubts(job: Job, solved: Solved) -> list[Finding]:
 
 def _revised(solved: Solved, number: int) -> Plan | None:
     """The plan with what this solution shows it lacks, or None if it lacks nothing."""
-    plan, grid, block, solution = solved.plan, solved.built.grid, solved.built.heat, solved.solution
-    revised = plan
-    flows, dof = abs(grid.grid.flows(grid.injection_mw(solution))), plan.time.dof
-    if ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
-        near = (flows > TUNING.near_line * grid.limit_mw)[:, dof].any(axis=2)
-        revised = replace(plan, watched_lines=plan.watched_lines | near)
-    if needed := {name for name, breaks in solved.built.ledger.omitted.items() if breaks(solution)}:
-        revised = replace(revised, added=plan.added | needed)
+    plan, block, solution = solved.plan, solved.built.heat, solved.solution
+    revised = with_broken_limits(solved)
     if isinstance(block, FullBlock) and block.plan.pipes is not None:
         heat, broken = block.plan, block.unwatched_breaches(solution) & (not block.ledger.case.prescribed)
         if plan.explain:  # a steered flow's own limits give as its control's bounds

@@ -12,6 +12,7 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import Finding
 from pp_bgm.model.plan import Plan
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.search.condensed_route import settling
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
 from pp_bgm.search.job import Job, Solved
@@ -169,14 +170,18 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
         return afresh, True
     plan = errors.tighter(last.verdict.end, split=number > 0 or block.plan.condensed or block.time.jumps)
     assert plan.heat is not None
-    first, shrink, least = TUNING.repair_reach_condensed if plan.heat.condensed else TUNING.repair_reach
+    if len(last.violations) > len(last.verdict.violations) and age < TUNING.free_rounds:
+        return replace(plan, heat=replace(plan.heat, around={})), False
+    if plan.heat.condensed:  # a schedule that holds is solved again only for its cost
+        freed = replace(plan.heat, around=last.solved.around(TUNING.settling_reach), settling={})
+        cheaper = out_of_reach(last.solved, last.verdict.end)
+        return replace(plan, heat=freed) if cheaper else settling(last.solved, plan), False
+    first, shrink, least = TUNING.repair_reach
     reach = max(first * shrink**age, least)
     if age > 0 and any(found.limit in _BALANCES for found in slack_used(last.solved)):
         reach *= TUNING.bound_plant_growth
     elif age > 0 and _plant_alone(last):
         reach /= TUNING.plant_alone_divisor
-    if len(last.violations) > len(last.verdict.violations) and age < TUNING.free_rounds:
-        return replace(plan, heat=replace(plan.heat, around={})), False
     return replace(plan, heat=replace(plan.heat, around=last.solved.around(reach))), False
 
 

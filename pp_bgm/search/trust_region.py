@@ -4,8 +4,9 @@ A step is accepted if no earlier point is both cheaper and nearer to its limits,
 share of what the subproblem promised. Each unknown has its own reach, which shrinks where it turns back or
 stops short. So the steps close in on an optimum between the limits as well as on one at them.
 
-The search stops at an accepted step that changes the subproblem's optimum by less than `least_gain` and whose
-linearisation holds, or which hardly moves, or when no reach is left.
+Once a step changes the subproblem's optimum by less than `least_gain`, the search *settles*: moves are
+priced, so that further steps only mend what the linearisation missed. It stops at the first of them whose
+linearisation holds, or when no reach is left.
 """
 
 from collections.abc import Callable, Mapping
@@ -32,6 +33,7 @@ class Trial(Generic[Kept]):
     breach: float
     accurate: bool  # the linearisation holds so well that the point can stand as the answer
     kept: Kept
+    anew: bool = False  # the problem itself has changed, so no earlier step compares
 
     @property
     def model_merit(self) -> float:
@@ -39,38 +41,42 @@ class Trial(Generic[Kept]):
 
 
 def minimise(
-    subproblem: Callable[[Region, Trial[Kept] | None], Trial[Kept] | None],
+    subproblem: Callable[[Region, Trial[Kept], bool], Trial[Kept] | None],
     first: Trial[Kept],
     region: Region,
     sizes: Mapping[str, Floats],
+    *,
+    settling: bool = False,
     go_on: Callable[[], bool] = lambda: True,
 ) -> tuple[Trial[Kept], bool]:
     """The last accepted step, and whether the stopping rule was met.
 
-    `first` is the subproblem's solution in `region`. It is also given the step that its centre came from, and
-    returns None where it fails. `sizes` is a large move of each unknown.
+    `first` is the subproblem's solution in `region`. It is also given the step that its centre came from and
+    whether to settle, and returns None where it fails. `sizes` is a large move of each unknown.
     """
     best, earlier = first, list[Trial[Kept]]()
-    region, moves = _moved_on(region, first, {}, sizes, 1.0)
+    region, moves = _moved_on(region, first, {}, sizes)
     for _ in range(TUNING.most_steps - 1):
-        if _reach(region, sizes) < TUNING.least_reach:
+        if (settling and best.accurate) or _reach(region, sizes) < TUNING.least_reach:
             return best, True
         if not go_on():
             break
-        trial = subproblem(region, best)
-        if trial is not None and (hidden := trial.model_merit - best.cost - best.breach) > 0:
-            # The subproblem could have stayed where it was, so that point is dearer than its estimate.
-            best = replace(best, breach=best.breach + hidden)
-        if trial is None or not _accepted(trial, best, earlier):
+        trial = subproblem(region, best, settling)
+        if trial is not None and trial.anew:
+            best, earlier = trial, []
+        elif trial is not None and _accepted(trial, best := _repriced(best, trial), earlier):
+            settling |= abs(best.model_merit - trial.model_merit) < TUNING.least_gain
+            best = trial
+        else:
             region = _drawn_in(region, trial)
             continue
-        gain, best = abs(best.model_merit - trial.model_merit), trial
-        moved = {name: (at, abs(trial.point[name] - at)) for name, (at, _) in region.items()}
-        if gain < TUNING.least_gain and (trial.accurate or _reach(moved, sizes) < TUNING.least_reach):
-            return best, True
-        closing = TUNING.closing_shrink if gain < TUNING.closing_gains * TUNING.least_gain else 1.0
-        region, moves = _moved_on(region, trial, moves, sizes, closing)
-    return best, False
+        region, moves = _moved_on(region, trial, moves, sizes)
+    return best, settling
+
+
+def _repriced(present: Trial[Kept], trial: Trial[Kept]) -> Trial[Kept]:
+    """The subproblem could have stayed where it was, so that point costs at least its optimum."""
+    return replace(present, breach=max(present.breach, trial.model_merit - present.cost))
 
 
 def _accepted(trial: Trial[Kept], present: Trial[Kept], earlier: list[Trial[Kept]]) -> bool:
@@ -93,7 +99,6 @@ def _moved_on(
     trial: Trial[Kept],
     before: Mapping[str, Floats],
     sizes: Mapping[str, Floats],
-    shrink: float,
 ) -> tuple[Region, dict[str, Floats]]:
     following, moves = {}, {}
     for name, (centre, reach) in region.items():
@@ -104,7 +109,7 @@ def _moved_on(
         stopped = abs(moves[name]) > TUNING.at_reach * reach
         onward = np.where(stopped, TUNING.onward_growth, TUNING.short_shrink)
         factor = np.where(moves[name] * before.get(name, 0) < 0, TUNING.turned_shrink, onward)
-        following[name] = trial.point[name], reach * factor * shrink
+        following[name] = trial.point[name], reach * factor
     return following, moves
 
 

@@ -45,12 +45,12 @@ class Tuning:
     unnoticed_share: float = 1e-5  # likewise for other units, of the plant's size
 
     # The condensed route's trust region. Costs are shares of the heat's worth.
-    first_reach: float = 0.5  # half of it from a warm start, and never more than twice it
+    first_reach: float = 0.5  # later ones are never more than twice it
+    net_cost_weight: float = 3.0  # the worth is at most so many times the cost, where sales cancel purchases
+    least_net_cost: float = 0.2  # of the turnover
     least_reach: float = 1e-3  # no control can gain anything within less
     most_steps: int = 40
-    least_gain: float = 1e-4  # a step that changes the cost by less ends the search
-    closing_gains: float = 5  # least gains, below which every reach shrinks too
-    closing_shrink: float = 0.6
+    least_gain: float = 1e-4  # a step that changes the cost by less ends the free steps
     at_reach: float = 0.99  # a control that moves so far was stopped by its reach
     onward_growth: float = 1.2  # of the reach of such a control
     short_shrink: float = 0.8  # of one that stopped short of it
@@ -61,6 +61,11 @@ class Tuning:
     rejected_shrink: float = 0.4
     heat_miss: float = 4e-3  # of the peak: how far the last linearisation may be off in heat
     limit_miss: float = 0.4  # and at a limit, in tolerances
+    settling_reach: float = 0.1  # with which repair goes on; the price of moving keeps the steps far shorter
+    settling_price: float = 2.0  # times the pull that the last free step's region held back
+    settling_growth: float = 8.0
+    dearest_move: float = 1.0  # of the heat's worth, for a large move of a whole control
+    curved_limit: float = 100.0  # tolerances by which a large move's linearisation errs at a limit, squared
     most_widenings: int = 6  # of one subproblem by the limits that its solution breaks
     lasting_miss: float = 0.0  # of the peak heat: derivatives that erred less in a step serve for the next too
     exact_product: float = 1e-6  # a row of products that its tangent misses by less needs no further solve
@@ -81,7 +86,6 @@ class Tuning:
     # The first reach, its shrinking a round, and the least. The model's error moves with the controls, and
     # holding them ever closer makes the margins fit.
     repair_reach: tuple[float, float, float] = (0.15, 0.5, 0.02)
-    repair_reach_condensed: tuple[float, float, float] = (0.05, 0.6, 0.01)
     bound_plant_growth: float = 2  # of the reach: the plant is at a bound, so the net must make up its miss
     plant_alone_divisor: float = 10  # of the reach: the net holds, so it should stay as it is
     noise: float = 0.1  # tolerances of error that earn no margin

@@ -13,7 +13,7 @@ from pp_bgm.algebra.model import Model
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Ledger
-from pp_bgm.search import job
+from pp_bgm.model import build as model
 from tests.model.cases import gen, plate, ramps, set_hourly, utility
 from tests.simulated import dispatched
 
@@ -111,8 +111,8 @@ def broken(case):
 
 def misbuilt(monkeypatch, wrong):
     """The model is built for another case and plan than the ones that were given."""
-    build = job.build
-    monkeypatch.setattr(job, "build", lambda case, plan, memory: build(*wrong(case, plan), memory))
+    build = model._built
+    monkeypatch.setattr(model, "_built", lambda case, plan, memory: build(*wrong(case, plan), memory))
 
 
 @pytest.mark.parametrize("case", [grid, reserved, shedding, plant])

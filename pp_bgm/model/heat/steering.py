@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr
-from pp_bgm.algebra.model import INF
+from pp_bgm.algebra.model import INF, Model
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
@@ -142,6 +142,18 @@ class SteeredFlows:
             rise = ledger.variable(f"{name}_rise", moves.shape, 0, scale=0.3)
             ledger.require(f"{name}_moves", rise - moves, 0)
             ledger.model.minimise((2 * rise - moves) * (_ON_MOVES * worth_eur))
+
+    def priced_moves(self, model: Model, plan: HeatPlan) -> Expr:
+        """Adds the price of leaving the centre of the trust region, in a search that settles."""
+        eur = model.constant(0.0)
+        for name in sorted(plan.settling.keys() & plan.around.keys() & self.controls.keys()):
+            own = self.controls[name]
+            moves = (own.unknowns - model.variables[name].start) / own.size
+            rise = model.variable(f"{name}_away", moves.shape, 0, scale=0.1)
+            model.require(f"{name}_leaves", rise - moves, 0)
+            eur += (2 * rise - moves).sum() * plan.settling[name]
+        model.minimise(eur)
+        return eur
 
     def _add_temperatures(self) -> Expr:
         sources, thermal = self.net.sources, self.plan.network.thermal

@@ -94,6 +94,7 @@ class TownBlock(HeatBlock):
         at_centre = model.terms.values(model.column("start"))
         self.simulation = self.simulate(lambda expression: expression.value(at_centre))
         self._step = self._unknowns - self._unknowns.value(at_centre)
+        self.settling_eur = self.steering.priced_moves(model, self.plan)
         self._differentiate()
         self.limits = TownLimits(self.plan, self.grid, self.simulation.inputs.heat_w)
         self.chosen = self.limits.likely(self.simulation, self.memory.binding)
@@ -315,6 +316,13 @@ class TownBlock(HeatBlock):
         before = len(self.ledger.slacks)
         self.ledger.limit("net_limit", body, bounds, label, self.grid.t_h, soft=True, priced=True)
         self._slacks, self._sizes = self.ledger.slacks[before:], np.asarray(label.size)
+
+    def mean_temperatures(self, simulation: Simulation) -> Floats:
+        """By branch, roughly: a place within merged pipes is taken at their outlet."""
+        thermal, nodes = self.thermal, len(self.net.nodes)
+        spots = np.where(thermal.spot >= 0, thermal.spot, np.append(thermal.pipes, 0)[thermal.pipe])
+        t_k = thermal.temperature(simulation.enthalpy.mean(axis=1))[spots]
+        return (t_k[self.net.branches.tail] + t_k[nodes:]) / 2
 
     def remember(self, solution: Solution) -> None:
         """Keeps the limits that bind for the next linearisation."""

@@ -44,7 +44,10 @@ class Slopes:
     def _change(self, number: int) -> Change:
         if number in self._kept:
             return self._kept[number]
-        directions = [part[:, self._spans[number]].toarray(order="C") for part in self._inputs]
+        parts = [part[:, self._spans[number]] for part in self._inputs]
+        if parts[2].nnz and not self.tangent.of.network.hydraulics.closure.lift.nnz:  # it moves no water
+            return self._kept.setdefault(number, Change(lift_bar=parts[2].toarray()))
+        directions = [part.toarray(order="C") for part in parts]
         change, self.by_law[number] = self.tangent.forward(directions, self.by_law[number])
         self._room -= sum(part.nbytes for _, part in change.parts())
         if self._room >= 0:

@@ -15,7 +15,6 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.build import Built
-from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.meter import OutOfTime
@@ -45,7 +44,7 @@ def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
     """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
     if not heat.condensed:
         return relaxed.plan
-    return replace(relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach)))
+    return replace(relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach), settling={}))
 
 
 def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
@@ -70,7 +69,7 @@ def leaning_of(relaxed: Solved) -> dict[str, Floats]:
 
 
 def _near(solved: Solved, relaxed: Solved, gap: float) -> bool:
-    return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * _turnover(relaxed)
+    return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * relaxed.turnover_eur
 
 
 def binaries_of(solved: Solved) -> dict[str, Floats]:
@@ -79,12 +78,6 @@ def binaries_of(solved: Solved) -> dict[str, Floats]:
 
 def _cost(solved: Solved) -> float:
     return float(solved.solution(solved.built.ledger.model.objective)) + solved.solution.extra_cost
-
-
-def _turnover(solved: Solved) -> float:
-    """The sum of absolute costs, as sales can cancel purchases."""
-    reports = (report for report in solved.built.ledger.reports if report.column == COST and len(report.who))
-    return float(sum(abs(report.curves(solved.solution).integral()).sum() for report in reports))
 
 
 def _decided(

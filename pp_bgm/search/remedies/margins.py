@@ -175,9 +175,11 @@ class ReplayGap:
         time = time if time.jumps else type(plan.time)(time.edges_h, time.degree)
         old = locate(plan.time.edges_h, middles)[0]
         margins = None if plan.line_margin_mw is None else plan.line_margin_mw[:, old]
-        return replace(
-            plan, time=time, watched_lines=plan.watched_lines[:, old], line_margin_mw=margins, switching={}
-        )
+        switching = {
+            name: own[:, old] for name, own in plan.switching.items() if own.shape[1:] == (plan.time.intervals,)
+        }
+        lines = plan.watched_lines[:, old]
+        return replace(plan, time=time, watched_lines=lines, line_margin_mw=margins, switching=switching)
 
 
 def out_of_reach(solved: Solved, end: EndHeat | None) -> bool:
