@@ -17,12 +17,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandapipes as ppi
 import pandapower.networks
 from pp_bgm.networks._parts import HEAT, POWER, hourly
 
 import pp_bgm as bgm
 from benchmarks.real_inputs import on_a_grid, pegase
+from benchmarks.speed import pandapipes_s
 from benchmarks.towns import PRICES, schutterwald, town_case
 
 
@@ -52,19 +52,8 @@ def _dispatch(build: Callable[[], Any], options: dict[str, Any]) -> dict[str, An
 
 
 def _simulate(mm: float | None, consumers: str) -> float:
-    """CPU seconds of pandapipes for 288 transient steps from a steady state, one section a pipe.
-
-    It gets no controllers and no output writer, which only favours it.
-    """
     warnings.simplefilter("ignore")
-    net, law = schutterwald(mm, consumers), consumers == "return"
-    settings = {"mode": "bidirectional" if law else "sequential", "iter": 100, "use_numba": False}
-    ppi.pipeflow(net, **settings | {"mode": "bidirectional", "alpha": 0.5 if law else 1})
-    demand_w, begun = net.heat_consumer.qext_w.to_numpy(), time.process_time()
-    for step, share in enumerate(np.interp(np.arange(288) / 12, np.arange(24), HEAT), start=1):
-        net.heat_consumer["qext_w"] = demand_w * share
-        ppi.pipeflow(net, transient=True, dt=300, simulation_time_step=step, **settings)
-    return round(time.process_time() - begun, 1)
+    return round(pandapipes_s(schutterwald(mm, consumers)), 1)
 
 
 def _alone(function: Callable[..., Any], *arguments: Any) -> Any:

@@ -64,7 +64,7 @@ class Model:
             self.variables[name] = replace(self.variables[name], start=start)
 
     def narrow(self, name: str, centre: Floats, reach: Floats) -> None:
-        """Holds a block of variables within reach of a centre, as far as its bounds allow, and starts it there."""
+        """Holds a block within reach of a centre, as far as its bounds allow, and starts it there."""
         block = self.variables[name]
         low, high = (np.clip(side, block.low, block.high) for side in (centre - reach, centre + reach))
         self.variables[name] = replace(block, low=low, high=high, start=np.clip(centre, low, high))

@@ -49,7 +49,7 @@ class Arrivals:
         if start is None:
             self._kept[self._old] = 0
         inlet = np.where(way > 0, thermal.pipe_inlet[pipe], thermal.pipe_outlet[pipe])
-        self._columns = inlet[:, None] * grid.size + grid.stencil[step]
+        self._columns = inlet[:, None] * grid.size + grid.stencil.take(step, axis=0)
         self.offset = thermal.ambient[pipe] * (1 - self._kept)
         self._old_slope = np.zeros(len(pipe))
         if start is not None:

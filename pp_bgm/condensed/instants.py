@@ -43,16 +43,20 @@ class Instants:
         self._powers = np.zeros((len(steps), 4, 4))  # (step, power, knot)
         self._powers[~across] = np.linalg.inv(x[~across, :, None] ** np.arange(4))
         self._powers[across, 0, -1] = 1
+        self._powers = self._powers.transpose(1, 2, 0).copy()  # NumPy is slow along a short last axis
 
     def weights(self, step: Ints, x: Floats) -> Floats:
         """Of the four instants in `stencil[step]`, at a share x of that step."""
-        powers, x = self._powers[step], x[:, None]
-        return powers[:, 0] + x * (powers[:, 1] + x * (powers[:, 2] + x * powers[:, 3]))
+        found = self._powers[3].take(step, axis=1)
+        for power in self._powers[2::-1]:
+            found *= x
+            found += power.take(step, axis=1)
+        return found.T
 
     def slopes(self, step: Ints, x: Floats) -> Floats:
         """The same for the derivative, per hour."""
-        powers, x = self._powers[step], x[:, None]
-        return (powers[:, 1] + x * (2 * powers[:, 2] + 3 * x * powers[:, 3])) / self.dt_h[step, None]
+        linear, square, cubic = self._powers[1:].take(step, axis=2)
+        return ((linear + x * (2 * square + 3 * x * cubic)) / self.dt_h[step]).T
 
     def integrated(self, values: Floats) -> Floats:
         """From the start, along axis 1, in the unit times hours."""

@@ -17,7 +17,7 @@ from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction import Network
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_SETTLED, _MOST_PASSES = 2e-5, 80
+_SETTLED, _MOST_PASSES = 1e-4, 80
 _AT_A_TIME = 20_000  # points along pipes, which then stay in the cache
 MOST_COOLING = 150.0  # in a consumer whose water hardly moves
 _FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
@@ -42,7 +42,10 @@ class Inputs:
 
 
 class Simulation:
-    """`near` is an earlier simulation of the same net on the same grid, to start from."""
+    """`near` is an earlier simulation of the same net on the same grid, to start from.
+
+    `law_mdot` is a better guess than its flows.
+    """
 
     arriving: Floats  # the enthalpy at each consumer's inlet
     flows: StreamFlows
@@ -54,6 +57,7 @@ class Simulation:
         inputs: Inputs,
         start: Profiles | None,
         near: "Simulation | None" = None,
+        law_mdot: Floats | None = None,
     ) -> None:
         self.network, self.grid, self.inputs, self.start = network, grid, inputs, start
         self.thermal, consumers = network.thermal, network.net.consumers
@@ -66,7 +70,10 @@ class Simulation:
         self.demand = (
             np.maximum(inputs.heat_w, np.where(consumers.feeds_in, -np.inf, 0)[:, None]) / UNIT_J_PER_KG
         )
-        self._levels: dict[tuple[bytes, bool], tuple[list[Level], Bools]] = {}
+        same = near is not None and near.network is network
+        self._levels: dict[tuple[bytes, bool], tuple[list[Level], Bools]] = (
+            near._levels if near and same else {}
+        )
         reference = self.thermal.enthalpy(
             network.net.nodes.t_ref_k[network.net.branches.tail[consumers.branch]]
         )
@@ -74,7 +81,7 @@ class Simulation:
         self._unknown = None if near is None else near.flows.unknown
         self.settled, self.law_mdot = True, np.zeros((0, grid.size))
         if len(self.law):
-            self._settle(near)
+            self._settle(near.law_mdot if near and law_mdot is None else law_mdot)
         elif (consumers.laws.sets_return & ~consumers.laws.holds_return).any():
             self._run()
         self._run()
@@ -103,7 +110,7 @@ class Simulation:
         outlet_k = self._offset_k + self.slope * self.thermal.temperature(self.arriving)
         return self.arriving - self.thermal.enthalpy(outlet_k)
 
-    def _settle(self, near: "Simulation | None") -> None:
+    def _settle(self, guess: Floats | None) -> None:
         """Flows that follow a law, each corrected by its shortfall of heat until there is none."""
         consumers, law, way = self.network.net.consumers, self.law, self.way[self.law]
         demand, cooling = way * self.demand[law], way * self._wanted_cooling()[law]
@@ -123,12 +130,12 @@ class Simulation:
 
         def step(x: Floats) -> Floats:
             self.law_mdot = mdot = np.clip(x * size, self.least, self.most)
-            self._run(supply=True)
+            self._run_supply()
             short = demand - mdot * way * self._wanted_cooling()[law]
             stuck = np.where(short > 0, mdot >= self.most, mdot <= self.least)
             return np.clip(mdot + ~stuck * self.correction(short * ~stuck), self.least, self.most) / size
 
-        guess = demand / usual if near is None else near.law_mdot
+        guess = demand / usual if guess is None else guess
         self.settled = fixed_point(step, guess / size, _SETTLED, _MOST_PASSES)[1]
 
     def correction(self, short: Floats) -> Floats:
@@ -143,12 +150,53 @@ class Simulation:
         mean = short.mean(axis=1, keepdims=True)
         return mean / lasting + (short - mean) / passing
 
-    def _run(self, *, supply: bool = False) -> None:
-        thermal, grid, inputs = self.thermal, self.grid, self.inputs
-        given = np.vstack([inputs.mdot, self.law_mdot])
-        self.flows = solve_flows(self.network.hydraulics, given, inputs.lift_bar, self._unknown)
+    def _move(self) -> None:
+        given = np.vstack([self.inputs.mdot, self.law_mdot])
+        self.flows = solve_flows(self.network.hydraulics, given, self.inputs.lift_bar, self._unknown)
         self._unknown = self.flows.unknown
-        self.moved = Moved(grid, self.flows.mdot, self.network.hydraulics.reversible)
+        self.moved = Moved(self.grid, self.flows.mdot, self.network.hydraulics.reversible)
+
+    def supplying(self) -> Bools:
+        """The spots that the water passes on its way to the consumers with a law."""
+        return self._ordered(True)[1]
+
+    def _run_supply(self) -> None:
+        """Only as far as the laws, which spares the return unless its water can reach them."""
+        self._move()
+        thermal, size, (levels, reached) = self.thermal, self.grid.size, self._ordered(True)
+        if self.moved.turned.any() or reached[thermal.consumers].any():
+            self._carry(supply=True)
+            return
+        pipes, spots = np.flatnonzero(reached[thermal.pipes]), len(reached)
+        found = self.arrivals(
+            np.repeat(pipes, size), np.ones(len(pipes) * size), np.tile(np.arange(size), len(pipes))
+        )
+        right = np.zeros((spots, size))
+        right[thermal.sources], right[thermal.still] = self.inputs.enthalpy, thermal.still_enthalpy[:, None]
+        right[thermal.pipes[pipes]] = found.offset.reshape(-1, size)
+        counts = np.zeros((spots, size), int)
+        counts[thermal.pipes[pipes]] = 4
+        operator, starts = found.operator, np.append(0, counts.cumsum())
+        matrix = sp.csr_array((operator.data, operator.indices, starts), (spots * size,) * 2)
+        if (mixing := reached[thermal.mixing[thermal.inflow_mixer]]).any():
+            rows, shares = thermal.mixing[thermal.inflow_mixer[mixing]], self._inflow_shares()[mixing]
+            matrix += self.pointwise(rows, thermal.inflow_spot[mixing], shares, spots, spots)
+        enthalpy = Sweep(matrix, levels).forward(right.ravel()).reshape(right.shape)
+        self.arriving = np.where(reached[self.inlets, None], enthalpy[self.inlets], self.arriving)
+
+    def _inflow_shares(self) -> Floats:
+        thermal = self.thermal
+        inflow = self.moved.mdot[thermal.inflow_stream]
+        self.mixed_mdot = np.zeros((len(thermal.mixers), self.grid.size))
+        np.add.at(self.mixed_mdot, thermal.inflow_mixer, inflow)
+        return inflow / self.mixed_mdot[thermal.inflow_mixer]
+
+    def _run(self) -> None:
+        self._move()
+        self._carry(supply=False)
+
+    def _carry(self, *, supply: bool) -> None:
+        thermal, grid, inputs = self.thermal, self.grid, self.inputs
         pipes = len(thermal.pipes)
         self.outlets = self.arrivals(
             np.repeat(np.arange(pipes), grid.size),
@@ -160,9 +208,6 @@ class Simulation:
         right[thermal.sources], right[thermal.still] = inputs.enthalpy, thermal.still_enthalpy[:, None]
         right[thermal.pipes] = self.outlets.offset.reshape(pipes, grid.size)
         passes, right[thermal.consumers] = self._consumers()
-        inflow = self.moved.mdot[thermal.inflow_stream]
-        self.mixed_mdot = np.zeros((len(thermal.mixers), grid.size))
-        np.add.at(self.mixed_mdot, thermal.inflow_mixer, inflow)
         self.matrix = sp.vstack(
             [
                 self.pointwise(np.zeros(0, int), np.zeros(0, int), 0, len(thermal.sources), spots),
@@ -171,7 +216,7 @@ class Simulation:
                 self.pointwise(
                     thermal.inflow_mixer,
                     thermal.inflow_spot,
-                    inflow / self.mixed_mdot[thermal.inflow_mixer],
+                    self._inflow_shares(),
                     len(thermal.mixers) + len(thermal.still),
                     spots,
                 ),

@@ -21,9 +21,15 @@ class Level(NamedTuple):
 
 class Sweep:
     def __init__(self, matrix: sp.sparray, levels: list[Level]) -> None:
-        self._parts = [
-            _coupled(matrix, rows) if coupled else (rows, matrix[rows], None) for rows, coupled in levels
-        ]
+        ordered = matrix[np.concatenate([np.zeros(0, int), *(rows for rows, _ in levels)])]
+        self._parts, first = [], 0
+        for rows, coupled in levels:
+            starts, first = ordered.indptr[first : first + len(rows) + 1], first + len(rows)
+            own = slice(starts[0], starts[-1])
+            part = sp.csr_array(
+                (ordered.data[own], ordered.indices[own], starts - starts[0]), (len(rows), matrix.shape[1])
+            )
+            self._parts.append(_coupled(matrix, rows) if coupled else (rows, part, None))
 
     def forward(self, x: Floats) -> Floats:
         """In place, for one right-hand side or several."""

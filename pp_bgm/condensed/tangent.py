@@ -15,7 +15,7 @@ from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction.hydraulics import Form
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
-_SETTLED, _MOST_PASSES = 3e-3, 40
+_SETTLED, _MOST_PASSES = 6e-3, 40
 _SINGLE = np.float32  # derivatives only steer the search, and half the bytes are twice the speed
 
 
@@ -57,7 +57,9 @@ class Tangent:
         matrix = of.matrix.astype(_SINGLE)
         self._sweep = Sweep(matrix, of.levels())
         if len(of.law):
-            self._supply = Sweep(matrix, of.levels(supply=True))
+            self._supplying = rows = of.flat(np.flatnonzero(of.supplying()))
+            levels = [own._replace(rows=np.searchsorted(rows, own.rows)) for own in of.levels(supply=True)]
+            self._supply = Sweep(matrix[rows][:, rows], levels), self._by_mdot[rows], self._by_total[rows]
             self._law_step()
 
     def _by_flow(self) -> tuple[sp.sparray, sp.sparray]:
@@ -137,30 +139,34 @@ class Tangent:
         """For changes of the first four Inputs, as (rows · instants, directions). Also gives the laws'."""
         enthalpy, mdot, lift_bar, heat_w = inputs
         of, count = self.of, enthalpy.shape[1]
-        sources, consumers = len(enthalpy), slice(len(enthalpy), len(enthalpy) + len(heat_w))
-        by_heat = self._by_heat.reshape(-1, 1).astype(_SINGLE) * heat_w
+        own = np.vstack(
+            [enthalpy, self._by_heat.reshape(-1, 1).astype(_SINGLE) * heat_w]
+        )  # of the first spots
 
-        def run(by_law: Floats, sweep: Sweep) -> Change:
+        def run(
+            by_law: Floats, first: Floats, sweep: Sweep, by_mdot: sp.sparray, by_total: sp.sparray
+        ) -> Change:
             flows, total, free_bar = self._flows(np.vstack([mdot, by_law]), lift_bar)
             if flows.any():
-                right = self._by_mdot @ flows
-                right += self._by_total @ total
+                right = by_mdot @ flows
+                right += by_total @ total
             else:
-                right = np.zeros((self._spots * self._size, count), _SINGLE)
-            right[:sources] += enthalpy
-            right[consumers] += by_heat
+                right = np.zeros((by_mdot.shape[0], count), _SINGLE)
+            right[: len(first)] += first
             return Change(sweep.forward(right), flows, total, free_bar, lift_bar)
 
         by_law = np.zeros((len(of.law) * self._size, count), _SINGLE) if guess is None else guess
         if len(of.law):
             pushed = heat_w[self._law_rows] * self._per_heat.astype(_SINGLE)
+            first = own[self._supplying[self._supplying < len(own)]]
+            at_inlets = np.searchsorted(self._supplying, self._law_inlets)
 
             def step(x: Floats) -> Floats:
-                inlets = run(x, self._supply).enthalpy[self._law_inlets]
+                inlets = run(x, first, *self._supply).enthalpy[at_inlets]
                 return self._corrected(x, pushed - self._cooling * x - self._per_inlet * inlets)
 
             by_law = fixed_point(step, by_law, _SETTLED, _MOST_PASSES)[0]
-        return run(by_law, self._sweep), by_law
+        return run(by_law, own, self._sweep, self._by_mdot, self._by_total), by_law
 
     def _flows_back(self, mdot: Floats, total: Floats, free_bar: Floats) -> Floats:
         """The transpose of `_flows`, as weights on the given flows."""

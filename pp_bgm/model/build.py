@@ -105,7 +105,9 @@ class Builder:
         if plan.heat is None or not plan.heat.condensed:
             return _built(self.case, plan, self.memory)
         if self._frame is None or not _same_but_for_region(plan, self._frame.ledger.plan):
-            self._frame = _built(self.case, replace(plan, heat=replace(plan.heat, around={}, settling={})), self.memory)
+            self._frame = _built(
+                self.case, replace(plan, heat=replace(plan.heat, around={}, settling={})), self.memory
+            )
         assert isinstance(self._frame.heat, TownBlock)
         return self._frame.on(self._frame.heat.linearised(plan))
 

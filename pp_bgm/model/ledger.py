@@ -95,7 +95,12 @@ class Ledger:
     def fork(self, plan: Plan) -> "Ledger":
         """One to which further limits can be added, while this one stays as it is."""
         other = copy(self)
-        other.plan, other.model, other.slacks, other.notes = plan, self.model.fork(), [*self.slacks], [*self.notes]
+        other.plan, other.model, other.slacks, other.notes = (
+            plan,
+            self.model.fork(),
+            [*self.slacks],
+            [*self.notes],
+        )
         return other
 
     def variable(

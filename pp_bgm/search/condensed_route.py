@@ -34,7 +34,9 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     if not solved.optimal:
         return solved
     sizes = {name: own.size for name, own in _town(solved).steering.controls.items()}
-    best, finished = minimise(steps.next, steps.first(solved), region, sizes, settling=settling, go_on=steps.go_on)
+    best, finished = minimise(
+        steps.next, steps.first(solved), region, sizes, settling=settling, go_on=steps.go_on
+    )
     job.ran_out |= not (finished or plan.explain or job.meter.hurried)
     return job.exact(best.kept)
 
@@ -108,7 +110,7 @@ class _Steps:
         block, solution, worth_eur = _town(solved), solved.solution, self._worth_eur
         with self.job.meter.phase("simulate"):
             block.remember(solution)
-            reached = block.simulate(solution)
+            reached = block.reached(solution)
             breach_eur = float(solution(block.ledger.penalty))
             cost_eur = _cost_eur(solved)
             miss, miss_eur = block.heat_miss(solution)
@@ -157,7 +159,7 @@ def _worth_eur(solved: Solved) -> float:
 
 
 def _curvature(solved: Solved) -> float:
-    """About how many tolerances a step this long errs by at a limit. A smaller breach needs no further row."""
+    """About how many tolerances a step this long errs by at a limit. A smaller breach needs no row."""
     block = _town(solved)
     moves = [
         ((solved.solution(own.unknowns) - block.ledger.model.variables[name].start) / own.size).ravel()

@@ -21,7 +21,10 @@ def first_region(job: Job, plan: Plan, guess: Guess) -> Region:
     assert plan.heat is not None
     ledger = Ledger(job.case, replace(plan, explain=False))
     controls, model = SteeredFlows(ledger, plan.heat).controls, ledger.model
-    x, model.objective = np.clip(model.start(guess).x, model.column("low"), model.column("high")), model.constant(0.0)
+    x, model.objective = (
+        np.clip(model.start(guess).x, model.column("low"), model.column("high")),
+        model.constant(0.0),
+    )
     for name, own in controls.items():
         away = (own.unknowns - x[model.positions(name)]) / own.size
         model.minimise(away * away)

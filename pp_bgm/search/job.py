@@ -132,7 +132,9 @@ class Job:
             outcome, name = self._run(built, solved.stated, Point(point.x), None)
         extra_eur = float(solved.stated.cost(outcome.point.x)[0])
         solution = Solution(model, outcome.point)
-        solution.extra_cost = (extra_eur - float(solution(model.objective))) * bool(solved.solution.extra_cost)
+        solution.extra_cost = (extra_eur - float(solution(model.objective))) * bool(
+            solved.solution.extra_cost
+        )
         return Solved(built, outcome, solution, name)
 
     def _effort(self, built: Built) -> Effort:

@@ -107,7 +107,9 @@ def _moved_on(
             trial.point[name] - centre,
         )
         stopped = abs(moves[name]) > TUNING.at_reach * reach
-        onward = np.where(stopped, TUNING.onward_growth, TUNING.short_shrink)
+        onward = np.where(
+            stopped, TUNING.sure_growth if trial.accurate else TUNING.onward_growth, TUNING.short_shrink
+        )
         factor = np.where(moves[name] * before.get(name, 0) < 0, TUNING.turned_shrink, onward)
         following[name] = trial.point[name], reach * factor
     return following, moves

@@ -53,6 +53,7 @@ class Tuning:
     least_gain: float = 1e-4  # a step that changes the cost by less ends the free steps
     at_reach: float = 0.99  # a control that moves so far was stopped by its reach
     onward_growth: float = 1.2  # of the reach of such a control
+    sure_growth: float = 2.0  # the same, after a step whose linearisation held
     short_shrink: float = 0.8  # of one that stopped short of it
     turned_shrink: float = 0.5  # of one that turned back, as the optimum lies in between
     least_ratio: float = 0.1  # of the gain that was promised, below which a step is rejected
@@ -67,7 +68,7 @@ class Tuning:
     dearest_move: float = 1.0  # of the heat's worth, for a large move of a whole control
     curved_limit: float = 100.0  # tolerances by which a large move's linearisation errs at a limit, squared
     most_widenings: int = 6  # of one subproblem by the limits that its solution breaks
-    lasting_miss: float = 0.0  # of the peak heat: derivatives that erred less in a step serve for the next too
+    lasting_miss: float = 0.02  # of the peak heat: derivatives that erred less serve for settling too
     exact_product: float = 1e-6  # a row of products that its tangent misses by less needs no further solve
     light_work: float = 2e6  # of a factorisation, up to which an interior-point method beats the simplex
     screening: Screening = Screening(

@@ -28,6 +28,4 @@ def solve(program: Program, start: Point, name: str, effort: Effort) -> Outcome:
     if presolved.verdict is not None:
         return presolved.verdict
     back_end = piqp_qp if name == PIQP else BACK_ENDS[name]
-    return presolved.undo(
-        interruptibly(partial(back_end.solve, presolved.program, presolved.start), effort)
-    )
+    return presolved.undo(interruptibly(partial(back_end.solve, presolved.program, presolved.start), effort))

@@ -134,7 +134,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         options["presolve"] = "off"
         basis = _basis(highspy, program, start) if program.is_linear else None
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
-        solver = _run(highspy, model, options | method | dict(effort.options), effort, None if method else basis)
+        solver = _run(
+            highspy, model, options | method | dict(effort.options), effort, None if method else basis
+        )
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
         timed_out = solver.getModelStatus().name == "kTimeLimit"
         if status != "stopped" or timed_out or not effort.go_on():

@@ -11,9 +11,8 @@ import pytest
 import pp_bgm as bgm
 from pp_bgm.algebra.model import Model
 from pp_bgm.case.plant_type import plant_types
-from pp_bgm.model import costs
+from pp_bgm.model import build as model, costs
 from pp_bgm.model.ledger import Ledger
-from pp_bgm.model import build as model
 from tests.model.cases import gen, plate, ramps, set_hourly, utility
 from tests.simulated import dispatched
 

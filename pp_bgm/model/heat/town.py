@@ -37,7 +37,7 @@ class Memory:
     start: State | None = None  # of that simulation
     binding: Bools | None = None  # by limit and instant
     slopes: Slopes | None = None
-    slopes_hold: bool = False  # they foretold the last step so well that they serve for the next
+    slopes_hold: bool = False  # they foretold the last step so well that they serve for settling
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,8 @@ class TownBlock(HeatBlock):
         self.heat_mw = ledger.variable("net_heat_mw", (sources, size), scale=self.scale_mw)
         self.pumping_mw = ledger.variable("pumping_mw", (len(per_bar), size), scale=per_bar[:, None] + 1e-9)
         self.top_mw = ledger.variable("top_up_mw", (len(self.staged), size), scale=self.scale_mw)
+        self._pump_drops = self.hydraulics.drops(self.driven)
+        self._measures = self.hydraulics.measures(np.flatnonzero(~self.net.limits.thermal))
         steering = self.steering
         steering.add_smoothing(self.scale_mw, squared=False)
         self._blocks = [control.unknowns.reshape(-1) for control in steering.controls.values()]
@@ -96,7 +98,7 @@ class TownBlock(HeatBlock):
         self._step = self._unknowns - self._unknowns.value(at_centre)
         self.settling_eur = self.steering.priced_moves(model, self.plan)
         self._differentiate()
-        self.limits = TownLimits(self.plan, self.grid, self.simulation.inputs.heat_w)
+        self.limits = TownLimits(self.plan, self.grid, self.simulation.inputs.heat_w, self._measures)
         self.chosen = self.limits.likely(self.simulation, self.memory.binding)
         self._outputs = {
             "net_heat": self._heat(),
@@ -113,7 +115,9 @@ class TownBlock(HeatBlock):
             model.start_at(f"{name}_mw", value.reshape(mw.shape))
             linear = self._step.mapped(thinned(fit @ own, self._moves), len(value)) + value
             ledger.equate(name, mw - linear.reshape(*mw.shape), priced=True)
-        self._gained = self._step.mapped(thinned(by_gain, self._moves), len(by_gain)) + self._outputs["gain"].value
+        self._gained = (
+            self._step.mapped(thinned(by_gain, self._moves), len(by_gain)) + self._outputs["gain"].value
+        )
         if not self.cyclic:
             self.hold_heat(self._gained)
         self._unlimited = ledger
@@ -121,7 +125,10 @@ class TownBlock(HeatBlock):
 
     def _differentiate(self) -> None:
         memory, now, old = self.memory, self.simulation, self.memory.slopes
-        if old is None or not (old.serve(now, self._inputs) and (old.tangent.of is now or memory.slopes_hold)):
+        if old is None or not (
+            old.serve(now, self._inputs)
+            and (old.tangent.of is now or (memory.slopes_hold and self.plan.settling))
+        ):
             sizes = [len(block) for block in self._blocks]
             memory.slopes = Slopes(Tangent(now), self._inputs, sizes, old.by_law if old else ())
         self._tangent = self._slopes.tangent
@@ -142,7 +149,10 @@ class TownBlock(HeatBlock):
         (slopes,) = self._slopes.of([self._limits(more).weights])
         wider = copy(self)
         wider.chosen = self.chosen | more
-        wider._add_limits(np.append(self._rows, np.flatnonzero(more)), sp.vstack([self._by_row, thinned(slopes, self._moves)]))
+        wider._add_limits(
+            np.append(self._rows, np.flatnonzero(more)),
+            sp.vstack([self._by_row, thinned(slopes, self._moves)]),
+        )
         return wider
 
     def _foreseen(self, solution: Solution) -> Simulation:
@@ -158,7 +168,7 @@ class TownBlock(HeatBlock):
         now.inputs = replace(now.inputs, lift_bar=moved(now.inputs.lift_bar, change.lift_bar))
         return now
 
-    def simulate(self, value: Callable[[Expr], Floats]) -> Simulation:
+    def simulate(self, value: Callable[[Expr], Floats], law_mdot: Floats | None = None) -> Simulation:
         """At the controls that `value` gives expressions for."""
         steering, near = self.steering, self.memory.simulation
         steered = (
@@ -176,8 +186,14 @@ class TownBlock(HeatBlock):
         ):
             return near
         near = near if near is not None and near.grid.size == self.grid.size else None
-        self.memory.simulation = Simulation(self.plan.network, self.grid, inputs, self._start, near)
+        self.memory.simulation = Simulation(self.plan.network, self.grid, inputs, self._start, near, law_mdot)
         return self.memory.simulation
+
+    def reached(self, solution: Solution) -> Simulation:
+        """At the end of the step that was solved last."""
+        law_mdot = self.simulation.law_mdot
+        change = self._slopes.laws_along(solution(self._step)).reshape(law_mdot.shape)
+        return self.simulate(solution, law_mdot + np.maximum(change, -abs(law_mdot) / 2))
 
     def unforeseen(self, simulation: Simulation, solution: Solution, allowed: float) -> tuple[float, float]:
         """The worst excess in a simulation, in tolerances, beyond what the program let that limit give.
@@ -248,7 +264,7 @@ class TownBlock(HeatBlock):
         """Eq. (17), before the drive's efficiency; then its factor on flow times drop, and that drop."""
         per_bar = -self.hydraulics.volume_m3_per_kg(self.driven)[:, None] / 10
         free_bar = now.flows.unknown[len(self.hydraulics.chords) :]
-        drop_bar = self.hydraulics.drops(self.driven)(now.flows.mdot, now.inputs.lift_bar, free_bar)
+        drop_bar = self._pump_drops(now.flows.mdot, now.inputs.lift_bar, free_bar)
         return per_bar * now.flow(self.driven) * drop_bar, per_bar, drop_bar
 
     def _top_up(self) -> _Output:
@@ -264,7 +280,7 @@ class TownBlock(HeatBlock):
         return _Output((mdot * rise).ravel(), Change(by_spot, self._flow_times(branch, rise)))
 
     def _pumping(self) -> _Output:
-        now, form = self.simulation, self.hydraulics.drops(self.driven)
+        now, form = self.simulation, self._pump_drops
         pumping_mw, per_bar, drop_bar = self._pumping_of(now)
         by_drop, factor = (
             self._tangent.of_form(form),
@@ -281,8 +297,8 @@ class TownBlock(HeatBlock):
         by_spot = sp.csr_array(
             (np.ones(len(warm), np.float32), (warm, columns)), (len(rows), self.simulation.enthalpy.size)
         )
-        used, row = np.unique(rows[others], return_inverse=True)
-        form = self._tangent.of_form(self.hydraulics.measures(used), row, instants[others])
+        row = np.cumsum(~limits.thermal)[rows[others]] - 1
+        form = self._tangent.of_form(self._measures, row, instants[others])
         ways = self.limits.ways(self.simulation)[chosen].astype(np.float32)
         placed = sp.diags_array(ways, format="csr")[:, others]
         weights = Change(by_spot, **{name: placed @ part for name, part in form.parts()})

@@ -7,12 +7,14 @@ from pp_bgm.case.heat import Quantity
 from pp_bgm.condensed import Instants, Simulation
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import locate
+from pp_bgm.reduction.hydraulics import Form
 
 _NEARLY_OPEN = 0.97
 
 
 class TownLimits:
-    def __init__(self, plan: HeatPlan, grid: Instants, demand_w: Floats) -> None:
+    def __init__(self, plan: HeatPlan, grid: Instants, demand_w: Floats, measures: Form) -> None:
+        """`measures` is of the limits that are on no temperature."""
         self.plan, self.grid, self.net = plan, grid, plan.network.net
         limits, t_h = self.net.limits, grid.t_h
         signed = limits.bound.scaled(limits.sign)
@@ -22,7 +24,7 @@ class TownLimits:
         if grid.repeats:
             bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
         self.bounds: Floats = limits.sign[:, None] * bounds
-        self._measures = plan.network.hydraulics.measures(np.flatnonzero(~limits.thermal))
+        self._measures = measures
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""

@@ -64,11 +64,16 @@ class Slopes:
                 slopes[:, span] = own.times(change)
         return found
 
-    def along(self, step: Floats) -> Change:
-        """The change of the state for one move of all unknowns."""
+    def laws_along(self, step: Floats) -> Floats:
+        """The change of the flows that follow a law, for one move of all unknowns."""
         step = step.astype(np.float32)[:, None]
-        by_law = sum(own @ step[span] for own, span in zip(self.by_law, self._spans, strict=True))
-        return self.tangent.forward([part @ step for part in self._inputs], np.asarray(by_law))[0]
+        none = np.zeros((self.tangent.of.law_mdot.size, 1), np.float32)
+        return sum((own @ step[span] for own, span in zip(self.by_law, self._spans, strict=True)), none)
+
+    def along(self, step: Floats) -> Change:
+        """Likewise of the whole state."""
+        inputs = [part @ step.astype(np.float32)[:, None] for part in self._inputs]
+        return self.tangent.forward(inputs, self.laws_along(step))[0]
 
 
 def thinned(slopes: Floats, sizes: Floats) -> sp.sparray:

@@ -44,7 +44,9 @@ def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
     """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
     if not heat.condensed:
         return relaxed.plan
-    return replace(relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach), settling={}))
+    return replace(
+        relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach), settling={})
+    )
 
 
 def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:

@@ -176,7 +176,9 @@ class ReplayGap:
         old = locate(plan.time.edges_h, middles)[0]
         margins = None if plan.line_margin_mw is None else plan.line_margin_mw[:, old]
         switching = {
-            name: own[:, old] for name, own in plan.switching.items() if own.shape[1:] == (plan.time.intervals,)
+            name: own[:, old]
+            for name, own in plan.switching.items()
+            if own.shape[1:] == (plan.time.intervals,)
         }
         lines = plan.watched_lines[:, old]
         return replace(plan, time=time, watched_lines=lines, line_margin_mw=margins, switching=switching)
