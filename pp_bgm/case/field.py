@@ -1,8 +1,8 @@
 """A heat net sampled over time: what is set from outside, and what follows from it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
-from pp_bgm.case.arrays import Floats, Record
+from pp_bgm.case.arrays import Bools, Floats, Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,8 @@ class HeatField(Record):
     outlet_t_k: Floats
     mdot_kg_per_s: Floats  # tail to head
     heat_w: Floats  # fed in by a source or taken by a consumer, positive for both; 0 for other branches
+    plug: Bools | None = None  # by branch: its water has stood or turned round on its way; None if unknown
 
     def until(self, hours: float) -> "HeatField":
         early = self.t_h <= hours + 1e-9
-        return HeatField(*(getattr(self, own.name)[..., early] for own in fields(self)))
+        return HeatField(**{name: own[..., early] for name, own in vars(self).items() if own is not None})

@@ -10,12 +10,12 @@ TINY_H = 1e-9
 JUST_H = 1e-8  # so long before an edge, a trajectory that jumps there still has its old value
 
 
-def steps_in(hours: Floats | float, step_h: float, fewest: int = 1) -> Ints:
+def steps_in(hours: Floats | float, step_h: Floats | float, fewest: int = 1) -> Ints:
     """How many steps of at most `step_h` fill each span. Rounding in a span adds no step."""
     return np.maximum(np.ceil(hours / step_h - 1e-6), fewest).astype(int)
 
 
-def subdivided(edges_h: Floats, step_h: float, fewest: int = 1) -> Floats:
+def subdivided(edges_h: Floats, step_h: Floats | float, fewest: int = 1) -> Floats:
     """The edges, with each interval cut into equal steps of at most `step_h`, and at least `fewest`."""
     places = np.append(0, np.cumsum(steps_in(np.diff(edges_h), step_h, fewest)))
     return np.interp(np.arange(places[-1] + 1), places, edges_h)

@@ -3,23 +3,25 @@
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.grids import JUST_H, TINY_H, subdivided, with_moments_before
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import locate
 
 _STEP_H, _FEWEST = 1 / 8, 4  # between instants, and of them in an interval
+_DENSE_STEP_H = 1 / 40
 
 
 class Instants:
     """Both ends are instants. Where the data may jump, so is the moment before each edge.
 
-    With `kinks`, as where a plant stops, no interval's values reach into another's.
+    With `kinks`, as where a plant stops, no interval's values reach into another's. `dense` intervals have
+    more instants, for a plug that passes within minutes.
     """
 
-    def __init__(self, time: TimeBasis, cyclic: bool, kinks: bool = False) -> None:
+    def __init__(self, time: TimeBasis, cyclic: bool, kinks: bool = False, dense: Bools | bool = False) -> None:
         self._kinks = kinks
-        self.t_h = subdivided(time.edges_h, _STEP_H, max(_FEWEST, time.degree + 1))
+        self.t_h = subdivided(time.edges_h, np.where(dense, _DENSE_STEP_H, _STEP_H), max(_FEWEST, time.degree + 1))
         jumps_h = time.edges_h[1:-1] if time.jumps else np.zeros(0)
         self.t_h = with_moments_before(self.t_h, jumps_h)
         self.repeats = cyclic and not time.jumps  # the last instant is the first

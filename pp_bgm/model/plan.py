@@ -41,6 +41,7 @@ class HeatPlan:
     around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
     settling: Mapping[str, float] = field(default_factory=dict)  # by control: € for a large move from there
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
+    dense: Bools | bool = False  # by interval: where a town is simulated at more instants
     free: bool = False  # water may turn round in every branch that can carry it both ways
 
     @property

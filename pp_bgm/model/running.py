@@ -18,6 +18,8 @@ from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.numerics.basis import TimeBasis
+from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
@@ -40,10 +42,17 @@ class Running:
         costs.charge(ledger, self.who, self.on * eur_per_h.means(ledger.time.edges_h) * ledger.time.dt_h)
 
 
-def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, Timed]) -> Running:
+def add_running(
+    ledger: Ledger, name: str, who: Elements, columns: Mapping[str, Timed], with_pump: Bools | None = None
+) -> Running:
+    """Rows that start `with_pump` do so through an interval of the heat net, as that pump's flow does."""
     time, gradual = ledger.time, ledger.plan.shapes.gradual[name]
     lines = BrokenBasis(time.edges_h, 1)
     may = fit_upper(columns["available"], lines)[:, lines.dof].max(axis=2) > 0
+    slow = np.zeros(len(who), bool) if with_pump is None else with_pump
+    net = TimeBasis(ledger.plan.shapes.heat_edges_h if slow.any() else time.edges_h, 1)
+    firsts, within = np.searchsorted(time.middles_h, net.edges_h), locate(net.edges_h, time.middles_h)[0]
+    may[slow] = np.logical_and.reduceat(may[slow], firsts[:-1], axis=1)[:, within]
     around = np.pad(may, ((0, 0), (1, 1)), constant_values=True)
     may &= around[:, :-2] | around[:, 2:] | ~gradual[:, None]  # one interval is too short to rise and fall in
     chosen = columns["committable"].base != 0 if "committable" in columns else np.zeros(len(who), bool)
@@ -61,8 +70,13 @@ def add_running(ledger: Ledger, name: str, who: Elements, columns: Mapping[str, 
     status = shown * available
     if gradual.any():
         at_edges = concatenate([on - starts, on[:, -1:]], 1) * gradual[:, None]
-        shown += at_edges.along(1, time.from_edges)
-        status += (at_edges * fit_upper(columns["available"], lines.continuous)).along(1, time.from_edges)
+        for own, edges, basis in ((~slow, slice(None), lines.continuous), (slow, firsts, net)):
+            if own.any():
+                ends, onto = at_edges[:, edges] * own[:, None], basis.onto(time)
+                shown += ends.along(1, onto)
+                status += (ends * fit_upper(columns["available"], basis)).along(1, onto)
+        if slow.any() and not on.is_constant:
+            ledger.equate(f"{name}_with_pump", (on - on[:, firsts[within]])[slow][:, np.diff(within, prepend=-1) == 0])
     switched = chosen | (gradual & ~may.all(axis=1))
     ledger.report(some_of(who, switched), "on", shown[switched])
     return Running(who, on, starts, stops, available, status, gradual)

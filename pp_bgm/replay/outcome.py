@@ -1,6 +1,7 @@
 """What a replay found. All but the field is worked out when it is first asked for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -48,10 +49,19 @@ class Replay:
         self._heat_w = self._heat(temperatures)
         arrays = (points.t_h, temperatures.node_k, p_bar, temperatures.outlet_k, water.mdot, self._heat_w)
         self.field = HeatField(*(values[..., given] for values in arrays))
+        if self._lingers():
+            self.field = replace(self.field, plug=self.standing)
         consumers = self._net.consumers
         wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
         short_w = np.maximum(wanted_w - self._heat_w[consumers.branch], 0)[:, given]
         self.unserved_w: Floats = np.where(consumers.laws.heat_given[:, None], short_w, 0)
+
+    def _lingers(self) -> bool:
+        """Whether water stops or turns round anywhere, in a net that has default limits on temperatures."""
+        mdot, limits = self._water.mdot, self._net.limits
+        least, most = mdot.min(axis=1), mdot.max(axis=1)
+        pauses = (least < most) & (least <= _STILL * most) & (most >= _STILL * least)
+        return bool(pauses.any() and (limits.default & limits.thermal).any())
 
     @cached_property
     def loss_j(self) -> Floats:
@@ -77,7 +87,7 @@ class Replay:
 
     @cached_property
     def standing(self) -> Bools:
-        """(branches, instants): some of the water now leaving has stood still since it left its source."""
+        """(branches, instants): some of the water now leaving has stood or turned since it left its source."""
         water, routes = self._water, self._water.routes
         outlet_s, node_s = np.zeros(water.mdot.shape), np.zeros((len(self._net.nodes), len(self._grid_s)))
         for group in routes.groups:
@@ -103,6 +113,8 @@ class Replay:
             entered_s, periods = entry.t_s, np.minimum(entry.periods, 1e9)
             own_s = np.interp(entered_s, grid_s, node_s[routes.origin(~port)])
             before_s = np.where(entry.at_head == (port < 0), np.interp(entered_s, grid_s, inlet_s), own_s)
+            turns = pipe.swings.stretch(grid_s) - pipe.swings.stretch(entered_s) + periods * (len(pipe.swings.way) - 1)
+            before_s = before_s + (turns > 0) * (grid_s - entered_s + periods * grid_s[-1])
         elif still.any() or inlet_s.any():
             entered_s, earlier_s = pipe.entry(pipe.flow.kg - pipe.mass_kg)
             periods, before_s = np.asarray(earlier_s / grid_s[-1]), np.interp(entered_s, grid_s, inlet_s)

@@ -42,8 +42,12 @@ def values(net: HeatNet, field: HeatField) -> Floats:
 
 def excess(net: HeatNet, field: HeatField) -> Floats:
     """How far each limit is broken; negative where it holds, and -inf where it cannot be judged."""
-    beyond = net.limits.excess(values(net, field), net.limits.bound.at(field.t_h))
+    limits = net.limits
+    beyond = limits.excess(values(net, field), limits.bound.at(field.t_h))
     beyond[np.isnan(beyond) | _dry(net, field) | net.waived[:, None]] = -np.inf
+    if field.plug is not None:  # a default is made for water that flows
+        rows = np.flatnonzero(limits.default & limits.thermal & (limits.sign < 0) & (limits.drawing >= 0))
+        beyond[rows] = np.where(field.plug[limits.drawing[rows]], -np.inf, beyond[rows])
     return beyond
 
 

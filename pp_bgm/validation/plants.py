@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.outages import starts_with_its_pump
 from pp_bgm.case.problem import Case
 from pp_bgm.case.profiled import plant_profiles
 from pp_bgm.case.sites import SitedNet
@@ -58,6 +59,7 @@ class _Plant:
                 Elements(np.full(len(own), kind.table), own.index),
                 own.columns,
                 *sizes(kind.table, heat_mw if kind.heat_tables else power_mw),
+                start_h=terms.heat_interval_h * starts_with_its_pump(case, own).any(),
                 plants=own,
             )
             for kind, own in case.typed_plants

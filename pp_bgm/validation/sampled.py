@@ -36,6 +36,7 @@ class Sampled:
     least_size: float = 1e-3  # the solver's round-off goes by the size of the whole plant too
     leeway_mw: float = 0.0  # by which the heat net's first instant may differ from its start state
     switch: Floats | None = None  # whether it is on, where another table decides that
+    start_h: float = 0.0  # how long a start may take besides, where a plant's pump starts too
 
     @property
     def t_h(self) -> Floats:
@@ -87,7 +88,7 @@ class Sampled:
 
     def eased(self, values: Floats) -> Floats:
         """The least that a limit may be taken as, since a trajectory follows it from the safe side."""
-        return self.clock.least(values, NEXT_H * self.gradual)
+        return self.clock.least(values, max(NEXT_H * self.gradual, self.start_h))
 
     @cached_property
     def on(self) -> Floats:

@@ -19,6 +19,7 @@ class Terms:
     heat_stepped: bool
     gradual: frozenset[str]  # "unit" and the plants' tables, where a start may take an interval
     interval_h: float  # the longest on which data was fitted, before repair cut any
+    heat_interval_h: float  # and the heat net's longest
     begins_h: Floats  # of each window
     released: bool  # by 0.1.0, whose starts are all gradual and whose fits overshoot
     whole: bool  # False for one window out of a checkpoint, which looked further than it was kept
@@ -35,6 +36,7 @@ class Terms:
             heat_stepped=all(own.get("profile_shape") == "steps" for own in windows),
             gradual=frozenset(table for own in windows for table in own.get("gradual", ())),
             interval_h=max(own.get("interval_h", 0.0) for own in windows),
+            heat_interval_h=max(own.get("heat_interval_h", 0.0) for own in windows),
             begins_h=(np.arange(len(windows)) * stats.get("step_h", 0.0) - stats.get("lead_h", 0.0)).clip(0),
             released=any("gradual" not in own for own in windows),
             whole="windows" in stats or "cpu_seconds" not in stats,

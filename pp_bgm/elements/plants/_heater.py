@@ -10,6 +10,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.columns.power import AVAILABLE, COMMITMENT
 from pp_bgm.case.columns.spec import Column
+from pp_bgm.case.outages import starts_with_its_pump
 from pp_bgm.case.plant_type import SOURCES, PlantType
 from pp_bgm.case.problem import Plants
 from pp_bgm.model import costs
@@ -61,7 +62,7 @@ class Heater(PlantType):
         """
         ledger, columns, name = site.ledger, plants.columns, self.table
         who = Elements(np.full(len(plants), name), plants.index)
-        running = add_running(ledger, name, who, columns)
+        running = add_running(ledger, name, who, columns, starts_with_its_pump(ledger.case, plants))
         least, most = safe_limits(ledger, who, columns["min_heat_mw"], columns["max_heat_mw"], "max_heat_mw")
         if span is not None:  # so that a committable unit has a finite size
             most = np.where(np.isfinite(most), most, 2 * span[1][:, None] + 1)

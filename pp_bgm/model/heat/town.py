@@ -58,7 +58,7 @@ class TownBlock(HeatBlock):
         super().__init__(ledger, plan)
         self.memory, size = memory, ledger.time.size
         kinks = np.any(plan.stopping) or (self.net.shares_its_net & (able(ledger.case).least() == 0)).any()
-        self.grid, start = Instants(self.time, self.cyclic, bool(kinks)), ledger.plan.start
+        self.grid, start = Instants(self.time, self.cyclic, bool(kinks), plan.dense), ledger.plan.start
         self._start = None if start is None else self.thermal.start_profiles(start)
         self._sampling = self.time.sampling(self.grid.t_h)
         self._fit = ledger.plan.heat_time.onto(ledger.time) @ self.grid.fitting(ledger.plan.heat_time)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock, pipes_of
@@ -95,7 +95,7 @@ class ReplayGap:
         """A finer mesh, if the error is more than `patience` times what margins and the plant can take."""
         block, heat = self.block, self.heat
         if not isinstance(block, FullBlock) or heat.pipes is None:
-            return None
+            return self._denser()
         near = block.net.limits.thermal[:, None] & (self.nearness > -TUNING.coarse_near_k)
         error_k = self.errors.max(initial=0, where=near)
         if max(error_k / TUNING.coarse_k, self._rest(self._following(self.plan)).max()) <= patience:
@@ -105,6 +105,14 @@ class ReplayGap:
             return None
         margins = np.minimum(self.errors / 2, TUNING.remeshed_margin * self._tolerance)
         return self._afresh(replace(heat, pipes=pipes), margins)
+
+    def _denser(self) -> Plan | None:
+        """More instants where a plug of water that crept or turned slips between them, and breaks a limit."""
+        heat, net = self.heat, self.block.net
+        missed = (np.minimum(self.errors, self.nearness) > TUNING.missed_plug * self._tolerance).any(axis=0)
+        if not (heat.free and net.waived.any() and (missed > heat.dense).any()):
+            return None
+        return self._afresh(replace(heat, dense=missed | heat.dense), np.where(missed, self.errors / 3, self.errors))
 
     def calmer(self) -> Plan | None:
         """Slower changes of the source temperature make gentler fronts."""
@@ -145,8 +153,18 @@ class ReplayGap:
         """The coefficients that come nearest to the heat that the net takes in the replay."""
         fronts = self._fronts
         wanted = time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
-        stands = time.peaks(self.field.t_h, abs(self._wanted_mw) / self._allowed_mw) < _STANDS
-        return np.where(time.spread(stands), 0, wanted)
+        stands = abs(self._wanted_mw) < _STANDS * self._allowed_mw
+        if len(rows := np.flatnonzero(stands.any(axis=1) & (self._wanted_mw > -_STANDS * self._allowed_mw).all(axis=1))):
+            wanted[rows] = wanted[rows].clip(0) * self._running(time, stands[rows])
+        return wanted
+
+    def _running(self, time: TimeBasis, stands: Bools) -> Bools:
+        """By coefficient. A plant gives nothing in an interval in which it stands, nor at an edge where it does."""
+        t_h = self.field.t_h
+        running = ~time.spread(~time.peaks(t_h, ~stands))
+        for end, near_h in ((0, time.edges_h[:-1]), (-1, time.edges_h[1:] - JUST_H)):
+            running[:, time.dof[:, end]] &= ~stands[:, np.searchsorted(t_h, near_h - TINY_H)]
+        return running
 
     def _shift_mw(self, time: TimeBasis) -> Curves:
         return time.curves(self._wanted_on(time) - self.block.heat_on(time, self.solved.solution))
