@@ -99,9 +99,9 @@ class Laws:
 
     def for_pandapipes(self, offset_k: Floats, supply_k: Floats) -> dict[str, Floats]:
         """pandapipes knows the slopes 0 and 1. Each row gets the nearer, with its return at this supply."""
-        cools = self.slope > 0.5
+        cools, least_k = self.slope > 0.5, np.where(self.uses("deltat_k"), -np.inf, 0)
         given_k = offset_k.T + (self.slope - cools) * np.nan_to_num(supply_k).T
         return {
             "treturn_k": np.where(self.sets_return & ~cools, given_k, np.nan).T,
-            "deltat_k": np.where(self.sets_return & cools, np.maximum(-given_k, 0), np.nan).T,
+            "deltat_k": np.where(self.sets_return & cools, np.maximum(-given_k, least_k), np.nan).T,
         }

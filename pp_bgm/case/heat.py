@@ -121,7 +121,7 @@ class Consumers(Record):
     @cached_property
     def feeds_in(self) -> Bools:
         """At some time it gives heat to its water."""
-        return (self.heat_w.least() < 0) | (self.way < 0)
+        return self.heat_w.least() < 0
 
     @cached_property
     def way(self) -> Floats:

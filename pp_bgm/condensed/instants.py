@@ -19,9 +19,13 @@ class Instants:
     more instants, for a plug that passes within minutes.
     """
 
-    def __init__(self, time: TimeBasis, cyclic: bool, kinks: bool = False, dense: Bools | bool = False) -> None:
+    def __init__(
+        self, time: TimeBasis, cyclic: bool, kinks: bool = False, dense: Bools | bool = False
+    ) -> None:
         self._kinks = kinks
-        self.t_h = subdivided(time.edges_h, np.where(dense, _DENSE_STEP_H, _STEP_H), max(_FEWEST, time.degree + 1))
+        self.t_h = subdivided(
+            time.edges_h, np.where(dense, _DENSE_STEP_H, _STEP_H), max(_FEWEST, time.degree + 1)
+        )
         jumps_h = time.edges_h[1:-1] if time.jumps else np.zeros(0)
         self.t_h = with_moments_before(self.t_h, jumps_h)
         self.repeats = cyclic and not time.jumps  # the last instant is the first

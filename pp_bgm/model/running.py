@@ -19,8 +19,8 @@ from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.broken_basis import BrokenBasis
+from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
 
@@ -70,13 +70,15 @@ def add_running(
     status = shown * available
     if gradual.any():
         at_edges = concatenate([on - starts, on[:, -1:]], 1) * gradual[:, None]
-        for own, edges, basis in ((~slow, slice(None), lines.continuous), (slow, firsts, net)):
-            if own.any():
-                ends, onto = at_edges[:, edges] * own[:, None], basis.onto(time)
+        for some, edges, basis in ((~slow, slice(None), lines.continuous), (slow, firsts, net)):
+            if some.any():
+                ends, onto = at_edges[:, edges] * some[:, None], basis.onto(time)
                 shown += ends.along(1, onto)
                 status += (ends * fit_upper(columns["available"], basis)).along(1, onto)
         if slow.any() and not on.is_constant:
-            ledger.equate(f"{name}_with_pump", (on - on[:, firsts[within]])[slow][:, np.diff(within, prepend=-1) == 0])
+            ledger.equate(
+                f"{name}_with_pump", (on - on[:, firsts[within]])[slow][:, np.diff(within, prepend=-1) == 0]
+            )
     switched = chosen | (gradual & ~may.all(axis=1))
     ledger.report(some_of(who, switched), "on", shown[switched])
     return Running(who, on, starts, stops, available, status, gradual)

@@ -19,7 +19,7 @@ _TINY = 1e-9
 
 
 class LawSearch:
-    """`mdot` is the present try, shaped (consumers with a law, instants)."""
+    """`mdot` is the present try, shaped (consumers with a law, instants), and `back` where it runs so."""
 
     def __init__(self, transport: Transport) -> None:
         net, points, self._transport = transport.net, transport.points, transport
@@ -28,8 +28,13 @@ class LawSearch:
         self._consumers = [transport.consumers[branch] for branch in self.branches]
         self._nodes = net.branches.tail[self.branches]
         self._upstream: dict[Routes, list[list[int]]] = {}
-        self._heat_w = np.reshape([each.heat_w for each in self._consumers], (len(rows), len(points.t_h)))
-        self._least = np.array([each.least for each in self._consumers])[:, None]
+        self._heat_w = np.reshape(
+            [abs(each.heat_w) for each in self._consumers], (len(rows), len(points.t_h))
+        )
+        self.back = np.reshape([each.back for each in self._consumers], self._heat_w.shape).astype(bool)
+        self._turning = np.flatnonzero(self.back.any(axis=1))
+        self._heads = net.branches.head[self.branches[self._turning]]
+        self._least = np.array([each.least for each in self._consumers])[:, None] * ~self.back
         most = np.array([each.most for each in self._consumers])[:, None]
         self._most = np.where(self._heat_w > 0, most, self._least)
         grid_s = transport.grid_s
@@ -41,7 +46,7 @@ class LawSearch:
         gains = [each.cooling_gain(t_k) for each, t_k in zip(self._consumers, self._inlet_k, strict=True)]
         self._gain = np.reshape(gains, self._heat_w.shape)
         self._read_inlets()
-        guess = self._wanted if points.guess_kg_per_s is None else points.guess_kg_per_s[rows]
+        guess = self._wanted if points.guess_kg_per_s is None else abs(points.guess_kg_per_s[rows])
         self.mdot = np.clip(np.where(np.isfinite(guess), guess, self._wanted), self._least, self._most)
         self._anderson, self._last_norm = Anderson(self.mdot, memory=8, ridge=1e-8), np.inf
         self._share, self._last_step = np.ones(self.mdot.shape), np.zeros(self.mdot.shape)
@@ -49,7 +54,7 @@ class LawSearch:
     def upstream(self, water: Water) -> list[list[int]]:
         """The groups of nodes that must be walked for the laws to be read."""
         if water.routes not in self._upstream:
-            self._upstream[water.routes] = water.routes.upstream(self._nodes)
+            self._upstream[water.routes] = water.routes.upstream(np.append(self._nodes, self._heads))
         return self._upstream[water.routes]
 
     def error(self, water: Water) -> float:
@@ -58,6 +63,8 @@ class LawSearch:
             return 0.0
         # A front would leave the flow at its instant without a solution, so the law reads a step's mean.
         self._inlet_k = np.array([water.nodes[node].means(*self._spans_s) for node in self._nodes])
+        for row, head in zip(self._turning, self._heads, strict=True):
+            self._inlet_k[row, self.back[row]] = water.nodes[head].means(*self._spans_s)[self.back[row]]
         self._read_inlets()
         self._size = np.sqrt(np.mean(self.mdot**2, axis=1, keepdims=True)) + _TINY
         self._error = float(np.sqrt(np.mean(((self._wanted - self.mdot) / self._size) ** 2, axis=1).max()))

@@ -53,7 +53,7 @@ class Replay:
             self.field = replace(self.field, plug=self.standing)
         consumers = self._net.consumers
         wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
-        short_w = np.maximum(wanted_w - self._heat_w[consumers.branch], 0)[:, given]
+        short_w = np.maximum(abs(wanted_w) - abs(self._heat_w[consumers.branch]), 0)[:, given]
         self.unserved_w: Floats = np.where(consumers.laws.heat_given[:, None], short_w, 0)
 
     def _lingers(self) -> bool:
@@ -110,10 +110,14 @@ class Replay:
         still = np.maximum(mdot[1:], mdot[:-1]) <= _STILL * mdot.max()
         if isinstance(pipe, TwoWayPipe):
             entry = pipe.entry(grid_s, pipe.swings.by(grid_s) - (port >= 0) * pipe.mass_kg)
-            entered_s, periods = entry.t_s, np.minimum(entry.periods, 1e9)
+            entered_s, periods = entry.t_s, entry.periods + (entry.old & (pipe.start is None))
             own_s = np.interp(entered_s, grid_s, node_s[routes.origin(~port)])
             before_s = np.where(entry.at_head == (port < 0), np.interp(entered_s, grid_s, inlet_s), own_s)
-            turns = pipe.swings.stretch(grid_s) - pipe.swings.stretch(entered_s) + periods * (len(pipe.swings.way) - 1)
+            turns = (
+                pipe.swings.stretch(grid_s)
+                - pipe.swings.stretch(entered_s)
+                + periods * (len(pipe.swings.way) - 1)
+            )
             before_s = before_s + (turns > 0) * (grid_s - entered_s + periods * grid_s[-1])
         elif still.any() or inlet_s.any():
             entered_s, earlier_s = pipe.entry(pipe.flow.kg - pipe.mass_kg)
@@ -168,6 +172,9 @@ class Replay:
             heat_w[branch] = self._water.carried(branch) * gain
         for branch, consumer in transport.consumers.items():
             inlet_k, mdot = node_k[tail[branch]], self._water.carried(branch)
+            if consumer.back.any():
+                inlet_k = np.where(consumer.back, node_k[self._net.branches.head[branch]], inlet_k)
+                mdot = abs(self._water.mdot[branch])
             heat_w[branch] = consumer.delivered_w(inlet_k, outlet_k[branch], mdot, settled=self.settled)
         return heat_w
 

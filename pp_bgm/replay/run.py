@@ -49,7 +49,7 @@ def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, 
     temperatures, mdot, water = _reference(net, len(points.t_h)), None, None
     least, best_pass, shift = np.inf, 0, np.inf if len(hydraulics.chords) else 0.0
     for count in range(_MOST_PASSES):
-        given[net.valves] = laws.mdot
+        given[net.valves] = np.where(laws.back, -laws.mdot, laws.mdot)
         mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
         water = transport.water(mdot, water)
         transport.walk(water, laws.upstream(water))

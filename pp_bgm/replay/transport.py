@@ -94,7 +94,7 @@ class Transport:
 
     def _sampled(self, water: Water, port: int, inlet_k: Floats) -> Floats:
         if (branch := branch_of(port)) in self.consumers:
-            return self.consumers[branch].outlet_k(self.grid_s, inlet_k, water.carried(port))
+            return self.consumers[branch].outlet_k(self.grid_s, inlet_k, water.carried(port), back=port < 0)
         if branch in water.pipes or branch in self.sources:
             return water.outlets[port].at(self.grid_s)
         return inlet_k
@@ -132,7 +132,7 @@ class Transport:
             return Stream(self.grid_s, self.points.t_flow_k[self.sources[port]])
         inlet, branch = water.nodes[water.routes.origin(port)], branch_of(port)
         if branch in self.consumers:
-            return self.consumers[branch].outlet(inlet, water.carried(port))
+            return self.consumers[branch].outlet(inlet, water.carried(port), back=port < 0)
         if not self._volume_m3[branch] > 0:
             return inlet
         if water.routes.back[branch]:

@@ -27,7 +27,7 @@ class Swings:
         share = (mdot[step] / (mdot[step] - mdot[step + 1])).clip(1e-6, 1 - 1e-6)
         t_s = np.insert(t_s, step + 1, t_s[step] + share * (t_s[step + 1] - t_s[step]))
         mdot = np.insert(mdot, step + 1, 0.0)
-        self.passed = Throughput(t_s, np.abs(mdot))  # either way
+        self.mdot, self.passed = mdot, Throughput(t_s, np.abs(mdot))  # the second counts either way
         ways = np.sign(mdot[:-1] + mdot[1:])
         moving = np.flatnonzero(ways)
         turns = moving[1:][ways[moving[1:]] != ways[moving[:-1]]]
@@ -53,7 +53,7 @@ class Swings:
 
 class Entry(NamedTuple):
     t_s: Floats  # within the run; 0 for water of the start
-    periods: Floats  # before this one; infinite for water that no period ever replaces
+    periods: Floats  # before this one
     at_head: Bools
     old: Bools  # it was there at the start, or for ever
 
@@ -79,15 +79,15 @@ class TwoWayPipe(Bore):
         stretch = self._last_outside(label_kg, swings.stretch(t_s))
         if self.start is None and (earlier := stretch < 0).any():
             periods[earlier] = self._periods(label_kg[earlier])
-            label_kg = label_kg + np.nan_to_num(periods, posinf=0) * swings.kg[-1]
-            stretch[earlier] = self._last_outside(label_kg[earlier], len(swings.way))
+            label_kg = label_kg + periods * swings.kg[-1]
+            stretch[periods > 0] = self._last_outside(label_kg[periods > 0], len(swings.way))
         old, stretch = stretch < 0, np.maximum(stretch, 0)
         at_head = swings.way[stretch] < 0
         entered_s = np.minimum(swings.when(stretch, label_kg + at_head * self.mass_kg), swings.t_s[-1])
         return Entry(np.where(old, 0.0, entered_s), periods, at_head, old)
 
     def outlet(self, *, back: bool = False) -> Stream:
-        """The water at its head, or with `back` at its tail: the inlets' own parcels as they leave."""
+        """The water at its head, or with `back` at its tail, for as long as it leaves or stands there."""
         swings, grid_s, end_kg = self.swings, self.flow.t_s, 0.0 if back else self.mass_kg
         label_kg, entered_s, t_k = self._parcels
         leaving = np.flatnonzero((swings.way < 0) == back)
@@ -95,12 +95,17 @@ class TwoWayPipe(Bore):
         rows = np.concatenate([np.zeros(0, int), *(np.arange(*own) for own in ends.T)])
         label_kg, entered_s, t_k = label_kg[rows], entered_s[rows], t_k[rows]
         left_s = swings.when(np.repeat(leaving, ends[1] - ends[0]), label_kg + end_kg)
-        entry = self.entry(left_s, label_kg)
-        own = np.abs(entry.t_s - np.nan_to_num(entry.periods, posinf=0) * grid_s[-1] - entered_s) < _SAME_S
-        kept = own | np.isnan(entered_s)  # other water has since taken the place of the rest
-        t_k = np.where(own, self._cooled(t_k, left_s - entered_s), self._t_k(left_s, label_kg, entry))[kept]
-        left_s, label_kg = left_s[kept], label_kg[kept]
-        more_s = np.append(grid_s[bare(grid_s[1:-1].searchsorted(left_s), len(grid_s))], swings.t_s[1:-1])
+        entry, edge = self.entry(left_s, label_kg), np.isnan(entered_s)
+        own = np.abs(entry.t_s - entry.periods * grid_s[-1] - entered_s) < _SAME_S
+        t_k[own] = self._cooled(t_k[own], (left_s - entered_s)[own])
+        t_k[edge] = self._t_k(left_s[edge], label_kg[edge], Entry(*(part[edge] for part in entry)))
+        left_s, label_kg, t_k = (
+            part[own | edge] for part in (left_s, label_kg, t_k)
+        )  # the rest was replaced
+        enters = (swings.mdot > 0) if back else (swings.mdot < 0)
+        enters[[0, -1]] = False
+        more_s = grid_s[bare(grid_s[1:-1].searchsorted(left_s), len(grid_s)) & ~enters]
+        more_s = np.append(more_s, swings.t_s[1:-1])
         t_k = np.append(t_k, self.t_k_at(more_s, 1.0 - back))
         t_s = np.append(left_s, more_s)
         order = np.lexsort((np.append(-label_kg if back else label_kg, 0 * more_s), t_s))
@@ -126,7 +131,8 @@ class TwoWayPipe(Bore):
             found = np.hstack([found, [-self.start[0] * mass_kg, 0 * self.start[0], self.start[1]]])
         else:
             period = np.array([[swings.kg[-1]], [swings.t_s[-1]], [0]])
-            found = np.hstack([found - count * period for count in self._periods_within()])
+            earlier = np.hstack([found - count * period for count in self._periods_within()])
+            found = np.hstack([found, earlier[:, abs(earlier[0] + mass_kg / 2) <= mass_kg / 2]])
         label_kg, entered_s, t_k = found[:, np.argsort(found[0], kind="stable")]
         return label_kg, entered_s, t_k
 
@@ -135,7 +141,7 @@ class TwoWayPipe(Bore):
         swings = self.swings
         labels_kg = np.linspace(swings.kg.min(), swings.kg.max(), 4 * MOST_PERIODS)
         periods = self._periods(np.append(labels_kg, labels_kg - self.mass_kg))
-        return np.unique(np.append([0, 1], periods[np.isfinite(periods)]))[: MOST_PERIODS + 1]
+        return np.unique(np.append(1, periods[periods > 0]))[:MOST_PERIODS]
 
     def _last_outside(self, label_kg: Floats, latest: Ints | int) -> Ints:
         """The last stretch, up to `latest`, at whose beginning this water was not in the pipe; or -1."""
@@ -146,17 +152,17 @@ class TwoWayPipe(Bore):
         return found
 
     def _periods(self, label_kg: Floats) -> Floats:
-        """For water that is in the pipe as a period begins. Each period moves it on by W's last value."""
+        """For water that is in the pipe as a period begins. Each moves it on by W's last value; 0 if never out."""
         kg, top_kg = self.swings.kg, label_kg + self.mass_kg
         drift_kg = kg[-1]
         last = (kg.min() < label_kg + drift_kg) | (kg.max() > top_kg + drift_kg)
         if abs(drift_kg) < NEVER_FLUSHED * self.mass_kg:
-            return np.where(last, 1.0, np.inf)
+            return 1.0 * last
         gap_kg = kg.min() - label_kg if drift_kg > 0 else kg.max() - top_kg
         return np.where(last, 1.0, np.maximum(np.floor(gap_kg / drift_kg) + 1, 1))
 
     def _t_k(self, t_s: Floats, label_kg: Floats, entry: Entry) -> Floats:
         t_k = np.where(entry.at_head, self.inlets[1].at(entry.t_s), self.inlets[0].at(entry.t_s))
         old_k = self.ambient_k if self.start is None else np.interp(-label_kg / self.mass_kg, *self.start)
-        age_s = t_s - entry.t_s + np.nan_to_num(entry.periods, posinf=0) * self.swings.t_s[-1]
+        age_s = t_s - entry.t_s + entry.periods * self.swings.t_s[-1]
         return self._cooled(np.where(entry.old, old_k, t_k), age_s)

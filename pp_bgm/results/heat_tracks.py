@@ -31,7 +31,7 @@ class HeatCurves:
     treturn_k: Curves
     deltat_k: Curves
     along_branch: Ints
-    along_t_k: Curves  # in the direction of flow
+    along_t_k: Curves  # from tail to head
     density: Floats
 
 
@@ -126,7 +126,8 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
     if kind in ("pump", "press_control"):
         yield "deltap_bar", p_bar[end] - p_bar[start]
     if np.isin(rows, np.append(net.consumers.branch, net.sources.branch)).any():
-        yield "deltat_k", t_k[branches.tail[rows]] - outlet_k
+        back = net.two_way[rows, None, None] & (curves.mdot.coefficients[rows] < 0)
+        yield "deltat_k", np.where(back, t_k[branches.head[rows]], t_k[branches.tail[rows]]) - outlet_k
 
 
 def _flow(net: HeatNet, schedule: Schedule, rows: Ints, t_h: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.case.arrays import Bools
-from pp_bgm.case.errors import Finding
+from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.outages import able, givers
 from pp_bgm.case.problem import Case
@@ -45,13 +45,20 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
     if (heat := plan.heat) is None:
         return case, plan, []
     net, limits = heat.network.net, heat.network.net.limits
+    if not free and net.consumers.turns.any():
+        text = 'qext_w changes its sign, so its water turns round. Only route="condensed" can follow that.'
+        who = net.branches.some(net.consumers.branch[net.consumers.turns])
+        raise InputError(Finding(text, str(who.table[0]), int(who.index[0]), "qext_w"))
     stopping = net.may_stop & (not case.prescribed) & (free | _switched(case)[net.fed_source])
     heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
     if free:
         held = limits.turning & ~net.waived
         margins = np.where(net.waived[:, None], 0, heat.margins)
         heat = replace(
-            heat, margins=margins, watched=heat.watched & ~net.waived | held & (not case.prescribed), free=True
+            heat,
+            margins=margins,
+            watched=heat.watched & ~net.waived | held & (not case.prescribed),
+            free=True,
         )
     return (
         _without_moot_defaults(case, net, stopping),

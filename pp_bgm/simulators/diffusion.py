@@ -8,13 +8,13 @@ flow varies or stops. Each pipe's error is carried downstream with the water.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.replay.routes import Routes, branch_of
 
 STILL_KG_PER_S = 1e-7
 
@@ -28,25 +28,28 @@ class DiffusionErrors:
 
 
 class Passage:
-    """The water's way through one pipe."""
+    """The water's way through one pipe to one of its ports. While it runs the other way, it counts as standing."""
 
-    def __init__(self, net: HeatNet, field: HeatField, branch: int, cyclic: bool) -> None:
+    def __init__(self, net: HeatNet, field: HeatField, port: int, cyclic: bool) -> None:
         branches, self._cyclic, self.t_s = net.branches, cyclic, field.t_h * 3600
-        self.outlet_k = field.outlet_t_k[branch]
-        self.mdot = np.maximum(field.mdot_kg_per_s[branch], STILL_KG_PER_S)
+        self.branch = branch = branch_of(port)
+        self.outlet_k, mdot = field.outlet_t_k[branch], field.mdot_kg_per_s[branch]
+        node_k = field.node_t_k[(branches.tail if port >= 0 else branches.head)[branch]]
+        self.mdot = np.maximum(mdot if port >= 0 else -mdot, STILL_KG_PER_S)
         self.kg = cumulative_trapezoid(self.mdot, self.t_s, initial=0)
-        water_k = (field.node_t_k[branches.tail[branch]].mean() + self.outlet_k.mean()) / 2
+        water_k = (node_k.mean() + self.outlet_k.mean()) / 2
         self.mass_kg = float(net.fluid.density(water_k) * branches.volume_m3[branch])
-        self.stays_h = self.mass_kg / float(self.mdot.mean()) / 3600
+        passing = float(np.maximum(abs(mdot), STILL_KG_PER_S).mean())
+        self.stays_h = self.mass_kg / passing / 3600
         # Water that was there at the start has come only part of the way.
         self.travelled_kg = (
             np.full(len(self.kg), self.mass_kg) if cyclic else np.minimum(self.kg, self.mass_kg)
         )
         self.inlet_mdot = self.shifted(self.mdot, -self.travelled_kg)
-        inlet_k = self.shifted(field.node_t_k[branches.tail[branch]], -self.travelled_kg)
+        inlet_k = self.shifted(node_k, -self.travelled_kg)
         lighter = 1 - net.fluid.density((inlet_k + self.outlet_k) / 2) / net.fluid.density(water_k)
         self.expansion_k = self.shifted(self.outlet_k, self.travelled_kg * lighter) - self.outlet_k
-        exponent = branches.loss_w_per_k[branch] / (net.fluid.cp(water_k) * self.mdot.mean())
+        exponent = branches.loss_w_per_k[branch] / (net.fluid.cp(water_k) * passing)
         self._lumped_k = (self.outlet_k - branches.ambient_k[branch]) * min(exponent, 1.0) ** 2 / 2
 
     def shifted(self, values: Floats, by_kg: Floats) -> Floats:
@@ -77,50 +80,51 @@ class Passage:
 
 
 class Passages:
-    """The replayed water's way through the whole net."""
+    """The replayed water's way through the whole net. `pipes` is by port."""
 
     def __init__(self, net: HeatNet, field: HeatField, *, cyclic: bool) -> None:
-        self._net, self._field, branches = net, field, net.branches
-        flowing = field.mdot_kg_per_s.max(axis=1) > STILL_KG_PER_S
-        self.pipes = {
-            branch: Passage(net, field, branch, cyclic)
-            for branch in np.flatnonzero(flowing & (branches.volume_m3 > 0)).tolist()
-        }
-        self._inlets = np.flatnonzero(flowing & branches.mixes)
-        carrying = np.setdiff1d(self._inlets, net.sources.branch)
-        graph = nx.DiGraph(
-            zip(branches.tail[carrying].tolist(), branches.head[carrying].tolist(), strict=True)
-        )
-        rank = {node: place for place, node in enumerate(nx.topological_sort(graph))}
-        self._order: list[int] = sorted(carrying.tolist(), key=lambda branch: rank[branches.tail[branch]])
-        self._inflow = np.zeros(field.node_t_k.shape)
-        np.add.at(self._inflow, branches.head[self._inlets], np.maximum(field.mdot_kg_per_s[self._inlets], 0))
+        self._net, mdot = net, field.mdot_kg_per_s
+        ahead, back = mdot.max(axis=1) > STILL_KG_PER_S, net.two_way & (mdot.min(axis=1) < -STILL_KG_PER_S)
+        self._routes = Routes(net, ahead, back)
+        ports = np.append(np.flatnonzero(ahead), ~np.flatnonzero(back)).tolist()
+        self._carried = {port: (mdot[port] if port >= 0 else -mdot[~port]).clip(0) for port in ports}
+        wet = net.branches.volume_m3 > 0
+        self.pipes = {port: Passage(net, field, port, cyclic) for port in ports if wet[branch_of(port)]}
+        self._shape = field.node_t_k.shape
+
+    def _inlets(self, node: int) -> list[int]:
+        return [port for port in self._routes.inlets[node] if port in self._carried]
 
     def longest_h(self) -> float:
-        """The longest that water can take from a plant back to one."""
-        branches, age_h = self._net.branches, np.zeros(len(self._net.nodes))
-        for branch in self._order:
-            own_h = self.pipes[branch].longest_h() if branch in self.pipes else 0.0
-            head = branches.head[branch]
-            age_h[head] = max(age_h[head], age_h[branches.tail[branch]] + own_h)
+        """The longest that water can take from a plant back to one. Where it turns or circles, for ever."""
+        routes, age_h = self._routes, np.zeros(len(self._net.nodes))
+        if any(len(group) > 1 for group in routes.groups):
+            return np.inf
+        for node in routes.order:
+            for port in set(self._inlets(node)) - set(self._net.sources.branch):
+                own_h = self.pipes[port].longest_h() if port in self.pipes else 0.0
+                age_h[node] = max(age_h[node], age_h[routes.origin(port)] + own_h)
         return float(age_h.max())
 
     def errors(self, step_h: float, sections: Ints) -> DiffusionErrors:
-        pipes = self.pipes
         return DiffusionErrors(
-            self._walked(lambda b, inlet_k: pipes[b].diffusion_k(inlet_k, step_h * 3600, sections[b])),
-            self._walked(lambda b, inlet_k: pipes[b].carried(inlet_k) + pipes[b].expansion_k),
+            self._walked(
+                lambda pipe, inlet_k: pipe.diffusion_k(inlet_k, step_h * 3600, sections[pipe.branch])
+            ),
+            self._walked(lambda pipe, inlet_k: pipe.carried(inlet_k) + pipe.expansion_k),
         )
 
-    def _walked(self, through: Callable[[int, Floats], Floats]) -> Floats:
+    def _walked(self, through: Callable[[Passage, Floats], Floats]) -> Floats:
         """An error by node. `through` gives it at a pipe's outlet, from that at its inlet."""
-        branches, consumers = self._net.branches, self._net.consumers
-        resets = set(consumers.branch[consumers.laws.holds_return])
-        node_k = np.zeros(self._inflow.shape)
-        for branch in (branch for branch in self._order if branch not in resets):
-            error_k, head = node_k[branches.tail[branch]], branches.head[branch]
-            if branch in self.pipes:
-                error_k = through(branch, error_k)
-            mdot = self._field.mdot_kg_per_s[branch]
-            node_k[head] += error_k * np.where(mdot > STILL_KG_PER_S, mdot, 0) / (self._inflow[head] + 1e-12)
+        routes, consumers, node_k = self._routes, self._net.consumers, np.zeros(self._shape)
+        resets = {*consumers.branch[consumers.laws.holds_return], *self._net.sources.branch}
+        for group in routes.groups:
+            for node in group if len(group) == 1 else group + group[::-1]:
+                ports, total_k = self._inlets(node), np.zeros(self._shape[1])
+                for port in (port for port in ports if port not in resets):
+                    error_k, mdot = node_k[routes.origin(port)], self._carried[port]
+                    if port in self.pipes:
+                        error_k = through(self.pipes[port], error_k)
+                    total_k += error_k * np.where(mdot > STILL_KG_PER_S, mdot, 0)
+                node_k[node] = total_k / (sum(self._carried[port] for port in ports) + 1e-12)
         return node_k

@@ -54,8 +54,8 @@ class Transient:
     def sections(self, step_h: float, each: int | None = None) -> Ints:
         """By branch. A pipe without water or flow has one."""
         wanted = np.zeros(len(self.net.branches))
-        for branch, pipe in self.passages.pipes.items():
-            wanted[branch] = each or min(_CELLS_A_STEP * pipe.stays_h / step_h, _MOST_CELLS / 4)
+        for pipe in self.passages.pipes.values():
+            wanted[pipe.branch] = each or min(_CELLS_A_STEP * pipe.stays_h / step_h, _MOST_CELLS / 4)
         if each is None:
             wanted *= min(1, _MOST_CELLS / max(wanted.sum(), 1))
         return np.maximum(np.ceil(wanted - 1e-9), 1).astype(int)
@@ -81,7 +81,9 @@ class Transient:
         """A cycle is warmed up by its own end, unless its water is older than it is long."""
         steps, sections = step_count(self._hours, step_h), self.sections(step_h, each)
         round_h = self.passages.longest_h() if self._cyclic else np.inf
-        cell_h = max((pipe.stays_h / sections[b] for b, pipe in self.passages.pipes.items()), default=0.0)
+        cell_h = max(
+            (pipe.stays_h / sections[pipe.branch] for pipe in self.passages.pipes.values()), default=0.0
+        )
         wash_out_h = round_h + _TAIL * np.sqrt(round_h * (step_h + cell_h))
         warms = round_h <= self._hours
         return Script(
@@ -141,7 +143,8 @@ class Transient:
         at_a_node = np.isnan(outlet_k).all(axis=1) & (branches.volume_m3 == 0)
         outlet_k[at_a_node] = node_k[branches.head[at_a_node]]
         self._close_outside(node_k, outlet_k, mdot)
-        gain_w = abs(mdot) * (net.fluid.enthalpy(outlet_k) - net.fluid.enthalpy(node_k[branches.tail]))
+        inlet_k = np.where(net.two_way[:, None] & (mdot < 0), node_k[branches.head], node_k[branches.tail])
+        gain_w = abs(mdot) * (net.fluid.enthalpy(outlet_k) - net.fluid.enthalpy(inlet_k))
         heat_w = np.zeros(mdot.shape)
         heat_w[net.sources.branch] = gain_w[net.sources.branch]
         heat_w[net.consumers.branch] = -gain_w[net.consumers.branch]

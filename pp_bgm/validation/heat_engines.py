@@ -86,6 +86,7 @@ def flowed_into(net: HeatNet, field: HeatField) -> Floats:
     """Whether water flows into each node, shaped (nodes, instants)."""
     found = np.zeros(field.node_t_k.shape, bool)
     np.logical_or.at(found, net.branches.head, field.mdot_kg_per_s > STILL_KG_PER_S)
+    np.logical_or.at(found, net.branches.tail, field.mdot_kg_per_s < -STILL_KG_PER_S)
     return found
 
 

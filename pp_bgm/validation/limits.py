@@ -147,11 +147,11 @@ def _measured(net: HeatNet, field: HeatField, quantity: Quantity, at: Ints) -> F
 
 
 def _dry(net: HeatNet, field: HeatField) -> Bools:
-    """Where a limit's `drawing` branch carries no water. Its typical flow is its mean, or its reference."""
+    """Where a limit's `drawing` branch draws no water. Its typical flow is its mean, or its reference."""
     rows = np.flatnonzero(net.limits.drawing >= 0)
     drawing = net.limits.drawing[rows].astype(int)
-    mdot = np.abs(field.mdot_kg_per_s[drawing])
-    mean = np.nan_to_num(mdot).mean(axis=1)
+    mdot = field.mdot_kg_per_s[drawing]
+    mean = abs(np.nan_to_num(mdot)).mean(axis=1)
     typical = np.where(mean > _DRY * net.branches.mdot_ref[drawing], mean, net.branches.mdot_ref[drawing])
     dry = np.zeros((len(net.limits), len(field.t_h)), bool)
     dry[rows] = mdot <= np.maximum(_DRY * typical, 1e-9)[:, None]

@@ -101,7 +101,9 @@ def check_commitment(rows: Sampled) -> list[Violation]:
     rows = rows.take(chosen)
     clock, on = rows.clock, rows.on
     between = np.minimum(abs(on), abs(1 - on))
-    found = rows.beyond(clock.least(between, rows.start_h) if rows.gradual else between, ROUND_OFF, "committable", "")
+    found = rows.beyond(
+        clock.least(between, rows.start_h) if rows.gradual else between, ROUND_OFF, "committable", ""
+    )
     able = rows.eased(rows.given("available")) > 0
     found += rows.beyond(able * ((rows.given("must_run") > 0) - on), ROUND_OFF, "must_run", "")
     _, starts, stops = switchings(rows)

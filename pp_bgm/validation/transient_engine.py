@@ -37,15 +37,20 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
     except Failed as failed:
         return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
     exact, wall_k = transient.replayed.field, _wall_k(transient)
+    if exact.plug is not None:
+        plug = resampled(1.0 * exact.plug, exact.t_h, field.t_h) > 0
+        field = replace(field, plug=maximum_filter1d(plug, 2 * int(_NEAR_H / script.step_h) + 1, axis=1))
     own_k = _SAFETY * abs(errors.diffusion_k + errors.expansion_k) + abs(wall_k)
     width = 2 * int(_NEAR_H / np.median(np.diff(exact.t_h))) + 1
     own_k = maximum_filter1d(own_k, width, axis=1, mode="wrap" if study.schedule.start is None else "nearest")
     allowed_k = resampled(own_k, exact.t_h, field.t_h)
     wanted_w = resampled(transient.points.heat_w, exact.t_h, field.t_h)
     short_w = np.where(
-        net.consumers.laws.heat_given[:, None], wanted_w - field.heat_w[net.consumers.branch], 0
+        net.consumers.laws.heat_given[:, None], abs(wanted_w) - abs(field.heat_w[net.consumers.branch]), 0
     )
-    short_w = np.where(short_w > 1e-3 * wanted_w, short_w, 0)  # less is its mean heat capacity, not a lack
+    short_w = np.where(
+        short_w > 1e-3 * abs(wanted_w), short_w, 0
+    )  # less is its mean heat capacity, not a lack
     off_k = (
         field.node_t_k
         - resampled(exact.node_t_k, exact.t_h, field.t_h)

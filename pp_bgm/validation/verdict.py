@@ -99,7 +99,7 @@ def with_first_hours(case: Case, schedule: Schedule, verdict: Verdict, hours: fl
 
 def unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
     """Where a consumer lacks more than 2 % of its peak."""
-    who, peak_w = net.branches.some(net.consumers.branch), np.nan_to_num(wanted_w).max(axis=1)
+    who, peak_w = net.branches.some(net.consumers.branch), abs(np.nan_to_num(wanted_w)).max(axis=1)
     tolerance = HEAT_SHARE * np.maximum(peak_w, 1e-3) / 1e6
     return stretches(short_w / 1e6, tolerance, t_h, who.table, who.index, "unserved heat", "MW")
 

@@ -119,18 +119,20 @@ class HeatCopy:
         A return that follows the supply is played as at the supply of the replay.
         """
         consumers, script, index = self._heat.consumers, self._script, self._heat.branches.index
-        heat_w = script.played(np.nan_to_num(script.points.heat_w) - script.unserved_w)
+        wanted_w, sign = np.nan_to_num(script.points.heat_w), self._heat.branches.sign[consumers.branch, None]
+        heat_w = script.played(wanted_w - np.sign(wanted_w) * script.unserved_w)
         mdot = script.played(script.field.mdot_kg_per_s[consumers.branch])
-        stopped = (mdot <= consumers.bypass_kg_per_s[:, None] * (1 + _AT_A_STOP) + 1e-9) | (heat_w <= 1e-6)
-        stopped |= script.played(script.unserved_w) > _AT_A_STOP * heat_w
+        stopped = abs(mdot) <= consumers.bypass_kg_per_s[:, None] * (1 + _AT_A_STOP) + 1e-9
+        stopped |= (abs(heat_w) <= 1e-6) | (script.played(script.unserved_w) > _AT_A_STOP * abs(heat_w))
         by_law = consumers.laws.sets_flow[:, None] & ~stopped
         cools = by_law | ~consumers.laws.heat_given[:, None]
         points, supply_k = script.points, script.field.node_t_k[self._heat.branches.tail[consumers.branch]]
         offset_k = consumers.laws.offset_k(points.treturn_k, points.deltat_k, points.heat_w)
         returns = consumers.laws.for_pandapipes(script.played(offset_k), script.played(supply_k))
+        returns["deltat_k"] *= sign
         columns = {
             "qext_w": np.where(consumers.laws.heat_given[:, None], heat_w, np.nan),
-            "controlled_mdot_kg_per_s": np.where(by_law, np.nan, mdot),
+            "controlled_mdot_kg_per_s": np.where(by_law, np.nan, mdot * sign),
             **{column: np.where(cools, values, np.nan) for column, values in returns.items()},
         }
         rows = self._own("heat_consumer", consumers.branch)
@@ -193,7 +195,8 @@ class HeatCopy:
         if script.pipes is not None:
             wet = rows[branches.volume_m3[rows] > 0]
             profiles = {int(own): script.pipes[f"{self._name}.pipe", int(own)] for own in branches.index[wet]}
-            cut_pipes(self.net, profiles, branches.sign[wet])
+            ways = np.where(script.field.mdot_kg_per_s[wet, 0] < 0, -1, 1)
+            cut_pipes(self.net, profiles, branches.sign[wet] * ways)
 
     def _set_options(self) -> None:
         """They are stored in the net, since a multinet hands the arguments of a call to every net."""

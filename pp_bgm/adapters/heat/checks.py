@@ -21,6 +21,7 @@ _UNHANDLED = {
 _SLOW_H = 24.0
 _LITTLE_HEAT_W = 200.0
 _LITTLE_COOLING_K = 0.2
+_MOST_HEATING_K = 140.0
 _MOST_KG_PER_M2_S, _MOST_J_PER_KG = 1e5, 4.2e5  # water at 100 m/s, cooled by 100 K
 _MOST_OF_A_PIPE = {
     "length_km": (1e4, "longer than any pipeline"),
@@ -102,6 +103,7 @@ def check_cut_off(lost: Graph, given: Given) -> None:
     wanted = given.consumes & (
         np.where(np.isnan(given.heat_w.base), given.flow.most(), given.heat_w.most()) > 0
     )
+    wanted |= given.feeds_in
     cure = (
         'Look for a closed valve, a pipe out of service, a plant that is not of type "pt", or two set '
         "flows in series; or take it out of service."
@@ -166,7 +168,7 @@ def _check_sides(graph: Graph, given: Given) -> None:
     side = graph.parts((graph["law"] == Law.DROP) & ~given.consumes)
     tail, head = side[graph["tail"]], side[graph["head"]]
     fed, drawn = np.setdiff1d(head[pumps], tail[pumps]), np.setdiff1d(tail[pumps], head[pumps])
-    consumers = graph.of("heat_consumer")
+    consumers = graph.of("heat_consumer") & ~given.feeds_in
     backwards = consumers & np.isin(tail, drawn) & np.isin(head, fed)
     if backwards.any() and (backwards == consumers).all():
         for link in true_rows(pumps):
@@ -193,7 +195,7 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
             )
         else:
             graph.note(link, "from_junction", text, "warning")
-    for link in true_rows((mdot == 0) & ((heat_w > 0) | given.adds_heat)):
+    for link in true_rows((mdot == 0) & ((heat_w > 0) | given.adds_heat | given.feeds_in)):
         text = f"qext_w is {given.heat_w.base[link]:g}, but no water passes it in the steady state."
         graph.note(link, "qext_w", f"{text} Give it a flow and an open path, or take it out of service.")
     for link in true_rows(given.consumes & (mdot > 0) & (reference.outlet_k < ZERO_C) & ~graph.of("sink")):
@@ -202,6 +204,10 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         text = f"{column} is {value:g}, which cools its {mdot[link]:.4g} kg/s"
         text += f" to {reference.outlet_k[link]:.1f} K. Raise the flow, or lower {column}."
         graph.note(link, column, text + _cold_pipe(graph, reference, fluid, link))
+    rise_k = -given.heat_w.least() / (np.maximum(mdot, 1e-12) * fluid.cp(reference.outlet_k))
+    for link in true_rows(given.feeds_in & given.laws.floats & (mdot > 0) & (rise_k > _MOST_HEATING_K)):
+        text = f"qext_w reaches {given.heat_w.least()[link]:g}, which heats its {mdot[link]:.4g} kg/s by {rise_k[link]:.0f} K."
+        graph.note(link, "qext_w", f"{text} Raise the flow, or check the unit of qext_w.")
     if not graph["source"].any():
         text = "No plant feeds water at a set temperature in the steady state. Add demand, or a plant."
         graph.tables.note("", None, "", text)
@@ -239,7 +245,7 @@ def _check_units(graph: Graph, given: Given, peak_w: Floats, capacity_w_per_k: F
     little = np.where(flow_given, peak_w < _LITTLE_COOLING_K * capacity_w_per_k, peak_w < _LITTLE_HEAT_W)
     little |= peak_w < given.heat_w.base / 300
     graph.note_first(
-        little & (peak_w > 0),
+        little & (peak_w > 0) & ~given.feeds_in,
         "qext_w",
         lambda link: (
             f"qext_w is at most {peak_w[link]:g} W, which is very little for this consumer. "

@@ -28,7 +28,9 @@ def orient(graph: Graph, given: Given, reference: Reference) -> tuple[Graph, Ref
     mdot[lone] = 0.0
     back = (mdot < 0) | (graph.of("ext_grid") & edge & (mdot == 0) & (lone | ~graph["heats"]))
     source = (graph["heats"] & ~back) | given.adds_heat
-    graph = _turned(graph, back).with_links(source=source, mixes=~(edge & ~back & ~source))
+    graph = turned(graph, back).with_links(
+        source=source, mixes=~(edge & ~back & ~source), feeds_in=given.feeds_in
+    )
     graph = _orient_idle(graph, mdot == 0)
     bypassed = graph["sign"] < 0  # pandapipes gives a pump no lift in reverse
     graph = graph.with_links(**{c: np.where(bypassed, 0.0, graph[c]) for c in graph.curves})
@@ -40,7 +42,7 @@ def orient(graph: Graph, given: Given, reference: Reference) -> tuple[Graph, Ref
     return graph, replace(reference, mdot=np.abs(mdot), outlet_k=outlet_k, t_k=t_k)
 
 
-def _turned(graph: Graph, back: Bools) -> Graph:
+def turned(graph: Graph, back: Bools) -> Graph:
     tail, head = np.where(back, graph["head"], graph["tail"]), np.where(back, graph["tail"], graph["head"])
     return graph.with_links(tail=tail, head=head, sign=np.where(back, -graph["sign"], graph["sign"]))
 
@@ -53,14 +55,14 @@ def _orient_idle(graph: Graph, idle: Bools) -> Graph:
     fall = _probe(graph, idle & ~is_set & ~lifts, idle & is_set, live)
     loose = idle & (graph["law"] == Law.DROP) & ~graph.of(*_ONE_WAY)
     still = loose & (np.abs(fall) < 1e-9)
-    graph = _turned(graph, loose & ~still & (fall < 0))
+    graph = turned(graph, loose & ~still & (fall < 0))
     tail, head = graph["tail"], graph["head"]
     known = ~still & ~(graph.of("pump", "press_control") & idle & (np.abs(fall) < 1e-9))
     joined = coo_array((np.ones(len(graph))[~known], (tail[~known], head[~known])), (count, count))
     starts = np.flatnonzero(marked(count, tail[known], head[known]))
     steps = dijkstra(joined, directed=False, indices=starts, unweighted=True, min_only=True)
     rank = np.lexsort((_flow_order(graph, ~still), steps)).argsort()
-    return _turned(graph, still & (rank[tail] > rank[head])).with_links(dead=still)
+    return turned(graph, still & (rank[tail] > rank[head])).with_links(dead=still)
 
 
 def _probe(graph: Graph, paths: Bools, drawn: Bools, live: Bools) -> Floats:
@@ -77,7 +79,7 @@ def _probe(graph: Graph, paths: Bools, drawn: Bools, live: Bools) -> Floats:
 
 def _flow_order(graph: Graph, links: Bools) -> Ints:
     """Each node's place along the flow. Refuses water that circles without passing a source."""
-    rows = true_rows(links & graph["mixes"] & ~graph["source"])
+    rows = true_rows(links & graph["mixes"] & ~graph["source"] & ~graph["feeds_in"])
     ends = list(zip(graph["tail"][rows].tolist(), graph["head"][rows].tolist(), strict=True))
     directed = nx.DiGraph()
     directed.add_nodes_from(range(len(graph.nodes)))
@@ -106,8 +108,11 @@ def supply_side(graph: Graph, given: Given) -> Bools:
         return marked(count + 1, breadth_first_order(joined, count, return_predecessors=False))[:count]
 
     plain = ~given.consumes & ~graph["source"] & graph["mixes"]
-    returned = downstream(head[given.consumes], plain)
-    return downstream(head[graph["source"]], plain) & ~returned & ~graph.node("outside")
+    lifts = (
+        given.feeds_in & downstream(head[given.consumes & ~given.feeds_in], plain)[tail]
+    )  # from the return
+    returned = downstream(head[given.consumes & ~lifts], plain)
+    return downstream(head[graph["source"] | lifts], plain) & ~returned & ~graph.node("outside")
 
 
 def chains(graph: Graph) -> Ints:
@@ -122,13 +127,13 @@ def chains(graph: Graph) -> Ints:
     return parts(len(graph), entering[through], leaving[through])
 
 
-def may_turn(graph: Graph) -> Bools:
+def may_turn(graph: Graph, given: Given) -> Bools:
     """Links on a loop, and those that some set flow passes backwards on its way round a spanning tree."""
     tail, head, is_set = graph["tail"], graph["head"], graph["law"] == Law.FLOW
     parent, via, depth = _spanning_forest(graph, ~is_set)
     closing = np.flatnonzero(~marked(len(graph), via[via >= 0]))
     turns = np.zeros(len(graph), bool)
-    turns[closing] = loop = ~is_set[closing]
+    turns[closing] = loop = (~is_set | given.turns)[closing]
     start, end = head[closing], tail[closing]  # the water returns from `start` to `end`
     while (apart := start != end).any():
         start, end, loop = start[apart], end[apart], loop[apart]

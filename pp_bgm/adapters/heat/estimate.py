@@ -50,6 +50,7 @@ class Estimator:
         heat_w, laws, offset_k = given.heat_w.base, given.laws, given.offset_k
         hottest_k = np.nanmax(given.t_flow_k.base) if near is None else near.t_k.max()
         room_k = np.maximum((1 - laws.slope) * hottest_k - offset_k, _LEAST_COOLING_K)
+        room_k = np.where(given.deltat_k.base < 0, given.deltat_k.base, room_k)
         flow = np.where(laws.sets_flow, heat_w / (self.fluid.cp(hottest_k) * room_k), given.flow.base)
         if near is not None:
             flow = near.mdot.copy()
@@ -81,6 +82,7 @@ class Estimator:
         mdot[np.abs(mdot) < _STILL_KG_PER_S * max(1.0, np.abs(mdot).max())] = 0.0
         inlet, outlet = np.where(mdot < 0, self.head, self.tail), np.where(mdot < 0, self.tail, self.head)
         kept, added_k = self._outlet_law(given, np.abs(mdot))
+        added_k = np.where(given.laws.sets_flow & (mdot < 0), -added_k, added_k)
         graph, count = self.graph, len(self.graph.nodes)
         unset = graph.node("outside")[inlet] & ~graph["heats"]
         weight = np.where(unset, 0.0, np.abs(mdot))

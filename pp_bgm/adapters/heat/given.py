@@ -45,6 +45,16 @@ class Given:
         """Of each return line, for the `base` of each column."""
         return self.laws.offset_k(self.treturn_k.base, self.deltat_k.base, self.heat_w.base)
 
+    @cached_property
+    def feeds_in(self) -> Bools:
+        """Consumers whose heat is negative at some time."""
+        return self.consumes & (self.heat_w.least() < 0)
+
+    @property
+    def turns(self) -> Bools:
+        """Those among them whose flow turns round with their heat."""
+        return self.feeds_in & self.laws.sets_flow & (self.heat_w.most() > 0)
+
     @property
     def adds_heat(self) -> Bools:
         """Exchangers with negative heat."""
@@ -150,11 +160,16 @@ def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     cure = "Enter 0 or more: a sink takes water out, and a source feeds it in."
     refuse(graph.of("sink", "source") & (given.flow.least() < 0), "", given.flow, cure)
     refuse(unknown(heat) & (exchanger | ~np.isnan(heat.base)), "qext_w", heat, "Enter the heat.")
-    cure = "Enter 0 or more. A plant is a circulation pump, or a heat_exchanger whose heat is never positive."
-    refuse(given.consumes & (np.minimum(heat.least(), heat.base) < 0), "qext_w", heat, cure)
-    refuse(given.deltat_k.least() < 0, "deltat_k", given.deltat_k, "Enter supply minus return temperature.")
-    no_cooling = given.laws.sets_flow & (given.deltat_k.least() == 0)
-    refuse(no_cooling, "deltat_k", given.deltat_k, "Enter more than 0, or no flow can carry the heat.")
+    negative, cooling_k = given.consumes & (np.minimum(heat.least(), heat.base) < 0), given.deltat_k
+    cure = "To feed heat in, give controlled_mdot_kg_per_s or deltat_k beside it, as pandapipes needs."
+    refuse(negative & given.laws.uses("treturn_k"), "qext_w", heat, cure)
+    for link in true_rows(negative & ~given.feeds_in & ~given.laws.uses("treturn_k")):
+        text = f"qext_w is {heat.base[link]:g}, but its profile is never negative. Enter a value of that profile."
+        graph.note(link, "qext_w", text)
+    heats = given.feeds_in & (cooling_k.most() < 0) & (cooling_k.base < 0)
+    refuse((cooling_k.least() < 0) & ~heats, "deltat_k", cooling_k, "Enter supply minus return temperature.")
+    no_cooling = given.laws.sets_flow & (cooling_k.least() == 0)
+    refuse(no_cooling, "deltat_k", cooling_k, "Enter more than 0, or no flow can carry the heat.")
     cure = "Enter the temperature that it sends."
     for column, kinds in (("t_flow_k", CIRC_PUMPS), ("t_k", ("ext_grid",))):
         refuse(graph.of(*kinds) & graph["heats"] & unknown(given.t_flow_k), column, given.t_flow_k, cure)

@@ -42,7 +42,12 @@ class Survey:
 
     @property
     def draws(self) -> Bools:
-        return self.given.consumes & (self.envelope.most_mdot > 0)
+        return self.given.consumes & (self.envelope.most_mdot > 0) & ~self.lifts_water
+
+    @property
+    def lifts_water(self) -> Bools:
+        """Consumers that feed in by a pump of their own, from the return to the supply."""
+        return self.given.feeds_in & (self.drop_bar < 0)
 
     @property
     def typical_mdot(self) -> Floats:

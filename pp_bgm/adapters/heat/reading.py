@@ -10,6 +10,7 @@ from pandapipes.pandapipes_net import pandapipesNet
 from pp_bgm.adapters.heat import checks
 from pp_bgm.adapters.heat.directions import orient
 from pp_bgm.adapters.heat.drawing import draw, pruned, reached
+from pp_bgm.adapters.heat.feeding import face_feeders
 from pp_bgm.adapters.heat.given import read_given
 from pp_bgm.adapters.heat.joining import join_nets
 from pp_bgm.adapters.heat.limits import check_ranges
@@ -66,6 +67,7 @@ def _read_net(tables: Tables, fluid: Fluid, mode: str) -> HeatNet:
     check_ranges(graph)
     stop_on_errors()
 
+    graph, given = face_feeders(graph, given)
     checks.check_scale(graph, given)
     checks.check_drawing(graph, given)
     stop_on_errors()

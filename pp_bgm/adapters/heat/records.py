@@ -18,6 +18,7 @@ from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Nodes, Sources
 from pp_bgm.case.time import Signal, Timed
 
+_CP_J_PER_KG_K = 4200.0
 _FLOW_RATE = "max_mdot_rate_percent_per_h"
 
 
@@ -153,6 +154,10 @@ def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, pea
     links, law = np.flatnonzero(given.consumes), given.laws.sets_flow
     bypass = np.where(law, np.nan_to_num(min_mdot.most()), 0.0)
     stated = np.where(np.isfinite(max_mdot.most()), max_mdot.most(), np.nan)
+    by_heat = np.maximum(given.heat_w.most(), -given.heat_w.least()) / (
+        _CP_J_PER_KG_K * np.maximum(abs(given.deltat_k.base), 1e-3)
+    )
+    peak_mdot = np.where(law & given.feeds_in, by_heat, peak_mdot)
     generous = np.where(law, np.maximum(defaults.WIDE_OPEN * np.maximum(peak_mdot, bypass), 1e-6), np.nan)
     wide_open = limits.with_default(graph, "max_mdot_kg_per_s", Timed(stated), generous, "kg/s")[0].base
     return Consumers(

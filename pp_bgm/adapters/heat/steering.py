@@ -37,6 +37,7 @@ def steer(graph: Graph, given: Given, mode: str) -> Steering:
     feeds = is_set & (graph["source"] | (control & ~serves & np.isin(chain, chain[graph["source"]])))
     steered = is_set & (given.laws.floats | (control & serves) | feeds)
     steered &= (given.flow.base > 0) & ~varies(given.flow) & (mode != "CF-VT")
+    steered[setter[given.feeds_in & (setter >= 0)]] = False
     return Steering(setter, feeds, _groups(graph, setter, steered))
 
 

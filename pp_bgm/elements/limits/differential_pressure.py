@@ -30,7 +30,10 @@ class DifferentialPressure(LimitKind):
         return where(net.given.consumes, net.graph.timed(bound.name))
 
     def default(self, net: Survey, bound: Bound) -> Floats:
-        stations, drop_bar = net.given.consumes & _throttled(net), net.drop_bar[self.at(net)]
+        stations, drop_bar = (
+            net.given.consumes & _throttled(net) & ~net.lifts_water,
+            net.drop_bar[self.at(net)],
+        )
         short = stations & (drop_bar < -1e-6)
         net.graph.note_first(
             short,

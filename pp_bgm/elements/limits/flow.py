@@ -23,7 +23,7 @@ _LEAST = Bound(
     "kg/s",
     "least flow; a bypass, where the flow follows from a return temperature or cooling",
     least=0,
-    default_text="50 % of a steered flow; 10 % of a plant's where there are several, less at low load",
+    default_text="50 % of a steered flow; none for one of several plants, which may stop",
 )
 _MOST = Bound(
     "max_mdot_kg_per_s",
@@ -71,17 +71,20 @@ class Flow(LimitKind):
 
 
 class Direction(LimitKind):
-    """Water goes on flowing the way it does, in each branch that the hydraulics could turn round."""
+    """Each branch that the hydraulics could turn round. Only the full program holds pipes to it."""
 
     order, quantity = 70, Quantity.FLOW
-    _cure = "The flow wants to turn round: change the plants' flows or lifts in the net."
+    _cure = (
+        'The flow wants to turn round. A pipe\'s may on route="condensed"; for a plant or a pump, change the '
+        "plants' flows or lifts in the net."
+    )
     columns = (Bound(FLOW_DIRECTION, "kg/s", "least flow", cure=_cure, cold_plug=True),)
 
     def scale(self, net: Survey) -> Floats:
         return _scale(net)
 
     def own(self, net: Survey, bound: Bound) -> Timed:
-        return Timed(np.where(may_turn(net.graph), 0.0, np.nan))
+        return Timed(np.where(may_turn(net.graph, net.given), 0.0, np.nan))
 
 
 def _scale(net: Survey) -> Floats:

@@ -55,7 +55,9 @@ class HeatBlock(ABC):
         net, network, consumers = self.net, self.plan.network, self.net.consumers
         cooling_k = 2 * (net.nodes.t_ref_k[net.branches.tail] - net.branches.t_ref_k)
         by_flow_mw = (network.mdot * cooling_k)[consumers.branch] * MW_PER_UNIT
-        demand_mw = np.where(consumers.laws.heat_given, consumers.heat_w.most() / 1e6, by_flow_mw).sum()
+        demand_mw = np.where(
+            consumers.laws.heat_given, consumers.heat_w.most().clip(0) / 1e6, by_flow_mw
+        ).sum()
         loss_mw = net.branches.loss_w_per_k @ np.nan_to_num(network.t_k - net.branches.ambient_k) / 1e6
         return float(max(demand_mw + loss_mw, self.mw_per_k / 10))
 

@@ -71,7 +71,7 @@ class FullBlock(HeatBlock):
             self._expected[consumers.branch[law], None],
             self.steering.demand_w[law] @ self.time.to_values.T,
         )
-        guess = size * demand / np.maximum(demand.mean(axis=1, keepdims=True), 1e-9)
+        guess = size * abs(demand) / np.maximum(abs(demand).mean(axis=1, keepdims=True), 1e-9)
         by_law = self._nodal("consumer_mdot", len(size), start=guess, scale=size / 3)
         label = Label(
             some_of(self.net.branches, consumers.branch[law]), "", "max_mdot_kg_per_s", "kg/s", size[:, 0]
@@ -255,7 +255,9 @@ class FullBlock(HeatBlock):
         """Where a limit's consumer is known to draw no water."""
         consumers, limits = self.net.consumers, self.net.limits
         dry = np.zeros((len(self.net.branches) + 1, self.time.size), bool)
-        dry[consumers.branch] = consumers.laws.sets_flow[:, None] & (self.steering.demand_w <= 0)
+        dry[consumers.branch] = consumers.laws.sets_flow[:, None] & (
+            self.steering.demand_w * consumers.way[:, None] <= 0
+        )
         dry[self.net.flows.branch] = (self.plan.groups < 0)[:, None] & (self.steering.mdot.constant <= 0)
         return dry[limits.drawing]
 

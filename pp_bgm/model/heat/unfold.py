@@ -8,6 +8,7 @@ from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.results.heat_tracks import HeatCurves
 
 _STILL_KG_PER_S = 1e-7
+_TURNED = 1e-3  # of a branch's greatest flow; less than that backwards is the ripple of a fit
 _TRICKLE = 10  # a decay by which water is at ambient long before the outlet, which no polynomial follows
 _MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
 
@@ -21,7 +22,8 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
     )
     mdot = hydraulics.spread @ solved.mdot
     mdot[net.flows.branch] = solution(steering.mdot)
-    mdot[net.consumers.branch] = np.maximum(mdot[net.consumers.branch], 0)
+    drawing = net.consumers.branch[~net.consumers.turns]
+    mdot[drawing] = np.maximum(mdot[drawing], 0)
 
     enthalpy = solved.enthalpy[thermal.spot]
     inner = np.flatnonzero(thermal.spot < 0)
@@ -29,10 +31,18 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
     along = _along(block, solved, mdot, branch, position)
     ends = np.flatnonzero(position == 1)
     enthalpy[inner] = _at_share(block, solved, along[ends], branch[ends], inner)
-    along[position == 0], along[ends] = (
-        enthalpy[net.branches.tail[branch[ends]]],
-        enthalpy[nodes + branch[ends]],
+    back = net.two_way[:, None] & (mdot < -_TURNED * abs(mdot).max(axis=1, keepdims=True) - _STILL_KG_PER_S)
+    firsts, pipes = np.flatnonzero(position == 0), branch[ends]
+    one_way, turned = ~back[pipes].any(axis=1), np.flatnonzero(back.any(axis=1))
+    along[firsts[one_way]] = enthalpy[net.branches.tail[pipes[one_way]]]
+    unmixed = one_way & ~np.isin(net.branches.head[pipes], net.branches.tail[turned])
+    along[ends[unmixed]] = enthalpy[nodes + pipes[unmixed]]
+    leaving = enthalpy[net.branches.head]  # at each branch's tail, while it runs backwards
+    leaving[pipes], enthalpy[nodes + pipes] = along[firsts], along[ends]
+    leaving[net.consumers.branch] += (
+        enthalpy[net.branches.tail[net.consumers.branch]] - enthalpy[nodes + net.consumers.branch]
     )
+    enthalpy[nodes + turned] = np.where(back, leaving, enthalpy[nodes:])[turned]
     flow = abs(mdot[branch]).mean(axis=1)
     flow[abs(mdot[branch]).max(axis=1) < _STILL_KG_PER_S] = 0
     decay = thermal.branch_loss_kg_per_s[branch] / np.maximum(flow, 1e-30)  # over the pipe's length
@@ -106,9 +116,10 @@ def _along(block: HeatBlock, solved: HeatSolution, mdot: Floats, branch: Ints, p
     extra = (
         so_far[branch] - ahead * thermal.branch_loss_kg_per_s[branch] - share * thermal.loss_kg_per_s[pipe]
     )
-    flow = np.maximum(mdot[branch].mean(axis=1), thermal.loss_kg_per_s[pipe] / 3 + 1e-12)
+    flow = np.maximum(abs(mdot[branch]).mean(axis=1), thermal.loss_kg_per_s[pipe] / 3 + 1e-12)
+    way = np.where(mdot[branch] < -_TURNED * flow[:, None], -1, 1)
     ambient = thermal.ambient[pipe, None]
-    along[live] = ambient + (solved.along(pipe, share) - ambient) * np.exp(-extra / flow)[:, None]
+    along[live] = ambient + (solved.along(pipe, share) - ambient) * np.exp(-way * (extra / flow)[:, None])
     return along
 
 

@@ -112,7 +112,9 @@ class ReplayGap:
         missed = (np.minimum(self.errors, self.nearness) > TUNING.missed_plug * self._tolerance).any(axis=0)
         if not (heat.free and net.waived.any() and (missed > heat.dense).any()):
             return None
-        return self._afresh(replace(heat, dense=missed | heat.dense), np.where(missed, self.errors / 3, self.errors))
+        return self._afresh(
+            replace(heat, dense=np.asarray(missed | heat.dense)), np.where(missed, self.errors / 3, self.errors)
+        )
 
     def calmer(self) -> Plan | None:
         """Slower changes of the source temperature make gentler fronts."""
@@ -154,7 +156,11 @@ class ReplayGap:
         fronts = self._fronts
         wanted = time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
         stands = abs(self._wanted_mw) < _STANDS * self._allowed_mw
-        if len(rows := np.flatnonzero(stands.any(axis=1) & (self._wanted_mw > -_STANDS * self._allowed_mw).all(axis=1))):
+        if len(
+            rows := np.flatnonzero(
+                stands.any(axis=1) & (self._wanted_mw > -_STANDS * self._allowed_mw).all(axis=1)
+            )
+        ):
             wanted[rows] = wanted[rows].clip(0) * self._running(time, stands[rows])
         return wanted
 
