@@ -1,5 +1,6 @@
 """A Model as a Pyomo model, and that Pyomo model, with whatever was added to it, as a Program."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from pyomo.repn import generate_standard_repn
 from pp_bgm.algebra.expression import ONE, Expr
 from pp_bgm.algebra.model import Model
 from pp_bgm.algebra.program import Point, Program, Quadratic
+from pp_bgm.algebra.pyomo_lazy import LazyModel
 from pp_bgm.case.errors import InputError
 
 _PLAIN = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param)
@@ -27,36 +29,59 @@ def _keys(positions: Any) -> list[Any]:
 class PyomoForm:
     """`pyomo` has one indexed Var or Constraint for each block of the model, and the Objective `cost`.
 
-    The model's binary variables are relaxed in it: they are decided in a step of their own.
+    A block is stated in Pyomo only if it is asked for; the others go to the solver as they are. The model's
+    binary variables are relaxed in it: they are decided in a step of their own.
     """
 
     def __init__(self, model: Model, start: Point) -> None:
-        self.model, self.pyomo = model, pyo.ConcreteModel("pp_bgm")
-        self.variables: list[Any] = []
-        self.rows: list[Any] = []  # None for a row that always holds
-        for name, block in model.variables.items():
-            variable = pyo.Var(_keys(np.argwhere(np.ones(block.low.shape))))
-            self.pyomo.add_component(name, variable)
-            bounds = zip(block.low.ravel(), block.high.ravel(), start.x[block.at], strict=True)
-            for entry, (low, high, value) in zip(variable.values(), bounds, strict=True):
-                entry.bounds = _bound(low), _bound(high)
-                entry.set_value(float(np.clip(value, low, high)), skip_validation=True)
-                self.variables.append(entry)
-        for name, rows in model.constraints.items():
-            keys = _keys(np.argwhere(rows.kept))
-            constraint = pyo.Constraint(keys)
-            self.pyomo.add_component(name, constraint)
-            for key, body, low, high in zip(
-                keys, self.translate(rows.body), rows.low, rows.high, strict=True
-            ):
-                if isinstance(body, float) and low - 1e-6 <= body <= high + 1e-6:
-                    self.rows.append(None)
-                    continue
-                if isinstance(body, float):  # a constant that breaks its bounds must still reach the solver
-                    body = body + self._zero()
-                constraint[key] = body == float(low) if low == high else (_bound(low), body, _bound(high))
-                self.rows.append(constraint[key])
-        self.pyomo.cost = pyo.Objective(expr=self.translate(model.objective)[0])
+        self.model, self.pyomo, self._start = model, LazyModel("pp_bgm"), start
+        self.variables: list[Any] = [None] * model.size  # None for one that is not stated
+        self.rows: dict[int, Any] = {}  # those that are stated; None for one that always holds
+        self._added_eur: Any = 0.0
+        self._names = np.array(list(model.variables), str)
+        self._firsts = [block.at.start for block in model.variables.values()]
+        self.pyomo.unmade.update({name: partial(self._add_variables, name) for name in model.variables})
+        self.pyomo.unmade.update({name: partial(self._add_rows, name) for name in model.constraints})
+        self.pyomo.unmade["cost"] = self._add_objective
+
+    def _add_variables(self, name: str) -> None:
+        block = self.model.variables[name]
+        variable = pyo.Var(_keys(np.argwhere(np.ones(block.low.shape))))
+        self.pyomo.add_component(name, variable)
+        bounds = zip(block.low.ravel(), block.high.ravel(), self._start.x[block.at], strict=True)
+        for entry, (low, high, value) in zip(variable.values(), bounds, strict=True):
+            entry.bounds = _bound(low), _bound(high)
+            entry.set_value(float(np.clip(value, low, high)), skip_validation=True)
+        self.variables[block.at] = variable.values()
+
+    def _add_rows(self, name: str) -> None:
+        rows = self.model.constraints[name]
+        keys = _keys(np.argwhere(rows.kept))
+        constraint = pyo.Constraint(keys)
+        self.pyomo.add_component(name, constraint)
+        entries = zip(keys, self.translate(rows.body), rows.low, rows.high, strict=True)
+        for row, (key, body, low, high) in enumerate(entries, rows.at.start):
+            if isinstance(body, float) and low - 1e-6 <= body <= high + 1e-6:
+                self.rows[row] = None
+                continue
+            if isinstance(body, float):  # a constant that breaks its bounds must still reach the solver
+                body = body + self._zero()
+            constraint[key] = body == float(low) if low == high else (_bound(low), body, _bound(high))
+            self.rows[row] = constraint[key]
+
+    def _add_objective(self) -> None:
+        self.pyomo.cost = pyo.Objective(expr=self.translate(self.model.objective)[0] + self._added_eur)
+
+    def add_cost(self, eur: Any) -> None:
+        if "cost" in self.pyomo.unmade:
+            self._added_eur = self._added_eur + eur
+        else:
+            self.pyomo.cost.expr = self.pyomo.cost.expr + eur
+
+    def drop_added_costs(self) -> None:
+        self._added_eur = 0.0
+        if "cost" not in self.pyomo.unmade:
+            self.pyomo.cost.expr = self.translate(self.model.objective)[0]
 
     def _zero(self) -> Any:
         if self.pyomo.component("zero") is None:
@@ -69,6 +94,8 @@ class PyomoForm:
         first, second = (
             side[matrix.indices].tolist() for side in (self.model.terms.first, self.model.terms.second)
         )
+        for name in self._names[np.unique(np.searchsorted(self._firsts, list({*first, *second} - {ONE}), "right") - 1)]:
+            self.pyomo.make(str(name))
         factors, starts = matrix.data.tolist(), matrix.indptr.tolist()
         entries = []
         for row, constant in enumerate(expression.constant.ravel().tolist()):
@@ -80,7 +107,8 @@ class PyomoForm:
         return entries
 
     def objective(self) -> Any:
-        active = list(self.pyomo.component_data_objects(pyo.Objective, active=True))
+        self.pyomo.make("cost")
+        active = self.pyomo.made(pyo.Objective, entries=True)
         if len(active) != 1 or not active[0].is_minimizing():
             names = ", ".join(objective.name for objective in active) or "none"
             raise InputError(
@@ -90,42 +118,48 @@ class PyomoForm:
 
     def compile(self) -> Program:
         """Our variables and rows keep their places; the callback's follow them."""
-        for component in self.pyomo.component_objects(active=True):
+        for component in self.pyomo.made():
             if component.ctype not in _HARMLESS:
                 raise InputError(
                     f"The callback's {component.name!r} is a {component.ctype.__name__}, which the built-in "
                     "solvers cannot take. Restate it, or name a Pyomo solver that can in `solver=`."
                 )
-        ours = {id(row) for row in self.rows}
-        active = list(self.pyomo.component_data_objects(pyo.Constraint, active=True))
-        live = {id(row) for row in active}
-        rows = [row if id(row) in live else None for row in self.rows] + [
-            r for r in active if id(r) not in ours
-        ]
-        self._place = {id(variable): i for i, variable in enumerate(self.variables)}
-        cost = self._entries([(self.objective().name, self.objective().expr)])
-        bodies = self._entries([("", 0.0) if row is None else (row, row.body) for row in rows])
-        size, extra_rows = len(self.variables), len(rows) - len(self.rows)
-        plain = self.model.compile()
+        active = self.pyomo.made(pyo.Constraint, entries=True)
+        live, ours = {id(row) for row in active}, {id(row) for row in self.rows.values()}
+        stated = {at: row if id(row) in live else None for at, row in self.rows.items()}
+        stated |= enumerate((row for row in active if id(row) not in ours), self.model.row_count)
+        own_cost = "cost" not in self.pyomo.unmade or bool(self.pyomo.made(pyo.Objective))
+        cost = (self.objective().name, self.objective().expr) if own_cost else ("cost", self._added_eur)
+        self._place = {id(own): i for i, own in enumerate(self.variables) if own is not None}
+        costs = self._entries([cost])
+        bodies = self._entries([("", 0.0) if row is None else (row, row.body) for row in stated.values()])
+        plain, size, self.compiled_rows = self.model.compile(), len(self.variables), stated
+        rows, count = np.array(list(stated), int), self.model.row_count + len(stated) - len(self.rows)
+        known = [i for i, own in enumerate(self.variables) if own is not None]
+        variables = [self.variables[i] for i in known]
 
-        def bounds(items: list[Any], side: str, default: float) -> Any:
+        def revised(ours: Any, length: int, at: Any, values: Any) -> Any:
+            found = np.append(ours, np.zeros(length - len(ours), ours.dtype))
+            found[at] = values
+            return found
+
+        def bounds(items: Any, side: str, default: float) -> list[float]:
             values = [None if item is None else getattr(item, side) for item in items]
-            return np.array([default if value is None else value for value in values], float)
+            return [default if value is None else value for value in values]
 
+        whole = [own.is_integer() and not own.fixed for own in variables]
         program = Program(
-            cost=Quadratic.of(*cost, size),
-            rows=Quadratic.of(*bodies, size),
-            row_low=bounds(rows, "lb", -np.inf),
-            row_high=bounds(rows, "ub", np.inf),
-            priced=np.append(plain.priced, np.zeros(extra_rows, bool)),
-            low=bounds(self.variables, "lb", -np.inf),
-            high=bounds(self.variables, "ub", np.inf),
-            scale=np.append(plain.scale, np.ones(size - self.model.size)),
-            integer=np.array([v.is_integer() and not v.fixed for v in self.variables], bool),
+            cost=_joined(plain.cost, np.array([not own_cost]), costs, np.zeros(1, int), 1, size),
+            rows=_joined(plain.rows, ~np.isin(np.arange(len(plain.priced)), rows), bodies, rows, count, size),
+            row_low=revised(plain.row_low, count, rows, bounds(stated.values(), "lb", -np.inf)),
+            row_high=revised(plain.row_high, count, rows, bounds(stated.values(), "ub", np.inf)),
+            priced=revised(plain.priced, count, [], False),
+            low=revised(plain.low, size, known, bounds(variables, "lb", -np.inf)),
+            high=revised(plain.high, size, known, bounds(variables, "ub", np.inf)),
+            scale=revised(plain.scale, size, slice(self.model.size, None), 1.0),
+            integer=revised(plain.integer, size, np.array(known, int)[whole], True),
         )
-        self.compiled_rows = rows
-        program.integer[: self.model.size] |= plain.integer
-        fixed = np.array([i for i, variable in enumerate(self.variables) if variable.fixed], int)
+        fixed = np.array([i for i in known if self.variables[i].fixed], int)
         return program.fixing(fixed, np.array([self.variables[i].value for i in fixed]))
 
     def _index(self, variable: Any) -> int:
@@ -153,9 +187,19 @@ class PyomoForm:
         return np.array(constants, float), (*table[:, :3].T.astype(int), table[:, 3])
 
     def values(self) -> Any:
-        return np.array([variable.value or 0.0 for variable in self.variables], float)
+        begun = np.clip(self._start.x, self.model.column("low"), self.model.column("high"))
+        return np.array([begun[i] if own is None else own.value or 0.0 for i, own in enumerate(self.variables)])
 
-    def objective_at(self, x: Any) -> float:
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-        return float(pyo.value(self.objective()))
+
+def _joined(ours: Quadratic, kept: Any, stated: tuple[Any, Any], at: Any, count: int, size: int) -> Quadratic:
+    """The `kept` rows of ours, plus the entries that were read from Pyomo, in the rows `at`."""
+    line, pair, (constants, (row, i, j, factor)) = ours.linear.tocoo(), ours.products.tocoo(), stated
+    constant = np.pad(ours.constant * kept, (0, count - len(kept)))
+    constant[at] += constants
+    entries = (
+        np.concatenate([line.row, pair.row, at[row]]),
+        np.concatenate([line.col, ours.first[pair.col], i]),
+        np.concatenate([np.full(line.nnz, ONE), ours.second[pair.col], j]),
+        np.concatenate([line.data * kept[line.row], pair.data * kept[pair.row], factor]),
+    )
+    return Quadratic.of(constant, entries, size)

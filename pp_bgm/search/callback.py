@@ -54,7 +54,7 @@ class Extension:
 
     def add_cost(self, eur: Any) -> None:
         """Adds a term in € to the objective. The result lists it under "callback"."""
-        self._form.pyomo.cost.expr = self._form.pyomo.cost.expr + eur
+        self._form.add_cost(eur)
 
     def _within(self, when: Instant) -> float:
         t_h = self._horizon.offset_h(when)

@@ -100,9 +100,10 @@ class Job:
                 form = self._pyomo_form(built, start)
         if named and form is not None and change is None:
             outcome, name = self._by_name(built, form), str(options.solver)
+            cost_eur = form.objective()() if outcome.status == "optimal" else 0.0
         else:
             with meter.phase("compile"):
-                program = model.compile() if form is None else form.compile()
+                program = whole = model.compile() if form is None else form.compile()
                 start = _padded(start, program, None if form is None else form.values())
                 if change is None:
                     ours = np.pad(model.column("binary") > 0, (0, len(start.x) - model.size))
@@ -112,9 +113,10 @@ class Job:
                 if self._steps_freely(built, program) and _all_steered(built, program):
                     stated, program = program, _at_tangents(program, start)
             outcome, name = self._run(built, program, start, form, forced=change is not None)
+            cost_eur = whole.cost(outcome.point.x)[0]
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
-            solution.extra_cost = form.objective_at(outcome.point.x) - float(solution(model.objective))
+            solution.extra_cost = float(cost_eur - solution(model.objective))
         return Solved(built, outcome, solution, name, stated)
 
     def exact(self, solved: Solved) -> Solved:
@@ -130,11 +132,9 @@ class Job:
             outcome = replace(outcome, point=replace(point, x=outcome.point.x))
         else:
             outcome, name = self._run(built, solved.stated, Point(point.x), None)
-        extra_eur = float(solved.stated.cost(outcome.point.x)[0])
         solution = Solution(model, outcome.point)
-        solution.extra_cost = (extra_eur - float(solution(model.objective))) * bool(
-            solved.solution.extra_cost
-        )
+        if solved.solution.extra_cost:
+            solution.extra_cost = float(solved.stated.cost(outcome.point.x)[0] - solution(model.objective))
         return Solved(built, outcome, solution, name)
 
     def _effort(self, built: Built) -> Effort:
@@ -193,7 +193,7 @@ class Job:
         if self.options.callback is not None:
             self.options.callback(form.pyomo)
         if built.ledger.plan.explain:
-            form.pyomo.cost.expr = form.translate(built.ledger.model.objective)[0]
+            form.drop_added_costs()
         return form
 
     def _back_end(self, built: Built, program: Program, form: "PyomoForm | None", *, forced: bool) -> str:
@@ -211,7 +211,7 @@ class Job:
             blocks = built.ledger.model.constraints.items()
             where = (
                 str(form.compiled_rows[row])
-                if form
+                if form and row in form.compiled_rows
                 else next(key for key, rows in blocks if row < rows.at.stop)
             )
             raise InputError(

@@ -67,7 +67,7 @@ class Tuning:
     settling_growth: float = 8.0
     dearest_move: float = 1.0  # of the heat's worth, for a large move of a whole control
     curved_limit: float = 100.0  # tolerances by which a large move's linearisation errs at a limit, squared
-    most_widenings: int = 6  # of one subproblem by the limits that its solution breaks
+    most_widenings: int = 3  # of one subproblem by the limits that its solution breaks
     lasting_miss: float = 0.02  # of the peak heat: derivatives that erred less serve for settling too
     exact_product: float = 1e-6  # a row of products that its tangent misses by less needs no further solve
     light_work: float = 2e6  # of a factorisation, up to which an interior-point method beats the simplex

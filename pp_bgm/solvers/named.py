@@ -49,6 +49,7 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
                 "or leave `solver` out."
             )
     model = form.pyomo
+    model.make_all()
     form.objective()
     if model.component("dual") is None and not _integers(model):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
@@ -64,7 +65,7 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
     model.solutions.load_from(results)
     duals = model.component("dual") or {}
     row_duals = (
-        np.array([0.0 if row is None else duals.get(row, 0.0) for row in form.rows]) if duals else None
+        np.array([0.0 if row is None else duals.get(row, 0.0) for _, row in sorted(form.rows.items())]) if duals else None
     )
     rough = "acceptable" in str(results.solver.message).lower()
     return Outcome(status, Point(form.values(), row_duals), ending, rough=rough)

@@ -60,7 +60,9 @@ def compiled(through_pyomo):
     model, x, y = variables()
     model.require("rows", (x + 1) * (y - x), np.where(X > 0, -1, -np.inf))
     model.minimise(x * x + 3 * y + 1)
-    return PyomoForm(model, model.start(Guess())).compile() if through_pyomo else model.compile()
+    form = PyomoForm(model, model.start(Guess()))
+    form.pyomo.make_all()
+    return form.compile() if through_pyomo else model.compile()
 
 
 @pytest.mark.parametrize("through_pyomo", [False, True])

@@ -209,3 +209,18 @@ def test_the_condensed_route_takes_its_controls_and_refuses_what_it_eliminated()
     assert dense(cap((supply, 0)), supply).min() == approx(C + 88, abs=0.05)
     with pytest.raises(bgm.InputError, match="junction, index 2: t_k is eliminated"):
         cap(("res_junction.t_k", 2))
+
+
+def test_only_the_blocks_that_a_callback_touches_are_stated_in_pyomo():
+    stated = []
+
+    def capped(model):
+        model.cap = pyo.Constraint(expr=model.bgm.integral("res_gen.p_mw", 0) <= 1e6)
+        model.bgm.add_cost(7.0)
+        stated.append({own.name for own in model.made(pyo.Constraint)})
+
+    mn = bgm.networks.load("six_bus_six_node")
+    plain, result = (bgm.run_dispatch(mn, end="4h", callback=own) for own in (None, capped))
+
+    assert all(names == {"cap"} for names in stated)
+    assert result.cost_eur == approx(plain.cost_eur + 7, rel=1e-6)
