@@ -50,6 +50,8 @@ DRAWS: dict[str, Any] = {
     "ramps": 0.4,
     "quarter_prices": 0.3,
     "start": ("cyclic", "cyclic", "steady"),
+    "duty": ("base", "outage", "dear", "peak"),
+    "far": 0.6,
 }
 
 
@@ -82,6 +84,8 @@ class Day:
     ramps: bool = False
     quarter_prices: bool = False
     start: str = "cyclic"
+    duty: str = "base"  # of the second plant: it always runs, or for a third of the day is out or dear
+    far: bool = False  # it is larger, and at the end of a line of its own, so that water turns as it stops
 
     @classmethod
     def drawn(cls, seed: int) -> "Day":
@@ -114,6 +118,21 @@ class Day:
     def clock(self) -> Any:
         return (self.first_hour + np.arange(self.hours)) % 24
 
+    @property
+    def stops(self) -> bool:
+        return self.second_plant and self.duty != "base"
+
+    @property
+    def second_share(self) -> float:
+        """Of the design flow."""
+        return 0.3 if self.stops and self.far else 0.2
+
+    @property
+    def second_node(self) -> int:
+        if self.ring:
+            return (self.consumers + 1) // 2
+        return self.consumers if self.stops and self.far else 1
+
 
 def _trenches(day: Day, design_kg_per_s: Any, km: Any, reach: Any) -> list[tuple[int, int, float, float]]:
     """From, to, length, and the flow that it is sized for. Node 0 is the plant's."""
@@ -125,6 +144,9 @@ def _trenches(day: Day, design_kg_per_s: Any, km: Any, reach: Any) -> list[tuple
     carried = np.append(0, design_kg_per_s)
     for i in reversed(range(count)):
         carried[parents[i]] += carried[i + 1]
+    node = day.second_node * (day.stops and day.far)
+    while node:
+        carried[node], node = max(carried[node], day.second_share * design_kg_per_s.sum()), parents[node - 1]
     return [(parents[i], i + 1, km[i], carried[i + 1]) for i in range(count)]
 
 
@@ -133,15 +155,11 @@ def _heat_net(day: Day, peaks_mw: Any, km: Any, reach: Any) -> Any:
     ppi.create_junctions(net, 2 * back, pn_bar=10, tfluid_k=np.repeat([C + 90, C + 55], back))
     design, season = peaks_mw * 1e6 / (4200 * 35), max(DEMAND_PERCENT[day.demand]) / 100
     for a, b, length_km, mdot in _trenches(day, design, km, reach):
-        mm = round(1000 * np.sqrt(4 * mdot / (970 * np.pi * 0.9)) + 5)
-        size = {"inner_diameter_mm": mm, "k_mm": 0.1, "u_w_per_m2k": (150 + mm) / (np.pi * mm)}
-        ppi.create_pipes_from_parameters(net, [a, back + b], [b, back + a], length_km, text_k=C + 8, **size)
+        _add_pipes(net, [a, back + b], [b, back + a], length_km, mdot)
     supply = {"t_flow_k": C + 90, "min_t_flow_k": C + 75, "max_t_flow_k": C + 110}
     ppi.create_circ_pump_const_pressure(net, back, 0, p_flow_bar=20, plift_bar=12, **supply)
     if day.second_plant:
-        node, mdot = back // 2 if day.ring else 1, 0.2 * season * design.sum()
-        supply |= {"mdot_flow_kg_per_s": mdot, **_steered(mdot, 0.1)}
-        ppi.create_circ_pump_const_mass_flow(net, back + node, node, None, type="t", **supply)
+        _add_second_plant(day, net, day.second_share * season * design.sum(), supply)
     for node, (peak_mw, mdot) in enumerate(zip(peaks_mw, design, strict=True), 1):
         if day.law == "flow":
             mdot *= max(season, 0.35)
@@ -152,6 +170,23 @@ def _heat_net(day: Day, peaks_mw: Any, km: Any, reach: Any) -> Any:
         law |= {"min_t_supply_k": C + 60, "min_t_return_k": C + 25}
         ppi.create_heat_consumer(net, node, back + node, qext_w=peak_mw * 1e6 * season, **law)
     return net
+
+
+def _add_pipes(net: Any, starts: list[int], ends: list[int], length_km: float, mdot: float) -> None:
+    mm = round(1000 * np.sqrt(4 * mdot / (970 * np.pi * 0.9)) + 5)
+    size = {"inner_diameter_mm": mm, "k_mm": 0.1, "u_w_per_m2k": (150 + mm) / (np.pi * mm)}
+    ppi.create_pipes_from_parameters(net, starts, ends, length_km, text_k=C + 8, **size)
+
+
+def _add_second_plant(day: Day, net: Any, mdot: float, supply: dict[str, float]) -> None:
+    """One that stops has no least flow."""
+    outlet, inlet = day.second_node, day.consumers + 1 + day.second_node
+    if day.stops and day.far:
+        own = ppi.create_junctions(net, 2, pn_bar=10, tfluid_k=[C + 90, C + 55])
+        _add_pipes(net, [own[0], inlet], [outlet, own[1]], 0.3, 1.5 * mdot)
+        outlet, inlet = own
+    flows = {"max_mdot_kg_per_s": 1.5 * mdot} if day.stops else _steered(mdot, 0.1)
+    ppi.create_circ_pump_const_mass_flow(net, inlet, outlet, None, mdot, type="t", **supply, **flows)
 
 
 def _steered(mdot: float, least: float) -> dict[str, float]:
@@ -179,7 +214,11 @@ def _add_plant(day: Day, mn: Any, mw: float) -> None:
     wired = main | ({"bus": 1} if day.grid else {})
     bgm.create_boiler(mn, max_heat_mw=3 * mw, efficiency=0.9, fuel_eur_per_mwh=45, **main)
     if day.second_plant:
-        bgm.create_boiler(mn, 0, 2 * mw, heat_et="circ_pump_mass", efficiency=0.9, fuel_eur_per_mwh=40)
+        second: dict[str, Any] = {"heat_et": "circ_pump_mass", "efficiency": 0.9, "fuel_eur_per_mwh": 40}
+        if day.duty == "peak":
+            least_mw = 0.05 * mw * max(DEMAND_PERCENT[day.demand]) / 100
+            second |= {"committable": True, "min_heat_mw": least_mw, "start_eur": least_mw}
+        bgm.create_boiler(mn, 0, 2 * mw, **second)
     if day.chp:
         chp = main | {"fuel_eur_per_mwh": 38, "fuel_per_power": 2.2, "fuel_per_heat": 0.4}
         chp |= {"element": 1, "et": "gen"} if day.grid else {}
@@ -216,6 +255,10 @@ def _set_demand(day: Day, mn: Any, peaks_mw: Any) -> None:
     if day.outage and (day.chp or day.heat_pump):
         out = np.isin(np.arange(hours) - hours // 2, (0, 1))
         frame[f"{'chp' if day.chp else 'heat_pump'}.available.0"] = 1.0 - out
+    if day.stops:
+        idle = np.arange(hours) * 3 // hours == 1
+        column, usual, then = ("available", 1, 0) if day.duty == "outage" else ("fuel_eur_per_mwh", 25, 150)
+        frame[f"boiler.{column}.1"] = np.where(idle, then, usual)
     if day.grid:
         frame["load.p_mw.0"] = peaks_mw.sum() * (0.4 + 0.1 * np.sin(day.clock * np.pi / 12 - 2))
     _set(mn, frame, "h")
