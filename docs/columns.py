@@ -21,6 +21,12 @@ REFERENCE_DEFAULTS = {
     "heat_et": "inferred",
     "heat_net": "inferred",
     "corners_mw": "required",
+    "period": "the rows of its prices",
+    "direction": "required",
+    "block": '`"4h"`',
+    "activation": '`"5min"`',
+    "backing": '`"1h"`',
+    "units": "all that can",
 }
 
 INTRODUCTION = """\
@@ -49,8 +55,8 @@ PLANT = """\
 ## The plant and the markets
 
 These tables stand on the multinet, such as `mn.chp`. `bgm.create_<table>` adds a row, takes each column as an
-argument and returns the index. Each also takes `name`, `index` and `in_service`. [The plant](plant.md) and
-[markets](markets.md) give the equations.
+argument and returns the index. Each also takes `name`, `index` and `in_service`. [The plant](plant.md),
+[markets](markets.md) and [reserve](reserve.md) give the equations.
 
 `heat_et` is `circ_pump_pressure`, `circ_pump_mass`, `heat_exchanger` or `ext_grid`; a pump drive takes `pump`
 in place of `heat_exchanger`. A row that points into a net also has a `fingerprint`, by which a run notices

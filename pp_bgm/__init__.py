@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from pp_bgm.elements.plants.heat_pump import create_heat_pump as create_heat_pump
     from pp_bgm.elements.plants.market import create_market as create_market
     from pp_bgm.elements.plants.pump_drive import create_pump_drive as create_pump_drive
+    from pp_bgm.elements.plants.reserve import create_reserve as create_reserve
     from pp_bgm.elements.plants.tank import create_tank as create_tank
     from pp_bgm.elements.plants.waste_heat import create_waste_heat as create_waste_heat
     from pp_bgm.report import plot as plot

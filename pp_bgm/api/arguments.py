@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath
+from pp_bgm.case.requirement import Requirement
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant
 from pp_bgm.search.options import Options
@@ -18,8 +19,8 @@ InitialState = str | Result | State
 class SearchOptions(TypedDict, total=False):
     degree: int
     interval: Duration | Sequence[Duration] | None
-    reserve_up_mw: float
-    reserve_down_mw: float
+    reserve_up_mw: Requirement
+    reserve_down_mw: Requirement
     reserve_time: Duration
     power_interval: Duration | Sequence[Duration] | None
     profile_shape: str

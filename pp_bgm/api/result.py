@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from pp_bgm.api.cases import case_of
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.clock import clock_step_h
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
@@ -19,6 +20,7 @@ from pp_bgm.results.heat_tracks import ALONG
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setpoint_table, setting_of
 from pp_bgm.results.totals import cost_by_element, total_by_element
+from pp_bgm.results.trade import bid_table, offer_table
 from pp_bgm.search.start_state import state_at
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.table import violation_table
@@ -154,6 +156,14 @@ class Result:
             raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
         hours = np.diff(self._steps_h(step, 1))
         return self.mean(key, step).mul(hours / (1 if key.endswith("_mw") else 1e6), axis=0)
+
+    def bids(self, period: Duration = "15min") -> pd.DataFrame:
+        """MWh to buy in each period of the clock, with a column for each market; negative to sell."""
+        return bid_table(self._schedule, clock_step_h(period, "period"))
+
+    def offers(self) -> pd.DataFrame:
+        """A row for each reserve product and block: what is offered and was sold, the price, and the €."""
+        return offer_table(self._schedule)
 
     def setpoints(self) -> pd.DataFrame:
         """A row for each step, under its stamp. Columns are profile keys, as `simulate` takes them."""

@@ -13,6 +13,7 @@ from pp_bgm.api.account import account_of
 from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchWarning
+from pp_bgm.case.requirement import Requirement
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant
 from pp_bgm.search.dispatch import dispatch
@@ -28,8 +29,8 @@ def run_dispatch(
     mode: str = "VF-VT",
     degree: int = 3,
     interval: Duration | Sequence[Duration] | None = None,
-    reserve_up_mw: float = 0.0,
-    reserve_down_mw: float = 0.0,
+    reserve_up_mw: Requirement = 0.0,
+    reserve_down_mw: Requirement = 0.0,
     *,
     start: Instant | None = None,
     end: Instant | None = None,
@@ -63,7 +64,8 @@ def run_dispatch(
     :param degree: of the polynomials in time, 1 to 5
     :param interval: a duration, or a list of them of which the last repeats; by default an hour, with a
         further edge wherever the power side's data steps, down to quarter hours
-    :param reserve_up_mw: spinning reserve to be held at every instant, as is `reserve_down_mw`
+    :param reserve_up_mw: spinning reserve that generators and external grids hold at every instant, as is
+        `reserve_down_mw`: a number, or a Series of steps. `create_reserve` adds reserve that is sold
     :param start: where the window begins within the profiles; it ends before `end`
     :param initial_state: "cyclic", "steady", an earlier result, or a state
     :param reserve_time: within which a unit must be able to ramp to its reserve

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.kinds import Kind, kinds_in
 
@@ -26,11 +27,13 @@ class PlantType(Kind):
     columns: ClassVar[Mapping[str, Column]]
     required: ClassVar[tuple[str, ...]] = ()  # columns without a default
     parsed: ClassVar[tuple[str, ...]] = ()  # columns that are no numbers, for `parse` and `read`
+    meanings: ClassVar[Mapping[str, str]] = {}  # of those, for the manual
     heat_tables: ClassVar[tuple[str, ...]] = ()  # of a heat net, that a row may point at
     heat_sign: ClassVar[int] = 0  # with which its result `heat_mw` goes to its source
     power_signs: ClassVar[Mapping[str, int]] = {}  # with which some results go to its bus
     takes_generator: ClassVar[bool] = False  # its power is that of a gen or sgen, whose costs it replaces
     trades: ClassVar[bool] = False  # it gives and takes power, so a case needs no power net beside it
+    offers_reserve: ClassVar[bool] = False  # its power may be moved to deliver a product
 
     @property
     def references(self) -> tuple[str, ...]:
@@ -67,6 +70,14 @@ class PlantType(Kind):
 
     def judge(self, rows: "SampledPlants") -> list["Violation"]:
         """Checks the sampled results against the user's columns, and calls nothing that `build` calls."""
+        return []
+
+    def heat_per_power(self, site: "Site", plants: "Plants") -> Floats | float:
+        """For one that offers reserve by the power that it takes: the most heat a MW gives, by interval."""
+        return 0.0
+
+    def judge_activated(self, rows: "SampledPlants") -> list["Violation"]:
+        """Checks that it could move as the result says, if reserve were activated."""
         return []
 
 

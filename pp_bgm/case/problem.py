@@ -26,6 +26,7 @@ class Plants(Elements):
     bus: Ints  # row of the grid
     unit: Ints  # row of the power net's Units
     corners: tuple  # a CHP's polygon, anticlockwise, as (corners, 2) of power and heat
+    details: tuple = ()  # by row, what its type makes of the columns that are no numbers; or empty
 
     @property
     def committable(self) -> Bools:

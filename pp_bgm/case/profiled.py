@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from pp_bgm.case.arrays import Elements, Ints
 from pp_bgm.case.problem import Case
+from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.time import Signal, Timed
 
 
@@ -24,6 +25,8 @@ class Profile:
     @property
     def is_limit(self) -> bool:
         """It is followed from the safe side."""
+        if self.table == RESERVE:
+            return not self.is_price
         return self.column.startswith(("min_", "max_", "available", "must_run")) and not self.is_offer
 
 

@@ -109,6 +109,9 @@ def _solve(args: argparse.Namespace, mn: Any) -> Any:
     options = passed(args, (*WINDOW, *SOLVING))
     if args.initial_state is not None:
         options["initial_state"] = open_state(args.initial_state)
+    for name in ("reserve_up_mw", "reserve_down_mw"):
+        if isinstance(options.get(name), str):
+            options[name] = bgm.read_profiles(options[name], args.tz)
     solve: Any = bgm.run_dispatch
     if _plan(args):
         solve, options = bgm.simulate, options | passed(args, FILE_FORM)

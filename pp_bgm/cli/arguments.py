@@ -89,8 +89,13 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--profile-shape", metavar="SHAPE", help="auto (default), steps, or smooth")
     add("--setpoint-step", metavar="DURATION", help="change the plants' set points so often, on the clock")
     add("--setpoint-ramp", metavar="DURATION", help="over which a set point moves (default: 15min)")
-    add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
-    add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
+    add(
+        "--reserve-up-mw",
+        type=_mw,
+        metavar="MW",
+        help="spinning reserve: a number, or a file with one column",
+    )
+    add("--reserve-down-mw", type=_mw, metavar="MW", help="the same, downward")
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
     add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
     add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")
@@ -107,6 +112,14 @@ def _pair(text: str) -> tuple[str, str]:
     if not header or not key:
         raise argparse.ArgumentTypeError(f"{text!r} is not HEADER=KEY, as in Load=load.p_mw.0")
     return header, key
+
+
+def _mw(text: str) -> float | str:
+    """A number, or else the path of a file."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _durations(text: str) -> str | list[str]:

@@ -18,6 +18,7 @@ from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.power.units import add_units
+from pp_bgm.model.reserve import add_products
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import filled, heat_tracks
@@ -147,6 +148,7 @@ def _add_plant_and_grid(
     site = Site(ledger, heat, heat.scale_mw if heat else 1.0, wind_share)
     add_plant(site)
     grid = PowerGrid(site)  # (5), (6)
+    add_products(site, grid)
     return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
 
 

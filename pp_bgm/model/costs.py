@@ -27,10 +27,10 @@ def charge(
     """Adds a cost by row and interval. `exact` is what it comes to, where the program only bounds it."""
     if not (ledger.prefix or ledger.plan.explain):
         ledger.model.minimise(eur)
-    _book(ledger, who, COST, exact or (lambda solution: solution(eur)))
+    book(ledger, who, COST, exact or (lambda solution: solution(eur)))
 
 
-def _book(ledger: Ledger, who: Elements, column: str, amounts: Callable[[Solution], Floats]) -> None:
+def book(ledger: Ledger, who: Elements, column: str, amounts: Callable[[Solution], Floats]) -> None:
     time = ledger.time
     ledger.report_later(who, column, lambda solution: time.steps(amounts(solution) / time.dt_h))
 
@@ -88,7 +88,7 @@ def co2_price(ledger: Ledger, rows: int) -> Timed:
 
 def emit(ledger: Ledger, who: Elements, t_per_mwh: Timed, mw: Expr) -> None:
     tonnes = integral(ledger.time, t_per_mwh, mw)
-    _book(ledger, who, CO2, lambda solution: solution(tonnes))
+    book(ledger, who, CO2, lambda solution: solution(tonnes))
     linear(ledger, who, t_per_mwh.scaled(co2_price(ledger, len(who))), mw)
 
 
@@ -98,7 +98,7 @@ def imports(ledger: Ledger, name: str, who: Elements, mw: Expr, surcharge: Timed
     if not rows.any():
         return
     who, mw, t_per_mwh = some_of(who, rows), mw[rows], t_per_mwh.take(rows)
-    _book(ledger, who, CO2, sampled(time, mw, t_per_mwh, _positive))
+    book(ledger, who, CO2, sampled(time, mw, t_per_mwh, _positive))
     for kind, price in (
         ("fee", surcharge.take(rows)),
         ("co2", t_per_mwh.scaled(co2_price(ledger, len(who)))),

@@ -13,9 +13,11 @@ from pp_bgm.algebra.model import INF, Model, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
+from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
 from pp_bgm.model.plan import Plan
+from pp_bgm.model.room import Room
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.steps import fit_profiles
@@ -90,6 +92,8 @@ class Ledger:
         self.binaries: dict[str, Expr] = {}
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
         self.omitted: dict[str, Callable[[Solution], bool]] = {}  # by limit: whether a solution breaks it
+        self.rooms: list[Room] = []  # filled only if `has_reserve`
+        self.has_reserve = RESERVE in case.plants and not prefix
         self.penalty = self.model.constant(0.0)
 
     def fork(self, plan: Plan) -> "Ledger":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
+from pp_bgm.case.time import Signal
 from pp_bgm.model.pipes import PipeMethod
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.broken_basis import BrokenBasis
@@ -80,8 +81,8 @@ class Plan:
     heat: HeatPlan | None
     start: State | None
     watched_lines: Bools  # (lines, intervals)
-    reserve_up_mw: float = 0.0
-    reserve_down_mw: float = 0.0
+    reserve_up_mw: float | Signal = 0.0
+    reserve_down_mw: float | Signal = 0.0
     reserve_time_h: float = 1.0
     unserved_eur_per_mwh: float | None = None
     price_eur_per_mwh: float = 50.0  # typical of the case

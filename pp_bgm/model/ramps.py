@@ -7,6 +7,7 @@ from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model.ledger import Label, Ledger
+from pp_bgm.model.room import Of, Room, per
 from pp_bgm.model.running import Running
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.fit import fit_upper
@@ -65,6 +66,19 @@ def _limit_slopes(
         (rise + np.where(np.isfinite(up), up, 0))[:, interval],
     )
     _between(ledger, f"{name}_ramp", slope, room, (down[:, interval], up[:, interval]), label, t_h)
+    for way, sign, column, rate, own in zip(
+        ("down", "up"),
+        (-1, 1),
+        (label.low, label.high),
+        rates,
+        room if ledger.has_reserve else (),
+        strict=False,
+    ):
+        # A slope the other way makes no room: it need not last.
+        left = (own - sign * slope).reshape(len(x), time.intervals, time.degree)
+        level = ledger.model.constant(np.nan_to_num(rate, posinf=0)[..., None])
+        parts = f"{name}_ramp_{way}", str(column), label.who, concatenate([left, level], 2)
+        ledger.rooms.append(Room(*parts, np.isfinite(rate)[..., None], of=Of.SLOPE, **per(str(column), sign)))
 
 
 def _limit_jumps(

@@ -18,6 +18,7 @@ from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.room import Room, by_interval, per, varies
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
@@ -139,6 +140,8 @@ def add_range(
 ) -> None:
     """Eq. (7): least·status <= x <= most·status on every coefficient, and so at every instant."""
     status = running.status
+    if ledger.has_reserve:
+        _note_room(ledger, name, x, bounds, status, label)
     label = replace(label, share=status.constant if status.is_constant else running.available)
     if status.is_constant:
         low, high = (np.where(status.constant > 0, bound, 0) * status.constant for bound in bounds)
@@ -154,3 +157,17 @@ def add_range(
             (zero, INF) if side == "least" else (-INF, zero),
             replace(label, running=status),
         )
+
+
+def _note_room(
+    ledger: Ledger, name: str, x: Expr, bounds: tuple[Floats, Floats], status: Expr, label: Label
+) -> None:
+    dof = by_interval(ledger.time)
+    idle = ((status.constant == 0) & ~varies(status))[:, dof].any(axis=2)
+    for side, sign, bound, column in zip(
+        ("least", "most"), (-1, 1), bounds, (label.low, label.high), strict=True
+    ):
+        limited = np.isfinite(bound)
+        left = sign * (status * np.where(limited, bound, 0) - x)
+        parts = f"{name}_{side}", str(column), label.who, left[:, dof], limited[:, dof]
+        ledger.rooms.append(Room(*parts, idle=idle, **per(str(column), sign)))

@@ -9,6 +9,7 @@ from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model.ledger import Label, Ledger
+from pp_bgm.model.room import Of, Room
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
@@ -25,11 +26,13 @@ def add_content(
     inflow_mw: Expr,
     loss_per_h: Floats,
     fastest_mw: Floats,
+    draws: tuple[dict, dict],
 ) -> None:
     """dE/dt = inflow - loss·E, with the loss on each interval's mean content.
 
     E is the exact integral, one degree higher, so its limits hold at every instant too. The unknown is its
-    distance from a level near the start, so that a vast store's flows are not lost in rounding.
+    distance from a level near the start, so that a vast store's flows are not lost in rounding. `draws` say
+    how its output takes of the room down to its least content, and up to its greatest.
     """
     time = ledger.time
     degree = 1 if time.flat else time.degree + 1
@@ -50,6 +53,17 @@ def add_content(
     ledger.equate(f"{name}_balance", rise - inflow_mw[:, time.dof[:, :degree]] + lost)
     label = Label(who, "min_e_mwh", "max_e_mwh", "MWh", _LAST_TO_GIVE)
     ledger.limit(f"{name}_content", above, (low, high), label, higher.even_t_h)
+    if ledger.has_reserve:
+        for side, column, left, draw in zip(
+            ("least", "most"),
+            (label.low, label.high),
+            (above - (least - level), (most - level) - above),
+            draws,
+            strict=True,
+        ):
+            ledger.rooms.append(
+                Room(f"{name}_{side}", str(column), who, left[:, higher.dof], of=Of.CONTENT, **draw)
+            )
 
     if ledger.prefix:  # a day that turns out otherwise still begins as planned
         ledger.equate(f"{name}_start", (above - ledger.planned(f"{name}_e_mwh"))[:, :1])

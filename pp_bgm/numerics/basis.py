@@ -171,6 +171,12 @@ class TimeBasis:
             np.diff(cuts), weights
         ).ravel()
 
+    def integrals(self, edges_h: Floats) -> sp.sparray:
+        """From coefficients to the exact integrals between other edges, which have the same two ends."""
+        t_h, weights = self.quadrature(edges_h, self.degree)
+        at = locate(edges_h, t_h)[0], np.arange(len(t_h))
+        return sp.csr_array((weights, at), (len(edges_h) - 1, len(t_h))) @ self.sampling(t_h)
+
     def moments(self, price: Timed) -> Floats:
         """∫ price·B_i·B_j over each interval, exactly, shaped (rows, intervals, i, j).
 

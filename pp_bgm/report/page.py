@@ -13,12 +13,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pp_bgm import __version__
-from pp_bgm.report import chp, maps, plan_table, prices, stacks, style, summary, water
+from pp_bgm.case.reserve import PRICE, RESERVE
+from pp_bgm.report import chp, maps, plan_table, prices, reserve, stacks, style, summary, water
 from pp_bgm.report.markup import tag
 from pp_bgm.report.scene import Scene
 from pp_bgm.report.shift_plan import ShiftPlan
 
-_MOST_ROWS, _MOST_CHPS, _MOST_NETS = 20, 6, 6
+_MOST_ROWS, _MOST_CHPS, _MOST_NETS, _MOST_OFFERS = 20, 6, 6, 48
 _MAP_IN, _STACK_IN, _PRICES_IN = (9.5, 5.5), 3.4, 1.9
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS = """
@@ -66,6 +67,7 @@ def page(plan: ShiftPlan, title: str) -> str:
         *_listing("Warnings", result.warnings),
         *_violations(scene),
         *_pictures(scene),
+        *_reserve(scene),
         *_costs(scene),
         *_listing("Assumptions", result.assumptions),
         tag("footer", f"Made by pp_bgm {__version__}."),
@@ -113,6 +115,34 @@ def _costs(scene: Scene) -> list[str]:
     if abs(rest := costs.sum() - shown.sum()) >= 0.005:
         rows.append(("all others, which elements.csv lists", f"{rest:,.2f}"))
     return _table("Costs", ("element", "€"), [*rows, ("total", f"{costs.sum():,.2f}")])
+
+
+def _reserve(scene: Scene) -> list[str]:
+    if RESERVE not in scene.case.plants:
+        return []
+    offers = scene.result.offers()
+    rows = [
+        (
+            scene.label(RESERVE, row["reserve"]),
+            *map(summary.instant_text, (row["start"], row["end"])),
+            *(f"{round(row[name], 2) + 0.0:,.2f}" for name in ("p_mw", "sold_mw", PRICE, "earned_eur")),
+        )
+        for row in offers.sort_values("start", kind="stable")
+        .head(_MOST_OFFERS)
+        .sort_index()
+        .to_dict("records")
+    ]
+    header = "product", "from", "to", "offered, MW", "sold earlier, MW", "€/(MW h)", "earned, €"
+    total = ("total", *[""] * 5, f"{offers['earned_eur'].sum():,.2f}")
+    notes = [
+        f"offers.csv has all {len(offers)} offers." * (len(offers) > len(rows)),
+        reserve.worst_loading(scene),
+    ]
+    return [
+        *_table("Reserve", header, [*rows, total]),
+        *(tag("p", note) for note in notes if note),
+        _picture(scene, reserve.draw_reserve),
+    ]
 
 
 def _pictures(scene: Scene) -> Iterator[str]:

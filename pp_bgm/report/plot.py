@@ -11,6 +11,7 @@ from pp_bgm.report import (
     chp as _chp,
     maps as _maps,
     prices as _prices,
+    reserve as _reserve,
     scene as _scene,
     stacks as _stacks,
     style as _style,
@@ -19,7 +20,7 @@ from pp_bgm.report import (
 
 __all__ = [
     *("chp_path", "heat_map", "heat_stack", "pipe_surface"),
-    *("power_map", "power_stack", "prices", "stored_heat", "temperatures"),
+    *("power_map", "power_stack", "prices", "reserve", "stored_heat", "temperatures"),
 ]
 
 
@@ -31,6 +32,11 @@ def power_stack(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _
 def prices(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
     """The prices of trade, any other that varies, and in a grid the marginal price of power."""
     return _drawn(_prices.draw_prices, mn, result, ax)
+
+
+def reserve(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The reserve that is held, upward and downward, by unit and by product."""
+    return _drawn(_reserve.draw_reserve, mn, result, ax)
 
 
 def heat_stack(mn: _MultiNet, result: _Result, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:

@@ -5,6 +5,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import split_key
 from pp_bgm.case.time import Duration
 from pp_bgm.report.scene import Scene, one_line
@@ -32,12 +33,18 @@ def csv_files(scene: Scene, step: Duration) -> dict[str, bytes]:
 
 
 def plan_files(plan: ShiftPlan) -> dict[str, bytes]:
-    """The plan for people, and its set points as `simulate` reads them."""
+    """The plan for people, its set points as `simulate` reads them, and its offers and bids."""
     hours = (plan.edges[1:] - plan.edges[:-1]) / pd.Timedelta(hours=1)
     columns = {plan.heading(own): own.values.round(6) + 0.0 for own in plan.columns}
     files = {"shift_plan.csv": _csv(pd.DataFrame({"time": plan.edges[:-1], "length (h)": hours} | columns))}
     if plan.setting is not None:
         files["setpoints.csv"] = _csv(plan.scene.result.setpoints().rename_axis("time").reset_index())
+    result, plants = plan.scene.result, plan.scene.case.plants
+    if RESERVE in plants:
+        files["offers.csv"] = _csv(result.offers())
+    if "market" in plants:
+        bids = (result.bids().round(9) + 0.0).rename(columns="market {} (MWh)".format)
+        files["bids.csv"] = _csv(bids.rename_axis("time").reset_index())
     return files | {"shift_plan.xlsx": plan_workbook(plan)}
 
 

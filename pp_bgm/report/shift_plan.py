@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.clock import clock_edges_h
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.operating import Dial, dials
+from pp_bgm.case.reserve import PRICE, RESERVE, calls_of
 from pp_bgm.case.state import result_key
 from pp_bgm.report.balances import Balance, heat_balance, power_balance
 from pp_bgm.report.prices import UNIT, given_prices
+from pp_bgm.report.reserve import shares
 from pp_bgm.report.scene import Means, Scene
 from pp_bgm.results.setpoints import setting_of
 
@@ -53,6 +56,8 @@ class ShiftPlan:
         notes = [
             "Heat and power are means over the step: positive where a unit gives, negative where it takes."
         ]
+        if calls_of(self.scene.case):
+            notes.append("Reserve is offered by the block; offers.csv has each block's offer.")
         if self.setting is not None:
             ramp = f"{60 * self.setting.ramp_h:g} minutes"
             notes.insert(
@@ -146,6 +151,24 @@ def _trade(means: Means) -> Iterator[Column]:
         yield Column("Trade", who, "paid less earned", "€", eur, summed=True)
 
 
+def _reserve(means: Means) -> Iterator[Column]:
+    for index, own in groupby(calls_of(means.case), lambda call: call.index):
+        calls, who = list(own), (RESERVE, index)
+        p_mw, sold_mw, price, eur_per_h = (
+            means.total(RESERVE, column, np.array([index]))
+            for column in ("p_mw", "sold_mw", PRICE, "cost_eur_per_h")
+        )
+        group, way = f"Reserve {index}", " and ".join(call.direction for call in calls)
+        yield Column(group, who, "mean price", "€/(MW h)", price, 2)
+        yield Column(group, who, f"offered {way}", "MW", p_mw)
+        if sold_mw.any():
+            yield Column(group, who, "sold earlier", "MW", sold_mw)
+        yield Column(group, who, "earned", "€", -eur_per_h * means.hours, summed=True)
+        for call in calls:
+            for unit, mw in shares(means, call):
+                yield Column(group, unit, f"holds {call.direction} for reserve {index}", "MW", mw)
+
+
 def _cost(means: Means) -> Iterator[Column]:
     tracks = (track for key, track in means.schedule.tracks.items() if key.endswith(".cost_eur_per_h"))
     eur_per_h = sum(np.nansum(track.means(means.edges_h), axis=0) for track in tracks)
@@ -160,4 +183,4 @@ def _units_with(scene: Scene, column: str) -> Iterator[tuple[str, Ints]]:
                 yield table, units.index[rows]
 
 
-_PARTS = (_controls, _heat, _power, _running, _stores, _trade, _cost)
+_PARTS = (_controls, _heat, _power, _running, _stores, _trade, _reserve, _cost)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_bgm.api.result import Result
 from pp_bgm.case.time import Stamp
+from pp_bgm.results.trade import reserve_totals
 
 _MOST_ASSUMPTIONS, _WIDTH, _LABEL = 6, 100, 13
 
@@ -30,6 +31,11 @@ def figures(result: Result) -> dict[str, str]:
         "Cost": f"{result.cost_eur:,.2f} €",
         "Curtailment": _mwh(result.curtailment_mwh),
     }
+    if "res_reserve.p_mw" in result._schedule.tracks:
+        earned_eur, mw_h = reserve_totals(result._schedule)
+        rows["Reserve"] = (
+            f"{mw_h:,.1f} MW h are offered. They earn {earned_eur:,.2f} €, which the cost includes"
+        )
     if len(result.heat_loss_mwh):
         rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
     if round(result.unserved_mwh, 3):

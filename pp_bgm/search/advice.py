@@ -16,6 +16,7 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
+from pp_bgm.case.reserve import RESERVE, calls_of, in_words, keys_of, members
 from pp_bgm.case.series import REACH_K
 from pp_bgm.case.time import Timed
 from pp_bgm.model.heat.steering import FLOW_RATE, OF_NOMINAL
@@ -39,6 +40,10 @@ _OTHERWISE = {
     "reserve_down_mw": "Or add a unit with room to fall.",
     "max_loading_percent": "Or add generation beyond the line.",
 }
+_NOT_COUNTED = (
+    "CHP units, heat pumps, electric boilers, batteries and wind hold reserve as sold_mw of create_reserve."
+)
+_UNDELIVERED = "Or give its units more room: in their ramps, their stores, and what makes up their heat."
 
 
 def _up(value: float, digits: int = 4) -> float:
@@ -152,12 +157,19 @@ def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
     name, columns = found.limit, _columns(case, found.table, found.index)
     otherwise = (_OTHERWISE | {bound.name: bound.cure for bound in limit_columns()}).get(name, "")
     if name.startswith("reserve_") and solved is not None:
-        columns[name] = Timed(np.array([getattr(solved.plan, name)]))
+        columns[name] = Timed.of([getattr(solved.plan, name)])
+        units = case.power.units
+        otherwise += f" The units counted: {in_words(keys_of(units.some(units.reserve)))}. {_NOT_COUNTED}"
+    if (found.table, name) == (RESERVE, "sold_mw"):
+        counted = {
+            key: None for own in calls_of(case) if own.index == found.index for key in members(case, own)
+        }
+        otherwise = f"{_UNDELIVERED} The units counted: {in_words(list(counted))}."
     if name == "end_soc_percent" and solved is not None:
         return _end_cure(found, columns, solved)
     if name == REACH_K and found.table in case.plants and solved is not None:
         return _reach_cure(case, found, solved)
-    if name not in columns or not name.startswith(("min_", "max_", "reserve_")):
+    if name not in columns or not name.startswith(("min_", "max_", "reserve_", "sold_")):
         return otherwise or "Widen it, or change what presses on it."
     column, sign, unit = columns[name], 1 if name.startswith("max_") else -1, found.unit
     if unit == "K":

@@ -15,8 +15,9 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
+from pp_bgm.case.requirement import Stated, required_mw, stated
 from pp_bgm.case.setting import Setting
-from pp_bgm.case.time import Duration, duration_h
+from pp_bgm.case.time import Duration, Signal, duration_h
 from pp_bgm.model.pipes import METHODS
 
 ROUTES = ("auto", "full", "condensed")
@@ -33,8 +34,8 @@ _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 class Options:
     degree: int = 3
     interval: Duration | Sequence[Duration] | None = None
-    reserve_up_mw: float = 0.0
-    reserve_down_mw: float = 0.0
+    reserve_up_mw: Stated = 0.0
+    reserve_down_mw: Stated = 0.0
     reserve_time: Duration = "1h"
     power_interval: Duration | Sequence[Duration] | None = None
     method: str = "bgm"
@@ -65,7 +66,7 @@ class Options:
         self._check("degree", Integral, 1, 5, "a whole number from 1 to 5")
         self._check("repair_rounds", Integral, 0, np.inf, "a whole number, 0 or more")
         for name in ("reserve_up_mw", "reserve_down_mw"):
-            self._check(name, Real, 0, 1e9, "MW, 0 or more")
+            object.__setattr__(self, name, stated(getattr(self, name), name))
         for name in ("heat_band", "wind_band"):
             self._check(name, Real, 0, 1, "a share from 0 to 1, such as 0.1 for ±10 %")
         if self.flow_groups is not None:
@@ -92,12 +93,18 @@ class Options:
 
     def applied(self, case: Case) -> Case:
         """The case as it is run: on set points, if they are asked for."""
+        self.required_mw(case)
         if self.setpoint_step is None:
             if self.setpoint_ramp != Options.setpoint_ramp:
                 raise InputError('setpoint_ramp is for set points. Give setpoint_step too, such as "1h".')
             return case
         edges_h = clock_edges_h(case.horizon, clock_step_h(self.setpoint_step, "setpoint_step"))
         return operated(case, Setting.of(edges_h, duration_h(self.setpoint_ramp, "setpoint_ramp")))
+
+    def required_mw(self, case: Case) -> dict[str, float | Signal]:
+        """The spinning reserve in the case's window, by direction."""
+        names = {side: f"reserve_{side}_mw" for side in ("up", "down")}
+        return {side: required_mw(getattr(self, name), case.horizon, name) for side, name in names.items()}
 
     def _check(self, name: str, kind: Any, least: float | None, most: float | None, wanted: str) -> None:
         value = getattr(self, name)

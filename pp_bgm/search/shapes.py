@@ -14,6 +14,7 @@ from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.outages import outage_edges_h
 from pp_bgm.case.problem import Case
 from pp_bgm.case.profiled import heat_profiles, plant_profiles
+from pp_bgm.case.reserve import block_edges_h
 from pp_bgm.case.time import Signal
 from pp_bgm.model.plan import Shapes
 from pp_bgm.model.ramps import JUMP
@@ -53,6 +54,7 @@ def in_some_shape(
 def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tuple[Shapes, str]]:
     heat_h = [own.signal.jumps_h for own in heat_profiles(case)]
     plant_h = [own.signal.jumps_h for own in plant_profiles(case) if not own.is_price]
+    plant_h += [own.jumps_h for own in _required(case, options)]
     smoothed = heat_h + ([] if asked.stepped.all() else plant_h)
     if asked.name != "steps" and (any(map(len, smoothed)) or gradual_switchers(case, asked)):
         asked = _asked(case, options, "steps")
@@ -70,7 +72,7 @@ def _asked(case: Case, options: Options, name: str) -> Shapes:
     hours, degree = case.horizon.hours, options.time_degree
     late_h, corners_h = past_h(case.horizon, 1.0), [case.setting.corners_h] if case.setting else []
     corners_h += [outage_edges_h(case)] if options.interval is None else []
-    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h)
+    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h, *block_edges_h(case))
     heat_edges_h = merge_edges(options.heat_edges_h(hours, late_h), *corners_h)
     shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)
     if options.interval is None and shapes.time.jumps:
@@ -78,10 +80,15 @@ def _asked(case: Case, options: Options, name: str) -> Shapes:
             heat_edges_h = merge_edges(
                 heat_edges_h, *(_edges_h(case, own.signal) for own in heat_profiles(case))
             )
-        plant = plant_profiles(case) if options.power_interval is None else ()
-        edges_h = merge_edges(edges_h, heat_edges_h, *(_edges_h(case, own.signal) for own in plant))
+        plant = [own.signal for own in plant_profiles(case)] + _required(case, options)
+        steps_h = (_edges_h(case, own) for own in plant if options.power_interval is None)
+        edges_h = merge_edges(edges_h, heat_edges_h, *steps_h)
         shapes = replace(shapes, time=BrokenBasis(edges_h, degree), heat_edges_h=heat_edges_h)
     return _flattened(case, options, shapes)
+
+
+def _required(case: Case, options: Options) -> list[Signal]:
+    return [own for own in options.required_mw(case).values() if isinstance(own, Signal)]
 
 
 def _edges_h(case: Case, signal: Signal) -> Floats:

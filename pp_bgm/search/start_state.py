@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.periods import PEAK_MW, PERIOD_H, PERIOD_MWH
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
 from pp_bgm.replay import Replay, given_points, replay, steady_state
@@ -13,7 +14,7 @@ from pp_bgm.search.orientation import FLOW
 from pp_bgm.validation.instants import instants
 
 _CARRIED = (
-    *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw"),
+    *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw", PEAK_MW, PERIOD_MWH, PERIOD_H),
     *("qext_w", "t_outlet_k", "plift_bar", GIVEN_COOLING, GIVEN_RETURN),
 )
 

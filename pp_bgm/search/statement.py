@@ -13,5 +13,6 @@ def statement(options: Options, shapes: Shapes) -> dict[str, Any]:
         "profile_shape": shapes.name,
         "power_stepped": bool(shapes.stepped.all()),
         "interval_h": float(shapes.time.dt_h.max()),
+        "netted": True,
         "gradual": [table for table, rows in shapes.gradual.items() if rows.any()],
     }

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.time import Timed
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.running import switchings
 from pp_bgm.validation.sampled import Sampled, outside
@@ -16,17 +17,23 @@ _SHARE = 1e-5  # of the peak of all terms' sizes
 _KINK = 0.02  # of a trajectory's swing: how far a sum over instants is off where it crosses zero
 
 
-def check_books(rows: Sampled, eur_per_h: Sequence[Floats], t_per_h: Floats | None = None) -> list[Violation]:
-    """The cost of each interval is the sum of the terms, and of the CO₂ at its price."""
+def check_books(
+    rows: Sampled,
+    eur_per_h: Sequence[Floats],
+    t_per_h: Floats | None = None,
+    paid: Sequence[Floats] | None = None,
+) -> list[Violation]:
+    """The cost of each interval is the sum of the terms and of the CO₂: at its price, unless `paid` says."""
     emitted = [] if t_per_h is None else [t_per_h]
-    prices = [
-        own.columns["price_eur_per_t"]
-        for own in rows.case.plants.values()
-        if "price_eur_per_t" in own.columns
-    ]
-    paid = [rate * price.at(rows.t_h) for rate in emitted for price in prices]
+    if paid is None:
+        paid = [rate * price.at(rows.t_h) for rate in emitted for price in co2_prices(rows)]
     found = _check_sum(rows, "cost_eur_per_h", [*eur_per_h, *paid], "€/h")
     return found + _check_sum(rows, "co2_t_per_h", emitted, "t/h")
+
+
+def co2_prices(rows: Sampled) -> list[Timed]:
+    tables = rows.case.plants.values()
+    return [own.columns["price_eur_per_t"] for own in tables if "price_eur_per_t" in own.columns]
 
 
 def _check_sum(rows: Sampled, column: str, terms: Sequence[Floats], unit: str) -> list[Violation]:

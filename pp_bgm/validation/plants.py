@@ -19,6 +19,7 @@ from pp_bgm.validation.clock import Clock
 from pp_bgm.validation.given import check_given
 from pp_bgm.validation.limits import HEAT_SHARE, Violation
 from pp_bgm.validation.power_units import check_units, unit_columns
+from pp_bgm.validation.reserve.delivery import check_delivery
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal
 from pp_bgm.validation.series import check_series
 from pp_bgm.validation.terms import Terms
@@ -68,6 +69,7 @@ class _Plant:
         for kind, rows in self.plants.items():
             yield from kind.judge(rows)
         yield from check_series(self.plants)
+        yield from check_delivery(self.units, self.plants)
         yield from self._loads()
         yield from self._grid()
         yield from self._heat()

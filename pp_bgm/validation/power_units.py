@@ -6,10 +6,12 @@ import numpy as np
 
 from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.power import Units
-from pp_bgm.case.time import Timed
+from pp_bgm.case.requirement import required_mw
+from pp_bgm.case.time import Timed, value_at
 from pp_bgm.validation.books import check_books, positive, running_costs
 from pp_bgm.validation.given import check_given, taken_as
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.reserve.limits import at_worst, fed_mw
 from pp_bgm.validation.running import (
     POWER_RAMPS,
     POWER_RANGE,
@@ -100,18 +102,20 @@ def _piecewise(rows: Sampled, p_mw: Floats) -> Floats:
 
 
 def _check_reserve(rows: Sampled) -> list[Violation]:
-    """Each running unit holds what it can reach in time, up to its limit."""
+    """Each running unit holds what it can reach in time, up to its limit, beside its shares of products."""
     found: list[Violation] = []
     everyone = replace(rows, who=Elements(np.array([""]), np.array([-1])))
     for side, sign, limit, ramp in zip(("down", "up"), (-1, 1), POWER_RANGE, POWER_RAMPS, strict=True):
-        if (wanted_mw := rows.terms.reserve_mw[side]) > 0:
+        name = f"reserve_{side}_mw"
+        wanted_mw = value_at(required_mw(rows.terms.reserve_mw[side], rows.case.horizon, name), rows.t_h)[
+            None
+        ]
+        if wanted_mw.any():
             bound = rows.given(limit)
             if side == "down":
                 bound = np.minimum(bound, rows.eased(rows.given("max_p_mw")))
             room_mw = scaled(sign * bound, rows.status).max(axis=0) - sign * rows["p_mw"]
-            held_mw = (
-                np.minimum(room_mw, rows.given(ramp) * rows.terms.reserve_time_h).clip(min=0).sum(axis=0)
-            )
-            tolerance = rows.tolerance(np.array([[wanted_mw]]))
-            found += everyone.beyond(wanted_mw - held_mw[None], tolerance, f"reserve_{side}_mw")
+            held_mw = np.minimum(room_mw, rows.given(ramp) * rows.terms.reserve_time_h)
+            held_mw = (held_mw - at_worst(sign * fed_mw(rows))).clip(min=0).sum(axis=0)
+            found += everyone.beyond(wanted_mw - held_mw, rows.tolerance(wanted_mw), name)
     return found

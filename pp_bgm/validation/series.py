@@ -1,6 +1,6 @@
 """That no unit heats water beyond its `max_t_flow_k`, from the results' flows and temperatures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -15,7 +15,10 @@ _SHARE = 0.005  # of the source's peak: a result's flow is a fitted curve
 _CORNER_K = 0.1
 
 
-def check_series(tables: Mapping[PlantType, SampledPlants]) -> Iterator[Violation]:
+def check_series(
+    tables: Mapping[PlantType, SampledPlants], changes: Callable[[SampledPlants], Floats] | None = None
+) -> Iterator[Violation]:
+    """`changes` gives other ways for the units to share the same heat, shaped (ways, rows, instants)."""
     heating = [(kind.heat_sign, rows) for kind, rows in tables.items() if kind.heat_sign]
     if not any(np.isfinite(_kelvin(rows, _REACH)).any() for _, rows in heating):
         return
@@ -24,10 +27,14 @@ def check_series(tables: Mapping[PlantType, SampledPlants]) -> Iterator[Violatio
     hot_mw = np.vstack([_hot_mw(rows) for _, rows in heating])
     reach_k = np.concatenate([sign * _kelvin(rows, _REACH) for sign, rows in heating])
     water_k = np.concatenate([_kelvin(rows, _WATER) for _, rows in heating])
+    moved_mw = np.zeros((0, *heat_mw.shape))
+    if changes is not None:
+        moved_mw = np.concatenate([sign * changes(rows) for sign, rows in heating], axis=1)
     for _, rows in heating:
         beside = rows.plants.source[:, None] == source
         own_k, held_k = _kelvin(rows, _REACH)[:, None], _kelvin(rows, _WATER)[:, None]
         total_mw, hotter_mw = beside @ heat_mw, (beside & (reach_k > own_k)) @ heat_mw
+        hotter_mw += ((beside & (reach_k > own_k)) @ moved_mw).clip(max=0).sum(axis=0)
         tolerance = _SHARE * abs(total_mw).max(axis=1) + rows.tolerance(total_mw)
         if np.isfinite(own_k).any():
             yield from rows.beyond(_lacking_mw(rows, own_k, total_mw) - hotter_mw, tolerance, _REACH)
@@ -41,6 +48,7 @@ def check_series(tables: Mapping[PlantType, SampledPlants]) -> Iterator[Violatio
             )
         able = beside & (np.minimum(reach_k, water_k) >= held_k)
         offered_mw = np.where(np.isfinite(own_k), able @ hot_mw, able @ heat_mw)
+        offered_mw += (able @ moved_mw).clip(max=0).sum(axis=0)
         yield from rows.beyond(-offered_mw * np.isfinite(held_k), rows.tolerance(total_mw), _REACH)
 
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.requirement import Stated
 from pp_bgm.case.time import duration_h
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    reserve_mw: Mapping[str, float]  # "up" and "down"
+    reserve_mw: Mapping[str, Stated]  # "up" and "down"
     reserve_time_h: float
     unserved_eur_per_mwh: float | None
     power_stepped: bool  # on every island
@@ -20,6 +21,7 @@ class Terms:
     gradual: frozenset[str]  # "unit" and the plants' tables, where a start may take an interval
     interval_h: float  # the longest on which data was fitted, before repair cut any
     begins_h: Floats  # of each window
+    netted: Bools  # by window: trade is netted over each period, and not charged by the instant
     released: bool  # by 0.1.0, whose starts are all gradual and whose fits overshoot
     whole: bool  # False for one window out of a checkpoint, which looked further than it was kept
 
@@ -36,6 +38,7 @@ class Terms:
             gradual=frozenset(table for own in windows for table in own.get("gradual", ())),
             interval_h=max(own.get("interval_h", 0.0) for own in windows),
             begins_h=(np.arange(len(windows)) * stats.get("step_h", 0.0) - stats.get("lead_h", 0.0)).clip(0),
+            netted=np.array([own.get("netted", False) for own in windows]),
             released=any("gradual" not in own for own in windows),
             whole="windows" in stats or "cpu_seconds" not in stats,
         )

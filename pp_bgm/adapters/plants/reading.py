@@ -1,6 +1,8 @@
 """Our own tables as Plants."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -81,6 +83,20 @@ def _read(kind: PlantType, frame: pd.DataFrame, targets: Targets, reader: Reader
     columns = {name: reader.timed(kind.table, frame, column) for name, column in kind.columns.items()}
     who = repeated(len(frame), kind.table), frame.index.to_numpy(int)
     return Plants(*who, columns, branch, source, bus, unit, (NO_CORNERS,) * len(frame))
+
+
+def parsed_rows(kind: PlantType, plants: Plants, reading: Reading) -> Iterator[tuple[int, dict[str, Any]]]:
+    """The position and the cells of `kind.parsed` of each row, but for those that have an error."""
+    frame = reading.mn[kind.table].reindex(plants.index, columns=kind.parsed)
+    for row, entered in enumerate(frame.to_dict("records")):
+        cells = {}
+        for name, value in entered.items():
+            try:
+                cells[name] = kind.parse(name, value)
+            except ValueError as error:
+                reading.reader.note(kind.table, plants.index[row], name, str(error))
+        if len(cells) == len(entered):
+            yield row, cells
 
 
 def filled_in(plants: Plants, name: str, default: Timed) -> Plants:

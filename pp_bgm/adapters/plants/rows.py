@@ -10,9 +10,12 @@ import pandas as pd
 from pandapower.auxiliary import ADict
 
 from pp_bgm.adapters.plants.couplings import Fingerprint, heat_targets, pack, whole_number
+from pp_bgm.adapters.profiles.timeline import MS_PER_H, spoken
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
+from pp_bgm.case.clock import clock_step_h
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.plant_type import GENERATORS, PUMPS, PlantType, plant_types
+from pp_bgm.case.time import duration_h
 
 Create = TypeVar("Create", bound=Callable[..., int])
 
@@ -33,7 +36,7 @@ _MEANINGS = {
 
 def documented(kind: type[PlantType]) -> Callable[[Create], Create]:
     """Completes the docstring of `create_<table>` from the specs of the table's columns."""
-    meanings = _MEANINGS | {
+    meanings = {**_MEANINGS, **kind.meanings} | {
         name: f"{column.meaning} ({column.unit})"
         + (f"; by default {column.default_text}" if column.default_text else "")
         for name, column in kind.columns.items()
@@ -84,6 +87,15 @@ def add_row(table: str, arguments: dict[str, Any]) -> int:
     new = table_of(kind, [row | {"fingerprint": pack(prints)}], [index])
     mn[table] = pd.concat([old, new]) if len(old) else new
     return index
+
+
+def as_duration(value: Any, name: str, *, on_the_clock: bool = False) -> str:
+    """A positive duration as a cell holds it. Raises ValueError with a message for the user."""
+    try:
+        hours = (clock_step_h if on_the_clock else duration_h)(value, name)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return value if isinstance(value, str) else spoken(round(hours * MS_PER_H))
 
 
 def _free_index(table: str, frame: pd.DataFrame, wanted: Any) -> int:

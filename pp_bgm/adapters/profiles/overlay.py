@@ -46,7 +46,8 @@ def _share_out(
     reading = {"tz": None} | {
         name: value for name, value in options.items() if name not in ("kind", "shift_to")
     }
-    headers = [set(map(plain, read_file(path, **reading, only=columns).frame.columns)) for path in paths]
+    files = [read_file(path, **reading, only=columns) for path in paths]
+    headers = [set(map(plain, [*file.frame.columns, *(file.sides or ())])) for file in files]
     for header in columns:
         if not any(plain(header) in own for own in headers):
             names = ", ".join(Path(path).name for path in paths)

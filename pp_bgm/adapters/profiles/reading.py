@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_bgm.adapters.profiles.auctions import date_fields, product_field, read_auction
 from pp_bgm.adapters.profiles.keys import plain
 from pp_bgm.adapters.profiles.layout import Field, Layout, as_note, find_table
 from pp_bgm.adapters.profiles.numbers import is_missing, is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
 from pp_bgm.adapters.profiles.time_columns import read_times
 from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to_ms
-from pp_bgm.adapters.profiles.units import is_quantity, stated_unit
+from pp_bgm.adapters.profiles.units import UNSTATED, is_quantity, stated_unit
 from pp_bgm.adapters.profiles.written_times import Times
-from pp_bgm.case.arrays import Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.time import Duration, Zone
@@ -31,6 +32,9 @@ class ProfileFile:
     units: dict[str, str]  # by header, where the file states one
     lengths_ms: Ints | None  # of each row, where the file states its end
     texts: list[str]  # the headers of columns that hold words
+    sides: dict[str, dict[str, str]] | None = (
+        None  # of an auction: each of its headers' columns, by direction
+    )
 
 
 def read_profiles(
@@ -47,6 +51,7 @@ def read_profiles(
 
     An empty cell is NaN, which `set_profiles` refuses. Columns of words are left out, and named in
     `frame.attrs["text_columns"]`; `frame.attrs["units"]` has the units that the file states.
+    An auction's results get a column for each direction, with every price of capacity by the hour.
     The options after `tz` are needed only where an error asks for one.
 
     Args:
@@ -68,7 +73,10 @@ def read_profiles(
             raise InputError(f"{Path(path).name}: {error}") from None
         if not stamped:
             frame.index = pd.to_timedelta(times.edges_ms[:-1], unit="ms")
-    frame.attrs = {"text_columns": file.texts, "units": {h: unit for h, unit in file.units.items() if unit}}
+    frame.attrs = {
+        "text_columns": file.texts,
+        "units": {h: unit for h, unit in file.units.items() if unit and unit != UNSTATED},
+    }
     return frame
 
 
@@ -93,6 +101,8 @@ def read_file(
     try:
         separator, layout = _one_table(read_sheets(path), sheet)
         marks = _decimal_marks(layout, separator, decimal)
+        if product_field(layout) is not None:
+            return _auction(layout, marks, tz, dayfirst, stamps)
         times = read_times(layout, dayfirst, marks[None], tz, step is not None)
         fields = [field for field in layout.fields if not any(field is used for used in times.used)]
         _check_headers(fields, layout.lines)
@@ -109,6 +119,27 @@ def read_file(
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
     return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
+
+
+def _auction(
+    layout: Layout,
+    marks: dict[str | None, set[str]],
+    tz: Zone | None,
+    dayfirst: bool | None,
+    stamps: str | None,
+) -> ProfileFile:
+    if stamps is not None:
+        raise InputError("Its products say when each row holds. Leave stamps out.")
+    dates = date_fields(layout, marks[None])
+    fields = [field for field in layout.fields if field.header not in [own.name for own in dates]]
+    _check_headers(fields, layout.lines)
+    fields = [field for field in fields if not (_holds_words(field) or field is product_field(layout))]
+
+    def numbers(field: Field) -> Floats:
+        return parse_numbers(field.cells, marks[field.header] or marks[None], field.header, layout.lines)
+
+    auction = read_auction(layout, dates, fields, numbers, tz, dayfirst)
+    return ProfileFile(auction.frame, auction.units, auction.lengths_ms, [], auction.sides)
 
 
 def _decimal_marks(layout: Layout, separator: str, decimal: str | None) -> dict[str | None, set[str]]:

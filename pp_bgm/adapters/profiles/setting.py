@@ -10,6 +10,7 @@ import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles import store
+from pp_bgm.adapters.profiles.auctions import by_direction
 from pp_bgm.adapters.profiles.controllers import CONTROLLERS, controller_blocks
 from pp_bgm.adapters.profiles.keys import Table, find_key, key_text, near, plain, tables_of
 from pp_bgm.adapters.profiles.layout import KEY
@@ -29,7 +30,7 @@ from pp_bgm.adapters.profiles.timeline import (
     step_ms,
     timeline,
 )
-from pp_bgm.adapters.profiles.units import stated_unit, unit_clash
+from pp_bgm.adapters.profiles.units import block_price_clash, capacity_unit, stated_unit, unit_clash
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
@@ -84,6 +85,8 @@ def set_profiles(
             data, tz, dayfirst=dayfirst, decimal=decimal, sheet=sheet, stamps=stamps, step=step, only=columns
         )
         frame, units, lengths_ms, source = file.frame, file.units, file.lengths_ms, Path(data).name
+        if file.sides is not None:
+            columns = by_direction(file.sides, columns, tables)
     else:
         frame, units, lengths_ms, source = in_order(_as_frame(data), tz), {}, None, "a frame"
     headers = [_header(header) for header in frame.columns]
@@ -95,6 +98,10 @@ def set_profiles(
     hourly = bool(np.all(np.diff(times.edges_ms) == MS_PER_H))
     findings = [
         unit_clash(headers[i], units.get(headers[i], ""), key, tables, hourly) for key, i in picked.items()
+    ]
+    findings += [
+        block_price_clash(headers[i], units.get(headers[i]) or capacity_unit(headers[i]), key, tables, hourly)
+        for key, i in picked.items()
     ]
     if any(findings):
         raise InputError(finding for finding in findings if finding)

@@ -56,7 +56,7 @@ def read_times(
     first = layout.fields[0]
     zoning = [field for field in layout.fields if holds_zones(field)][:1]
     timed = [field for field in layout.fields if field.mostly(is_time) and field not in zoning]
-    texts = {id(field): _from_numbers(field, layout, marks, unix=bool(timed)) for field in layout.fields}
+    texts = {id(field): from_numbers(field, layout, marks, unix=bool(timed)) for field in layout.fields}
     spelt = {key: own for key, own in texts.items() if own}
     counter = [first] if _COUNTER.fullmatch(first.header.lower()) and _counts(first) else []
     reading = Reading(layout, dayfirst, tz, zone_cells(zoning[0]) if zoning else ())
@@ -101,7 +101,7 @@ def _spelt_out(field: Field, timed: list[Field]) -> Field | None:
     return None
 
 
-def _from_numbers(field: Field, layout: Layout, marks: set[str], *, unix: bool) -> Field | None:
+def from_numbers(field: Field, layout: Layout, marks: set[str], *, unix: bool) -> Field | None:
     """Stamps that are written as one number, such as 202407011000, as text."""
     words = set(_time_words(field))
     beside = words - _TIME_WORDS - {"hour", "start", "end", "local"}  # but a country's letters may follow

@@ -5,6 +5,8 @@ import re
 from pp_bgm.adapters.profiles.keys import Table
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.errors import Finding
+from pp_bgm.case.reserve import PRICE
+from pp_bgm.case.time import HOUR, as_timedelta
 
 _ALIKE = (  # units of one quantity, each with its size
     {"w": 1, "kw": 1e3, "mw": 1e6, "gw": 1e9},
@@ -18,6 +20,9 @@ _ALIKE = (  # units of one quantity, each with its size
 _CELSIUS = ("°c", "degc", "℃")
 _KNOWN = {*_CELSIUS, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit in alike)} - {"1"}
 _IN_HEADER = re.compile(r"[\[(]([^\])]+)[\])]|\bin (\S+)$")
+# Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
+PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
+_PER_MW = re.compile(r"€ ?(?:/|per|pro) ?mw(?![a-z])(\)? ?(?:/|per|pro|\*|·| ) ?(?:h|hour|stunde)(?![a-z]))?")
 
 
 def _spelt(unit: str) -> str:
@@ -34,10 +39,18 @@ def is_quantity(text: str) -> bool:
     return found is not None and (is_unit(found[1]) or _spelt(found[1]) == "€")
 
 
+def capacity_unit(text: str) -> str:
+    found = _PER_MW.search(re.sub(r"euro?", "€", text.casefold()).replace("_", " ").replace("/(", "/"))
+    return "" if found is None else PER_MW_H if found[1] else PER_MW
+
+
 def stated_unit(header: str, below: list[str]) -> str:
     """The unit in a header, or in the cells below it."""
     found = [bracketed or after_in for bracketed, after_in in _IN_HEADER.findall(header)]
-    return next((unit for unit in [*found, *below] if _spelt(unit) in _KNOWN), "")
+    return next(
+        (unit for unit in [*found, *below] if _spelt(unit) in _KNOWN),
+        capacity_unit(" ".join([header, *below])),
+    )
 
 
 def unit_clash(
@@ -60,5 +73,31 @@ def unit_clash(
     message = (
         f"{header!r} is in {unit.strip('[]()')}, but {column} is in {needed}. "
         f"Pass a frame (read_profiles gives one) in which you {cure}, under the bare key."
+    )
+    return Finding(message, table, index, column)
+
+
+def block_price_clash(
+    header: str, unit: str, key: ProfileKey, tables: dict[str, Table], hourly: bool
+) -> Finding | None:
+    """A price per MW is one per hour only where both the rows and the product's blocks are hours."""
+    table, column, index = key
+    if column != PRICE or unit not in (PER_MW, UNSTATED):
+        return None
+    blocks = tables[table].frame["block"]
+    if (
+        unit == PER_MW
+        and hourly
+        and all(as_timedelta(own) == HOUR for own in (blocks if index is None else [blocks[index]]))
+    ):
+        return None
+    what = (
+        "is per MW, which may be for a whole block"
+        if unit == PER_MW
+        else "is no price per MW that states its unit"
+    )
+    message = (
+        f"{header!r} {what}, but {column} is for each hour. If it is an hourly price, end its header in "
+        f"[{PER_MW_H}]. If not, pass a frame in which you divide it by the block's hours, under the bare key."
     )
     return Finding(message, table, index, column)

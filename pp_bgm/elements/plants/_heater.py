@@ -21,6 +21,7 @@ from pp_bgm.model.site import Site
 from pp_bgm.validation.books import check_books, running_costs
 from pp_bgm.validation.clock import Pair
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.reserve.limits import check_in_time, check_moved_range, heat_changes_mw
 from pp_bgm.validation.running import check_commitment, check_ramps, check_range
 from pp_bgm.validation.sampled import SampledPlants
 
@@ -96,6 +97,13 @@ class Heater(PlantType):
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
         return self.check_heat(rows, (rows.given("min_heat_mw"), rows.given("max_heat_mw")))
+
+    def judge_activated(self, rows: SampledPlants) -> list[Violation]:
+        heat_mw, changes = rows["heat_mw"], heat_changes_mw(rows)
+        found = check_moved_range(rows, heat_mw, changes, ("min_heat_mw", "max_heat_mw"))
+        if self.power_signs and not self.offers_reserve:  # its power would move too
+            found += rows.beyond(abs(changes).max(axis=0), rows.tolerance(heat_mw), "p_mw")
+        return found + check_in_time(rows, heat_mw, changes, ("max_heat_ramp_mw_per_h",) * 2)
 
     def check_heat(self, rows: SampledPlants, bounds: Pair) -> list[Violation]:
         """`bounds` are the heat that it may step to as it starts, and its greatest."""

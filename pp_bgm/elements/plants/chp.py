@@ -29,6 +29,7 @@ from pp_bgm.model.heat.series import given_k
 from pp_bgm.model.ledger import Label, some_of
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
 from pp_bgm.model.ramps import add_ramps
+from pp_bgm.model.room import Of, Room, by_interval
 from pp_bgm.model.running import Running, add_range
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_lower, fit_upper
@@ -36,6 +37,13 @@ from pp_bgm.numerics.polygon import as_corners, convex_polygon, half_planes, hea
 from pp_bgm.validation.clock import Pair
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.power_units import unit_columns
+from pp_bgm.validation.reserve.limits import (
+    at_worst,
+    check_in_time,
+    check_moved_range,
+    fed_mw,
+    heat_changes_mw,
+)
 from pp_bgm.validation.running import POWER_RAMPS, POWER_RANGE, check_ramps, check_range
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal, outside
 from pp_bgm.validation.series import may_give_k
@@ -49,6 +57,7 @@ _LOSS_K = (
 
 class Chp(Heater):
     table, order, parsed, takes_generator, power_signs = "chp", 10, ("corners_mw",), True, {"p_mw": 1}
+    offers_reserve = True
     columns = by_name(
         *HEAT,
         *RUNNING,
@@ -118,13 +127,17 @@ class Chp(Heater):
         found += rows.beyond(
             outside(rows["fuel_mw"], tuple(fuel_mw)), rows.tolerance(fuel_mw[1]), "fuel_per_power"
         )
-        outside_mw = np.array(
-            list(map(_outside, rows.plants.corners, rated_mw.mean(axis=0), heat_mw, *rows.status))
-        )
-        size = np.array([abs(corners).max(axis=0) for corners in rows.plants.corners])
-        return found + rows.beyond(
-            outside_mw - np.ptp(rated_mw, axis=0) / 2, rows.tolerance(size), "corners_mw"
-        )
+        return found + _check_polygon(rows, np.zeros((0, 2, *heat_mw.shape)))
+
+    def judge_activated(self, rows: SampledPlants) -> list[Violation]:
+        element, changes = _element(rows), fed_mw(rows)
+        found = check_in_time(rows, rows["p_mw"], changes, POWER_RAMPS)
+        if element is not None:
+            rows = replace(rows, columns={**rows.columns, "available": element.columns["available"]})
+            found += check_moved_range(element, rows["p_mw"], changes, POWER_RANGE)
+            found += check_in_time(element, rows["p_mw"], changes, POWER_RAMPS)
+        found += _check_polygon(rows, np.stack([changes, heat_changes_mw(rows)], axis=1))
+        return found + super().judge_activated(rows)
 
     def cost_terms(self, rows: SampledPlants) -> list[Floats]:
         rated_mw = _rated_mw(rows)
@@ -303,6 +316,15 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
     body = p_mw[row] * per_power + heat_mw[row] * per_heat - running.status[row] * high
     bounds = np.where(np.isfinite(low), 0, -INF), 0
     site.ledger.require("chp_polygon", body, *bounds)
+    for name, of, some in (
+        ("edge", Of.OUTPUT, np.isinf(low[:, 0])),
+        ("line", Of.LINE, np.isfinite(low[:, 0])),
+    ):
+        if site.ledger.has_reserve and some.any():
+            left, who = -body[some][:, by_interval(site.ledger.time)], running.who.some(row[some])
+            site.ledger.rooms.append(
+                Room(f"chp_{name}", "corners_mw", who, left, True, per_power[some], per_heat[some], of)
+            )
     if site.ledger.plan.explain:  # by the power or the heat that something beside it would have to make up
         for kind, places, rows in (("power", site.fed, plants.bus), ("heat", site.heated, plants.source)):
             beside_mw = site.ledger.variable(f"chp_{kind}_beside_mw", p_mw.shape, scale=site.scale_mw)
@@ -380,7 +402,20 @@ def _rated_mw(rows: SampledPlants) -> Floats:
     return rows["p_mw"] + per_k * np.array([lost_k.min(axis=0) - room_k, lost_k.max(axis=0) + room_k])
 
 
-def _outside(corners: Floats, p_mw: Floats, heat_mw: Floats, least: Floats, most: Floats) -> Floats:
+def _check_polygon(rows: SampledPlants, changes: Floats) -> list[Violation]:
+    """`changes` of power and heat may come together, and are shaped (changes, 2, rows, instants)."""
+    rated_mw, corners = _rated_mw(rows), rows.plants.corners
+    moves = np.moveaxis(changes, 2, 0)
+    outside_mw = np.array(
+        list(map(_outside, corners, rated_mw.mean(axis=0), rows["heat_mw"], *rows.status, moves))
+    )
+    size = np.array([abs(own).max(axis=0) for own in corners])
+    return rows.beyond(outside_mw - np.ptp(rated_mw, axis=0) / 2, rows.tolerance(size), "corners_mw")
+
+
+def _outside(
+    corners: Floats, p_mw: Floats, heat_mw: Floats, least: Floats, most: Floats, changes: Floats
+) -> Floats:
     """How far each instant is from a convex polygon, a line or a point, shrunk to a status within bounds.
 
     That is the most by which it lies beyond all of it in one direction. The sides and the rays to the
@@ -390,4 +425,5 @@ def _outside(corners: Floats, p_mw: Floats, heat_mw: Floats, least: Floats, most
     ways = np.vstack([along, along[:, ::-1] * [1, -1]])
     ways = np.vstack([ways, -ways]) / np.tile(np.linalg.norm(ways, axis=1).clip(min=1e-30), 2)[:, None]
     reach = (ways @ corners.T).max(axis=1, keepdims=True)
-    return (ways @ np.array([p_mw, heat_mw]) - np.maximum(reach * least, reach * most)).max(axis=0)
+    farthest = ways @ np.array([p_mw, heat_mw]) + at_worst(ways @ changes)
+    return (farthest - np.maximum(reach * least, reach * most)).max(axis=0)

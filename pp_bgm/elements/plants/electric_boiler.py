@@ -5,17 +5,20 @@ from math import inf
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.plants.rows import add_row, documented
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.spec import by_name
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.series import REACH
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater, efficiency
 from pp_bgm.model.site import Site
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.reserve.limits import check_power_taken
 from pp_bgm.validation.sampled import SampledPlants, check_equal
 
 
 class ElectricBoiler(Heater):
     table, order, power_signs = "electric_boiler", 30, {"p_mw": -1}
+    offers_reserve = True
     columns = by_name(*HEAT, *RUNNING, efficiency("heat per power", 0.99), REACH)
 
     def build(self, site: Site, plants: Plants) -> None:
@@ -25,6 +28,14 @@ class ElectricBoiler(Heater):
     def judge(self, rows: SampledPlants) -> list[Violation]:
         made_mw = rows["p_mw"] * rows.base("efficiency")
         return super().judge(rows) + check_equal(rows, made_mw, rows["heat_mw"], "efficiency")
+
+    def heat_per_power(self, site: Site, plants: Plants) -> Floats:
+        return plants.columns["efficiency"].base[:, None]
+
+    def judge_activated(self, rows: SampledPlants) -> list[Violation]:
+        return super().judge_activated(rows) + check_power_taken(
+            rows, 1 / rows.base("efficiency"), 0.0, "efficiency"
+        )
 
 
 @documented(ElectricBoiler)

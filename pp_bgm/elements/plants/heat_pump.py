@@ -9,16 +9,18 @@ from pp_bgm.adapters.plants.reading import Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
 from pp_bgm.adapters.tables.timed import given
 from pp_bgm.algebra.expression import Expr
-from pp_bgm.case.arrays import Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.series import HOT_MW, REACH, REACH_K
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater
 from pp_bgm.model.heat.series import add_hot_heat, given_k
+from pp_bgm.model.room import varies
 from pp_bgm.model.site import Site
 from pp_bgm.validation.given import taken_as
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.reserve.limits import check_power_taken
 from pp_bgm.validation.sampled import SampledPlants, check_product
 from pp_bgm.validation.series import charged_k, may_give_k
 
@@ -27,6 +29,7 @@ _COP_SHARE = 0.003  # the model's heat capacity is constant
 
 class HeatPump(Heater):
     table, order, power_signs = "heat_pump", 40, {"p_mw": -1}
+    offers_reserve = True
     columns = by_name(
         *HEAT,
         *RUNNING,
@@ -78,6 +81,27 @@ class HeatPump(Heater):
                     part, part["p_mw"], part["heat_mw"], per_heat[:, some], _COP_SHARE, name
                 )
         return found
+
+    def heat_per_power(self, site: Site, plants: Plants) -> Floats:
+        """The COP at the coldest supply that the plant may send, so that a share is sure at any other."""
+        ledger, columns, net = site.ledger, plants.columns, site.ledger.case.heat
+        assert net is not None
+        sent_k, sources = site.net.t_flow_k[plants.source], net.branches.some(plants.branch)
+        coldest_k = np.fmin(net.sources.min_t_k.least()[plants.source], ledger.started(sources, "t_outlet_k"))
+        t_k = np.minimum(
+            np.where(varies(sent_k), coldest_k[:, None], sent_k.constant), columns[REACH_K].base[:, None]
+        )
+        cop, t_source_k = (ledger.fitted(columns[name], plants.bus) for name in ("cop", "t_source_k"))
+        carnot = columns["carnot_efficiency"].base[:, None] * t_k / np.maximum(t_k - t_source_k, 1e-3)
+        return np.where(given(columns["cop"])[:, None], cop, carnot)[:, ledger.time.dof].max(axis=2)
+
+    def judge_activated(self, rows: SampledPlants) -> list[Violation]:
+        cop, t_source_k = (
+            taken_as(rows, name, rows.terms.power_stepped)[0] for name in ("cop", "t_source_k")
+        )
+        by_carnot = (1 - t_source_k / may_give_k(rows)[1]) / rows.base("carnot_efficiency")
+        per_heat = np.where(given(rows.columns["cop"])[:, None], 1 / cop, by_carnot)
+        return super().judge_activated(rows) + check_power_taken(rows, per_heat, _COP_SHARE, "cop")
 
 
 def _add_power(site: Site, plants: Plants, rows: Ints, name: str, heat_mw: Expr, t_k: Expr) -> Expr:

@@ -17,11 +17,13 @@ from pp_bgm.case.problem import Plants
 from pp_bgm.case.series import REACH, REACH_K
 from pp_bgm.model.heat.series import give_heat
 from pp_bgm.model.ledger import Label
+from pp_bgm.model.room import Room, by_interval
 from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
 from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.validation.books import check_books
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.reserve.limits import at_worst, check_backing, heat_changes_mw
 from pp_bgm.validation.sampled import SampledPlants, check_within
 from pp_bgm.validation.stores import check_store
 
@@ -67,7 +69,28 @@ class Tank(PlantType):
         )
         fastest_mw = np.minimum(np.maximum(charge, discharge).max(axis=1), _FAR_BEYOND * site.scale_mw)
         loss_per_h = columns["loss_percent_per_h"].base / 100
-        add_content(ledger, "tank", plants, columns, -heat_mw, loss_per_h, fastest_mw)
+        add_content(
+            ledger,
+            "tank",
+            plants,
+            columns,
+            -heat_mw,
+            loss_per_h,
+            fastest_mw,
+            ({"per_heat": 1}, {"per_heat": -1}),
+        )
+        for way, sign, rate in (("charge", -1, charge), ("discharge", 1, discharge)) * ledger.has_reserve:
+            left, dof = np.nan_to_num(rate, posinf=0) - sign * heat_mw, by_interval(ledger.time)
+            ledger.rooms.append(
+                Room(
+                    f"tank_{way}",
+                    f"max_{way}_mw",
+                    plants,
+                    left[:, dof],
+                    np.isfinite(rate)[:, dof],
+                    per_heat=sign,
+                )
+            )
         give_heat(site, plants, heat_mw)
         ledger.report(plants, "heat_mw", heat_mw)
 
@@ -76,6 +99,14 @@ class Tank(PlantType):
             rows, []
         )
         return found + check_store(rows, -rows["heat_mw"], rows.base("loss_percent_per_h") / 100)
+
+    def judge_activated(self, rows: SampledPlants) -> list[Violation]:
+        heat_mw, changes = rows["heat_mw"], heat_changes_mw(rows)
+        found = check_backing(rows, changes, np.negative, heat_mw)
+        for name, sign in (("max_charge_mw", -1), ("max_discharge_mw", 1)):
+            moved_mw = sign * heat_mw + at_worst(sign * changes)
+            found += rows.beyond(moved_mw - rows.given(name), rows.tolerance(moved_mw), name)
+        return found
 
 
 @documented(Tank)

@@ -30,7 +30,10 @@ def add_batteries(site: Site, least: Floats, most: Floats) -> None:
         charge = _add_charging(ledger, p_mw[lossy], up, down)
         inflow = inflow - (charge * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
     fastest_mw = np.maximum(most[rows], -least[rows]).max(axis=1) * drawn
-    add_content(ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)), fastest_mw)
+    draws = {"per_power": -drawn[:, None]}, {"per_power": kept[:, None]}
+    add_content(
+        ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)), fastest_mw, draws
+    )
 
 
 def _add_charging(ledger: Ledger, p_mw: Expr, up: Floats, down: Floats) -> Expr:

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, some_of
@@ -36,6 +36,8 @@ class PowerGrid:
             np.concatenate([rows for rows, _ in site.fed]).astype(int), return_inverse=True
         )
         self.steered_mw = concatenate([mw for _, mw in site.fed]).scatter(row, len(self.rows))
+        # Other limits on flows, by name: their lines, and the coefficient that each entry is for.
+        self.further_limits: dict[str, tuple[Ints, Ints]] = {}
         self._add_balance()
         self._add_lines()
 
@@ -80,13 +82,16 @@ class PowerGrid:
         label = Label(lines, "max_loading_percent", "max_loading_percent", size=2.0)
         self.ledger.limit("line_flow", flows, (-limit, limit), label, priced=True)
 
+    def flows(self, lines: Ints) -> Expr:
+        factors = _cleaned(self.grid.shift_factors(lines))[:, self.rows]
+        return self.steered_mw.along(0, factors) + self.grid.flows(self.given_mw)[lines]
+
     def quantity(self, fits: Callable[[str, str], bool], index: int) -> Expr | None:
         """The coefficients of a line's flow or of a fixed element's power."""
         lines, fixed = self.grid.lines, self.ledger.case.power.fixed
         for row in np.flatnonzero((lines.index == index) & np.isin(lines.side, ("", "hv"))):
             if fits(lines.table[row], "p_hv_mw" if "trafo" in lines.table[row] else "p_from_mw"):
-                factors = _cleaned(self.grid.shift_factors(np.array([row])))[:, self.rows]
-                return self.steered_mw.along(0, factors)[0] + self.grid.flows(self.given_mw)[row]
+                return self.flows(np.array([row]))[0]
         rows = [
             row for row in np.flatnonzero(fixed.index == index) if fits(fixed.table[row], fixed.column[row])
         ]
@@ -106,6 +111,9 @@ class PowerGrid:
         marginal = self._balance_factors.T @ duals["power_balance"]
         if "line_flow" in duals:
             marginal += self._line_factors.T @ duals["line_flow"][self._watched]
+        for name, (lines, dof) in self.further_limits.items():
+            if name in duals:
+                np.add.at(marginal.T, dof, duals[name].T @ _cleaned(self.grid.shift_factors(lines)))
         return marginal
 
 

@@ -5,10 +5,12 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.time import Timed
 from pp_bgm.model.ledger import Label, Ledger, some_of, whole
+from pp_bgm.model.room import Room, by_interval
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
-from pp_bgm.numerics.fit import fit_upper
+from pp_bgm.numerics.fit import fit_lower, fit_upper
 
 
 def add_reserve(site: Site, least: Floats, most: Floats) -> None:
@@ -23,14 +25,22 @@ def add_reserve(site: Site, least: Floats, most: Floats) -> None:
         reach, bounded = fit_upper(ramp.take(rows), ledger.time) * plan.reserve_time_h, np.isfinite(bound)
         room = sign * (status * np.where(bounded, bound, 0) - site.unit_mw[rows]) * bounded
         _report(ledger, side, room, status * ~bounded, reach)
-        if wanted_mw > 0:
-            enough = 2 * wanted_mw
-            held = ledger.variable(
-                f"reserve_{side}_mw", room.shape, 0, reach.clip(max=enough), scale=wanted_mw
-            )
+        wanted = Timed.of([wanted_mw])
+        if (peak_mw := wanted.most()[0]) > 0:
+            enough = 2 * peak_mw
+            held = ledger.variable(f"reserve_{side}_mw", room.shape, 0, reach.clip(max=enough), scale=peak_mw)
             ledger.require(f"reserve_{side}_capacity", room + status * (enough * ~bounded) - held, 0)
             label = Label(whole(), f"reserve_{side}_mw", "")
-            ledger.limit(f"reserve_{side}", held.sum(0)[None], (wanted_mw, INF), label)
+            ledger.limit(f"reserve_{side}", held.sum(0)[None], (fit_lower(wanted, ledger.time), INF), label)
+            if ledger.has_reserve:  # products get what it leaves
+                who, dof = some_of(units, rows), by_interval(ledger.time)
+                for name, left, limited in (
+                    ("max_p_mw" if sign > 0 else "min_p_mw", room, bounded),
+                    (f"max_ramp_{side}_mw_per_h", np.nan_to_num(reach, posinf=0), np.isfinite(reach)),
+                ):
+                    ledger.rooms.append(
+                        Room(f"spinning_{name}", name, who, (left - held)[:, dof], limited[:, dof], sign)
+                    )
 
 
 def _report(ledger: Ledger, side: str, room: Expr, endless: Expr, reach: Floats) -> None:

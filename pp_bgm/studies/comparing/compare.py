@@ -29,6 +29,7 @@ from pp_bgm.case.time import Horizon, duration_h
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
+from pp_bgm.results.trade import reserve_totals
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import ac_flows
@@ -259,6 +260,9 @@ def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> d
     heat_mwh = audit["stored_mwh"] + sum(_gain_mwh(result._schedule, table) for table in tanks)
     power_mwh = _gain_mwh(result._schedule, "storage")
     pumps = result._schedule.tracks.get("res_pump_drive.p_mw")
+    offered = {}
+    if "res_reserve.p_mw" in result._schedule.tracks:
+        offered["reserve_earned_eur"], offered["reserve_mw_h"] = reserve_totals(result._schedule)
     return {
         "cost_eur": verdict.replayed_eur,
         "heat_left_mwh": heat_mwh,
@@ -269,6 +273,7 @@ def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> d
         "pump_mwh": 0.0 if pumps is None else float(pumps.curves.integral().sum()),
         "co2_t": result.co2_t,
         "unserved_mwh": result.unserved_mwh,
+        **offered,
     }
 
 

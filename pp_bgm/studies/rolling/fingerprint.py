@@ -112,7 +112,7 @@ LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None},
     HeatNet: {"twins": ()},
     Consumers: UNTILTED,
-    Plants: {REACH_K: inf},
+    Plants: {REACH_K: inf, "details": ()},
 }
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}, HeatNet: {"assumed_rates"}}

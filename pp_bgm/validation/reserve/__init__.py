@@ -1,0 +1,1 @@
+"""Whether reserve can be delivered: the result's own activations are played against the user's limits."""
