@@ -40,8 +40,9 @@ def is_quantity(text: str) -> bool:
 
 
 def capacity_unit(text: str) -> str:
-    found = _PER_MW.search(re.sub(r"euro?", "€", text.casefold()).replace("_", " ").replace("/(", "/"))
-    return "" if found is None else PER_MW_H if found[1] else PER_MW
+    """The last that a header states, or ""."""
+    hourly = _PER_MW.findall(re.sub(r"euro?", "€", text.casefold()).replace("_", " ").replace("/(", "/"))
+    return "" if not hourly else PER_MW_H if hourly[-1] else PER_MW
 
 
 def stated_unit(header: str, below: list[str]) -> str:
@@ -98,6 +99,6 @@ def block_price_clash(
     )
     message = (
         f"{header!r} {what}, but {column} is for each hour. If it is an hourly price, end its header in "
-        f"[{PER_MW_H}]. If not, pass a frame in which you divide it by the block's hours, under the bare key."
+        "[EUR/MW/h]. If not, pass a frame in which you divide it by the block's hours, under the bare key."
     )
     return Finding(message, table, index, column)
