@@ -40,7 +40,9 @@ def main() -> None:
     warnings.simplefilter("ignore", bgm.DispatchWarning)
     cases = [plant(given.data, with_reserve) for with_reserve in (False, True)]
     mondays = pd.date_range(given.first, periods=given.weeks + 1, freq="7D").tz_localize(ZONE)
-    print("| week from | without, € | with, € | reserve adds, € | it earns, € | mean MW up, down | verified | s |")
+    print(
+        "| week from | without, € | with, € | reserve adds, € | it earns, € | mean MW up, down | verified | s |"
+    )
     print("|---|---|---|---|---|---|---|---|")
     for start, end in zip(mondays[:-1], mondays[1:], strict=True):
         results, seconds = [], []
@@ -52,7 +54,11 @@ def main() -> None:
         mean_mw = results[1].mean("res_reserve.p_mw", "1h").mean()
         euros = without, offering, without - offering, results[1].offers().earned_eur.sum()
         holds = all(own.verified for own in results) and bgm.validate(cases[1], results[1], "plants").ok
-        cells = [f"{start:%Y-%m-%d}", *(f"{eur:,.0f}" for eur in euros), f"{mean_mw[0]:.1f}, {mean_mw[1]:.1f}"]
+        cells = [
+            f"{start:%Y-%m-%d}",
+            *(f"{eur:,.0f}" for eur in euros),
+            f"{mean_mw[0]:.1f}, {mean_mw[1]:.1f}",
+        ]
         print("|", " | ".join([*cells, "yes" if holds else "no", ", ".join(seconds)]), "|", flush=True)
 
 

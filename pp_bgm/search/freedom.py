@@ -51,7 +51,10 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
         held = limits.turning & ~net.waived
         margins = np.where(net.waived[:, None], 0, heat.margins)
         heat = replace(
-            heat, margins=margins, watched=heat.watched & ~net.waived | held & (not case.prescribed), free=True
+            heat,
+            margins=margins,
+            watched=heat.watched & ~net.waived | held & (not case.prescribed),
+            free=True,
         )
     return (
         _without_moot_defaults(case, net, stopping),

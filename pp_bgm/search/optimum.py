@@ -116,7 +116,7 @@ def first_optimum(job: Job, plan: Plan, guess: Guess) -> Solved:
     if solved.outcome.status == "unbounded":
         raise InputError(
             "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "
-            "Give each gen, ext_grid and market finite limits."
+            "Give each gen, ext_grid and market finite limits, and each reserve product a max_mw."
         )
     return solved
 

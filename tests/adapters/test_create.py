@@ -25,7 +25,7 @@ def test_each_column_is_an_argument_with_its_default_and_its_meaning(table):
     parameters = inspect.signature(function).parameters
 
     for name, column in plant_types()[table].columns.items():
-        if parameters[name].default is not inspect.Parameter.empty:
+        if parameters[name].default not in (inspect.Parameter.empty, None):  # None takes the column's
             np.testing.assert_equal(float(parameters[name].default), float(column.default), name)
         assert f":param {name}: {column.meaning}" in function.__doc__
 

@@ -90,7 +90,6 @@ def plant():
     bgm.create_tank(mn, 0, 2, max_charge_mw=1, max_discharge_mw=1, loss_percent_per_h=5, soc_percent=50)
     bgm.create_pump_drive(mn, 0)
     bgm.create_co2(mn, 30)
-    bgm.create_reserve(mn, "down", 1, max_mw=0.01)
     set_hourly(mn, {"boiler.ch1_eur_per_mw.0": [40, 90, 40, 90]})
     return mn, {}
 
@@ -144,13 +143,14 @@ PLANT_FAULTS = [
     ("market", "price_eur_per_mwh", 1.05, "cost_eur_per_h"),
     ("market", "sold_mw", 0.99, "scheduled sold_mw"),
     ("market", "co2_t_per_mwh", 0.95, "co2_t_per_h"),
-    ("reserve", "price_eur_per_mw_h", 0.99, "cost_eur_per_h"),
     ("co2", "price_eur_per_t", 0.99, "cost_eur_per_h"),
 ]
 
 
 def test_every_type_of_plant_has_a_fault_planted():
-    assert {fault[0] for fault in PLANT_FAULTS} == set(plant_types())
+    assert {fault[0] for fault in PLANT_FAULTS} == set(plant_types()) - {
+        "reserve"
+    }  # which has a file of its own
 
 
 @pytest.mark.parametrize(("table", "column", "factor", "limit"), PLANT_FAULTS)

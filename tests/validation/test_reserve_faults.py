@@ -8,6 +8,7 @@ import pytest
 import pp_bgm as bgm
 from pp_bgm.algebra.model import Model
 from pp_bgm.elements.plants.heat_pump import HeatPump
+from pp_bgm.model import costs
 from pp_bgm.model.reserve import offers
 from tests.model.cases import gen, ramps, set_hourly, utility
 from tests.model.reserve.cases import back_pressure, battery, trading
@@ -114,3 +115,20 @@ def test_an_offer_that_changes_within_its_block_is_named(monkeypatch):
     set_hourly(mn, {"gen.max_p_mw.1": [10, 10, 5, 5]})
     monkeypatch.setattr(offers, "block_edges_h", lambda case: [case.power.units.max_mw[1].edges_h])
     assert ("reserve", "block") in broken(mn)
+
+
+def test_earnings_that_are_booked_wrongly_are_named(monkeypatch):
+    charge = costs.charge
+    monkeypatch.setattr(
+        costs, "charge", lambda ledger, who, eur, *more: charge(ledger, who, eur * 1.01, *more)
+    )
+    assert ("reserve", "cost_eur_per_h") in broken(heating())
+
+
+def test_a_peak_that_is_booked_wrongly_is_named(monkeypatch):
+    mn, _ = trading()
+    mn.market["peak_eur_per_mw"] = 100.0
+    set_hourly(mn, {"load.p_mw.0": [1, 3, 2, 2]})
+    book = costs.book
+    monkeypatch.setattr(costs, "book", lambda *given: book(*given[:3], lambda s: given[3](s).clip(max=199)))
+    assert ("market", "cost_eur_per_h") in broken(mn)

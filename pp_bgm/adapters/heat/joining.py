@@ -19,7 +19,9 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
         moved.append(_moved(net, nodes, branches, groups))
         nodes, branches = nodes + len(net.nodes), branches + len(net.branches)
         groups += net.flows.group.max(initial=-1) + 1
-    named: dict[str, Any] = {name: sum((getattr(net, name) for net in nets), ()) for name in ("twins", "assumed_rates")}
+    named: dict[str, Any] = {
+        name: sum((getattr(net, name) for net in nets), ()) for name in ("twins", "assumed_rates")
+    }
     tables = [field.name for field in fields(HeatNet) if field.name not in ("fluid", *named)]
     joined = {name: stacked([getattr(net, name) for net in moved]) for name in tables}
     return HeatNet(nets[0].fluid, **joined, **named)

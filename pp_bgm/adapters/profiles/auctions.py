@@ -5,7 +5,7 @@ They become a row for each block, and a column for each direction. Every price o
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +43,13 @@ def product_field(layout: Layout) -> Field | None:
 
 def date_fields(layout: Layout, marks: set[str]) -> list[pd.Series]:
     """Under their headers, and indexed by line."""
-    texts = ((own, from_numbers(own, layout, marks, unix=False)) for own in layout.fields)
+
+    def as_date(field: Field) -> Field | None:
+        """One that is written as a number, under a header such as DATE_FROM."""
+        named = re.search("date|datum", field.header, re.IGNORECASE)
+        return from_numbers(replace(field, header="date"), layout, marks, unix=False) if named else None
+
+    texts = ((own, as_date(own)) for own in layout.fields)
     return [
         pd.Series(list(map(str, (spelt or own).cells)), layout.lines, name=own.header)
         for own, spelt in texts

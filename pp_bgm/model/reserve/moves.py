@@ -97,8 +97,11 @@ class Moves:
         spare_mw = self.share_mw.sum(1) - offers.offer_mw[self.product]
         sold_mw, held = offers.sold_mw[self.product], offers.held[self.product]
         label = Label(offers.products.some(self.product), "sold_mw", "sold_mw", size=_FIRST_TO_GIVE)
-        bounds = np.where(held, sold_mw, -INF), np.where(held, sold_mw, INF)
-        ledger.limit("reserve_shares", spare_mw, bounds, label, ledger.time.edges_h[:-1])
+        # An explanation says from when to when something lacks, so it has both ends of each interval.
+        t_h = ledger.time.points(np.arange(1 + ledger.plan.explain))
+        at = np.repeat(np.arange(ledger.time.intervals), t_h.shape[1])
+        bounds = np.where(held, sold_mw, -INF)[:, at], np.where(held, sold_mw, INF)[:, at]
+        ledger.limit("reserve_shares", spare_mw[:, at], bounds, label, t_h.ravel())
 
     def equate(self, name: str, body: Expr) -> None:
         bound = np.where(varies(body), 0, INF)

@@ -32,7 +32,13 @@ def offering(*directions, day="2024-03-31", hours=23, **product):
 
 
 @pytest.mark.parametrize(
-    "form", [{}, {"sep": ";", "day": "31.03.2024"}, {"edit": lambda text: f"Results\n\n{text.lower()}\n\n"}]
+    "form",
+    [
+        {},
+        {"sep": ";", "day": "31.03.2024"},
+        {"day": 45382},
+        {"edit": lambda text: f"Results\n\n{text.lower()}\n\n"},
+    ],
 )
 def test_each_direction_becomes_a_column_in_blocks_of_local_time(tmp_path, form):
     frame = bgm.read_profiles(auction(tmp_path, **form), ZONE).rename(columns=str.upper)

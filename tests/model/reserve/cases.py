@@ -17,7 +17,9 @@ def trading(prices=(50,) * 4, buses=1, start=None):
         set_hourly(mn, {"market.price_eur_per_mwh.0": prices})
     else:
         stamps = pd.date_range(start, periods=len(prices), freq="1h", tz="Europe/Berlin")
-        bgm.set_profiles(mn, pd.DataFrame({"market.price_eur_per_mwh.0": prices}, stamps, dtype=float), step='1h')
+        bgm.set_profiles(
+            mn, pd.DataFrame({"market.price_eur_per_mwh.0": prices}, stamps, dtype=float), step="1h"
+        )
     return mn, net
 
 

@@ -219,7 +219,7 @@ def test_sold_reserve_that_cannot_be_held_is_refused_with_what_can_and_who_was_c
     mn = back_pressure()
     bgm.create_tank(mn, 0, 8, soc_percent=50)
     bgm.create_reserve(mn, "up", 0, sold_mw=3)
-    with pytest.raises(bgm.Infeasible, match="must give by 1 MW.*counted: chp 0") as refusal:
+    with pytest.raises(bgm.Infeasible, match="must give by 1 MW.*and 4:00 h.*counted: chp 0") as refusal:
         run(mn)
     assert [(own.table, own.index, own.column) for own in refusal.value.findings] == [
         ("reserve", 0, "sold_mw")

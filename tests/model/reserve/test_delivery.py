@@ -173,15 +173,21 @@ def test_a_product_that_makes_no_sense_is_refused_by_row_and_column(wrong, words
         run(mn)
 
 
-def test_the_command_line_takes_an_auctions_file_and_a_file_of_spinning_reserve(tmp_path, monkeypatch, capsys):
+def test_the_command_line_takes_an_auctions_file_and_a_file_of_spinning_reserve(
+    tmp_path, monkeypatch, capsys
+):
     mn, net = trading()
     gen(net, 60, 0, 10)
     bgm.create_reserve(mn, "up", 0)
     del mn["profiles"]
     monkeypatch.chdir(tmp_path)
     bgm.to_json(mn, "case.json")
-    Path("afrr.csv").write_text("DATE,PRODUCT,PRICE_[EUR/MW]\n2024-06-03,POS_00_04,8\n2024-06-03,POS_04_08,20")
+    Path("afrr.csv").write_text(
+        "DATE,PRODUCT,PRICE_[EUR/MW]\n2024-06-03,POS_00_04,8\n2024-06-03,POS_04_08,20"
+    )
     Path("spinning.csv").write_text("time,MW\n2024-06-03 00:00,1\n2024-06-03 04:00,3")
-    flags = "--profiles afrr.csv --column PRICE_[EUR/MW]=reserve.price_eur_per_mw_h --reserve-up-mw spinning.csv"
+    flags = (
+        "--profiles afrr.csv --column PRICE_[EUR/MW]=reserve.price_eur_per_mw_h --reserve-up-mw spinning.csv"
+    )
     assert main(["run", "case.json", "--tz", "Europe/Berlin", *flags.split()]) == 0
     assert f"earn {9 * 8 + 7 * 20}.00 €" in capsys.readouterr().out
