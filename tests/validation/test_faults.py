@@ -148,7 +148,9 @@ PLANT_FAULTS = [
 
 
 def test_every_type_of_plant_has_a_fault_planted():
-    assert {fault[0] for fault in PLANT_FAULTS} == set(plant_types())
+    assert {fault[0] for fault in PLANT_FAULTS} == set(plant_types()) - {
+        "reserve"
+    }  # which has a file of its own
 
 
 @pytest.mark.parametrize(("table", "column", "factor", "limit"), PLANT_FAULTS)
