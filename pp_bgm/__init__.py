@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from pp_bgm.elements.plants.waste_heat import create_waste_heat as create_waste_heat
     from pp_bgm.report import plot as plot
     from pp_bgm.report.files import write_report as write_report
+    from pp_bgm.studies.calibrating.run import calibrate as calibrate
     from pp_bgm.studies.comparing.compare import compare as compare
     from pp_bgm.studies.logs.state import state_from_log as state_from_log
     from pp_bgm.studies.rolling.run import run_rolling as run_rolling

@@ -96,8 +96,8 @@ def pongau(data: Path) -> Rig:
     )
 
 
-def _heat_net(rig: Rig, wall: bool) -> HeatNet:
-    """Drawn in pandapipes and read as a user's net is. What is drawn returns straight to the plant."""
+def net_of(rig: Rig, wall: bool) -> Any:
+    """As a pandapipes net. What is drawn returns straight to the plant."""
     net, at, pipes = ppi.create_empty_network(fluid="water"), rig.nodes.get_indexer, rig.pipes
     back = ppi.create_junctions(net, len(rig.nodes) + 1, pn_bar=10, tfluid_k=rig.inlet_k.mean())[-1]
     ppi.create_pipes_from_parameters(
@@ -113,7 +113,11 @@ def _heat_net(rig: Rig, wall: bool) -> HeatNet:
     ppi.create_circ_pump_const_pressure(net, back, 0, 10, plift_bar=5, t_flow_k=rig.inlet_k.mean())
     for node, mdot in rig.drawn_kg_per_s.items():
         ppi.create_heat_consumer(net, at([node])[0], back, qext_w=1.0, controlled_mdot_kg_per_s=mdot.mean())
-    heat = read_case(bgm.create_multinet(heat=net), "CF-VT").heat
+    return net
+
+
+def _heat_net(rig: Rig, wall: bool) -> HeatNet:
+    heat = read_case(bgm.create_multinet(heat=net_of(rig, wall)), "CF-VT").heat
     assert heat is not None
     return heat
 

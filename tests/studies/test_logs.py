@@ -102,7 +102,7 @@ def test_a_log_shorter_than_the_longest_delay_warns():
         (hourly({"res_circ_pump_pressure.t_outlet.0": [360] * 3}), None, "Did you mean"),
         (hourly({"res_heat_consumer.qext_w.7": [1] * 3}), None, "qext_w.7"),
         (hourly({SENT: [90] * 3}), None, "363.15"),
-        (hourly({SENT: [360, np.nan, 360]}), None, "Fill in"),
+        (hourly({SENT: [np.nan] * 3}), None, "no good reading"),
         (hourly({FLOW: [-1] * 3}), None, "negative"),
         (hourly({SENT: [360] * 3}), "5h", "outside the log"),
         (pd.DataFrame({SENT: [360] * 3}), None, "datetime"),

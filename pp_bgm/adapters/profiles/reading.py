@@ -11,7 +11,7 @@ import pandas as pd
 
 from pp_bgm.adapters.profiles.keys import plain
 from pp_bgm.adapters.profiles.layout import Field, Layout, as_note, find_table
-from pp_bgm.adapters.profiles.numbers import is_missing, is_number, parse_numbers, proven_marks
+from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
 from pp_bgm.adapters.profiles.time_columns import read_times
 from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to_ms
@@ -82,8 +82,12 @@ def read_file(
     stamps: str | None = None,
     step: Duration | None = None,
     only: Iterable[Any] | None = None,
+    status_words: bool | None = None,
 ) -> ProfileFile:
-    """The file's table. With `only`, what the other columns hold does not matter."""
+    """The file's table. With `only`, what the other columns hold does not matter.
+
+    With `status_words`, as a log has them, a cell such as "Bad" is empty, and a row may be repeated.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
     if stamps not in (None, "start", "end"):
@@ -101,14 +105,19 @@ def read_file(
         values = np.full((len(fields), len(layout.lines)), np.nan)
         for row, field in zip(values, fields, strict=True):
             if plain(field.header) in wanted:
-                row[:] = parse_numbers(
-                    field.cells, marks[field.header] or marks[None], field.header, layout.lines
-                )
+                cells = [_unless_status(cell) for cell in field.cells] if status_words else field.cells
+                row[:] = parse_numbers(cells, marks[field.header] or marks[None], field.header, layout.lines)
         frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
+        if status_words and times.ends is None:
+            frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
         frame, lengths_ms = _timed(frame, times, tz, stamps, step)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
     return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
+
+
+def _unless_status(cell: Cell) -> Cell:
+    return "" if isinstance(cell, str) and re.match(r"[^\d]*[^\W\d]", cell) and not is_number(cell) else cell
 
 
 def _decimal_marks(layout: Layout, separator: str, decimal: str | None) -> dict[str | None, set[str]]:

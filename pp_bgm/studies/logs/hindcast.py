@@ -1,160 +1,197 @@
-"""The water as a log leaves it: the exact replay of what was logged, with the rest from the nets."""
+"""The exact replay of what was logged, with the rest from the nets."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+import networkx as nx
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.consumer_laws import GIVEN_FLOW, code_of
+from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT as GIVEN_HEAT, code_of
+from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import Flows, HeatNet, Law
-from pp_bgm.case.state import Element, State, result_key
+from pp_bgm.case.state import State
 from pp_bgm.case.time import Timed
-from pp_bgm.replay import Replay, given_points, replay, steady_state
-from pp_bgm.simulators.diffusion import Passages
+from pp_bgm.replay import given_points, replay, steady_state
+from pp_bgm.studies.logs.drive import Drive
+from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, OUTLET_T, Place
 
-Logged = Mapping[Element, Floats]  # by result key and index, on the instants of the replay
-OUTLET, INLET, FLOW, HEAT = "t_outlet_k", "t_from_k", "mdot_from_kg_per_s", "qext_w"
 _FLOW_ROUNDS, _RETURN_ROUNDS = 6, 2
-_SAME_FLOW, _NEAR_FLOW = 1e-4, 0.02
+_SAME_FLOW = 1e-3
 
 
 class Hindcast:
-    """`profile_h` says where each instant is in the case's profiles. What is not logged is NaN."""
+    """A consumer whose flow is known keeps its law for the return, unless the drive has that or its heat too.
 
-    def __init__(self, net: HeatNet, logged: Logged, t_h: Floats, profile_h: Floats) -> None:
-        self._net, self._logged, self._t_h = net, logged, t_h
-        self._part = net.branches.nets
-        self._mdot_logged = self._column(FLOW) * net.branches.sign[:, None]
-        self._outlet_k, heat_w, consumers = self._column(OUTLET), self._column(HEAT), net.consumers.branch
-        given = given_points(net, profile_h)
-        self._points = replace(
+    `net` is the drive's, or one with other parameters; an `earlier` hindcast lends it the start and the pipes'
+    directions. With `balanced`, a logged heat sets the return beside a flow that is only shared out, too.
+    """
+
+    def __init__(
+        self,
+        drive: Drive,
+        net: HeatNet | None = None,
+        earlier: "Hindcast | None" = None,
+        *,
+        balanced: bool = False,
+    ) -> None:
+        self.drive, self.net = drive, net or drive.net
+        net, consumers = self.net, self.net.consumers.branch
+        self.start: State | None = None if earlier is None else earlier.start
+        self._turned: Ints = np.zeros(0, int) if earlier is None else earlier._turned
+        given = given_points(net, drive.profile_h)
+        self.points = replace(
             given,
-            t_h=t_h,
-            t_flow_k=_or(self._outlet_k[net.sources.branch], given.t_flow_k),
-            heat_w=_or(heat_w[consumers], given.heat_w),
+            t_h=drive.t_h,
+            t_flow_k=_or(drive.rows(OUTLET_T, net.sources.branch), given.t_flow_k),
+            heat_w=_or(drive.rows(HEAT, consumers), given.heat_w),
+            lift_bar=_or(drive.rows(LIFT, net.lifts.branch) + net.pump_head_bar[:, None], given.lift_bar),
         )
-        self._mdot = self._mdot_logged.copy()
-        self._mdot[net.flows.branch] = _or(self._mdot[net.flows.branch], given.mdot_kg_per_s)
-        self._mdot[net.branches.law != Law.FLOW] = np.nan
-        self._treturn_k, self._known = self._outlet_k[consumers], _has(heat_w[consumers])
-        self._moved = _has(self._mdot_logged)
-        self.replayed = self._replay()
-        for name in np.unique(self._part):
-            self._share_flow(self._part == name)
-            self._match_return(self._part == name, heat_w)
+        setting = np.flatnonzero(net.branches.law == Law.FLOW)
+        self._mdot = np.full((len(net.branches), len(drive.t_h)), np.nan)
+        self._mdot[net.flows.branch] = given.mdot_kg_per_s
+        self._mdot[setting] = _or(drive.rows(FLOW, setting), self._mdot[setting])
+        self._treturn_k, self._known = drive.rows(OUTLET_T, consumers), drive.has(HEAT, consumers)
+        self._balanced = self._known & drive.returns & (drive.has(FLOW, consumers) | balanced)
+        self.names = [str(name) for name in np.unique(net.branches.nets) if name]
+        self.shared = [rows for name in self.names if len(rows := drive.sharing(name))]
+        self.load_gain = np.zeros(given.heat_w.shape)  # d(return by load) / d(cooling), where flow is set
+        self._replay()
+        for rows in self.shared:
+            self._share_flow(rows)
+        if earlier is None:
+            self._turn()
+        self._follow_load()
+        self.start = self._start
 
-    def _column(self, column: str) -> Floats:
-        branches, unknown = self._net.branches, np.full(len(self._t_h), np.nan)
-        keys = zip(branches.table.tolist(), branches.index.tolist(), strict=True)
-        return np.array(
-            [self._logged.get((result_key(table, column), index), unknown) for table, index in keys]
-        )
+    @property
+    def field(self) -> HeatField:
+        return self.replayed.field
 
-    def _replay(self) -> Replay:
-        """A consumer whose flow or return temperature is known takes that, in place of its usual law."""
-        net, consumers = self._net, self._net.consumers
-        set_flow = _has(self._mdot[consumers.branch]) | ~consumers.laws.sets_flow
-        demand = np.where(
-            set_flow & (consumers.laws.sets_flow | self._known), code_of(HEAT, GIVEN_FLOW), consumers.demand
+    def missing(self, name: str) -> Floats:
+        """What the plants of one net logged of flow, less what they send here."""
+        plants = self.drive.metered(name)
+        return (self.drive.rows(FLOW, plants) - self.field.mdot_kg_per_s[plants]).sum(axis=0)
+
+    def _replay(self) -> None:
+        net, consumers = self.net, self.net.consumers
+        laws, own = consumers.laws, ~_has(self._treturn_k)  # a logged return is taken as it is
+        valved = _has(self._mdot[self.drive.places.setter[consumers.branch]])
+        set_flow = valved | ~laws.sets_flow
+        tilted = set_flow & own & laws.reads("treturn_k")
+        demand = np.select(
+            [~own & set_flow, ~own, set_flow & self._balanced, tilted, set_flow & laws.reads("deltat_k")],
+            [
+                *(code_of(GIVEN_FLOW, "treturn_k"), code_of(GIVEN_HEAT, "treturn_k")),
+                *(code_of(GIVEN_HEAT, GIVEN_FLOW), code_of(GIVEN_FLOW, "treturn_k")),
+                code_of(GIVEN_FLOW, "deltat_k"),
+            ],
+            np.where(set_flow & laws.sets_flow, code_of(GIVEN_HEAT, GIVEN_FLOW), consumers.demand),
         )
-        by_return = np.where(set_flow, code_of(GIVEN_FLOW, "treturn_k"), code_of(HEAT, "treturn_k"))
-        demand = np.where(_has(self._treturn_k), by_return, demand)
-        branch = np.flatnonzero(_has(self._mdot))
-        own = ~_has(self._treturn_k)  # a logged return is taken as it is
+        self._by_flow: Bools = tilted & ~self._known
         consumers = replace(
             consumers,
             demand=demand,
             treturn_per_supply=own * consumers.treturn_per_supply,
             treturn_per_load_k=own * consumers.treturn_per_load_k,
         )
-        net = replace(net, consumers=consumers, flows=_set_flows(branch))
-        treturn_k = _or(self._treturn_k, self._points.treturn_k)
-        points = replace(self._points, mdot_kg_per_s=self._mdot[branch], treturn_k=treturn_k)
-        return replay(net, points, State(steady_state(net, points)))
+        branch = np.flatnonzero(_has(self._mdot))
+        self.driven = replace(net, consumers=consumers, flows=_set_flows(branch)).turned(self._turned)
+        treturn_k = _or(self._treturn_k, self.points.treturn_k)
+        points = replace(self.points, mdot_kg_per_s=self._mdot[branch], treturn_k=treturn_k)
+        self._start = self.start or State(steady_state(self.driven, points))
+        self.replayed = replay(self.driven, points, self._start)
 
-    def _metered(self, own: Bools) -> Ints:
-        """The plants of one net whose flow is logged, but follows from the others'."""
-        sources, law = self._net.sources.branch, self._net.branches.law
-        return sources[own[sources] & _has(self._mdot_logged[sources]) & (law[sources] != Law.FLOW)]
-
-    def _missing(self, plants: Ints) -> Floats:
-        return (self._mdot_logged[plants] - self.replayed.field.mdot_kg_per_s[plants]).sum(axis=0)
-
-    def _share_flow(self, own: Bools) -> None:
+    def _share_flow(self, rows: Ints) -> None:
         """Scales the flows that are not logged by one factor, until the plants send what they logged."""
-        net, plants = self._net, self._metered(own)
-        free = own & (net.branches.law == Law.FLOW) & ~_has(self._mdot_logged)
-        free[net.flows.branch[net.flows.feeds]] = False
-        if not (len(plants) and free.any()):
-            return
-        base = self.replayed.field.mdot_kg_per_s[free]
-        base = np.where(base.sum(axis=0) > 0, base, net.branches.mdot_ref[free, None] + 1e-12)
-        self._moved |= free
+        name, reference = str(self.net.branches.nets[rows[0]]), self.net.branches.mdot_ref[rows, None]
+        base = self.field.mdot_kg_per_s[rows]
+        base = np.where(base.sum(axis=0) > 0, base, reference + 1e-12)
+        most = abs(self.drive.rows(FLOW, self.drive.metered(name))).max()
         for _ in range(_FLOW_ROUNDS):
-            total = self.replayed.field.mdot_kg_per_s[free].sum(axis=0) + self._missing(plants)
-            self._mdot[free] = base / base.sum(axis=0) * np.maximum(total, 0)
-            self.replayed = self._replay()
-            if abs(self._missing(plants)).max() <= _SAME_FLOW * abs(self._mdot_logged[plants]).max():
+            total = np.maximum(self.field.mdot_kg_per_s[rows].sum(axis=0) + self.missing(name), 0)
+            if abs(total - self._mdot[rows].sum(axis=0)).max() <= _SAME_FLOW * most:
                 break
+            self._mdot[rows] = base / base.sum(axis=0) * total
+            self._replay()
 
-    def _match_return(self, own: Bools, heat_w: Floats) -> None:
-        """Shifts the consumers' return, one mean delay earlier, until the plants get what they logged."""
-        net, fluid, sources = self._net, self._net.fluid, self._net.sources.branch
-        field, consumers = self.replayed.field, net.consumers.branch
-        exchanger = net.branches.of("heat_exchanger")[:, None]
-        gain = np.where(exchanger, -heat_w, heat_w) / np.maximum(field.mdot_kg_per_s, 1e-9)
-        inlet_k = _or(self._column(INLET), fluid.temperature(fluid.enthalpy(field.outlet_t_k) - gain))
-        plants = sources[own[sources] & _has(inlet_k[sources])]
-        free = own[consumers] & ~_has(self._treturn_k) & ~self._known
+    def _turn(self) -> None:
+        """Pipes point the way that the logged water mostly took."""
+        branches, mdot = self.net.branches, self.field.mdot_kg_per_s
+        turn = np.flatnonzero((branches.law == Law.DROP) & (mdot.sum(axis=1) < -0.1 * abs(mdot).sum(axis=1)))
+        turn = np.setdiff1d(turn, self.drive.places.stations)
+        if len(turn) and nx.is_directed_acyclic_graph(flow_graph(self.net.turned(turn))):
+            self._turned = turn
+            self._replay()
+
+    def _follow_load(self) -> None:
+        """Where flow is known and heat is not, the load is the one at which flow and law agree."""
+        consumers, fluid = self.net.consumers, self.net.fluid
+        rows = np.flatnonzero(self._by_flow & consumers.laws.sets_flow)
+        if not len(rows):
+            return
+        branch, k_per_w = consumers.branch[rows], consumers.laws.k_per_w[rows, None]
+        supply_k, return_k = (
+            self.field.node_t_k[self.net.branches.tail[branch]],
+            self.field.outlet_t_k[branch],
+        )
+        w_per_k = self.field.mdot_kg_per_s[branch] * fluid.cp((supply_k + return_k) / 2)
+        self.load_gain[rows] = gain = np.maximum(w_per_k * k_per_w, -0.5)
+        heat_w = self.points.heat_w.copy()
+        heat_w[rows] = np.maximum((w_per_k * (supply_k - return_k) + gain * heat_w[rows]) / (1 + gain), 0)
+        self.points = replace(self.points, heat_w=heat_w)
+        if k_per_w.any():
+            self._replay()
+
+    def match_return(self, name: str) -> float:
+        """Shifts the consumers' return, one mean delay earlier, until one net's plants get what they logged.
+
+        Gives the mean shift in K.
+        """
+        net, drive, field = self.driven, self.drive, self.field
+        own, consumers = net.branches.nets == name, net.consumers.branch
+        inlets_k = {int(plant): self._inlet_k(plant) for plant in net.sources.branch if own[plant]}
+        plants = np.array([plant for plant, t_k in inlets_k.items() if np.isfinite(t_k).any()], int)
+        free = own[consumers] & ~_has(self._treturn_k) & ~(self._known & ~net.consumers.laws.sets_return)
         free &= ~net.nodes.outside[net.branches.head[consumers]]
         if not (len(plants) and free.any()):
-            return
-        flows = np.maximum(field.mdot_kg_per_s[plants], 0)
+            return 0.0
+        inlet_k = np.array([inlets_k[plant] for plant in plants])
+        flows = np.maximum(field.mdot_kg_per_s[plants], 0) * np.isfinite(inlet_k)
+        if not (read := flows.sum(axis=0) > 0.02 * flows.sum(axis=0).max()).any():
+            return 0.0
         back = own & ~net.nodes.supply[net.branches.tail]
-        held_kg = fluid.density(net.branches.t_ref_k[back]) @ net.branches.volume_m3[back]
+        held_kg = net.fluid.density(net.branches.t_ref_k[back]) @ net.branches.volume_m3[back]
         passed = np.maximum(field.mdot_kg_per_s[consumers[own[consumers]]], 1e-9).sum(axis=0)
-        kg = cumulative_trapezoid(passed, self._t_h * 3600, initial=0)
+        kg = cumulative_trapezoid(passed, drive.t_h * 3600, initial=0)
         share = (field.mdot_kg_per_s[consumers[free]].sum(axis=0) / passed).mean()
         taking = consumers[free & (net.branches.law[consumers] == Law.FLOW)]
-        self._mdot[taking] = field.mdot_kg_per_s[taking]
+        self._mdot[taking], self.start = field.mdot_kg_per_s[taking], None
         for _ in range(_RETURN_ROUNDS):
-            field = self.replayed.field
-            miss_k = (flows * (inlet_k[plants] - field.node_t_k[net.branches.tail[plants]])).sum(axis=0)
-            miss_k /= flows.sum(axis=0) + 1e-9
-            shift_k = np.interp(kg + held_kg, kg, miss_k) / max(share, 0.1)
-            self._treturn_k[free] = field.outlet_t_k[consumers[free]] + shift_k
-            self.replayed = self._replay()
+            miss_k = np.nansum(flows * (inlet_k - self.field.node_t_k[net.branches.tail[plants]]), axis=0)
+            miss_k = miss_k[read] / flows.sum(axis=0)[read]
+            shift_k = np.interp(kg + held_kg, kg[read], miss_k) / max(share, 0.1)
+            self._treturn_k[free] = self.field.outlet_t_k[consumers[free]] + shift_k
+            self._replay()
+        return float((self.field.outlet_t_k - field.outlet_t_k)[consumers[free]].mean())
 
-    def anchors(self) -> dict[Element, float]:
-        """Where the flows that the log decided stand at its end."""
-        branches, mdot = self._net.branches, self.replayed.field.mdot_kg_per_s[:, -1]
-        return {
-            (result_key(str(branches.table[branch]), FLOW), int(branches.index[branch])): float(
-                mdot[branch] * branches.sign[branch]
-            )
-            for branch in np.flatnonzero(self._moved)
-        }
+    def _inlet_k(self, plant: int) -> Floats:
+        """As logged, or as its logged heat implies; NaN where neither is known."""
+        read, fluid, unknown = self.drive.read, self.net.fluid, np.full(len(self.drive.t_h), np.nan)
+        gain = read.get(Place(HEAT, int(plant)), unknown) / np.maximum(self.field.mdot_kg_per_s[plant], 1e-9)
+        implied_k = fluid.temperature(np.maximum(fluid.enthalpy(self.field.outlet_t_k[plant]) - gain, 0))
+        return _or(read.get(self.drive.places.inlet(plant), unknown), implied_k)
 
-    def doubts(self) -> Iterator[str]:
-        hours = float(self._t_h[-1])
-        delay_h = Passages(self._net, self.replayed.field, cyclic=True).longest_h()
-        if delay_h > hours:
-            yield (
-                f"The log covers {hours:.3g} h, but water takes up to {delay_h:.3g} h to go round. Older "
-                "water is taken as steady at the log's first values. Give a longer log."
-            )
-        for name in np.unique(self._part):
-            if len(plants := self._metered(self._part == name)):
-                miss = abs(self._missing(plants)).max()
-                if miss > _NEAR_FLOW * abs(self._mdot_logged[plants]).max():
-                    yield (
-                        f"In {name}, the plants' logged flow differs from the consumers' by up to "
-                        f"{miss:.3g} kg/s. The consumers' is used."
-                    )
-        if not self.replayed.settled:
-            yield "The consumers' flows did not settle in the replay of the log. Log the plant's flow too."
+
+def flow_graph(net: HeatNet) -> nx.DiGraph:
+    """The nodes, and the branches that carry water from one to the next. It is cut at the sources."""
+    carrying = np.setdiff1d(np.flatnonzero(net.branches.mixes), net.sources.branch)
+    graph = nx.DiGraph()
+    graph.add_nodes_from(range(len(net.nodes)))
+    graph.add_edges_from(
+        zip(net.branches.tail[carrying].tolist(), net.branches.head[carrying].tolist(), strict=True)
+    )
+    return graph
 
 
 def _has(values: Floats) -> Bools:

@@ -1,0 +1,1 @@
+"""Fits the tables of a heat net to its log."""

@@ -1,0 +1,141 @@
+"""The fit of all that the sensors see through the pipes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.grids import resampled
+from pp_bgm.studies.calibrating.derivatives import Derivatives
+from pp_bgm.studies.calibrating.groups import Groups, pipe_parameters
+from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivots, changed
+from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decided, fitted
+from pp_bgm.studies.logs.hindcast import Hindcast
+from pp_bgm.studies.logs.misfit import judge, simulated, water_of
+from pp_bgm.studies.logs.places import HEAT, Sensor
+
+_FEWEST_ROWS = 5
+_DELAYS = np.log([0.7, 1.4, 2.0])  # tried first, since a wave can also fit a whole period late
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    name: str
+    problem: Problem
+    values: Floats
+    weights: Weights
+
+
+class NetworkFit:
+    """`first` is the hindcast of the net as it stands, driven by the logged returns too."""
+
+    def __init__(self, first: Hindcast, pivots: Pivots) -> None:
+        self._first, self._pivots, drive = first, pivots, first.drive
+        seeing = [own for own in drive.judged if water_of(drive, own) is not None]
+        read = {own.spot.place for own in seeing}
+        seeing = [own for own in seeing if own.is_temperature or water_of(drive, own) not in read]
+        judged = [own for own in judge(first, seeing, strict=True) if own.counts.sum() >= _FEWEST_ROWS]
+        self.sensors = [own.sensor for own in judged]
+        self._rows = [np.flatnonzero(own.counts) for own in judged]
+        self._last: tuple[bytes, Hindcast] = (b"", first)
+
+    def estimate(
+        self, groupings: dict[str, Groups], kinds: set[str], others: list[Parameter]
+    ) -> tuple[str, Estimate]:
+        """Under the coarsest grouping that no finer one beats by the Bayesian information criterion."""
+        best: Trial | None = None
+        for name, groups in groupings.items():
+            problem = self.problem([*pipe_parameters(self._first.net, groups, kinds), *others])
+            start = self._scanned(problem) if best is None else _inherited(problem.parameters, best)
+            trial = Trial(name, problem, *fitted(problem, start))
+            if best is None or _beats(trial, best):
+                best = trial
+        assert best is not None
+        return best.name, decided(best.problem, best.values, best.weights)
+
+    def hindcast(self, parameters: list[Parameter], values: Floats) -> Hindcast:
+        moved = [(own, value) for own, value in zip(parameters, values, strict=True) if own.kind != OFFSET]
+        if not any(value for _, value in moved):
+            return self._first
+        mark = b"".join(
+            own.kind.encode() + own.rows.tobytes() + value.round(7).tobytes() for own, value in moved
+        )
+        if mark != self._last[0]:
+            net = changed(self._first.net, self._pivots, moved)
+            self._last = mark, Hindcast(self._first.drive, net, self._first)
+        return self._last[1]
+
+    def problem(self, parameters: list[Parameter]) -> Problem:
+        drive, offset = self._first.drive, np.array([own.kind == OFFSET for own in parameters], bool)
+        sensor = np.repeat(np.arange(len(self._rows)), list(map(len, self._rows)))
+        names = np.array([own.name for own in self.sensors])[sensor]
+        by_offset = names[:, None] == np.array([own.of for own in parameters], str)[offset]
+        readings = list(zip(self.sensors, self._rows, map(self._per_k, self.sensors), strict=True))
+        residuals, slopes = dict[bytes, Floats](), dict[bytes, Floats]()
+
+        def residual(values: Floats) -> Floats:
+            if (mark := (values[~offset].round(7) + 0).tobytes()) not in residuals:
+                hindcast = self.hindcast(parameters, values)
+                residuals[mark] = np.concatenate(
+                    [
+                        (drive.at_rows(simulated(hindcast, own)) - own.values)[rows] / size
+                        for own, rows, size in readings
+                    ]
+                )
+            return residuals[mark] + by_offset @ values[offset]
+
+        def jacobian(values: Floats) -> Floats:
+            if (mark := (values[~offset].round(7) + 0).tobytes()) not in slopes:
+                moving = [own for own in parameters if own.kind != OFFSET]
+                changes = Derivatives(self.hindcast(parameters, values), moving, self._pivots).of(
+                    self.sensors
+                )
+                slopes.clear()
+                slopes[mark] = np.vstack(
+                    [
+                        resampled(change.T, drive.t_h, drive.rows_h[rows]).T / size
+                        for change, (_, rows, size) in zip(changes, readings, strict=True)
+                    ]
+                )
+            whole = np.empty((len(sensor), len(parameters)))
+            whole[:, ~offset], whole[:, offset] = slopes[mark], by_offset
+            return whole
+
+        return Problem(parameters, residual, jacobian, sensor, np.concatenate(self._rows))
+
+    def _per_k(self, sensor: Sensor) -> float:
+        """A plant's heat counts as the error of its return."""
+        if sensor.kind != HEAT:
+            return 1.0
+        mdot = self._first.field.mdot_kg_per_s[sensor.spot.branch].mean()
+        return float(max(mdot, 1e-9) * self._first.net.fluid.cp(330.0))
+
+    @staticmethod
+    def _scanned(problem: Problem) -> Floats:
+        """The delay at which the sensors' swings fit best, whatever their levels."""
+        delays = np.array([own.kind == DELAY for own in problem.parameters])
+        least = np.array([own.least for own in problem.parameters])
+        starts = [np.maximum(delays * own, least) for own in (0, *(_DELAYS if delays.any() else ()))]
+
+        def swing(values: Floats) -> float:
+            parts = np.split(problem.residual(values), np.flatnonzero(np.diff(problem.sensor)) + 1)
+            return float(sum(np.log(np.mean(abs(own - np.median(own))) + 0.02) for own in parts) / len(parts))
+
+        best = min(starts, key=swing)
+        return best if swing(best) < swing(starts[0]) - 0.05 else starts[0]
+
+
+def _inherited(parameters: list[Parameter], coarser: Trial) -> Floats:
+    def value(own: Parameter) -> float:
+        for other, found in zip(coarser.problem.parameters, coarser.values, strict=True):
+            if other is own or (other.kind == own.kind and np.isin(own.rows[:1], other.rows).any()):
+                return float(np.clip(found, own.least, own.most))
+        return 0.0
+
+    return np.array([value(own) for own in parameters])
+
+
+def _beats(finer: Trial, coarser: Trial) -> bool:
+    costs = [finer.weights.cost(own.problem.residual(own.values)) for own in (coarser, finer)]
+    more = len(finer.values) - len(coarser.values)
+    return bool(costs[0] - costs[1] > more * np.log(max(finer.weights.worth.sum(), 8)))
