@@ -12,9 +12,11 @@ from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivo
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decided, fitted
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, simulated, water_of
-from pp_bgm.studies.logs.places import HEAT, Sensor
+from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Sensor
 
 _FEWEST_ROWS = 5
+_SAME_K = 0.05  # two fits that differ by less give the same verdicts
+_GUESSED = 0.2  # of the flow
 _DELAYS = np.log([0.7, 1.4, 2.0])  # tried first, since a wave can also fit a whole period late
 
 
@@ -125,6 +127,15 @@ class NetworkFit:
         return best if swing(best) < swing(starts[0]) - 0.05 else starts[0]
 
 
+def flows_are_guessed(hindcast: Hindcast) -> bool:
+    """A flow is known by its meter, by heat and return, or as the only one left of a plant's."""
+    drive, branch = hindcast.drive, hindcast.net.consumers.branch
+    known = drive.has(FLOW, branch) | (drive.has(HEAT, branch) & drive.has(OUTLET_T, branch))
+    known |= np.isin(drive.places.setter[branch], [rows[0] for rows in hindcast.shared if len(rows) == 1])
+    mdot = abs(hindcast.field.mdot_kg_per_s[branch]).mean(axis=1)
+    return bool(mdot[~known].sum() > _GUESSED * mdot.sum())
+
+
 def _inherited(parameters: list[Parameter], coarser: Trial) -> Floats:
     def value(own: Parameter) -> float:
         for other, found in zip(coarser.problem.parameters, coarser.values, strict=True):
@@ -136,6 +147,8 @@ def _inherited(parameters: list[Parameter], coarser: Trial) -> Floats:
 
 
 def _beats(finer: Trial, coarser: Trial) -> bool:
-    costs = [finer.weights.cost(own.problem.residual(own.values)) for own in (coarser, finer)]
+    residuals = [own.problem.residual(own.values) for own in (coarser, finer)]
+    gain = finer.weights.cost(residuals[0]) - finer.weights.cost(residuals[1])
     more = len(finer.values) - len(coarser.values)
-    return bool(costs[0] - costs[1] > more * np.log(max(finer.weights.worth.sum(), 8)))
+    matters = np.quantile(abs(residuals[0] - residuals[1]), 0.95) > _SAME_K
+    return bool(matters and gain > more * np.log(max(finer.weights.worth.sum(), 8)))

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import least_squares
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
@@ -139,7 +140,7 @@ def _solved(problem: Problem, weights: Weights, ties: Floats, start: Floats) -> 
 
 
 class _Spread:
-    """Standard errors: the greater of what the scatter implies, and of how the log's stretches differ."""
+    """Standard errors: the greatest of what the scatter implies, and of how stretches or sensors differ."""
 
     def __init__(self, problem: Problem, values: Floats, weights: Weights) -> None:
         self._widths = np.array([own.width for own in problem.parameters])
@@ -149,10 +150,16 @@ class _Spread:
         self._information = weighed.T @ slopes
         rank = np.unique(problem.row, return_inverse=True)[1]
         block = rank * _BLOCKS // (rank.max() + 1)
-        self._pulls = np.array([residual[block == own] @ weighed[block == own] for own in range(_BLOCKS)])
+        self._pulls = [
+            sp.csr_array((residual, (part, np.arange(len(part))))) @ weighed for part in (block, problem.sensor)
+        ]
         self.alone: Floats = self._widths / np.sqrt(self._information.diagonal() + 1)  # were the others known
 
     def errors(self, ties: Floats) -> Floats:
         covariance = np.linalg.inv(ties.T @ self._information @ ties + np.eye(ties.shape[1]))
-        by_blocks = ((self._pulls @ ties @ covariance) ** 2).sum(axis=0) * _BLOCKS / (_BLOCKS - 1)
-        return np.asarray(ties @ np.sqrt(np.maximum(covariance.diagonal(), by_blocks)) * self._widths)
+        variances = [
+            ((pulls @ ties @ covariance) ** 2).sum(axis=0) * len(pulls) / (len(pulls) - 1)
+            for pulls in self._pulls
+            if len(pulls) > 1
+        ]
+        return np.asarray(ties @ np.sqrt(np.max([covariance.diagonal(), *variances], axis=0)) * self._widths)

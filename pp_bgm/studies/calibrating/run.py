@@ -17,7 +17,7 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.time import Horizon, Instant, Zone
 from pp_bgm.studies.calibrating import outcome
 from pp_bgm.studies.calibrating.groups import Groups, groupings, pipe_parameters
-from pp_bgm.studies.calibrating.network import NetworkFit
+from pp_bgm.studies.calibrating.network import NetworkFit, flows_are_guessed
 from pp_bgm.studies.calibrating.outcome import Calibration
 from pp_bgm.studies.calibrating.parameters import (
     DELAY,
@@ -85,6 +85,8 @@ def calibrate(
     with threadpool_limits(1):
         first = Hindcast(Drive(read.head(int((~held).sum())), returns=True))
         pivots = pivots_of(mn, first)
+        if guessed := flows_are_guessed(first):  # a wrong share of the flow would pass for another pipe's fault
+            tried = dict([next(iter(tried.items()))])
         chosen, estimates = _estimates(first, pivots, tried, kinds, loose)
         values = [pair for own in estimates for pair in zip(own.parameters, own.values, strict=True)]
         net = changed(read.net, pivots, values)
@@ -99,6 +101,11 @@ def calibrate(
         outcome.misfit_table(before, after, held),
     )
     texts = [*replaying.remarks(hindcast, after), *outcome.remarks(table, misfit), *_faults(twin)]
+    if guessed and table.told[table.index.isin([LOSS, DELAY], level=0)].any():
+        texts.append(
+            "Much of the consumers' flow is not logged, and follows from their tables. Loss and delay are no "
+            "better than those flows, whatever their standard errors."
+        )
     for text in texts:
         warnings.warn(text, DispatchWarning, stacklevel=2)
     (logged, uncalibrated), simulated = replaying.traces(read, before), replaying.traces(read, after)[1]

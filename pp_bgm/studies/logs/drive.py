@@ -164,12 +164,13 @@ class Drive:
         net = self.net
         sources, consumers = net.sources.branch.tolist(), net.consumers.branch.tolist()
         setting = np.flatnonzero(net.branches.law == Law.FLOW).tolist()
-        lines = [Place(OUTLET_T, branch) for branch in sources + consumers * self.returns]
+        lines = [Place(OUTLET_T, branch) for branch in sources]
         for place in (*lines, *(Place(LIFT, branch) for branch in net.lifts.branch.tolist())):
             if place in self.read:
                 yield place, self._line(self.read[place])
         yield from self._like_the_others(map(self.places.flow, setting + sources))
-        yield from self._like_the_others(Place(HEAT, branch) for branch in consumers)
+        for kind in (HEAT, OUTLET_T) if self.returns else (HEAT,):
+            yield from self._like_the_others(Place(kind, branch) for branch in consumers)
 
     def _line(self, values: Floats) -> Floats:
         known = np.isfinite(values)

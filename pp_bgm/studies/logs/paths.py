@@ -17,7 +17,7 @@ from pp_bgm.case.heat import Law
 from pp_bgm.studies.logs.hindcast import Hindcast, flow_graph
 from pp_bgm.studies.logs.places import NODE_T, OUTLET_T, Place
 
-STILL = 0.02  # of a usual flow
+STILL = 0.05  # of a usual flow: a meter at rest may read as much
 
 
 class Entry(NamedTuple):
