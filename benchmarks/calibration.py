@@ -3,6 +3,9 @@
 python -m benchmarks.calibration [--data DIR] [town] [pongau] [nis] [speed]
 """
 
+import argparse
+import time
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +13,8 @@ import pandapipes as ppi
 import pandas as pd
 
 import pp_bgm as bgm
-from benchmarks.logged_town import C
+from benchmarks.data_nets import verbier
+from benchmarks.logged_town import PLANT, C, aged, errors, log_of, town, with_faults, with_plant
 from benchmarks.study import measured
 
 POINTS = {"point2": 0, "point3": 1, "point4": 2}
@@ -51,3 +55,89 @@ def nis(data: Path, name: str) -> Any:
         columns={header: f"res_heat_consumer.{column}.0" for header, column in keys.items()},
         units=["°C", "kW"],
     )
+
+
+def on_the_true_net(planned: Any, true: Any, margin_k: float = 0.0) -> dict[str, Any]:
+    """A day's set points, made on one net and run on another."""
+    plan = bgm.run_dispatch(with_plant(planned), setpoint_step="1h", margin_k=margin_k)
+    run = bgm.simulate(with_plant(true), plan.setpoints())
+    return {
+        "holds": run.verified,
+        "too_cold_k": run.reliability.max_under_k["supply"],
+        "cost_eur": run.cost_eur,
+    }
+
+
+def _town(_: Path) -> None:
+    net, rows = town(3, 4), {}
+    choices = {
+        "all four meters": ("res_",),
+        "no flow meters": ("t_from", "t_outlet", "qext"),
+        "heat and return, and two supplies": (PLANT, "qext", "t_outlet", "t_from_k.3", "t_from_k.11"),
+        "the plant, and two supplies": (PLANT, "t_from_k.3", "t_from_k.11"),
+    }
+    for seed in range(5):
+        log = with_faults(log_of(true := aged(net, seed=seed), seed=seed), seed)
+        for name, words in choices.items():
+            own = log[[header for header in log if any(word in header for word in words)]]
+            fit = bgm.calibrate(bgm.create_multinet(heat=net), own)
+            rows[name, seed] = errors(fit.multinet.nets["heat"], true)
+    print(pd.DataFrame(rows).T.groupby(level=0, sort=False).max().round(2))
+    fit = bgm.calibrate(bgm.create_multinet(heat=net), log)
+    found = fit.multinet.nets["heat"]
+    plans = {
+        "tables": (net, true),
+        "calibrated": (found, true),
+        f"margin {fit.margin_k:.2f} K": (found, true, fit.margin_k),
+    }
+    print(pd.DataFrame({name: on_the_true_net(*own) for name, own in plans.items()}).T)
+
+
+def _pongau(data: Path) -> None:
+    print(fit := pongau(data))
+    rig, late = measured.pongau(data), fit.logged.index >= fit.held_out[0]
+    judged = fit.logged[late]
+    every = pd.DataFrame({f"t_{point}_k": rig.measured_k[point][late] for point in POINTS}, judged.index)
+    for name, logged in (("rows judged", judged), ("every row above 0.001 kg/s", every)):
+        squares = [((own[late] - logged) ** 2).iloc[:, :2] for own in (fit.uncalibrated, fit.simulated)]
+        rms = pd.DataFrame([[*own.mean(), own.stack().mean()] for own in squares], ["before", "after"]) ** 0.5
+        rms.loc["fall_percent"] = 100 * (1 - rms.iloc[1] / rms.iloc[0])
+        print(
+            name,
+            logged.count().tolist(),
+            rms.set_axis(["point 2", "point 3", "both"], axis=1).round(3),
+            sep="\n",
+        )
+
+
+def _nis(data: Path) -> None:
+    for name in ("L4", "L12"):
+        print(name, nis(data, name).misfit.loc["t_return_c"].filter(like="held_out"), sep="\n")
+
+
+def _speed(data: Path) -> None:
+    """Verbier's pipes and substations, with a synthetic log."""
+    net = verbier(data / "verbier", "return")
+    mn, log = bgm.create_multinet(heat=net), with_faults(log_of(true := aged(net)))
+    begun = time.process_time()
+    bgm.simulate(mn, log=log)
+    replay_s = time.process_time() - begun
+    fit = bgm.calibrate(mn, log)
+    fit_s = time.process_time() - begun - replay_s
+    print(f"replay {replay_s:.1f} s, calibration {fit_s:.1f} s, ratio {fit_s / replay_s:.1f}")
+    print(errors(fit.multinet.nets["heat"], true))
+
+
+def main() -> None:
+    parts = {"town": _town, "pongau": _pongau, "nis": _nis, "speed": _speed}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all that can be run")
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets; only town needs none")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", bgm.DispatchWarning)
+    for name in arguments.parts or (parts if arguments.data else ["town"]):
+        parts[name](arguments.data)
+
+
+if __name__ == "__main__":
+    main()

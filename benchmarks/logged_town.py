@@ -111,7 +111,7 @@ def with_faults(log: pd.DataFrame, seed: int = 0) -> pd.DataFrame:
 
 
 def errors(found: Any, true: Any) -> dict[str, float]:
-    """The worst over all pipes and substations. Returns are at 60 and 100 % load, and 3 K round the supply."""
+    """The worst of all pipes and substations. Returns are at 60 and 100 % load, and 3 K round the supply."""
 
     def capacity(net: Any) -> Any:
         water = WATER_J_PER_M3_K * np.pi / 4 * (net.pipe.inner_diameter_mm / 1e3) ** 2

@@ -31,6 +31,7 @@ class SearchOptions(TypedDict, total=False):
     ac: bool
     heat_band: float
     wind_band: float
+    margin_k: float
     unserved_eur_per_mwh: float | None
     repair_rounds: int
     time_limit: Duration | None

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.account import account_of
 from pp_bgm.api.arguments import InitialState
+from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import DispatchWarning
 from pp_bgm.case.state import State
@@ -45,6 +47,7 @@ def run_dispatch(
     ac: bool = False,
     heat_band: float = 0.0,
     wind_band: float = 0.0,
+    margin_k: float = 0.0,
     unserved_eur_per_mwh: float | None = None,
     repair_rounds: int = 20,
     time_limit: Duration | None = None,
@@ -78,6 +81,8 @@ def run_dispatch(
     :param flow_groups: into how many groups the consumers' steered flows are joined
     :param ac: feeds AC losses and loadings back until the AC power flow keeps the branch limits too
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
+    :param margin_k: tightens the consumers' temperature limits, as by a calibration's `margin_k`; a second
+        solve without it gives its cost, `result.stats["margin_eur"]`
     :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
     :param repair_rounds: the most solves after the first; 0 returns the first schedule as it is
     :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned
@@ -92,9 +97,15 @@ def run_dispatch(
     meter = Meter(progress, options.limit_s)
     with closing(meter):
         with meter.phase("read"):
-            case = options.applied(read_case(mn, mode, start, end))
+            read = read_case(mn, mode, start, end)
+            case = options.applied(read)
             state = start_state(case, initial_state, explicit_start=start is not None)
-        result = solved(Job(case, options, meter, partial(ac_flows, mn)), state)
+        job, plain = Job(case, options, meter, partial(ac_flows, mn)), replace(options, margin_k=0.0)
+        result = priced(
+            solved(job, state),
+            margin_k,
+            lambda: solved(Job(plain.applied(read), plain, meter, job.simulate_ac), state),
+        )
     return delivered(mn, result)
 
 

@@ -15,6 +15,7 @@ from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, Input
 from pp_bgm.cli.arguments import FILE_FORM, SOLVING, WINDOW, parser, passed
 from pp_bgm.cli.console import PlainProgress, err, flush, out
 from pp_bgm.cli.inputs import in_shell_words, open_case, open_result, open_state
+from pp_bgm.cli.logs import on_a_log
 from pp_bgm.cli.stopping import INTERRUPTED, stopping_promptly
 
 GOOD, NO_GOOD_SCHEDULE, BAD_INPUT = 0, 1, 2
@@ -39,6 +40,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         flush(sys.stdout)
         flush(sys.stderr)
+
+
+def _simulate(args: argparse.Namespace) -> int:
+    if args.log is not None:
+        return _on_a_log(args)
+    if args.setpoints is None or args.units:
+        raise InputError("Give a file of SETPOINTS, or --log with its --unit.")
+    return _run(args)
+
+
+def _on_a_log(args: argparse.Namespace) -> int:
+    return GOOD if on_a_log(args) else NO_GOOD_SCHEDULE
 
 
 def _run(args: argparse.Namespace) -> int:
@@ -91,7 +104,14 @@ def _cases(_: argparse.Namespace) -> int:
     return GOOD
 
 
-_COMMANDS = {"run": _run, "simulate": _run, "validate": _validate, "diagnose": _diagnose, "cases": _cases}
+_COMMANDS = {
+    "run": _run,
+    "simulate": _simulate,
+    "calibrate": _on_a_log,
+    "validate": _validate,
+    "diagnose": _diagnose,
+    "cases": _cases,
+}
 
 
 def _open(args: argparse.Namespace) -> Any:

@@ -9,7 +9,7 @@ _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 
 WINDOW = ("mode", "start", "end")
 SOLVING = (
     *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp"),
-    *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh"),
+    *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh", "margin_k"),
     *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb"),
 )
 FILE_FORM = ("tz", "decimal", "dates")  # these apply to a file of set points too
@@ -30,10 +30,34 @@ def parser() -> argparse.ArgumentParser:
     run.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
     _add_solving(run)
 
-    simulate = _on_a_case(commands, "simulate", "run a case on given set points and print the verdict")
-    simulate.add_argument("setpoints", metavar="SETPOINTS", help="a CSV or xlsx file, as `run --out` writes")
+    simulate = _on_a_case(commands, "simulate", "run a case on given set points, or on a log")
+    simulate.add_argument(
+        "setpoints", nargs="?", metavar="SETPOINTS", help="a CSV or xlsx file, as `run --out` writes"
+    )
     simulate.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
+    _add_log(simulate)("--log", metavar="LOG", help="replay this CSV or xlsx file in place of set points")
     _add_solving(simulate)
+
+    calibrate = _on_a_case(commands, "calibrate", "fit heat loss, delay and the return laws to a log")
+    calibrate.epilog = "Exit codes: 0 calibrated; 1 the log tells nothing; 2 bad input; 130 Ctrl-C."
+    calibrate.add_argument("log", metavar="LOG", help="a CSV or xlsx file")
+    calibrate.add_argument("--out", metavar="DIR", help="write case.json, the heat nets and the fit there")
+    add = _add_log(calibrate)
+    add("--fit", metavar="KINDS", help="default: loss,delay,return")
+    add(
+        "--holdout",
+        type=_share,
+        metavar="SHARE",
+        help="of the rows, or the first that is held out (default: 0.3)",
+    )
+    add("--groups", metavar="BY", help="auto (default), all, size, each, or a column of the pipe table")
+    add(
+        "--offset",
+        dest="offsets",
+        action="append",
+        metavar="HEADER",
+        help="a thermometer that may be off, or all; may be repeated",
+    )
 
     validate = _on_a_case(commands, "validate", "simulate a schedule in pandapower and pandapipes")
     validate.add_argument(
@@ -77,6 +101,30 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
     return command
 
 
+def _add_log(command: argparse.ArgumentParser) -> Any:
+    command.fromfile_prefix_chars = "@"
+    about = (
+        "--column HEADER=KEY with a result key, such as TT1=res_heat_consumer.t_from_k.3, is for the log. "
+        "@FILE reads arguments from a file, one in each line."
+    )
+    add = command.add_argument_group("log", about).add_argument
+    add(
+        "--unit",
+        dest="units",
+        action="append",
+        metavar="UNIT",
+        help="degC, kW, m3/h, or HEADER=UNIT; may be repeated",
+    )
+    return add
+
+
+def _share(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _add_solving(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("solving").add_argument
     add("--degree", type=int, metavar="N", help="of the polynomials in time, 1 to 5 (default: 3)")
@@ -91,6 +139,12 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--setpoint-ramp", metavar="DURATION", help="over which a set point moves (default: 15min)")
     add("--reserve-up-mw", type=float, metavar="MW", help="spinning reserve held at every instant")
     add("--reserve-down-mw", type=float, metavar="MW", help="the same, downward")
+    add(
+        "--margin-k",
+        type=float,
+        metavar="K",
+        help="tighten the consumers' temperature limits, and price that",
+    )
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
     add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
     add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")

@@ -12,12 +12,15 @@ import pp_bgm as bgm
 from pp_bgm.case.errors import InputError
 from pp_bgm.cli.arguments import FILE, FILE_FORM, SOLVING, WINDOW, passed
 
-_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state"])
+_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state", "groups"])
 _SPELLINGS = (
     (r"read_profiles\(path, dayfirst=True\) or False", "--dates day-first or --dates month-first"),
     (r"(?:set|read)_profiles\((?:\.\.\.|path), (\w+=[^)]*)\)", r"\1"),
     (r"\bcolumns=(\{[^}]*\})?", "--column HEADER=KEY"),
     (r"^columns names", "--column names"),
+    (r'\bunits=\["°C"\]', "--unit degC"),
+    (r"\boffsets=", "--offset"),
+    (r"^(unit|offset)s (names|has)", r"--\1 \2"),
 )
 _KEYWORD = re.compile(rf"""\w\([^()]*\)|(?<![\w'".-])({_FLAGS})=(?!result)(?:\.\.\.)?(?=(["'\d])?)""")
 

@@ -1,6 +1,6 @@
 """Pictures of a result. Each function draws on `ax`, or on a new figure, and returns the axes."""
 
-from collections.abc import Callable as _Callable
+from collections.abc import Callable as _Callable, Iterable as _Iterable
 
 from matplotlib.axes import Axes as _Axes
 from pandapipes.multinet.multinet import MultiNet as _MultiNet
@@ -10,15 +10,18 @@ from pp_bgm.case.time import Instant as _Instant
 from pp_bgm.report import (
     chp as _chp,
     maps as _maps,
+    misfit as _misfit,
     prices as _prices,
     scene as _scene,
     stacks as _stacks,
     style as _style,
     water as _water,
 )
+from pp_bgm.studies.calibrating.outcome import Calibration as _Calibration
+from pp_bgm.studies.logs.replaying import LogReplay as _LogReplay
 
 __all__ = [
-    *("chp_path", "heat_map", "heat_stack", "pipe_surface"),
+    *("chp_path", "heat_map", "heat_stack", "misfit", "pipe_surface"),
     *("power_map", "power_stack", "prices", "stored_heat", "temperatures"),
 ]
 
@@ -85,6 +88,26 @@ def power_map(
 ) -> _Axes:
     """The grid at an instant, by default the first, coloured by loading."""
     return _drawn(_maps.draw_power_map, mn, result, ax, at)
+
+
+def misfit(
+    replayed: _LogReplay | _Calibration,
+    sensors: str | _Iterable[str] | None = None,
+    *,
+    ax: _Axes | None = None,
+) -> list[_Axes]:
+    """A log beside its replay, a panel for each sensor: by default the worst four. `ax` takes the first."""
+    import matplotlib.pyplot as plt
+
+    names, axes = _misfit.chosen(replayed, sensors), [ax] if ax else []
+    if ax is None:
+        size = _style.SIZE_IN[0], 0.6 + 2 * len(names)
+        axes = list(plt.subplots(len(names), figsize=size, layout="constrained", squeeze=False)[1][:, 0])
+    for name, own in zip(names, axes, strict=False):
+        _misfit.draw_sensor(replayed, name, own)
+    for own in axes[:-1]:
+        own.set_xlabel("")
+    return axes
 
 
 def _drawn(

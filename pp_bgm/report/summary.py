@@ -30,6 +30,10 @@ def figures(result: Result) -> dict[str, str]:
         "Cost": f"{result.cost_eur:,.2f} €",
         "Curtailment": _mwh(result.curtailment_mwh),
     }
+    if stats.get("margin_eur") is not None:
+        rows["Margin"] = (
+            f"{stats['options']['margin_k']:.3g} K, for {stats['margin_eur']:,.2f} € of that cost"
+        )
     if len(result.heat_loss_mwh):
         rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
     if round(result.unserved_mwh, 3):

@@ -13,6 +13,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_edges_h, clock_step_h
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.margin import with_margin
 from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.case.setting import Setting
@@ -24,7 +25,7 @@ PROFILE_SHAPES = ("auto", "steps", "smooth")
 _STATING = (
     *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
     *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh", "profile_shape"),
-    *("setpoint_step", "setpoint_ramp"),
+    *("setpoint_step", "setpoint_ramp", "margin_k"),
 )
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
@@ -53,6 +54,7 @@ class Options:
     setpoint_ramp: Duration = "15min"
     time_limit: Duration | None = None
     max_memory_gb: float = 12.0
+    margin_k: float = 0.0
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -72,6 +74,13 @@ class Options:
             self._check("flow_groups", Integral, 1, np.inf, "a whole number, 1 or more")
         if self.unserved_eur_per_mwh is not None:
             self._check("unserved_eur_per_mwh", Real, 1e-9, 1e9, "a positive price")
+        self._check(
+            "margin_k",
+            Real,
+            0,
+            50,
+            "kelvin, from 0 to 50. A calibration has one only if supply temperatures were held out",
+        )
         self._check("max_memory_gb", Real, 0.1, np.inf, "gigabytes, such as 32")
         if self.time_limit is not None:
             duration_h(self.time_limit, "time_limit")
@@ -91,13 +100,14 @@ class Options:
             )
 
     def applied(self, case: Case) -> Case:
-        """The case as it is run: on set points, if they are asked for."""
+        """The case as it is run: on set points and with a margin, if they are asked for."""
         if self.setpoint_step is None:
             if self.setpoint_ramp != Options.setpoint_ramp:
                 raise InputError('setpoint_ramp is for set points. Give setpoint_step too, such as "1h".')
-            return case
+            return with_margin(case, self.margin_k)
         edges_h = clock_edges_h(case.horizon, clock_step_h(self.setpoint_step, "setpoint_step"))
-        return operated(case, Setting.of(edges_h, duration_h(self.setpoint_ramp, "setpoint_ramp")))
+        setting = Setting.of(edges_h, duration_h(self.setpoint_ramp, "setpoint_ramp"))
+        return with_margin(operated(case, setting), self.margin_k)
 
     def _check(self, name: str, kind: Any, least: float | None, most: float | None, wanted: str) -> None:
         value = getattr(self, name)

@@ -25,7 +25,7 @@ from pp_bgm.studies.logs.reading import Columns, Source, read_log
 from pp_bgm.studies.logs.replaying import LogReplay, replay_log
 from pp_bgm.studies.logs.units import Units
 
-_FOR_STEERING = ("flow_groups", "heat_band", "wind_band")
+_FOR_STEERING = ("flow_groups", "heat_band", "wind_band", "margin_k")
 
 
 @overload

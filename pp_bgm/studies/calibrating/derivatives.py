@@ -80,30 +80,32 @@ class Derivatives:
     def _walk(self, wanted: Iterable[Place]) -> dict[Place, Floats]:
         return self._paths.carry(wanted, self._through, self._nothing, self._mixed)
 
-    def _inlet_k(self, branch: int | Floats) -> Floats:
-        return self._field.node_t_k[self._net.branches.tail[branch]]
+    def _inlet_k(self, link: int | Floats) -> Floats:
+        return self._field.node_t_k[self._paths.tail[link]]
 
-    def _flow(self, branch: int) -> Floats:
+    def _flow(self, link: int) -> Floats:
         if self._opening is None:
             return self._nothing
-        return (self._spread[[branch]] @ self._opening.reshape(len(self._valves), -1)).reshape(
+        branch = self._paths.branch[link]
+        change = (self._spread[[branch]] @ self._opening.reshape(len(self._valves), -1)).reshape(
             self._nothing.shape
         )
+        return change * (self._paths.mdot[link, :, None] > 0) * (1 if branch == link else -1)
 
     def _through(self, branch: int, inlet: Floats) -> Floats:
         if branch in self._row:
             return self._consumer(branch, inlet)
         return self._pipe(branch, inlet) if self._paths.is_pipe[branch] else inlet
 
-    def _pipe(self, pipe: int, inlet: Floats) -> Floats:
-        """The outlet is ambient + (inlet at entry - ambient)·exp(-decay·age). Mass and flow move the entry."""
+    def _pipe(self, link: int, inlet: Floats) -> Floats:
+        """The outlet is ambient + (inlet at entry - ambient)·exp(-decay·age). Mass and flow move entry."""
         branches, entry, t_s, mdot = (
             self._net.branches,
-            self._paths.entry(pipe),
+            self._paths.entry(link),
             self._paths.t_s,
-            self._paths.mdot[pipe],
+            self._paths.mdot[link],
         )
-        inlet_k = self._inlet_k(pipe)
+        pipe, inlet_k = self._paths.branch[link], self._inlet_k(link)
         decay = branches.loss_w_per_k[pipe] / entry.mass_kg / self._net.fluid.cp(inlet_k.mean())
         kept = np.exp(-decay * entry.age_s) * ~entry.old
         excess_k = self._field.outlet_t_k[pipe] - branches.ambient_k[pipe]
@@ -115,7 +117,7 @@ class Derivatives:
             if (column := self._column[kind][pipe]) >= 0:
                 change[:, column] += own
         if self._opening is not None:
-            flow, kg = self._flow(pipe), self._nothing.copy()
+            flow, kg = self._flow(link), self._nothing.copy()
             np.cumsum(
                 (flow[1:] + flow[:-1]) * (np.diff(t_s) / 2).astype(_SINGLE)[:, None], axis=0, out=kg[1:]
             )
@@ -138,7 +140,7 @@ class Derivatives:
             inlets = self._paths.inlets[node]
             total = self._paths.mdot[inlets].sum(axis=0)
             total = np.maximum(total, STILL * total.mean() + 1e-12)
-            for branch in inlets:
-                gap_k = self._field.outlet_t_k[branch] - self._field.node_t_k[node]
-                change += (gap_k / total).astype(_SINGLE)[:, None] * self._flow(branch)
+            for link in inlets:
+                gap_k = self._field.outlet_t_k[self._paths.branch[link]] - self._field.node_t_k[node]
+                change += (gap_k / total).astype(_SINGLE)[:, None] * self._flow(link)
         return change

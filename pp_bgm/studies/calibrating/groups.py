@@ -23,8 +23,8 @@ def groupings(mn: MultiNet, net: HeatNet, by: Any) -> dict[str, Groups]:
         groups = _grouped(mn, net, by)
         if len(groups) > MOST_GROUPS:
             raise InputError(
-                f"groups={by!r} makes {len(groups)} groups of pipes, and at most {MOST_GROUPS} can be fitted. "
-                "Name a column of the pipe table with fewer values."
+                f"groups={by!r} makes {len(groups)} groups of pipes, and at most {MOST_GROUPS} can be "
+                "fitted. Name a column of the pipe table with fewer values."
             )
         return {str(by): groups}
     found = {"all": _grouped(mn, net, "all")}

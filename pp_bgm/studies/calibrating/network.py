@@ -64,7 +64,7 @@ class NetworkFit:
         )
         if mark != self._last[0]:
             net = changed(self._first.net, self._pivots, moved)
-            self._last = mark, Hindcast(self._first.drive, net, self._first)
+            self._last = mark, Hindcast(self._first.drive, net, self._first.start)
         return self._last[1]
 
     def problem(self, parameters: list[Parameter]) -> Problem:

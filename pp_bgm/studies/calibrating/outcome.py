@@ -86,7 +86,7 @@ def misfit_table(before: list[Judged], after: list[Judged], held: Bools) -> pd.D
 def margin_k(drive: Drive, after: list[Judged], held: Bools) -> float:
     """The error that the worst thermometer on the supply side seldom passes."""
     net = drive.net
-    supply = {drive.places.node(node) for node in np.flatnonzero(net.nodes.supply)}
+    supply = {drive.places.node(node) for node in np.flatnonzero(net.nodes.supply).tolist()}
     supply |= {Place(OUTLET_T, pipe) for pipe in np.flatnonzero(net.nodes.supply[net.branches.head]).tolist()}
     if drive.silent_plants().all():
         return np.nan
@@ -114,8 +114,8 @@ def remarks(table: pd.DataFrame, misfit: pd.DataFrame) -> Iterator[str]:
     if off.any():
         yield (
             f"Throughout, the calibrated net stays up to {bias_k[off].abs().max():.2g} K from "
-            f"{some(bias_k[off].abs().sort_values(ascending=False).index)}. If the fault is a sensor's, name it in "
-            "offsets=. If it is the pipes', try finer groups=."
+            f"{some(bias_k[off].abs().sort_values(ascending=False).index)}. If the fault is a sensor's, "
+            "name it in offsets=. If it is the pipes', try finer groups=."
         )
     worse = thermometers.rms_after_held_out > 1.2 * thermometers.rms_before_held_out + 0.1
     if worse.any():

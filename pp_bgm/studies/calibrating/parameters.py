@@ -1,4 +1,4 @@
-"""What can be fitted, and what each parameter does to a heat net. At 0, each leaves it as its table has it."""
+"""What can be fitted, and what each parameter does to a heat net. At 0, it changes nothing."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from pp_bgm.case.time import Timed
 
 LOSS, DELAY, OFFSET = "loss", "delay", "offset"
 LEVEL, PER_SUPPLY, PER_LOAD = RETURN_KINDS = "return", "return per supply", "return per load"
-# How far a table is expected to be off: the logarithms of two factors, then K, K/K, K at the mean load, and K.
+# How far a table may well be off: the logarithms of two factors, then K, K/K, K at the mean load, and K.
 WIDTHS = {LOSS: 0.5, DELAY: 0.5, LEVEL: 8.0, PER_SUPPLY: 0.3, PER_LOAD: 20.0, OFFSET: 2.0}
 # The log tells a parameter whose standard error is at most this, in the same units.
 LIMITS = {LOSS: 0.15, DELAY: 0.15, LEVEL: 1.5, PER_SUPPLY: 0.09, PER_LOAD: 5.0, OFFSET: 0.6}

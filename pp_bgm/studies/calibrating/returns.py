@@ -23,6 +23,7 @@ def without_law(net: HeatNet) -> dict[int, str]:
     found = dict.fromkeys(
         np.flatnonzero(lawless).tolist(), "it has no return law: give it qext_w and treturn_k alone"
     )
+    found |= dict.fromkeys(np.flatnonzero(consumers.feeds_in).tolist(), "it feeds heat in")
     return dict.fromkeys(consumers.treturn_k.signals, "its treturn_k has a profile") | found
 
 

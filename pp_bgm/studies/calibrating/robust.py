@@ -1,7 +1,7 @@
 """Robust least squares that is drawn towards 0, and that leaves at 0 what the readings cannot tell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -13,6 +13,7 @@ from pp_bgm.studies.calibrating.parameters import DELAY, LOSS, PER_LOAD, PER_SUP
 _HUBER = 3.0  # scatters, beyond which an error counts by its size and not by its square
 _FINEST_K = 0.02  # no thermometer is trusted further
 _BLOCKS = 12  # stretches of the log whose errors are taken as independent
+_FEWEST = 6  # independent readings that a sensor is worth, however its errors persist
 _MOST_TRIES = 12
 
 
@@ -41,7 +42,7 @@ class Weights:
             own_k = max(np.quantile(abs(residual[rows]), 0.8) / 1.28, _FINEST_K)
             errors = np.clip(residual[rows], -_HUBER * own_k, _HUBER * own_k)
             kept = max(errors[1:] @ errors[:-1], 0) / max(errors @ errors, len(rows) * _FINEST_K**2)
-            scatter_k[rows], worth[rows] = own_k, max((1 - kept) / (1 + kept), 1 / len(rows))
+            scatter_k[rows], worth[rows] = own_k, max((1 - kept) / (1 + kept), min(_FEWEST / len(rows), 1))
         return cls(scatter_k, worth)
 
     def loss(self, squares: Floats) -> Floats:
@@ -67,11 +68,11 @@ class Estimate:
     notes: dict[int, str] = field(default_factory=dict)
 
 
-def fitted(problem: Problem, start: Floats, rounds: int = 2) -> tuple[Floats, Weights]:
-    """With every parameter free. Each round weighs the sensors by their errors in the last."""
-    values, free = start, np.eye(len(start))
-    for _ in range(rounds):
-        values = _solved(problem, Weights.of(problem.residual(values), problem.sensor), free, values)
+def fitted(problem: Problem, start: Floats) -> tuple[Floats, Weights]:
+    """With every parameter free. Errors that persist at the start are to be removed, so count in full."""
+    free, weights = np.eye(len(start)), Weights.of(problem.residual(start), problem.sensor)
+    values = _solved(problem, replace(weights, worth=np.ones(len(weights.worth))), free, start)
+    values = _solved(problem, Weights.of(problem.residual(values), problem.sensor), free, values)
     return values, Weights.of(problem.residual(values), problem.sensor)
 
 
@@ -151,7 +152,8 @@ class _Spread:
         rank = np.unique(problem.row, return_inverse=True)[1]
         block = rank * _BLOCKS // (rank.max() + 1)
         self._pulls = [
-            sp.csr_array((residual, (part, np.arange(len(part))))) @ weighed for part in (block, problem.sensor)
+            sp.csr_array((residual, (part, np.arange(len(part))))) @ weighed
+            for part in (block, problem.sensor)
         ]
         self.alone: Floats = self._widths / np.sqrt(self._information.diagonal() + 1)  # were the others known
 

@@ -85,7 +85,9 @@ def calibrate(
     with threadpool_limits(1):
         first = Hindcast(Drive(read.head(int((~held).sum())), returns=True))
         pivots = pivots_of(mn, first)
-        if guessed := flows_are_guessed(first):  # a wrong share of the flow would pass for another pipe's fault
+        if guessed := flows_are_guessed(
+            first
+        ):  # a wrong share of the flow would pass for another pipe's fault
             tried = dict([next(iter(tried.items()))])
         chosen, estimates = _estimates(first, pivots, tried, kinds, loose)
         values = [pair for own in estimates for pair in zip(own.parameters, own.values, strict=True)]

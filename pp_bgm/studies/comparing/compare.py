@@ -21,6 +21,7 @@ from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
+from pp_bgm.case.margin import with_margin
 from pp_bgm.case.operating import operated
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.problem import Case
@@ -188,7 +189,10 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
 def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
     """Beside set points the curve gets the same substations, but it moves smoothly itself."""
     setting = None if result is None else setting_of(result._schedule)
-    return replace(options.applied(case) if setting is None else operated(case, setting), setting=None)
+    case = (
+        options.applied(case) if setting is None else with_margin(operated(case, setting), options.margin_k)
+    )
+    return replace(case, setting=None)
 
 
 def _windows_h(result: Result) -> tuple[float, float]:

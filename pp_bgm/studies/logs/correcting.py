@@ -84,8 +84,9 @@ def disagreements(
         logged, replayed = own.sensor.values[own.counts].mean(), own.simulated[own.counts].mean()
         if abs(logged - replayed) > _OFF_SHARE * max(abs(logged), abs(replayed)):
             yield (
-                f"The log disagrees with the model: {own.sensor.name!r} reads {logged:.4g} {own.sensor.unit} on "
-                f"average, where the other sensors and the tables give {replayed:.4g}. Check it and its unit."
+                f"The log disagrees with the model: {own.sensor.name!r} reads {logged:.4g} "
+                f"{own.sensor.unit} on average, where the other sensors and the tables give {replayed:.4g}. "
+                "Check it and its unit."
             )
     for name in hindcast.names:
         yield from _of_demand(hindcast, name, shifts_k[name])
@@ -97,8 +98,8 @@ def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
     if abs(shift_k) > _OFF_RETURN_K:
         yield (
             f"The log disagrees with the model: in {name}, the plants' logged return or heat puts the "
-            f"consumers' returns {abs(shift_k):.1f} K {'warmer' if shift_k > 0 else 'colder'} than their tables "
-            "and the demand profile do. The state follows the log. Check it, and the profile."
+            f"consumers' returns {abs(shift_k):.1f} K {'warmer' if shift_k > 0 else 'colder'} than their "
+            "tables and the demand profile do. The state follows the log. Check it, and the profile."
         )
     rows = rows[net.consumers.laws.heat_given[rows]]
     branch = net.consumers.branch[rows]
@@ -110,8 +111,9 @@ def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
     if abs(taken - asked) > _OFF_SHARE * max(asked, taken):
         span = "on average" if drive.log.profile_at_h is None else "at its end"
         yield (
-            f"The log disagrees with the demand profile: by the log, the consumers in {name} took {taken:.4g} MW "
-            f"{span}, and the case has {asked:.4g} MW. The state follows the log. Check its units, and the profile."
+            f"The log disagrees with the demand profile: by the log, the consumers in {name} took "
+            f"{taken:.4g} MW {span}, and the case has {asked:.4g} MW. The state follows the log. Check its "
+            "units, and the profile."
         )
     read = [
         Place(HEAT, int(own)) in drive.given or Place(OUTLET_T, int(own)) in drive.given for own in branch
@@ -123,7 +125,7 @@ def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
         off_k = np.average(field.outlet_t_k[guessed] - usual_k[:, None], weights=mdot)
         if abs(off_k) > 2 * _OFF_RETURN_K:
             yield (
-                f"The log may disagree with the demand profile: in {name}, that heat and the logged flow give "
-                f"returns {abs(off_k):.1f} K {'warmer' if off_k > 0 else 'colder'} than in the steady state. "
-                "Log the plant's return or heat too."
+                f"The log may disagree with the demand profile: in {name}, that heat and the logged flow "
+                f"give returns {abs(off_k):.1f} K {'warmer' if off_k > 0 else 'colder'} than in the steady "
+                "state. Log the plant's return or heat too."
             )

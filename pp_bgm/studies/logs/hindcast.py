@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
@@ -23,22 +22,21 @@ _SAME_FLOW = 1e-3
 class Hindcast:
     """A consumer whose flow is known keeps its law for the return, unless the drive has that or its heat too.
 
-    `net` is the drive's, or one with other parameters; an `earlier` hindcast lends it the start and the pipes'
-    directions. With `balanced`, a logged heat sets the return beside a flow that is only shared out, too.
+    `net` is the drive's, or one with other parameters. By default it starts steady. With `balanced`, a logged
+    heat sets the return beside a flow that is only shared out, too.
     """
 
     def __init__(
         self,
         drive: Drive,
         net: HeatNet | None = None,
-        earlier: "Hindcast | None" = None,
+        start: State | None = None,
         *,
         balanced: bool = False,
     ) -> None:
         self.drive, self.net = drive, net or drive.net
         net, consumers = self.net, self.net.consumers.branch
-        self.start: State | None = None if earlier is None else earlier.start
-        self._turned: Ints = np.zeros(0, int) if earlier is None else earlier._turned
+        self.start = start
         given = given_points(net, drive.profile_h)
         self.points = replace(
             given,
@@ -59,8 +57,6 @@ class Hindcast:
         self._replay()
         for rows in self.shared:
             self._share_flow(rows)
-        if earlier is None:
-            self._turn()
         self._follow_load()
         self.start = self._start
 
@@ -96,7 +92,7 @@ class Hindcast:
             treturn_per_load_k=own * consumers.treturn_per_load_k,
         )
         branch = np.flatnonzero(_has(self._mdot))
-        self.driven = replace(net, consumers=consumers, flows=_set_flows(branch)).turned(self._turned)
+        self.driven = replace(net, consumers=consumers, flows=_set_flows(branch))
         treturn_k = _or(self._treturn_k, self.points.treturn_k)
         points = replace(self.points, mdot_kg_per_s=self._mdot[branch], treturn_k=treturn_k)
         self._start = self.start or State(steady_state(self.driven, points))
@@ -113,15 +109,6 @@ class Hindcast:
             if abs(total - self._mdot[rows].sum(axis=0)).max() <= _SAME_FLOW * most:
                 break
             self._mdot[rows] = base / base.sum(axis=0) * total
-            self._replay()
-
-    def _turn(self) -> None:
-        """Pipes point the way that the logged water mostly took."""
-        branches, mdot = self.net.branches, self.field.mdot_kg_per_s
-        turn = np.flatnonzero((branches.law == Law.DROP) & (mdot.sum(axis=1) < -0.1 * abs(mdot).sum(axis=1)))
-        turn = np.setdiff1d(turn, self.drive.places.stations)
-        if len(turn) and nx.is_directed_acyclic_graph(flow_graph(self.net.turned(turn))):
-            self._turned = turn
             self._replay()
 
     def _follow_load(self) -> None:
@@ -181,17 +168,6 @@ class Hindcast:
         gain = read.get(Place(HEAT, int(plant)), unknown) / np.maximum(self.field.mdot_kg_per_s[plant], 1e-9)
         implied_k = fluid.temperature(np.maximum(fluid.enthalpy(self.field.outlet_t_k[plant]) - gain, 0))
         return _or(read.get(self.drive.places.inlet(plant), unknown), implied_k)
-
-
-def flow_graph(net: HeatNet) -> nx.DiGraph:
-    """The nodes, and the branches that carry water from one to the next. It is cut at the sources."""
-    carrying = np.setdiff1d(np.flatnonzero(net.branches.mixes), net.sources.branch)
-    graph = nx.DiGraph()
-    graph.add_nodes_from(range(len(net.nodes)))
-    graph.add_edges_from(
-        zip(net.branches.tail[carrying].tolist(), net.branches.head[carrying].tolist(), strict=True)
-    )
-    return graph
 
 
 def _has(values: Floats) -> Bools:

@@ -72,9 +72,6 @@ def simulated(hindcast: Hindcast, sensor: Sensor) -> Floats:
     """By instant, in the unit and direction of the sensor's key."""
     assert (place := sensor.spot.place) is not None
     field = hindcast.field
-    if place.kind == FLOW:
-        turned = hindcast.net.branches.sign[place.at] * hindcast.driven.branches.sign[place.at]
-        return field.mdot_kg_per_s[place.at] * turned * sensor.spot.sign
     if place.kind == LIFT:
         row = int(np.flatnonzero(hindcast.net.lifts.branch == place.at)[0])
         return hindcast.points.lift_bar[row] - hindcast.net.pump_head_bar[row]
@@ -83,6 +80,7 @@ def simulated(hindcast: Hindcast, sensor: Sensor) -> Floats:
         NODE_P: field.node_p_bar,
         OUTLET_T: field.outlet_t_k,
         HEAT: field.heat_w,
+        FLOW: field.mdot_kg_per_s,
     }
     return arrays[place.kind][place.at] * sensor.spot.sign
 
@@ -170,7 +168,11 @@ def _doubt_k(hindcast: Hindcast, paths: Paths, wanted: set[Place], strict: bool)
     for rows in hindcast.shared:
         plants = drive.metered(str(net.branches.nets[rows[0]])).tolist()
         gaps[np.isin(setting, rows)] = np.any([drive.gaps(FLOW, plant) for plant in plants], axis=0)
-    bridged = abs(paths.spread(setting)) @ (gaps * paths.mdot[setting]) if gaps.any() else None
+    bridged = (
+        abs(paths.spread(setting)) @ (gaps * abs(hindcast.field.mdot_kg_per_s[setting]))
+        if gaps.any()
+        else None
+    )
     silent = dict(zip(net.sources.branch.tolist(), strict & drive.silent_plants(), strict=True))
     rows_of, slope = {int(b): row for row, b in enumerate(net.consumers.branch)}, net.consumers.laws.slope
 
@@ -181,7 +183,7 @@ def _doubt_k(hindcast: Hindcast, paths: Paths, wanted: set[Place], strict: bool)
             gap = drive.gaps(OUTLET_T if Place(OUTLET_T, branch) in drive.given else HEAT, branch)
             return np.maximum(abs(slope[rows_of[branch]]) * inlet_k, _RETURN_K * gap)
         if not paths.is_pipe[branch]:
-            return inlet_k
+            return inlet_k + _UNKNOWN_K * (paths.branch[branch] in rows_of)  # a consumer that runs backwards
         entry, mdot = paths.entry(branch), paths.mdot[branch]
 
         def meanwhile(values: Floats) -> Floats:
@@ -189,7 +191,11 @@ def _doubt_k(hindcast: Hindcast, paths: Paths, wanted: set[Place], strict: bool)
             return (total - entry.then(total)) / np.maximum(entry.age_s, 1e-9)
 
         lost = entry.old | (meanwhile(still(mdot).astype(float)) > 0.05)
-        own_k = 0 if bridged is None else _FLOW_K * meanwhile(np.minimum(bridged[branch] / (mdot + 1e-9), 1))
+        own_k = (
+            0
+            if bridged is None
+            else _FLOW_K * meanwhile(np.minimum(bridged[paths.branch[branch]] / (mdot + 1e-9), 1))
+        )
         return np.where(lost, _UNKNOWN_K, np.maximum(entry.then(inlet_k), own_k))
 
     return paths.carry(wanted, through, np.zeros(len(t_s)))

@@ -1,7 +1,7 @@
 """The ways that a hindcast's water took, along which anything small can be carried with it."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,10 +14,11 @@ from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import Law
-from pp_bgm.studies.logs.hindcast import Hindcast, flow_graph
+from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.places import NODE_T, OUTLET_T, Place
 
 STILL = 0.05  # of a usual flow: a meter at rest may read as much
+_SWEEPS = 2  # to and fro, through nodes that feed each other
 
 
 class Entry(NamedTuple):
@@ -41,31 +42,52 @@ def still(mdot: Floats) -> Bools:
 
 
 class Paths:
-    def __init__(self, hindcast: Hindcast) -> None:
-        self.net, self.field = hindcast.driven, hindcast.field
-        self.t_s, self.mdot = self.field.t_h * 3600, np.maximum(self.field.mdot_kg_per_s, 0)
-        self._graph, branches = flow_graph(self.net), self.net.branches
-        self._order = list(nx.topological_sort(self._graph))
-        self._sources, self._entries = set(self.net.sources.branch.tolist()), dict[int, Entry]()
-        self.is_pipe: Bools = branches.volume_m3 > 0
-        self._volume_m3 = branches.volume_m3
-        self.inlets: list[list[int]] = [[] for _ in range(len(self.net.nodes))]
-        for branch in np.flatnonzero(branches.mixes).tolist():
-            self.inlets[branches.head[branch]].append(branch)
+    """A link is a branch from tail to head. One whose water turns round has a second link, the other way."""
 
-    def entry(self, pipe: int) -> Entry:
-        if pipe not in self._entries:
-            branches, fluid, t_s = self.net.branches, self.net.fluid, self.t_s
-            t_k = self.field.node_t_k[branches.tail[pipe]].mean()
-            mass_kg = float(
-                fluid.density(t_k) * self._volume_m3[pipe] + branches.wall_j_per_k[pipe] / fluid.cp(t_k)
+    def __init__(self, hindcast: Hindcast) -> None:
+        self.net, self.field = net, field = hindcast.driven, hindcast.field
+        branches, mdot = net.branches, field.mdot_kg_per_s
+        back = np.flatnonzero(net.two_way & (mdot.min(axis=1) < -STILL * abs(mdot).mean(axis=1)))
+        self.branch: Ints = np.append(np.arange(len(branches)), back)
+        self.tail, self.head = (
+            np.append(branches.tail, branches.head[back]),
+            np.append(branches.head, branches.tail[back]),
+        )
+        self.t_s, self.mdot = field.t_h * 3600, np.maximum(np.vstack([mdot, -mdot[back]]), 0)
+        self._volume_m3 = branches.volume_m3[self.branch]
+        self.is_pipe: Bools = self._volume_m3 > 0
+        self._sources, self._entries = set(net.sources.branch.tolist()), dict[int, Entry]()
+        self.inlets: list[list[int]] = [[] for _ in range(len(net.nodes))]
+        self._graph = nx.DiGraph()
+        self._graph.add_nodes_from(range(len(net.nodes)))
+        for link in np.flatnonzero(branches.mixes[self.branch]).tolist():
+            self.inlets[self.head[link]].append(link)
+            if link not in self._sources:
+                self._graph.add_edge(int(self.tail[link]), int(self.head[link]))
+        self._groups = list(self._in_order())
+
+    def _in_order(self) -> Iterator[list[int]]:
+        """The nodes in the order of the flow. Those that feed each other are one group, in a row."""
+        condensed = nx.condensation(self._graph)
+        for number in nx.topological_sort(condensed):
+            members = condensed.nodes[number]["members"]
+            yield (
+                list(nx.dfs_preorder_nodes(self._graph.subgraph(members)))
+                if len(members) > 1
+                else list(members)
             )
-            kg = cumulative_trapezoid(self.mdot[pipe] + 1e-9, t_s, initial=0)
+
+    def entry(self, link: int) -> Entry:
+        if link not in self._entries:
+            fluid, t_s, t_k = self.net.fluid, self.t_s, self.field.node_t_k[self.tail[link]].mean()
+            wall_kg = self.net.branches.wall_j_per_k[self.branch[link]] / fluid.cp(t_k)
+            mass_kg = float(fluid.density(t_k) * self._volume_m3[link] + wall_kg)
+            kg = cumulative_trapezoid(self.mdot[link] + 1e-9, t_s, initial=0)
             place = np.interp(kg - mass_kg, kg, np.arange(len(kg)))
             step = np.minimum(place.astype(np.int32), len(kg) - 2)
             age_s = t_s - np.interp(kg - mass_kg, kg, t_s)
-            self._entries[pipe] = Entry(step, place - step, age_s, kg < mass_kg, mass_kg)
-        return self._entries[pipe]
+            self._entries[link] = Entry(step, place - step, age_s, kg < mass_kg, mass_kg)
+        return self._entries[link]
 
     def carry(
         self,
@@ -76,40 +98,50 @@ class Paths:
     ) -> dict[Place, Floats]:
         """Arrays with the instants first, mixed as the water is.
 
-        `through` gives a branch's outlet from its inlet, which for a source is `nothing`. `mixed` may amend
+        `through` gives a link's outlet from its inlet, which for a source is `nothing`. `mixed` may amend
         what a node with several inlets gets.
         """
-        tails, heads, wanted = self.net.branches.tail, self.net.branches.head, set(wanted)
-        needed = {place.at if place.kind == NODE_T else int(heads[place.at]) for place in wanted}
-        for node in reversed(self._order):
-            if node in needed:
-                needed.update(self._graph.predecessors(node))
-        users = Counter(int(tails[b]) for node in needed for b in self.inlets[node] if b not in self._sources)
-        nodes, found = dict[int, Floats](), dict.fromkeys(wanted, nothing)
-        for node in (node for node in self._order if node in needed):
-            inlets, outlets = self.inlets[node], []
-            for branch in inlets:
-                tail = int(tails[branch])
-                outlets.append(through(branch, nothing if branch in self._sources else nodes[tail]))
-                users[tail] -= branch not in self._sources
-                if not users[tail] and branch not in self._sources:
-                    del nodes[tail]
-                if Place(OUTLET_T, branch) in wanted:
-                    found[Place(OUTLET_T, branch)] = outlets[-1]
-            nodes[node] = outlets[0] if inlets else nothing
-            if len(inlets) > 1:
-                weights = self.mdot[inlets] + 1e-15
+        found = dict.fromkeys(wanted, nothing)
+        needed = {place.at if place.kind == NODE_T else int(self.head[place.at]) for place in found}
+        for group in reversed(self._groups):
+            if not needed.isdisjoint(group):
+                needed.update(before for node in group for before in self._graph.predecessors(node))
+        users = Counter(before for node in needed for before in self._graph.predecessors(node))
+        nodes: dict[int, Floats] = {}
+
+        def reach(node: int) -> None:
+            links = self.inlets[node]
+            inlets = (
+                nothing if link in self._sources else nodes.get(self.tail[link], nothing) for link in links
+            )
+            outlets = list(map(through, links, inlets))
+            nodes[node] = outlets[0] if links else nothing
+            if len(links) > 1:
+                weights = self.mdot[links] + 1e-15
                 shares = (weights / weights.sum(axis=0)).astype(nothing.dtype)
                 value = np.einsum("it,it...->t...", shares, np.array(outlets))
                 nodes[node] = value if mixed is None else mixed(node, value)
-            if Place(NODE_T, node) in wanted:
-                found[Place(NODE_T, node)] = nodes[node]
+            reached = {Place(OUTLET_T, link): own for link, own in zip(links, outlets, strict=True)}
+            reached[Place(NODE_T, node)] = nodes[node]
+            found.update({place: own for place, own in reached.items() if place in found})
+
+        for group in (group for group in self._groups if group[0] in needed):
+            for node in group if len(group) == 1 else _SWEEPS * (group + group[::-1]):
+                reach(node)
+            for before in (before for node in group for before in self._graph.predecessors(node)):
+                users[before] -= 1
+                if not users[before]:
+                    del nodes[before]
         return found
 
     def spread(self, setting: Ints) -> Floats:
         """(branches, setting): how each flow changes with some set ones. Round loops that is approximate."""
         branches, incidence = self.net.branches, self._incidence
-        drop = branches.length_m / np.nan_to_num(branches.diameter_m, nan=1.0) ** 5 * self.mdot.mean(axis=1)
+        drop = (
+            branches.length_m
+            / np.nan_to_num(branches.diameter_m, nan=1.0) ** 5
+            * abs(self.field.mdot_kg_per_s).mean(axis=1)
+        )
         usual = np.median(drop[drop > 0]) if (drop > 0).any() else 1.0
         conductance = (branches.law != Law.FLOW) / np.clip(drop / usual, 1e-4, 1e4)
         carried = sp.diags_array(conductance) @ incidence

@@ -231,6 +231,7 @@ def _mapped(columns: Columns | None, headers: list[str]) -> dict[str, list[str]]
 def _cleaned(net: HeatNet | None, sensors: list[Sensor], t_h: Floats) -> tuple[list[Sensor], pd.DataFrame]:
     places = None if net is None else Places(net)
     stations = set() if places is None else {*places.stations.tolist(), *places.net.flows.branch.tolist()}
+    stations -= set() if net is None else set(net.consumers.branch[net.consumers.feeds_in].tolist())
     good, found, findings = [], dict[str, dict[str, Bools]](), list[Finding]()
     for own in sensors:
         one_way = own.column in STORED or (own.spot.place is not None and own.spot.place.at in stations)

@@ -93,8 +93,9 @@ def doubts(hindcast: Hindcast) -> Iterator[str]:
             miss, sent = hindcast.missing(name), hindcast.drive.rows(FLOW, plants).sum(axis=0)
             if abs(miss).mean() > _NEAR_FLOW * abs(sent).mean():
                 yield (
-                    f"In {name}, the plants' logged flow differs from the consumers' by {abs(miss).mean():.3g} "
-                    f"kg/s on average, of {sent.mean():.3g}. The consumers' is used. Check the meters' units."
+                    f"In {name}, the plants' logged flow differs from the consumers' by "
+                    f"{abs(miss).mean():.3g} kg/s on average, of {sent.mean():.3g}. The consumers' is used. "
+                    "Check the meters' units."
                 )
     if not hindcast.replayed.settled:
         yield "The consumers' flows did not settle in the replay of the log. Log their flows or the plant's."

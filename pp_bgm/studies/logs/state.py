@@ -118,7 +118,7 @@ def _anchors(hindcast: Hindcast) -> Iterator[tuple[Element, float]]:
             yield key(place.at, _ANCHORS[place.kind]), sign * float(values[-1])
     moved = drive.has(FLOW, np.arange(len(branches))) & ~(branches.volume_m3 > 0)
     moved[np.concatenate([np.zeros(0, int), *hindcast.shared])] = True
-    moved |= (branches.sign != drive.net.branches.sign).any()  # the dispatch then needs every direction
+    moved |= (hindcast.field.mdot_kg_per_s[:, -1] < 0).any()  # the dispatch then needs every direction
     for branch in np.flatnonzero(moved).tolist():
         mdot = hindcast.field.mdot_kg_per_s[branch, -1] * branches.sign[branch]
         yield key(branch, "mdot_from_kg_per_s"), float(mdot)

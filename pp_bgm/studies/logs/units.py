@@ -8,7 +8,7 @@ from pp_bgm.adapters.profiles.keys import plain
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.fluid import ZERO_C
 
-Units: TypeAlias = Mapping[Any, str] | Iterable[str]
+Units: TypeAlias = Mapping[Any, str] | Iterable[str | Mapping[Any, str]]
 # By quantity, each unit's size. A flow by volume is in m³/s here, and is weighed later.
 _SIZES: dict[str, dict[str, float]] = {
     "temperature": {"K": 1, "°C": 1},
@@ -48,13 +48,14 @@ class StatedUnits:
     """A unit given for one header goes before the one that the log states, and that before a general one."""
 
     def __init__(self, given: Units | None, in_file: Mapping[str, str]) -> None:
-        given = [given] if isinstance(given, str) else () if given is None else given
+        given = [given] if isinstance(given, str | Mapping) else () if given is None else given
         if not isinstance(given, Iterable):
             raise InputError(f'units is {given!r}. Give a list such as ["°C", "kW"], or a dict by header.')
         self._in_file, self._general = in_file, dict[str, str]()
-        self.named = {h: _known(unit) for h, unit in given.items()} if isinstance(given, Mapping) else {}
+        given = list(given)
+        self.named = {h: _known(unit) for own in given if isinstance(own, Mapping) for h, unit in own.items()}
         self._by_header = {plain(header): unit for header, unit in self.named.items()}
-        for unit in () if isinstance(given, Mapping) else map(_known, given):
+        for unit in (_known(own) for own in given if not isinstance(own, Mapping)):
             if (other := self._general.setdefault(_QUANTITY[unit], unit)) != unit:
                 raise InputError(f"units has both {other} and {unit}. Give a dict of units by header.")
 

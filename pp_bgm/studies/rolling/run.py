@@ -13,10 +13,11 @@ from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
+from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
-from pp_bgm.case.files import FilePath
+from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
@@ -70,10 +71,15 @@ def run_rolling(
     """
     chosen = options_of(options)
     window_h, step_h = _durations_h(window, step, chosen)
-    case = chosen.applied(read_case(mn, mode, start, end))
+    read, plain = read_case(mn, mode, start, end), replace(chosen, margin_k=0.0)
+    case = chosen.applied(read)
     first = start_state(case, initial_state, explicit_start=start is not None)
     run = Run(case, chosen, partial(ac_flows, mn), first, window_h, step_h, bool(warm_start))
-    result = run.result(checkpoint, progress)
+    without = replace(run, case=plain.applied(read), options=plain)
+    beside = None if checkpoint is None else as_path(checkpoint) / "without_margin"
+    result = priced(
+        run.result(checkpoint, progress), chosen.margin_k, partial(without.result, beside, progress)
+    )
     _warn(result.warnings)
     result.fill_res_tables(mn)
     return result
