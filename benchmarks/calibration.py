@@ -72,7 +72,7 @@ def _town(_: Path) -> None:
     net, rows = town(3, 4), {}
     choices = {
         "all four meters": ("res_",),
-        "no flow meters": ("t_from", "t_outlet", "qext"),
+        "no flow meters": ("t_from_k.", "t_outlet", "qext"),
         "heat and return, and two supplies": (PLANT, "qext", "t_outlet", "t_from_k.3", "t_from_k.11"),
         "the plant, and two supplies": (PLANT, "t_from_k.3", "t_from_k.11"),
     }

@@ -1,6 +1,7 @@
 """The arguments of `pp-bgm`. One that is left out is None, so each default stands once, in the library."""
 
 import argparse
+import re
 from typing import Any
 
 from pp_bgm import __version__
@@ -103,9 +104,10 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
 
 def _add_log(command: argparse.ArgumentParser) -> Any:
     command.fromfile_prefix_chars = "@"
+    command.convert_arg_line_to_args = _words  # type: ignore[method-assign, assignment]
     about = (
         "--column HEADER=KEY with a result key, such as TT1=res_heat_consumer.t_from_k.3, is for the log. "
-        "@FILE reads arguments from a file, one in each line."
+        "@FILE reads options from a file, one in each line."
     )
     add = command.add_argument_group("log", about).add_argument
     add(
@@ -116,6 +118,13 @@ def _add_log(command: argparse.ArgumentParser) -> Any:
         help="degC, kW, m3/h, or HEADER=UNIT; may be repeated",
     )
     return add
+
+
+def _words(line: str) -> list[str]:
+    """A flag and its value, which may hold spaces."""
+    return [
+        word.strip("\"'") for word in re.split(r"(?<=[a-z]) +|=", line.strip("\ufeff \t"), maxsplit=1) if word
+    ]
 
 
 def _share(text: str) -> float | str:

@@ -19,6 +19,7 @@ _SPELLINGS = (
     (r"\bcolumns=(\{[^}]*\})?", "--column HEADER=KEY"),
     (r"^columns names", "--column names"),
     (r'\bunits=\["°C"\]', "--unit degC"),
+    (r"\bmargin_k=", "--margin-k "),
     (r"\boffsets=", "--offset"),
     (r"^(unit|offset)s (names|has)", r"--\1 \2"),
 )

@@ -102,12 +102,12 @@ def remarks(table: pd.DataFrame, misfit: pd.DataFrame) -> Iterator[str]:
         )
 
     if len(untold := table[~table.told]):
-        yield f"The log cannot tell these, which stay as they were: {named(untold)}. The table's notes say why."
+        yield f"The log cannot tell these, so they are unchanged: {named(untold)}. See the table's notes."
     if len(bound := table[table.note == AT_BOUND]):
         quick = (
             " No pipe delays less than its water alone." if DELAY in bound.index.get_level_values(0) else ""
         )
-        yield f"The fit stops at a bound: {named(bound)}.{quick} Check lengths, diameters and the flows' units."
+        yield f"The fit stops at a bound: {named(bound)}.{quick} Check lengths, diameters and units."
     thermometers = misfit[misfit.unit == "K"]
     bias_k = thermometers.bias_after_fitted
     off = (bias_k.abs() > _BIAS_K) & (bias_k.abs() > 0.7 * thermometers.rms_after_fitted)
@@ -119,4 +119,4 @@ def remarks(table: pd.DataFrame, misfit: pd.DataFrame) -> Iterator[str]:
         )
     worse = thermometers.rms_after_held_out > 1.2 * thermometers.rms_before_held_out + 0.1
     if worse.any():
-        yield f"On the rows held out, the calibrated net fits {some(worse.index[worse])} worse than the tables did."
+        yield f"On the rows held out, the tables fit {some(worse.index[worse])} better than the copy does."

@@ -7,6 +7,7 @@ import pp_bgm as bgm
 from tests.nets import C, hourly, loop
 from tests.simulated import congested, dispatched
 
+pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 SENT, FLOW = "res_circ_pump_pressure.t_outlet_k.0", "res_circ_pump_pressure.mdot_from_kg_per_s.0"
 WATER_KG = 965 * np.pi / 4 * 0.3**2 * 1000
 
@@ -130,3 +131,72 @@ def test_a_logged_return_is_not_tilted_by_the_consumers_slopes():
     state = bgm.state_from_log(bgm.create_multinet(heat=net), log)
 
     assert along(state, 1) == pytest.approx(C + 60, abs=0.02)
+
+
+def test_a_dropout_and_a_gap_are_bridged_and_named():
+    log = hourly({SENT: C + np.array([84, 85, 0, np.nan, 88, 0, 90]), "Outdoor": range(7)})
+
+    with pytest.warns(bgm.DispatchWarning) as said:
+        state = bgm.state_from_log(bgm.create_multinet(heat=loop()), log)
+
+    stays_h = WATER_KG / 60 / 3600
+    assert along(state, 0) == pytest.approx(C + 90 - stays_h * np.array([0, 0.5, 1]), abs=0.01)
+    text = " ".join(str(own.message) for own in said)
+    assert "1 missing, 2 dropout" in text and "'Outdoor'" in text
+
+
+def test_a_consumers_supply_corrects_the_water_on_its_way_and_warns():
+    log = hourly({"sent": [90] * 3, "arrived": [85] * 3})
+    columns = {"sent": SENT, "arrived": "res_heat_consumer.t_from_k.0"}
+
+    with pytest.warns(bgm.DispatchWarning, match=r"disagrees with the model: 'arrived' by -5.0 K"):
+        state = bgm.state_from_log(bgm.create_multinet(heat=loop()), log, columns=columns, units=["°C"])
+
+    assert along(state, 0) == pytest.approx(C + np.array([90, 87.5, 85]), abs=1e-6)
+
+
+def test_a_sensor_without_flow_corrects_nothing():
+    log = hourly(
+        {
+            SENT: [C + 90] * 4,
+            FLOW: [60, 60, 0, 0],
+            "res_heat_consumer.t_from_k.0": C + np.array([90, 90, 60, 30]),
+        }
+    )
+
+    assert along(bgm.state_from_log(bgm.create_multinet(heat=loop()), log), 0) == pytest.approx(C + 90)
+
+
+def test_a_logged_heat_that_is_not_the_demand_warns():
+    log = hourly({SENT: [C + 90] * 3, "res_circ_pump_pressure.qext_w.0": [12.3e6] * 3})
+
+    with pytest.warns(bgm.DispatchWarning) as said:
+        bgm.state_from_log(bgm.create_multinet(heat=loop()), log)
+
+    text = " ".join(str(own.message) for own in said)
+    assert "returns 9.2 K colder" in text and "took 12.3 MW" in text  # 2.3 MW over 60 kg/s
+
+
+def test_a_logged_flow_leaves_a_consumer_its_return_law():
+    log = hourly({SENT: [C + 90] * 3, FLOW: [40] * 3})
+
+    with pytest.warns(bgm.DispatchWarning, match="disagrees with the demand profile"):
+        state = bgm.state_from_log(bgm.create_multinet(heat=with_law()), log)
+
+    assert along(state, 1) == pytest.approx(C + 50)
+
+
+@pytest.mark.filterwarnings("error::pp_bgm.DispatchWarning")
+def test_a_log_that_agrees_with_pandapipes_gives_no_warning():
+    net = loop(u=2)
+    ppi.pipeflow(net, mode="sequential")
+    keys = [
+        f"res_{table}.{column}"
+        for table in ("heat_consumer", "circ_pump_pressure")
+        for column in ("t_from_k", "t_outlet_k", "mdot_from_kg_per_s")
+    ]
+    log = hourly({f"{key}.0": [net[key.split(".")[0]][key.split(".")[1]][0]] * 3 for key in keys})
+
+    state = bgm.state_from_log(bgm.create_multinet(heat=net), log)
+
+    assert along(state, 0)[-1] == pytest.approx(net.res_junction.t_k[1], abs=0.01)

@@ -1,0 +1,48 @@
+import numpy as np
+import pandapipes as ppi
+import pytest
+
+import pp_bgm as bgm
+from benchmarks.logged_town import PLANT, STATION, C, aged, log_of, town
+from pp_bgm.studies.calibrating.groups import groupings, pipe_parameters
+from pp_bgm.studies.calibrating.network import NetworkFit
+from pp_bgm.studies.calibrating.parameters import return_parameters
+from pp_bgm.studies.calibrating.returns import pivots_of
+from pp_bgm.studies.logs.drive import Drive
+from pp_bgm.studies.logs.hindcast import Hindcast
+from pp_bgm.studies.logs.reading import read_log
+
+
+@pytest.mark.parametrize(
+    ("words", "second_plant"),
+    [
+        ((f"{PLANT}.t_outlet_k", "qext_w", f"{STATION}.t_from_k.2"), False),  # the valves answer
+        ((f"{PLANT}.t_", "mdot", f"{STATION}.t_from_k.2"), False),  # the load answers
+        (("pump", "mdot", f"{STATION}.t_from_k"), True),  # the water turns round
+    ],
+)
+def test_the_derivatives_are_the_replays_own_differences(words, second_plant):
+    net = aged(town(1, 3))
+    if second_plant:
+        far = net.heat_consumer.iloc[-1]
+        ppi.create_circ_pump_const_mass_flow(
+            net, far.to_junction, far.from_junction, None, 3.0, C + 85, type="t"
+        )
+    mn, log = bgm.create_multinet(heat=net), log_of(net, days=1.5)
+    if second_plant:
+        log["res_circ_pump_mass.mdot_from_kg_per_s.0"] = 3.0 * (np.arange(len(log)) > 70)
+    first = Hindcast(
+        Drive(read_log(mn, log[[own for own in log if any(word in own for word in words)]]), returns=True)
+    )
+    pivots, groups = pivots_of(mn, first), groupings(mn, first.net, "all")["all"]
+    parameters = pipe_parameters(first.net, groups, {"loss", "delay"})
+    parameters += return_parameters(first.net, pivots, np.arange(3), "all")
+    problem = NetworkFit(first, pivots).problem(parameters)
+
+    slopes = problem.jacobian(np.zeros(len(parameters)))
+
+    assert (first.field.mdot_kg_per_s.min() < -1) == second_plant
+    for own, unit, slope in zip(parameters, np.eye(len(parameters)), slopes.T, strict=True):
+        step = 0.02 * own.width
+        difference = (problem.residual(step * unit) - problem.residual(-step * unit)) / (2 * step)
+        assert np.linalg.norm(slope - difference) < 0.15 * np.linalg.norm(difference), own.kind
