@@ -21,7 +21,7 @@ WATER_J_PER_M3_K = 4.09e6
 
 
 def town(streets: int = 2, stations: int = 3) -> Any:
-    """Streets off one main, each with substations of 300 kW that return 45 °C and need 70 °C."""
+    """Streets off one main, each with substations of 300 kW that return 45 °C and need 75 °C."""
     net = ppi.create_empty_network(fluid="water")
 
     def laid(start: Any, km: float, mm: float) -> Any:
@@ -46,7 +46,7 @@ def town(streets: int = 2, stations: int = 3) -> Any:
         for _ in range(stations):
             at = laid(at, 0.3 + 0.2 * (street % 3), 50 * np.sqrt(stations).round(1))
             ppi.create_heat_consumer(net, *at, qext_w=300e3, treturn_k=C + 45)
-    net.heat_consumer["min_t_supply_k"] = C + 70
+    net.heat_consumer["min_t_supply_k"] = C + 75
     return net
 
 

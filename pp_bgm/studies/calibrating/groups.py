@@ -28,9 +28,8 @@ def groupings(mn: MultiNet, net: HeatNet, by: Any) -> dict[str, Groups]:
             )
         return {str(by): groups}
     found = {"all": _grouped(mn, net, "all")}
-    for name in ("size", "each"):
-        if max(map(len, found.values())) < len(groups := _grouped(mn, net, name)) <= _MOST_TRIED:
-            found[name] = groups
+    if len(found["all"]) < len(sizes := _grouped(mn, net, "size")) <= _MOST_TRIED:
+        found["size"] = sizes
     return found
 
 

@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.grids import resampled
 from pp_bgm.studies.calibrating.derivatives import Derivatives
 from pp_bgm.studies.calibrating.groups import Groups, pipe_parameters
+from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivots, changed
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decided, fitted
+from pp_bgm.studies.logs.drive import Drive
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, simulated, water_of
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Sensor
@@ -86,24 +89,32 @@ class NetworkFit:
                 )
             return residuals[mark] + by_offset @ values[offset]
 
-        def jacobian(values: Floats) -> Floats:
-            if (mark := (values[~offset].round(7) + 0).tobytes()) not in slopes:
-                moving = [own for own in parameters if own.kind != OFFSET]
-                changes = Derivatives(self.hindcast(parameters, values), moving, self._pivots).of(
-                    self.sensors
-                )
-                slopes.clear()
-                slopes[mark] = np.vstack(
-                    [
-                        resampled(change.T, drive.t_h, drive.rows_h[rows]).T / size
-                        for change, (_, rows, size) in zip(changes, readings, strict=True)
-                    ]
-                )
+        def by_parameter(hindcast: Hindcast) -> Floats:
+            moving = [own for own in parameters if own.kind != OFFSET]
+            changes = Derivatives(hindcast, moving, self._pivots).of(self.sensors)
             whole = np.empty((len(sensor), len(parameters)))
-            whole[:, ~offset], whole[:, offset] = slopes[mark], by_offset
+            whole[:, offset] = by_offset
+            whole[:, ~offset] = np.vstack(
+                [
+                    resampled(change.T, drive.t_h, drive.rows_h[rows]).T / size
+                    for change, (_, rows, size) in zip(changes, readings, strict=True)
+                ]
+            )
             return whole
 
-        return Problem(parameters, residual, jacobian, sensor, np.concatenate(self._rows))
+        def jacobian(values: Floats) -> Floats:
+            if (mark := (values[~offset].round(7) + 0).tobytes()) not in slopes:
+                slopes.clear()
+                slopes[mark] = by_parameter(self.hindcast(parameters, values))
+            return slopes[mark]
+
+        def telling(values: Floats) -> Floats:
+            net = changed(self._first.net, self._pivots, zip(parameters, values, strict=True))
+            return by_parameter(
+                Hindcast(Drive(drive.log, returns=True, filtered=filtered), net, self._first.start)
+            )
+
+        return Problem(parameters, residual, jacobian, telling, sensor, np.concatenate(self._rows))
 
     def _per_k(self, sensor: Sensor) -> float:
         """A plant's heat counts as the error of its return."""
@@ -147,8 +158,15 @@ def _inherited(parameters: list[Parameter], coarser: Trial) -> Floats:
 
 
 def _beats(finer: Trial, coarser: Trial) -> bool:
+    """Under both, a sensor may buy an offset at the price of a parameter: its own fault may be the cause."""
+    weights, sensor = finer.weights, finer.problem.sensor
+    price = np.log(max(weights.worth.sum(), 8))
     residuals = [own.problem.residual(own.values) for own in (coarser, finer)]
-    gain = finer.weights.cost(residuals[0]) - finer.weights.cost(residuals[1])
-    more = len(finer.values) - len(coarser.values)
+
+    def score(residual: Floats, trial: Trial) -> float:
+        centred = residual - pd.Series(residual).groupby(sensor).transform("median").to_numpy()
+        plain, shifted = (np.bincount(sensor, weights.costs(own)) for own in (residual, centred))
+        return float(np.minimum(plain, shifted + price).sum() + price * len(trial.values))
+
     matters = np.quantile(abs(residuals[0] - residuals[1]), 0.95) > _SAME_K
-    return bool(matters and gain > more * np.log(max(finer.weights.worth.sum(), 8)))
+    return bool(matters and score(residuals[1], finer) < score(residuals[0], coarser))

@@ -5,6 +5,7 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import Pivots, return_parameters, return_terms
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, decided, fitted
 from pp_bgm.studies.logs.hindcast import Hindcast
@@ -81,10 +82,11 @@ def _own_law(hindcast: Hindcast, pivots: Pivots, row: int, name: str, judged: Ju
     parameters = return_parameters(net, pivots, np.array([row]), name)
     terms = return_terms(pivots, row, arriving_k[rows], heat_w[rows])
     slopes = np.column_stack([terms[own.kind] for own in parameters])
+    quiet = np.column_stack([filtered(own) for own in slopes.T])
     error_k = drive.at_rows(law_k(hindcast, row))[rows] - judged.sensor.values[rows]
 
     def residual(values: Floats) -> Floats:
         return error_k + slopes @ values
 
-    problem = Problem(parameters, residual, lambda _: slopes, np.zeros(len(rows), int), rows)
+    problem = Problem(parameters, residual, lambda _: slopes, lambda _: quiet, np.zeros(len(rows), int), rows)
     return decided(problem, *fitted(problem, np.zeros(len(parameters))))

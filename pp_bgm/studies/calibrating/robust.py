@@ -24,6 +24,7 @@ class Problem:
     parameters: list[Parameter]
     residual: Callable[[Floats], Floats]
     jacobian: Callable[[Floats], Floats]
+    telling: Callable[[Floats], Floats]  # the same without the readings' noise
     sensor: Ints
     row: Ints  # of the log
 
@@ -53,8 +54,8 @@ class Weights:
         rho[1, own] = _HUBER / size * self.worth
         return rho
 
-    def cost(self, residual: Floats) -> float:
-        return float(self.loss((residual / self.scatter_k) ** 2)[0].sum())
+    def costs(self, residual: Floats) -> Floats:
+        return self.loss((residual / self.scatter_k) ** 2)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def _solved(problem: Problem, weights: Weights, ties: Floats, start: Floats) -> 
         by_unknown = problem.jacobian(scaled @ (first + move)) @ scaled
         return np.vstack([by_unknown / weights.scatter_k[:, None], np.eye(len(move))])
 
-    size = max(weights.cost(problem.residual(scaled @ first)), 1.0)
+    size = max(weights.costs(problem.residual(scaled @ first)).sum(), 1.0)
     found = least_squares(
         residual,
         np.zeros(len(first)),
@@ -146,7 +147,7 @@ class _Spread:
     def __init__(self, problem: Problem, values: Floats, weights: Weights) -> None:
         self._widths = np.array([own.width for own in problem.parameters])
         residual = problem.residual(values) / weights.scatter_k
-        slopes = problem.jacobian(values) / weights.scatter_k[:, None] * self._widths
+        slopes = problem.telling(values) / weights.scatter_k[:, None] * self._widths
         weighed = slopes * weights.loss(residual**2)[1][:, None]
         self._information = weighed.T @ slopes
         rank = np.unique(problem.row, return_inverse=True)[1]

@@ -69,7 +69,7 @@ def calibrate(
     :param fit: of "loss" (`u_w_per_m2k`), "delay" (`wall_j_per_mk`) and "return" (the consumers' return law)
     :param holdout: the share of the rows, at the end, that only tests the fit; or the first of those rows
     :param groups: which pipes share a factor: "all", "size", "each", or a column of the pipe table; "auto"
-        takes the coarsest of the first three that fits
+        takes "all", unless "size" fits clearly better
     :param offsets: the thermometers that may read too high or too low throughout, or True for all
     :param columns: from the log's headers to result keys
     :param units: such as ["°C", "kW", "m³/h"] for all columns of those kinds, or a dict by header

@@ -1,6 +1,6 @@
 """What a log sets from outside, on the instants of its replay, with the gaps bridged."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -29,10 +29,17 @@ class Drive:
     """Series are by place, in the direction of the water.
 
     `read` holds every sensor, with NaN in its gaps. `given` holds those that drive, with no gap.
-    With `returns`, the consumers' logged returns drive too, and are not judged.
+    With `returns`, the consumers' logged returns drive too, and are not judged. Both are `filtered` first.
     """
 
-    def __init__(self, log: Log, *, returns: bool, fine: bool = False) -> None:
+    def __init__(
+        self,
+        log: Log,
+        *,
+        returns: bool,
+        fine: bool = False,
+        filtered: Callable[[Floats], Floats] = np.asarray,
+    ) -> None:
         self.log, self.net, self.returns, self.places = log, log.net, returns, Places(log.net)
         self.rows_h = np.append(0, np.cumsum(np.minimum(np.diff(log.t_h), _LONGEST_GAP_H)))
         self.t_h = self._instants(fine)
@@ -47,7 +54,10 @@ class Drive:
         ):
             assert (place := own.spot.place) is not None
             if place not in self.read:  # a second sensor at a place is judged
-                self.read[place], self._first[place] = self._between(own), own
+                self.read[place], self._first[place] = (
+                    self._between(filtered(own.values * own.spot.sign)),
+                    own,
+                )
         self._spent: set[Place] = set()
         for branch in self.places.stations.tolist():
             self._complete(branch)
@@ -123,9 +133,9 @@ class Drive:
             return np.linspace(0, hours, int(most))
         return subdivided(merge_edges(np.array([0, hours]), self.rows_h), min(step_h, hours / 200))
 
-    def _between(self, sensor: Sensor) -> Floats:
-        good = np.isfinite(sensor.values)
-        t_h, values = self.rows_h[good], sensor.values[good] * sensor.spot.sign
+    def _between(self, readings: Floats) -> Floats:
+        good = np.isfinite(readings)
+        t_h, values = self.rows_h[good], readings[good]
         reach = reach_h(t_h)
         edges_h = np.concatenate([[t_h[0] - reach / 2], t_h, [t_h[-1] + reach / 2]])
         step = np.clip(np.searchsorted(edges_h, self.t_h) - 1, 0, len(t_h))

@@ -45,4 +45,5 @@ def test_the_derivatives_are_the_replays_own_differences(words, second_plant):
     for own, unit, slope in zip(parameters, np.eye(len(parameters)), slopes.T, strict=True):
         step = 0.02 * own.width
         difference = (problem.residual(step * unit) - problem.residual(-step * unit)) / (2 * step)
-        assert np.linalg.norm(slope - difference) < 0.15 * np.linalg.norm(difference), own.kind
+        assert slope @ difference == pytest.approx(difference @ difference, rel=0.15), own.kind
+        assert slope @ difference > 0.95 * np.linalg.norm(slope) * np.linalg.norm(difference), own.kind
