@@ -94,7 +94,9 @@ class PyomoForm:
         first, second = (
             side[matrix.indices].tolist() for side in (self.model.terms.first, self.model.terms.second)
         )
-        for name in self._names[np.unique(np.searchsorted(self._firsts, list({*first, *second} - {ONE}), "right") - 1)]:
+        for name in self._names[
+            np.unique(np.searchsorted(self._firsts, list({*first, *second} - {ONE}), "right") - 1)
+        ]:
             self.pyomo.make(str(name))
         factors, starts = matrix.data.tolist(), matrix.indptr.tolist()
         entries = []
@@ -188,7 +190,9 @@ class PyomoForm:
 
     def values(self) -> Any:
         begun = np.clip(self._start.x, self.model.column("low"), self.model.column("high"))
-        return np.array([begun[i] if own is None else own.value or 0.0 for i, own in enumerate(self.variables)])
+        return np.array(
+            [begun[i] if own is None else own.value or 0.0 for i, own in enumerate(self.variables)]
+        )
 
 
 def _joined(ours: Quadratic, kept: Any, stated: tuple[Any, Any], at: Any, count: int, size: int) -> Quadratic:

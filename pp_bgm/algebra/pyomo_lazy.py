@@ -52,7 +52,9 @@ class LazyModel(pyo.ConcreteModel):
         unmade = dict(self.unmade)
         self.unmade.clear()
         try:
-            return list((self.component_data_objects if entries else self.component_objects)(ctype, active=True))
+            return list(
+                (self.component_data_objects if entries else self.component_objects)(ctype, active=True)
+            )
         finally:
             self.unmade.update(unmade)
 

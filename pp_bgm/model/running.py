@@ -18,8 +18,8 @@ from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger, some_of
-from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.model.room import Room, by_interval, per, varies
+from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.fit import fit_lower, fit_upper

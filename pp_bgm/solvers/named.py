@@ -65,7 +65,9 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
     model.solutions.load_from(results)
     duals = model.component("dual") or {}
     row_duals = (
-        np.array([0.0 if row is None else duals.get(row, 0.0) for _, row in sorted(form.rows.items())]) if duals else None
+        np.array([0.0 if row is None else duals.get(row, 0.0) for _, row in sorted(form.rows.items())])
+        if duals
+        else None
     )
     rough = "acceptable" in str(results.solver.message).lower()
     return Outcome(status, Point(form.values(), row_duals), ending, rough=rough)

@@ -113,7 +113,8 @@ class ReplayGap:
         if not (heat.free and net.waived.any() and (missed > heat.dense).any()):
             return None
         return self._afresh(
-            replace(heat, dense=np.asarray(missed | heat.dense)), np.where(missed, self.errors / 3, self.errors)
+            replace(heat, dense=np.asarray(missed | heat.dense)),
+            np.where(missed, self.errors / 3, self.errors),
         )
 
     def calmer(self) -> Plan | None:
