@@ -3,8 +3,8 @@
 A branch has one hydraulic `Law`. Its water is changed by its heat loss, or because it is a source or a
 consumer. An open net is closed through one `outside` node, fixed at 0 bar: an `ext_grid` is a LIFT branch
 from or to it, a `sink` a consumer that returns its water to it at ambient temperature, and a `source` a
-FLOW branch from it that takes no part in mixing. Cut at its sources and at consumers that feed in, and without
-the branches that do not mix, the graph has no cycle.
+FLOW branch from it that takes no part in mixing. Cut at its sources and at consumers that feed in, and
+without the branches that do not mix, the graph has no cycle.
 """
 
 from dataclasses import dataclass, replace
@@ -58,7 +58,7 @@ class Nodes(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Branches(Elements):
-    """Open branches in service, pointing the way that the reference state flows. Dead ends point away from the net."""
+    """Open branches in service, pointing the way that the reference state flows. Dead ends point outward."""
 
     tail: Ints
     head: Ints

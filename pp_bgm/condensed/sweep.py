@@ -52,7 +52,7 @@ class Sweep:
 def _coupled(matrix: sp.sparray, rows: Ints) -> tuple[Ints, sp.sparray, Any]:
     """The rows, their part on earlier levels, and the factors of their own.
 
-    Water only ever comes from the past, so in the right order that is all but triangular, and hardly fills in.
+    Water only comes from the past, so in the right order that is all but triangular, and hardly fills in.
     """
     among = matrix[rows][:, rows]
     among.eliminate_zeros()

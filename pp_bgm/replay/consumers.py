@@ -65,7 +65,7 @@ class Consumer:
         return t_k if self.feeds_in else np.minimum(t_k, inlet_k)
 
     def yield_j_per_kg(self, inlet_k: Floats) -> Floats:
-        """What its law takes from a kilogram, or gives where it feeds in; negative if the water is too cold."""
+        """What its law takes from a kilogram, or gives where it feeds in; negative if it is too cold."""
         aim_k = self._aim_k(self.grid_s, inlet_k, back=self.back if self.feeds_in else False)
         taken = self.fluid.enthalpy(inlet_k) - self.fluid.enthalpy(aim_k)
         return np.abs(taken) if self.feeds_in else taken

@@ -87,7 +87,7 @@ class Replay:
 
     @cached_property
     def standing(self) -> Bools:
-        """(branches, instants): some of the water now leaving has stood or turned since it left its source."""
+        """(branches, instants): some of the water now leaving has stood or turned since its source."""
         water, routes = self._water, self._water.routes
         outlet_s, node_s = np.zeros(water.mdot.shape), np.zeros((len(self._net.nodes), len(self._grid_s)))
         for group in routes.groups:

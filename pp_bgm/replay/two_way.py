@@ -152,7 +152,7 @@ class TwoWayPipe(Bore):
         return found
 
     def _periods(self, label_kg: Floats) -> Floats:
-        """For water that is in the pipe as a period begins. Each moves it on by W's last value; 0 if never out."""
+        """For water in the pipe as a period begins. Each moves it on by W's last value; 0 if never out."""
         kg, top_kg = self.swings.kg, label_kg + self.mass_kg
         drift_kg = kg[-1]
         last = (kg.min() < label_kg + drift_kg) | (kg.max() > top_kg + drift_kg)

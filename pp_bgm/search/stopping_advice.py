@@ -51,10 +51,11 @@ def with_stopping_advice(case: Case, refusal: Refusal) -> Refusal:
             out := _first_outage(case, has_heat.take(np.array([source])))
         ):
             text = (
-                f"Its units have no heat to give {out}, but it sets a pressure, so it takes whatever flow the "
-                "other plants leave. It can stand only while their pumps carry all that the consumers draw, "
-                "which needs a max_mdot_kg_per_s that high, and flows that are steered. Otherwise let another "
-                "plant hold the pressure, and make this one a circ_pump_mass: that stops with its units."
+                f"Its units have no heat to give {out}, but it sets a pressure, so it takes whatever flow "
+                "the other plants leave. It can stand only while their pumps carry all that the consumers "
+                "draw, which needs a max_mdot_kg_per_s that high, and flows that are steered. Otherwise let "
+                "another plant hold the pressure, and make this one a circ_pump_mass: that stops with its "
+                "units."
             )
             findings.append(
                 Finding(text, str(net.branches.table[branch]), int(net.branches.index[branch]), "available")

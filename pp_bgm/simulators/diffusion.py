@@ -28,7 +28,7 @@ class DiffusionErrors:
 
 
 class Passage:
-    """The water's way through one pipe to one of its ports. While it runs the other way, it counts as standing."""
+    """The water's way through a pipe to one of its ports. Running the other way, it counts as standing."""
 
     def __init__(self, net: HeatNet, field: HeatField, port: int, cyclic: bool) -> None:
         branches, self._cyclic, self.t_s = net.branches, cyclic, field.t_h * 3600

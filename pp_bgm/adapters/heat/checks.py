@@ -206,8 +206,11 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
         graph.note(link, column, text + _cold_pipe(graph, reference, fluid, link))
     rise_k = -given.heat_w.least() / (np.maximum(mdot, 1e-12) * fluid.cp(reference.outlet_k))
     for link in true_rows(given.feeds_in & given.laws.floats & (mdot > 0) & (rise_k > _MOST_HEATING_K)):
-        text = f"qext_w reaches {given.heat_w.least()[link]:g}, which heats its {mdot[link]:.4g} kg/s by {rise_k[link]:.0f} K."
-        graph.note(link, "qext_w", f"{text} Raise the flow, or check the unit of qext_w.")
+        text = (
+            f"qext_w reaches {given.heat_w.least()[link]:g}, which heats its {mdot[link]:.4g} kg/s "
+            f"by {rise_k[link]:.0f} K. Raise the flow, or check the unit of qext_w."
+        )
+        graph.note(link, "qext_w", text)
     if not graph["source"].any():
         text = "No plant feeds water at a set temperature in the steady state. Add demand, or a plant."
         graph.tables.note("", None, "", text)

@@ -164,7 +164,7 @@ def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     cure = "To feed heat in, give controlled_mdot_kg_per_s or deltat_k beside it, as pandapipes needs."
     refuse(negative & given.laws.uses("treturn_k"), "qext_w", heat, cure)
     for link in true_rows(negative & ~given.feeds_in & ~given.laws.uses("treturn_k")):
-        text = f"qext_w is {heat.base[link]:g}, but its profile is never negative. Enter a value of that profile."
+        text = f"qext_w is {heat.base[link]:g}, but its profile is never negative. Enter one of its values."
         graph.note(link, "qext_w", text)
     heats = given.feeds_in & (cooling_k.most() < 0) & (cooling_k.base < 0)
     refuse((cooling_k.least() < 0) & ~heats, "deltat_k", cooling_k, "Enter supply minus return temperature.")

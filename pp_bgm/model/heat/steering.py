@@ -207,7 +207,7 @@ class SteeredFlows:
         return ((1.0 * self.time.spread(stands) @ matrix == 0) @ matrix.T) > 0
 
     def _gradually(self, running: Bools) -> Floats:
-        """The share of a given flow. It falls through the interval before a standstill, and rises after it."""
+        """The share of a given flow. It falls through the interval before a standstill, and rises after."""
         moving, time = self._pump_motion, self.time
         if isinstance(moving, Stepped):
             return running[:, moving.own] @ moving.matrix.T

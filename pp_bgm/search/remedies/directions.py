@@ -1,4 +1,4 @@
-"""A second search where the first held the water's directions and lost by it, or left them free and failed."""
+"""A second search where the first held the directions and lost by it, or left them free and failed."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress

@@ -166,7 +166,7 @@ class ReplayGap:
         return wanted
 
     def _running(self, time: TimeBasis, stands: Bools) -> Bools:
-        """By coefficient. A plant gives nothing in an interval in which it stands, nor at an edge where it does."""
+        """By coefficient. A plant gives nothing in an interval, or at an edge, where it stands."""
         t_h = self.field.t_h
         running = ~time.spread(~time.peaks(t_h, ~stands))
         for end, near_h in ((0, time.edges_h[:-1]), (-1, time.edges_h[1:] - JUST_H)):
