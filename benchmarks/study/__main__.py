@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from benchmarks.study import cases, destest, measured, single_pipe, speed
+from benchmarks.study import cases, destest, flow_gain, measured, single_pipe, speed
 from benchmarks.study.output import Output
 from benchmarks.study.runs import Bench
 
@@ -15,7 +15,7 @@ DISPATCHING = {
     "phases": speed.measure_phases,
     "pandapipes": speed.refine_pandapipes,
 }
-PARTS = ("pipe", *NEEDING_DATA, *DISPATCHING)
+PARTS = ("pipe", "flow", *NEEDING_DATA, *DISPATCHING)
 
 
 def main(words: Sequence[str] | None = None) -> None:
@@ -40,6 +40,8 @@ def main(words: Sequence[str] | None = None) -> None:
         for part in given.parts or PARTS:
             if part == "pipe":
                 single_pipe.run(out, given.quick)
+            elif part == "flow":
+                flow_gain.run(out, given.quick)
             elif part in DISPATCHING:
                 DISPATCHING[part](out, bench, given.quick)
             elif given.data is None:

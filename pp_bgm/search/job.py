@@ -1,9 +1,9 @@
 """One model, built and solved once, by whichever route the options ask for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,16 +11,15 @@ from pp_bgm import solvers
 from pp_bgm.algebra.model import Guess, Solution
 from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Builder, Built
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
+from pp_bgm.search.back_end import back_end, cost_unit, for_one_of_two, suits_piqp
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import AcSimulator
-from pp_bgm.solvers import highs, piqp_qp
 from pp_bgm.solvers.effort import Effort, interruptibly
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
@@ -141,7 +140,7 @@ class Job:
         heat, meter = built.ledger.plan.heat, self.meter
         return Effort(
             condensed=heat is not None and heat.condensed,
-            cost_unit=_cost_unit(built),
+            cost_unit=cost_unit(built),
             options=self.options.solver_options or {},
             on_iterations=meter.tick,
             check=meter.check,
@@ -167,13 +166,13 @@ class Job:
         self, built: Built, program: Program, start: Point, form: "PyomoForm | None", *, forced: bool = False
     ) -> tuple[Outcome, str]:
         meter, effort = self.meter, self._effort(built)
-        names = [self._back_end(built, program, form, forced=forced)]
+        names = [back_end(built, program, form, None if forced else self.options.solver)]
         if forced or (names[0] != "highs" and (built.ledger.plan.switching or built.ledger.binaries)):
-            effort = replace(effort, options=_for_one_of_two(effort.options, names[0], self.options.solver))
+            effort = replace(effort, options=for_one_of_two(effort.options, names[0], self.options.solver))
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
-            if self._steps_freely(built, program) and _suits_piqp(program):
+            if self._steps_freely(built, program) and suits_piqp(program):
                 names.insert(0, solvers.PIQP)
             for name in names:
                 outcome = solvers.solve(program, start, name, effort)
@@ -196,35 +195,6 @@ class Job:
             form.drop_added_costs()
         return form
 
-    def _back_end(self, built: Built, program: Program, form: "PyomoForm | None", *, forced: bool) -> str:
-        name = solvers.choose(program, None if forced else self.options.solver)
-        if program.integer.any() and not (name == "highs" and program.is_linear):
-            assert form is not None
-            variable = form.variables[int(np.argmax(program.integer))]
-            raise InputError(
-                f"The callback's variable {variable.name!r} is an integer, "
-                'which only HiGHS takes, in a linear program. Use mode="CF-VT" and linear costs, or name a '
-                "Pyomo solver that can in `solver=`."
-            )
-        if name == "highs" and program.rows.products.nnz:
-            row = int(np.argmax(np.diff(program.rows.products.indptr) > 0))
-            blocks = built.ledger.model.constraints.items()
-            where = (
-                str(form.compiled_rows[row])
-                if form and row in form.compiled_rows
-                else next(key for key, rows in blocks if row < rows.at.stop)
-            )
-            raise InputError(
-                f"HiGHS cannot take the products of variables in {where!r}. "
-                'Leave `solver` out, or use mode="CF-VT" and linear constraints.'
-            )
-        return name
-
-
-def _suits_piqp(program: Program) -> bool:
-    light = program.rows.products.nnz == 0 and piqp_qp.work(program) < TUNING.light_work
-    return light and piqp_qp.is_convex(program)
-
 
 def _all_steered(built: Built, program: Program) -> bool:
     """Whether there are products, each with a factor of the heat net's, which the trust region holds."""
@@ -244,22 +214,6 @@ def _without_settled(program: Program) -> Program:
         row_low=np.where(settled, -np.inf, program.row_low),
         row_high=np.where(settled, np.inf, program.row_high),
     )
-
-
-def _for_one_of_two(options: Mapping[str, Any], name: str, named: str | None) -> Mapping[str, Any]:
-    """HiGHS commits the units, whatever solves the rest. Each gets the options that are its own."""
-    if name == named == "highs":
-        return options
-    return {key: value for key, value in options.items() if highs.takes(key) == (name == "highs")}
-
-
-def _cost_unit(built: Built) -> float:
-    """A share of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
-    plan, power = built.ledger.plan, built.ledger.case.power
-    unit_mw = abs(power.fixed.p_mw.most()).sum() / max(len(power.units), 1)
-    size_mw = max(built.site.scale_mw, unit_mw / (TUNING.grid_dwarfs_heat if built.heat else 1))
-    price = plan.penalty_eur_per_mwh / 10 if plan.explain else plan.price_eur_per_mwh
-    return float(TUNING.cost_unit * size_mw * price * plan.time.weights.mean())
 
 
 def _padded(start: Point, program: Program, values: np.ndarray | None) -> Point:

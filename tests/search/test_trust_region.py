@@ -15,12 +15,14 @@ def solved(cost, limit, start, reach=0.5, slopes=approx_fprime):
     """Minimises cost(x) with limit(x) <= 0. Gives x, whether it stopped by its rule, and its steps."""
     steps = []
 
-    def subproblem(region, _):
+    def subproblem(region, _=None, settles=False):
         x, most = region["x"]
         most = np.minimum(most, 5)  # every control has a range
         by_cost, by_limit = slopes(x, cost, 1e-7), slopes(x, limit, 1e-7)
-        bounds = [*zip(-most, most, strict=True), (0, None)]
-        *move, slack = linprog([*by_cost, PRICE], [[*by_limit, -1]], [-limit(x)], bounds=bounds).x
+        moving = settles * 2 * abs(by_cost).max()  # above any gain, and below the price of a breach
+        prices, row = [*(moving + by_cost), *(moving - by_cost), PRICE], [*by_limit, *-by_limit, -1]
+        found = linprog(prices, [row], [-limit(x)], bounds=[(0, own) for own in (*most, *most, None)]).x
+        move, slack = np.subtract(*found[:-1].reshape(2, -1)), found[-1]
         new, promised = x + move, cost(x) + by_cost @ move
         accurate = abs(cost(new) - promised) < 1e-4 and limit(new) < slack + 1e-4
         steps.append(new)
@@ -29,7 +31,7 @@ def solved(cost, limit, start, reach=0.5, slopes=approx_fprime):
         )
 
     region = {"x": (np.array(start, float), np.full(len(start), reach))}
-    best, finished = minimise(subproblem, subproblem(region, None), region, {"x": np.ones(len(start))})
+    best, finished = minimise(subproblem, subproblem(region), region, {"x": np.ones(len(start))})
     return best.kept, finished, len(steps)
 
 
