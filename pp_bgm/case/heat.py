@@ -194,6 +194,11 @@ class Limits(Elements):
     def turning(self) -> Bools:
         return self.column == FLOW_DIRECTION
 
+    @property
+    def for_flowing_water(self) -> Bools:
+        """A consumer's default least temperatures, which a plug of water that stood may break."""
+        return self.default & self.thermal & (self.sign < 0) & (self.drawing >= 0)
+
     def excess(self, values: Floats, bounds: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """How far values lie beyond their bounds, both shaped (rows, instants); negative within them."""
         return self.sign[rows, None] * (values - bounds)

@@ -44,6 +44,7 @@ class Arrivals:
         self._entry_mdot = np.sqrt(np.maximum(first**2 + 2 * (last - first) * rest, 0))
         self._x = np.clip(2 * rest / np.maximum(first + self._entry_mdot, 1e-300), 0, 1)
         age_h = grid.t_h[instant] - (grid.t_h[step] + self._x * dt_h + self._laps * grid.t_h[-1])
+        self._age_h = age_h
         self._decay = 3600 * thermal.loss_kg_per_s[pipe] / thermal.mass_kg[pipe]
         self._kept = np.exp(-self._decay * np.maximum(age_h, 0))
         if start is None:
@@ -73,6 +74,18 @@ class Arrivals:
             before, here, after = np.interp(around + 2 * self._pipe[old], keys, values)
             self.offset[old] += self._kept[old] * here
             self._old_slope[old] = self._kept[old] * (after - before) / (around[2] - around[0])
+
+    def lingered_h(self) -> Floats:
+        """For how long the water has stood in its pipe; or for how long it was there, if it has turned."""
+        moved, stream, step, dt_h = self._moved, self._stream, self._step, self._grid.dt_h
+
+        def since_entry(by_step: Floats) -> Floats:
+            clock = np.pad(by_step.cumsum(axis=1), ((0, 0), (1, 0)))
+            entered = clock[stream, step] + self._x * by_step[stream, step] + self._laps * clock[stream, -1]
+            return clock[stream, self._instant] - entered
+
+        turns = since_entry(1.0 * np.diff(moved.signed > 0))
+        return np.where(turns > 0, self._age_h, since_entry(moved.stands * dt_h))
 
     def by_flow(self, enthalpy: Floats) -> tuple[sp.sparray, sp.sparray]:
         """The derivatives by the streams' flows and by the mass that they have moved."""

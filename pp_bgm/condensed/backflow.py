@@ -52,6 +52,11 @@ class Backflow:
             self._kept @ right + self._shares @ self._offset,
         )
 
+    def lingered_h(self, ahead_h: Floats) -> Floats:
+        """Likewise for the time that the water has stood in its last pipe."""
+        ends_h = self._ends.lingered_h()
+        return self._kept @ ahead_h + self._shares[:, : len(ends_h)] @ ends_h
+
     def by_flow(self, by_mdot: sp.sparray, by_total: sp.sparray) -> tuple[sp.sparray, sp.sparray]:
         """Likewise for the derivatives of the pipes' outlets."""
         of, ways, thermal = self._of, self._ways, self._of.thermal

@@ -9,6 +9,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.condensed.instants import Instants
 
 _STILL = 1e-7  # of the greatest flow
+_CREEPS = 1e-3  # of a stream's greatest flow, up to which it counts as standing
 _NEVER_FLUSHED = 1e-7  # of a pipe's water in one cycle
 
 
@@ -36,6 +37,16 @@ class Moved:
         if self.turned.any():
             self.signed = np.where(self.turned[:, None] & (mdot < -floor), mdot, self.mdot)
             self.total, self.passed = grid.integrated(self.signed), grid.integrated(abs(self.signed))[:, -1]
+
+    @cached_property
+    def stands(self) -> Bools:
+        """By stream and step, of those that move at some other time."""
+        size = abs(self.signed)
+        return np.maximum(size[:, 1:], size[:, :-1]) <= _CREEPS * size.max(axis=1, keepdims=True)
+
+    @property
+    def lingers(self) -> bool:
+        return bool(self.turned.any() or self.stands.any())
 
     def entries(self, stream: Ints, instant: Ints, share: Floats, held: Floats, *, cyclic: bool) -> Entries:
         """Of the water at a share of the way along pipes that each hold so much."""

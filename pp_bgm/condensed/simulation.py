@@ -20,6 +20,7 @@ from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 _SETTLED, _MOST_PASSES = 1e-4, 80
 _AT_A_TIME = 20_000  # points along pipes, which then stay in the cache
 MOST_COOLING = 150.0  # in a consumer whose water hardly moves
+_STOOD_H = 1 / 60
 _FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
 
 
@@ -49,6 +50,7 @@ class Simulation:
 
     arriving: Floats  # the enthalpy at each consumer's inlet
     flows: StreamFlows
+    plug: Bools | None  # by consumer: its water has stood or turned on its way; None if none does
 
     def __init__(
         self,
@@ -228,8 +230,17 @@ class Simulation:
         if self.backflow is not None:
             self.matrix, flat = self.backflow.mixed(self.matrix, flat)
         levels, reached = self._ordered(supply)
-        self.enthalpy = Sweep(self.matrix, levels).forward(flat).reshape(right.shape)
+        sweep = Sweep(self.matrix, levels)
+        self.enthalpy = sweep.forward(flat).reshape(right.shape)
+        self.plug = self._plug(sweep) if not supply and self.moved.lingers else None
         self.arriving = np.where(reached[self.inlets, None], self.enthalpy[self.inlets], self.arriving)
+
+    def _plug(self, sweep: Sweep) -> Bools:
+        """The time that water has stood is carried on and mixed as its enthalpy is."""
+        own_h = np.zeros(self.enthalpy.shape)
+        own_h[self.thermal.pipes] = self.outlets.lingered_h().reshape(-1, self.grid.size)
+        flat_h = own_h.ravel() if self.backflow is None else self.backflow.lingered_h(own_h.ravel())
+        return sweep.forward(flat_h).reshape(own_h.shape)[self.inlets] > _STOOD_H
 
     def _consumers(self) -> tuple[Floats, Floats]:
         """The outlet is a share of the inlet, plus an offset."""

@@ -45,8 +45,8 @@ def excess(net: HeatNet, field: HeatField) -> Floats:
     limits = net.limits
     beyond = limits.excess(values(net, field), limits.bound.at(field.t_h))
     beyond[np.isnan(beyond) | _dry(net, field) | net.waived[:, None]] = -np.inf
-    if field.plug is not None:  # a default is made for water that flows
-        rows = np.flatnonzero(limits.default & limits.thermal & (limits.sign < 0) & (limits.drawing >= 0))
+    if field.plug is not None:
+        rows = np.flatnonzero(limits.for_flowing_water)
         beyond[rows] = np.where(field.plug[limits.drawing[rows]], -np.inf, beyond[rows])
     return beyond
 

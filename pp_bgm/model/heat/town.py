@@ -98,7 +98,7 @@ class TownBlock(HeatBlock):
         self._step = self._unknowns - self._unknowns.value(at_centre)
         self.settling_eur = self.steering.priced_moves(model, self.plan)
         self._differentiate()
-        self.limits = TownLimits(self.plan, self.grid, self.simulation.inputs.heat_w, self._measures)
+        self.limits = TownLimits(self.plan, self.grid, self.simulation, self._measures)
         self.chosen = self.limits.likely(self.simulation, self.memory.binding)
         self._outputs = {
             "net_heat": self._heat(),

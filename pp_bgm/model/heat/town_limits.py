@@ -13,18 +13,33 @@ _NEARLY_OPEN = 0.97
 
 
 class TownLimits:
-    def __init__(self, plan: HeatPlan, grid: Instants, demand_w: Floats, measures: Form) -> None:
+    def __init__(self, plan: HeatPlan, grid: Instants, at: Simulation, measures: Form) -> None:
         """`measures` is of the limits that are on no temperature."""
         self.plan, self.grid, self.net = plan, grid, plan.network.net
         limits, t_h = self.net.limits, grid.t_h
         signed = limits.bound.scaled(limits.sign)
         bounds = np.minimum(signed.at(t_h), signed.at(t_h, before=True))  # on a step the tighter side counts
-        bounds = np.minimum(bounds, -self._warm_enough_k(demand_w))
-        bounds -= np.maximum(*(plan.margins[:, locate(plan.time.edges_h, at)[0]] for at in (t_h - 1e-6, t_h)))
-        if grid.repeats:
-            bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
-        self.bounds: Floats = limits.sign[:, None] * bounds
-        self._measures = measures
+        needed = -self._warm_enough_k(at.inputs.heat_w)
+        margins = np.maximum(*(plan.margins[:, locate(plan.time.edges_h, t)[0]] for t in (t_h - 1e-6, t_h)))
+        self._flowing, self._plugged = (
+            self._both_ends(own - margins) for own in (np.minimum(bounds, needed), needed)
+        )
+        self.bounds, self._measures = self._bounds(at), measures
+
+    def _both_ends(self, signed: Floats) -> Floats:
+        if self.grid.repeats:
+            signed[:, [0, -1]] = signed[:, [0, -1]].min(axis=1, keepdims=True)
+        return self.net.limits.sign[:, None] * signed
+
+    def _bounds(self, simulation: Simulation) -> Floats:
+        """As in the verdict, default temperatures give way to a plug. It must still carry the heat."""
+        bounds, limits, consumers = self._flowing.copy(), self.net.limits, self.net.consumers.branch
+        if simulation.plug is not None:
+            rows = np.flatnonzero(limits.for_flowing_water)
+            plug = np.zeros((len(self.net.branches), self.grid.size), bool)
+            plug[consumers] = simulation.plug
+            bounds[rows] = np.where(plug[limits.drawing[rows]], self._plugged[rows], bounds[rows])
+        return bounds
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
@@ -62,7 +77,7 @@ class TownLimits:
 
     def excess(self, simulation: Simulation) -> Floats:
         """How far each limit is broken at each instant, in tolerances."""
-        limits, bounds = self.net.limits, self.bounds.copy()
+        limits, bounds = self.net.limits, self._bounds(simulation)
         bounds[limits.thermal] = self.plan.network.thermal.enthalpy(bounds[limits.thermal])
         excess = limits.excess(self.values(simulation), bounds) / limits.tolerance[:, None]
         drawn = simulation.flow(np.maximum(limits.drawing, 0))
