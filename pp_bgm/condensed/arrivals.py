@@ -1,5 +1,7 @@
 """When the water that is somewhere in a pipe came in, and so what it holds now."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -9,44 +11,48 @@ from pp_bgm.condensed.moved import Moved
 from pp_bgm.reduction.thermal import Thermal
 
 Profiles = list[tuple[Floats, Floats]]
-_SLOW = 0.02  # of a stream's mean flow: the derivative of a delay is that of water at least this fast
+SLOW = 0.02  # of a stream's mean flow: the derivative of a delay is that of water at least this fast
 _SLOPE_SHARE = 0.02  # of a pipe, over which a start profile's slope is taken
 
 
+class Carried(NamedTuple):
+    """The pipes, how their water moves, and what they held at the start; None in a cycle."""
+
+    thermal: Thermal
+    grid: Instants
+    moved: Moved
+    start: Profiles | None
+
+
 class Arrivals:
-    """The enthalpy at each (pipe, share of the way, instant): `operator` times the spots', plus `offset`."""
+    """The enthalpy at each (pipe, share of the way, instant): `operator` times the spots', plus `offset`.
+
+    With `early_h` it is that of so much earlier, within the step that ends at the instant.
+    """
 
     def __init__(
-        self,
-        thermal: Thermal,
-        grid: Instants,
-        moved: Moved,
-        start: Profiles | None,
-        pipe: Ints,
-        share: Floats,
-        instant: Ints,
+        self, water: Carried, pipe: Ints, share: Floats, instant: Ints, early_h: Floats | None = None
     ) -> None:
-        self._thermal, self._grid, self._moved, self._pipe, self._instant = (
-            thermal,
-            grid,
-            moved,
-            pipe,
-            instant,
-        )
+        self._thermal, self._grid, self._moved, _ = thermal, grid, moved, start = water
+        self._pipe, self._instant = pipe, instant
         self._stream = stream = thermal.pipe_stream[pipe]
         self._held = thermal.mass_kg[pipe] / 3600
+        now, now_h = moved.total[stream, instant], grid.t_h[instant]
+        if early_h is not None:
+            before, after = moved.signed[stream, instant - 1], moved.signed[stream, instant]
+            self.mdot = after + (before - after) * early_h / grid.dt_h[instant - 1]
+            now, now_h, self._early_h = now - early_h * (self.mdot + after) / 2, now_h - early_h, early_h
         step, total, self._laps, self._way, self._old = moved.entries(
-            stream, instant, share, self._held, cyclic=start is None
+            stream, instant, now, share, self._held, cyclic=start is None
         )
         self._step, way, dt_h = step, self._way, grid.dt_h[step]
         first, last = way * moved.signed[stream, step], way * moved.signed[stream, step + 1]
         rest = np.maximum(way * (total - moved.total[stream, step]), 0) / dt_h
         self._entry_mdot = np.sqrt(np.maximum(first**2 + 2 * (last - first) * rest, 0))
         self._x = np.clip(2 * rest / np.maximum(first + self._entry_mdot, 1e-300), 0, 1)
-        age_h = grid.t_h[instant] - (grid.t_h[step] + self._x * dt_h + self._laps * grid.t_h[-1])
-        self._age_h = age_h
+        self.age_h = now_h - (grid.t_h[step] + self._x * dt_h + self._laps * grid.t_h[-1])
         self._decay = 3600 * thermal.loss_kg_per_s[pipe] / thermal.mass_kg[pipe]
-        self._kept = np.exp(-self._decay * np.maximum(age_h, 0))
+        self._kept = np.exp(-self._decay * np.maximum(self.age_h, 0))
         if start is None:
             self._kept[self._old] = 0
         inlet = np.where(way > 0, thermal.pipe_inlet[pipe], thermal.pipe_outlet[pipe])
@@ -54,7 +60,7 @@ class Arrivals:
         self.offset = thermal.ambient[pipe] * (1 - self._kept)
         self._old_slope = np.zeros(len(pipe))
         if start is not None:
-            self._add_start(start, share - moved.total[stream, instant] / self._held)
+            self._add_start(start, share - now / self._held)
         weights = grid.weights(step, self._x) * (self._kept * ~self._old)[:, None]
         self.operator = self._rows(weights, self._columns, len(thermal.spot_place))
 
@@ -75,8 +81,8 @@ class Arrivals:
             self.offset[old] += self._kept[old] * here
             self._old_slope[old] = self._kept[old] * (after - before) / (around[2] - around[0])
 
-    def lingered_h(self) -> Floats:
-        """For how long the water has stood in its pipe; or for how long it was there, if it has turned."""
+    def chill(self, enthalpy: Floats) -> Floats:
+        """What the water has lost in its pipe while it stood; or in all its time there, if it has turned."""
         moved, stream, step, dt_h = self._moved, self._stream, self._step, self._grid.dt_h
 
         def since_entry(by_step: Floats) -> Floats:
@@ -85,21 +91,34 @@ class Arrivals:
             return clock[stream, self._instant] - entered
 
         turns = since_entry(1.0 * np.diff(moved.signed > 0))
-        return np.where(turns > 0, self._age_h, since_entry(moved.stands * dt_h))
+        lingered_h = np.where(turns > 0, self.age_h, since_entry(moved.stands * dt_h))
+        entered = (self._grid.weights(step, self._x) * enthalpy.ravel()[self._columns]).sum(axis=1)
+        excess = np.maximum(entered - self._thermal.ambient[self._pipe], 0)
+        return -excess * np.expm1(-self._decay * np.maximum(lingered_h, 0))
+
+    def cooling_per_h(self, enthalpy: Floats) -> Floats:
+        excess = self.operator @ enthalpy.ravel() + self.offset - self._thermal.ambient[self._pipe]
+        return self._decay * excess
 
     def by_flow(self, enthalpy: Floats) -> tuple[sp.sparray, sp.sparray]:
         """The derivatives by the streams' flows and by the mass that they have moved."""
-        grid, moved, stream, step, x = self._grid, self._moved, self._stream, self._step, self._x
-        flat = enthalpy.ravel()
-        excess = self.operator @ flat + self.offset - self._thermal.ambient[self._pipe]
-        per_hour = (
-            self._kept * (grid.slopes(step, x) * flat[self._columns]).sum(axis=1) + self._decay * excess
-        )
-        speed = self._way * np.maximum(self._entry_mdot, _SLOW * moved.passed[stream] / grid.t_h[-1])
-        fresh = np.where(self._old, 0, per_hour / speed)
-        now = fresh - self._old_slope / self._held
-        base, streams = stream[:, None] * grid.size, len(moved.mdot)
+        grid, at_entry = self._grid, enthalpy.ravel()[self._columns]
+        per_hour = self._kept * (grid.slopes(self._step, self._x) * at_entry).sum(axis=1)
+        slowest = SLOW * self._moved.passed[self._stream] / grid.t_h[-1]
+        speed = self._way * np.maximum(self._entry_mdot, slowest)
+        fresh = np.where(self._old, 0, (per_hour + self.cooling_per_h(enthalpy)) / speed)
+        return self._shifted(fresh - self._old_slope / self._held)
+
+    def by_flow_early(self, slope: Floats) -> tuple[sp.sparray, sp.sparray]:
+        """The same with `early_h`, from the enthalpy's slope by the mass that has been moved."""
+        by_mdot, by_total = self._shifted(slope)
+        own = (self._stream * self._grid.size + self._instant)[:, None]
+        return by_mdot - self._rows((slope * self._early_h)[:, None], own, len(self._moved.mdot)), by_total
+
+    def _shifted(self, slope: Floats) -> tuple[sp.sparray, sp.sparray]:
+        grid, step, x, fresh = self._grid, self._step, self._x, slope * ~self._old
+        base, streams = self._stream[:, None] * grid.size, len(self._moved.mdot)
         places = np.column_stack([self._instant, step, np.full(len(step), grid.size - 1)])
-        by_total = self._rows(np.column_stack([now, -fresh, -fresh * self._laps]), base + places, streams)
+        by_total = self._rows(np.column_stack([slope, -fresh, -fresh * self._laps]), base + places, streams)
         shares = np.column_stack([x - x**2 / 2, x**2 / 2]) * grid.dt_h[step, None]
         return self._rows(-fresh[:, None] * shares, base + step[:, None] + np.arange(2), streams), by_total

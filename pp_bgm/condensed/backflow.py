@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.condensed.outflow import Outflow
 
 if TYPE_CHECKING:
     from pp_bgm.condensed.simulation import Simulation
@@ -36,11 +37,7 @@ class Backflow:
         self._shares = of.pointwise(
             ways.into, np.arange(count), self._back / self.inflow[ways.into], spots, count
         )
-        self._ends = of.arrivals(
-            np.repeat(self._pipes, size),
-            np.zeros(len(self._pipes) * size),
-            np.tile(np.arange(size), len(self._pipes)),
-        )
+        self._ends = Outflow(of.carried, self._pipes, -1)
         passed_on = of.pointwise(np.arange(len(direct)), ways.origin[direct], 1.0, len(direct), spots)
         self._operator = sp.vstack([self._ends.operator, passed_on], format="csr")
         self._offset = np.append(self._ends.offset, np.vstack([added, np.zeros(size)])[ways.consumer[direct]])
@@ -52,10 +49,10 @@ class Backflow:
             self._kept @ right + self._shares @ self._offset,
         )
 
-    def lingered_h(self, ahead_h: Floats) -> Floats:
-        """Likewise for the time that the water has stood in its last pipe."""
-        ends_h = self._ends.lingered_h()
-        return self._kept @ ahead_h + self._shares[:, : len(ends_h)] @ ends_h
+    def chill(self, ahead: Floats) -> Floats:
+        """Likewise for what the water lost by lingering in its last pipe."""
+        ends = self._ends.chill(self._of.enthalpy)
+        return self._kept @ ahead + self._shares[:, : len(ends)] @ ends
 
     def by_flow(self, by_mdot: sp.sparray, by_total: sp.sparray) -> tuple[sp.sparray, sp.sparray]:
         """Likewise for the derivatives of the pipes' outlets."""

@@ -22,7 +22,7 @@ class Instants:
     def __init__(
         self, time: TimeBasis, cyclic: bool, kinks: bool = False, dense: Bools | bool = False
     ) -> None:
-        self._kinks = kinks
+        self.kinks = kinks
         self.t_h = subdivided(
             time.edges_h, np.where(dense, _DENSE_STEP_H, _STEP_H), max(_FEWEST, time.degree + 1)
         )
@@ -84,7 +84,7 @@ class Instants:
             ((sampling.T * weights) @ values).toarray(),
             sp.csc_array((sampling.T * weights) @ sampling),
         )
-        if not self._kinks or time.jumps:
+        if not self.kinks or time.jumps:
             matrix = sp.linalg.splu(gram).solve(right)
         else:  # through the values at the edges, and with each interval's own mean
             inner, matrix = time.dof[:, 1:-1].ravel(), np.zeros(right.shape)

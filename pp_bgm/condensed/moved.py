@@ -48,9 +48,9 @@ class Moved:
     def lingers(self) -> bool:
         return bool(self.turned.any() or self.stands.any())
 
-    def entries(self, stream: Ints, instant: Ints, share: Floats, held: Floats, *, cyclic: bool) -> Entries:
-        """Of the water at a share of the way along pipes that each hold so much."""
-        now, size = self.total[stream, instant], self.total.shape[1]
+    def entries(self, stream: Ints, instant: Ints, now: Floats, share: Floats, held: Floats, *, cyclic: bool) -> Entries:
+        """Of the water at a share of the way along pipes that each hold so much, as the total is `now`."""
+        size = self.total.shape[1]
         amount, whole = now - share * held, self.passed[stream]
         laps = np.floor(amount / whole) if cyclic else np.zeros(len(stream))
         total = np.clip(amount - laps * whole, 0, whole)

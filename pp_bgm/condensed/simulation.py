@@ -7,11 +7,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.condensed.arrivals import Arrivals, Profiles
+from pp_bgm.condensed.arrivals import Arrivals, Carried, Profiles
 from pp_bgm.condensed.backflow import Backflow
 from pp_bgm.condensed.flows import StreamFlows, solve_flows
 from pp_bgm.condensed.instants import Instants
 from pp_bgm.condensed.moved import Moved
+from pp_bgm.condensed.outflow import Outflow
 from pp_bgm.condensed.sweep import Level, Sweep
 from pp_bgm.numerics.anderson import fixed_point
 from pp_bgm.reduction import Network
@@ -20,7 +21,6 @@ from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 _SETTLED, _MOST_PASSES = 1e-4, 80
 _AT_A_TIME = 20_000  # points along pipes, which then stay in the cache
 MOST_COOLING = 150.0  # in a consumer whose water hardly moves
-_STOOD_H = 1 / 60
 _FLUSH_H = 4.0  # a change of flow that is shorter than a consumer's delay hardly warms its water
 
 
@@ -50,7 +50,7 @@ class Simulation:
 
     arriving: Floats  # the enthalpy at each consumer's inlet
     flows: StreamFlows
-    plug: Bools | None  # by consumer: its water has stood or turned on its way; None if none does
+    chill: Floats | None  # by spot, the enthalpy lost by standing or turning; None if no water does
 
     def __init__(
         self,
@@ -170,14 +170,12 @@ class Simulation:
             self._carry(supply=True)
             return
         pipes, spots = np.flatnonzero(reached[thermal.pipes]), len(reached)
-        found = self.arrivals(
-            np.repeat(pipes, size), np.ones(len(pipes) * size), np.tile(np.arange(size), len(pipes))
-        )
+        found = Outflow(self.carried, pipes, 1)
         right = np.zeros((spots, size))
         right[thermal.sources], right[thermal.still] = self.inputs.enthalpy, thermal.still_enthalpy[:, None]
         right[thermal.pipes[pipes]] = found.offset.reshape(-1, size)
         counts = np.zeros((spots, size), int)
-        counts[thermal.pipes[pipes]] = 4
+        counts[thermal.pipes[pipes]] = np.diff(found.operator.indptr).reshape(-1, size)
         operator, starts = found.operator, np.append(0, counts.cumsum())
         matrix = sp.csr_array((operator.data, operator.indices, starts), (spots * size,) * 2)
         if (mixing := reached[thermal.mixing[thermal.inflow_mixer]]).any():
@@ -200,11 +198,7 @@ class Simulation:
     def _carry(self, *, supply: bool) -> None:
         thermal, grid, inputs = self.thermal, self.grid, self.inputs
         pipes = len(thermal.pipes)
-        self.outlets = self.arrivals(
-            np.repeat(np.arange(pipes), grid.size),
-            np.ones(pipes * grid.size),
-            np.tile(np.arange(grid.size), pipes),
-        )
+        self.outlets = Outflow(self.carried, np.arange(pipes), 1)
         spots = len(thermal.spot_place)
         right = np.zeros((spots, grid.size))
         right[thermal.sources], right[thermal.still] = inputs.enthalpy, thermal.still_enthalpy[:, None]
@@ -232,15 +226,15 @@ class Simulation:
         levels, reached = self._ordered(supply)
         sweep = Sweep(self.matrix, levels)
         self.enthalpy = sweep.forward(flat).reshape(right.shape)
-        self.plug = self._plug(sweep) if not supply and self.moved.lingers else None
+        self.chill = self._chill(sweep) if not supply and self.moved.lingers else None
         self.arriving = np.where(reached[self.inlets, None], self.enthalpy[self.inlets], self.arriving)
 
-    def _plug(self, sweep: Sweep) -> Bools:
-        """The time that water has stood is carried on and mixed as its enthalpy is."""
-        own_h = np.zeros(self.enthalpy.shape)
-        own_h[self.thermal.pipes] = self.outlets.lingered_h().reshape(-1, self.grid.size)
-        flat_h = own_h.ravel() if self.backflow is None else self.backflow.lingered_h(own_h.ravel())
-        return sweep.forward(flat_h).reshape(own_h.shape)[self.inlets] > _STOOD_H
+    def _chill(self, sweep: Sweep) -> Floats:
+        """It is carried on and mixed as the enthalpy is."""
+        own = np.zeros(self.enthalpy.shape)
+        own[self.thermal.pipes] = self.outlets.chill(self.enthalpy).reshape(-1, self.grid.size)
+        flat = own.ravel() if self.backflow is None else self.backflow.chill(own.ravel())
+        return np.maximum(sweep.forward(flat).reshape(own.shape), 0)
 
     def _consumers(self) -> tuple[Floats, Floats]:
         """The outlet is a share of the inlet, plus an offset."""
@@ -260,8 +254,12 @@ class Simulation:
         data = np.broadcast_to(values, (len(rows), size)).ravel()
         return sp.csr_array((data, (self.flat(rows), self.flat(columns))), (height * size, width * size))
 
+    @property
+    def carried(self) -> Carried:
+        return Carried(self.thermal, self.grid, self.moved, self.start)
+
     def arrivals(self, pipe: Ints, share: Floats, instant: Ints) -> Arrivals:
-        return Arrivals(self.thermal, self.grid, self.moved, self.start, pipe, share, instant)
+        return Arrivals(self.carried, pipe, share, instant)
 
     def along(self, pipe: Ints, share: Floats) -> Floats:
         """The enthalpy at some shares of the way along some pipes, at every instant."""

@@ -93,7 +93,7 @@ class Tuning:
     margin_cushion: float = 0.15  # of the error, which moves a little with the next solve
     coarse_k: float = 0.6  # an error that margins would pay too much for, so the mesh is refined
     coarse_near_k: float = 0.5  # where it is this near to a limit
-    missed_plug: float = 4  # tolerances that a town's instants miss, for which they are made denser
+    missed_plug: float = 12  # the same, in tolerances, for a town's instants, which are made denser
     remeshed_margin: float = 4  # the most tolerances of margin that a finer mesh inherits
     warmer_k: float = 4.0  # a change of mean temperature that the water's properties are worked out again for
     calm_k_per_h: tuple[float, ...] = (2.0, 0.2)  # caps on the source's rate, in turn, for gentler fronts

@@ -10,6 +10,7 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction.hydraulics import Form
 
 _NEARLY_OPEN = 0.97
+_PLUG_ROOM = 2.0  # times its chill, so that no limit binds within a plug
 
 
 class TownLimits:
@@ -32,13 +33,15 @@ class TownLimits:
         return self.net.limits.sign[:, None] * signed
 
     def _bounds(self, simulation: Simulation) -> Floats:
-        """As in the verdict, default temperatures give way to a plug. It must still carry the heat."""
-        bounds, limits, consumers = self._flowing.copy(), self.net.limits, self.net.consumers.branch
-        if simulation.plug is not None:
-            rows = np.flatnonzero(limits.for_flowing_water)
-            plug = np.zeros((len(self.net.branches), self.grid.size), bool)
-            plug[consumers] = simulation.plug
-            bounds[rows] = np.where(plug[limits.drawing[rows]], self._plugged[rows], bounds[rows])
+        """The verdict lets default temperatures give way to a plug. Here they do so by degrees.
+
+        The plug must still carry the heat.
+        """
+        bounds = self._flowing.copy()
+        if simulation.chill is not None:
+            rows = np.flatnonzero(self.net.limits.for_flowing_water)
+            room_k = _PLUG_ROOM * simulation.chill[self.plan.network.thermal.limited(rows)]
+            bounds[rows] = np.maximum(bounds[rows] - room_k, self._plugged[rows])
         return bounds
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:

@@ -95,7 +95,7 @@ class ReplayGap:
         """A finer mesh, if the error is more than `patience` times what margins and the plant can take."""
         block, heat = self.block, self.heat
         if not isinstance(block, FullBlock) or heat.pipes is None:
-            return self._denser()
+            return self._denser(patience)
         near = block.net.limits.thermal[:, None] & (self.nearness > -TUNING.coarse_near_k)
         error_k = self.errors.max(initial=0, where=near)
         if max(error_k / TUNING.coarse_k, self._rest(self._following(self.plan)).max()) <= patience:
@@ -106,10 +106,11 @@ class ReplayGap:
         margins = np.minimum(self.errors / 2, TUNING.remeshed_margin * self._tolerance)
         return self._afresh(replace(heat, pipes=pipes), margins)
 
-    def _denser(self) -> Plan | None:
+    def _denser(self, patience: float) -> Plan | None:
         """More instants where a plug of water that crept or turned slips between them, and breaks a limit."""
         heat, net = self.heat, self.block.net
-        missed = (np.minimum(self.errors, self.nearness) > TUNING.missed_plug * self._tolerance).any(axis=0)
+        coarse = patience * TUNING.missed_plug * self._tolerance
+        missed = (np.minimum(self.errors, self.nearness) > coarse).any(axis=0)
         if not (heat.free and net.waived.any() and (missed > heat.dense).any()):
             return None
         return self._afresh(
