@@ -48,7 +48,9 @@ class Moved:
     def lingers(self) -> bool:
         return bool(self.turned.any() or self.stands.any())
 
-    def entries(self, stream: Ints, instant: Ints, now: Floats, share: Floats, held: Floats, *, cyclic: bool) -> Entries:
+    def entries(
+        self, stream: Ints, instant: Ints, now: Floats, share: Floats, held: Floats, *, cyclic: bool
+    ) -> Entries:
         """Of the water at a share of the way along pipes that each hold so much, as the total is `now`."""
         size = self.total.shape[1]
         amount, whole = now - share * held, self.passed[stream]

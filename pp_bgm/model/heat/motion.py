@@ -31,16 +31,20 @@ class Smooth:
         return fit_demand(column, self.time, cyclic=self.cyclic, first=first)
 
 
-class Kinked(Smooth):
-    """Its slope may jump at each edge, as that of a flow that starts from rest must."""
+class Straight(Smooth):
+    """In a straight line from edge to edge, as a pump that starts from rest within one interval.
+
+    Any faster start would send its cold plug through the net in minutes.
+    """
 
     def __init__(self, time: TimeBasis, cyclic: bool) -> None:
         self.time, self.cyclic = time, cyclic
-        self.own, self.matrix = time.collocated(cyclic)
+        edges, closing = TimeBasis(time.edges_h, 1).collocated(cyclic)
+        self.own, self.matrix = time.degree * edges, sp.csr_array(time.from_edges @ closing)
 
     @property
     def slopes(self) -> Ints:
-        return np.arange(self.time.size - 1)
+        return self.time.dof[:, 0]
 
 
 class Stepped(Smooth):

@@ -14,7 +14,7 @@ from pp_bgm.algebra.model import INF, Model
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.heat.motion import Kinked, Smooth, Stepped, motion
+from pp_bgm.model.heat.motion import Smooth, Stepped, Straight, motion
 from pp_bgm.model.heat.stops import without_heat
 from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
@@ -199,7 +199,7 @@ class SteeredFlows:
 
     @cached_property
     def _pump_motion(self) -> Smooth:
-        return self._motion if isinstance(self._motion, Stepped) else Kinked(self.time, self.cyclic)
+        return self._motion if isinstance(self._motion, Stepped) else Straight(self.time, self.cyclic)
 
     def _running(self) -> Bools:
         """By row of Flows and coefficient: False wherever its plant's standstill leaves it no flow."""
