@@ -56,15 +56,10 @@ _VARIANTS = [
 def _compared(variant: Variant) -> dict[str, Any]:
     row: dict[str, Any] = asdict(variant)
     for name, mode in (("constant", "CF-VT"), ("variable", "VF-VT")):
-        try:
-            result = bgm.run_dispatch(variant.multinet(), mode)
-        except bgm.Infeasible:
-            continue
-        supply_k = result.sample("res_circ_pump_pressure.t_outlet_k").to_numpy()
+        result = bgm.run_dispatch(variant.multinet(), mode)
         row |= {
             f"{name}_eur": result.cost_eur if result.verified else np.nan,
             f"{name}_curtailed_mwh": result.curtailment_mwh,
-            f"{name}_swing_k": np.ptp(supply_k),
         }
     return row
 
