@@ -37,8 +37,11 @@ def flensburg_day(data: Path) -> Any:
     return mn
 
 
-def on_a_market(heat: Any) -> Any:
-    """A back-pressure CHP and a boiler at the first plant, and a boiler at each other one."""
+def on_a_market(heat: Any, *, outage: bool = False) -> Any:
+    """A back-pressure CHP and a boiler at the first plant, and a boiler at each other one.
+
+    With `outage`, the second plant is out from 22:00 to 04:00, when it would be the cheapest.
+    """
     mn, peak_mw = bgm.create_multinet(heat=heat), heat.heat_consumer.qext_w.sum() / 1e6
     first = int(heat.circ_pump_pressure.index[0]), "circ_pump_pressure"
     bgm.create_chp(mn, None, None, *first, [(0, 0), (0.8 * peak_mw, 1.2 * peak_mw)], cp1_eur_per_mw=120)
@@ -47,6 +50,8 @@ def on_a_market(heat: Any) -> Any:
         bgm.create_boiler(mn, index, heat_et="circ_pump_mass", ch1_eur_per_mw=35)
     bgm.create_market(mn, 70)
     bgm.set_profiles(mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES}))
+    if outage:
+        bgm.set_profiles(mn, hourly({"boiler.available.1": [0] * 4 + [1] * 18 + [0] * 2}))
     return mn
 
 
@@ -78,8 +83,8 @@ def on_a_grid(power: Any) -> Any:
 def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
     """By name, a builder and a mode."""
 
-    def public(name: str, folder: str, consumers: str) -> Any:
-        return on_a_market(getattr(data_nets, name)(data / folder, consumers))
+    def public(name: str, folder: str, consumers: str, outage: bool) -> Any:
+        return on_a_market(getattr(data_nets, name)(data / folder, consumers), outage=outage)
 
     folders = {
         "verbier": "verbier",
@@ -91,9 +96,13 @@ def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
         "flensburg_net51": (partial(flensburg_day, data), "VF-VT"),
         "schutterwald_100mm": (lambda: town_case(schutterwald(100), 0.4), "CF-VT"),
         **{
-            f"{name}_{consumers}": (partial(public, name, folder, consumers), "VF-VT")
+            f"{name}_{consumers}{'_outage' * outage}": (
+                partial(public, name, folder, consumers, outage),
+                "VF-VT",
+            )
             for name, folder in folders.items()
             for consumers in ("flow", "return")
+            for outage in (False, True)
         },
         "pegase": (pegase, "VF-VT"),
     }

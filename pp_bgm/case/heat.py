@@ -238,11 +238,16 @@ class HeatNet(Record):
         return plain
 
     @cached_property
-    def shares_its_net(self) -> Bools:
-        """By source: another one feeds the same net."""
+    def part(self) -> Ints:
+        """By branch, the number of its separate net."""
         tail, head, count = self.branches.tail, self.branches.head, len(self.nodes)
         links = sp.csr_array((np.ones(len(tail)), (tail, head)), (count, count))
-        part = connected_components(links, directed=False)[1][head[self.sources.branch]]
+        return connected_components(links, directed=False)[1][head]
+
+    @cached_property
+    def shares_its_net(self) -> Bools:
+        """By source: another one feeds the same net."""
+        part = self.part[self.sources.branch]
         return np.bincount(part)[part] > 1
 
     @cached_property

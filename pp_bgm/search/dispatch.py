@@ -17,7 +17,7 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
-from pp_bgm.search.remedies.directions import first_rule, held_notes, try_other_rule
+from pp_bgm.search.remedies.directions import best_rule, held_notes
 from pp_bgm.search.remedies.shorter import try_shorter
 from pp_bgm.search.repair import Attempt, Check, repair
 from pp_bgm.search.shape_notes import shape_notes
@@ -30,8 +30,13 @@ def dispatch(
 ) -> Attempt:
     """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(shapes: Shapes, free: bool | None, rounds: float = np.inf) -> Attempt:
-        """With `free` None, the water is free wherever the route allows it."""
+    def solve(
+        shapes: Shapes,
+        free: bool | None,
+        *,
+        outdone: Callable[[Attempt], bool] | None = None,
+        rounds: float = np.inf,
+    ) -> Attempt:
         options = replace(job.options, repair_rounds=int(min(job.options.repair_rounds, rounds)))
         options = replace(options, route="condensed") if free else options
         job.meter.check()
@@ -43,7 +48,7 @@ def dispatch(
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
             case, plan, stops = with_freedom(case, plan, free=free)
         own = replace(job, case=case, options=options)
-        attempt = repair(own, plan, guess, _checks(own))
+        attempt = repair(own, plan, guess, _checks(own), outdone)
         attempt.notes.extend(
             [*shape_notes(attempt.solved.built.ledger), *notes, *stops, *held_notes(attempt)]
         )
@@ -51,9 +56,7 @@ def dispatch(
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        attempt, notes = in_some_shape(job.case, job.options, partial(first_rule, job, solve))
-        if not job.case.prescribed:
-            attempt = try_other_rule(job, attempt, partial(solve, attempt.solved.plan.shapes))
+        attempt, notes = in_some_shape(job.case, job.options, partial(best_rule, job, solve))
         if job.options.repair_rounds:
             free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free
             attempt = try_shorter(attempt, partial(solve, free=free, rounds=TUNING.shorter_rounds))

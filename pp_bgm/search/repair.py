@@ -46,8 +46,17 @@ class Attempt:
 Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
 
 
-def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> Attempt:
-    """The first schedule that holds, or else the one that comes nearest."""
+def repair(
+    job: Job,
+    plan: Plan,
+    guess: Guess,
+    checks: Sequence[Check] = (),
+    outdone: Callable[[Attempt], bool] | None = None,
+) -> Attempt:
+    """The first schedule that holds, or else the one that comes nearest.
+
+    `outdone` is shown the first schedule, and says whether a better one is to be had elsewhere.
+    """
     job.meter.say("solving")
     solved = first_optimum(job, plan, guess)
     attempts: list[Attempt] = []
@@ -66,6 +75,8 @@ def repair(job: Job, plan: Plan, guess: Guess, checks: Sequence[Check] = ()) -> 
             if number == job.options.repair_rounds or (
                 attempt.badness == 0 and not (number == 0 and _stale(attempt))
             ):
+                break
+            if number == 0 and outdone is not None and outdone(attempt):
                 break
             job.meter.say(f"repair round {number + 1}")
             following, afresh = _next_plan(attempts[since:], number)

@@ -1,11 +1,12 @@
 """What to say where a plant has no heat to give, and its pump cannot stop."""
 
+from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from pp_bgm.case.errors import DispatchError, Finding, Infeasible
-from pp_bgm.case.heat import Law
+from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.case.outages import able
 from pp_bgm.case.problem import Case
 from pp_bgm.case.time import Timed, common_edges, value_at
@@ -24,9 +25,7 @@ def refuse_endless_pumping(case: Case) -> None:
     for row in np.flatnonzero((limits.column == _LEAST) & ~limits.default):
         pumps = (net.series[net.flows.branch] == net.series[limits.at[row]]) & (net.fed_source >= 0)
         for source in net.fed_source[pumps]:
-            coldest_k = net.sources.min_t_k.least()[source]
-            heated = coldest_k > net.nodes.t_ref_k[net.branches.tail[net.sources.branch[source]]]
-            if heated and (
+            if _must_heat(net, source) and (
                 out := _first_outage(
                     case, has_heat.take(np.array([source])), limits.bound.take(np.array([row]))
                 )
@@ -40,11 +39,30 @@ def refuse_endless_pumping(case: Case) -> None:
         raise Infeasible(findings)
 
 
+def refuse_idle_holder(case: Case) -> None:
+    """No pump can match, to the drop, flows that follow from the consumers' own laws."""
+    if (net := case.heat) is None or case.prescribed:
+        return
+    consumers, findings = net.consumers, []
+    for source, finding in _idle_holders(case):
+        near = net.part[consumers.branch] == net.part[net.sources.branch[source]]
+        drawing = consumers.laws.sets_flow & near & (consumers.heat_w.least() > 0)
+        if drawing.any() and _must_heat(net, source):
+            findings.append(finding)
+    if findings:
+        raise Infeasible(findings)
+
+
 def with_stopping_advice(case: Case, refusal: Refusal) -> Refusal:
     """The refusal, after what is possible for each plant that sets a pressure and has an outage."""
-    if (net := case.heat) is None or not isinstance(refusal, Infeasible):
-        return refusal
-    has_heat, findings = able(case), []
+    findings = [finding for _, finding in _idle_holders(case)] if isinstance(refusal, Infeasible) else []
+    return type(refusal)([*findings, *refusal.findings]) if findings else refusal
+
+
+def _idle_holders(case: Case) -> Iterator[tuple[int, Finding]]:
+    if (net := case.heat) is None or not net.shares_its_net.any():
+        return
+    has_heat = able(case)
     for source in np.flatnonzero(net.shares_its_net & ~np.isin(np.arange(len(has_heat)), net.fed_source)):
         branch = net.sources.branch[source]
         if net.branches.law[branch] != Law.FLOW and (
@@ -52,15 +70,18 @@ def with_stopping_advice(case: Case, refusal: Refusal) -> Refusal:
         ):
             text = (
                 f"Its units have no heat to give {out}, but it sets a pressure, so it takes whatever flow "
-                "the other plants leave. It can stand only while their pumps carry all that the consumers "
-                "draw, which needs a max_mdot_kg_per_s that high, and flows that are steered. Otherwise let "
-                "another plant hold the pressure, and make this one a circ_pump_mass: that stops with its "
-                "units."
+                "the other plants leave. Let another plant hold the pressure, and make this one a "
+                "circ_pump_mass: that stops with its units. As it is, it can stand only if every consumer's "
+                "flow is given or steered, and the other pumps' max_mdot_kg_per_s covers them all."
             )
-            findings.append(
-                Finding(text, str(net.branches.table[branch]), int(net.branches.index[branch]), "available")
-            )
-    return type(refusal)([*findings, *refusal.findings]) if findings else refusal
+            table, index = str(net.branches.table[branch]), int(net.branches.index[branch])
+            yield int(source), Finding(text, table, index, "available")
+
+
+def _must_heat(net: HeatNet, source: int) -> bool:
+    """The coldest water that it may send is warmer than what comes back to it."""
+    back_k = net.nodes.t_ref_k[net.branches.tail[net.sources.branch[source]]]
+    return bool(net.sources.min_t_k.least()[source] > back_k)
 
 
 def _first_outage(case: Case, has_heat: Timed, wanted: Timed | None = None) -> str:
@@ -76,4 +97,4 @@ def _first_outage(case: Case, has_heat: Timed, wanted: Timed | None = None) -> s
     if not len(pieces):
         return ""
     first_h, last_h = float(edges_h[pieces[0]]), float(edges_h[pieces[-1] + 1])
-    return when(case, Violation("", -1, "", first_h, last_h, first_h, 0, ""))
+    return when(case, Violation("", -1, "", first_h, last_h, first_h, 0, "")).partition(", ")[2]

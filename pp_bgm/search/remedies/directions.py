@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from pp_bgm.search.freedom import calls_for_freedom, may_choose
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.repair import Attempt
-from pp_bgm.search.stopping_advice import refuse_endless_pumping, with_stopping_advice
+from pp_bgm.search.stopping_advice import refuse_endless_pumping, refuse_idle_holder, with_stopping_advice
 from pp_bgm.search.tuning import TUNING
 
 _HELD = "the flow would stop or turn round, and is held in its direction, in"
@@ -41,16 +42,56 @@ def held_branches(attempt: Attempt) -> Ints:
     return net.limits.at[rows[held.mean(axis=1) > TUNING.worth_noting]]
 
 
-def first_rule(job: Job, solve: Callable[[Shapes, bool | None], Attempt], shapes: Shapes) -> Attempt:
-    """The water is free where the case calls for that, or where held directions have no schedule."""
+class Solve(Protocol):
+    """With `free` None, the water is free wherever the route allows it. `outdone` is that of `repair`."""
+
+    def __call__(
+        self, shapes: Shapes, free: bool | None, *, outdone: Callable[[Attempt], bool] | None = None
+    ) -> Attempt: ...
+
+
+def best_rule(job: Job, solve: Solve, shapes: Shapes) -> Attempt:
+    """The water is free where the case calls for that, or where held directions cost money or fail."""
     case, chooses = job.case, may_choose(job.options)
     refuse_endless_pumping(case)
+    if job.options.unserved_eur_per_mwh is None:
+        refuse_idle_holder(case)
+    others: dict[bool, Attempt | None] = {}
+
+    def other(free: bool) -> Attempt | None:
+        if free not in others:
+            others[free] = None
+            with suppress(DispatchError):  # held directions may well have no schedule
+                others[free] = solve(shapes, free)
+        return others[free]
+
+    def outdone(first: Attempt) -> bool:
+        """Repair adds to the cost, so a held schedule that is dearer already is not worth mending."""
+        free = other(True) if chooses and _is_hindered(first) else None
+        return free is not None and _rank(free) < (0.0, False, first.verdict.scheduled_eur)
+
     try:
-        return solve(shapes, chooses and calls_for_freedom(case) or None)
+        attempt = solve(shapes, chooses and calls_for_freedom(case) or None, outdone=outdone)
     except (Infeasible, NotConverged) as refusal:
+        if freed := others.get(True):
+            return freed
         if chooses and not isinstance(refusal, OutOfTime) and _was_held(job, shapes):
             return solve(shapes, True)
         raise with_stopping_advice(case, refusal) from None
+    plan = attempt.solved.plan.heat
+    if plan is None or case.prescribed or not job.options.repair_rounds or not plan.network.net.waived.any():
+        return attempt
+    failed = attempt.badness > 0
+    worth_trying = failed if plan.free else chooses and (failed or _is_hindered(attempt))
+    if second := other(not plan.free) if worth_trying else None:
+        return replace(min(attempt, second, key=_rank), rounds=attempt.rounds + second.rounds)
+    return attempt
+
+
+def _is_hindered(attempt: Attempt) -> bool:
+    """Some water is held that could turn round."""
+    plan = attempt.solved.plan.heat
+    return plan is not None and not plan.free and bool(plan.network.net.two_way[held_branches(attempt)].any())
 
 
 def _was_held(job: Job, shapes: Shapes) -> bool:
@@ -60,24 +101,6 @@ def _was_held(job: Job, shapes: Shapes) -> bool:
         return False
     heat = first_plan(job.case, job.options, shapes, None)[0].heat
     return heat is not None and not heat.condensed
-
-
-def try_other_rule(job: Job, attempt: Attempt, solve: Callable[[bool], Attempt]) -> Attempt:
-    """Keeps the better. `solve` is told whether the water is free."""
-    plan = attempt.solved.plan.heat
-    if plan is None or not job.options.repair_rounds or not (net := plan.network.net).waived.any():
-        return attempt
-    if plan.free:
-        worth_trying = attempt.badness > 0
-    else:
-        worth_trying = may_choose(job.options) and (
-            attempt.badness > 0 or bool(net.two_way[held_branches(attempt)].any())
-        )
-    if worth_trying:
-        with suppress(DispatchError):  # held directions may well have no schedule
-            other = solve(not plan.free)
-            return replace(min(attempt, other, key=_rank), rounds=attempt.rounds + other.rounds)
-    return attempt
 
 
 def _rank(attempt: Attempt) -> tuple[float, bool, float]:
