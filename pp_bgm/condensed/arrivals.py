@@ -82,7 +82,7 @@ class Arrivals:
             self._old_slope[old] = self._kept[old] * (after - before) / (around[2] - around[0])
 
     def chill(self, enthalpy: Floats) -> Floats:
-        """What the water has lost in its pipe while it stood; or in all its time there, if it has turned."""
+        """What the water has lost in its pipe while it stood, or went to and fro."""
         moved, stream, step, dt_h = self._moved, self._stream, self._step, self._grid.dt_h
 
         def since_entry(by_step: Floats) -> Floats:
@@ -90,8 +90,8 @@ class Arrivals:
             entered = clock[stream, step] + self._x * by_step[stream, step] + self._laps * clock[stream, -1]
             return clock[stream, self._instant] - entered
 
-        turns = since_entry(1.0 * np.diff(moved.signed > 0))
-        lingered_h = np.where(turns > 0, self.age_h, since_entry(moved.stands * dt_h))
+        ahead_h, back_h = (since_entry(share * dt_h) for share in moved.moving)
+        lingered_h = self.age_h - abs(ahead_h - back_h)
         entered = (self._grid.weights(step, self._x) * enthalpy.ravel()[self._columns]).sum(axis=1)
         excess = np.maximum(entered - self._thermal.ambient[self._pipe], 0)
         return -excess * np.expm1(-self._decay * np.maximum(lingered_h, 0))

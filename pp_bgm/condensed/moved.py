@@ -9,7 +9,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.condensed.instants import Instants
 
 _STILL = 1e-7  # of the greatest flow
-_CREEPS = 1e-3  # of a stream's greatest flow, up to which it counts as standing
+_CREEPS = 1e-3  # of a stream's greatest flow, below which it counts as standing in part
 _NEVER_FLUSHED = 1e-7  # of a pipe's water in one cycle
 
 
@@ -39,14 +39,16 @@ class Moved:
             self.total, self.passed = grid.integrated(self.signed), grid.integrated(abs(self.signed))[:, -1]
 
     @cached_property
-    def stands(self) -> Bools:
-        """By stream and step, of those that move at some other time."""
-        size = abs(self.signed)
-        return np.maximum(size[:, 1:], size[:, :-1]) <= _CREEPS * size.max(axis=1, keepdims=True)
+    def moving(self) -> tuple[Floats, Floats]:
+        """By stream and step, the shares of the time in which it runs forwards, and backwards."""
+        first, last, size = self.signed[:, :-1], self.signed[:, 1:], abs(self.signed)
+        ahead = (first.clip(0) + last.clip(0)) / (size[:, :-1] + size[:, 1:])
+        runs = (np.maximum(size[:, :-1], size[:, 1:]) / (_CREEPS * size.max(axis=1, keepdims=True))).clip(0, 1)
+        return runs * ahead, runs * (1 - ahead)
 
     @property
     def lingers(self) -> bool:
-        return bool(self.turned.any() or self.stands.any())
+        return bool(self.turned.any() or (self.moving[0] < 1).any())
 
     def entries(
         self, stream: Ints, instant: Ints, now: Floats, share: Floats, held: Floats, *, cyclic: bool

@@ -78,6 +78,8 @@ class ReplayGap:
 
     def steadier(self) -> Plan | None:
         """Water that crept into a pipe for hours and rushes out in minutes makes a sharp front."""
+        if self.heat.free:  # its fronts are followed, not avoided
+            return None
         mdot = np.maximum(self.field.mdot_kg_per_s, 0)
         sent = mdot[self.block.net.sources.branch].sum(axis=0)
         flows = mdot[self.block.net.limits.at[self._turning]]
