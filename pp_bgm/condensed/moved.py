@@ -43,7 +43,9 @@ class Moved:
         """By stream and step, the shares of the time in which it runs forwards, and backwards."""
         first, last, size = self.signed[:, :-1], self.signed[:, 1:], abs(self.signed)
         ahead = (first.clip(0) + last.clip(0)) / (size[:, :-1] + size[:, 1:])
-        runs = (np.maximum(size[:, :-1], size[:, 1:]) / (_CREEPS * size.max(axis=1, keepdims=True))).clip(0, 1)
+        runs = (np.maximum(size[:, :-1], size[:, 1:]) / (_CREEPS * size.max(axis=1, keepdims=True))).clip(
+            0, 1
+        )
         return runs * ahead, runs * (1 - ahead)
 
     @property

@@ -6,7 +6,7 @@ A *port* is where a branch's water leaves it: `branch` at its head, and `~branch
 import networkx as nx
 import numpy as np
 
-from pp_bgm.case.arrays import Bools, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.heat import HeatNet
 
 
@@ -43,18 +43,28 @@ class Routes:
                 wanted.update(before for node in group for before in self._graph.predecessors(node))
         return [group for group in self.groups if not wanted.isdisjoint(group)]
 
+    def orders(self, group: list[int], mdot: Floats) -> list[list[int]]:
+        """A group's nodes in the order of the flow, when least and when most of its water runs backwards."""
+        members = set(group)
+        ports = [port for node in group for port in self.inlets[node] if self.origin(port) in members]
+        flowing = np.array([mdot[port] > 0 if port >= 0 else mdot[~port] < 0 for port in ports])
+        turned, orders = (np.where(np.array(ports) < 0, 1, -1) @ flowing), []
+        for instant in turned.argmin(), turned.argmax():
+            graph = nx.DiGraph()
+            graph.add_nodes_from(group)
+            graph.add_edges_from(
+                (self.origin(port), self.origin(~port))
+                for port in np.compress(flowing[:, instant], ports).tolist()
+            )
+            orders.append(list(nx.dfs_postorder_nodes(graph))[::-1])
+        return orders
+
     def _grouped(self) -> list[list[int]]:
         """In flow order. Nodes that feed each other, at one time or another, are one group."""
         if nx.is_directed_acyclic_graph(self._graph):
             return [[node] for node in nx.topological_sort(self._graph)]
         joined = nx.condensation(self._graph)
-        return [self._along(joined.nodes[group]["members"]) for group in nx.topological_sort(joined)]
-
-    def _along(self, members: set[int]) -> list[int]:
-        """Neighbour after neighbour, so that one pass carries the water far."""
-        if len(members) == 1:
-            return list(members)
-        return list(nx.dfs_postorder_nodes(self._graph.subgraph(members), min(members)))[::-1]
+        return [sorted(joined.nodes[group]["members"]) for group in nx.topological_sort(joined)]
 
 
 def branch_of(port: int) -> int:

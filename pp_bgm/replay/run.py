@@ -18,6 +18,7 @@ from pp_bgm.replay.transport import Transport, Water
 
 _MOST_PASSES = 150
 _PATIENCE = 25  # passes that bring no better try
+_NEAR = 10  # tolerances, from which on nodes that feed each other are no longer only estimated
 
 
 def replay(net: HeatNet, points: SetPoints, start: State | None = None) -> Replay:
@@ -48,10 +49,11 @@ def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, 
     given[net.flows.branch] = points.mdot_kg_per_s
     temperatures, mdot, water = _reference(net, len(points.t_h)), None, None
     least, best_pass, shift = np.inf, 0, np.inf if len(hydraulics.chords) else 0.0
+    rough = bool(len(hydraulics.chords) or len(laws.branches))
     for count in range(_MOST_PASSES):
         given[net.valves] = np.where(laws.back, -laws.mdot, laws.mdot)
         mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
-        water = transport.water(mdot, water)
+        water = transport.water(mdot, water, rough=rough)
         transport.walk(water, laws.upstream(water))
         law_error = laws.error(water)
         # Density and viscosity shift the flow round a loop. That takes a whole walk, so it waits its turn.
@@ -60,6 +62,8 @@ def _settle(transport: Transport, hydraulics: ReplayHydraulics) -> tuple[Water, 
             mdot = hydraulics.flows(given, points.lift_bar, temperatures, mdot)
             shift = _shift(water.mdot, mdot)
         error = max(law_error, shift)
+        if rough and len(water.routes.groups) < len(net.nodes):  # an estimate is no answer
+            rough, error, best_pass = error > _NEAR * TOLERANCE and count < _PATIENCE, np.inf, count
         if error < least or not count:
             best, least, best_pass = water, error, count
         if least <= TOLERANCE or count - best_pass >= _PATIENCE:

@@ -32,6 +32,14 @@ class Stream(NamedTuple):
 
         return (area(last_s) - area(first_s)) / (2 * (last_s - first_s))
 
+    def pruned(self) -> "Stream":
+        """Without every other stamp where the line hardly bends. Water that goes to and fro gathers them."""
+        t_s, t_k = self
+        line_k = np.interp(t_s[1:-1:2], t_s[::2], t_k[::2])
+        kept = np.ones(len(t_s), bool)
+        kept[1:-1:2] = np.abs(t_k[1:-1:2] - line_k) > _THINNED_K
+        return Stream(t_s[kept], t_k[kept])
+
     def thinned(self, instants: int) -> "Stream":
         """Without the stamps that matter least, once there are far more than a grid of `instants` has."""
         if len(self.t_s) <= _CROWDED * instants:

@@ -10,6 +10,7 @@ from pp_bgm.case.field import SetPoints
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay.consumers import Consumer
+from pp_bgm.replay.estimate import Feed, brought, corrections, through
 from pp_bgm.replay.hydraulics import Temperatures
 from pp_bgm.replay.pipe import Pipe, Profile, Throughput
 from pp_bgm.replay.routes import Routes, branch_of
@@ -19,6 +20,9 @@ from pp_bgm.replay.two_way import Swings, TwoWayPipe
 BoreFields = tuple[Fluid, float, float, float, float, Throughput, Profile | None]
 _STANDING_WEIGHT = 1e-15  # kg/s; with no inflow at all, a node reads the mean of its inlets
 _SETTLED_K, _MOST_SWEEPS = 2e-4, 400  # for nodes that feed each other
+# After so many visits to such nodes, a change counts by its mean over the run. What is left then is the blur
+# of a front that has turned round several times.
+_STRICT, _BLURRED_K = 100, 5e-3
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Water:
     mdot: Floats  # signed
     routes: Routes
     before: Mapping[int, Stream]
+    rough: bool  # nodes that feed each other are only estimated, as the flows will change anyway
     nodes: dict[int, Stream] = field(default_factory=dict)
     outlets: dict[int, Stream] = field(default_factory=dict)  # by port
     pipes: dict[int, Pipe | TwoWayPipe] = field(default_factory=dict)
@@ -49,13 +54,13 @@ class Transport:
         self._volume_m3 = net.branches.volume_m3
         self._routes: dict[bytes, Routes] = {}
 
-    def water(self, mdot: Floats, near: Water | None = None) -> Water:
+    def water(self, mdot: Floats, near: Water | None = None, *, rough: bool = False) -> Water:
         """Not yet walked. A plant or a pump that runs backwards is carried as standing."""
         back = self.net.two_way & (mdot.min(axis=1) < 0)
         ahead = ~back | (mdot.max(axis=1) > 0)
         if (key := back.tobytes() + ahead.tobytes()) not in self._routes:
             self._routes[key] = Routes(self.net, ahead, back)
-        return Water(mdot, self._routes[key], {} if near is None else {**near.before, **near.nodes})
+        return Water(mdot, self._routes[key], {} if near is None else {**near.before, **near.nodes}, rough)
 
     def walk(self, water: Water, groups: list[list[int]]) -> Water:
         """Add the groups of nodes that `water` lacks, with the branches that lead to them."""
@@ -107,22 +112,61 @@ class Transport:
     def _settle(self, water: Water, group: list[int]) -> None:
         """To and fro through nodes that feed each other, until no temperature moves."""
         routes, grid_s, members = water.routes, self.grid_s, set(group)
+        orders, fresh = routes.orders(group, water.mdot), group[0] not in water.before
         for node in group:
             water.nodes[node] = water.before.get(node) or self._level(self.net.nodes.t_ref_k[node])
+        for _ in range(fresh + (fresh or water.rough)):  # a pipe's mass follows its temperature
+            self._estimate(water, orders)
+        if water.rough:
+            return
         fed = {node: (water.signed(routes.inlets[node]) > 0).any(axis=0) for node in group}
-        passed_on, stale = {node: water.nodes[node].at(grid_s) for node in group}, set(group)
+        passed_on, stale, visits = {node: water.nodes[node].at(grid_s) for node in group}, set(group), 0
         for sweep in range(_MOST_SWEEPS):
-            for node in group[:: -1 if sweep % 2 else 1]:
+            for node in orders[sweep % len(orders)]:
                 if node in stale:
                     stale.remove(node)
                     self._reach(water, node)
+                    water.nodes[node], visits = water.nodes[node].pruned(), visits + 1
                     t_k = water.nodes[node].at(grid_s)
-                    if np.abs(t_k - passed_on[node]).max(initial=0, where=fed[node]) > _SETTLED_K:
+                    moved_k = np.abs(t_k - passed_on[node]) * fed[node]
+                    if moved_k.max() > _SETTLED_K if visits < _STRICT else moved_k.mean() > _BLURRED_K:
                         passed_on[node] = t_k
                         stale |= members.intersection([node, *routes.neighbours(node)])
             if not stale:
                 return
         water.settled = False
+
+    def _estimate(self, water: Water, orders: list[list[int]]) -> None:
+        grid_s, routes = self.grid_s, water.routes
+        now_k, misses_k, feeds, outlets = {}, {}, {}, {}
+        for node in orders[0]:
+            ports, now_k[node] = routes.inlets[node], water.nodes[node].at(grid_s)
+            outlets |= {port: self._on_grid(water, port) for port in ports}
+            flows = water.signed(ports)
+            misses_k[node] = (
+                self._mixed(np.array([outlets[port][0] for port in ports]), flows, ports) - now_k[node]
+            )
+            shares = np.maximum(flows, 0) / (np.maximum(flows, 0).sum(axis=0) + _STANDING_WEIGHT)
+            feeds[node] = [
+                own._replace(share=own.share * share)
+                for port, share in zip(ports, shares, strict=True)
+                for own in outlets[port][1]
+            ]
+        changes_k = corrections(misses_k, feeds, orders, grid_s)
+        water.nodes |= {node: Stream(grid_s, now_k[node] + own_k) for node, own_k in changes_k.items()}
+        for port, (t_k, own) in outlets.items():
+            water.outlets[port] = Stream(grid_s, t_k + brought(own, changes_k, grid_s))
+
+    def _on_grid(self, water: Water, port: int) -> tuple[Floats, list[Feed]]:
+        """The water at a port, and what it is made of."""
+        branch, routes, grid_s = branch_of(port), water.routes, self.grid_s
+        if self._volume_m3[branch] > 0 and port not in self.sources and branch not in self.consumers:
+            pipe, position = self._pipe(water, port), float(port >= 0)
+            ends = routes.origin(branch), routes.origin(~branch)
+            return pipe.t_k_at(grid_s, position), through(pipe, ends, grid_s, position)
+        passes = port not in self.sources and branch not in self.consumers
+        feeds = [Feed(routes.origin(port), grid_s, np.ones(len(grid_s)))] if passes else []
+        return self._outlet(water, port).at(grid_s), feeds
 
     def _level(self, t_k: float) -> Stream:
         return Stream(self.grid_s, np.full(len(self.grid_s), t_k))
@@ -135,11 +179,16 @@ class Transport:
             return self.consumers[branch].outlet(inlet, water.carried(port), back=port < 0)
         if not self._volume_m3[branch] > 0:
             return inlet
+        pipe = self._pipe(water, port)
+        return pipe.outlet(back=port < 0) if isinstance(pipe, TwoWayPipe) else pipe.outlet()
+
+    def _pipe(self, water: Water, port: int) -> Pipe | TwoWayPipe:
+        inlet, branch = water.nodes[water.routes.origin(port)], branch_of(port)
         if water.routes.back[branch]:
-            water.pipes[branch] = turning = self._two_way(water, branch, inlet)
-            return turning.outlet(back=port < 0)
-        water.pipes[branch] = pipe = Pipe(*self._bore(branch, self._throughput(water, branch)), inlet)
-        return pipe.outlet()
+            water.pipes[branch] = self._two_way(water, branch, inlet)
+        else:
+            water.pipes[branch] = Pipe(*self._bore(branch, self._throughput(water, branch)), inlet)
+        return water.pipes[branch]
 
     def _bore(self, branch: int, flow: Throughput) -> BoreFields:
         branches = self.net.branches

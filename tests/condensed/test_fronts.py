@@ -54,9 +54,16 @@ def test_no_temperature_jumps_as_a_front_moves_past_an_instant():
 def test_the_derivative_by_the_pumps_flow_is_that_of_central_differences():
     simulation = simulated(5.0)
     inputs = simulation.inputs
-    changes = 0 * inputs.enthalpy, inputs.mdot * HEAT.flows.feeds[:, None] / 5, 0 * inputs.lift_bar, 0 * inputs.heat_w
+    changes = (
+        0 * inputs.enthalpy,
+        inputs.mdot * HEAT.flows.feeds[:, None] / 5,
+        0 * inputs.lift_bar,
+        0 * inputs.heat_w,
+    )
     found = Tangent(simulation).forward([own.reshape(-1, 1).astype(np.float32) for own in changes], None)[0]
     wanted = (simulated(5.2).enthalpy - simulated(4.8).enthalpy) / 0.4
     at = simulation.inlets
 
-    assert np.linalg.norm(found.enthalpy.reshape(wanted.shape)[at] - wanted[at]) < 0.2 * np.linalg.norm(wanted[at])
+    assert np.linalg.norm(found.enthalpy.reshape(wanted.shape)[at] - wanted[at]) < 0.2 * np.linalg.norm(
+        wanted[at]
+    )

@@ -68,7 +68,9 @@ def test_a_pipe_is_warmest_at_the_end_where_its_water_enters():
 
     assert along.iloc[2].is_monotonic_increasing and along.iloc[7].is_monotonic_decreasing
     np.testing.assert_allclose(
-        along.iloc[7], np.interp(along.columns, *result.state(mn, "3.5h").pipes["heat.pipe", BETWEEN]), atol=0.1
+        along.iloc[7],
+        np.interp(along.columns, *result.state(mn, "3.5h").pipes["heat.pipe", BETWEEN]),
+        atol=0.1,
     )
 
 
@@ -91,7 +93,9 @@ def test_a_limit_of_the_users_holds_against_the_cold_plug():
 
 def test_a_rolling_run_hands_over_standing_and_turned_water():
     mn, whole = outage()
-    rolled = bgm.run_rolling(mn, "3h", "2h", mode="VF-CT", initial_state=whole.state(mn, "0h"), progress=False)
+    rolled = bgm.run_rolling(
+        mn, "3h", "2h", mode="VF-CT", initial_state=whole.state(mn, "0h"), progress=False
+    )
 
     assert rolled.verified and rolled.cost_eur == pytest.approx(whole.cost_eur, rel=0.01)
     assert abs(rolled.sample(PUMP, "1h")[0].iloc[2:5]).max() < 1e-5
@@ -109,7 +113,10 @@ def test_set_points_stop_the_pump_and_simulating_them_gives_the_same_day():
 
 
 def test_given_flows_turn_the_water_as_the_balance_of_mass_says():
-    profiles = {"heat_consumer.qext_w.1": [5e5] * 3 + [1e5] * 3, "circ_pump_mass.mdot_flow_kg_per_s.0": [2] * 6}
+    profiles = {
+        "heat_consumer.qext_w.1": [5e5] * 3 + [1e5] * 3,
+        "circ_pump_mass.mdot_flow_kg_per_s.0": [2] * 6,
+    }
     result = bgm.run_dispatch(two_plants(profiles), "VF-CT")
     between = result.sample(FLOW, "90min")[BETWEEN].iloc[[1, 3]]
 
