@@ -107,9 +107,9 @@ class Derivatives:
         )
         pipe, inlet_k = self._paths.branch[link], self._inlet_k(link)
         decay = branches.loss_w_per_k[pipe] / entry.mass_kg / self._net.fluid.cp(inlet_k.mean())
-        kept = np.exp(-decay * entry.age_s) * ~entry.old
+        kept = np.exp(-decay * entry.age_s)
         excess_k = self._field.outlet_t_k[pipe] - branches.ambient_k[pipe]
-        later_k_per_s = kept * entry.then(np.gradient(inlet_k, t_s)) + decay * excess_k * ~entry.old
+        later_k_per_s = kept * entry.then(np.gradient(inlet_k, t_s)) * ~entry.old + decay * excess_k
         per_kg = later_k_per_s / np.maximum(entry.then(mdot), STILL * mdot.mean() + 1e-12)
         change = entry.then(inlet) * kept.astype(_SINGLE)[:, None]
         cooled_k = excess_k * decay * entry.age_s

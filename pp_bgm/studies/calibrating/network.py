@@ -67,7 +67,7 @@ class NetworkFit:
         )
         if mark != self._last[0]:
             net = changed(self._first.net, self._pivots, moved)
-            self._last = mark, Hindcast(self._first.drive, net, self._first.start)
+            self._last = mark, Hindcast(self._first.drive, net)
         return self._last[1]
 
     def problem(self, parameters: list[Parameter]) -> Problem:
@@ -110,9 +110,7 @@ class NetworkFit:
 
         def telling(values: Floats) -> Floats:
             net = changed(self._first.net, self._pivots, zip(parameters, values, strict=True))
-            return by_parameter(
-                Hindcast(Drive(drive.log, returns=True, filtered=filtered), net, self._first.start)
-            )
+            return by_parameter(Hindcast(Drive(drive.log, returns=True, filtered=filtered), net))
 
         return Problem(parameters, residual, jacobian, telling, sensor, np.concatenate(self._rows))
 

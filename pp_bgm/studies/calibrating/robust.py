@@ -116,7 +116,19 @@ def _solved(problem: Problem, weights: Weights, ties: Floats, start: Floats) -> 
     least = np.array([max(each.least for each in own) for own in members]) / widths
     most = np.array([min(each.most for each in own) for own in members]) / widths
     scaled = ties * widths
-    first = np.clip(start @ ties / ties.sum(axis=0) / widths, least + 1e-9, most - 1e-9)
+    unknowns = np.clip(start @ ties / ties.sum(axis=0) / widths, least, most)
+    for _ in range(len(unknowns)):
+        free = np.minimum(unknowns - least, most - unknowns) > 0
+        unknowns, bound = _descended(problem, weights, scaled, unknowns, (least, most))
+        if not (free & bound).any():  # a step that a bound cut short passes for convergence
+            break
+    return np.asarray(scaled @ unknowns)
+
+
+def _descended(
+    problem: Problem, weights: Weights, scaled: Floats, first: Floats, bounds: tuple[Floats, Floats]
+) -> tuple[Floats, Bools]:
+    """The unknowns, in widths of their priors, and which of them end at a bound."""
 
     # SciPy's first step is no longer than its start is far from 0, unless that is 0 itself.
     def residual(move: Floats) -> Floats:
@@ -131,14 +143,15 @@ def _solved(problem: Problem, weights: Weights, ties: Floats, start: Floats) -> 
         residual,
         np.zeros(len(first)),
         jacobian,
-        (least - first, most - first),
+        (bounds[0] - first, bounds[1] - first),
         method="dogbox",
         loss=weights.loss,
         ftol=min(0.5 / size, 1e-3),  # half a standard error's worth of cost
         xtol=1e-2,
         max_nfev=_MOST_TRIES,
     )
-    return np.asarray(scaled @ (first + found.x))
+    side = found.active_mask
+    return np.select([side < 0, side > 0], bounds, first + found.x), side != 0
 
 
 class _Spread:

@@ -22,21 +22,19 @@ _SAME_FLOW = 1e-3
 class Hindcast:
     """A consumer whose flow is known keeps its law for the return, unless the drive has that or its heat too.
 
-    `net` is the drive's, or one with other parameters. By default it starts steady. With `balanced`, a logged
-    heat sets the return beside a flow that is only shared out, too.
+    `net` is the drive's, or one with other parameters. It starts steady. With `balanced`, a logged heat
+    sets the return beside a flow that is only shared out, too.
     """
 
     def __init__(
         self,
         drive: Drive,
         net: HeatNet | None = None,
-        start: State | None = None,
         *,
-        balanced: bool = False,
+        balanced: bool = False
     ) -> None:
         self.drive, self.net = drive, net or drive.net
         net, consumers = self.net, self.net.consumers.branch
-        self.start = start
         given = given_points(net, drive.profile_h)
         self.points = replace(
             given,
@@ -58,7 +56,6 @@ class Hindcast:
         for rows in self.shared:
             self._share_flow(rows)
         self._follow_load()
-        self.start = self._start
 
     @property
     def field(self) -> HeatField:
@@ -95,8 +92,7 @@ class Hindcast:
         self.driven = replace(net, consumers=consumers, flows=_set_flows(branch))
         treturn_k = _or(self._treturn_k, self.points.treturn_k)
         points = replace(self.points, mdot_kg_per_s=self._mdot[branch], treturn_k=treturn_k)
-        self._start = self.start or State(steady_state(self.driven, points))
-        self.replayed = replay(self.driven, points, self._start)
+        self.replayed = replay(self.driven, points, State(steady_state(self.driven, points)))
 
     def _share_flow(self, rows: Ints) -> None:
         """Scales the flows that are not logged by one factor, until the plants send what they logged."""
@@ -153,7 +149,7 @@ class Hindcast:
         kg = cumulative_trapezoid(passed, drive.t_h * 3600, initial=0)
         share = (field.mdot_kg_per_s[consumers[free]].sum(axis=0) / passed).mean()
         taking = consumers[free & (net.branches.law[consumers] == Law.FLOW)]
-        self._mdot[taking], self.start = field.mdot_kg_per_s[taking], None
+        self._mdot[taking] = field.mdot_kg_per_s[taking]
         for _ in range(_RETURN_ROUNDS):
             miss_k = np.nansum(flows * (inlet_k - self.field.node_t_k[net.branches.tail[plants]]), axis=0)
             miss_k = miss_k[read] / flows.sum(axis=0)[read]
