@@ -35,11 +35,12 @@ def corrected(hindcast: Hindcast, errors_k: list[tuple[Judged, float]]) -> Water
     """Between sensors the correction runs straight along the water, and beyond the last it stays."""
     net, drive = hindcast.driven, hindcast.drive
     branches, total, count = net.branches, np.zeros(len(net.nodes)), np.zeros(len(net.nodes))
+    outlets = np.where(hindcast.field.mdot_kg_per_s[:, -1] < 0, branches.tail, branches.head)
     exact = [(drive.places.node(head), 0.0) for head in branches.head[drive.places.stations]]
     exact = [(place, 0.0) for place, _ in exact if place in drive.given]
     for place, error_k in (*exact, *((own.sensor.spot.place, error_k) for own, error_k in errors_k)):
         assert place is not None
-        node = place.at if place.kind == NODE_T else branches.head[place.at]
+        node = place.at if place.kind == NODE_T else outlets[place.at]
         total[node], count[node] = total[node] + error_k, count[node] + 1
     links = np.setdiff1d(np.arange(len(branches)), drive.places.stations)
     links = links[~net.nodes.outside[branches.tail[links]] & ~net.nodes.outside[branches.head[links]]]
@@ -81,8 +82,9 @@ def disagreements(
             "Check them, or fit the net with `calibrate`."
         )
     for own in (own for own in judged if own.sensor.kind in (FLOW, HEAT) and own.counts.any()):
-        logged, replayed = own.sensor.values[own.counts].mean(), own.simulated[own.counts].mean()
-        if abs(logged - replayed) > _OFF_SHARE * max(abs(logged), abs(replayed)):
+        both = np.array([own.sensor.values[own.counts], own.simulated[own.counts]])
+        logged, replayed = both.mean(axis=1)
+        if abs(logged - replayed) > _OFF_SHARE * abs(both).mean(axis=1).max():
             yield (
                 f"The log disagrees with the model: {own.sensor.name!r} reads {logged:.4g} "
                 f"{own.sensor.unit} on average, where the other sensors and the tables give {replayed:.4g}. "

@@ -15,6 +15,7 @@ from pp_bgm.studies.logs.reading import Log, some
 _STEP_H, _FINE_H, _FINE_STEPS = 1 / 12, 1 / 60, 5000
 _LONGEST_GAP_H = 48.0  # a longer one is replayed as if it were this long
 _SHORT_GAP_H = 1 / 3
+_AT_REST = 0.01  # of a plant's greatest flow
 _LEAST_COOLING_K = 2.0  # from less, heat tells no flow
 _MOST_VALUES = 40_000_000  # branches times instants, about 4 GB in a replay
 
@@ -49,16 +50,21 @@ class Drive:
         sensors = [own for own in log.sensors if own.spot.place is not None]
         self.read: dict[Place, Floats] = {}
         self._first: dict[Place, Sensor] = {}
+        self._spent: set[Place] = set()
         for own in sorted(
             sensors, key=lambda own: not own.spot.place or own.spot.place.at != own.spot.branch
         ):
-            assert (place := own.spot.place) is not None
-            if place not in self.read:  # a second sensor at a place is judged
-                self.read[place], self._first[place] = (
-                    self._between(filtered(own.values * own.spot.sign)),
-                    own,
-                )
-        self._spent: set[Place] = set()
+            assert own.spot.place is not None
+            self._first.setdefault(own.spot.place, own)  # a second sensor at a place is judged
+        for place, plant in self.places.at_plant.items():  # for want of its own, its junction's thermometer
+            if place in self._first and Place(OUTLET_T, plant) not in self._first:
+                self._first[Place(OUTLET_T, plant)] = self._first[place]
+                self._spent.add(place)
+        for place, own in self._first.items():
+            if np.isfinite(values := self._in_flow(place, own.values * own.spot.sign)).any():
+                self.read[place] = self._between(filtered(values))
+        # Their heat alone drives them: it says which way their water runs.
+        self._turning = set(self.net.consumers.branch[self.net.consumers.turns].tolist())
         for branch in self.places.stations.tolist():
             self._complete(branch)
         self.given = dict(self._bridged())
@@ -88,7 +94,8 @@ class Drive:
         def named(rows: Ints) -> str:
             return some(f"{branches.table[row]} {branches.index[row]}" for row in rows)
 
-        if len(silent := net.sources.branch[self.silent_plants()]):
+        runs = self.rows(FLOW, net.sources.branch).any(axis=1)
+        if len(silent := net.sources.branch[self.silent_plants() & runs]):
             yield (
                 f"The log lacks the temperature that {named(silent)} sent, so the table's is taken. "
                 "Add its t_outlet_k."
@@ -133,6 +140,17 @@ class Drive:
             return np.linspace(0, hours, int(most))
         return subdivided(merge_edges(np.array([0, hours]), self.rows_h), min(step_h, hours / 200))
 
+    def _in_flow(self, place: Place, values: Floats) -> Floats:
+        """The thermometer of a plant that stands reads its own cooling, and nothing that was sent."""
+        if place.kind != OUTLET_T or place.at not in self.net.sources.branch:
+            return values
+        if (meter := self._first.get(self.places.flow(place.at))) is None:
+            return values
+        read = np.isfinite(meter.values)
+        mdot = abs(meter.values[read])
+        rests = np.interp(self.rows_h, self.rows_h[read], mdot <= _AT_REST * mdot.max()) > 0
+        return np.where(rests, np.nan, values)
+
     def _between(self, readings: Floats) -> Floats:
         good = np.isfinite(readings)
         t_h, values = self.rows_h[good], readings[good]
@@ -153,7 +171,12 @@ class Drive:
             places.flow(branch),
             Place(HEAT, branch),
         )
-        if inlet not in read or outlet not in read:
+        if branch in self._turning and flow in read and heat not in read:
+            row = int(np.flatnonzero(self.net.consumers.branch == branch)[0])
+            cooling_k = self.net.consumers.deltat_k.at(self.profile_h)[row]
+            read[heat] = read[flow] * cooling_k * self.net.fluid.cp(self.net.branches.t_ref_k[branch])
+            self._spent.add(flow)
+        if inlet not in read or outlet not in read or branch in self._turning:
             return
         plant = branch in self.net.sources.branch
         sign = -1 if plant else 1
@@ -173,14 +196,20 @@ class Drive:
     def _bridged(self) -> Iterator[tuple[Place, Floats]]:
         net = self.net
         sources, consumers = net.sources.branch.tolist(), net.consumers.branch.tolist()
-        setting = np.flatnonzero(net.branches.law == Law.FLOW).tolist()
+        setting = sorted(set(np.flatnonzero(net.branches.law == Law.FLOW).tolist()) - self._turning)
+        feeding = set(net.consumers.branch[net.consumers.feeds_in].tolist())
         lines = [Place(OUTLET_T, branch) for branch in sources]
-        for place in (*lines, *(Place(LIFT, branch) for branch in net.lifts.branch.tolist())):
+        lines += [Place(LIFT, branch) for branch in net.lifts.branch.tolist()]
+        lines += [Place(HEAT, branch) for branch in sorted(feeding)]
+        lines += [Place(OUTLET_T, branch) for branch in sorted(feeding - self._turning) if self.returns]
+        for place in lines:
             if place in self.read:
                 yield place, self._line(self.read[place])
         yield from self._like_the_others(map(self.places.flow, setting + sources))
         for kind in (HEAT, OUTLET_T) if self.returns else (HEAT,):
-            yield from self._like_the_others(Place(kind, branch) for branch in consumers)
+            yield from self._like_the_others(
+                Place(kind, branch) for branch in consumers if branch not in feeding
+            )
 
     def _line(self, values: Floats) -> Floats:
         known = np.isfinite(values)
@@ -221,7 +250,7 @@ class Drive:
         """The branches of one net that take up the plants' logged flow: those of which least is known."""
         net = self.net
         free = (net.branches.nets == name) & (net.branches.law == Law.FLOW)
-        free[net.flows.branch[net.flows.feeds]] = False
+        free[net.flows.branch[net.flows.feeds]] = free[net.consumers.branch[net.consumers.feeds_in]] = False
         rows = np.flatnonzero(free & (len(self.metered(name)) > 0))
         rows = rows[~self.has(FLOW, rows)]
         unknown = rows[~(self.has(HEAT, rows) & np.isin(rows, net.valves))]

@@ -26,13 +26,7 @@ class Hindcast:
     sets the return beside a flow that is only shared out, too.
     """
 
-    def __init__(
-        self,
-        drive: Drive,
-        net: HeatNet | None = None,
-        *,
-        balanced: bool = False
-    ) -> None:
+    def __init__(self, drive: Drive, net: HeatNet | None = None, *, balanced: bool = False) -> None:
         self.drive, self.net = drive, net or drive.net
         net, consumers = self.net, self.net.consumers.branch
         given = given_points(net, drive.profile_h)

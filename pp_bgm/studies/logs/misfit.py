@@ -52,6 +52,9 @@ def judge(hindcast: Hindcast, sensors: Iterable[Sensor], *, strict: bool = False
     for own in sensors:
         values, place, row = simulated(hindcast, own), water[own.name], by_law.get(own.spot.place)
         unknown = _meter_gaps(hindcast, own) if place is None else doubt_k[place] > _SURE_K
+        if own.kind == HEAT and place is not None:  # a plant's heat rests on what it sent, too
+            sent = drive.gaps(OUTLET_T, own.spot.branch) & ~still(paths.mdot[own.spot.branch])
+            unknown = unknown | sent | drive.gaps(FLOW, own.spot.branch)
         stands = _stands(hindcast, paths, own) if own.is_temperature else np.zeros(len(values), bool)
         if row is not None and place is not None:
             values, unknown = _returned(hindcast, row, doubt_k[drive.places.inlet(place.at)])
@@ -105,7 +108,7 @@ def _by_law(hindcast: Hindcast) -> dict[Place | None, int]:
     consumers = hindcast.net.consumers
     return {
         Place(OUTLET_T, int(consumers.branch[row])): int(row)
-        for row in np.flatnonzero(consumers.laws.sets_return)
+        for row in np.flatnonzero(consumers.laws.sets_return & ~consumers.feeds_in)
     }
 
 
@@ -134,7 +137,7 @@ def _returned(hindcast: Hindcast, row: int, doubt_k: Floats) -> tuple[Floats, Bo
 def _stands(hindcast: Hindcast, paths: Paths, sensor: Sensor) -> Bools:
     assert (place := sensor.spot.place) is not None
     if sensor.spot.branch in hindcast.drive.places.stations:
-        return still(paths.mdot[sensor.spot.branch])
+        return still(abs(hindcast.field.mdot_kg_per_s[sensor.spot.branch]))
     return still(paths.mdot[paths.inlets[place.at] if place.kind == NODE_T else [place.at]].sum(axis=0))
 
 

@@ -85,7 +85,9 @@ class Paths:
             kg = cumulative_trapezoid(self.mdot[link] + 1e-9, t_s, initial=0)
             place = np.interp(kg - mass_kg, kg, np.arange(len(kg)))
             step = np.minimum(place.astype(np.int32), len(kg) - 2)
-            first = max(self.mdot[link, 0], STILL * self.mdot[link].mean(), 1e-9)  # as it ran before the start
+            first = max(
+                self.mdot[link, 0], STILL * self.mdot[link].mean(), 1e-9
+            )  # as it ran before the start
             age_s = t_s - np.interp(kg - mass_kg, kg, t_s) + np.maximum(mass_kg - kg, 0) / first
             self._entries[link] = Entry(step, place - step, age_s, kg < mass_kg, mass_kg)
         return self._entries[link]

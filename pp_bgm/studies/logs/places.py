@@ -10,7 +10,7 @@ import numpy as np
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles.keys import near, plain
-from pp_bgm.case.arrays import Elements, Floats, Ints
+from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.columns.heat import AT_A_JUNCTION
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet, Law
@@ -72,6 +72,10 @@ class Places:
         inlets = np.bincount(branches.head[branches.mixes], minlength=len(net.nodes))
         self._only = np.full(len(net.nodes), -1)
         alone = self.stations[inlets[branches.head[self.stations]] == 1]
+        self.at_plant = {
+            Place(NODE_T, int(branches.head[own])): own for own in alone.tolist() if own in net.sources.branch
+        }
+        alone = alone[~_may_be_reached(net)[alone]]
         self._only[branches.head[alone]] = alone
         setter = np.full(len(branches), -1)
         for rows in (net.consumers.branch, net.sources.branch, np.flatnonzero(branches.law == Law.FLOW)):
@@ -115,6 +119,15 @@ class Places:
             yield "qext_w", Place(HEAT, branch), -1 if feeds else 1
         if kind == "circ_pump_pressure" and branch in self.net.lifts.branch:
             yield "plift_bar", Place(LIFT, branch), 1
+
+
+def _may_be_reached(net: HeatNet) -> Bools:
+    """By station: other water may come to its outlet's junction, once a pipe there turns round."""
+    tail, count = net.branches.tail, len(net.nodes)
+    forks = (np.bincount(tail, minlength=count) > 1) & (np.bincount(tail[net.two_way], minlength=count) > 0)
+    found = forks[net.branches.head] | net.two_way
+    found[net.sources.branch] &= net.shares_its_net | net.consumers.feeds_in.any()
+    return found
 
 
 class Keys:

@@ -78,11 +78,12 @@ def remarks(hindcast: Hindcast, judged: list[Judged]) -> Iterator[str]:
     counts = left_out(drive, judged)
     read = sum(np.isfinite(own.sensor.values).sum() for own in judged)
     if counts[NO_FLOW].sum() or counts[UNKNOWN_WATER].sum() > 0.2 * read:
-        yield (
-            f"Of {read} readings, {counts[NO_FLOW].sum()} are not judged for want of flow, and "
-            f"{counts[UNKNOWN_WATER].sum()} as their water is older than the log, stood still, or passed "
-            "during a gap."
-        )
+        causes = {
+            NO_FLOW: "for want of flow",
+            UNKNOWN_WATER: "as their water is older than the log, stood still, or passed during a gap",
+        }
+        parts = [f"{counts[cause].sum()} {why}" for cause, why in causes.items() if counts[cause].sum()]
+        yield f"Not judged, of {read} readings: {', and '.join(parts)}."
     if idle := [own.sensor.name for own in judged if not own.counts.any()]:
         yield f"No reading of {some(idle)} can be judged. `left_out` says why. A longer log may help."
 

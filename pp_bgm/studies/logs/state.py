@@ -20,12 +20,14 @@ from pp_bgm.studies.logs.correcting import Water, corrected, disagreements, last
 from pp_bgm.studies.logs.drive import Drive, reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge
-from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, OUTLET_T
+from pp_bgm.studies.logs.paths import Paths
+from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log, some
 from pp_bgm.studies.logs.replaying import doubts
 from pp_bgm.studies.logs.units import Units
 
 _RUNS_MW = 1e-6
+_OLDER = 0.05  # water that turns or circles is never all renewed
 _ANCHORS = {OUTLET_T: "t_outlet_k", HEAT: "qext_w", LIFT: "plift_bar"}
 
 
@@ -97,11 +99,26 @@ def _stale(log: Log) -> Iterator[str]:
 def _too_short(hindcast: Hindcast) -> Iterator[str]:
     hours = float(hindcast.drive.t_h[-1])
     delay_h = Passages(hindcast.driven, hindcast.field, cyclic=True).longest_h()
-    if delay_h > hours:
+    if delay_h > hours if np.isfinite(delay_h) else _older_share(hindcast) > _OLDER:
+        takes = f"up to {delay_h:.3g} h" if np.isfinite(delay_h) else "longer"
         yield (
-            f"The log covers {hours:.3g} h, but water takes up to {delay_h:.3g} h to go round. Older "
+            f"The log covers {hours:.3g} h, but water takes {takes} to go round. Older "
             "water is taken as steady at the log's first values. Give a longer log."
         )
+
+
+def _older_share(hindcast: Hindcast) -> float:
+    """Of the water that is back at the plants at the end, what left them before the log."""
+    paths, plants = Paths(hindcast), hindcast.net.sources.branch
+
+    def through(link: int, inlet: Floats) -> Floats:
+        if not paths.is_pipe[link]:
+            return inlet
+        return np.where(paths.entry(link).old, 1.0, paths.entry(link).then(inlet))
+
+    inlets = [Place(NODE_T, int(node)) for node in paths.tail[plants]]
+    shares = paths.carry(inlets, through, np.zeros(len(paths.t_s)))
+    return float(np.average([shares[own][-1] for own in inlets], weights=paths.mdot[plants, -1] + 1e-12))
 
 
 def _anchors(hindcast: Hindcast) -> Iterator[tuple[Element, float]]:
