@@ -57,10 +57,10 @@ def nis(data: Path, name: str) -> Any:
     )
 
 
-def on_the_true_net(planned: Any, true: Any, margin_k: float = 0.0) -> dict[str, Any]:
+def on_the_true_net(planned: Any, true: Any, margin_k: float = 0.0, end: str = "24h") -> dict[str, Any]:
     """A day's set points, made on one net and run on another."""
-    plan = bgm.run_dispatch(with_plant(planned), setpoint_step="1h", margin_k=margin_k)
-    run = bgm.simulate(with_plant(true), plan.setpoints())
+    plan = bgm.run_dispatch(with_plant(planned), setpoint_step="1h", margin_k=margin_k, end=end)
+    run = bgm.simulate(with_plant(true), plan.setpoints(), end=end)
     return {
         "holds": run.verified,
         "too_cold_k": run.reliability.max_under_k["supply"],

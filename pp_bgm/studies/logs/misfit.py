@@ -186,7 +186,7 @@ def _doubt_k(hindcast: Hindcast, paths: Paths, wanted: set[Place], strict: bool)
             gap = drive.gaps(OUTLET_T if Place(OUTLET_T, branch) in drive.given else HEAT, branch)
             return np.maximum(abs(slope[rows_of[branch]]) * inlet_k, _RETURN_K * gap)
         if not paths.is_pipe[branch]:
-            return inlet_k + _UNKNOWN_K * (paths.branch[branch] in rows_of)  # a consumer that runs backwards
+            return inlet_k
         entry, mdot = paths.entry(branch), paths.mdot[branch]
 
         def meanwhile(values: Floats) -> Floats:

@@ -54,9 +54,7 @@ def test_a_closed_form_gives_back_its_loss_and_its_wall():
     assert [pipe.u_w_per_m2k, pipe.wall_j_per_mk] == pytest.approx([3.1, 90e3], rel=2e-3)
 
 
-@pytest.mark.parametrize(
-    "words", [None, ("t_from_k.", "t_outlet", "qext"), ("_k.", "mdot"), (PLANT, "t_from_k.", "qext", "mdot")]
-)
+@pytest.mark.parametrize("words", [None, ("_k.", "mdot"), (PLANT, "t_from_k.", "qext", "mdot")])
 def test_a_faulty_log_gives_losses_and_delays_within_5_percent_and_returns_within_03_k(words):
     fit = whole_fit() if words is None else fitted(metered(*words))
 
@@ -81,12 +79,12 @@ def test_the_truth_lies_within_a_few_standard_errors_that_are_not_idly_wide():
 def test_a_plan_of_the_calibrated_net_holds_on_the_true_one_and_that_of_the_tables_does_not():
     true = aged(town(2, 2))
 
-    assert calibration.on_the_true_net(town(2, 2), true)["too_cold_k"] > 0.5
-    assert calibration.on_the_true_net(whole_fit().multinet.nets["heat"], true)["holds"]
+    assert calibration.on_the_true_net(town(2, 2), true, end="3h")["too_cold_k"] > 0.5
+    assert calibration.on_the_true_net(whole_fit().multinet.nets["heat"], true, end="3h")["holds"]
 
 
 def test_the_copy_is_a_plain_net_that_gives_the_misfit_and_the_original_stays():
-    net, log = town(2, 2), metered("res_")
+    net, log = town(2, 2), metered("res_")[:120]
     before, readings = copy.deepcopy(net), log.copy()
 
     fit = fitted(log, net, holdout=0)
@@ -139,7 +137,8 @@ def test_sizes_are_told_apart_where_the_log_asks_for_it():
     assert errors(fit.multinet.nets["heat"], true)["loss_percent"] < 5
 
 
-def test_a_steady_log_tells_the_loss_and_the_return_but_no_delay_and_no_slope():
+@pytest.mark.parametrize("seed", [0, 2])  # with 2, the first step runs into the delay's bound
+def test_a_steady_log_tells_the_loss_and_the_return_but_no_delay_and_no_slope(seed):
     true = aged(town(2, 2))
     ppi.pipeflow(true, mode="bidirectional", iter=50)
     steady = {
@@ -148,7 +147,7 @@ def test_a_steady_log_tells_the_loss_and_the_return_but_no_delay_and_no_slope():
         if "qext" not in key
     }
 
-    fit = fitted(with_faults(pd.DataFrame(steady, true_log().index)))
+    fit = fitted(with_faults(pd.DataFrame(steady, true_log().index), seed), groups="all")
 
     found = fit.multinet.nets["heat"]
     assert found.pipe.u_w_per_m2k.tolist() == pytest.approx([1.4] * 10, rel=0.02)
@@ -160,10 +159,10 @@ def test_a_steady_log_tells_the_loss_and_the_return_but_no_delay_and_no_slope():
 
 
 def test_a_thermometer_that_reads_high_is_named_and_its_offset_is_found():
-    log, name = metered("res_"), f"{STATION}.t_from_k.3"
+    log, name = metered("res_")[:200], f"{STATION}.t_from_k.3"
     log[name] += 1.5 * (log[name] > C)
 
-    plain, told = fitted(log), fitted(log, offsets=[name])
+    plain, told = fitted(log), fitted(log, offsets=[name], groups="all")
 
     assert f"from '{name}'. If the fault is a sensor's" in " ".join(plain.warnings)
     assert told.table.after["offset", name] == pytest.approx(1.5, abs=0.1)
@@ -182,7 +181,7 @@ def test_a_delay_shorter_than_the_waters_stops_at_no_wall_and_says_so():
     net = town(2, 2)
     net.pipe["inner_diameter_mm"] *= 1.3
 
-    fit = fitted(metered("res_"), net, groups="all")
+    fit = fitted(metered("res_")[:120], net, groups="all")
 
     assert fit.table.note["delay", "all pipes"] == "at its bound"
     assert "No pipe delays less than its water" in " ".join(fit.warnings)

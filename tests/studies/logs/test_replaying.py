@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
+from benchmarks.logged_town import town
 from tests.nets import C, hourly, loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
@@ -157,6 +158,78 @@ def test_every_kind_of_sensor_agrees_with_pandapipes():
     assert len(found.misfit) == 6 and (found.misfit.rows > 2).all()
     assert found.misfit.worst.max() < 0.05
     assert "v_mean_m_per_s" in found.warnings[0]
+
+
+def metered(net, hours=12):
+    """Every station's meters in pandapipes' steady state."""
+    ppi.pipeflow(net, mode="bidirectional", iter=100)
+    return hourly(
+        {
+            f"res_{table}.{column}.{index}": [value] * hours
+            for table in ("circ_pump_pressure", "heat_consumer")
+            for column in ("t_from_k", "t_outlet_k", "mdot_from_kg_per_s")
+            for index, value in net[f"res_{table}"][column].items()
+        }
+    )
+
+
+def with_a_far_plant(net):
+    """It sends more than the consumer beside it takes."""
+    far = net.heat_consumer.iloc[-1]
+    ppi.create_circ_pump_const_mass_flow(net, far.to_junction, far.from_junction, None, 3.0, C + 85, type="t")
+    return net
+
+
+def test_a_plant_that_stood_is_not_what_the_consumer_beside_it_reads():
+    stood = {"res_circ_pump_mass.mdot_from_kg_per_s.0": 0.0, "res_circ_pump_mass.t_outlet_k.0": C + 20}
+
+    found = replayed(metered(town(1, 3)).assign(**stood), with_a_far_plant(town(1, 3)))
+
+    assert found.misfit.worst["res_heat_consumer.t_from_k.2"] < 0.05
+    assert found.misfit.worst.max() < 0.05 and "lacks" not in " ".join(found.warnings)
+
+
+def test_a_plant_that_restarts_does_not_send_what_its_cold_thermometer_read():
+    log = clean().assign(**{SENT: C + 90 + T_H / 100, "res_circ_pump_pressure.mdot_from_kg_per_s.0": 20.0})
+    log.iloc[100:160, [1, 3]], log.iloc[100:160, 0] = 0.0, C + 40 - np.arange(60) / 10
+
+    found = replayed(log)
+
+    assert found.simulated[ARRIVED].min() > C + 89.9
+
+
+@pytest.mark.filterwarnings("error:The log covers")
+def test_a_state_warns_of_a_short_log_only_if_water_that_turned_round_is_older():
+    mn = bgm.create_multinet(heat=with_a_far_plant(town(1, 3)))
+    log = hourly({"res_circ_pump_mass.mdot_from_kg_per_s.0": [3.0, 0.0] + [0.0] * 12})
+
+    bgm.state_from_log(mn, log)
+    with pytest.warns(bgm.DispatchWarning, match="covers 1 h, but water takes longer"):
+        bgm.state_from_log(mn, log[:2])
+
+
+def test_a_consumer_that_feeds_in_is_judged_by_the_water_that_it_heated():
+    net = town(1, 2)
+    beside = net.heat_consumer.iloc[0]
+    ppi.create_heat_consumer(net, beside.to_junction, beside.from_junction, qext_w=-1e5, deltat_k=-30)
+
+    found = replayed(metered(net), net)
+
+    assert found.misfit.worst["res_heat_consumer.t_outlet_k.2"] < 0.05
+    assert found.misfit.worst.max() < 0.05
+
+
+def test_a_consumer_whose_flow_turns_round_is_driven_by_its_signed_meter():
+    net = town(1, 2)
+    beside = net.heat_consumer.iloc[0]
+    ppi.create_heat_consumer(net, beside.from_junction, beside.to_junction, qext_w=1e5, deltat_k=30)
+    mn = bgm.create_multinet(heat=net)
+    bgm.set_profiles(mn, hourly({"heat_consumer.qext_w.2": [1e5, -1e5]}))
+    meters = {"res_heat_consumer.mdot_from_kg_per_s.2": -0.5, "res_heat_consumer.t_outlet_k.2": C + 75}
+
+    found = bgm.simulate(mn, log=hourly({key: [value] * 12 for key, value in meters.items()}))
+
+    assert found.misfit.worst["res_heat_consumer.t_outlet_k.2"] < 0.5  # a return of about 45 °C, and 30 K
 
 
 @pytest.mark.parametrize(
