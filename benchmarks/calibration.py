@@ -1,6 +1,6 @@
 """`calibrate` on synthetic towns whose truth is known, and on measurements.
 
-python -m benchmarks.calibration [--data DIR] [town] [pongau] [nis] [speed]
+python -m benchmarks.calibration [--data DIR] [town] [pongau] [nis] [speed] [verbier]
 """
 
 import argparse
@@ -115,27 +115,36 @@ def _nis(data: Path) -> None:
         print(name, nis(data, name).misfit.loc["t_return_c"].filter(like="held_out"), sep="\n")
 
 
-def _speed(data: Path) -> None:
-    """Verbier's pipes and substations, with a synthetic log."""
-    net = verbier(data / "verbier", "return")
-    mn, log = bgm.create_multinet(heat=net), with_faults(log_of(true := aged(net)))
+def _speed(_: Path) -> None:
+    net = town(15, 10)
+    net.pipe["length_km"] /= 4
+    _timed(net, days=7)
+
+
+def _verbier(data: Path) -> None:
+    """Its pipes, loops, plants and substations, with a synthetic log."""
+    _timed(verbier(data / "verbier", "return"), days=2)
+
+
+def _timed(net: Any, days: float) -> None:
+    mn, log = bgm.create_multinet(heat=net), with_faults(log_of(true := aged(net), days))
     begun = time.process_time()
     bgm.simulate(mn, log=log)
     replay_s = time.process_time() - begun
     fit = bgm.calibrate(mn, log)
     fit_s = time.process_time() - begun - replay_s
     print(f"replay {replay_s:.1f} s, calibration {fit_s:.1f} s, ratio {fit_s / replay_s:.1f}")
-    print(errors(fit.multinet.nets["heat"], true))
+    print(fit.groups, errors(fit.multinet.nets["heat"], true))
 
 
 def main() -> None:
-    parts = {"town": _town, "pongau": _pongau, "nis": _nis, "speed": _speed}
+    parts = {"town": _town, "pongau": _pongau, "nis": _nis, "speed": _speed, "verbier": _verbier}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all that can be run")
-    parser.add_argument("--data", type=Path, help="the folder of the public data sets; only town needs none")
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets; town and speed need none")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bgm.DispatchWarning)
-    for name in arguments.parts or (parts if arguments.data else ["town"]):
+    for name in arguments.parts or (parts if arguments.data else ["town", "speed"]):
         parts[name](arguments.data)
 
 
