@@ -12,9 +12,9 @@ from typing import Any
 
 import pp_bgm as bgm
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, InputError
-from pp_bgm.cli.arguments import FILE_FORM, SOLVING, WINDOW, parser, passed
+from pp_bgm.cli.arguments import SOLVING, WINDOW, parser, passed
 from pp_bgm.cli.console import PlainProgress, err, flush, out
-from pp_bgm.cli.inputs import in_shell_words, open_case, open_result, open_state
+from pp_bgm.cli.inputs import file_form, in_shell_words, open_case, open_result, open_state, reserve_files
 from pp_bgm.cli.logs import on_a_log
 from pp_bgm.cli.stopping import INTERRUPTED, stopping_promptly
 
@@ -129,14 +129,10 @@ def _solve(args: argparse.Namespace, mn: Any) -> Any:
     options = passed(args, (*WINDOW, *SOLVING))
     if args.initial_state is not None:
         options["initial_state"] = open_state(args.initial_state)
-    for name in ("reserve_up_mw", "reserve_down_mw"):
-        if isinstance(options.get(name), str):
-            options[name] = bgm.read_profiles(options[name], args.tz)
+    options |= {name: bgm.read_profiles(own, **file_form(args)) for name, own in reserve_files(args).items()}
     solve: Any = bgm.run_dispatch
     if _plan(args):
-        solve, options = bgm.simulate, options | passed(args, FILE_FORM)
-        if "dates" in options:
-            options["dayfirst"] = options.pop("dates") == "day-first"
+        solve, options = bgm.simulate, options | file_form(args)
     shown = not args.quiet and sys.stderr is not None
     plain = shown and not sys.stderr.isatty()
     try:

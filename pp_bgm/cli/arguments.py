@@ -13,7 +13,7 @@ SOLVING = (
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh", "margin_k"),
     *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb"),
 )
-FILE_FORM = ("tz", "decimal", "dates")  # these apply to a file of set points too
+FILE_FORM = ("tz", "decimal", "dates")  # these apply to files of set points and of reserve too
 FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps")
 
 

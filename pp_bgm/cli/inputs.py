@@ -37,9 +37,23 @@ def in_shell_words(text: str) -> str:
     return _KEYWORD.sub(flag, text)
 
 
+def file_form(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags that apply to any file, as the library's arguments."""
+    form = passed(args, FILE_FORM)
+    if "dates" in form:
+        form["dayfirst"] = form.pop("dates") == "day-first"
+    return form
+
+
+def reserve_files(args: argparse.Namespace) -> dict[str, str]:
+    given = {name: getattr(args, name, None) for name in ("reserve_up_mw", "reserve_down_mw")}
+    return {name: path for name, path in given.items() if isinstance(path, str)}
+
+
 def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     options = passed(args, FILE)
-    unused = [name for name in options if not (args.command == "simulate" and name in FILE_FORM)]
+    other_file = args.command == "simulate" or reserve_files(args)
+    unused = [name for name in options if not (other_file and name in FILE_FORM)]
     if unused and not args.profiles:
         flag = unused[0].replace("columns", "column").replace("_", "-")
         raise InputError(f"--{flag} describes a file of profiles. Give that file with --profiles.")
@@ -48,8 +62,7 @@ def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
         from pp_bgm.adapters.profiles.overlay import lay_files_over
 
         pairs = options.pop("columns", [])
-        if "dates" in options:
-            options["dayfirst"] = options.pop("dates") == "day-first"
+        options = {name: own for name, own in options.items() if name not in FILE_FORM} | file_form(args)
         columns = {header: [key for other, key in pairs if other == header] for header, _ in pairs}
         for note in lay_files_over(mn, args.profiles, columns, **options):
             tell(note)

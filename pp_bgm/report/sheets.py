@@ -41,11 +41,19 @@ def plan_files(plan: ShiftPlan) -> dict[str, bytes]:
         files["setpoints.csv"] = _csv(plan.scene.result.setpoints().rename_axis("time").reset_index())
     result, plants = plan.scene.result, plan.scene.case.plants
     if RESERVE in plants:
-        files["offers.csv"] = _csv(result.offers())
+        files["offers.csv"] = _csv(_named_offers(plan.scene))
     if "market" in plants:
         bids = (result.bids().round(9) + 0.0).rename(columns="market {} (MWh)".format)
         files["bids.csv"] = _csv(bids.rename_axis("time").reset_index())
     return files | {"shift_plan.xlsx": plan_workbook(plan)}
+
+
+def _named_offers(scene: Scene) -> pd.DataFrame:
+    offers, products = scene.result.offers(), scene.case.plants[RESERVE]
+    directions = dict(zip(products.index, (own.direction for own in products.details), strict=True))
+    offers.insert(1, "name", [scene.name(RESERVE, index) for index in offers["reserve"]])
+    offers.insert(2, "direction", offers["reserve"].map(directions))
+    return offers
 
 
 def elements(scene: Scene) -> pd.DataFrame:

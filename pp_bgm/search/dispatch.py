@@ -51,7 +51,7 @@ def dispatch(
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        attempt, notes = in_some_shape(job.case, job.options, partial(first_rule, job, solve))
+        attempt, notes = in_some_shape(job.case, job.options, partial(first_rule, job, solve), job.kept_h)
         if not job.case.prescribed:
             attempt = try_other_rule(job, attempt, partial(solve, attempt.solved.plan.shapes))
         if job.options.repair_rounds:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -28,21 +29,23 @@ Answer = TypeVar("Answer")
 
 
 def in_some_shape(
-    case: Case, options: Options, solve: Callable[[Shapes], Answer]
+    case: Case, options: Options, solve: Callable[[Shapes], Answer], kept_h: float | None = None
 ) -> tuple[Answer, list[Finding]]:
     """Solves the shape that is asked for, and says so if only another has a schedule.
 
     A fit or a mean can ask for more than the data does, so the steps themselves are tried before refusing.
-    Where only their jumps cannot be followed, "auto" fits them smoothly.
+    Where only their jumps cannot be followed, "auto" fits them smoothly. Costs are booked by interval, so the
+    plant has an edge at `kept_h`, where a rolling run cuts the schedule.
     """
-    asked = _asked(case, options, options.profile_shape)
+    shaped = partial(_asked, case, options, np.array([] if kept_h is None else [kept_h]))
+    asked = shaped(options.profile_shape)
     try:
         return solve(asked), []
     except Infeasible as refusal:
-        others = list(_nearer_the_data(case, options, asked))
+        others = list(_nearer_the_data(case, options, asked, shaped))
         if asked.name == "auto" and any(finding.column == JUMP for finding in refusal.findings):
             reason = "The ramp limits cannot follow the steps of the data, so it is fitted smoothly."
-            others.insert(0, (_asked(case, options, "smooth"), reason))
+            others.insert(0, (shaped("smooth"), reason))
         for shapes, reason in others:
             with suppress(Infeasible, NotConverged, InputError):  # the last, if they are too many
                 return solve(shapes), [
@@ -51,13 +54,15 @@ def in_some_shape(
         raise
 
 
-def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tuple[Shapes, str]]:
+def _nearer_the_data(
+    case: Case, options: Options, asked: Shapes, shaped: Callable[[str], Shapes]
+) -> Iterator[tuple[Shapes, str]]:
     heat_h = [own.signal.jumps_h for own in heat_profiles(case)]
     plant_h = [own.signal.jumps_h for own in plant_profiles(case) if not own.is_price]
     plant_h += [own.jumps_h for own in _required(case, options)]
     smoothed = heat_h + ([] if asked.stepped.all() else plant_h)
     if asked.name != "steps" and (any(map(len, smoothed)) or gradual_switchers(case, asked)):
-        asked = _asked(case, options, "steps")
+        asked = shaped("steps")
         yield asked, "A smooth fit of the data has no schedule, so it is taken as its steps."
     heat_edges_h = merge_edges(asked.heat_edges_h, *heat_h)
     edges_h = merge_edges(asked.time.edges_h, heat_edges_h, *plant_h)
@@ -68,11 +73,11 @@ def _nearer_the_data(case: Case, options: Options, asked: Shapes) -> Iterator[tu
         yield exact, "The longer intervals have no schedule, so there is an edge at every step of the data."
 
 
-def _asked(case: Case, options: Options, name: str) -> Shapes:
+def _asked(case: Case, options: Options, cuts_h: Floats, name: str) -> Shapes:
     hours, degree = case.horizon.hours, options.time_degree
     late_h, corners_h = past_h(case.horizon, 1.0), [case.setting.corners_h] if case.setting else []
     corners_h += [outage_edges_h(case)] if options.interval is None else []
-    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h, *block_edges_h(case))
+    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h, *block_edges_h(case), cuts_h)
     heat_edges_h = merge_edges(options.heat_edges_h(hours, late_h), *corners_h)
     shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)
     if options.interval is None and shapes.time.jumps:

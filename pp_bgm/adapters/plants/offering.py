@@ -70,6 +70,8 @@ def read_units(
             note(f"units names {table} {own}, which holds nothing: {why}.", "warning")
     if reading.power is None:
         return tuple(found) or None
+    if direction == "both" and found and set(found) <= set(keys_of(units.some(units.wind))):
+        note("units names only wind, which offers only downward. Add a unit that can go up.", "warning")
     chosen = np.array([key in found for key in keys_of(units)], bool) if named else units.of(*_OF_THE_NET[:3])
     if not named and not chosen.any() and not any("." not in table for table, _ in live):
         note(

@@ -32,7 +32,9 @@ class Auction:
     frame: pd.DataFrame
     units: dict[str, str]
     lengths_ms: Ints
-    sides: dict[str, dict[str, str]]  # each header of the file, with its column by direction
+    sides: dict[
+        str, dict[str, str]
+    ]  # each header, as in the file and as renamed, with its column by direction
 
 
 def product_field(layout: Layout) -> Field | None:
@@ -91,7 +93,8 @@ def read_auction(
                 unit or stated_unit(header, field.below) or UNSTATED,
             )
             if number == 1:
-                sides.setdefault(field.header, {})[side] = name
+                for spelt in (field.header, header):
+                    sides.setdefault(spelt, {})[side] = name
     frame = pd.DataFrame(columns, ends.index).rename_axis(None)
     return Auction(frame, units, to_ms(pd.DatetimeIndex(ends["max"])) - to_ms(ends.index), sides)
 
@@ -101,7 +104,7 @@ def by_direction(
 ) -> dict[Any, list[str]]:
     """The user's mapping, in which a header of the file stands for its column in each product's direction."""
     if columns is None:
-        example = next((header for header in sides if capacity_unit(header)), next(iter(sides), ""))
+        example = max(sides, key=lambda own: (bool(capacity_unit(own)), "average" in plain(own)), default="")
         raise InputError(
             f'Say which of the auction\'s columns to use, as in columns={{"{example}": "reserve.{PRICE}.0"}}.'
         )

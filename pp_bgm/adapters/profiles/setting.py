@@ -30,7 +30,7 @@ from pp_bgm.adapters.profiles.timeline import (
     step_ms,
     timeline,
 )
-from pp_bgm.adapters.profiles.units import block_price_clash, capacity_unit, stated_unit, unit_clash
+from pp_bgm.adapters.profiles.units import capacity_unit, reserve_clash, stated_unit, unit_clash
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
@@ -100,7 +100,7 @@ def set_profiles(
         unit_clash(headers[i], units.get(headers[i], ""), key, tables, hourly) for key, i in picked.items()
     ]
     findings += [
-        block_price_clash(headers[i], units.get(headers[i]) or capacity_unit(headers[i]), key, tables, hourly)
+        reserve_clash(headers[i], units.get(headers[i]) or capacity_unit(headers[i]), key, tables, hourly)
         for key, i in picked.items()
     ]
     if any(findings):

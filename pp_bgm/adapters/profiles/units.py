@@ -5,7 +5,7 @@ import re
 from pp_bgm.adapters.profiles.keys import Table
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.errors import Finding
-from pp_bgm.case.reserve import PRICE
+from pp_bgm.case.reserve import PRICE, RESERVE
 from pp_bgm.case.time import HOUR, as_timedelta
 
 _ALIKE = (  # units of one quantity, each with its size
@@ -78,11 +78,26 @@ def unit_clash(
     return Finding(message, table, index, column)
 
 
-def block_price_clash(
+def _is_another_quantity(unit: str, column: str) -> bool:
+    """An auction lists volumes beside its prices."""
+    if column == PRICE:
+        return _spelt(unit) in _KNOWN - {"€/mwh"}
+    return unit in (PER_MW, PER_MW_H) or _spelt(unit) in _ALIKE[3]
+
+
+def reserve_clash(
     header: str, unit: str, key: ProfileKey, tables: dict[str, Table], hourly: bool
 ) -> Finding | None:
     """A price per MW is one per hour only where both the rows and the product's blocks are hours."""
     table, column, index = key
+    if table != RESERVE:
+        return None
+    if _is_another_quantity(unit, column):
+        message = (
+            f"{header!r} is in {unit.strip('[]')}, but {column} is in {tables[table].columns[column].unit}. "
+            "Choose another column, or pass a frame in that unit, under the bare key."
+        )
+        return Finding(message, table, index, column)
     if column != PRICE or unit not in (PER_MW, UNSTATED):
         return None
     blocks = tables[table].frame["block"]

@@ -67,6 +67,7 @@ class Reserve(PlantType):
             units = read_units(reading, int(plants.index[row]), cells["units"], cells["direction"], capped)
             products.append(Product(cells["direction"], hours[0], hours[1], hours[2], units))
             _note_blocks(plants, row, products[-1].block_h, reading)
+            _note_oversold(plants, row, reading)
         return replace(plants, details=tuple(products))
 
     def judge(self, rows: SampledPlants) -> list[Violation]:
@@ -85,6 +86,15 @@ def _note_blocks(plants: Plants, row: int, block_h: float, reading: Reading) -> 
     if past_h(horizon, block_h) or past_h(replace(horizon, start=horizon.end), block_h):
         message = "The run begins or ends within a block. That is held, and paid for, only within the run."
         reading.reader.note(RESERVE, index, "block", message, "assumption")
+
+
+def _note_oversold(plants: Plants, row: int, reading: Reading) -> None:
+    if plants.columns["max_mw"].less(plants.columns["sold_mw"]).least()[row] < 0:
+        message = (
+            "sold_mw is above max_mw, which includes it. It is held, and nothing more is offered then. "
+            "Enter as max_mw what is sold plus the most that may be offered."
+        )
+        reading.reader.note(RESERVE, plants.index[row], "max_mw", message, "warning")
 
 
 @documented(Reserve)

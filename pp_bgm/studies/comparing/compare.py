@@ -197,7 +197,10 @@ def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
 
 
 def _windows_h(result: Result) -> tuple[float, float]:
+    """A single dispatch is one window, though a first window is shortened to end on a row of set points."""
     hours = result._schedule.horizon.hours
+    if (step := result.stats.get("options", {}).get("setpoint_step")) is not None:
+        hours += past_h(result._schedule.horizon, duration_h(step, "setpoint_step"))
     return result.stats.get("window_h", hours), result.stats.get("step_h", hours)
 
 

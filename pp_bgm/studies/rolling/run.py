@@ -20,6 +20,7 @@ from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasib
 from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
+from pp_bgm.case.reserve import block_edges_h
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant, duration_h
 from pp_bgm.case.window import window_of
@@ -131,6 +132,14 @@ class Run:
     def begin_h(self, number: int) -> float:
         return max(number * self.step_h - self.lead_h, 0.0)
 
+    def end_h(self, number: int) -> float:
+        """A window sees the whole of each block of reserve that it hands over in, as that offer is binding."""
+        if number == self.count - 1:
+            return self.case.horizon.hours
+        handover_h = self.begin_h(number + 1) - _SAME_H
+        ends_h = [float(own[np.searchsorted(own, handover_h)]) for own in block_edges_h(self.case)]
+        return max([number * self.step_h - self.lead_h + self.window_h, *ends_h])
+
     @property
     def count(self) -> int:
         """The first window that reaches the end is kept whole: a later one would know nothing new."""
@@ -164,8 +173,7 @@ class Run:
 
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), self.begin_h(number), number == self.count - 1
-        last_h = number * self.step_h - self.lead_h + self.window_h
-        given = window_of(self.case, first_h, self.case.horizon.hours if last else last_h)
+        given = window_of(self.case, first_h, self.end_h(number))
         case = given if before is None else with_owed(given, self.case, first_h, before.state)
         kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
         job = Job(case, self.options, Meter(limit_s=self.options.limit_s), self.simulate_ac, kept_h)

@@ -96,12 +96,24 @@ def test_a_price_per_mw_in_any_other_table_is_refused_unless_rows_and_blocks_are
             HOURLY,
             "DATE_FROM and DATE_TO differ",
         ),
+        ({}, "DEMAND_[MW]", r"is in MW, but price_eur_per_mw_h is in €/\(MW h\)"),
         ({}, None, "Say which of the auction's columns"),
     ],
 )
 def test_what_cannot_be_read_surely_is_refused(tmp_path, form, header, words):
     with pytest.raises(bgm.InputError, match=words):
         bgm.set_profiles(offering("up"), auction(tmp_path, **form), header and {header: f"{KEY}.0"}, ZONE)
+
+
+def test_a_price_is_not_taken_for_a_volume(tmp_path):
+    with pytest.raises(bgm.InputError, match="but max_mw is in MW"):
+        bgm.set_profiles(offering("up"), auction(tmp_path), {HOURLY: "reserve.max_mw.0"}, ZONE)
+
+
+def test_a_price_per_block_is_also_found_under_its_hourly_name(tmp_path):
+    mn, path = offering("both"), auction(tmp_path, ["NEGPOS"], BY_BLOCK)
+    bgm.set_profiles(mn, path, {"SETTLEMENT_PRICE_[(EUR/MW)/h]": KEY}, ZONE)
+    assert run(mn).offers().earned_eur.tolist() == approx([12, 24, 36, 48, 60, 72])
 
 
 def test_numbered_quarter_hours_are_counted_through_a_change_of_the_clocks(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import pp_bgm as bgm
-from tests.model.cases import run
+from tests.model.cases import gen, run
 from tests.model.reserve.cases import battery, trading
 
 BUY, SELL = 50, 20
@@ -82,6 +82,20 @@ def test_a_period_is_netted_across_the_handover_of_a_rolling_run(period):
     result = bgm.run_rolling(mn, "2h", "1h", start="2024-06-03 00:30", interval="30min", progress=False)
     assert result.verified and bgm.validate(mn, result, "plants").ok
     assert result.cost_eur == approx((2 + 1 + 2) * BUY + 10 * 4)
+
+
+def test_a_rolling_run_that_hands_over_between_two_steps_of_the_data_pays_for_its_bids():
+    mn, _ = swinging([0, 8, 8, 8, -4, 8, 4, 0, 4, 4, 4, 4, 0, 0, 0, 0], peak_eur_per_mw=10.0)
+    result = bgm.run_rolling(mn, "2h", "1h", start="2024-06-03 00:20", progress=False)
+    assert result.verified and bgm.validate(mn, result, "plants").ok
+    assert result.cost_eur == approx((8 * 2 / 3 + 2 + 4) * BUY + 10 * 8)
+
+
+def test_a_start_just_before_a_handover_is_paid_in_full():
+    mn, net = trading([20, 90, 90, 90], start="2024-06-03")
+    gen(net, 50, 5, 10, committable=True, start_eur=30)
+    result = bgm.run_rolling(mn, "3h", "1h", start="2024-06-03 00:40", progress=False)
+    assert result.verified and result.cost_eur == approx(-3 * 10 * 40 + 30)
 
 
 def test_bids_of_a_run_from_twenty_past_nine_are_on_the_clock():

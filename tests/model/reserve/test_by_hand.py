@@ -267,6 +267,15 @@ def test_a_rolling_run_keeps_the_offer_of_a_block_that_it_hands_over_in():
     assert mwh(result, "res_reserve.p_mw") == approx([30] * 4 + [0] * 4)
 
 
+def test_a_window_offers_no_more_than_the_rest_of_its_block_can_hold():
+    mn, net = trading([50] * 8)
+    gen(net, 60, 0, 10)
+    set_hourly(mn, {"gen.max_p_mw.1": [10, 10, 10, 4, 10, 10, 10, 10]})
+    bgm.create_reserve(mn, "up", 5)
+    result = bgm.run_rolling(mn, "2h", "2h", progress=False)
+    assert result.verified and offered(result) == approx([4, 10])
+
+
 def test_a_new_plan_after_a_trip_says_that_the_running_offer_is_not_kept():
     mn, net = trading(start="2024-06-03")
     gen(net, 60, 0, 10)

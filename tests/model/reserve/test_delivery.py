@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull
 
 import pp_bgm as bgm
 from pp_bgm.cli import main
-from tests.model.cases import gen, run
+from tests.model.cases import gen, run, set_hourly
 from tests.model.reserve.cases import back_pressure, battery, offered, trading
 
 OFF = 2e-3  # MW or MWh
@@ -128,7 +128,8 @@ def test_the_report_shows_the_offers_and_what_they_earn(tmp_path):
     assert plan["reserve 0: =aFRR <b>, offered up (MW)"].tolist() == [10] * 4
     assert plan["reserve 0: =aFRR <b>, earned (€)"].sum() == 280
     assert plan["gen 1: Engine, holds up for reserve 0 (MW)"].tolist() == [10] * 4
-    assert pd.read_csv(tmp_path / "offers.csv").earned_eur.tolist() == [280]
+    offers = pd.read_csv(tmp_path / "offers.csv")[["name", "direction", "earned_eur"]]
+    assert offers.to_numpy().tolist() == [["'=aFRR <b>", "up", 280]]
     assert len(pd.read_csv(tmp_path / "bids.csv")) == 16
     assert "earn 280.00 €" in page and "highest loading is 10.0 %" in page and "<b>" not in page
     assert re.search('alt="Reserve held"', page)
@@ -140,6 +141,29 @@ def test_compare_says_what_reserve_earns_on_both_sides():
     bgm.create_reserve(mn, "up", 10)
     table = bgm.compare(mn, run(mn), heating_curve=[(5, C + 90), (15, C + 90)]).table
     assert table.loc["reserve_earned_eur"].tolist() == approx([80, 80, 0], abs=0.1)
+
+
+def test_a_plan_of_set_points_from_twenty_past_is_compared_in_one_window():
+    mn = back_pressure()
+    result = run(mn, start="20min", setpoint_step="1h")
+    assert len(bgm.compare(mn, result, [(5, C + 90), (15, C + 90)]).baseline.stats["windows"]) == 1
+
+
+def test_a_symmetric_product_of_wind_alone_says_why_it_gets_nothing():
+    mn, net = trading()
+    pp.create_sgen(net, 0, 0, min_p_mw=0, max_p_mw=5, controllable=True)
+    set_hourly(mn, {"sgen.max_p_mw.0": [5, 4, 5, 4]})
+    bgm.create_reserve(mn, "both", 10, units=[("sgen", 0)])
+    with pytest.warns(bgm.DispatchWarning, match="only wind, which offers only downward"):
+        assert offered(run(mn)) == [0]
+
+
+def test_more_sold_than_may_be_held_is_held_with_a_warning():
+    mn, net = trading()
+    gen(net, 30, 0, 10)
+    bgm.create_reserve(mn, "up", 99, max_mw=2, sold_mw=3)
+    with pytest.warns(bgm.DispatchWarning, match="reserve, index 0: sold_mw is above max_mw"):
+        assert run(mn).cost_eur == approx(-4 * 7 * (50 - 30))
 
 
 def test_a_saved_case_offers_the_same(tmp_path):
@@ -191,3 +215,14 @@ def test_the_command_line_takes_an_auctions_file_and_a_file_of_spinning_reserve(
     )
     assert main(["run", "case.json", "--tz", "Europe/Berlin", *flags.split()]) == 0
     assert f"earn {9 * 8 + 7 * 20}.00 €" in capsys.readouterr().out
+
+
+def test_the_flags_that_describe_a_file_apply_to_one_of_spinning_reserve(tmp_path, monkeypatch, capsys):
+    mn, net = trading(start="2024-06-03")
+    gen(net, 30, 0, 10)
+    monkeypatch.chdir(tmp_path)
+    bgm.to_json(mn, "case.json")
+    Path("spinning.csv").write_text("time;MW\n03/06/2024 00:00;1,500\n03/06/2024 02:00;3")
+    flags = "--reserve-up-mw spinning.csv --tz Europe/Berlin --dates day-first --decimal ,"
+    assert main(["run", "case.json", *flags.split()]) == 0
+    assert f"{(30 - 50) * 2 * (8.5 + 7):.2f} €" in capsys.readouterr().out
