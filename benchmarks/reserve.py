@@ -40,9 +40,7 @@ def main() -> None:
     warnings.simplefilter("ignore", bgm.DispatchWarning)
     cases = [plant(given.data, with_reserve) for with_reserve in (False, True)]
     mondays = pd.date_range(given.first, periods=given.weeks + 1, freq="7D").tz_localize(ZONE)
-    print(
-        "| week from | without, € | with, € | reserve adds, € | it earns, € | mean MW up, down | verified | s |"
-    )
+    print("| week from | without, € | with, € | adds, € | earns, € | mean MW up, down | verified | s |")
     print("|---|---|---|---|---|---|---|---|")
     for start, end in zip(mondays[:-1], mondays[1:], strict=True):
         results, seconds = [], []
@@ -53,13 +51,16 @@ def main() -> None:
         without, offering = (own.cost_eur for own in results)
         mean_mw = results[1].mean("res_reserve.p_mw", "1h").mean()
         euros = without, offering, without - offering, results[1].offers().earned_eur.sum()
-        holds = all(own.verified for own in results) and bgm.validate(cases[1], results[1], "plants").ok
+        holds = [
+            "yes" if own.verified and bgm.validate(mn, own, "plants").ok else "no"
+            for mn, own in zip(cases, results, strict=True)
+        ]
         cells = [
             f"{start:%Y-%m-%d}",
             *(f"{eur:,.0f}" for eur in euros),
             f"{mean_mw[0]:.1f}, {mean_mw[1]:.1f}",
         ]
-        print("|", " | ".join([*cells, "yes" if holds else "no", ", ".join(seconds)]), "|", flush=True)
+        print("|", " | ".join([*cells, ", ".join(holds), ", ".join(seconds)]), "|", flush=True)
 
 
 if __name__ == "__main__":

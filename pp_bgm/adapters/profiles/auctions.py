@@ -48,8 +48,9 @@ def date_fields(layout: Layout, marks: set[str]) -> list[pd.Series]:
 
     def as_date(field: Field) -> Field | None:
         """One that is written as a number, under a header such as DATE_FROM."""
-        named = re.search("date|datum", field.header, re.IGNORECASE)
-        return from_numbers(replace(field, header="date"), layout, marks, unix=False) if named else None
+        if not re.search("date|datum", field.header, re.IGNORECASE):
+            return None
+        return from_numbers(replace(field, header="date"), layout, marks, unix=False, daily=True)
 
     texts = ((own, as_date(own)) for own in layout.fields)
     return [

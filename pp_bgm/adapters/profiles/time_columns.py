@@ -101,7 +101,9 @@ def _spelt_out(field: Field, timed: list[Field]) -> Field | None:
     return None
 
 
-def from_numbers(field: Field, layout: Layout, marks: set[str], *, unix: bool) -> Field | None:
+def from_numbers(
+    field: Field, layout: Layout, marks: set[str], *, unix: bool, daily: bool = False
+) -> Field | None:
     """Stamps that are written as one number, such as 202407011000, as text."""
     words = set(_time_words(field))
     beside = words - _TIME_WORDS - {"hour", "start", "end", "local"}  # but a country's letters may follow
@@ -112,7 +114,7 @@ def from_numbers(field: Field, layout: Layout, marks: set[str], *, unix: bool) -
     if not field.mostly(is_number):
         return None
     values = parse_numbers(field.cells, proven_marks(field.cells) or marks, field.header, layout.lines)
-    dates = _dates(values, None)
+    dates = _dates(values, None, daily)
     if dates is None or (dates.tz is not None and not unix):
         return None
     return replace(field, cells=tuple(map(str, dates)))

@@ -1,6 +1,7 @@
 """Notices a file whose stated unit is not the unit of the column that it is to fill."""
 
 import re
+import unicodedata
 
 from pp_bgm.adapters.profiles.keys import Table
 from pp_bgm.adapters.tables.reader import ProfileKey
@@ -22,7 +23,9 @@ _KNOWN = {*_CELSIUS, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit
 _IN_HEADER = re.compile(r"[\[(]([^\])]+)[\])]|\bin (\S+)$")
 # Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
 PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
-_PER_MW = re.compile(r"€ ?(?:/|per|pro) ?mw(?![a-z])(\)? ?(?:/|per|pro|\*|·| ) ?(?:h|hour|stunde)(?![a-z]))?")
+_PER_MW = re.compile(r"€ ?(?:/|per|pro) ?\(?mw(?![a-z])")
+_HOURLY = re.compile(r"\W*(?:(?:per|pro|je|x|and|und) )?(?:h|hr|hour|std|stunde)(?![a-z])")
+_BY_BLOCK = re.compile(r"\W*(?:(?:per|pro|je) )?(?:block)?\W*")
 
 
 def _spelt(unit: str) -> str:
@@ -40,9 +43,12 @@ def is_quantity(text: str) -> bool:
 
 
 def capacity_unit(text: str) -> str:
-    """The last that a header states, or ""."""
-    hourly = _PER_MW.findall(re.sub(r"euro?", "€", text.casefold()).replace("_", " ").replace("/(", "/"))
-    return "" if not hourly else PER_MW_H if hourly[-1] else PER_MW
+    """The last that a header states, or "". Words after EUR/MW that are not understood leave it unstated."""
+    spelt = re.sub(r"euro?", "€", unicodedata.normalize("NFKC", text).casefold()).replace("_", " ")
+    _, *after = _PER_MW.split(spelt)
+    if not after:
+        return ""
+    return PER_MW_H if _HOURLY.match(after[-1]) else PER_MW if _BY_BLOCK.fullmatch(after[-1]) else UNSTATED
 
 
 def stated_unit(header: str, below: list[str]) -> str:

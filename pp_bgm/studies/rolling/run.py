@@ -133,7 +133,7 @@ class Run:
         return max(number * self.step_h - self.lead_h, 0.0)
 
     def end_h(self, number: int) -> float:
-        """A window sees the whole of each block of reserve that it hands over in, as that offer is binding."""
+        """A window sees all of each block of reserve that it hands over in, as that offer is binding."""
         if number == self.count - 1:
             return self.case.horizon.hours
         handover_h = self.begin_h(number + 1) - _SAME_H

@@ -88,6 +88,7 @@ def test_a_price_per_mw_in_any_other_table_is_refused_unless_rows_and_blocks_are
         ({}, f"NEG_{HOURLY}", "Its direction is 'up'"),
         ({"sides": ["NEGPOS"]}, HOURLY, "is for NEGPOS"),
         ({"header": "PRICE"}, "PRICE", "states its unit"),
+        ({"header": "PRICE_[EUR/MW/day]"}, "PRICE_[EUR/MW/day]", "states its unit"),
         ({"sides": ["POS", "POS"]}, HOURLY, "Line 8 repeats the POS block"),
         ({"edit": lambda text: text.replace("POS_08_12", "POS_HT")}, HOURLY, "In line 4, 'POS_HT'"),
         ({"edit": lambda text: text.replace("POS_08_12,36", "POS_08_12,-")}, HOURLY, "has no value at"),
@@ -103,6 +104,24 @@ def test_a_price_per_mw_in_any_other_table_is_refused_unless_rows_and_blocks_are
 def test_what_cannot_be_read_surely_is_refused(tmp_path, form, header, words):
     with pytest.raises(bgm.InputError, match=words):
         bgm.set_profiles(offering("up"), auction(tmp_path, **form), header and {header: f"{KEY}.0"}, ZONE)
+
+
+@pytest.mark.parametrize(
+    ("unit", "hours"),
+    [
+        *((own, 1) for own in ("[（EUR/MW）/h]", "[EUR/MW/hr]", "€/MW/Std.", "[EUR/MW-h]", "€/(MW h)")),  # noqa: RUF001
+        *((own, 4) for own in ("（EUR/MW）", "EUR/MW per block")),  # noqa: RUF001
+    ],
+)
+def test_only_a_price_per_block_is_divided_however_its_unit_is_spelt(tmp_path, unit, hours):
+    path = tmp_path / "a.csv"
+    path.write_text(f"DATE,PRODUCT,PRICE {unit}\n2024-06-03,POS_00_04,8\n2024-06-03,POS_04_08,12", "utf-8")
+    assert bgm.read_profiles(path).iloc[:, 0].tolist() == [8 / hours, 12 / hours]
+
+
+def test_several_days_are_read_as_a_spreadsheets_numbers(tmp_path):
+    (tmp_path / "a.csv").write_text(f"DATE_FROM,PRODUCT,{HOURLY}\n45446,POS_00_24,8\n45447,POS_00_24,12")
+    assert list(bgm.read_profiles(tmp_path / "a.csv").index) == list(pd.date_range("2024-06-03", periods=2))
 
 
 def test_a_price_is_not_taken_for_a_volume(tmp_path):
