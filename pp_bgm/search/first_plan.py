@@ -19,6 +19,7 @@ from pp_bgm.reduction import Network
 from pp_bgm.search.flow_groups import afforded_groups, group_flows
 from pp_bgm.search.memory import refuse_too_large
 from pp_bgm.search.options import Options
+from pp_bgm.search.route import condenses
 from pp_bgm.search.tuning import TUNING
 
 
@@ -27,7 +28,7 @@ def first_plan(
 ) -> tuple[Plan, list[Finding]]:
     time, lines = shapes.time, case.power.grid.lines
     refuse_too_large(case, shapes, None, options.max_memory_gb)
-    heat, notes = (None, []) if case.heat is None else _heat_plan(case.heat, shapes, options, start)
+    heat, notes = (None, []) if case.heat is None else _heat_plan(case, case.heat, shapes, options, start)
     if heat is not None and case.prescribed:
         pipes = heat.pipes if options.route == "full" or options.method != "bgm" else None
         heat = replace(
@@ -72,7 +73,7 @@ def _prices(case: Case) -> Floats:
 
 
 def _heat_plan(
-    net: HeatNet, shapes: Shapes, options: Options, start: State | None
+    case: Case, net: HeatNet, shapes: Shapes, options: Options, start: State | None
 ) -> tuple[HeatPlan, list[Finding]]:
     time, method = shapes.heat_time, METHODS[options.method]
     hours = float(time.edges_h[-1])
@@ -100,33 +101,13 @@ def _heat_plan(
     in_pipes = flows[network.thermal.pipe_stream][:, time.joined]
     pipes = method.expecting(pipes_of(plan), in_pipes)
     points = Galerkin.expecting(pipes_of(plan), in_pipes).points
-    turning = net.limits.turning.any()
-    most_pipes = TUNING.full_pipes_turning if turning else TUNING.full_pipes
-    if _load_share(net) < TUNING.low_load:
-        most_pipes = TUNING.full_pipes_low_load
-    # A callback may need the full program's variables, and keeps them however short the intervals are.
-    hours_each = time.dt_h.min() if options.callback else max(time.dt_h.min(), 1.0)
-    large = len(network.thermal.chains) > most_pipes or points * hours_each > TUNING.full_points
-    switches = net.consumers.laws.sets_flow & (
-        (net.consumers.bypass_kg_per_s > 0) | (net.consumers.heat_w.least() <= 0)
-    )
-    condensed = options.route == "condensed" or (
-        options.route == "auto" and options.method == "bgm" and bool(large or switches.any())
-    )
+    condensed = condenses(case, network, shapes, points, options)
     groups, notes = group_flows(
         network, options.flow_groups or (afforded_groups(network, hours) if condensed else None)
     )
     if condensed:
         return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
     return replace(plan, groups=groups, pipes=pipes), notes
-
-
-def _load_share(net: HeatNet) -> float:
-    """The window's peak demand over that of the reference state."""
-    branch = net.consumers.branch[net.consumers.laws.heat_given]
-    inlet_k, mean_k = net.nodes.t_ref_k[net.branches.tail[branch]], net.branches.t_ref_k[branch]
-    reference_w = net.branches.mdot_ref[branch] @ (2 * (inlet_k - mean_k) * net.fluid.cp(mean_k))
-    return float(np.nansum(net.consumers.heat_w.most()) / reference_w) if reference_w > 0 else 1.0
 
 
 def expected_flows(network: Network, t_h: Floats) -> Floats:

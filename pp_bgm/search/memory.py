@@ -2,6 +2,7 @@
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
+from pp_bgm.model.heat.town_slopes import KEPT_BYTES
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Shapes
 
@@ -10,26 +11,30 @@ _LIBRARIES = 3e8
 _BRANCH_HOUR = 1e4  # mostly the replay's
 _UNKNOWN = 6e3  # of a sparse program, with its solver's factors
 _DENSE_ENTRY = 24  # of the condensed route's derivatives, which are held three times over
-_LIMITS_AN_INSTANT, _INSTANTS_AN_HOUR = 10, 8
+_KEPT_ENTRY = 10  # of those of every place, with its flow
+_LIMITS_AN_INSTANT, INSTANTS_AN_HOUR = 10, 8
+
+
+def plant_unknowns(case: Case, shapes: Shapes) -> int:
+    return shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
 
 
 def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
     """Without `heat`, it is the least that any route takes."""
     hours, branches = case.horizon.hours, 0 if case.heat is None else len(case.heat.branches)
-    unknowns = shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
-    dense = 0.0
+    unknowns, dense, kept = plant_unknowns(case, shapes), 0.0, 0.0
     if heat is not None and heat.condensed:
         net, intervals = heat.network.net, heat.time.intervals
         controls = len(net.sources.branch) + len(net.lifts.branch) + heat.groups.max(initial=-1) + 1
         moves = 2 * intervals if case.setting is None else len(case.setting.reached_h)
-        rows = max(_INSTANTS_AN_HOUR * hours, 4 * intervals) * (_LIMITS_AN_INSTANT + len(net.sources.branch))
-        dense = 0 if case.prescribed else controls * moves * rows
+        entries = 0 if case.prescribed else controls * moves * max(INSTANTS_AN_HOUR * hours, 4 * intervals)
+        dense = entries * (_LIMITS_AN_INSTANT + len(net.sources.branch))
+        kept = min(entries * len(heat.network.thermal.spot_place) * _KEPT_ENTRY, KEPT_BYTES)
     elif heat is not None:
         points = heat.pipes.points if isinstance(heat.pipes, Galerkin) else 0
         unknowns += heat.time.size * (points + len(heat.network.thermal.spot_place))
-    return (
-        float(_LIBRARIES + _BRANCH_HOUR * branches * hours + _UNKNOWN * unknowns + _DENSE_ENTRY * dense) / 1e9
-    )
+    program = _UNKNOWN * unknowns + _DENSE_ENTRY * dense + kept
+    return float(_LIBRARIES + _BRANCH_HOUR * branches * hours + program) / 1e9
 
 
 def refuse_too_large(case: Case, shapes: Shapes, heat: HeatPlan | None, most_gb: float) -> None:

@@ -11,12 +11,18 @@ from pp_bgm.model.plan import Screening
 
 @dataclass(frozen=True)
 class Tuning:
-    # Which route. The full program's time grows faster than its size, so beyond these a net is condensed.
-    full_pipes: int = 48
-    full_pipes_turning: int = 20  # flows that can turn round are less linear, and cost IPOPT many steps
-    full_pipes_low_load: int = 10  # slow water makes repair refine the mesh again and again
+    # Which route. Times are rough seconds, of which only the ratios count.
+    full_worth: float = 1.5  # the full route may take so much longer, as its polynomials keep the limits too
+    front_s: float = 3.5e-4  # for each interval, times the points along the pipes to the power of 1.5
+    turning_work: float = 2  # flows that can turn round are less linear, and cost IPOPT more steps
+    low_load_work: float = 10  # slow water makes repair refine the mesh again and again
     low_load: float = 0.3  # of the reference state's demand
-    full_points: int = 160  # of all pipes' meshes; fewer in proportion on intervals of over an hour
+    plant_unknown_s: float = 5e-5  # in one solve
+    step_s: float = 0.08  # of the condensed route, whatever the size
+    derivative_s: float = 3.5e-8
+    usual_steps: int = 4  # twice that with steered flows, and one more for each group
+    callback_pipes: int = 48  # a callback keeps the full program up to this size, and the next
+    callback_point_hours: int = 160  # points along the pipes, times the shortest interval
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
     flow_groups: tuple[int, int] = (2, 12)  # the fewest and the most, whatever is afforded
 
