@@ -56,7 +56,7 @@ def dispatch(
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"):
-        attempt, notes = in_some_shape(job.case, job.options, partial(best_rule, job, solve))
+        attempt, notes = in_some_shape(job.case, job.options, partial(best_rule, job, solve), job.kept_h)
         if job.options.repair_rounds:
             free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free
             attempt = try_shorter(attempt, partial(solve, free=free, rounds=TUNING.shorter_rounds))
