@@ -1,6 +1,6 @@
 """Nodes that feed each other, worked out on the grid's instants alone.
 
-That blurs fronts, but takes a hundredth of the time of a walk with every parcel. It gives that walk its start.
+That blurs fronts, but is far faster than a walk with every parcel. It gives that walk its start.
 """
 
 from collections.abc import Mapping

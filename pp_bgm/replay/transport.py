@@ -138,7 +138,8 @@ class Transport:
 
     def _estimate(self, water: Water, orders: list[list[int]]) -> None:
         grid_s, routes = self.grid_s, water.routes
-        now_k, misses_k, feeds, outlets = {}, {}, {}, {}
+        now_k, misses_k, feeds = {}, {}, {}
+        outlets: dict[int, tuple[Floats, list[Feed]]] = {}
         for node in orders[0]:
             ports, now_k[node] = routes.inlets[node], water.nodes[node].at(grid_s)
             outlets |= {port: self._on_grid(water, port) for port in ports}
