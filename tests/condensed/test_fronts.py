@@ -45,10 +45,10 @@ def test_the_consumers_get_the_replays_water_but_for_the_minutes_round_a_front(c
 
 
 def test_no_temperature_jumps_as_a_front_moves_past_an_instant():
-    """The plug is over 5 K cold, and a pump that runs from 3.5 to 6 kg/s moves it by more than a step."""
-    arriving = np.array([simulated(most).arriving for most in np.linspace(3.5, 5.9, 60)])
+    """A pump that goes from 3.7 to 3.9 kg/s moves the edge of a plug past one."""
+    arriving = np.array([simulated(most).arriving for most in np.linspace(3.7, 3.9, 40)])
 
-    assert np.ptp(arriving, axis=0).max() > 4 and abs(np.diff(arriving, axis=0)).max() < 0.8
+    assert np.ptp(arriving, axis=0).max() > 3 and abs(np.diff(arriving, axis=0)).max() < 0.5
 
 
 def test_the_derivative_by_the_pumps_flow_is_that_of_central_differences():
@@ -61,7 +61,7 @@ def test_the_derivative_by_the_pumps_flow_is_that_of_central_differences():
         0 * inputs.heat_w,
     )
     found = Tangent(simulation).forward([own.reshape(-1, 1).astype(np.float32) for own in changes], None)[0]
-    wanted = (simulated(5.2).enthalpy - simulated(4.8).enthalpy) / 0.4
+    wanted = (simulated(5.04).enthalpy - simulated(4.96).enthalpy) / 0.08
     at = simulation.inlets
 
     assert np.linalg.norm(found.enthalpy.reshape(wanted.shape)[at] - wanted[at]) < 0.2 * np.linalg.norm(

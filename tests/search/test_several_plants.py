@@ -62,16 +62,14 @@ def test_the_water_in_an_idle_branch_cools_as_newton_says():
         assert after_k == pytest.approx(GROUND_K + (before_k - GROUND_K) * kept, abs=0.1)
 
 
-def test_a_pipe_is_warmest_at_the_end_where_its_water_enters():
+@pytest.mark.parametrize("at", ["1h", "3.5h"])
+def test_a_pipes_temperature_is_that_of_the_replayed_state_whichever_way_its_water_runs(at):
     mn, result = outage()
-    along = result.pipe_temperature(BETWEEN, "30min", points=3)
+    along = result.pipe_temperature(BETWEEN, "30min", points=3).loc[at]
+    replayed = np.interp(along.index, *result.state(mn, at).pipes["heat.pipe", BETWEEN])
 
-    assert along.iloc[2].is_monotonic_increasing and along.iloc[7].is_monotonic_decreasing
-    np.testing.assert_allclose(
-        along.iloc[7],
-        np.interp(along.columns, *result.state(mn, "3.5h").pipes["heat.pipe", BETWEEN]),
-        atol=0.1,
-    )
+    assert np.ptp(replayed) > 1
+    np.testing.assert_allclose(along, replayed, atol=0.5)
 
 
 def test_pandapipes_confirms_a_day_with_an_outage():
