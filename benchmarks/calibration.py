@@ -141,7 +141,9 @@ def main() -> None:
     parts = {"town": _town, "pongau": _pongau, "nis": _nis, "speed": _speed, "verbier": _verbier}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all that can be run")
-    parser.add_argument("--data", type=Path, help="the folder of the public data sets; town and speed need none")
+    parser.add_argument(
+        "--data", type=Path, help="the folder of the public data sets; town and speed need none"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bgm.DispatchWarning)
     for name in arguments.parts or (parts if arguments.data else ["town", "speed"]):
