@@ -32,11 +32,11 @@ _FLOW_RATE = Column(
     "fastest change of a steered flow",
     profile=False,
     least=0,
-    default_text="30",
+    default_text="30; none for one of several plants, which may stop",
 )
 _PUMP = (Column("t_flow_k", "K", "temperature sent in VF-CT"), _T_RATE, _FLOW_RATE)
 _CONSUMER = (
-    Column("qext_w", "W", "heat demand"),
+    Column("qext_w", "W", "heat demand; negative to feed in"),
     Column("scaling", "1", "factor on the demand; a profile only", 1, least=0),
     _FLOW_RATE,
     Column(
