@@ -37,10 +37,10 @@ def flensburg_day(data: Path) -> Any:
     return mn
 
 
-def on_a_market(heat: Any, *, outage: bool = False) -> Any:
+def on_a_market(heat: Any, *, out: int | None = None, load: float = 1.0) -> Any:
     """A back-pressure CHP and a boiler at the first plant, and a boiler at each other one.
 
-    With `outage`, the second plant is out from 22:00 to 04:00, when it would be the cheapest.
+    The boiler `out` is unavailable from 22:00 to 04:00, when it would be the cheapest.
     """
     mn, peak_mw = bgm.create_multinet(heat=heat), heat.heat_consumer.qext_w.sum() / 1e6
     first = int(heat.circ_pump_pressure.index[0]), "circ_pump_pressure"
@@ -49,9 +49,11 @@ def on_a_market(heat: Any, *, outage: bool = False) -> Any:
     for index in heat.get("circ_pump_mass", heat.junction[:0]).index:
         bgm.create_boiler(mn, index, heat_et="circ_pump_mass", ch1_eur_per_mw=35)
     bgm.create_market(mn, 70)
-    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES}))
-    if outage:
-        bgm.set_profiles(mn, hourly({"boiler.available.1": [0] * 4 + [1] * 18 + [0] * 2}))
+    bgm.set_profiles(
+        mn, hourly({"heat_consumer.scaling": load * np.array(HEAT), "market.price_eur_per_mwh.0": PRICES})
+    )
+    if out is not None:
+        bgm.set_profiles(mn, hourly({f"boiler.available.{out}": [0] * 4 + [1] * 18 + [0] * 2}))
     return mn
 
 
@@ -83,8 +85,8 @@ def on_a_grid(power: Any) -> Any:
 def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
     """By name, a builder and a mode."""
 
-    def public(name: str, folder: str, consumers: str, outage: bool) -> Any:
-        return on_a_market(getattr(data_nets, name)(data / folder, consumers), outage=outage)
+    def public(name: str, folder: str, consumers: str, **day: Any) -> Any:
+        return on_a_market(getattr(data_nets, name)(data / folder, consumers), **day)
 
     folders = {
         "verbier": "verbier",
@@ -92,18 +94,23 @@ def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
         "barry_island_chp": "barry_island_chp",
         "net225": "radial_nets",
     }
+    # At full load, net225's pipes would need a lift of 100 bar without its smallest plant.
+    mild = partial(public, "net225", "radial_nets", "return", load=0.45)
     return {
         "flensburg_net51": (partial(flensburg_day, data), "VF-VT"),
         "schutterwald_100mm": (lambda: town_case(schutterwald(100), 0.4), "CF-VT"),
         **{
-            f"{name}_{consumers}{'_outage' * outage}": (
-                partial(public, name, folder, consumers, outage),
-                "VF-VT",
-            )
+            f"{name}_{consumers}": (partial(public, name, folder, consumers), "VF-VT")
             for name, folder in folders.items()
             for consumers in ("flow", "return")
-            for outage in (False, True)
         },
+        "verbier_flow_outage": (partial(public, "verbier", "verbier", "flow", out=1), "VF-VT"),
+        "barry_island_return_outage": (
+            partial(public, "barry_island", "barry_island", "return", out=1),
+            "VF-VT",
+        ),
+        "net225_mild": (mild, "VF-VT"),
+        "net225_mild_outage": (partial(mild, out=2), "VF-VT"),
         "pegase": (pegase, "VF-VT"),
     }
 

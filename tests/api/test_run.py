@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
-from tests.released.test_pinned_costs import PINNED_EUR, ROUTES
 from pp_bgm.solvers import cy_ipopt
 from tests.nets import C, hourly, loop
+from tests.released.test_pinned_costs import PINNED_EUR, ROUTES
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -47,7 +47,9 @@ def test_the_ring_with_two_plants_holds_in_pandapipes():
     assert report.engines.cost_eur["pandapipes"] == pytest.approx(result.cost_eur, rel=1e-3)
     flow = result.sample("res_pipe.mdot_from_kg_per_s")
     assert ((flow.min() < -1) & (flow.max() > 1)).any()
-    assert result.cost_eur < 0.98 * PINNED_EUR["two_plant_ring", "VF-VT"][ROUTES.index("full")]  # directions held
+    assert (
+        result.cost_eur < 0.98 * PINNED_EUR["two_plant_ring", "VF-VT"][ROUTES.index("full")]
+    )  # directions held
 
 
 def test_each_mode_is_verified_and_freeing_both_controls_is_cheapest():

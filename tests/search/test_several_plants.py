@@ -2,11 +2,14 @@
 
 from functools import cache
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandapipes as ppi
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm import solvers
+from pp_bgm.search import meter
 from tests.nets import C
 from tests.search.several_plants import (
     BETWEEN,
@@ -110,13 +113,39 @@ def test_set_points_stop_the_pump_and_simulating_them_gives_the_same_day():
     assert again.cost_eur == pytest.approx(result.cost_eur, rel=1e-3)
 
 
+def test_a_schedule_that_is_cut_short_by_the_time_limit_has_its_stop_and_an_honest_verdict(monkeypatch):
+    now, solve = [0.0], solvers.solve
+
+    def slow(*given):
+        now[0] += 10
+        return solve(*given)
+
+    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(solvers, "solve", slow)
+    with pytest.warns(bgm.DispatchWarning) as warned:
+        result = bgm.run_dispatch(mn := two_plants(OUTAGE), "VF-CT", time_limit="65s")
+
+    assert now[0] <= 80 and any("time limit ran out" in str(own.message) for own in warned)
+    assert abs(result.sample(PUMP, "1h")[0].iloc[2:5]).max() < 1e-5
+    assert result.verified == bgm.validate(mn, result, ["replay", "plants"]).ok
+
+
+def test_the_plots_draw_water_that_stands_and_turns():
+    mn, result = outage()
+    surface = bgm.plot.pipe_surface(mn, result, BETWEEN)
+    lines = [line.get_ydata() for line in bgm.plot.temperatures(mn, result).lines]
+
+    assert surface.has_data() and lines and all(np.isfinite(own).all() for own in lines)
+    plt.close("all")
+
+
 def test_given_flows_turn_the_water_as_the_balance_of_mass_says():
     profiles = {
         "heat_consumer.qext_w.1": [5e5] * 3 + [1e5] * 3,
         "circ_pump_mass.mdot_flow_kg_per_s.0": [2] * 6,
     }
     result = bgm.run_dispatch(two_plants(profiles), "VF-CT")
-    between = result.sample(FLOW, "90min")[BETWEEN].iloc[[1, 3]]
+    between = result.mean(FLOW, "1h")[BETWEEN].iloc[[1, 4]]
 
     assert result.verified
     np.testing.assert_allclose(between, np.array([5e5, 1e5]) / (4190 * 39) - 2, atol=0.15)

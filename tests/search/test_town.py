@@ -121,13 +121,13 @@ def two_plants(second_eur):
     return mn
 
 
-@ROUTES
+@pytest.mark.parametrize("route", ["auto", "condensed"])
 def test_the_pipes_between_two_plants_turn_round_when_the_second_is_cheaper(route):
     mn = two_plants(10)
     result = bgm.run_dispatch(mn, end="4h", route=route)
 
     assert result.verified and bgm.validate(mn, result, "replay").ok
-    assert any("runs against" in text and "2, 9" in text for text in result.assumptions)
+    assert (result.sample("res_pipe.mdot_from_kg_per_s")[2] > 1.4).all()
     assert mn.nets["heat"].res_pipe.mdot_from_kg_per_s[2] > 1.4
     assert_is_pandapipes_steady_state(mn.nets["heat"])
     following = bgm.run_dispatch(mn, end="4h", route=route, initial_state=result)
@@ -136,7 +136,7 @@ def test_the_pipes_between_two_plants_turn_round_when_the_second_is_cheaper(rout
 
 
 def test_pipes_that_are_held_in_their_direction_are_named():
-    result = bgm.run_dispatch(two_plants(10), end="4h", initial_state="steady")
+    result = bgm.run_dispatch(two_plants(10), end="4h", initial_state="steady", route="full")
 
     assert any("is held in its direction, in 2, 9" in text for text in result.assumptions)
 
