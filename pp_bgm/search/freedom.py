@@ -16,6 +16,7 @@ from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.reduction import Network
 from pp_bgm.search.first_plan import signed_flows
 from pp_bgm.search.options import Options
+from pp_bgm.search.tuning import TUNING
 
 _OF_A_RUNNING_PUMP = ("min_mdot_kg_per_s", "max_mdot_rate_percent_per_h")
 
@@ -53,7 +54,8 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
     heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
     if free:
         held = limits.turning & ~net.waived
-        margins = np.where(net.waived[:, None], 0, heat.margins)
+        share = np.where(limits.turning, TUNING.least_free_flow / TUNING.least_flow, 1)
+        margins = np.where(net.waived, 0, share)[:, None] * heat.margins
         heat = replace(
             heat,
             margins=margins,

@@ -31,6 +31,7 @@ class Tuning:
     likely_flows: tuple[float, float] = (0.5, 1.5)  # of the expected: limits within them are in the program
     few_line_terms: int = 60  # lines times units, below which all lines are simply in the program
     least_flow: float = 0.25  # of the expected, where a flow could turn round: standing water cools
+    least_free_flow: float = 0.1  # the same where water is free, for a plant or pump that must not turn
     longest_swing_h: float = 4.0  # a longer delay does not slow the source temperature any further
     start_delays: float = 1.5  # longest delays for which a start state's water is still going round
 

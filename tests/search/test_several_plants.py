@@ -146,9 +146,10 @@ def test_given_flows_turn_the_water_as_the_balance_of_mass_says():
     }
     result = bgm.run_dispatch(two_plants(profiles), "VF-CT")
     between = result.mean(FLOW, "1h")[BETWEEN].iloc[[1, 4]]
+    cooling_k = result.mean("res_heat_consumer.t_from_k", "1h")[1].iloc[[1, 4]] - (C + 50)
 
-    assert result.verified
-    np.testing.assert_allclose(between, np.array([5e5, 1e5]) / (4190 * 39) - 2, atol=0.15)
+    assert result.verified and between.iloc[0] > 0 > between.iloc[1]
+    np.testing.assert_allclose(between, np.array([5e5, 1e5]) / (4190 * cooling_k) - 2, atol=0.02)
 
 
 def test_the_plant_that_holds_the_pressure_is_told_how_it_could_stop():

@@ -24,7 +24,7 @@ from pp_bgm.search.tuning import TUNING
 _HELD = "the flow would stop or turn round, and is held in its direction, in"
 _HOLDER = (
     "It would rather stop, but its pump sets the pressure and takes the flow that the other plants leave. "
-    "So it keeps a quarter of its expected flow. To let it stop, make it a circ_pump_mass, and let another "
+    "So it keeps a part of its expected flow. To let it stop, make it a circ_pump_mass, and let another "
     "plant hold the pressure."
 )
 
