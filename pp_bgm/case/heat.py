@@ -3,8 +3,8 @@
 A branch has one hydraulic `Law`. Its water is changed by its heat loss, or because it is a source or a
 consumer. An open net is closed through one `outside` node, fixed at 0 bar: an `ext_grid` is a LIFT branch
 from or to it, a `sink` a consumer that returns its water to it at ambient temperature, and a `source` a
-FLOW branch from it that takes no part in mixing. Cut at its sources and at consumers that feed in, and without
-the branches that do not mix, the graph has no cycle.
+FLOW branch from it that takes no part in mixing. Cut at its sources and at consumers that feed in, and
+without the branches that do not mix, the graph has no cycle.
 """
 
 from dataclasses import dataclass, replace
@@ -58,7 +58,7 @@ class Nodes(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Branches(Elements):
-    """Open branches in service, pointing the way that the reference state flows. Dead ends point away from the net."""
+    """Open branches in service, pointing the way that the reference state flows. Dead ends point outward."""
 
     tail: Ints
     head: Ints
@@ -194,6 +194,11 @@ class Limits(Elements):
     def turning(self) -> Bools:
         return self.column == FLOW_DIRECTION
 
+    @property
+    def for_flowing_water(self) -> Bools:
+        """A consumer's default least temperatures, which a plug of water that stood may break."""
+        return self.default & self.thermal & (self.sign < 0) & (self.drawing >= 0)
+
     def excess(self, values: Floats, bounds: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """How far values lie beyond their bounds, both shaped (rows, instants); negative within them."""
         return self.sign[rows, None] * (values - bounds)
@@ -233,11 +238,16 @@ class HeatNet(Record):
         return plain
 
     @cached_property
-    def shares_its_net(self) -> Bools:
-        """By source: another one feeds the same net."""
+    def part(self) -> Ints:
+        """By branch, the number of its separate net."""
         tail, head, count = self.branches.tail, self.branches.head, len(self.nodes)
         links = sp.csr_array((np.ones(len(tail)), (tail, head)), (count, count))
-        part = connected_components(links, directed=False)[1][head[self.sources.branch]]
+        return connected_components(links, directed=False)[1][head]
+
+    @cached_property
+    def shares_its_net(self) -> Bools:
+        """By source: another one feeds the same net."""
+        part = self.part[self.sources.branch]
         return np.bincount(part)[part] > 1
 
     @cached_property
