@@ -3,6 +3,8 @@
 The estimates are in rough seconds of one core, fitted to the bundled cases and the ordinary days.
 """
 
+import numpy as np
+
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.model.plan import Shapes
