@@ -32,7 +32,9 @@ class Auction:
     frame: pd.DataFrame
     units: dict[str, str]
     lengths_ms: Ints
-    sides: dict[str, dict[str, str]]  # each header of the file, with its column by direction
+    sides: dict[
+        str, dict[str, str]
+    ]  # each header, as in the file and as renamed, with its column by direction
 
 
 def product_field(layout: Layout) -> Field | None:
@@ -46,8 +48,9 @@ def date_fields(layout: Layout, marks: set[str]) -> list[pd.Series]:
 
     def as_date(field: Field) -> Field | None:
         """One that is written as a number, under a header such as DATE_FROM."""
-        named = re.search("date|datum", field.header, re.IGNORECASE)
-        return from_numbers(replace(field, header="date"), layout, marks, unix=False) if named else None
+        if not re.search("date|datum", field.header, re.IGNORECASE):
+            return None
+        return from_numbers(replace(field, header="date"), layout, marks, unix=False, daily=True)
 
     texts = ((own, as_date(own)) for own in layout.fields)
     return [
@@ -91,7 +94,8 @@ def read_auction(
                 unit or stated_unit(header, field.below) or UNSTATED,
             )
             if number == 1:
-                sides.setdefault(field.header, {})[side] = name
+                for spelt in (field.header, header):
+                    sides.setdefault(spelt, {})[side] = name
     frame = pd.DataFrame(columns, ends.index).rename_axis(None)
     return Auction(frame, units, to_ms(pd.DatetimeIndex(ends["max"])) - to_ms(ends.index), sides)
 
@@ -101,7 +105,7 @@ def by_direction(
 ) -> dict[Any, list[str]]:
     """The user's mapping, in which a header of the file stands for its column in each product's direction."""
     if columns is None:
-        example = next((header for header in sides if capacity_unit(header)), next(iter(sides), ""))
+        example = max(sides, key=lambda own: (bool(capacity_unit(own)), "average" in plain(own)), default="")
         raise InputError(
             f'Say which of the auction\'s columns to use, as in columns={{"{example}": "reserve.{PRICE}.0"}}.'
         )

@@ -10,21 +10,39 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction.hydraulics import Form
 
 _NEARLY_OPEN = 0.97
+_PLUG_ROOM = 2.0  # times its chill, so that no limit binds within a plug
 
 
 class TownLimits:
-    def __init__(self, plan: HeatPlan, grid: Instants, demand_w: Floats, measures: Form) -> None:
+    def __init__(self, plan: HeatPlan, grid: Instants, at: Simulation, measures: Form) -> None:
         """`measures` is of the limits that are on no temperature."""
         self.plan, self.grid, self.net = plan, grid, plan.network.net
         limits, t_h = self.net.limits, grid.t_h
         signed = limits.bound.scaled(limits.sign)
         bounds = np.minimum(signed.at(t_h), signed.at(t_h, before=True))  # on a step the tighter side counts
-        bounds = np.minimum(bounds, -self._warm_enough_k(demand_w))
-        bounds -= np.maximum(*(plan.margins[:, locate(plan.time.edges_h, at)[0]] for at in (t_h - 1e-6, t_h)))
-        if grid.repeats:
-            bounds[:, [0, -1]] = bounds[:, [0, -1]].min(axis=1, keepdims=True)
-        self.bounds: Floats = limits.sign[:, None] * bounds
-        self._measures = measures
+        needed = -self._warm_enough_k(at.inputs.heat_w)
+        margins = np.maximum(*(plan.margins[:, locate(plan.time.edges_h, t)[0]] for t in (t_h - 1e-6, t_h)))
+        self._flowing, self._plugged = (
+            self._both_ends(own - margins) for own in (np.minimum(bounds, needed), needed)
+        )
+        self.bounds, self._measures = self._bounds(at), measures
+
+    def _both_ends(self, signed: Floats) -> Floats:
+        if self.grid.repeats:
+            signed[:, [0, -1]] = signed[:, [0, -1]].min(axis=1, keepdims=True)
+        return self.net.limits.sign[:, None] * signed
+
+    def _bounds(self, simulation: Simulation) -> Floats:
+        """The verdict lets default temperatures give way to a plug. Here they do so by degrees.
+
+        The plug must still carry the heat.
+        """
+        bounds = self._flowing.copy()
+        if simulation.chill is not None:
+            rows = np.flatnonzero(self.net.limits.for_flowing_water)
+            room_k = _PLUG_ROOM * simulation.chill[self.plan.network.thermal.limited(rows)]
+            bounds[rows] = np.maximum(bounds[rows] - room_k, self._plugged[rows])
+        return bounds
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
@@ -62,7 +80,7 @@ class TownLimits:
 
     def excess(self, simulation: Simulation) -> Floats:
         """How far each limit is broken at each instant, in tolerances."""
-        limits, bounds = self.net.limits, self.bounds.copy()
+        limits, bounds = self.net.limits, self._bounds(simulation)
         bounds[limits.thermal] = self.plan.network.thermal.enthalpy(bounds[limits.thermal])
         excess = limits.excess(self.values(simulation), bounds) / limits.tolerance[:, None]
         drawn = simulation.flow(np.maximum(limits.drawing, 0))
