@@ -93,7 +93,7 @@ class _Steps:
         job = self.job
         solved = job.solve(replace(self.plan, heat=replace(_heat(self.plan), around=region)), guess)
         for _ in range(TUNING.most_widenings):
-            if not solved.optimal:
+            if not (solved.optimal and self.go_on()):
                 break
             if (plan := with_broken_limits(solved)) is not solved.plan:
                 self.plan, solved = plan, job.solve(plan, solved.solution.guess)
