@@ -1,6 +1,7 @@
 """The whole search: from a case to the best schedule that holds."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,11 +9,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.errors import NOT_OPTIMAL, Finding
+from pp_bgm.case.errors import NOT_OPTIMAL, DispatchError, Finding
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
 from pp_bgm.search.first_plan import first_plan
-from pp_bgm.search.freedom import with_freedom
+from pp_bgm.search.freedom import may_choose, with_freedom
 from pp_bgm.search.job import Job
 from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
@@ -60,11 +61,25 @@ def dispatch(
         if job.options.repair_rounds:
             free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free
             attempt = try_shorter(attempt, partial(solve, free=free, rounds=TUNING.shorter_rounds))
+        if _blames_blurred_water(job, attempt):
+            with suppress(DispatchError):
+                exact = solve(attempt.solved.plan.shapes, True)
+                attempt = (
+                    attempt if exact.violations else replace(exact, rounds=attempt.rounds + exact.rounds)
+                )
         attempt.notes.extend(notes)
         if job.meter.hurried:
             text = "The time limit ran out, so this is the best schedule so far, and may not be the optimum."
             attempt.notes.append(Finding(text, severity="warning", kind=NOT_OPTIMAL))
         return attempt
+
+
+def _blames_blurred_water(job: Job, attempt: Attempt) -> bool:
+    """The full program blurs the water under way, so a breach that it cannot prevent may yet be avoidable."""
+    plan = attempt.solved.plan
+    if plan.heat is None or plan.heat.condensed or plan.start is None or job.case.prescribed:
+        return False
+    return bool(attempt.unavoidable and job.options.repair_rounds and may_choose(job.options))
 
 
 def _checks(job: Job) -> list[Check]:

@@ -69,12 +69,11 @@ def repair(
             judging_s = perf_counter() - begun_s
             attempts.append(attempt)
             rounds.append(_record(job, attempt))
-            # With fronts, that is known only once the plant has edges to meet them.
-            if number == int(plan.shapes.heat_stepped) and not job.case.prescribed:
+            mended = attempt.badness == 0 and not (number == 0 and _stale(attempt))
+            known_from = int(plan.shapes.heat_stepped)  # once the plant has edges to meet the fronts
+            if (number == known_from or (mended and number < known_from)) and not job.case.prescribed:
                 _raise_if_hopeless(job, attempt)
-            if number == job.options.repair_rounds or (
-                attempt.badness == 0 and not (number == 0 and _stale(attempt))
-            ):
+            if mended or number == job.options.repair_rounds:
                 break
             if number == 0 and outdone is not None and outdone(attempt):
                 break

@@ -321,3 +321,10 @@ def test_a_rolled_result_sums_up_findings_by_their_kind_also_after_saving(tmp_pa
         f"In the window from {part.start}: 3 MW.",
         f"In the window from {part.start}: 4 MW.",
     ]
+
+
+def test_water_under_way_that_the_full_program_blurs_is_followed_exactly():
+    """The first window shows that the second has a schedule, though the full program sees none."""
+    mn = reserve.plant(folder("smard").parent, with_reserve=False)
+    result = bgm.run_rolling(mn, start="2024-04-01", end="2024-04-04", progress=False)
+    assert result.verified
