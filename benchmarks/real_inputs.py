@@ -37,7 +37,7 @@ def flensburg_day(data: Path) -> Any:
     return mn
 
 
-def on_a_market(heat: Any, *, out: int | None = None, load: float = 1.0) -> Any:
+def on_a_market(heat: Any, *, out: int | None = None) -> Any:
     """A back-pressure CHP and a boiler at the first plant, and a boiler at each other one.
 
     The boiler `out` is unavailable from 22:00 to 04:00, when it would be the cheapest.
@@ -50,11 +50,19 @@ def on_a_market(heat: Any, *, out: int | None = None, load: float = 1.0) -> Any:
         bgm.create_boiler(mn, index, heat_et="circ_pump_mass", ch1_eur_per_mw=35)
     bgm.create_market(mn, 70)
     bgm.set_profiles(
-        mn, hourly({"heat_consumer.scaling": load * np.array(HEAT), "market.price_eur_per_mwh.0": PRICES})
+        mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES})
     )
     if out is not None:
         bgm.set_profiles(mn, hourly({f"boiler.available.{out}": [0] * 4 + [1] * 18 + [0] * 2}))
     return mn
+
+
+def mild_net225(data: Path, out: int | None = None) -> Any:
+    """At 45 % of its load. At full load it would need a lift of 100 bar without its smallest plant."""
+    heat = data_nets.net225(data / "radial_nets", "flow")
+    heat.heat_consumer[["qext_w", "controlled_mdot_kg_per_s"]] *= 0.45
+    heat.circ_pump_mass["mdot_flow_kg_per_s"] *= 0.45
+    return on_a_market(heat, out=out)
 
 
 def pegase() -> Any:
@@ -94,8 +102,6 @@ def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
         "barry_island_chp": "barry_island_chp",
         "net225": "radial_nets",
     }
-    # At full load, net225's pipes would need a lift of 100 bar without its smallest plant.
-    mild = partial(public, "net225", "radial_nets", "return", load=0.45)
     return {
         "flensburg_net51": (partial(flensburg_day, data), "VF-VT"),
         "schutterwald_100mm": (lambda: town_case(schutterwald(100), 0.4), "CF-VT"),
@@ -109,8 +115,8 @@ def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
             partial(public, "barry_island", "barry_island", "return", out=1),
             "VF-VT",
         ),
-        "net225_mild": (mild, "VF-VT"),
-        "net225_mild_outage": (partial(mild, out=2), "VF-VT"),
+        "net225_mild": (partial(mild_net225, data), "VF-VT"),
+        "net225_mild_outage": (partial(mild_net225, data, out=2), "VF-VT"),
         "pegase": (pegase, "VF-VT"),
     }
 

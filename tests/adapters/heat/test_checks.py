@@ -27,7 +27,7 @@ def places(findings, severity="error"):
         (nets.street, "circ_pump_pressure", 1, "type", "tp", "'tp'"),
         (nets.street, "heat_consumer", 3, "min_t_supply_k", 65.0, "338.15"),
         (nets.street, "heat_consumer", 3, "min_t_supply_k", "hot", "'hot'"),
-        (nets.street, "heat_consumer", 3, "qext_w", -1e5, "-100000"),
+        (nets.street, "heat_consumer", 3, "qext_w", -3e6, "heats its"),
         (nets.street, "heat_consumer", 3, "qext_w", np.nan, "Give"),
         (nets.street, "heat_consumer", 3, "qext_w", 3e6, "Raise the flow"),
         (nets.street, "heat_consumer", 3, "to_junction", 99, "99"),
