@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
+from benchmarks import reserve
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.state import State
@@ -17,6 +18,7 @@ from pp_bgm.studies.rolling.kept_parts import joined_result
 from pp_bgm.validation.verdict import judge
 from tests.model.cases import gen, plate, ramps
 from tests.nets import C, hourly, loop
+from tests.shared_data import folder
 from tests.studies.rolling_cases import FAST, heated, trader
 
 
