@@ -106,7 +106,7 @@ def test_the_pipes_store_what_their_water_can_hold(route):
     result = bgm.run_dispatch(mn, "CF-VT", route=route)
 
     stored_mwh = 2 * 6300 * np.pi / 4 * 0.3**2 * 977 * 4195 * 20 / 3.6e9
-    assert result.verified and result.stats["solver"] == "highs"
+    assert result.verified and result.stats["solver"] == {"full": "highs", "condensed": "piqp"}[route]
     assert 240 * 40 - result.cost_eur == pytest.approx(40 * stored_mwh, rel=0.02)
 
 
