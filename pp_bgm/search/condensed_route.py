@@ -41,6 +41,12 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     return job.exact(best.kept)
 
 
+def promised_eur(job: Job, present: Solved, plan: Plan, guess: Guess) -> float:
+    """What one step in the plan's region would gain, were the net linear."""
+    step = _Steps(job, plan).solve(dict(_heat(plan).around), guess)
+    return _cost_eur(present) - _cost_eur(step) if step.optimal else np.inf
+
+
 def settling(solved: Solved, plan: Plan) -> Plan:
     """A plan that goes on from a solution, and moves its controls no more than it must."""
     around = solved.around(TUNING.settling_reach)

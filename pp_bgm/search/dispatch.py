@@ -15,6 +15,7 @@ from pp_bgm.model.plan import Plan, Shapes
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.freedom import may_choose, with_freedom
 from pp_bgm.search.job import Job
+from pp_bgm.search.joined_flows import JOINED, joined_first
 from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.remedies.ac import ac_check
 from pp_bgm.search.remedies.band import band_check
@@ -48,8 +49,12 @@ def dispatch(
                 plan, notes = first_plan(case, options, shapes, state)
             plan, guess = (plan, Guess()) if warm is None else warm(plan)
             case, plan, stops = with_freedom(case, plan, free=free)
-        own = replace(job, case=case, options=options)
-        attempt = repair(own, plan, guess, _checks(own), outdone)
+
+        def search(own: Job, plan: Plan, guess: Guess) -> Attempt:
+            return repair(own, plan, guess, _checks(own), outdone)
+
+        attempt = joined_first(replace(job, case=case, options=options), plan, guess, search)
+        notes = [] if JOINED in attempt.notes else notes
         attempt.notes.extend(
             [*shape_notes(attempt.solved.built.ledger), *notes, *stops, *held_notes(attempt)]
         )

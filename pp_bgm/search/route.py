@@ -39,10 +39,17 @@ def _full_s(case: Case, net: HeatNet, shapes: Shapes, points: int) -> float:
 
 
 def _condensed_s(case: Case, network: Network, shapes: Shapes, most_groups: int | None) -> float:
+    groups = group_flows(network, most_groups or afforded_groups(network, case.horizon.hours))[0]
+    steered = len(set(groups[groups >= 0]))
+    apart_s = _steps_s(case, network, shapes, steered)
+    if most_groups or steered <= TUNING.spared_groups:
+        return apart_s
+    return _steps_s(case, network, shapes, 1) + TUNING.parted_work * apart_s
+
+
+def _steps_s(case: Case, network: Network, shapes: Shapes, steered: int) -> float:
     """Each step differentiates every place and instant by every unknown, and solves the plant anew."""
     hours, intervals = case.horizon.hours, shapes.heat_time.intervals
-    groups = group_flows(network, most_groups or afforded_groups(network, hours))[0]
-    steered = len(set(groups[groups >= 0]))
     unknowns = 2 * intervals * (steered + len(network.net.sources.branch))
     derivatives = unknowns * len(network.thermal.spot_place) * max(INSTANTS_AN_HOUR * hours, 4 * intervals)
     step_s = TUNING.derivative_s * derivatives + TUNING.plant_unknown_s * plant_unknowns(case, shapes)

@@ -21,10 +21,14 @@ class Tuning:
     step_s: float = 0.08  # of the condensed route, whatever the size
     derivative_s: float = 3.5e-8
     usual_steps: int = 4  # twice that with steered flows, and one more for each group
+    parted_work: float = 0.25  # of a search with the flows apart, as it is often spared and starts warm
     callback_pipes: int = 48  # a callback keeps the full program up to this size, and the next
     callback_point_hours: int = 160  # points along the pipes, times the shortest interval
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
     flow_groups: tuple[int, int] = (2, 12)  # the fewest and the most, whatever is afforded
+    spared_groups: int = 3  # from so many fewer controls on, a first search with the flows together pays
+    parting_reach: float = 0.5  # of the step that tells what steering them apart would gain
+    parting_gain: float = 5e-4  # of the cost, below which they stay together
 
     # The first plan
     flows_off: float = 0.1  # from the reference state's, beyond which friction is worked out again

@@ -38,3 +38,22 @@ def test_a_callback_keeps_the_full_program(route):
 
 def test_a_long_window_on_few_pipes_is_not_condensed(route):
     assert route(load(SMALL, days=7)) == "full"
+
+
+def flows_apart(result):
+    shares = (flows := result.sample("res_heat_consumer.mdot_from_kg_per_s")) / flows.mean()
+    return (shares.max(axis=1) - shares.min(axis=1)).max()
+
+
+@pytest.mark.parametrize(("seed", "together"), [(12, True), (25, False)])
+def test_flows_are_steered_apart_only_where_that_gains(seed, together):
+    day = Day.drawn(seed)
+    result, joined, apart = (
+        bgm.run_dispatch(day.multinet(), route="condensed", flow_groups=groups, **day.options)
+        for groups in (None, 1, day.consumers)
+    )
+
+    assert result.verified and result.cost_eur == pytest.approx(apart.cost_eur, rel=5e-4)
+    assert (joined.cost_eur == pytest.approx(apart.cost_eur, rel=5e-4)) == together
+    assert (flows_apart(result) < 1e-6) == together
+    assert any("scale together, as steering" in text for text in result.assumptions) == together
