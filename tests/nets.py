@@ -1,5 +1,9 @@
 """Small synthetic nets that many tests share."""
 
+import copy
+import pickle
+from functools import wraps
+
 import numpy as np
 import pandapipes as ppi
 import pandas as pd
@@ -7,6 +11,20 @@ import pandas as pd
 C = 273.15
 
 
+def built_once(build):
+    """Each call gets a copy, which is ten times quicker than pandapipes' `create_*`."""
+    nets = {}
+
+    @wraps(build)
+    def copied(*args, **options):
+        if (key := pickle.dumps((args, options))) not in nets:
+            nets[key] = build(*args, **options)
+        return copy.deepcopy(nets[key])
+
+    return copied
+
+
+@built_once
 def loop(km=1.0, mm=300, heat_mw=10.0, mdot=60.0, t_flow_k=C + 90, u=0.0, plant=None, **consumer):
     """A plant, a supply pipe, one consumer and a return pipe. Without `u` it loses no heat."""
     net = ppi.create_empty_network(fluid="water")

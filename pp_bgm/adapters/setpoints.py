@@ -94,6 +94,10 @@ def _reworded(error: InputError, table: Table) -> InputError:
     """The readers of profiles name their own arguments."""
     if not isinstance(table, pd.DataFrame) and Path(table).stem == "shift_plan":
         return InputError(f"{table} is the plan for people to read. Give the setpoints.csv beside it.")
+    if len(error.findings) > 1 and all("is no profile key" in own.message for own in error.findings):
+        return InputError(
+            [Finding("These are read as set points. If they are a log, give it as log=."), *error.findings]
+        )
     return InputError(
         replace(own, message=own.message.replace(' step="', ' setpoint_step="')) for own in error.findings
     )

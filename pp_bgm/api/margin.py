@@ -20,7 +20,7 @@ def priced(result: Result, margin_k: float, without: Callable[[], Result]) -> Re
             text += " Its cost is not known, as the search without it did not finish."
         else:
             eur = result.cost_eur - plain.cost_eur
-            text += f" That costs {eur:,.2f} €."
+            text += f" That costs {round(eur, 2) + 0.0:,.2f} €."
             text += "" if plain.verified else " The schedule without it is not verified."
     except DispatchError:
         text += " Its cost is not known, as no schedule was found without it."

@@ -34,3 +34,8 @@ class State:
     on_for_h: Mapping[Element, float] = field(default_factory=dict)
     # The state whose heat and store contents the end must at least hold, where that is not this one.
     owed: "State | None" = None
+
+    def __repr__(self) -> str:
+        t_k = [own for _, along_k in self.pipes.values() for own in along_k]
+        span = f" at {min(t_k):.1f} to {max(t_k):.1f} K" if t_k else ""
+        return f"<State of {len(self.pipes)} pipes{span}, with {len(self.values)} values>"

@@ -12,7 +12,7 @@ from typing import Any
 
 import pp_bgm as bgm
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, InputError
-from pp_bgm.cli.arguments import SOLVING, WINDOW, parser, passed
+from pp_bgm.cli.arguments import SOLVING, WINDOW, expanded, parser, passed
 from pp_bgm.cli.console import PlainProgress, err, flush, out
 from pp_bgm.cli.inputs import file_form, in_shell_words, open_case, open_result, open_state, reserve_files
 from pp_bgm.cli.logs import on_a_log
@@ -24,7 +24,7 @@ GOOD, NO_GOOD_SCHEDULE, BAD_INPUT = 0, 1, 2
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command and returns its exit code."""
     try:
-        args = parser().parse_args(argv)
+        args = parser().parse_args(list(expanded(sys.argv[1:] if argv is None else argv)))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DispatchWarning)  # they are printed from the result
             return _COMMANDS[args.command](args)

@@ -2,9 +2,11 @@
 
 import argparse
 import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pp_bgm import __version__
+from pp_bgm.case.files import decode, read_bytes
 
 _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
 WINDOW = ("mode", "start", "end")
@@ -103,8 +105,6 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
 
 
 def _add_log(command: argparse.ArgumentParser) -> Any:
-    command.fromfile_prefix_chars = "@"
-    command.convert_arg_line_to_args = _words  # type: ignore[method-assign, assignment]
     about = (
         "--column HEADER=KEY with a result key, such as TT1=res_heat_consumer.t_from_k.3, is for the log. "
         "@FILE reads options from a file, one in each line."
@@ -120,11 +120,19 @@ def _add_log(command: argparse.ArgumentParser) -> Any:
     return add
 
 
+def expanded(words: Sequence[str]) -> Iterator[str]:
+    """With the options in each @FILE, for the commands that take a log. argparse reads only one encoding."""
+    for word in words:
+        if word.startswith("@") and words[0] in ("simulate", "calibrate"):
+            lines = decode(read_bytes(word[1:])).splitlines()
+            yield from (own for line in lines if not line.lstrip().startswith("#") for own in _words(line))
+        else:
+            yield word
+
+
 def _words(line: str) -> list[str]:
     """A flag and its value, which may hold spaces."""
-    return [
-        word.strip("\"'") for word in re.split(r"(?<=[a-z]) +|=", line.strip("\ufeff \t"), maxsplit=1) if word
-    ]
+    return [word.strip("\"'") for word in re.split(r"(?<=[a-z]) +|=", line.strip(), maxsplit=1) if word]
 
 
 def _share(text: str) -> float | str:

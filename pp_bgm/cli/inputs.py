@@ -19,6 +19,8 @@ _SPELLINGS = (
     (r"\bcolumns=(\{[^}]*\})?", "--column HEADER=KEY"),
     (r"^columns names", "--column names"),
     (r'\bunits=\["°C"\]', "--unit degC"),
+    (r'\bunits=\["kW", "m³/h"\]', "--unit kW --unit m3/h"),
+    (r"\bas log=", "with --log"),
     (r"\bmargin_k=", "--margin-k "),
     (r"\boffsets=", "--offset"),
     (r"^(unit|offset)s (names|has)", r"--\1 \2"),

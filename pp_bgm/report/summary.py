@@ -37,9 +37,8 @@ def figures(result: Result) -> dict[str, str]:
             f"{mw_h:,.1f} MW h are offered. They earn {earned_eur:,.2f} €, which the cost includes"
         )
     if stats.get("margin_eur") is not None:
-        rows["Margin"] = (
-            f"{stats['options']['margin_k']:.3g} K, for {stats['margin_eur']:,.2f} € of that cost"
-        )
+        eur = round(stats["margin_eur"], 2) + 0.0
+        rows["Margin"] = f"{stats['options']['margin_k']:.3g} K, for {eur:,.2f} € of that cost"
     if len(result.heat_loss_mwh):
         rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
     if round(result.unserved_mwh, 3):

@@ -15,6 +15,7 @@ from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.margin import with_margin
 from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE, calls_of, in_words, keys_of, members
 from pp_bgm.case.series import REACH_K
@@ -51,8 +52,13 @@ def _up(value: float, digits: int = 4) -> float:
     return float(Context(digits, ROUND_CEILING).create_decimal(f"{round(value, 9):.10g}")) + 0.0
 
 
-def advice(case: Case, violations: list[Violation], solved: Solved | None = None) -> list[Finding]:
-    """A finding for each limit that gives in `solved`, a solution in which they all may."""
+def advice(
+    case: Case, violations: list[Violation], solved: Solved | None = None, margin_k: float = 0.0
+) -> list[Finding]:
+    """A finding for each limit that gives in `solved`, a solution in which they all may.
+
+    `case` has `margin_k` in its limits, and the user's tables have not.
+    """
     found = [own for each in merged(violations) for own in _by_member(each, solved)]
     bypassed = {} if case.heat is None else _bypasses(case.heat, found)
     findings = []
@@ -68,7 +74,7 @@ def advice(case: Case, violations: list[Violation], solved: Solved | None = None
                 name, text = "corners_mw", f"corners_mw leaves a {text}"
         else:
             text = f"{name}{' (a default)' * _is_default(case, own)} must give by {amount}"
-            cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, solved)
+            cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, solved, margin_k)
         findings.append(
             Finding(f"{text} {when(case, own)}. {cure}", own.table, own.index if own.table else None, name)
         )
@@ -153,7 +159,7 @@ def _is_default(case: Case, found: Violation) -> bool:
     return found.table in case.heat.branches.table and (found.table, found.limit) in assumed
 
 
-def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
+def _cure(case: Case, found: Violation, solved: Solved | None, margin_k: float) -> str:
     name, columns = found.limit, _columns(case, found.table, found.index)
     otherwise = (_OTHERWISE | {bound.name: bound.cure for bound in limit_columns()}).get(name, "")
     if name.startswith("reserve_") and solved is not None:
@@ -192,6 +198,10 @@ def _cure(case: Case, found: Violation, solved: Solved | None) -> str:
         if column.least()[0] - by < ZERO_C:
             return f"The water would freeze. {flow.capitalize()}."
         otherwise = f"Or {flow}."
+    if margin_k and unit == "K":
+        written = _columns(with_margin(case, -margin_k), found.table, found.index)[name]
+        if not np.allclose(written.least(), column.least(), rtol=0):
+            column, otherwise = written, f"Or lower margin_k, which tightens it. {otherwise}"
     change = f"it to {max(sign * _up(sign * column.base[0] + by), floor) + 0.0:g} {unit}"
     if column.signals:
         change = f"its profile by {_up(by):g} {unit}{', but not below 0' * (floor == 0)}"

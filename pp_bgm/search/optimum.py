@@ -139,7 +139,7 @@ def _given(explained: Solved, until_h: float, noise: float = 1.0) -> list[Violat
 
 def _raise_where_given(job: Job, explained: Solved, until_h: float, noise: float = 1.0) -> None:
     if given := _given(explained, until_h, noise):
-        raise Infeasible(advice(job.case, given, explained))
+        raise Infeasible(advice(job.case, given, explained, job.options.margin_k))
 
 
 def _raise_if_trickling(job: Job, plan: Plan) -> None:
@@ -149,7 +149,7 @@ def _raise_if_trickling(job: Job, plan: Plan) -> None:
         return
     stands = (net.consumers.heat_w.least() <= 0) & (net.consumers.heat_w.most() > 0)
     if not stands.any() and (found := trickles(net, job.case.horizon.hours)):
-        raise Infeasible(advice(job.case, found))
+        raise Infeasible(advice(job.case, found, margin_k=job.options.margin_k))
 
 
 def excused(limit: str, end_h: float, until_h: float) -> bool:

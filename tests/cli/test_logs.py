@@ -9,7 +9,7 @@ from benchmarks.logged_town import C, aged, log_of, town, with_plant
 from pp_bgm.cli import main
 
 KEYS = {
-    "TT0": "res_circ_pump_pressure.t_outlet_k.0",
+    "Süd": "res_circ_pump_pressure.t_outlet_k.0",
     "=TT1": "res_heat_consumer.t_from_k.0",
     "TT2": "res_heat_consumer.t_outlet_k.0",
     "QT1": "res_heat_consumer.qext_w.0",
@@ -23,7 +23,9 @@ def files(tmp_path_factory):
     ((log - [C, C, C, 0]) / [1, 1, 1, 1e3]).to_csv(folder / "log.csv", index_label="time")
     bgm.to_json(with_plant(town(1, 1)), folder / "case.json")
     lines = [f"--column={header}={key}" for header, key in KEYS.items()]
-    (folder / "sensors.txt").write_text("\n".join([*lines, "--unit degC", "", "--unit=QT1=kW"]))
+    (folder / "sensors.txt").write_bytes(
+        "\r\n".join([*lines, "# Einheiten für alle", "--unit degC", "", "--unit=QT1=kW"]).encode("cp1252")
+    )
     return [str(folder / "case.json"), str(folder / "log.csv"), f"@{folder / 'sensors.txt'}"]
 
 
@@ -46,10 +48,12 @@ def test_a_log_is_replayed(files, capsys):
 def test_a_faulty_call_is_refused_in_the_shells_words(files, capsys):
     case, log, sensors = files
     for words, cause in (
-        (["calibrate", case, log, f"--column=TT0={KEYS['TT0']}"], "--unit degC"),
+        (["calibrate", case, log, f"--column=Süd={KEYS['Süd']}"], "--unit degC"),
         (["calibrate", *files, "--out", case.removesuffix("case.json")], "overwrite its own input"),
         (["simulate", case, "--log", log, sensors, "--degree", "2"], "--degree has no meaning"),
         (["simulate", case], "SETPOINTS"),
+        (["simulate", case, log], "give it with --log"),
+        (["calibrate", case, log, "@absent.txt"], "absent.txt cannot be read"),
     ):
         assert main(words) == 2
         assert cause in capsys.readouterr().err

@@ -1,5 +1,7 @@
 """`margin_k`, on a loop whose cheapest supply is the coldest that its consumer allows."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -52,6 +54,18 @@ def test_a_return_that_floats_gets_the_margin_too():
     result = bgm.run_dispatch(mn, "CF-VT", end="6h", margin_k=2)
 
     assert result.sample("res_heat_consumer.t_outlet_k").min().min() == pytest.approx(C + 42, abs=0.05)
+
+
+def test_the_advice_of_a_refusal_is_for_the_tables_own_limit():
+    mn = case(least_c=88)
+    mn.nets["heat"].circ_pump_pressure["max_t_flow_k"] = C + 90
+
+    with pytest.raises(bgm.Infeasible, match="lower margin_k") as refusal:
+        bgm.run_dispatch(mn, "CF-VT", end="1h", margin_k=5)
+
+    arrives_k = C + 10 + 80 * np.exp(-2 * np.pi * 0.3 * 1000 / (60 * 4200))
+    advised_k = float(re.search(r"Lower it to ([\d.]+) K", str(refusal.value))[1])
+    assert 0 < arrives_k - 5 - advised_k < 1
 
 
 @pytest.mark.parametrize("margin_k", [-1, np.nan, "2K"])

@@ -94,7 +94,7 @@ def read_file(
 ) -> ProfileFile:
     """The file's table. With `only`, what the other columns hold does not matter.
 
-    With `status_words`, as a log has them, a cell such as "Bad" is empty, and a row may be repeated.
+    With `status_words`, as a log has them, a cell such as "Bad" is empty, and a stamp may be repeated.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
@@ -120,7 +120,7 @@ def read_file(
         frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
         if status_words and times.ends is None:
             frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
-        frame, lengths_ms = _timed(frame, times, tz, stamps, step)
+        frame, lengths_ms = _timed(frame, times, tz, stamps, step, bool(status_words))
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
     return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
@@ -217,7 +217,12 @@ def _holds_words(field: Field) -> bool:
 
 
 def _timed(
-    frame: pd.DataFrame, times: Times, tz: Zone | None, stamps: str | None, step: Duration | None
+    frame: pd.DataFrame,
+    times: Times,
+    tz: Zone | None,
+    stamps: str | None,
+    step: Duration | None,
+    repeats: bool,
 ) -> tuple[pd.DataFrame, Ints | None]:
     """The rows in order and in their zone, each under its start, and their lengths if the file has them."""
     if times.look_like_ends and stamps is None:
@@ -228,7 +233,7 @@ def _timed(
     if times.ends is not None:
         lengths = np.where(frame.isna().all(axis=1), np.nan, to_ms(times.ends) - to_ms(times.starts))
         frame = frame.assign(**{"": lengths})  # no column of the file is without a header
-    frame = in_order(frame, times.zone or tz)
+    frame = in_order(frame, times.zone or tz, repeats)
     if frame.empty:
         raise InputError("It has no row with a time that exists. Check tz.")
     lengths_ms = frame.pop("").fillna(0).to_numpy(np.int64) if times.ends is not None else None

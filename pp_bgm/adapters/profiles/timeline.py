@@ -140,8 +140,8 @@ def localize(index: pd.DatetimeIndex, tz: Zone | None) -> pd.DatetimeIndex:
     return index.tz_localize(tz, ambiguous=~index.duplicated())
 
 
-def in_order(frame: pd.DataFrame, tz: Zone | None) -> pd.DataFrame:
-    """The rows by rising time, in their zone, each stamp once."""
+def in_order(frame: pd.DataFrame, tz: Zone | None, repeats: bool = False) -> pd.DataFrame:
+    """The rows by rising time, in their zone, and but for `repeats` each stamp once."""
     if frame.index.hasnans:
         row = int(np.flatnonzero(frame.index.isna())[0])
         raise InputError(f"Row {row} of the profiles has no time. Give it one, or drop it.")
@@ -151,7 +151,7 @@ def in_order(frame: pd.DataFrame, tz: Zone | None) -> pd.DataFrame:
         if frame.index.tz is None and (absent := skipped(frame.index, tz)).any():
             frame = frame[~(absent & frame.isna().all(axis=1))]  # some exports keep that hour as an empty row
         frame = frame.set_axis(localize(frame.index, tz))
-    if frame.index.has_duplicates:
+    if frame.index.has_duplicates and not repeats:
         twice = frame.index[frame.index.duplicated()][0]
         raise InputError(f"The profiles have {twice} twice. Keep one of its rows.{_zone_hint(twice)}")
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()

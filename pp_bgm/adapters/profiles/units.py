@@ -19,7 +19,10 @@ _ALIKE = (  # units of one quantity, each with its size
     {"1": 1, "0 to 1": 1, "%": 0.01},
 )
 _CELSIUS = ("°c", "degc", "℃")
-_KNOWN = {*_CELSIUS, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit in alike)} - {"1"}
+_BY_VOLUME = ("m3/s", "m3/h", "l/s", "l/min", "l/h")
+_KNOWN = {*_CELSIUS, *_BY_VOLUME, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit in alike)} - {
+    "1"
+}
 _IN_HEADER = re.compile(r"[\[(]([^\])]+)[\])]|\bin (\S+)$")
 # Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
 PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
@@ -29,7 +32,7 @@ _BY_BLOCK = re.compile(r"\W*(?:(?:per|pro|je) )?(?:block)?\W*")
 
 
 def _spelt(unit: str) -> str:
-    return re.sub(r"euro?", "€", unit.strip(" []()").casefold())
+    return re.sub(r"euro?", "€", unit.strip(" []()").casefold()).replace("³", "3").replace("^", "")
 
 
 def is_unit(text: str) -> bool:
@@ -68,6 +71,8 @@ def unit_clash(
     given, wanted = _spelt(unit), _spelt(needed)
     if given in _CELSIUS and wanted == "k" and column != "deltat_k":
         cure = "add 273.15"
+    elif given in _BY_VOLUME and wanted == "kg/s":
+        cure = "turn it into kg/s with the water's density"
     elif given in _ALIKE[2] and wanted in _ALIKE[0]:
         if hourly and given == wanted + "h":
             return None

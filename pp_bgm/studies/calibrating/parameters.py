@@ -26,7 +26,7 @@ class Parameter:
     rows: Ints = field(default_factory=lambda: np.zeros(0, int))  # branches, or rows of Consumers
     least: float = -np.inf
     most: float = np.inf
-    size: float = 1.0  # a factor on its kind's width and limit
+    size: float = 1.0  # a factor on its kind's width
 
     @property
     def width(self) -> float:
@@ -34,7 +34,8 @@ class Parameter:
 
     @property
     def limit(self) -> float:
-        return LIMITS[self.kind] * self.size
+        """A slope must hold up to the table's load too, since the return is written for that."""
+        return LIMITS[self.kind] * min(self.size, 1)
 
 
 @dataclass(frozen=True, eq=False)

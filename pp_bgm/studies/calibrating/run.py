@@ -198,8 +198,13 @@ def _kinds(fit: Iterable[str]) -> set[str]:
 
 def _held(log: Log, holdout: Any) -> Bools:
     rows = len(log.stamps)
+    cure = f'Give a share from 0 to below 1, such as 0.3, or a stamp such as "{log.stamps[rows // 2]}".'
     if not isinstance(holdout, Real):
-        first = int(np.searchsorted(log.t_h, Horizon(log.stamps[0], log.t_h[-1]).offset_h(holdout) - 1e-6))
+        try:
+            from_h = Horizon(log.stamps[0], log.t_h[-1]).offset_h(holdout)
+        except InputError:
+            raise InputError(f"holdout is {holdout!r}. {cure}") from None
+        first = int(np.searchsorted(log.t_h, from_h - 1e-6))
         if first == rows:
             raise InputError(
                 f"holdout is {holdout}, after the log's end, {log.stamps[-1]}. Give an earlier one."
@@ -207,7 +212,7 @@ def _held(log: Log, holdout: Any) -> Bools:
     elif 0 <= float(holdout) < 1:
         first = round(rows * (1 - float(holdout)))
     else:
-        raise InputError(f"holdout is {holdout}. Give a share from 0 to below 1, such as 0.3, or a stamp.")
+        raise InputError(f"holdout is {holdout}. {cure}")
     if first < 2:
         raise InputError(
             f"holdout is {holdout}, which leaves {first} of the log's rows to fit. Hold out fewer."

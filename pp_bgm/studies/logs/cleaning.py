@@ -1,13 +1,16 @@
 """Finds the readings that a sensor cannot have meant."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import ZERO_C
+from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import split_key
-from pp_bgm.studies.logs.places import FLOW, HEAT, STORED, Sensor
+from pp_bgm.studies.logs.places import FLOW, HEAT, NODE_T, OUTLET_T, STORED, Place, Places, Sensor
 
 FAULTS = ("missing", "dropout", "out of range", "spike", "stuck")
 _CELSIUS_BELOW, _HOTTEST_K = 200.0, ZERO_C + 250
@@ -15,6 +18,7 @@ _SPIKE_K, _SPIKE_STEPS = 8.0, 10  # a spike is both: so many kelvin, and so many
 _TOO_LARGE = 20  # times what a meter seldom passes
 _ZERO_DRIFT = 0.05  # of the same: a meter at rest may read so far from zero
 _STUCK_H, _BY_CHANCE = 1.0, 1e-8
+_FROZEN_H, _MOVED_K = 12.0, 3.0
 _RUNNING = 0.2  # of a meter's median
 
 
@@ -53,6 +57,37 @@ def false_zeros(meter: Floats, other: Floats) -> Bools:
     """Where a flow reads nothing while heat passes, or the other way round."""
     running = abs(other[abs(other) > 0])
     return (meter == 0) & (abs(other) > _RUNNING * (np.median(running) if len(running) else np.inf))
+
+
+def frozen(net: HeatNet, sensors: list[Sensor], t_h: Floats) -> Iterator[Sensor]:
+    """Supply thermometers that never move, though all that the plants sent did, early enough to arrive.
+
+    These have no habits of their own to be judged by.
+    """
+    at, branches = {own.spot.place: own.values for own in sensors}, net.branches
+    sent = {plant: at.get(Place(OUTLET_T, plant)) for plant in net.sources.branch.tolist()}
+    for junction, plant in Places(net).at_plant.items():
+        sent[plant] = at.get(junction) if sent[plant] is None else sent[plant]
+
+    def moved(t_k: Floats | None, rows: Bools) -> bool:
+        read = np.zeros(0) if t_k is None else t_k[rows & np.isfinite(t_k)]
+        return len(read) > 0 and bool(np.ptp(np.quantile(read, [0.1, 0.9])) > _MOVED_K)
+
+    for own in sensors:
+        place, read = own.spot.place, np.isfinite(own.values)
+        if place is None or not (own.is_temperature and read.any()) or np.ptp(own.values[read]) > 0:
+            continue
+        node = place.at if place.kind == NODE_T else branches.head[place.at]
+        first_h, last_h = t_h[read][[0, -1]]
+        early = (t_h >= first_h) & (t_h <= (first_h + last_h) / 2)
+        plants = [t_k for plant, t_k in sent.items() if branches.nets[plant] == net.nodes.nets[node]]
+        if (
+            net.nodes.supply[node]
+            and last_h - first_h >= _FROZEN_H
+            and plants
+            and all(moved(t_k, early) for t_k in plants)
+        ):
+            yield own
 
 
 def _refuse(sensor: Sensor, value: float, why: str) -> None:

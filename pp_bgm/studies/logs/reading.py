@@ -20,7 +20,8 @@ from pp_bgm.case.files import FilePath
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.time import HOUR, Horizon, Instant, Zone
-from pp_bgm.studies.logs.cleaning import FAULTS, false_zeros, faults
+from pp_bgm.studies.logs.cleaning import FAULTS, false_zeros, faults, frozen
+from pp_bgm.studies.logs.contradictions import contradictions
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, STORED, Keys, Place, Places, Sensor
 from pp_bgm.studies.logs.units import StatedUnits, Units, by_volume
 
@@ -55,6 +56,8 @@ class Log:
         return replace(self, stamps=self.stamps[:rows], sensors=sensors)
 
     def remarks(self) -> Iterator[str]:
+        if self.case.heat is not None:
+            yield from contradictions(self.case.heat, self.sensors, self.t_h)
         if self.unused:
             yield (
                 f"Not used, of the log's columns: {some(self.unused)}. "
@@ -125,7 +128,10 @@ def _frame(log: Source, tz: Zone | None, file: Mapping[str, Any]) -> tuple[pd.Da
         or not isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex)
         or frame.index.hasnans
     ):
-        raise InputError("The log needs columns, and rows that each have a datetime or a timedelta as index.")
+        raise InputError(
+            "The log needs columns, and rows that each have a datetime or a timedelta as index. "
+            "Set its times as the index, or give the file's path."
+        )
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.set_axis(localize(frame.index, tz))
     frame = frame.apply(pd.to_numeric, errors="coerce").astype(float).sort_index(kind="stable")
@@ -133,7 +139,10 @@ def _frame(log: Source, tz: Zone | None, file: Mapping[str, Any]) -> tuple[pd.Da
         rows = frame.groupby(level=0)
         frame, differ = rows.first(), (rows.max() > rows.min()).any(axis=1)
         if differ.any():
-            cure = 'Keep one of the rows. If the clocks change there, name the zone: tz="Europe/Berlin".'
+            cure = (
+                "Give each sensor a column of its own, and keep one of the rows. "
+                'If the clocks change there, name the zone: tz="Europe/Berlin".'
+            )
             raise InputError(f"The log has {differ.idxmax()} twice, with different readings. {cure}")
     return frame, units
 
@@ -244,6 +253,9 @@ def _cleaned(net: HeatNet | None, sensors: list[Sensor], t_h: Floats) -> tuple[l
         raise InputError(findings)
     for own, rows in () if places is None else list(_meter_dropouts(places, good)):
         own.values[rows], found[own.name]["dropout"] = np.nan, rows
+    for own in () if net is None else list(frozen(net, good, t_h)):
+        found[own.name]["stuck"] |= np.isfinite(own.values)
+        own.values[:] = np.nan
     counts = [[int(np.sum(own.get(fault, 0))) for fault in FAULTS] for own in found.values()]
     return good, pd.DataFrame(counts, pd.Index(list(found), name="sensor"), FAULTS, int)
 

@@ -9,12 +9,13 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
-from benchmarks import calibration
-from benchmarks.logged_town import PLANT, STATION, aged, errors, log_of, town, with_faults
-from tests.nets import C, loop
+from benchmarks import calibration, logged_town
+from benchmarks.logged_town import PLANT, STATION, aged, errors, log_of, with_faults
+from tests.nets import C, built_once, loop
 from tests.shared_data import folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+town = built_once(logged_town.town)
 
 
 @cache
@@ -158,6 +159,20 @@ def test_a_steady_log_tells_the_loss_and_the_return_but_no_delay_and_no_slope(se
     assert "wall_j_per_mk" not in found.pipe and "treturn_per_load_k" not in found.heat_consumer
 
 
+def test_a_log_at_little_load_does_not_set_the_return_at_full_load_by_its_noise():
+    rng, t_h, net = np.random.default_rng(1), np.arange(97) / 4, town(1, 1)
+    log = {
+        f"{STATION}.t_from_k.0": C + 75,
+        f"{STATION}.qext_w.0": 30e3 * (1 + 0.1 * np.sin(t_h)),
+        f"{STATION}.t_outlet_k.0": C + 48 + rng.normal(0, 1, len(t_h)),
+    }
+
+    fit = fitted(pd.DataFrame(log, pd.to_timedelta(t_h, unit="h")), net, fit="return")
+
+    assert fit.multinet.nets["heat"].heat_consumer.treturn_k[0] == pytest.approx(C + 48, abs=0.3)
+    assert not fit.table.told["return per load"].any()
+
+
 def test_a_thermometer_that_reads_high_is_named_and_its_offset_is_found():
     log, name = metered("res_")[:200], f"{STATION}.t_from_k.3"
     log[name] += 1.5 * (log[name] > C)
@@ -204,6 +219,7 @@ def test_water_that_turns_round_between_two_plants_is_fitted():
     [
         ({"fit": ["losses"]}, "one or more of loss"),
         ({"holdout": 30}, "share"),
+        ({"holdout": "30%"}, "share"),
         ({"holdout": "2026-01-01"}, "after the log's end"),
         ({"holdout": 0.999}, "Hold out fewer"),
         ({"groups": "std_typ"}, "Did you mean 'std_type'"),

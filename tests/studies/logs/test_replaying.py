@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
-from benchmarks.logged_town import town
-from tests.nets import C, hourly, loop
+from benchmarks import logged_town
+from tests.nets import C, built_once, hourly, loop
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+town = built_once(logged_town.town)
 SENT, FLOW = "res_circ_pump_pressure.t_outlet_k.0", "res_heat_consumer.mdot_from_kg_per_s.0"
 ARRIVED, RETURNED = "res_heat_consumer.t_from_k.0", "res_heat_consumer.t_outlet_k.0"
+TAKEN = "res_heat_consumer.qext_w.0"
 STAYS_H = 965.3 * np.pi / 4 * 0.3**2 * 1000 / 20 / 3600
 T_H = np.arange(289) / 12
 
@@ -89,6 +91,47 @@ def test_each_sensor_may_have_its_own_uneven_stamps_in_any_order():
     assert_only_the_offset(replayed(pd.concat([*parts, parts[0]])))
 
 
+def test_a_file_may_have_a_row_for_each_reading(tmp_path):
+    pd.concat([own.to_frame() for _, own in clean().items()]).to_csv(tmp_path / "log.csv", index_label="time")
+
+    assert_only_the_offset(replayed(tmp_path / "log.csv"))
+
+
+def test_a_supply_thermometer_that_never_moves_is_stuck_but_a_steady_return_is_not():
+    found = replayed(clean().assign(**{ARRIVED: C + 71.3, RETURNED: C + 54}))
+
+    assert found.left_out.stuck.to_dict() == {SENT: 0, FLOW: 0, ARRIVED: len(T_H), RETURNED: 0}
+    assert list(found.misfit.index) == [RETURNED]
+
+
+def station():
+    """With all four meters, and 30 K of cooling."""
+    return clean().assign(**{RETURNED: lambda log: log[ARRIVED] - 30, TAKEN: 20 * 4195 * 30.0})
+
+
+@pytest.mark.parametrize(
+    ("log", "words"),
+    [
+        (station() * [1, 3.6, 1, 1, 1], f"'{TAKEN}' is 0.28 times"),
+        (station() / [1, 1, 1, 1, 1e3], f"'{TAKEN}' is 0.001 times"),
+        (station().rename(columns={ARRIVED: RETURNED, RETURNED: ARRIVED}), f"'{RETURNED}' is warmer"),
+        (clean().assign(**{FLOW: 60 * 3.6}), "reaches 216 kg/s, where the tables have 60."),
+        (clean().assign(**{TAKEN: 3000.0}), "reaches 3e+03 W, where the tables have 3e+06."),
+    ],
+)
+def test_a_unit_that_was_forgotten_and_swapped_headers_are_named_first(log, words):
+    assert words in replayed(log).warnings[0]
+
+
+def test_meters_that_balance_are_not_doubted_however_far_from_the_tables():
+    assert replayed(station() * [1, 10, 1, 1, 10]).warnings == []
+
+
+def test_a_log_in_the_place_of_set_points_is_refused_with_its_cure():
+    with pytest.raises(bgm.InputError, match="give it as log="):
+        bgm.simulate(bgm.create_multinet(heat=loop()), clean().set_axis(["TT0", "FT1", "TT1"], axis=1))
+
+
 def test_hours_without_flow_and_the_plug_after_them_are_not_judged():
     log = clean()
     log.iloc[100:160, 1], log.iloc[100:160, 2] = 0.0, C + 20 + np.arange(60) / 10
@@ -110,7 +153,7 @@ def test_a_flow_that_drops_to_zero_while_heat_passes_is_a_dropout():
     assert_only_the_offset(found)
 
 
-@pytest.mark.parametrize("stated", ["in general", "by header", "in the file"])
+@pytest.mark.parametrize("stated", ["in general", "by header", "in the file", "in a row"])
 def test_an_export_with_its_own_headers_and_units_gives_the_same(tmp_path, stated):
     log, net = clean(), loop(heat_mw=3)
     units = {"TT1": "°C", "FT1": "m3/h", "TT2": "degC", "TT3": "°C", "QT1": "kW"}
@@ -125,6 +168,8 @@ def test_an_export_with_its_own_headers_and_units_gives_the_same(tmp_path, state
         .rename(columns=names)
         .to_csv(sep=";", date_format="%d/%m/%Y %H:%M", index_label="Zeit")
     )
+    if stated == "in a row":
+        text = text.replace("\n", f"\n;{';'.join(units.values())};;\n", 1)
     (tmp_path / "log.csv").write_text("Export\n" + text.replace(".", ","), encoding="utf-8")
     given = {"in general": ["°C", "kW", "m³/h"], "by header": units}.get(stated)
 

@@ -76,6 +76,7 @@ def test_measured_pipe_ends_correct_the_replayed_water():
     state = bgm.state_from_log(bgm.create_multinet(heat=loop()), log)
 
     assert along(state, 0) == pytest.approx(C + np.array([90, 88, 86]), abs=1e-6)
+    assert repr(state).startswith("<State of 2 pipes at") and "to 363.1 K" in repr(state)
 
 
 def test_a_dispatch_begins_at_the_logged_power_temperature_and_content():
