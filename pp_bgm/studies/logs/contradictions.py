@@ -12,7 +12,7 @@ from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Place, Places, Sens
 _BALANCED = 1.25  # the factor by which a heat may differ from its flow and cooling
 _COOLED_K = 5.0  # from less, two thermometers tell neither a heat nor which is the supply
 _RUNNING = 0.2  # of a meter's usual peak
-# How many times its table's value a meter's usual peak may be. A flow in m³/h is 3.6 times that in kg/s.
+# A meter's least peak and greatest mean, over its table's value. A flow in m³/h is 3.6 times that in kg/s.
 _IN_SCALE = {FLOW: (0.01, 2.0), HEAT: (0.01, 100.0)}
 _MOST_NAMED = 3
 _UNITS = 'Check the units: one that is not stated, as with units=["kW", "m³/h"], is taken for W or kg/s.'
@@ -40,7 +40,7 @@ def contradictions(net: HeatNet, sensors: list[Sensor], t_h: Floats) -> Iterator
             factor = np.median(heat[rows] / (flow[rows] * cooling))
             if not 1 / _BALANCED < factor < _BALANCED:
                 unbalanced.append(
-                    f"{own.heat.name!r} is {float(f'{factor:.2g}'):g} times what {own.flow.name!r} and its cooling give"
+                    f"{own.heat.name!r} is {factor:.2g} times what {own.flow.name!r} and its cooling give"
                 )
             checked |= {own.flow.name, own.heat.name}
         far |= dict(_out_of_scale(net, branch, own))
@@ -84,6 +84,6 @@ def _out_of_scale(net: HeatNet, branch: int, station: _Station) -> Iterator[tupl
     mdot = abs(branches.mdot_ref[branch])
     for meter, table in ((station.flow, mdot), (station.heat, mdot * np.ptp(ends))):
         if meter is not None and table > 0 and (peak := _peak(abs(meter.values))) > 0:
-            least, most = _IN_SCALE[meter.kind]
-            if not least < peak / table < most:
-                yield meter.name, f"reaches {peak:.3g} {meter.unit}, where the tables have {table:.3g}"
+            (least, most), mean = _IN_SCALE[meter.kind], np.nanmean(abs(meter.values))
+            if peak < least * table or mean > most * table:
+                yield meter.name, f"averages {mean:.3g} {meter.unit}, where the tables have {table:.3g}"

@@ -115,8 +115,8 @@ def station():
         (station() * [1, 3.6, 1, 1, 1], f"'{TAKEN}' is 0.28 times"),
         (station() / [1, 1, 1, 1, 1e3], f"'{TAKEN}' is 0.001 times"),
         (station().rename(columns={ARRIVED: RETURNED, RETURNED: ARRIVED}), f"'{RETURNED}' is warmer"),
-        (clean().assign(**{FLOW: 60 * 3.6}), "reaches 216 kg/s, where the tables have 60."),
-        (clean().assign(**{TAKEN: 3000.0}), "reaches 3e+03 W, where the tables have 3e+06."),
+        (clean().assign(**{FLOW: 60 * 3.6}), "averages 216 kg/s, where the tables have 60."),
+        (clean().assign(**{TAKEN: 3000.0}), "averages 3e+03 W, where the tables have 3e+06."),
     ],
 )
 def test_a_unit_that_was_forgotten_and_swapped_headers_are_named_first(log, words):
