@@ -37,10 +37,10 @@ def flensburg_day(data: Path) -> Any:
     return mn
 
 
-def on_a_market(heat: Any, *, outage: bool = False) -> Any:
+def on_a_market(heat: Any, *, out: int | None = None) -> Any:
     """A back-pressure CHP and a boiler at the first plant, and a boiler at each other one.
 
-    With `outage`, the second plant is out from 22:00 to 04:00, when it would be the cheapest.
+    The boiler `out` is unavailable from 22:00 to 04:00, when it would be the cheapest.
     """
     mn, peak_mw = bgm.create_multinet(heat=heat), heat.heat_consumer.qext_w.sum() / 1e6
     first = int(heat.circ_pump_pressure.index[0]), "circ_pump_pressure"
@@ -49,10 +49,20 @@ def on_a_market(heat: Any, *, outage: bool = False) -> Any:
     for index in heat.get("circ_pump_mass", heat.junction[:0]).index:
         bgm.create_boiler(mn, index, heat_et="circ_pump_mass", ch1_eur_per_mw=35)
     bgm.create_market(mn, 70)
-    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES}))
-    if outage:
-        bgm.set_profiles(mn, hourly({"boiler.available.1": [0] * 4 + [1] * 18 + [0] * 2}))
+    bgm.set_profiles(
+        mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES})
+    )
+    if out is not None:
+        bgm.set_profiles(mn, hourly({f"boiler.available.{out}": [0] * 4 + [1] * 18 + [0] * 2}))
     return mn
+
+
+def mild_net225(data: Path, out: int | None = None) -> Any:
+    """At 45 % of its load. At full load it would need a lift of 100 bar without its smallest plant."""
+    heat = data_nets.net225(data / "radial_nets", "flow")
+    heat.heat_consumer[["qext_w", "controlled_mdot_kg_per_s"]] *= 0.45
+    heat.circ_pump_mass["mdot_flow_kg_per_s"] *= 0.45
+    return on_a_market(heat, out=out)
 
 
 def pegase() -> Any:
@@ -83,8 +93,8 @@ def on_a_grid(power: Any) -> Any:
 def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
     """By name, a builder and a mode."""
 
-    def public(name: str, folder: str, consumers: str, outage: bool) -> Any:
-        return on_a_market(getattr(data_nets, name)(data / folder, consumers), outage=outage)
+    def public(name: str, folder: str, consumers: str, **day: Any) -> Any:
+        return on_a_market(getattr(data_nets, name)(data / folder, consumers), **day)
 
     folders = {
         "verbier": "verbier",
@@ -96,14 +106,17 @@ def cases(data: Path) -> dict[str, tuple[Callable[[], Any], str]]:
         "flensburg_net51": (partial(flensburg_day, data), "VF-VT"),
         "schutterwald_100mm": (lambda: town_case(schutterwald(100), 0.4), "CF-VT"),
         **{
-            f"{name}_{consumers}{'_outage' * outage}": (
-                partial(public, name, folder, consumers, outage),
-                "VF-VT",
-            )
+            f"{name}_{consumers}": (partial(public, name, folder, consumers), "VF-VT")
             for name, folder in folders.items()
             for consumers in ("flow", "return")
-            for outage in (False, True)
         },
+        "verbier_flow_outage": (partial(public, "verbier", "verbier", "flow", out=1), "VF-VT"),
+        "barry_island_return_outage": (
+            partial(public, "barry_island", "barry_island", "return", out=1),
+            "VF-VT",
+        ),
+        "net225_mild": (partial(mild_net225, data), "VF-VT"),
+        "net225_mild_outage": (partial(mild_net225, data, out=2), "VF-VT"),
         "pegase": (pegase, "VF-VT"),
     }
 
