@@ -49,9 +49,7 @@ def on_a_market(heat: Any, *, out: int | None = None) -> Any:
     for index in heat.get("circ_pump_mass", heat.junction[:0]).index:
         bgm.create_boiler(mn, index, heat_et="circ_pump_mass", ch1_eur_per_mw=35)
     bgm.create_market(mn, 70)
-    bgm.set_profiles(
-        mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES})
-    )
+    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": HEAT, "market.price_eur_per_mwh.0": PRICES}))
     if out is not None:
         bgm.set_profiles(mn, hourly({f"boiler.available.{out}": [0] * 4 + [1] * 18 + [0] * 2}))
     return mn

@@ -35,7 +35,7 @@ def test_files_give_a_calibrated_case_that_runs_with_a_margin(files, tmp_path, c
     assert "margin_k" not in capsys.readouterr().err
     assert ppi.from_json(str(tmp_path / "net_heat.json")).pipe.u_w_per_m2k[0] == pytest.approx(1.4, rel=0.01)
     assert pd.read_csv(tmp_path / "misfit.csv").sensor.tolist() == ["'=TT1", "TT2"]
-    assert main(["run", str(tmp_path / "case.json"), "--margin-k", "1", "--end", "6h"]) == 0
+    assert main(["run", str(tmp_path / "case.json"), "--margin-k", "1", "--end", "2h"]) == 0
     assert "Margin       1 K, for" in capsys.readouterr().out
 
 

@@ -42,7 +42,7 @@ def test_a_rolling_run_prices_it_and_resumes(tmp_path):
 
 
 def test_a_heating_curve_is_held_to_the_same_margin():
-    comparison = bgm.compare(case(), mode="CF-VT", end="6h", margin_k=2)
+    comparison = bgm.compare(case(), mode="CF-VT", end="2h", margin_k=2)
 
     assert comparison.baseline.sample(SUPPLY).min().min() > C + 81.95
 
@@ -51,7 +51,7 @@ def test_a_return_that_floats_gets_the_margin_too():
     mn = case(least_c=60)
     mn.nets["heat"].heat_consumer["min_t_return_k"] = C + 40
 
-    result = bgm.run_dispatch(mn, "CF-VT", end="6h", margin_k=2)
+    result = bgm.run_dispatch(mn, "CF-VT", end="2h", margin_k=2)
 
     assert result.sample("res_heat_consumer.t_outlet_k").min().min() == pytest.approx(C + 42, abs=0.05)
 

@@ -229,3 +229,11 @@ def test_measured_years_are_read_whole():
     assert city.index.equals(pd.date_range("2016", periods=8784, freq="h"))
     house = read_profiles(shared_data.folder("destest") / "heat_demand_one_building.csv")
     assert house.index.equals(pd.timedelta_range(0, "22120200s", freq="600s"))
+
+
+@pytest.mark.parametrize("unit", ["m³/h", "m3/h", "l/s"])
+def test_a_flow_by_volume_does_not_pass_for_kg_per_s(save, mn, unit):
+    with pytest.raises(InputError, match="density"):
+        set_profiles(
+            mn, save(table(below=f",{unit},MW\n")), {"Wärme": "heat_consumer.controlled_mdot_kg_per_s.12"}
+        )
