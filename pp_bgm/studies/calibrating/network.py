@@ -1,6 +1,6 @@
 """The fit of all that the sensors see through the pipes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -44,13 +44,22 @@ class NetworkFit:
         self._rows = [np.flatnonzero(own.counts) for own in judged]
         self._last: tuple[bytes, Hindcast] = (b"", first)
 
+    def _sees_only_guessed_returns(self) -> bool:
+        """All that is read is the mix that comes back to the plants, of flows that are not known."""
+        drive = self._first.drive
+        inlets = {drive.places.inlet(plant) for plant in drive.net.sources.branch.tolist()}
+        seen = {water_of(drive, own) for own in self.sensors}
+        return seen <= inlets and flows_are_guessed(self._first)
+
     def estimate(
         self, groupings: dict[str, Groups], kinds: set[str], others: list[Parameter]
     ) -> tuple[str, Estimate]:
         """Under the coarsest grouping that no finer one beats by the Bayesian information criterion."""
         best: Trial | None = None
+        hidden = self._sees_only_guessed_returns()
         for name, groups in groupings.items():
-            problem = self.problem([*pipe_parameters(self._first.net, groups, kinds), *others])
+            pipes = [replace(own, hidden=hidden) for own in pipe_parameters(self._first.net, groups, kinds)]
+            problem = self.problem([*pipes, *others])
             start = self._scanned(problem) if best is None else _inherited(problem.parameters, best)
             trial = Trial(name, problem, *fitted(problem, start))
             if best is None or _beats(trial, best):

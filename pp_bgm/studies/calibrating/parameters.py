@@ -27,6 +27,7 @@ class Parameter:
     least: float = -np.inf
     most: float = np.inf
     size: float = 1.0  # a factor on its kind's width
+    hidden: bool = False  # by what the model lacks: it is never told, but its doubt counts for the others
 
     @property
     def width(self) -> float:
@@ -35,7 +36,7 @@ class Parameter:
     @property
     def limit(self) -> float:
         """A slope must hold up to the table's load too, since the return is written for that."""
-        return LIMITS[self.kind] * min(self.size, 1)
+        return LIMITS[self.kind] * min(self.size, 1) * (not self.hidden)
 
 
 @dataclass(frozen=True, eq=False)

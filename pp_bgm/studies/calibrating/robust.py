@@ -101,9 +101,8 @@ def decided(problem: Problem, values: Floats, weights: Weights) -> Estimate:
         notes |= dict.fromkeys(freed, "includes the supply's effect, which moved with the load")
     told = (errors <= limits) & ~held
     for row in np.flatnonzero(~told).tolist():
-        notes[row] = (
-            "the log hardly sees it" if spread.alone[row] > limits[row] else "others can stand in for it"
-        )
+        faint = spread.alone[row] > limits[row] and not parameters[row].hidden
+        notes[row] = "the log hardly sees it" if faint else "others can stand in for it"
     ties = ties[:, ties[told].any(axis=0)]
     values = _solved(problem, weights, ties, values) if told.any() else np.zeros(len(told))
     return Estimate(parameters, values, errors, told, notes)

@@ -185,10 +185,11 @@ def test_a_thermometer_that_reads_high_is_named_and_its_offset_is_found():
         assert errors(fit.multinet.nets["heat"], aged(town(2, 2)))["loss_percent"] < 5
 
 
-def test_the_plants_return_alone_does_not_pass_a_warm_return_off_as_a_loss():
+def test_the_plants_return_alone_does_not_pass_the_returns_off_as_a_loss_or_a_delay():
     fit = fitted(metered(PLANT))
 
     assert not fit.table.told["loss"].any() and (fit.multinet.nets["heat"].pipe.u_w_per_m2k == 1).all()
+    assert not fit.table.told["delay"].any() and (fit.table.after["delay"] == fit.table.before["delay"]).all()
     assert fit.table.told["return"].all()
 
 
