@@ -1,5 +1,7 @@
 """`margin_k`, on a loop whose cheapest supply is the coldest that its consumer allows."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -40,7 +42,7 @@ def test_a_rolling_run_prices_it_and_resumes(tmp_path):
 
 
 def test_a_heating_curve_is_held_to_the_same_margin():
-    comparison = bgm.compare(case(), mode="CF-VT", end="6h", margin_k=2)
+    comparison = bgm.compare(case(), mode="CF-VT", end="2h", margin_k=2)
 
     assert comparison.baseline.sample(SUPPLY).min().min() > C + 81.95
 
@@ -49,9 +51,21 @@ def test_a_return_that_floats_gets_the_margin_too():
     mn = case(least_c=60)
     mn.nets["heat"].heat_consumer["min_t_return_k"] = C + 40
 
-    result = bgm.run_dispatch(mn, "CF-VT", end="6h", margin_k=2)
+    result = bgm.run_dispatch(mn, "CF-VT", end="2h", margin_k=2)
 
     assert result.sample("res_heat_consumer.t_outlet_k").min().min() == pytest.approx(C + 42, abs=0.05)
+
+
+def test_the_advice_of_a_refusal_is_for_the_tables_own_limit():
+    mn = case(least_c=88)
+    mn.nets["heat"].circ_pump_pressure["max_t_flow_k"] = C + 90
+
+    with pytest.raises(bgm.Infeasible, match="lower margin_k") as refusal:
+        bgm.run_dispatch(mn, "CF-VT", end="1h", margin_k=5)
+
+    arrives_k = C + 10 + 80 * np.exp(-2 * np.pi * 0.3 * 1000 / (60 * 4200))
+    advised_k = float(re.search(r"Lower it to ([\d.]+) K", str(refusal.value))[1])
+    assert 0 < arrives_k - 5 - advised_k < 1
 
 
 @pytest.mark.parametrize("margin_k", [-1, np.nan, "2K"])

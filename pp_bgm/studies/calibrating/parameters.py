@@ -26,7 +26,8 @@ class Parameter:
     rows: Ints = field(default_factory=lambda: np.zeros(0, int))  # branches, or rows of Consumers
     least: float = -np.inf
     most: float = np.inf
-    size: float = 1.0  # a factor on its kind's width and limit
+    size: float = 1.0  # a factor on its kind's width
+    hidden: bool = False  # by what the model lacks: it is never told, but its doubt counts for the others
 
     @property
     def width(self) -> float:
@@ -34,7 +35,8 @@ class Parameter:
 
     @property
     def limit(self) -> float:
-        return LIMITS[self.kind] * self.size
+        """A slope must hold up to the table's load too, since the return is written for that."""
+        return LIMITS[self.kind] * min(self.size, 1) * (not self.hidden)
 
 
 @dataclass(frozen=True, eq=False)
