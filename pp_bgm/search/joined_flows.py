@@ -27,7 +27,9 @@ JOINED = Finding(
 )
 
 
-def joined_first(job: Job, plan: Plan, guess: Guess, search: Callable[[Job, Plan, Guess], Attempt]) -> Attempt:
+def joined_first(
+    job: Job, plan: Plan, guess: Guess, search: Callable[[Job, Plan, Guess], Attempt]
+) -> Attempt:
     """If the flows stay together, the attempt's notes hold `JOINED`."""
     heat, options = plan.heat, job.options
     if heat is None or not heat.condensed or options.flow_groups or not options.repair_rounds:

@@ -53,7 +53,7 @@ def test_flows_are_steered_apart_only_where_that_gains(seed, together):
         for groups in (None, 1, day.consumers)
     )
 
-    assert result.verified and result.cost_eur == pytest.approx(apart.cost_eur, rel=5e-4)
-    assert (joined.cost_eur == pytest.approx(apart.cost_eur, rel=5e-4)) == together
+    assert result.verified and result.cost_eur < 1.0005 * min(joined.cost_eur, apart.cost_eur)
+    assert (joined.cost_eur < 1.0005 * result.cost_eur) == together
     assert (flows_apart(result) < 1e-6) == together
     assert any("scale together, as steering" in text for text in result.assumptions) == together
