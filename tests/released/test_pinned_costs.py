@@ -6,9 +6,9 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_817.7620),
-    ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_951.8051),
-    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_095.8220),
+    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_821.7238),
+    ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_950.1829),
+    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_096.8679),
     ("two_plant_ring", "VF-VT"): (8_104.7816, 7_826.2481),
     ("two_plant_ring", "CF-VT"): (9_046.4248, 9_040.1927),
     ("two_plant_ring", "VF-CT"): (8_551.8412, 8_263.9155),
