@@ -8,6 +8,7 @@ which a consumer has one pipe to itself, and Anderson's method makes up for what
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.grids import JUST_H
 from pp_bgm.numerics.anderson import Anderson
 from pp_bgm.replay.routes import Routes, branch_of
 from pp_bgm.replay.transport import Transport, Water
@@ -16,6 +17,7 @@ TOLERANCE = 5e-5  # root mean square over the run, of each consumer's flow
 _NEAR = 0.1  # of the same; earlier tries count only this near the answer
 _SWING = 0.02  # of a flow's size; smaller swings are left to Anderson's method
 _TINY = 1e-9
+_JUMP_S = 2 * 3600 * JUST_H
 
 
 class LawSearch:
@@ -39,8 +41,7 @@ class LawSearch:
         self._most = np.where(self._heat_w > 0, most, self._least)
         grid_s = transport.grid_s
         steps_s = np.diff(grid_s, prepend=grid_s[0], append=grid_s[-1])
-        reach_s = np.maximum(np.minimum(steps_s[1:], steps_s[:-1]) / 2, 1e-4 * steps_s.max())
-        self._spans_s = np.maximum(grid_s - reach_s, 0), np.minimum(grid_s + reach_s, grid_s[-1])
+        self._spans_s = _spans_s(grid_s)
         self._cell_s = (steps_s[1:] + steps_s[:-1]) / 2
         self._inlet_k = np.broadcast_to(net.nodes.t_ref_k[self._nodes, None], self._heat_w.shape)
         gains = [each.cooling_gain(t_k) for each, t_k in zip(self._consumers, self._inlet_k, strict=True)]
@@ -137,6 +138,14 @@ class LawSearch:
                 sums[node] = found
         delay_s, decay, weighted_k = sums[self._nodes].T[:, :, None]
         return np.array([delay_s + _TINY, decay, weighted_k / (decay + 1e-300)])
+
+
+def _spans_s(grid_s: Floats) -> tuple[Floats, Floats]:
+    """Evenly round each instant. The two instants of a jump share one, as each moves half a step's water."""
+    before = grid_s[np.maximum(grid_s.searchsorted(grid_s - _JUMP_S) - 1, 0)]
+    after = grid_s[np.minimum(grid_s.searchsorted(grid_s + _JUMP_S), len(grid_s) - 1)]
+    reach_s = np.maximum(np.minimum(grid_s - before, after - grid_s) / 2, 1e-4 * np.diff(grid_s).max())
+    return np.maximum(grid_s - reach_s, 0), np.minimum(grid_s + reach_s, grid_s[-1])
 
 
 def _recurrence(factor: Floats, term: Floats, *, cyclic: bool) -> Floats:
