@@ -119,7 +119,7 @@ def _same_but_for_region(plan: Plan, other: Plan) -> bool:
         for ours, theirs in ((plan, other), (plan.heat, other.heat))
         if ours is not None
         for own in fields(ours)
-        if own.name not in ("heat", "around", "settling")
+        if own.name not in ("heat", "around", "settling", "centre_eur")
     )
 
 

@@ -41,6 +41,7 @@ class HeatPlan:
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
     around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
     settling: Mapping[str, float] = field(default_factory=dict)  # by control: € for a large move from there
+    centre_eur: float = -float("inf")  # what the schedule there costs, if that is known
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
     dense: Bools | bool = False  # by interval: where a town is simulated at more instants
     free: bool = False  # water may turn round in every branch that can carry it both ways

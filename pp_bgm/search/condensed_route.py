@@ -34,8 +34,10 @@ def solve_town(job: Job, plan: Plan, guess: Guess) -> Solved:
     if not solved.optimal:
         return solved
     sizes = {name: own.size for name, own in _town(solved).steering.controls.items()}
+    first = steps.first(solved)
+    centre_cost = heat.centre_eur / steps.worth_eur if settling and not first.accurate else -np.inf
     best, finished = minimise(
-        steps.next, steps.first(solved), region, sizes, settling=settling, go_on=steps.go_on
+        steps.next, first, region, sizes, settling=settling, centre_cost=centre_cost, go_on=steps.go_on
     )
     job.ran_out |= not (finished or plan.explain or job.meter.hurried)
     return job.exact(best.kept)
@@ -49,15 +51,16 @@ def promised_eur(job: Job, present: Solved, plan: Plan, guess: Guess) -> float:
 
 def settling(solved: Solved, plan: Plan) -> Plan:
     """A plan that goes on from a solution, and moves its controls no more than it must."""
-    around = solved.around(TUNING.settling_reach)
-    return replace(plan, heat=replace(_heat(plan), around=around, settling=_prices_of_moving(solved)))
+    around, prices = solved.around(TUNING.settling_reach), _prices_of_moving(solved)
+    heat = replace(_heat(plan), around=around, settling=prices, centre_eur=_cost_eur(solved))
+    return replace(plan, heat=heat)
 
 
 class _Steps:
     """The subproblems of one search, with what its plan has learnt on the way."""
 
     def __init__(self, job: Job, plan: Plan) -> None:
-        self.job, self.plan, self._number, self._worth_eur = job, plan, 1, 1.0
+        self.job, self.plan, self._number, self.worth_eur = job, plan, 1, 1.0
         self._spared_s = (1 - TUNING.stepping_share) * job.meter.left_s
         self._may_rewarm = not plan.explain
 
@@ -66,7 +69,7 @@ class _Steps:
         return not late
 
     def first(self, solved: Solved) -> Trial[Solved]:
-        self._worth_eur = _worth_eur(solved)
+        self.worth_eur = _worth_eur(solved)
         return self._trial(solved)
 
     def next(self, region: Region, last: Trial[Solved], settles: bool) -> Trial[Solved] | None:
@@ -113,7 +116,7 @@ class _Steps:
 
     def _trial(self, solved: Solved) -> Trial[Solved]:
         """One solve beside the simulation at its controls."""
-        block, solution, worth_eur = _town(solved), solved.solution, self._worth_eur
+        block, solution, worth_eur = _town(solved), solved.solution, self.worth_eur
         with self.job.meter.phase("simulate"):
             block.remember(solution)
             reached = block.reached(solution)

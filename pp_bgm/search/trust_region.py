@@ -47,13 +47,19 @@ def minimise(
     sizes: Mapping[str, Floats],
     *,
     settling: bool = False,
+    centre_cost: float = -np.inf,
     go_on: Callable[[], bool] = lambda: True,
 ) -> tuple[Trial[Kept], bool]:
     """The last accepted step, and whether the stopping rule was met.
 
     `first` is the subproblem's solution in `region`. It is also given the step that its centre came from and
-    whether to settle, and returns None where it fails. `sizes` is a large move of each unknown.
+    whether to settle, and returns None where it fails. `sizes` is a large move of each unknown. With
+    the cost at the region's centre, the first step must pass the ratio test too.
     """
+    while _falls_short(first, centre_cost) and _reach(region, sizes) > TUNING.least_reach and go_on():
+        if (trial := subproblem(shorter := _drawn_in(region, first), first, settling)) is None:
+            break
+        first, region = trial, shorter
     best, earlier = first, list[Trial[Kept]]()
     region, moves = _moved_on(region, first, {}, sizes)
     for _ in range(TUNING.most_steps - 1):
@@ -72,6 +78,11 @@ def minimise(
             continue
         region, moves = _moved_on(region, trial, moves, sizes)
     return best, settling
+
+
+def _falls_short(trial: Trial[Kept], cost: float) -> bool:
+    promised = cost - trial.model_cost
+    return promised > TUNING.least_gain and cost - trial.cost < TUNING.least_ratio * promised
 
 
 def _repriced(present: Trial[Kept], trial: Trial[Kept]) -> Trial[Kept]:

@@ -19,7 +19,7 @@ from pp_bgm.condensed import Inputs, Instants, Simulation, Tangent
 from pp_bgm.condensed.tangent import Change
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
 from pp_bgm.model.heat.town_limits import TownLimits
-from pp_bgm.model.heat.town_slopes import Slopes, thinned
+from pp_bgm.model.heat.town_slopes import Slopes, thinned, thinned_power
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.numerics.basis import TimeBasis
@@ -113,7 +113,8 @@ class TownBlock(HeatBlock):
             fit = sp.block_diag([np.zeros((0, 0))] + [self._fit] * len(mw), format="csr")
             value = fit @ self._outputs[name].value
             model.start_at(f"{name}_mw", value.reshape(mw.shape))
-            linear = self._step.mapped(thinned(fit @ own, self._moves), len(value)) + value
+            by_unknown = thinned_power(fit @ own, self._moves, ledger.time.weights)
+            linear = self._step.mapped(by_unknown, len(value)) + value
             ledger.equate(name, mw - linear.reshape(*mw.shape), priced=True)
         self._gained = (
             self._step.mapped(thinned(by_gain, self._moves), len(by_gain)) + self._outputs["gain"].value

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.condensed import Simulation
 from pp_bgm.condensed.tangent import Change, Tangent
 
@@ -78,8 +78,23 @@ class Slopes:
 
 def thinned(slopes: Floats, sizes: Floats) -> sp.sparray:
     """Without each row's smallest derivatives, which would fill the solver's factors and steer nothing."""
+    return sp.csr_array(np.where(_steering(slopes, sizes), slopes, 0), dtype=float)
+
+
+def thinned_power(slopes: Floats, sizes: Floats, hours: Floats) -> sp.sparray:
+    """The same for coefficients of power that each count for so many `hours`, with the energy kept.
+
+    Heat that a move stores comes back in many small parts. Without them, that move would seem to make heat.
+    """
+    shape = len(slopes) // len(hours), len(hours), len(sizes)
+    kept = np.where(_steering(slopes, sizes), slopes, 0).reshape(shape)
+    lacking, size = hours @ (slopes.reshape(shape) - kept), hours @ abs(kept)
+    share = np.divide(lacking, size, out=np.zeros(size.shape), where=size > 0)
+    return sp.csr_array((kept + share[:, None] * abs(kept)).reshape(slopes.shape), dtype=float)
+
+
+def _steering(slopes: Floats, sizes: Floats) -> Bools:
     effect = abs(slopes) * sizes.astype(slopes.dtype)
     rising = np.sort(effect, axis=1)
     sums = rising.cumsum(axis=1)
-    dropped = rising.max(axis=1, initial=0, where=sums <= _NEGLIGIBLE * sums[:, -1:], keepdims=True)
-    return sp.csr_array(np.where(effect > dropped, slopes, 0), dtype=float)
+    return effect > rising.max(axis=1, initial=0, where=sums <= _NEGLIGIBLE * sums[:, -1:], keepdims=True)
