@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pp_bgm import __version__
-from pp_bgm.case.files import decode, read_bytes
 
 _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
 WINDOW = ("mode", "start", "end")
@@ -124,6 +123,8 @@ def expanded(words: Sequence[str]) -> Iterator[str]:
     """With the options in each @FILE, for the commands that take a log. argparse reads only one encoding."""
     for word in words:
         if word.startswith("@") and words[0] in ("simulate", "calibrate"):
+            from pp_bgm.case.files import decode, read_bytes  # it loads NumPy, which --help does without
+
             lines = decode(read_bytes(word[1:])).splitlines()
             yield from (own for line in lines if not line.lstrip().startswith("#") for own in _words(line))
         else:

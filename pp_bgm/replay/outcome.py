@@ -19,6 +19,7 @@ from pp_bgm.replay.two_way import TwoWayPipe
 _J_PER_MWH = 3.6e9
 _STILL = 1e-3  # of a pipe's greatest flow
 _STOOD_S = 60.0
+_FLANK_H = 0.25
 _MOST_SAMPLES = 50_000  # for one pipe's stored heat
 
 
@@ -50,7 +51,7 @@ class Replay:
         arrays = (points.t_h, temperatures.node_k, p_bar, temperatures.outlet_k, water.mdot, self._heat_w)
         self.field = HeatField(*(values[..., given] for values in arrays))
         if self._lingers():
-            self.field = replace(self.field, plug=self.standing)
+            self.field = replace(self.field, plug=self._with_flanks(self.standing))
         consumers = self._net.consumers
         wanted_w = np.reshape([each.heat_w for each in transport.consumers.values()], points.heat_w.shape)
         short_w = np.maximum(abs(wanted_w) - abs(self._heat_w[consumers.branch]), 0)[:, given]
@@ -62,6 +63,16 @@ class Replay:
         least, most = mdot.min(axis=1), mdot.max(axis=1)
         pauses = (least < most) & (least <= _STILL * most) & (most >= _STILL * least)
         return bool(pauses.any() and (limits.default & limits.thermal).any())
+
+    def _with_flanks(self, plug: Bools) -> Bools:
+        """The water just before and behind a plug crept, as the flow died away and set in again."""
+        t_h = self.field.t_h
+        around_h = t_h
+        if self._transport.start is None:
+            around_h, plug = np.concatenate([t_h - t_h[-1], t_h, t_h + t_h[-1]]), np.tile(plug, 3)
+        counts = np.pad(plug.cumsum(axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+        first, last = around_h.searchsorted(t_h - _FLANK_H), around_h.searchsorted(t_h + _FLANK_H, "right")
+        return counts[:, last] > counts[:, first]
 
     @cached_property
     def loss_j(self) -> Floats:

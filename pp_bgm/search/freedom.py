@@ -26,26 +26,11 @@ def may_choose(options: Options) -> bool:
     return options.route == "auto" and options.method == "bgm" and options.callback is None
 
 
-def too_slow_to_free(case: Case) -> bool:
-    """Water that may stop and turn takes a large net five to twenty times as long."""
-    net = case.heat
-    return (
-        net is not None and bool(net.waived.any()) and (net.branches.volume_m3 > 0).sum() > TUNING.free_pipes
-    )
-
-
 def calls_for_freedom(case: Case) -> bool:
-    """A plant may gain by stopping, or the case needs freedom."""
-    net = case.heat
-    gains = net is not None and bool((net.may_stop & (net.flows.group >= 0)).any())
-    return gains or needs_freedom(case)
-
-
-def needs_freedom(case: Case) -> bool:
-    """A plant has to stop, or the flows that are given turn some water round."""
+    """A plant may have to stop, or the flows that are given turn some water round."""
     if (net := case.heat) is None:
         return False
-    if net.consumers.turns.any():
+    if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any():
         return True
     if net.shares_its_net.any() and (able(case).least() == 0)[net.shares_its_net].any():
         return True

@@ -122,7 +122,6 @@ class Tuning:
     commitment_reach_k: float = 5.0  # of the source temperature, where products become their tangents
 
     # Flow directions
-    free_pipes: int = 300  # beyond which `auto` holds directions, unless the case needs them free
     at_least_flow: float = 1.25  # times its least, up to which a flow counts as held
     worth_noting: float = 0.02  # the share of the time that it must be held to be an assumption
 

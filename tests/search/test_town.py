@@ -1,7 +1,6 @@
 """The condensed route, summer days, flow directions and hydraulic limits."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandapipes as ppi
@@ -9,7 +8,6 @@ import pytest
 
 import pp_bgm as bgm
 from benchmarks import random_trees, real_inputs, towns
-from pp_bgm.search import freedom
 from tests.adapters.heat import nets
 from tests.api.test_run import delayed_loop, six
 from tests.model.heat.test_steady import assert_is_pandapipes_steady_state
@@ -176,12 +174,3 @@ def test_each_flow_groups_members_are_named():
     result = bgm.run_dispatch(bgm.networks.load("six_bus_six_node"), end="3h", flow_groups=2)
     named = [re.findall(r"together: ([\d, ]+)", text) for text in result.assumptions if "flow group" in text]
     assert len(named) == 2 and sorted(", ".join(sum(named, [])).split(", ")) == ["0", "1", "2"]
-
-
-def test_a_large_net_holds_its_directions_unless_it_is_asked_to_free_them(monkeypatch):
-    monkeypatch.setattr(freedom, "TUNING", replace(freedom.TUNING, free_pipes=3))
-    held, free = (bgm.run_dispatch(two_plants(10), end="4h", route=route) for route in ("auto", "condensed"))
-
-    assert held.verified and any('route="condensed" frees' in text for text in held.assumptions)
-    assert (held.sample("res_pipe.mdot_from_kg_per_s")[2] < 0).all() and free.cost_eur < held.cost_eur
-    assert not any("frees" in text for text in free.assumptions)

@@ -1,6 +1,7 @@
 """A town's limits at the instants of its simulation, and which of them go into the program."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.heat import Quantity
@@ -33,14 +34,15 @@ class TownLimits:
         return self.net.limits.sign[:, None] * signed
 
     def _bounds(self, simulation: Simulation) -> Floats:
-        """The verdict lets default temperatures give way to a plug. Here they do so by degrees.
+        """The verdict lets default temperatures give way to a plug and its flanks. Here they do so by degrees.
 
         The plug must still carry the heat.
         """
         bounds = self._flowing.copy()
         if simulation.chill is not None:
             rows = np.flatnonzero(self.net.limits.for_flowing_water)
-            room_k = _PLUG_ROOM * simulation.chill[self.plan.network.thermal.limited(rows)]
+            chill = simulation.chill[self.plan.network.thermal.limited(rows)]
+            room_k = _PLUG_ROOM * maximum_filter1d(chill, 3, mode="wrap" if self.grid.repeats else "nearest")
             bounds[rows] = np.maximum(bounds[rows] - room_k, self._plugged[rows])
         return bounds
 

@@ -14,7 +14,7 @@ from pp_bgm.model.ledger import some_of
 from pp_bgm.model.plan import Shapes
 from pp_bgm.numerics.curves import locate
 from pp_bgm.search.first_plan import first_plan
-from pp_bgm.search.freedom import calls_for_freedom, may_choose, needs_freedom, too_slow_to_free
+from pp_bgm.search.freedom import calls_for_freedom, may_choose
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.repair import Attempt
@@ -26,12 +26,6 @@ _HOLDER = (
     "It would rather stop, but its pump sets the pressure and takes the flow that the other plants leave. "
     "So it keeps a part of its expected flow. To let it stop, make it a circ_pump_mass, and let another "
     "plant hold the pressure."
-)
-_SPARED = Finding(
-    f"This net has over {TUNING.free_pipes} pipes, so its water keeps its directions and no plant stops "
-    'for its price. route="condensed" frees both. That can be much cheaper, and can take many minutes.',
-    severity="assumption",
-    kind="spared_freedom",
 )
 
 
@@ -62,7 +56,6 @@ def best_rule(job: Job, solve: Solve, shapes: Shapes) -> Attempt:
     refuse_endless_pumping(case)
     if job.options.unserved_eur_per_mwh is None:
         refuse_idle_holder(case)
-    spares = chooses and too_slow_to_free(case) and not (case.prescribed or needs_freedom(case))
     others: dict[bool, Attempt | None] = {}
 
     def other(free: bool) -> Attempt | None:
@@ -74,25 +67,22 @@ def best_rule(job: Job, solve: Solve, shapes: Shapes) -> Attempt:
 
     def outdone(first: Attempt) -> bool:
         """Repair adds to the cost, so a held schedule that is dearer already is not worth mending."""
-        free = other(True) if chooses and not spares and _is_hindered(first) else None
+        free = other(True) if chooses and _is_hindered(first) else None
         return free is not None and _rank(free) < (0.0, False, first.verdict.scheduled_eur)
 
     try:
-        free = False if spares else (chooses and calls_for_freedom(case)) or None
-        attempt = solve(shapes, free, outdone=outdone)
+        attempt = solve(shapes, chooses and calls_for_freedom(case) or None, outdone=outdone)
     except (Infeasible, NotConverged) as refusal:
         if freed := others.get(True):
             return freed
-        if chooses and not isinstance(refusal, OutOfTime) and (spares or _was_held(job, shapes)):
+        if chooses and not isinstance(refusal, OutOfTime) and _was_held(job, shapes):
             return solve(shapes, True)
         raise with_stopping_advice(case, refusal) from None
-    if spares:
-        attempt.notes.append(_SPARED)
     plan = attempt.solved.plan.heat
     if plan is None or case.prescribed or not job.options.repair_rounds or not plan.network.net.waived.any():
         return attempt
     failed = attempt.badness > 0
-    worth_trying = failed if plan.free else chooses and (failed or (not spares and _is_hindered(attempt)))
+    worth_trying = failed if plan.free else chooses and (failed or _is_hindered(attempt))
     if second := other(not plan.free) if worth_trying else None:
         return replace(min(attempt, second, key=_rank), rounds=attempt.rounds + second.rounds)
     return attempt

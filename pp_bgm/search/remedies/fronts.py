@@ -40,6 +40,10 @@ class Fronts:
                 values += self._jumps[:, [before]] * (1.0 * after_edge - (t_h > at_h))
         # An interval between two fronts may hold fewer samples than coefficients.
         more_h = merge_edges(t_h, time.points(gauss(time.degree + 1)[0]).ravel())
-        return time.project(
-            more_h, values[:, np.interp(more_h, t_h, np.arange(len(t_h))).round().astype(int)]
-        )
+        nearest = np.interp(more_h, t_h, np.arange(len(t_h))).round().astype(int)
+        found = time.project(more_h, values[:, nearest])
+        brief = (time.dt_h < 2 * STEP_H + TINY_H) & time.jumps  # no polynomial follows the spikes within it
+        if brief.any():
+            real = time.project(more_h, self._values[:, nearest])[:, time.dof[brief]]
+            found[:, time.dof[brief]] = real.mean(axis=2, keepdims=True)
+        return found
