@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.condensed.outflow import Outflow
 
 if TYPE_CHECKING:
@@ -18,11 +18,11 @@ _SLOW = 0.02  # of its mean inflow: a mixture's derivative is that of at least s
 
 
 class Backflow:
-    """`added` is what each consumer puts into water that passes it backwards."""
+    """`added` is what each consumer puts into water that passes it backwards into a `wanted` spot."""
 
-    def __init__(self, of: "Simulation", added: Floats) -> None:
+    def __init__(self, of: "Simulation", added: Floats, wanted: Bools) -> None:
         thermal, moved, size, spots = of.thermal, of.moved, of.grid.size, len(of.thermal.spot_place)
-        self._of, self._ways = of, thermal.ways_back.among(moved.turned)
+        self._of, self._ways = of, thermal.ways_back.among(moved.turned, wanted)
         ways, self._pipes = self._ways, self._ways.pipe[self._ways.pipe >= 0]  # these come first
         self._back = np.maximum(-moved.signed[ways.stream], 0)
         self.inflow = np.full((spots, size), 1e-30)

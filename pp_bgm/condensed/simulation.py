@@ -132,7 +132,7 @@ class Simulation:
 
         def step(x: Floats) -> Floats:
             self.law_mdot = mdot = np.clip(x * size, self.least, self.most)
-            self._run_supply()
+            self._run(supply=True)
             short = demand - mdot * way * self._wanted_cooling()[law]
             stuck = np.where(short > 0, mdot >= self.most, mdot <= self.least)
             return np.clip(mdot + ~stuck * self.correction(short * ~stuck), self.least, self.most) / size
@@ -162,28 +162,6 @@ class Simulation:
         """The spots that the water passes on its way to the consumers with a law."""
         return self._ordered(True)[1]
 
-    def _run_supply(self) -> None:
-        """Only as far as the laws, which spares the return unless its water can reach them."""
-        self._move()
-        thermal, size, (levels, reached) = self.thermal, self.grid.size, self._ordered(True)
-        if self.moved.turned.any() or reached[thermal.consumers].any():
-            self._carry(supply=True)
-            return
-        pipes, spots = np.flatnonzero(reached[thermal.pipes]), len(reached)
-        found = Outflow(self.carried, pipes, 1)
-        right = np.zeros((spots, size))
-        right[thermal.sources], right[thermal.still] = self.inputs.enthalpy, thermal.still_enthalpy[:, None]
-        right[thermal.pipes[pipes]] = found.offset.reshape(-1, size)
-        counts = np.zeros((spots, size), int)
-        counts[thermal.pipes[pipes]] = np.diff(found.operator.indptr).reshape(-1, size)
-        operator, starts = found.operator, np.append(0, counts.cumsum())
-        matrix = sp.csr_array((operator.data, operator.indices, starts), (spots * size,) * 2)
-        if (mixing := reached[thermal.mixing[thermal.inflow_mixer]]).any():
-            rows, shares = thermal.mixing[thermal.inflow_mixer[mixing]], self._inflow_shares()[mixing]
-            matrix += self.pointwise(rows, thermal.inflow_spot[mixing], shares, spots, spots)
-        enthalpy = Sweep(matrix, levels).forward(right.ravel()).reshape(right.shape)
-        self.arriving = np.where(reached[self.inlets, None], enthalpy[self.inlets], self.arriving)
-
     def _inflow_shares(self) -> Floats:
         thermal = self.thermal
         inflow = self.moved.mdot[thermal.inflow_stream]
@@ -191,39 +169,32 @@ class Simulation:
         np.add.at(self.mixed_mdot, thermal.inflow_mixer, inflow)
         return inflow / self.mixed_mdot[thermal.inflow_mixer]
 
-    def _run(self) -> None:
+    def _run(self, *, supply: bool = False) -> None:
+        """For the `supply`, only as far as the laws, which spares the return unless it reaches them."""
         self._move()
-        self._carry(supply=False)
-
-    def _carry(self, *, supply: bool) -> None:
         thermal, grid, inputs = self.thermal, self.grid, self.inputs
-        pipes = len(thermal.pipes)
-        self.outlets = Outflow(self.carried, np.arange(pipes), 1)
-        spots = len(thermal.spot_place)
+        levels, reached = self._ordered(supply)
+        pipes, spots = np.flatnonzero(reached[thermal.pipes]), len(reached)
+        self.outlets = Outflow(self.carried, pipes, 1)
         right = np.zeros((spots, grid.size))
         right[thermal.sources], right[thermal.still] = inputs.enthalpy, thermal.still_enthalpy[:, None]
-        right[thermal.pipes] = self.outlets.offset.reshape(pipes, grid.size)
-        passes, right[thermal.consumers] = self._consumers()
-        self.matrix = sp.vstack(
-            [
-                self.pointwise(np.zeros(0, int), np.zeros(0, int), 0, len(thermal.sources), spots),
-                self.pointwise(np.arange(len(self.inlets)), self.inlets, passes, len(self.inlets), spots),
-                self.outlets.operator,
-                self.pointwise(
-                    thermal.inflow_mixer,
-                    thermal.inflow_spot,
-                    self._inflow_shares(),
-                    len(thermal.mixers) + len(thermal.still),
-                    spots,
-                ),
-            ],
-            format="csr",
+        right[thermal.pipes[pipes]] = self.outlets.offset.reshape(-1, grid.size)
+        taking, passes = np.flatnonzero(reached[thermal.consumers]), np.zeros((0, grid.size))
+        if len(taking) or not supply:
+            passes, right[thermal.consumers] = self._consumers()
+        mixing = reached[thermal.mixing[thermal.inflow_mixer]]
+        local = self.pointwise(
+            np.append(thermal.consumers[taking], thermal.mixing[thermal.inflow_mixer[mixing]]),
+            np.append(self.inlets[taking], thermal.inflow_spot[mixing]),
+            np.vstack([passes[taking], self._inflow_shares()[mixing]]),
+            spots,
+            spots,
         )
-        self.backflow = Backflow(self, self._wanted_cooling()) if self.moved.turned.any() else None
+        self.matrix = _placed(self.outlets.operator, self.flat(thermal.pipes[pipes])) + local
+        self.backflow = Backflow(self, self._wanted_cooling(), reached) if self.moved.turned.any() else None
         flat = right.ravel()
         if self.backflow is not None:
             self.matrix, flat = self.backflow.mixed(self.matrix, flat)
-        levels, reached = self._ordered(supply)
         sweep = Sweep(self.matrix, levels)
         self.enthalpy = sweep.forward(flat).reshape(right.shape)
         self.chill = self._chill(sweep) if not supply and self.moved.lingers else None
@@ -272,3 +243,10 @@ class Simulation:
 
     def flow(self, branch: Ints) -> Floats:
         return self.network.hydraulics.spread[branch] @ self.flows.mdot
+
+
+def _placed(operator: sp.sparray, rows: Ints) -> sp.sparray:
+    """A square matrix with these rows, which rise."""
+    counts = np.zeros(operator.shape[1] + 1, int)
+    counts[rows + 1] = np.diff(operator.indptr)
+    return sp.csr_array((operator.data, operator.indices, counts.cumsum()), (operator.shape[1],) * 2)

@@ -20,8 +20,10 @@ class WaysBack:
     pipe: Ints  # these two are -1 where it is none
     consumer: Ints
 
-    def among(self, streams: Bools) -> "WaysBack":
-        return WaysBack(*(column[streams[self.stream]] for column in vars(self).values()))
+    def among(self, streams: Bools, spots: Bools | None = None) -> "WaysBack":
+        """Those of some streams, into any or some spots."""
+        rows = streams[self.stream] & (True if spots is None else spots[self.into])
+        return WaysBack(*(column[rows] for column in vars(self).values()))
 
 
 def longest(before: Ints, after: Ints, own: Floats) -> Floats:

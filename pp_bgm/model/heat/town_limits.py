@@ -34,7 +34,7 @@ class TownLimits:
         return self.net.limits.sign[:, None] * signed
 
     def _bounds(self, simulation: Simulation) -> Floats:
-        """The verdict lets default temperatures give way to a plug and its flanks. Here they do so by degrees.
+        """The verdict lets default temperatures give way to a plug and its flanks. Here they do by degrees.
 
         The plug must still carry the heat.
         """
