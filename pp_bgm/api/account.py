@@ -14,7 +14,7 @@ from pp_bgm.case.state import State, result_key
 from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.explaining import merged, slack_used, when
 from pp_bgm.search.job import Job
-from pp_bgm.search.repair import Attempt
+from pp_bgm.search.repair import UNJUDGED, Attempt
 from pp_bgm.search.statement import statement
 from pp_bgm.validation.limits import Violation, reliability
 
@@ -123,7 +123,10 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
     plant = [found for found in attempt.violations if _place(found) in places]
     if plant:
         texts.append(f"Not verified. The plant does not keep to its rows: {in_words(case, plant)}.")
-    if others := [found for found in attempt.violations if found not in (*forced, *plugs, *plant)]:
+    others = [found for found in attempt.violations if found not in (*forced, *plugs, *plant)]
+    if any(found.limit == UNJUDGED for found in others):
+        texts.append("Not verified. The time limit ran out before the replay had ended. `validate` runs it.")
+    elif others:
         cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
         texts.append(f"Not verified. The exact replay is off: {in_words(case, others)}. {cure}")
     if plugs:

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.deadline import look_at_the_clock
 
 _LEAK = 1e-9  # gives water that only ever circles a temperature too
 
@@ -33,6 +34,7 @@ class Sweep:
 
     def forward(self, x: Floats) -> Floats:
         """In place, for one right-hand side or several."""
+        look_at_the_clock()
         for rows, part, factors in self._parts:
             x[rows] += part @ x
             if factors is not None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.replay.pipe import Pipe
 from pp_bgm.replay.two_way import TwoWayPipe
 
@@ -45,6 +46,7 @@ def corrections(
     """By node, its own miss and all that the others' misses bring it."""
     found_k = dict(misses_k)
     for sweep in range(_MOST_SWEEPS):
+        look_at_the_clock()
         moved_k = 0.0
         for node in orders[sweep % len(orders)]:
             new_k = misses_k[node] + brought(feeds[node], found_k, grid_s)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import HeatNet
@@ -105,6 +106,7 @@ class Transport:
         return inlet_k
 
     def _reach(self, water: Water, node: int) -> None:
+        look_at_the_clock()
         for port in water.routes.inlets[node]:
             water.outlets[port] = self._outlet(water, port)
         water.nodes[node] = self._mixture(water, node)

@@ -10,6 +10,8 @@ from tqdm import tqdm
 
 from pp_bgm.case.errors import NotConverged
 
+_GRACE_SHARE, _GRACE_S = 0.05, 1.0
+
 
 class OutOfTime(NotConverged):
     """Whoever holds a schedule catches it, and answers with that."""
@@ -44,6 +46,10 @@ class Meter:
                 f"The time_limit of {self._limit_s:g} s ran out before there was a schedule. "
                 "Give more time, a shorter window or longer intervals."
             )
+
+    def check_overdue(self) -> None:
+        """For work that is already under way, which gets half of the overrun that is promised."""
+        self.check(-_GRACE_SHARE * self._limit_s - _GRACE_S)
 
     def say(self, text: str) -> None:
         self._bar.set_description_str(text)

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
+from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import Finding
 from pp_bgm.model.plan import Plan
 from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.totals import cost_by_element
 from pp_bgm.search.condensed_route import settling
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
@@ -27,6 +29,7 @@ from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge, with_first_hours
 
 _BALANCES = ("heat shortage", "heat surplus")
+UNJUDGED = "time_limit"
 _FOLLOWING = ("plant heat", "cost")
 
 
@@ -42,8 +45,9 @@ class Attempt:
     notes: list[Finding] = field(default_factory=list)
 
 
+Mend = Callable[[Plan], Plan]
 # A further judge. It gives what it finds, and a function that changes the next plan so as to mend that.
-Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Callable[[Plan], Plan]]]
+Check = Callable[[Solved, Schedule, Verdict], tuple[list[Violation], Mend]]
 
 
 def repair(
@@ -65,10 +69,11 @@ def repair(
     with suppress(OutOfTime):
         for number in range(job.options.repair_rounds + 1):
             begun_s = perf_counter()
-            attempt, mends = _judged(job, solved, checks, attempts[-1].verdict if attempts else None)
+            attempt, mends = _judged_in_time(job, solved, checks, attempts[-1].verdict if attempts else None)
             judging_s = perf_counter() - begun_s
             attempts.append(attempt)
             rounds.append(_record(job, attempt))
+            job.meter.check_overdue()
             mended = attempt.badness == 0 and not (number == 0 and _stale(attempt))
             known_from = int(plan.shapes.heat_stepped)  # once the plant has edges to meet the fronts
             if (number == known_from or (mended and number < known_from)) and not job.case.prescribed:
@@ -92,11 +97,25 @@ def repair(
     return replace(kept, rounds=rounds, notes=kept.solved.built.ledger.notes + _notes(kept))
 
 
-def _judged(
+def _judged_in_time(
     job: Job, solved: Solved, checks: Sequence[Check], before: Verdict | None
-) -> tuple[Attempt, list[Callable[[Plan], Plan]]]:
-    with job.meter.phase("results"):
+) -> tuple[Attempt, list[Mend]]:
+    """A schedule with no verdict is better than none. A handover and a simulation need their first one."""
+    with watched(None), job.meter.phase("results"):
         schedule = solved.built.schedule(solved.solution)
+    needed = before is None and (job.kept_h is not None or job.case.prescribed)
+    try:
+        with watched(None if needed else job.meter.check_overdue):
+            return _judged(job, solved, checks, schedule, before)
+    except OutOfTime:
+        hours, eur = job.case.horizon.hours, float(cost_by_element(schedule).sum())
+        found = [Violation("", -1, UNJUDGED, 0, hours, hours, 1.0, "", 0.5)]
+        return Attempt(solved, schedule, Verdict(found, eur, np.nan), found, [], np.inf), []
+
+
+def _judged(
+    job: Job, solved: Solved, checks: Sequence[Check], schedule: Schedule, before: Verdict | None
+) -> tuple[Attempt, list[Mend]]:
     with job.meter.phase("replay"):
         same_water = job.case.prescribed and not job.options.unserved_eur_per_mwh
         terms = Terms.of(statement(job.options, solved.plan.shapes))

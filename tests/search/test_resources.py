@@ -7,6 +7,7 @@ import pytest
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
 from pp_bgm import solvers
+from pp_bgm.replay.pipe import Pipe
 from pp_bgm.search import meter
 from pp_bgm.solvers import highs
 from tests.model.cases import gen, plate, run
@@ -83,3 +84,21 @@ def test_a_year_in_one_dispatch_is_refused_and_the_limit_can_be_moved():
         bgm.run_dispatch(mn)
     with pytest.raises(bgm.InputError, match="max_memory_gb is 0.2"):
         bgm.run_dispatch(mn, end="2h", max_memory_gb=0.2)
+
+
+def test_a_replay_that_would_overrun_the_limit_is_broken_off(monkeypatch):
+    now, outlet = [0.0], Pipe.outlet
+
+    def slow(pipe):
+        now[0] += 10
+        return outlet(pipe)
+
+    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(Pipe, "outlet", slow)
+    with pytest.warns(bgm.DispatchWarning) as warned:
+        result = bgm.run_dispatch(mn := DAY.multinet(), time_limit="15s")
+
+    assert now[0] == 20 and any("before the replay had ended" in str(own.message) for own in warned)
+    assert not result.verified and list(result.violations.limit) == ["time_limit"]
+    assert bgm.validate(mn, result, ["plants"]).ok
+    assert result.cost_eur == pytest.approx(bgm.run_dispatch(DAY.multinet()).cost_eur, rel=0.01)
