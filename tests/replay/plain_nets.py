@@ -99,7 +99,7 @@ def plain_net(pipes, consumers, plant=None, limits=(), supply=()):
         bound=timed(limits, "bound"),
         scale=column(limits, "scale", 1.0),
         drawing=column(limits, "drawing", -1),
-        default=each(False, limits),
+        default=column(limits, "default", False),
     )
     plant_row, sent = np.array([len(rows) - 1]), Timed.of([SOURCE_K])
     sources = Sources(plant_row, sent, sent, sent, np.array([np.inf]))

@@ -6,8 +6,11 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from pp_bgm.case.grids import with_moments_before
+from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import State
 from pp_bgm.replay import replay, run
+from pp_bgm.validation.limits import broken
 from tests.replay.plain_nets import (
     AMBIENT_K,
     CP,
@@ -16,6 +19,7 @@ from tests.replay.plain_nets import (
     Demand,
     consumer,
     imbalance,
+    limit,
     loop,
     pipe,
     plain_net,
@@ -141,3 +145,28 @@ def test_the_round_off_of_a_fitted_demand_opens_no_valve():
     result = replay(net, points(net, heat_w=np.where(off, 1e-4, 1e6)), None)
     assert not result.field.mdot_kg_per_s[TAKER, off].any()
     assert not result.unserved_w[0, off].any()
+
+
+def test_a_sliver_of_cold_water_at_a_jump_draws_no_more_than_the_water_round_it_asks_for():
+    """It passes within seconds. Read at an instant, it would open the valve for a whole step."""
+    mdot, kg = 1e6 / (CP * (SOURCE_K - RETURN_K)), 60_000
+    net = loop(kg, 0, open=300.0, **LAW)
+    places = np.concatenate([[0], 1 - mdot * (3600 + np.array([3, 2, -2, -3])) / kg, [1]])
+    sliver = places, SOURCE_K - 39.5 * np.array([0, 0, 1, 1, 0, 0])
+    start = State({("heat.pipe", 0): sliver, ("heat.pipe", 1): ([0, 1], [RETURN_K] * 2)})
+    result = replay(net, points(net, with_moments_before(MINUTES_H, np.array([1.0]))), start)
+
+    assert result.settled
+    assert result.field.mdot_kg_per_s[TAKER].max() == pytest.approx(mdot / (1 - 5 / 60), rel=0.02)
+
+
+@pytest.mark.parametrize("default", [True, False])
+def test_only_a_default_limit_gives_way_to_a_plug_and_for_a_quarter_hour_round_it(default):
+    too_high = limit(Quantity.NODE_T, 1, -1, SOURCE_K, drawing=TAKER, default=default)
+    pipes = [pipe(0, 1, 18_000, 100.0), pipe(2, 3, 18_000, 100.0)]
+    net = plain_net(pipes, [consumer(1, 2)], limits=[too_high])
+    draws = abs(MINUTES_H - 5) > 1  # the 18 t that stood are out half an hour after 6:00
+    result = replay(net, points(net, mdot_kg_per_s=10.0 * draws, heat_w=1e6 * draws), None)
+
+    before, after = broken(net, result.field)
+    assert (before.end_h, after.start_h) == pytest.approx((3.75, 6.75) if default else (4, 6), abs=0.05)

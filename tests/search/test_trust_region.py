@@ -11,7 +11,7 @@ from pp_bgm.search.tuning import TUNING
 PRICE = 50.0  # of a breach
 
 
-def solved(cost, limit, start, reach=0.5, slopes=approx_fprime):
+def solved(cost, limit, start, reach=0.5, slopes=approx_fprime, **more):
     """Minimises cost(x) with limit(x) <= 0. Gives x, whether it stopped by its rule, and its steps."""
     steps = []
 
@@ -31,7 +31,7 @@ def solved(cost, limit, start, reach=0.5, slopes=approx_fprime):
         )
 
     region = {"x": (np.array(start, float), np.full(len(start), reach))}
-    best, finished = minimise(subproblem, subproblem(region), region, {"x": np.ones(len(start))})
+    best, finished = minimise(subproblem, subproblem(region), region, {"x": np.ones(len(start))}, **more)
     return best.kept, finished, len(steps)
 
 
@@ -73,3 +73,11 @@ def test_slopes_that_point_uphill_lead_nowhere():
 
 def test_a_search_that_is_still_gaining_says_that_it_did_not_finish():
     assert not solved(np.sum, lambda _: -1.0, [0, 0])[1]
+
+
+def test_a_search_that_resumes_beside_a_cusp_does_not_leap_past_it():
+    def cusp(x):
+        return -np.exp(-100 * abs(x[0]))
+
+    x, _, _ = solved(cusp, disc, [0.001], centre_cost=cusp([0.001]))
+    assert cusp(x) <= cusp([0.001])
