@@ -29,13 +29,14 @@ def dispatched(seed: int, profile_shape: str, most_s: float) -> dict[str, object
         return {"verified": False, "s": time.process_time() - begun, "fault": repr(error)[:200]}
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
+    broken = {row.limit + " (unavoidable)" * row.unavoidable for row in result.violations.itertuples()}
     return {
         "verified": result.verified,
         "s": time.process_time() - begun,
         "route": result.route,
         "rounds": len(result.rounds) - 1,
         "cost_eur": result.cost_eur,
-        "fault": ", ".join(sorted(set(result.violations.limit))),
+        "fault": ", ".join(sorted(broken)),
     }
 
 

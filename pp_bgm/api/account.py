@@ -130,7 +130,7 @@ def _warned(case: Case, attempt: Attempt) -> Iterator[Finding]:
         cure = "A shorter interval, or a lower max_t_rate_k_per_h, leaves the model less room to err."
         texts.append(f"Not verified. The exact replay is off: {in_words(case, others)}. {cure}")
     if plugs:
-        cure = "A bypass keeps it warm: give the consumers a min_mdot_kg_per_s."
+        cure = "A bypass keeps it warm: give the consumers, or a pump that stops, a min_mdot_kg_per_s."
         texts.append(f"Not verified. Water stood and cooled to a plug: {in_words(case, plugs)}. {cure}")
     if forced and case.prescribed:
         texts.append(f"Not verified. These set points break limits: {in_words(case, forced)}.")

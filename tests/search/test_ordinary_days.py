@@ -1,6 +1,7 @@
 """Generously sized days that mix features are verified. `benchmarks/mixed.py` runs many more."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from pytest import approx
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
+from pp_bgm.adapters.multinet import read_case
+from pp_bgm.replay import replay
+from pp_bgm.results.heat_tracks import set_points
 from tests.model.cases import heat_net, run, utility
 from tests.nets import C
 
@@ -22,6 +26,21 @@ DAYS = {
 @pytest.mark.parametrize("day", DAYS.values(), ids=DAYS)
 def test_an_ordinary_day_is_verified(day):
     assert bgm.run_dispatch(day.multinet(), **day.options).verified
+
+
+@pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+def test_a_day_whose_start_has_cold_water_that_an_outage_flushes_out_is_called_unavoidable():
+    """The flows are given, so no supply can be warmer than with both plants heating up as fast as they may."""
+    day = Day.drawn(9)
+    result = bgm.run_dispatch(mn := day.multinet(), **day.options)
+    net, t_h = read_case(mn, day.mode, None, None).heat, np.linspace(0, 8, 481)
+    points = set_points(net, result._schedule, t_h)
+    hottest = replace(points, t_flow_k=np.minimum(points.t_flow_k[:, :1] + 10 * t_h, C + 110))
+    arriving_k = replay(net, hottest, result._schedule.start).field.node_t_k[net.nodes.supply]
+
+    assert list(result.violations.limit) == ["min_t_supply_k"] and result.violations.unavoidable.all()
+    assert C + 60 - arriving_k.min() == approx(result.violations["size"][0], abs=0.3)
+    assert arriving_k.min() < C + 55
 
 
 @pytest.mark.parametrize("route", ["full", "condensed"])

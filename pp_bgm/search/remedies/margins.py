@@ -160,12 +160,8 @@ class ReplayGap:
         fronts = self._fronts
         wanted = time.project(self.field.t_h, self._wanted_mw) if fronts is None else fronts.projected(time)
         stands = abs(self._wanted_mw) < _STANDS * self._allowed_mw
-        if len(
-            rows := np.flatnonzero(
-                stands.any(axis=1) & (self._wanted_mw > -_STANDS * self._allowed_mw).all(axis=1)
-            )
-        ):
-            wanted[rows] = wanted[rows].clip(0) * self._running(time, stands[rows])
+        rows = np.flatnonzero((self._wanted_mw > -_STANDS * self._allowed_mw).all(axis=1))  # it never cools
+        wanted[rows] = wanted[rows].clip(0) * self._running(time, stands[rows])
         return wanted
 
     def _running(self, time: TimeBasis, stands: Bools) -> Bools:
