@@ -41,7 +41,7 @@ def test_every_bundled_case_is_verified(name):
 def test_the_ring_with_two_plants_holds_in_pandapipes():
     mn = bgm.networks.load("two_plant_ring")
     result = bgm.run_dispatch(mn)
-    report = bgm.validate(mn, result, ["replay", "pandapipes"], heat_step="5min")
+    report = bgm.validate(mn, result, ["replay", "pandapipes"], heat_step="3min")
 
     assert result.verified and report.ok
     assert report.engines.cost_eur["pandapipes"] == pytest.approx(result.cost_eur, rel=1e-3)

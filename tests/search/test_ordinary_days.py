@@ -30,7 +30,7 @@ def test_an_ordinary_day_is_verified(day):
 
 @pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 def test_a_day_whose_start_has_cold_water_that_an_outage_flushes_out_is_called_unavoidable():
-    """The flows are given, so no supply can be warmer than with both plants heating up as fast as they may."""
+    """The flows are given, so no supply is warmer than with both plants heating up as fast as they may."""
     day = Day.drawn(9)
     result = bgm.run_dispatch(mn := day.multinet(), **day.options)
     net, t_h = read_case(mn, day.mode, None, None).heat, np.linspace(0, 8, 481)
