@@ -197,7 +197,11 @@ def _next_plan(attempts: list[Attempt], number: int) -> tuple[Plan | None, bool]
         and (afresh := errors.steadier() or errors.finer(1 + number))
     ):
         return afresh, True
-    plan = errors.tighter(last.verdict.end, split=number > 0 or block.plan.condensed or block.time.jumps)
+    plan = errors.tighter(
+        last.verdict.end,
+        split=number > 0 or block.plan.condensed or block.time.jumps,
+        age=age * block.plan.condensed,
+    )
     assert plan.heat is not None
     if len(last.violations) > len(last.verdict.violations) and age < TUNING.free_rounds:
         return replace(plan, heat=replace(plan.heat, around={})), False

@@ -26,7 +26,7 @@ def condenses(case: Case, network: Network, shapes: Shapes, points: int, options
         pipes, point_hours = len(network.thermal.chains), points * shapes.heat_time.dt_h.min()
         return bool(pipes > TUNING.callback_pipes or point_hours > TUNING.callback_point_hours)
     condensed_s = _condensed_s(case, network, shapes, options.flow_groups)
-    return _full_s(case, network.net, shapes, points) > TUNING.full_worth * (condensed_s + 1)
+    return _full_s(case, network.net, shapes, points) > TUNING.full_worth * (condensed_s + TUNING.judging_s)
 
 
 def _full_s(case: Case, net: HeatNet, shapes: Shapes, points: int) -> float:
@@ -53,7 +53,7 @@ def _steps_s(case: Case, network: Network, shapes: Shapes, steered: int) -> floa
     unknowns = 2 * intervals * (steered + len(network.net.sources.branch))
     derivatives = unknowns * len(network.thermal.spot_place) * max(INSTANTS_AN_HOUR * hours, 4 * intervals)
     step_s = TUNING.derivative_s * derivatives + TUNING.plant_unknown_s * plant_unknowns(case, shapes)
-    return float((TUNING.usual_steps * (1 + bool(steered)) + steered) * (TUNING.step_s + step_s))
+    return float((TUNING.usual_steps * (1 + bool(steered)) + steered / 3) * (TUNING.step_s + step_s))
 
 
 def _load_share(net: HeatNet) -> float:

@@ -18,9 +18,10 @@ class Tuning:
     low_load_work: float = 10  # slow water makes repair refine the mesh again and again
     low_load: float = 0.3  # of the reference state's demand
     plant_unknown_s: float = 5e-5  # in one solve
+    judging_s: float = 0.5  # what the condensed route takes beside its steps
     step_s: float = 0.08  # of the condensed route, whatever the size
     derivative_s: float = 3.5e-8
-    usual_steps: int = 4  # twice that with steered flows, and one more for each group
+    usual_steps: int = 4  # twice that with steered flows, and one more for three groups
     parted_work: float = 0.25  # of a search with the flows apart, as it is often spared and starts warm
     callback_pipes: int = 48  # a callback keeps the full program up to this size, and the next
     callback_point_hours: int = 160  # points along the pipes, times the shortest interval
@@ -63,7 +64,7 @@ class Tuning:
     most_steps: int = 40
     least_gain: float = 1e-4  # a step that changes the cost by less ends the free steps
     at_reach: float = 0.99  # a control that moves so far was stopped by its reach
-    onward_growth: float = 1.2  # of the reach of such a control
+    onward_growth: float = 1.6  # of the reach of such a control
     sure_growth: float = 2.0  # the same, after a step whose linearisation held
     short_shrink: float = 0.8  # of one that stopped short of it
     turned_shrink: float = 0.5  # of one that turned back, as the optimum lies in between

@@ -56,7 +56,7 @@ class ReplayGap:
             sampled = block.limits.excess(block.simulate(self.solved.solution)) * self._tolerance
             given = heat.time.peaks(block.grid.t_h, sampled) - heat.margins
             believed = np.where(np.isfinite(given), np.minimum(given, -heat.margins), -heat.margins)
-            errors = heat.time.peaks(t_h, real) - believed
+            errors = np.maximum(heat.time.peaks(t_h, real) - believed, self._unseen(block, sampled, real))
         else:
             believed = excess(block.net, scheduled_field(block.net, schedule, t_h))
             errors = heat.time.peaks(t_h, real - np.where(np.isfinite(believed), believed, at_margin))
@@ -64,6 +64,18 @@ class ReplayGap:
         # A limit that the model itself could not keep is not helped by a margin.
         useful = (errors > TUNING.noise * self._tolerance) & ~(given > self._tolerance)
         return np.where(useful, errors, 0), heat.time.peaks(t_h, real)
+
+    def _unseen(self, block: TownBlock, sampled: Floats, real: Floats) -> Floats:
+        """By how much a breach passes the samples beside it, which need not be the ones that bind."""
+        heat, t_h, rows = self.heat, self.field.t_h, np.flatnonzero((real > self._tolerance).any(axis=1))
+        own = sampled[rows] - heat.margins[rows][:, locate(heat.time.edges_h, block.grid.t_h)[0]]
+        beside = np.maximum(own[:, :-1], own[:, 1:])[:, locate(block.grid.t_h, t_h)[0]]
+        broken, found = (
+            (real[rows] > self._tolerance[rows]) & np.isfinite(beside),
+            np.zeros(heat.margins.shape),
+        )
+        found[rows] = heat.time.peaks(t_h, np.where(broken, real[rows] - beside, 0))
+        return found
 
     def _afresh(self, heat: HeatPlan, margins: Floats | float = 0.0) -> Plan:
         """Another model errs elsewhere, so most of what was learnt of this one is dropped."""
@@ -128,12 +140,15 @@ class ReplayGap:
             return None
         return self._afresh(replace(self.heat, rate_k_per_h=slower[0]))
 
-    def tighter(self, end: EndHeat | None, *, split: bool) -> Plan:
-        """Each limit by the model's error, and the plant's heat by the projection of its miss."""
+    def tighter(self, end: EndHeat | None, *, split: bool, age: int = 0) -> Plan:
+        """Each limit by the model's error, and the plant's heat by the projection of its miss.
+
+        An error that still grows after `age` rounds is likely to go on, so its cushion doubles with each.
+        """
         plan, heat = self._finer_plant() if split or self._fronts else self.plan, self.heat
         broken = (self.nearness > TUNING.noise * self._tolerance).any(axis=1)
         broken &= not self.solved.built.ledger.case.prescribed
-        cushion = TUNING.margin_cushion * (self.errors - heat.margins)
+        cushion = TUNING.margin_cushion * 2 ** min(age, TUNING.patience + 1) * (self.errors - heat.margins)
         heat = replace(
             heat,
             watched=heat.watched | broken & ~self._turning,
