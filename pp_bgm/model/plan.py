@@ -43,6 +43,7 @@ class HeatPlan:
     settling: Mapping[str, float] = field(default_factory=dict)  # by control: € for a large move from there
     centre_eur: float = -float("inf")  # what the schedule there costs, if that is known
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
+    sent_kg_per_s: Floats | float = float("inf")  # by coefficient: what all plants are expected to send
     dense: Bools | bool = False  # by interval: where a town is simulated at more instants
     free: bool = False  # water may turn round in every branch that can carry it both ways
 

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Bools
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.grids import JUST_H
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.outages import able, givers
 from pp_bgm.case.problem import Case
@@ -51,7 +52,9 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
         who = net.branches.some(net.consumers.branch[net.consumers.turns])
         raise InputError(Finding(text, str(who.table[0]), int(who.index[0]), "qext_w"))
     stopping = net.may_stop & (not case.prescribed) & (free | _switched(case)[net.fed_source])
-    heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
+    heat = replace(
+        heat, stopping=stopping, margins=_without_least_flow(case, heat), sent_kg_per_s=_sent(heat)
+    )
     if free:
         held = limits.turning & ~net.waived
         share = np.where(limits.turning, TUNING.least_free_flow / TUNING.least_flow, 1)
@@ -67,6 +70,14 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
         replace(plan, heat=heat),
         _notes(net, stopping & (heat.groups >= 0)),
     )
+
+
+def _sent(heat: HeatPlan) -> Floats:
+    """On a step of demand, the less of its two sides."""
+    network, t_h = heat.network, heat.time.continuous.even_t_h
+    sources = network.hydraulics.spread[network.net.sources.branch]
+    sides = (np.clip(t_h + off_h, 0, t_h[-1]) for off_h in (-JUST_H, JUST_H))
+    return np.min([(sources @ signed_flows(network, own_h)).sum(axis=0) for own_h in sides], axis=0)
 
 
 def _switched(case: Case) -> Bools:

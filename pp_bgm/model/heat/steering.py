@@ -28,6 +28,7 @@ SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "
 _WIDER, _FLOW_WORTH_K = 5.0, 2.0
 # A large move of a steered flow and of one that may stop, as shares of the nominal flow.
 _FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
+_PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
@@ -220,6 +221,7 @@ class SteeredFlows:
         flows, time, explain = self.net.flows, self.time, self.ledger.plan.explain
         _, leaders, group = np.unique(self.plan.groups[rows], return_index=True, return_inverse=True)
         nominal, rates, moving, size = flows.nominal_kg_per_s[rows, None], flows.rate_per_h, None, _FLOW_MOVE
+        share = np.ones(time.size)
         least, most = (
             fit_lower(flows.min_kg_per_s.take(rows), time),
             fit_upper(flows.max_kg_per_s.take(rows), time),
@@ -227,14 +229,16 @@ class SteeredFlows:
         if running is not None:
             rates, moving, size = self.net.stated_rate_per_h, self._pump_motion, _PUMP_MOVE
             least *= (flows.min_kg_per_s.take(rows).least() <= 0)[:, None]  # any other is a default
-            most = np.where(running[rows], most, 0)
+            most = np.where(running[rows] & (self.plan.sent_kg_per_s > 1e-6 * nominal), most, 0)
+            together = given[rows].sum(axis=0)[self.plan.time.joined] + 1e-12
+            share = np.clip(_PUMPED * self.plan.sent_kg_per_s / together, 0, 1)
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, least / nominal)
         np.minimum.at(high, group, most / nominal)
         np.minimum.at(rate, group, rates[rows])
         who = some_of(self.net.branches, flows.branch[rows[leaders]])
-        start = (given[rows] / nominal)[leaders][:, self.plan.time.joined]
+        start = (given[rows] / nominal)[leaders][:, self.plan.time.joined] * share
         begun = (first[rows] / nominal[:, 0])[leaders]
         per_k = (
             _FLOW_WORTH_K * float(self.plan.network.mdot[self.net.sources.branch].sum()) * UNIT_J_PER_KG / 1e6
