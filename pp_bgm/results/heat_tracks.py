@@ -130,6 +130,11 @@ def _columns(net: HeatNet, curves: HeatCurves, kind: str, rows: Ints) -> Iterato
         yield "deltat_k", np.where(back, t_k[branches.head[rows]], t_k[branches.tail[rows]]) - outlet_k
 
 
+def still_kg_per_s(net: HeatNet) -> Floats:
+    """By branch, the flow up to which it stands: a solver leaves a trace where it means none."""
+    return np.maximum(1e-4 * net.branches.mdot_ref, 1e-6 * net.branches.mdot_ref.max())
+
+
 def _flow(net: HeatNet, schedule: Schedule, rows: Ints, t_h: Floats) -> Floats:
     return schedule.column(net.branches.some(rows), "mdot_from_kg_per_s", t_h) * net.branches.sign[rows, None]
 

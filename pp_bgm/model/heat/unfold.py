@@ -5,10 +5,11 @@ import numpy as np
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
-from pp_bgm.results.heat_tracks import HeatCurves
+from pp_bgm.results.heat_tracks import HeatCurves, still_kg_per_s
 
 _STILL_KG_PER_S = 1e-7
 _TURNED = 1e-3  # of a branch's greatest flow; less than that backwards is the ripple of a fit
+_INSIDE = 0.01  # of a pipe's length: beyond the trace of water that a stopped pump lets in
 _TRICKLE = 10  # a decay by which water is at ambient long before the outlet, which no polynomial follows
 _MOST_POINTS, _ALL_POINTS = 65, 2000  # along one pipe, and along all of a net that has many
 
@@ -43,8 +44,12 @@ def unfold(block: HeatBlock, solution: Solution) -> HeatCurves:
         enthalpy[net.branches.tail[net.consumers.branch]] - enthalpy[nodes + net.consumers.branch]
     )
     enthalpy[nodes + turned] = np.where(back, leaving, enthalpy[nodes:])[turned]
-    flow = abs(mdot[branch]).mean(axis=1)
-    flow[abs(mdot[branch]).max(axis=1) < _STILL_KG_PER_S] = 0
+    still = abs(mdot[branch]) <= np.maximum(still_kg_per_s(net)[branch, None], _STILL_KG_PER_S)
+    if len(rims := np.flatnonzero((position % 1 == 0) & still.any(axis=1))):
+        # While no water enters, an end holds the pipe's own water, and not its junction's.
+        inside = _along(block, solved, mdot, branch[rims], position[rims].clip(_INSIDE, 1 - _INSIDE))
+        along[rims] = np.where(still[rims], inside, along[rims])
+    flow = abs(mdot[branch]).mean(axis=1) * ~still.all(axis=1)
     decay = thermal.branch_loss_kg_per_s[branch] / np.maximum(flow, 1e-30)  # over the pipe's length
     stands = (flow == 0) | (decay > _TRICKLE)
     inflow = enthalpy[net.branches.tail[branch]] - thermal.branch_ambient[branch, None]
