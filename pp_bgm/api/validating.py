@@ -9,6 +9,7 @@ from pandapipes.multinet.multinet import MultiNet
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.api.account import forgiven_plugs
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
@@ -66,7 +67,8 @@ def validate(
         verdict = judge(study.case, study.schedule) if {"replay", "pandapipes"} & set(chosen) else None
         for engine in chosen:
             if engine == "replay" and verdict is not None:
-                outcomes[engine] = replay_outcome(study, verdict)
+                plugs = forgiven_plugs(study.case, verdict.replay.field if verdict.replay else None)
+                outcomes[engine] = replay_outcome(study, verdict, list(map(str, plugs)))
             elif engine == "raw":
                 outcomes[engine] = raw_outcome(study)
             elif engine == "plants":

@@ -1,6 +1,6 @@
 """Temperatures: at plants and consumers against their limits, and along a pipe."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -18,8 +18,8 @@ from pp_bgm.case.time import common_edges
 from pp_bgm.report import style
 from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
-from pp_bgm.results.heat_tracks import scheduled_field
-from pp_bgm.validation.limits import excess
+from pp_bgm.results.heat_tracks import scheduled_field, still_kg_per_s
+from pp_bgm.validation.limits import excess, forgiven
 
 _MOST_PLANTS, _FEW_PLACES = 3, 5
 _SCHEDULED = {"linewidth": 4.0, "alpha": 0.55}
@@ -33,13 +33,17 @@ class _Place:
     index: int
     quantity: Quantity
     at: int
+    still_kg_per_s: float = -np.inf  # up to which no water leaves, so that it has no temperature
 
     @property
     def who(self) -> tuple[str, int]:
         return str(self.table), int(self.index)
 
     def celsius(self, field: HeatField) -> Floats:
-        return (field.node_t_k if self.quantity == Quantity.NODE_T else field.outlet_t_k)[self.at] - ZERO_C
+        if self.quantity == Quantity.NODE_T:
+            return field.node_t_k[self.at] - ZERO_C
+        stands = abs(field.mdot_kg_per_s[self.at]) <= self.still_kg_per_s
+        return np.where(stands, np.nan, field.outlet_t_k[self.at] - ZERO_C)
 
 
 def check_side(side: Any) -> bool:
@@ -54,7 +58,7 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     rows: dict[tuple[int, int], list[int]] = {}
     for row in np.flatnonzero(limits.thermal).tolist():
         rows.setdefault((limits.quantity[row], limits.at[row]), []).append(row)
-    worst = excess(scene.heat, replayed).max(axis=1, initial=-np.inf)
+    worst = excess(scene.heat, replace(replayed, plug=None)).max(axis=1, initial=-np.inf)
 
     def in_sight(plants: list[_Place], others: list[_Place]) -> list[_Place]:
         return plants[:_MOST_PLANTS] + _telling(others, replayed, worst, rows)
@@ -82,6 +86,7 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
         band = ax.fill_between(replay_x, rest_c.min(), rest_c.max(), color=style.PALE, linewidth=0, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
     _draw_limits(scene, ax, bounds)
+    entries += _draw_plugs(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
     looks = {"scheduled": _SCHEDULED, "exact replay": _REPLAYED} | ({"limit": _LIMIT} if bounds else {})
     entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
@@ -118,7 +123,9 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
     limited = limits.at[(limits.quantity == Quantity.NODE_T) & (limits.drawing < 0)].astype(int)
     limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
     junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited.tolist()]
-    return ends(heat.sources.branch, supply), ends(heat.consumers.branch, not supply) + junctions
+    plants, still = ends(heat.sources.branch, supply), still_kg_per_s(heat)
+    plants = [replace(place, still_kg_per_s=still[place.at]) for place in plants] if supply else plants
+    return plants, ends(heat.consumers.branch, not supply) + junctions
 
 
 def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
@@ -134,6 +141,16 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
             )
         elif line.get_color() != colour:
             line.set_color(style.INK)
+
+
+def _draw_plugs(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
+    """A band for the times at which one of these limits gives way."""
+    field = scene.replay.field
+    if field.plug is None or not (passing := (forgiven(scene.heat, field)[rows] > 0).any(axis=0)).any():
+        return []
+    x, label = style.along_time(scene.horizon, field.t_h), "cold plug, let through"
+    look = {"color": "#D3E6F6", "linewidth": 2, "zorder": 0.5, "transform": ax.get_xaxis_transform()}
+    return [(ax.fill_between(x, 0, 1, where=passing, label=label, **look), label)]
 
 
 def draw_pipe(scene: Scene, ax: Any, index: int | None = None, net: str | None = None) -> None:

@@ -1,17 +1,18 @@
 """What the exact replay makes of a schedule, on the fitted profiles and on the raw ones."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.replay import Replay, given_points, replay
 from pp_bgm.results.heat_tracks import scheduled_field, set_points
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S
+from pp_bgm.validation.instants import distance
 from pp_bgm.validation.limits import broken, reliability
 from pp_bgm.validation.report import EngineReport
 from pp_bgm.validation.verdict import Verdict, extra_cost_eur, instants, unserved
@@ -20,7 +21,7 @@ from pp_bgm.writers.playing import Study
 _AUDIT_PERCENT = 0.2
 
 
-def replay_outcome(study: Study, verdict: Verdict) -> EngineReport:
+def replay_outcome(study: Study, verdict: Verdict, notes: Sequence[str] = ()) -> EngineReport:
     net, replayed = study.case.heat, verdict.replay
     if net is None or replayed is None:
         return EngineReport(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
@@ -31,7 +32,7 @@ def replay_outcome(study: Study, verdict: Verdict) -> EngineReport:
     )
     gap = abs(outcome.audit["gap_percent"]) if outcome.audit else 0.0
     remarks = [f"The energy audit is open by {gap:.2g} %."] if gap > _AUDIT_PERCENT else []
-    return replace(outcome, violations=verdict.violations, remarks=remarks)
+    return replace(outcome, violations=verdict.violations, remarks=[*notes, *remarks])
 
 
 def raw_outcome(study: Study) -> EngineReport:
@@ -72,17 +73,21 @@ def _described(study: Study, net: HeatNet, replayed: Replay) -> EngineReport:
 
 
 def heat_figures(study: Study, net: HeatNet, field: HeatField) -> dict[str, float]:
-    """The largest misses in a junction's temperature and a plant's heat, and what the latter cost."""
+    """The misses in junctions' temperatures and, as the verdict takes them, in plants' heat and cost."""
     scheduled, sources = scheduled_field(net, study.schedule, field.t_h), net.sources.branch
     costs = cost_by_element(study.schedule).sum()
+    off_k = abs(field.node_t_k - scheduled.node_t_k)
+    known = flowed_into(net, field) & np.isfinite(off_k)
+    off_k, weights = np.where(known, off_k, 0), np.gradient(field.t_h)
     return {
-        "deviation_k": largest(np.where(flowed_into(net, field), field.node_t_k - scheduled.node_t_k, 0)),
-        "deviation_mw": largest(field.heat_w[sources] - scheduled.heat_w[sources]) / 1e6,
+        "deviation_k": largest(off_k),
+        "mean_deviation_k": float((off_k @ weights).sum() / ((known @ weights).sum() or 1)),
+        "deviation_mw": largest(distance(field.heat_w[sources], scheduled.heat_w[sources], field.t_h)) / 1e6,
         "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field)),
     }
 
 
-def flowed_into(net: HeatNet, field: HeatField) -> Floats:
+def flowed_into(net: HeatNet, field: HeatField) -> Bools:
     """Whether water flows into each node, shaped (nodes, instants)."""
     found = np.zeros(field.node_t_k.shape, bool)
     np.logical_or.at(found, net.branches.head, field.mdot_kg_per_s > STILL_KG_PER_S)

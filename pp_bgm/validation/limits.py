@@ -1,7 +1,7 @@
 """The heat net's limits against any `HeatField`, in which NaN stands for unknown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet, Quantity
 
 HEAT_SHARE = 0.02  # of its peak, by which a plant's or a consumer's heat may be off
+COLD_PLUG = "cold_plug"  # the kind of the assumption that a default limit gave way
 _DRY = 1e-3  # of a branch's typical flow
 _ROUND_OFF_K = 1e-6
 
@@ -49,6 +50,12 @@ def excess(net: HeatNet, field: HeatField) -> Floats:
         rows = np.flatnonzero(limits.for_flowing_water)
         beyond[rows] = np.where(field.plug[limits.drawing[rows]], -np.inf, beyond[rows])
     return beyond
+
+
+def forgiven(net: HeatNet, field: HeatField) -> Floats:
+    """How far plugs pass default limits by more than their tolerance; -inf everywhere else."""
+    beyond = excess(net, replace(field, plug=None))
+    return np.where((beyond > net.limits.tolerance[:, None]) & (excess(net, field) < beyond), beyond, -np.inf)
 
 
 def broken(net: HeatNet, field: HeatField, allowed: Floats | float = 0.0) -> list[Violation]:

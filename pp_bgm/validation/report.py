@@ -14,6 +14,11 @@ _FIGURES = ("deviation_k", "deviation_mw", "unserved_mwh", "cost_eur")
 _AUDIT = ("produced_mwh", "delivered_mwh", "lost_mwh", "stored_mwh", "gap_percent")
 _INDICES = ("max_under_k", "under_percent", "under_percent_005k")
 _MOST_SHOWN = 8
+_DEVIATIONS = """
+deviation_k is the largest gap between a junction's scheduled and simulated temperature. It peaks where a
+sharp front passes, which the schedule's curves smooth. It does not count: limits are judged on the
+simulated water. deviation_mw is the largest gap in a plant's heat, or in a power flow. The replay allows
+2 % of the plant's peak. pandapipes is allowed its own blur besides, and raw does not count."""
 NOT_CONVERGED = "no convergence"
 
 
@@ -96,10 +101,11 @@ class Report:
     def __str__(self) -> str:
         failed = [name for name, own in self._outcomes.items() if own.violations]
         verdict = f"does not hold in: {', '.join(failed)}" if failed else "holds in every engine that ran"
-        engines = self.engines[["ok", "converged", "violations", *_FIGURES]].dropna(axis=1, how="all")
+        shown = ["ok", "converged", "violations", "mean_deviation_k", *_FIGURES]
+        engines = self.engines.reindex(columns=shown).dropna(axis=1, how="all")
         parts = [
             f"The schedule {verdict}. It costs {self.scheduled_eur:,.2f} € as scheduled.",
-            _text(engines),
+            _text(engines) + _DEVIATIONS * ("deviation_k" in engines),
         ]
         for title, text in (
             ("Broken limits", _worst(self.violations)),

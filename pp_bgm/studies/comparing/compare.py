@@ -15,7 +15,7 @@ from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
-from pp_bgm.api.account import in_words
+from pp_bgm.api.account import forgiven_plugs, in_words
 from pp_bgm.api.arguments import DispatchOptions, options_of
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
@@ -37,7 +37,7 @@ from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
 from pp_bgm.studies.rolling.run import Run
-from pp_bgm.validation.limits import reliability
+from pp_bgm.validation.limits import COLD_PLUG, reliability
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
@@ -233,7 +233,8 @@ def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result,
     verdict, account = judge(case, followed._schedule, Terms.of(followed.stats)), followed._account
     assert case.heat is not None and verdict.replay is not None
     violations = [found for found in verdict.violations if found.limit != END_HEAT]
-    findings = [found for found in account.findings if found.kind != NOT_VERIFIED] + notes
+    findings = [found for found in account.findings if found.kind not in (NOT_VERIFIED, COLD_PLUG)]
+    findings += notes + forgiven_plugs(case, verdict.replay.field)
     if violations:
         text = f"Not verified. In the exact replay: {in_words(case, violations)}."
         findings.append(Finding(text, severity="warning", kind=NOT_VERIFIED))
