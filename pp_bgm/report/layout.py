@@ -53,8 +53,10 @@ def from_the_plants(graph: nx.Graph, roots: list[Any]) -> Places:
     """For a tree: x is the distance in "km" from the nearest root, and each end has a row of its own."""
     roots = [root for root in roots if root in graph]
     roots += [min(part) for part in nx.connected_components(graph) if part.isdisjoint(roots)]
-    km, paths = nx.multi_source_dijkstra(graph, set(roots), weight="km")
-    tree = nx.DiGraph((path[-2] if len(path) > 1 else "top", node) for node, path in paths.items())
+    km, paths = nx.multi_source_dijkstra(graph, roots, weight="km")
+    tree = nx.DiGraph()
+    for node in graph:  # rows follow the order of the nodes, whatever their numbers
+        nx.add_path(tree, ["top", *paths[node]])
     row: dict[Any, float] = {}
     ends = 0
     for node in nx.dfs_postorder_nodes(tree, "top"):

@@ -21,7 +21,7 @@ from pp_bgm.report.layout import Places, from_the_plants, geodata, placed, sprea
 from pp_bgm.report.scene import Scene
 from pp_bgm.report.summary import instant_text
 from pp_bgm.report.water import check_side
-from pp_bgm.results.heat_tracks import scheduled_field
+from pp_bgm.results.heat_tracks import scheduled_field, still_kg_per_s
 
 _MOST_NAMED = 16
 # Without its palest yellow, which is lost on white. Grey is no value: still water, or no rating.
@@ -53,17 +53,20 @@ def draw_heat_map(
     places, paths, schematic = _lay_pipes(scene, name, rows, [*plants.values()], [*consumers.values()])
 
     field = scheduled_field(heat, scene.schedule, np.array([t_h]))
-    node_c, mdot = field.node_t_k[:, 0] - ZERO_C, abs(field.mdot_kg_per_s[rows, 0])
-    pipe_c = (node_c[branches.tail[rows]] + field.outlet_t_k[rows, 0] - ZERO_C) / 2
-    pipe_c[mdot < 1e-9] = np.nan
-    norm = Normalize(*style.span(np.append(pipe_c, node_c[[*plants.values(), *consumers.values()]]), 1.0))
-    _draw_branches(ax, paths, pipe_c, mdot, norm, "°C")
+    node_c, mdot = field.node_t_k[:, 0] - ZERO_C, field.mdot_kg_per_s[:, 0]
+    still, inlet = abs(mdot) <= still_kg_per_s(heat), np.where(mdot < 0, branches.head, branches.tail)
+    pipe_c = np.where(still, np.nan, (node_c[inlet] + field.outlet_t_k[:, 0] - ZERO_C) / 2)[rows]
+    marker_c = {row: node_c[node] for row, node in (consumers | plants).items()}
+    marker_c |= {row: np.nan for row in plants if still[row]}
+    norm = Normalize(*style.span(np.append(pipe_c, [*marker_c.values()]), 1.0))
+    _draw_branches(ax, paths, pipe_c, abs(mdot[rows]), norm, "°C")
     entries, look = [], {"norm": norm, "cmap": _SCALE, "edgecolors": style.INK, "zorder": 3}
     dot = 60 if len(consumers) <= _MOST_NAMED else 18
     for kind, node_of, marker, size in (("consumer", consumers, "o", dot), ("plant", plants, "s", 90)):
         if nodes := list(node_of.values()):
             x, y = np.transpose([places[node] for node in nodes])
-            entries.append((ax.scatter(x, y, size, node_c[nodes], marker=marker, **look), kind))
+            t_c = [marker_c[row] for row in node_of]
+            entries.append((ax.scatter(x, y, size, t_c, marker=marker, plotnonfinite=True, **look), kind))
             _name(
                 ax,
                 places,

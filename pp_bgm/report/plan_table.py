@@ -44,7 +44,10 @@ def plan_table(plan: ShiftPlan) -> Iterator[str]:
     decimals = [_decimals(column, groups[column.group]) for column in columns]
 
     def row(head: str, values: list[float | None]) -> str:
-        texts = ("" if x is None else _number(x, n) for x, n in zip(values, decimals, strict=True))
+        texts = (
+            "" if x is None else _number(x, n, own.blank)
+            for x, n, own in zip(values, decimals, columns, strict=True)
+        )
         return f"<tr>{tag('td', head)}{''.join(map(tag, ['td'] * len(marks), texts, marks))}</tr>"
 
     yield tag("h2", "Shift plan")
@@ -76,7 +79,8 @@ def _telling(columns: list[Column]) -> list[Column]:
     change: dict[object, float] = {}
     for own in columns:
         if not isinstance(own.who, str) and own.group != SET_POINTS:
-            change.setdefault(own.who, np.ptp(own.values) + _TIE * abs(own.values).max())
+            values = np.nan_to_num(own.values)
+            change.setdefault(own.who, np.ptp(values) + _TIE * abs(values).max())
     hidden = set(sorted(change, key=lambda who: -change[who])[_MOST_OF_A_GROUP:])
     return [own for own in columns if own.who not in hidden]
 
@@ -101,8 +105,8 @@ def _decimals(column: Column, group: list[Column]) -> int:
     return int(np.clip(2 - np.floor(np.log10(largest)), fewest, 6)) if largest > 1e-5 else fewest
 
 
-def _number(value: float, decimals: int) -> str:
-    return f"{round(value, decimals) + 0.0:,.{decimals}f}" if np.isfinite(value) else "–"
+def _number(value: float, decimals: int, blank: str) -> str:
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}" if np.isfinite(value) else blank
 
 
 def _steps(edges: pd.Index) -> Iterator[tuple[str, str]]:

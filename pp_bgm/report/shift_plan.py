@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.clock import clock_edges_h
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.operating import Dial, dials
@@ -17,9 +17,10 @@ from pp_bgm.report.balances import Balance, heat_balance, power_balance
 from pp_bgm.report.prices import UNIT, given_prices
 from pp_bgm.report.reserve import shares
 from pp_bgm.report.scene import Means, Scene
+from pp_bgm.results.heat_tracks import still_kg_per_s
 from pp_bgm.results.setpoints import setting_of
 
-SET_POINTS = "Set points"
+SET_POINTS, OFF = "Set points", "off"
 # By the last word of a set point's column: its name, its unit, what is taken off, and its decimals.
 _SETTINGS = {"k": ("supply", "°C", ZERO_C, 1), "bar": ("lift", "bar", 0.0, 2), "s": ("flow", "kg/s", 0.0, 2)}
 
@@ -33,6 +34,7 @@ class Column:
     values: Floats
     decimals: int | None = None  # by default as many as its group's size calls for
     summed: bool = False
+    blank: str = "–"  # what stands for NaN
 
 
 class ShiftPlan:
@@ -56,6 +58,8 @@ class ShiftPlan:
         notes = [
             "Heat and power are means over the step: positive where a unit gives, negative where it takes."
         ]
+        if any(own.blank == OFF and np.isnan(own.values).any() for own in self.columns):
+            notes.append("A plant is off where no water passes it in the whole step.")
         if calls_of(self.scene.case):
             notes.append("Reserve is offered by the block; offers.csv has each block's offer.")
         if self.setting is not None:
@@ -82,11 +86,20 @@ def _controls(means: Means) -> Iterator[Column]:
             _SETTINGS[dial.column.rpartition("_")[2]],
         )
         if table is None:
-            yield Column("Plant, means", who, f"mean {name}", unit, _mean(means, dial) - less, decimals)
+            group, what, values = "Plant, means", f"mean {name}", _mean(means, dial)
         else:
             prefix = dial.table if len(means.heat_nets) > 1 else dial.table.rpartition(".")[2]
+            group, what = SET_POINTS, f"set {name}"
             values = table[f"{prefix}.{dial.column}.{dial.index}"].to_numpy()
-            yield Column(SET_POINTS, who, f"set {name}", unit, values - less, decimals)
+        if dial.record != "lifts":
+            values = np.where(_stands(means, dial), np.nan if dial.record == "sources" else 0.0, values)
+        yield Column(group, who, what, unit, values - less, decimals, blank=OFF)
+
+
+def _stands(means: Means, dial: Dial) -> Bools:
+    """The steps in which no water passes it."""
+    mdot = means.values(dial.table, "mdot_from_kg_per_s", np.array([dial.index]))[0]
+    return abs(mdot) <= still_kg_per_s(means.heat)[getattr(means.heat, dial.record).branch[dial.row]]
 
 
 def _mean(means: Means, dial: Dial) -> Floats:

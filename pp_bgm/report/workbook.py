@@ -21,7 +21,7 @@ def plan_workbook(plan: ShiftPlan) -> bytes:
         sheet.freeze_panes, sheet.print_title_rows = "B2", "1:1"
         sheet.sheet_format.defaultColWidth, sheet.row_dimensions[1].height = 19, 48
         sheet.append([_text(sheet, own, head=True) for own in (*times, *map(plan.heading, columns))])
-        numbers = [own.values.round(6) + 0.0 for own in columns]
+        numbers = [[own.blank if pd.isna(x) else x for x in own.values.round(6) + 0.0] for own in columns]
         for row in zip(*times.values(), *numbers, strict=True):
             sheet.append(row)
     sheet = book.create_sheet("Notes")

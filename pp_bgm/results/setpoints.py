@@ -9,6 +9,7 @@ from pp_bgm.case.operating import dials
 from pp_bgm.case.setting import Setting
 from pp_bgm.case.state import result_key, split_key
 from pp_bgm.numerics.curves import Curves
+from pp_bgm.results.heat_tracks import still_kg_per_s
 from pp_bgm.results.schedule import Schedule, Track
 
 _SET, _RAMP = "_set_", "_ramp_h"
@@ -19,6 +20,8 @@ def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[
     values: dict[str, dict[int, Floats]] = {}
     for dial in dials(net):
         reached = schedule.values(dial.table, dial.result, np.array([dial.index]), setting.reached_h)[0]
+        if dial.record == "flows":
+            reached = np.where(abs(reached) <= still_kg_per_s(net)[net.flows.branch[dial.row]], 0, reached)
         values.setdefault(result_key(dial.table, _SET + dial.column), {})[dial.index] = reached
     first = dials(net)[0]
     values[result_key(first.table, _RAMP)] = {first.index: np.full(len(setting.reached_h), setting.ramp_h)}
