@@ -118,7 +118,7 @@ def forgiven_plugs(case: Case, field: HeatField | None) -> list[Finding]:
         return []
     limits, under_k = case.heat.limits, forgiven(case.heat, field)
     worst_k, instant, t_k = under_k.max(axis=1), under_k.argmax(axis=1), values(case.heat, field)
-    rows = [row for row in np.argsort(-worst_k) if worst_k[row] > 0]
+    rows = [row for row in np.argsort(-worst_k) if worst_k[row] > 0 and limits.thermal[row]]
     parts = []
     for row in rows[:_MOST_NAMED]:
         t_h = float(field.t_h[instant[row]])
@@ -133,7 +133,14 @@ def forgiven_plugs(case: Case, field: HeatField | None) -> list[Finding]:
         f"A cold plug is let through: {'; '.join(parts)}. Default limits do not apply to water that has "
         f"stood or turned round. Give {columns} to make the limit hold."
     )
-    return [Finding(text, severity="assumption", kind=COLD_PLUG)] if rows else []
+    texts = [text] if rows else []
+    if (short_bar := worst_k[limits.for_usual_flows].max(initial=0)) > 0:
+        texts.append(
+            f"As valves open wide to flush out a cold plug, the pump is up to {short_bar:.3g} bar short of "
+            "the default min_dp_bar, so the real net flushes more slowly. Give the consumers their valves' "
+            "max_mdot_kg_per_s, or a min_dp_bar that is to hold."
+        )
+    return [Finding(own, severity="assumption", kind=COLD_PLUG) for own in texts]
 
 
 def _named(found: Violation) -> str:

@@ -119,6 +119,11 @@ class Consumers(Record):
         return Laws(self.demand, **{name: getattr(self, name) for name in UNTILTED})
 
     @cached_property
+    def pauses(self) -> Bools:
+        """Its flow follows a law, and at some time its demand is off."""
+        return self.laws.sets_flow & (self.heat_w.least() <= 0) & (self.heat_w.most() > 0)
+
+    @cached_property
     def feeds_in(self) -> Bools:
         """At some time it gives heat to its water."""
         return self.heat_w.least() < 0
@@ -198,6 +203,11 @@ class Limits(Elements):
     def for_flowing_water(self) -> Bools:
         """A consumer's default least temperatures, which a plug of water that stood may break."""
         return self.default & self.thermal & (self.sign < 0) & (self.drawing >= 0)
+
+    @property
+    def for_usual_flows(self) -> Bools:
+        """Default differential pressures, which valves that flush out a plug may break."""
+        return self.default & (self.quantity == Quantity.DROP)
 
     def excess(self, values: Floats, bounds: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """How far values lie beyond their bounds, both shaped (rows, instants); negative within them."""

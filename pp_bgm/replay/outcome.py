@@ -58,11 +58,11 @@ class Replay:
         self.unserved_w: Floats = np.where(consumers.laws.heat_given[:, None], short_w, 0)
 
     def _lingers(self) -> bool:
-        """Whether water stops or turns round anywhere, in a net that has default limits on temperatures."""
+        """Whether water stops or turns round anywhere, in a net that has limits that give way to a plug."""
         mdot, limits = self._water.mdot, self._net.limits
         least, most = mdot.min(axis=1), mdot.max(axis=1)
         pauses = (least < most) & (least <= _STILL * most) & (most >= _STILL * least)
-        return bool(pauses.any() and (limits.default & limits.thermal).any())
+        return bool(pauses.any() and (limits.default & limits.thermal | limits.for_usual_flows).any())
 
     def _with_flanks(self, plug: Bools) -> Bools:
         """The water just before and behind a plug crept, as the flow died away and set in again."""

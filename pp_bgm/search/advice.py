@@ -35,6 +35,10 @@ _LACKS = {
     "heat shortage": "Add a boiler of {} MW at {} source, or price it with unserved_eur_per_mwh.",
     "heat surplus": "Add a cooler of {} MW at {} source.",
 }
+_RESTART = (
+    " Where consumers start after a pause, their valves open wide on cold water: a bypass "
+    "(min_mdot_kg_per_s) or their valves' max_mdot_kg_per_s lowers that peak."
+)
 _OTHERWISE = {
     JUMP: 'Remove its ramp limits, or add a unit that has none; profile_shape="smooth" may do too.',
     "reserve_up_mw": "Or add a unit with room to rise.",
@@ -70,6 +74,8 @@ def advice(
                 f"{name} of {amount}",
                 _LACKS[name].format(f"{_up(own.size + _room_mw(solved)):g}", whose),
             )
+            if name == "heat shortage" and case.heat is not None and case.heat.consumers.pauses.any():
+                cure += _RESTART
             if own.table in case.plants:
                 name, text = "corners_mw", f"corners_mw leaves a {text}"
         else:

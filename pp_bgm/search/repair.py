@@ -156,8 +156,7 @@ def _forced(job: Job, plan: Plan, violation: Violation, slack: list[Violation]) 
 def _excused_until_h(job: Job, plan: Plan) -> float:
     if plan.heat is None:
         return -1.0
-    consumers = plan.heat.network.net.consumers
-    if (consumers.laws.sets_flow & (consumers.heat_w.least() <= 0) & (consumers.heat_w.most() > 0)).any():
+    if plan.heat.network.net.consumers.pauses.any():
         return np.inf  # water stands and cools whenever such a consumer is off
     return -1.0 if plan.start is None else start_window_h(plan.heat)
 

@@ -49,6 +49,9 @@ def excess(net: HeatNet, field: HeatField) -> Floats:
     if field.plug is not None:
         rows = np.flatnonzero(limits.for_flowing_water)
         beyond[rows] = np.where(field.plug[limits.drawing[rows]], -np.inf, beyond[rows])
+        valves = net.consumers.branch[net.consumers.pauses]
+        flushes = field.plug[valves] & (field.mdot_kg_per_s[valves] > net.branches.mdot_ref[valves, None])
+        beyond[np.ix_(limits.for_usual_flows, flushes.any(axis=0))] = -np.inf
     return beyond
 
 

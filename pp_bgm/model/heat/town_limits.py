@@ -11,6 +11,7 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.reduction.hydraulics import Form
 
 _NEARLY_OPEN = 0.97
+_CHILLED = 0.1  # about kelvin, from which on water counts as a plug
 _PLUG_ROOM = 2.0  # times its chill, so that no limit binds within a plug
 
 
@@ -41,10 +42,17 @@ class TownLimits:
         bounds = self._flowing.copy()
         if simulation.chill is not None:
             rows = np.flatnonzero(self.net.limits.for_flowing_water)
-            chill = simulation.chill[self.plan.network.thermal.limited(rows)]
-            room_k = _PLUG_ROOM * maximum_filter1d(chill, 3, mode="wrap" if self.grid.repeats else "nearest")
+            room_k = _PLUG_ROOM * self._with_flanks(simulation.chill[self.plan.network.thermal.limited(rows)])
             bounds[rows] = np.maximum(bounds[rows] - room_k, self._plugged[rows])
+            pausing = np.flatnonzero(self.net.consumers.pauses)
+            valves = self.net.consumers.branch[pausing]
+            flushes = simulation.flow(valves) > self.net.branches.mdot_ref[valves, None]
+            flushes &= self._with_flanks(simulation.chill[simulation.inlets[pausing]]) > _CHILLED
+            bounds[np.ix_(self.net.limits.for_usual_flows, self._with_flanks(flushes).any(axis=0))] = -np.inf
         return bounds
+
+    def _with_flanks(self, values: Floats) -> Floats:
+        return maximum_filter1d(values, 3, mode="wrap" if self.grid.repeats else "nearest")
 
     def _warm_enough_k(self, demand_w: Floats) -> Floats:
         """The least supply that carries a consumer's heat through its open valve at its return."""
