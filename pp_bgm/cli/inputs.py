@@ -22,6 +22,8 @@ _SPELLINGS = (
     (r'\bunits=\["kW", "m³/h"\]', "--unit kW --unit m3/h"),
     (r"\bas log=", "with --log"),
     (r"\bmargin_k=", "--margin-k "),
+    (r"\bmax_memory_gb\b(?!=)", "--max-memory-gb"),
+    (r"\btime_limit (is|of)\b", r"--time-limit \1"),
     (r"\boffsets=", "--offset"),
     (r"^(unit|offset)s (names|has)", r"--\1 \2"),
 )

@@ -19,6 +19,16 @@ SIX = "six_bus_six_node"
 COST = "3,900.00"
 
 
+@pytest.mark.parametrize(
+    ("flag", "value", "said"),
+    [("--max-memory-gb", "0.2", "raise --max-memory-gb"), ("--time-limit", "60", "--time-limit is '60'")],
+)
+def test_a_refusal_for_time_or_memory_names_the_flag(cli, flag, value, said):
+    ran = cli("run", SIX, flag, value)
+
+    assert ran.code == 2 and said in ran.err
+
+
 def test_a_run_shows_progress_and_then_its_summary(cli):
     ran = cli("run", SIX, "--mode", "cf-vt", "--end", "4h")
 
