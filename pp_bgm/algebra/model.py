@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pp_bgm.algebra.expression import Expr, Terms
 from pp_bgm.algebra.program import Point, Program, Quadratic
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.deadline import look_at_the_clock
 
 INF = np.inf
 
@@ -99,6 +100,7 @@ class Model:
         self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False
     ) -> None:
         """low <= body <= high, wherever one of the two is finite."""
+        look_at_the_clock()
         low, high = np.broadcast_to(low, body.shape), np.broadcast_to(high, body.shape)
         kept = np.isfinite(low) | np.isfinite(high)
         if kept.any():

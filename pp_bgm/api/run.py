@@ -90,7 +90,7 @@ def run_dispatch(
     :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned
     :param max_memory_gb: a dispatch that is estimated to need more is refused
     :param solver: "cyipopt", "casadi", "highs", or any solver that Pyomo knows by name
-    :param solver_options: passed to that solver
+    :param solver_options: of HiGHS and IPOPT, each of which gets its own; or of a named solver
     :param callback: is given each Pyomo model before it is solved, to add variables, constraints and costs
     :param progress: shows a progress line on standard error
     """

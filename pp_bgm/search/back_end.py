@@ -1,7 +1,6 @@
 """Which solver takes a program, and what it is told."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from pp_bgm.algebra.program import Program
 from pp_bgm.case.errors import InputError
 from pp_bgm.model.build import Built
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.solvers import highs, piqp_qp
+from pp_bgm.solvers import piqp_qp
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
@@ -45,13 +44,6 @@ def back_end(built: Built, program: Program, form: "PyomoForm | None", asked: st
 def suits_piqp(program: Program) -> bool:
     light = program.rows.products.nnz == 0 and piqp_qp.work(program) < TUNING.light_work
     return light and piqp_qp.is_convex(program)
-
-
-def for_one_of_two(options: Mapping[str, Any], name: str, named: str | None) -> Mapping[str, Any]:
-    """HiGHS commits the units, whatever solves the rest. Each gets the options that are its own."""
-    if name == named == "highs":
-        return options
-    return {key: value for key, value in options.items() if highs.takes(key) == (name == "highs")}
 
 
 def cost_unit(built: Built) -> float:

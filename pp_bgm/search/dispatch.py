@@ -9,7 +9,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import NOT_OPTIMAL, DispatchError, Finding
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
@@ -62,7 +61,7 @@ def dispatch(
         return attempt
 
     # The systems solved here are sparse or small, and more threads only wait for each other.
-    with threadpool_limits(1), np.errstate(all="ignore"), watched(job.meter.check_overdue):
+    with threadpool_limits(1), np.errstate(all="ignore"), job.in_time():
         attempt, notes = in_some_shape(job.case, job.options, partial(best_rule, job, solve), job.kept_h)
         if job.options.repair_rounds:
             free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free

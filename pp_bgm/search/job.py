@@ -1,6 +1,7 @@
 """One model, built and solved once, by whichever route the options ask for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING
@@ -11,12 +12,14 @@ from pp_bgm import solvers
 from pp_bgm.algebra.model import Guess, Solution
 from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.deadline import watched
+from pp_bgm.case.errors import NotConverged
 from pp_bgm.case.problem import Case
 from pp_bgm.model.build import Builder, Built
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
-from pp_bgm.search.back_end import back_end, cost_unit, for_one_of_two, suits_piqp
-from pp_bgm.search.meter import Meter
+from pp_bgm.search.back_end import back_end, cost_unit, suits_piqp
+from pp_bgm.search.meter import Meter, OutOfTime
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import AcSimulator
@@ -26,6 +29,7 @@ if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
 
 Change = Callable[[Built, Program, Point], Program]
+_LONG_WINDOW_H = 72
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +86,24 @@ class Job:
     def __post_init__(self) -> None:
         self.builder = Builder(self.case)
 
+    @contextmanager
+    def in_time(self) -> Iterator[None]:
+        """Round a whole search, which leaves with a public error if it has no schedule in time."""
+        try:
+            with watched(self.meter.check_overdue):
+                yield
+        except OutOfTime as error:
+            rolls = (
+                self.case.horizon.hours > _LONG_WINDOW_H and self.kept_h is None and not self.case.prescribed
+            )
+            raise NotConverged(f"{error}{' Or use run_rolling, for a day at a time.' * rolls}") from None
+
     def solve(self, plan: Plan, guess: Guess, change: Change | None = None) -> Solved:
         """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
         self.meter.check()
         with self.meter.phase("build"):
             built = self.builder(plan)
+        self.meter.check()
         return self.solve_built(built, guess, change)
 
     def solve_built(self, built: Built, guess: Guess, change: Change | None = None) -> Solved:
@@ -138,28 +155,38 @@ class Job:
 
     def _effort(self, built: Built) -> Effort:
         heat, meter = built.ledger.plan.heat, self.meter
+        branching_s = TUNING.branching_share * meter.left_s
+        if heat is None and not (self.options.ac or self.options.wind_band):  # no repair will commit anew
+            branching_s = max(branching_s, meter.spare_s)
         return Effort(
             condensed=heat is not None and heat.condensed,
             cost_unit=cost_unit(built),
             options=self.options.solver_options or {},
             on_iterations=meter.tick,
             check=meter.check,
-            branching_s=TUNING.branching_share * meter.left_s,
+            left_s=lambda: meter.left_s,
+            branching_s=branching_s,
         )
 
     def _by_name(self, built: Built, form: "PyomoForm") -> Outcome:
         from pp_bgm.solvers import named
 
         with self.meter.phase("solve"):
-            run, effort = partial(named.solve, form, str(self.options.solver)), self._effort(built)
-            outcome = run(effort) if self.options.time_limit is None else interruptibly(run, effort)
+            name, effort = str(self.options.solver), self._effort(built)
+            effort = replace(effort, options=solvers.own_options(effort.options, name))
+            run = partial(named.solve, form, name)
+            outcome = (
+                run(effort) if self.options.time_limit is None else interruptibly(run, effort, foreign=True)
+            )
+        if outcome.status == "stopped":  # perhaps by its own time limit
+            self.meter.check()
         self.meter.solves += 1
         return outcome
 
     def _steps_freely(self, built: Built, program: Program) -> bool:
-        """A condensed step, for which the user has asked nothing of the solver."""
+        """A condensed step, for which the user has named no solver."""
         heat, options = built.ledger.plan.heat, self.options
-        asked = options.solver is not None or options.solver_options or program.integer.any()
+        asked = options.solver is not None or program.integer.any()
         return heat is not None and heat.condensed and not asked
 
     def _run(
@@ -167,8 +194,6 @@ class Job:
     ) -> tuple[Outcome, str]:
         meter, effort = self.meter, self._effort(built)
         names = [back_end(built, program, form, None if forced else self.options.solver)]
-        if forced or (names[0] != "highs" and (built.ledger.plan.switching or built.ledger.binaries)):
-            effort = replace(effort, options=for_one_of_two(effort.options, names[0], self.options.solver))
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
@@ -179,6 +204,7 @@ class Job:
                 meter.iterations += outcome.iterations
                 if outcome.status != "stopped":
                     break
+                meter.check()  # it may have stopped at its own time limit
         meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
         meter.solves += 1
         return outcome, name

@@ -39,6 +39,11 @@ class Meter:
     def left_s(self) -> float:
         return self._end_s - perf_counter()
 
+    @property
+    def spare_s(self) -> float:
+        """What is left beyond two more solves and a verdict, each taken to last as long as all so far."""
+        return (1 - _GRACE_SHARE) * self.left_s - 3 * sum(self.seconds.values())
+
     def check(self, needed_s: float = 0.0) -> None:
         if self.left_s < needed_s:
             self.hurried = True

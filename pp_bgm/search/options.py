@@ -1,6 +1,7 @@
 """The arguments of a dispatch, checked."""
 
 import json
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from pp_bgm import solvers
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_edges_h, clock_step_h
 from pp_bgm.case.errors import InputError
@@ -83,10 +85,16 @@ class Options:
             "kelvin, from 0 to 50. A calibration has one only if supply temperatures were held out",
         )
         self._check("max_memory_gb", Real, 0.1, np.inf, "gigabytes, such as 32")
+        if re.fullmatch(r"[\d.]*[1-9][\d.]*", bare := str(self.time_limit)):
+            raise InputError(f'time_limit is {self.time_limit!r}. Give it with its unit, such as "{bare}s".')
         if self.time_limit is not None:
             duration_h(self.time_limit, "time_limit")
         self._check("solver", str | None, None, None, "a solver's name")
         self._check("solver_options", Mapping | None, None, None, "a dict")
+        if self.solver is not None:
+            object.__setattr__(self, "solver", solvers.spelled(self.solver))
+        if self.solver_options:
+            solvers.check_options(self.solver_options, self.solver)
         if not (self.callback is None or callable(self.callback)):
             raise InputError(f"callback is {self.callback!r}. Give a function of the Pyomo model.")
         if self.route == "condensed" and self.method != "bgm":
@@ -118,7 +126,8 @@ class Options:
 
     def _check(self, name: str, kind: Any, least: float | None, most: float | None, wanted: str) -> None:
         value = getattr(self, name)
-        if not isinstance(value, kind) or (least is not None and not least <= value <= most):
+        fits = isinstance(value, kind) and not isinstance(value, bool)
+        if not fits or (least is not None and not least <= value <= most):
             raise InputError(f"{name} is {value!r}. Give {wanted}.")
 
     def stated(self) -> dict[str, Any]:

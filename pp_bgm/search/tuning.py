@@ -41,7 +41,7 @@ class Tuning:
 
     # Shares of the time that is left under a time limit. The rest is for what must follow.
     stepping_share: float = 0.6  # for the condensed steps of one optimum
-    branching_share: float = 0.5  # for one mixed-integer solve
+    branching_share: float = 0.5  # for one mixed-integer solve, or more if little follows it
 
     # One optimum
     convex_tolerance: float = 1e-9  # IPOPT's, where the optimum is exact

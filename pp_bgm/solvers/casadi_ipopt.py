@@ -1,7 +1,9 @@
 """The IPOPT inside CasADi's wheel, given our own derivatives."""
 
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from importlib.util import find_spec
+from io import StringIO
 from types import ModuleType
 from typing import Any
 
@@ -9,7 +11,6 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.algebra.program import Outcome, Point, Program, Quadratic
-from pp_bgm.case.errors import InputError
 from pp_bgm.solvers import ipopt
 from pp_bgm.solvers.effort import Effort
 
@@ -19,11 +20,24 @@ _CODES = {
     "Infeasible_Problem_Detected": 2,
     "Diverging_Iterates": 4,
     "Feasible_Point_Found": 6,
+    "Invalid_Option": -12,
 }
 
 
 def installed() -> bool:
     return find_spec("casadi") is not None
+
+
+def takes(option: str, value: Any) -> bool:
+    import casadi as ca
+
+    x = ca.MX.sym("x")
+    try:
+        with redirect_stdout(StringIO()):  # IPOPT would print its manual
+            ca.nlpsol("trial", "ipopt", {"x": x, "f": x}, {"ipopt": {option: value}})
+    except RuntimeError:
+        return False
+    return True
 
 
 def _functions(ca: ModuleType, program: Program) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -90,15 +104,10 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         watcher = _watcher(ca, effort.go_on)
         settings |= {"ipopt": ipopt.options(program, start, effort), "iteration_callback": watcher}
         settings |= {"print_time": False, "no_nlp_grad": True, "calc_lam_p": False, "inputs_check": False}
-        try:
-            solver = ca.nlpsol("dispatch", "ipopt", problem, settings)
-        except RuntimeError as error:
-            if not effort.options:
-                raise
-            raise InputError(f"IPOPT does not take `solver_options`: {str(error).splitlines()[-1]}") from None
+        solver = ca.nlpsol("dispatch", "ipopt", problem, settings)
         found = solver(**given)
     x, row_duals, bound_duals = (found[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
     stats = solver.stats()
     code, message = _CODES.get(stats["return_status"], -1), stats["return_status"].replace("_", " ").lower()
     iterations = stats["iter_count"] if "iterations" in stats else 0  # it is unset if none was made
-    return ipopt.outcome(code, Point(x, -row_duals, -bound_duals), message, iterations)
+    return ipopt.outcome(code, Point(x, -row_duals, -bound_duals), message, iterations, effort)

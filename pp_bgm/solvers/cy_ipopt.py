@@ -2,11 +2,11 @@
 
 from functools import cache
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from pp_bgm.algebra.program import Outcome, Point, Program
-from pp_bgm.case.errors import InputError
 from pp_bgm.solvers import ipopt
 from pp_bgm.solvers.effort import Effort
 
@@ -16,6 +16,17 @@ def installed() -> bool:
     try:
         import cyipopt  # noqa: F401
     except ImportError:
+        return False
+    return True
+
+
+def takes(option: str, value: Any) -> bool:
+    import cyipopt
+
+    functions = SimpleNamespace(objective=np.sum, gradient=np.ones_like)
+    try:
+        cyipopt.Problem(1, 0, functions, [0.0], [1.0]).add_option(option, value)
+    except TypeError:
         return False
     return True
 
@@ -45,15 +56,13 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         )
         bounds = program.low, program.high, program.row_low, program.row_high
         problem = cyipopt.Problem(len(program.low), len(program.row_low), functions, *bounds)
-        for name, value in ipopt.options(program, start, effort).items():
-            try:
-                problem.add_option(name, value)
-            except TypeError:
-                raise InputError(f"IPOPT does not take {name}={value!r}. Mend `solver_options`.") from None
+        limit = "max_wall_time" if cyipopt.IPOPT_VERSION >= (3, 14) else "max_cpu_time"
+        for name, value in ipopt.options(program, start, effort, limit).items():
+            problem.add_option(name, value)
         duals = {}
         if start.row_duals is not None and start.bound_duals is not None:
             lower, upper = np.maximum(start.bound_duals, 0), np.maximum(-start.bound_duals, 0)
             duals = {"lagrange": list(-start.row_duals), "zl": list(lower), "zu": list(upper)}
         x, info = problem.solve(start.x, **duals)
     point = Point(x, -info["mult_g"], info["mult_x_L"] - info["mult_x_U"])
-    return ipopt.outcome(info["status"], point, info["status_msg"].decode(), iterations[0])
+    return ipopt.outcome(info["status"], point, info["status_msg"].decode(), iterations[0], effort)

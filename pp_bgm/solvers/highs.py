@@ -25,12 +25,23 @@ def installed() -> bool:
     return find_spec("highspy") is not None
 
 
-def takes(option: str) -> bool:
+def knows(option: str) -> bool:
     import highspy
 
     solver = highspy.Highs()
     solver.silent()
     return bool(solver.getOptionType(option)[0] == highspy.HighsStatus.kOk)
+
+
+def takes(option: str, value: Any) -> bool:
+    import highspy
+
+    solver = highspy.Highs()
+    solver.silent()
+    try:
+        return bool(solver.setOptionValue(option, value) == highspy.HighsStatus.kOk)
+    except TypeError:
+        return False
 
 
 def _falls_without_end(program: Program) -> bool:
@@ -94,7 +105,7 @@ def _basis(highspy: ModuleType, program: Program, start: Point) -> Any:
 
 def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effort, basis: Any = None) -> Any:
     solver = highspy.Highs()
-    for name, value in options.items():
+    for name, value in ({"time_limit": max(effort.left_s(), 0.1)} | options).items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS does not take {name}={value!r}. Mend `solver_options`.")
     solver.passModel(model)
@@ -108,7 +119,7 @@ def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effor
 
 def _unbiased(highspy: ModuleType, solver: Any, model: Any, options: dict[str, Any], effort: Effort) -> Any:
     """Solves again with less of HiGHS's own trace of curvature, until that no longer counts in the cost."""
-    while solver.getModelStatus().name == "kOptimal" and _TRACE not in effort.options and takes(_TRACE):
+    while solver.getModelStatus().name == "kOptimal" and _TRACE not in effort.options and knows(_TRACE):
         x, trace = np.array(solver.getSolution().col_value), solver.getOptionValue(_TRACE)[1]
         share = trace * (x @ x) / max(abs(solver.getInfo().objective_function_value), 1)
         if share < 1e-6:

@@ -1,23 +1,31 @@
 """What the two routes to IPOPT share."""
 
 import threading
+from math import inf
 from typing import Any
 
 from pp_bgm.algebra.program import Outcome, Point, Program, Status
+from pp_bgm.case.errors import InputError
 from pp_bgm.solvers.effort import Effort
 
 ALONE = threading.Lock()  # MUMPS keeps its state in globals
 
 # By IPOPT's return code. An "acceptable" end is held to the same feasibility, but is only near an optimum.
 _STATUS: dict[int, Status] = {0: "optimal", 1: "optimal", 6: "optimal", 2: "infeasible", 4: "unbounded"}
-_ACCEPTABLE = 1
+_ACCEPTABLE, _INVALID_OPTION = 1, -12
 
 
-def outcome(code: int, point: Point, message: str, iterations: int) -> Outcome:
+def outcome(code: int, point: Point, message: str, iterations: int, effort: Effort) -> Outcome:
+    if code == _INVALID_OPTION and effort.options:
+        given = ", ".join(f"{name}={value!r}" for name, value in effort.options.items())
+        raise InputError(
+            f"IPOPT cannot start with {given}. A linear solver such as HSL's needs a library of its own. "
+            "Install that, or mend `solver_options`."
+        )
     return Outcome(_STATUS.get(code, "stopped"), point, message, iterations, rough=code == _ACCEPTABLE)
 
 
-def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:
+def options(program: Program, start: Point, effort: Effort, limit: str = "max_wall_time") -> dict[str, Any]:
     chosen: dict[str, Any] = {
         "print_level": 0,
         "sb": "yes",
@@ -46,4 +54,6 @@ def options(program: Program, start: Point, effort: Effort) -> dict[str, Any]:
     if start.row_duals is not None:
         pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
         chosen |= {f"warm_start_{push}": 3e-3 for push in pushes} | {"warm_start_init_point": "yes"}
+    if (left_s := effort.left_s()) < inf:
+        chosen[limit] = max(float(left_s), 0.1)
     return chosen | dict(effort.options)

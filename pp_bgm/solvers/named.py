@@ -1,6 +1,7 @@
 """Any solver that Pyomo knows by name."""
 
 import logging
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,12 @@ def solve(form: PyomoForm, name: str, effort: Effort) -> Outcome:
     if model.component("dual") is None and not _integers(model):
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     try:
-        results = solver.solve(model, load_solutions=False, options=dict(effort.options))
+        limit = {}
+        if effort.left_s() < inf:
+            if hasattr(solver, "set_instance"):  # it takes long, and the solver's own clock starts after it
+                solver.set_instance(model)
+            limit = {"timelimit": max(ceil(effort.left_s()), 1)}  # GLPK takes only whole seconds
+        results = solver.solve(model, load_solutions=False, options=dict(effort.options), **limit)
     except Exception as error:  # each of Pyomo's interfaces refuses a term in its own way
         said = str(error)[:300].rstrip(".")
         raise InputError(f"The solver {name!r} cannot take this model: {said}.{_suspects(model)}") from error

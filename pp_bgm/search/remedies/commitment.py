@@ -17,6 +17,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.build import Built
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.lazy_limits import with_broken_limits
 from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.tuning import TUNING
 
@@ -30,7 +31,9 @@ def commit(job: Job, relaxed: Solved) -> Solved:
         if _near(rounded, relaxed, TUNING.rounding_gap):
             return rounded
     first = _decided(job, relaxed, plan, at_fixed_heat)
-    if plan.heat is None or _near(first, relaxed, TUNING.commitment_gap):
+    if plan.heat is None:
+        return _within_limits(job, first) if job.meter.hurried else first
+    if _near(first, relaxed, TUNING.commitment_gap):
         return first
     plan = _with_room(relaxed, plan.heat)
     if first.optimal:
@@ -38,6 +41,15 @@ def commit(job: Job, relaxed: Solved) -> Solved:
     second = _decided(job, relaxed, plan, _at_fixed_flows)
     softened = replace(plan, heat=plan.heat and replace(plan.heat, soft_until_h=np.inf))
     return second if second.optimal else _decided(job, relaxed, softened, _at_fixed_flows)
+
+
+def _within_limits(job: Job, held: Solved) -> Solved:
+    """With no time to commit anew, the limits that were left out are kept with on and off as they are."""
+    while held.optimal and (plan := with_broken_limits(held)) is not held.plan:
+        if not (again := job.solve(plan, held.solution.guess)).optimal:
+            break
+        held = again
+    return held
 
 
 def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
