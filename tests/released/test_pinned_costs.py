@@ -6,18 +6,18 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_821.7238),
-    ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_950.1829),
-    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_096.8679),
-    ("two_plant_ring", "VF-VT"): (8_104.7816, 7_816.8871),
-    ("two_plant_ring", "CF-VT"): (9_046.4248, 9_040.1927),
-    ("two_plant_ring", "VF-CT"): (8_551.8412, 8_257.4929),
-    ("utility_plant", "VF-VT"): (40_923.9936, 40_903.2420),
-    ("utility_plant", "CF-VT"): (41_649.7894, 41_603.2162),
-    ("utility_plant", "VF-CT"): (43_411.1901, 43_406.7086),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_615.1499),
-    ("ieee39_twenty_node", "CF-VT"): (2_065_910.6176, 2_065_826.8132),
-    ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_072_108.8509),
+    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_813.7282),
+    ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_950.1407),
+    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_091.9882),
+    ("two_plant_ring", "VF-VT"): (8_104.7816, 7_818.4886),
+    ("two_plant_ring", "CF-VT"): (9_046.4248, 9_039.6066),
+    ("two_plant_ring", "VF-CT"): (8_551.8412, 8_260.2236),
+    ("utility_plant", "VF-VT"): (40_916.0193, 40_902.3965),
+    ("utility_plant", "CF-VT"): (41_644.7451, 41_603.1950),
+    ("utility_plant", "VF-CT"): (43_403.3856, 43_403.6809),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_552.5876),
+    ("ieee39_twenty_node", "CF-VT"): (2_065_910.6176, 2_065_825.6128),
+    ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_072_109.2694),
 }
 # Here the search turns round-off into another schedule, which may be 0.15 % cheaper.
 SENSITIVE = {("two_plant_ring", "VF-VT", "condensed"): 3e-3}

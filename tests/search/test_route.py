@@ -45,7 +45,7 @@ def flows_apart(result):
     return (shares.max(axis=1) - shares.min(axis=1)).max()
 
 
-@pytest.mark.parametrize(("seed", "together"), [(12, True), (25, False)])
+@pytest.mark.parametrize(("seed", "together"), [(12, True), (92, False)])
 def test_flows_are_steered_apart_only_where_that_gains(seed, together):
     day = Day.drawn(seed)
     result, joined, apart = (

@@ -200,6 +200,29 @@ def test_what_a_consumer_feeds_in_for_half_the_time_makes_up_for_what_it_takes(l
     assert result.cost_eur == pytest.approx(40 * (3 + result.heat_loss_mwh.sum()), rel=2e-3)
 
 
+NIGHT = {"heat_consumer.scaling": [1, 1, 0, 0, 0, 0, 1, 1]}
+
+
+def test_a_second_plants_pump_stands_with_the_whole_net():
+    result = bgm.run_dispatch(two_plants(NIGHT), "VF-CT")
+
+    assert result.verified and abs(result.sample(PUMP, "1h")[0].iloc[2:7]).max() < 1e-4
+    assert result.sample("res_circ_pump_pressure.mdot_from_kg_per_s", "5min").min().min() > -0.05
+
+
+@pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+@pytest.mark.parametrize("own", [{}, {"min_dp_bar": 0.0}])
+def test_valves_that_flush_out_a_plug_break_only_a_differential_pressure_that_the_user_set(own):
+    net = one_consumer(treturn_k=C + 50, **own)
+    net.pipe["u_w_per_m2k"] *= 20
+    net.circ_pump_pressure[["plift_bar", "min_t_flow_k", "max_t_flow_k"]] = 0.9, C + 90, C + 90
+    bgm.create_boiler(mn := with_boiler(net, NIGHT), 0, 10, ch1_eur_per_mw=60)  # to heat what is flushed
+    result = bgm.run_dispatch(mn)
+
+    assert set(result.violations.limit) == set(own)
+    assert any("short of the default min_dp_bar" in text for text in result.assumptions) == (not own)
+
+
 def test_a_net_that_stands_at_night_has_a_verified_day():
     heat_w = 5e5 * np.array([1, 1, 0, 0, 0, 0, 1, 1])
     result = bgm.run_dispatch(with_boiler(one_consumer(), {"heat_consumer.qext_w.0": heat_w}))
