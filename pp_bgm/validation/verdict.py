@@ -7,6 +7,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.field import HeatField
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, result_key
@@ -25,6 +26,7 @@ from pp_bgm.validation.rates import too_fast
 from pp_bgm.validation.terms import Terms
 
 COST_SHARE, LINE_MW = 0.001, 1e-5
+_STANDS = 1e-3  # of a plant's peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +136,9 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, field: HeatField) -> float:
         )
         if schedule.start is not None:  # units that are held at their start turn a price into a penalty
             prices[abs(prices) >= 10 * mean] = np.median(prices)
+        own_mw, ends = abs(scheduled_mw[row]), np.searchsorted(t_h, edges_h[:-1] - TINY_H)
+        stands = np.minimum.reduceat(own_mw, ends.clip(0, len(t_h) - 1)) < _STANDS * own_mw.max()
+        prices[stands] = mean if stands.all() else np.median(prices[~stands])  # at no heat, any price is dual
         miss_mw = np.nan_to_num(field.heat_w[branch[row]] / 1e6 - scheduled_mw[row])
         missed_mwh = cumulative_trapezoid(miss_mw, t_h, initial=0)
         extra_eur += float(prices @ np.diff(np.interp(edges_h, t_h, missed_mwh)))

@@ -213,10 +213,13 @@ def test_a_second_plants_pump_stands_with_the_whole_net():
 @pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 @pytest.mark.parametrize("own", [{}, {"min_dp_bar": 0.0}])
 def test_valves_that_flush_out_a_plug_break_only_a_differential_pressure_that_the_user_set(own):
-    net = one_consumer(treturn_k=C + 50, **own)
-    net.pipe["u_w_per_m2k"] *= 20
-    net.circ_pump_pressure[["plift_bar", "min_t_flow_k", "max_t_flow_k"]] = 0.9, C + 90, C + 90
-    bgm.create_boiler(mn := with_boiler(net, NIGHT), 0, 10, ch1_eur_per_mw=60)  # to heat what is flushed
+    net, long_night = (
+        one_consumer(treturn_k=C + 50, **own),
+        {"heat_consumer.scaling": [1] * 2 + [0] * 8 + [1] * 2},
+    )
+    net.pipe["u_w_per_m2k"] *= 3
+    net.circ_pump_pressure[["plift_bar", "min_t_flow_k", "max_t_flow_k"]] = 0.6, C + 90, C + 90
+    bgm.create_boiler(mn := with_boiler(net, long_night), 0, 10, ch1_eur_per_mw=60)  # to heat what is flushed
     result = bgm.run_dispatch(mn)
 
     assert set(result.violations.limit) == set(own)

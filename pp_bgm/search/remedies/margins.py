@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges
+from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, midpoint_means, resampled
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock, pipes_of
@@ -188,7 +189,19 @@ class ReplayGap:
         return running
 
     def _shift_mw(self, time: TimeBasis) -> Curves:
-        return time.curves(self._wanted_on(time) - self.block.heat_on(time, self.solved.solution))
+        wanted = self._wanted_on(time)
+        wanted = self._with_its_energy(time, wanted) if time.jumps else wanted
+        return time.curves(wanted - self.block.heat_on(time, self.solved.solution))
+
+    def _with_its_energy(self, time: TimeBasis, wanted: Floats) -> Floats:
+        """Moving a front onto an edge adds or loses heat. The net's interval round it makes that up."""
+        t_h, coarse = self.field.t_h, self.heat.time
+        real = midpoint_means(lambda at_h: resampled(self._wanted_mw, t_h, at_h), coarse.edges_h, t_h)
+        own = locate(coarse.edges_h, time.middles_h)[0][time.interval_of]
+        hours = sp.csr_array((time.weights, (np.arange(time.size), own)))
+        room = np.minimum(abs(wanted), self._allowed_mw / 2)
+        share = (real * coarse.dt_h - wanted @ hours) / (room @ hours + 1e-12)
+        return wanted + room * share.clip(-1, 1)[:, own]
 
     def _rest(self, time: TimeBasis) -> Floats:
         """For each interval, what a shift of the plant's heat cannot take of the miss, in tolerances."""
