@@ -72,7 +72,9 @@ def test_a_schedule_that_is_not_repaired_warns_by_how_much():
     with pytest.warns(
         bgm.DispatchWarning, match=r"Not verified.*heat_consumer, index \d: m.._t_return_k by 0\.\d+ K"
     ):
-        result = bgm.run_dispatch(bgm.networks.load("six_bus_six_node"), "CF-VT", repair_rounds=0)
+        result = bgm.run_dispatch(
+            bgm.networks.load("six_bus_six_node"), "CF-VT", route="full", repair_rounds=0
+        )
     assert not result.verified and len(result.violations)
 
 

@@ -100,12 +100,14 @@ class TownBlock(HeatBlock):
         self._differentiate()
         self.limits = TownLimits(self.plan, self.grid, self.simulation, self._measures)
         self.chosen = self.limits.likely(self.simulation, self.memory.binding)
-        self._outputs = {
-            "net_heat": self._heat(),
-            "pumping": self._pumping(),
-            "top_up": self._top_up(),
-            "gain": self._gain(self.simulation),
-        }
+        self._outputs = self._outputs_at(self.simulation)
+        if (
+            self._tangent.of is not self.simulation
+        ):  # old derivatives with new factors would not keep the energy
+            old = self._outputs_at(self._tangent.of)
+            self._outputs = {
+                name: replace(own, weights=old[name].weights) for name, own in self._outputs.items()
+            }
         *slopes, by_gain, by_limit = self._slopes.of(
             [own.weights for own in (*self._outputs.values(), self._limits(self.chosen))]
         )
@@ -123,6 +125,14 @@ class TownBlock(HeatBlock):
             self.hold_heat(self._gained)
         self._unlimited = ledger
         self._add_limits(np.flatnonzero(self.chosen), thinned(by_limit, self._moves))
+
+    def _outputs_at(self, now: Simulation) -> dict[str, _Output]:
+        return {
+            "net_heat": self._heat(now),
+            "pumping": self._pumping(now),
+            "top_up": self._top_up(now),
+            "gain": self._gain(now),
+        }
 
     def _differentiate(self) -> None:
         memory, now, old = self.memory, self.simulation, self.memory.slopes
@@ -248,8 +258,8 @@ class TownBlock(HeatBlock):
             * MW_PER_UNIT
         )
 
-    def _heat(self) -> _Output:
-        now, branch, sources = self.simulation, self.net.sources.branch, self.thermal.sources
+    def _heat(self, now: Simulation) -> _Output:
+        branch, sources = self.net.sources.branch, self.thermal.sources
         inlets, mdot = self.thermal.inlet(branch), now.flow(branch) * MW_PER_UNIT
         by_spot = now.pointwise(
             np.tile(sources, 2),
@@ -268,9 +278,8 @@ class TownBlock(HeatBlock):
         drop_bar = self._pump_drops(now.flows.mdot, now.inputs.lift_bar, free_bar)
         return per_bar * now.flow(self.driven) * drop_bar, per_bar, drop_bar
 
-    def _top_up(self) -> _Output:
-        now, branch, spots = (
-            self.simulation,
+    def _top_up(self, now: Simulation) -> _Output:
+        branch, spots = (
             self.net.sources.branch[self.staged],
             self.thermal.sources[self.staged],
         )
@@ -280,8 +289,8 @@ class TownBlock(HeatBlock):
         )
         return _Output((mdot * rise).ravel(), Change(by_spot, self._flow_times(branch, rise)))
 
-    def _pumping(self) -> _Output:
-        now, form = self.simulation, self._pump_drops
+    def _pumping(self, now: Simulation) -> _Output:
+        form = self._pump_drops
         pumping_mw, per_bar, drop_bar = self._pumping_of(now)
         by_drop, factor = (
             self._tangent.of_form(form),
