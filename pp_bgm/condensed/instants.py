@@ -22,7 +22,7 @@ class Instants:
     def __init__(
         self, time: TimeBasis, cyclic: bool, kinks: bool = False, dense: Bools | bool = False
     ) -> None:
-        self.kinks = kinks
+        self.kinks, self._cyclic = kinks, cyclic
         self.t_h = subdivided(
             time.edges_h, np.where(dense, _DENSE_STEP_H, _STEP_H), max(_FEWEST, time.degree + 1)
         )
@@ -86,6 +86,11 @@ class Instants:
         )
         if not self.kinks or time.jumps:
             matrix = sp.linalg.splu(gram).solve(right)
+            if not self._cyclic and time.degree > 1:
+                # It begins at the first value, with the same mean. Else later controls could bend its start.
+                inner, miss = time.dof[0, 1:-1], np.eye(1, self.size)[0] - matrix[0]
+                matrix[0] += miss
+                matrix[inner] -= miss / len(inner)
         else:  # through the values at the edges, and with each interval's own mean
             inner, matrix = time.dof[:, 1:-1].ravel(), np.zeros(right.shape)
             matrix[:: time.degree] = self._between(time.edges_h).toarray()
