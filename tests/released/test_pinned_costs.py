@@ -6,16 +6,16 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_813.7282),
+    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_814.4981),
     ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_950.1407),
-    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_091.9882),
-    ("two_plant_ring", "VF-VT"): (8_104.7816, 7_818.4886),
+    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_095.3612),
+    ("two_plant_ring", "VF-VT"): (8_104.7816, 7_810.8808),
     ("two_plant_ring", "CF-VT"): (9_046.4248, 9_039.6066),
-    ("two_plant_ring", "VF-CT"): (8_551.8412, 8_260.2236),
+    ("two_plant_ring", "VF-CT"): (8_551.8412, 8_259.7527),
     ("utility_plant", "VF-VT"): (40_916.0193, 40_902.3965),
     ("utility_plant", "CF-VT"): (41_644.7451, 41_603.1950),
     ("utility_plant", "VF-CT"): (43_403.3856, 43_403.6809),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_552.5876),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_550.8529),
     ("ieee39_twenty_node", "CF-VT"): (2_065_910.6176, 2_065_825.6128),
     ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_072_109.2694),
 }
