@@ -76,9 +76,12 @@ def pandapipes_s(net: Any) -> float:
     law = net.heat_consumer.controlled_mdot_kg_per_s.isna().any()
     settings = {"mode": "bidirectional" if law else "sequential", "iter": 100, "use_numba": False}
     ppi.pipeflow(net, **settings | {"mode": "bidirectional", "alpha": 0.5 if law else 1})
+    pumped = net.circ_pump_mass.mdot_flow_kg_per_s.copy() if law and "circ_pump_mass" in net else None
     demand_w, begun = net.heat_consumer.qext_w.to_numpy(), time.process_time()
     for step, share in enumerate(np.interp(np.arange(288) / 12, np.arange(24), HEAT), start=1):
         net.heat_consumer["qext_w"] = demand_w * share
+        if pumped is not None:  # they would else turn the first plant's flow round
+            net.circ_pump_mass["mdot_flow_kg_per_s"] = pumped * share
         try:
             ppi.pipeflow(net, transient=True, dt=300, simulation_time_step=step, **settings)
         except ppi.PipeflowNotConverged:
