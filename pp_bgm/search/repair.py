@@ -75,6 +75,7 @@ def repair(
             rounds.append(_record(job, attempt))
             job.meter.check_overdue()
             mended = attempt.badness == 0 and not (number == 0 and _stale(attempt))
+            mended &= not (number < TUNING.free_rounds and _off_its_cost(job, attempt))
             known_from = int(plan.shapes.heat_stepped)  # once the plant has edges to meet the fronts
             if (number == known_from or (mended and number < known_from)) and not job.case.prescribed:
                 _raise_if_hopeless(job, attempt)
@@ -167,6 +168,13 @@ def _raise_if_hopeless(job: Job, attempt: Attempt) -> None:
     given = [found for found in slack_used(solved) if not excused(found.limit, found.end_h, until_h)]
     if given and attempt.violations:
         raise_if_infeasible(job, solved.plan, solved.solution.guess, until_h)
+
+
+def _off_its_cost(job: Job, attempt: Attempt) -> bool:
+    """A plan and its simulation are to agree on the net cost, however much of it sales cancel."""
+    verdict, planned = attempt.verdict, job.case.prescribed or job.case.setting is not None
+    gap_eur = abs(verdict.replayed_eur - verdict.scheduled_eur)
+    return planned and gap_eur > TUNING.plan_cost_gap * abs(verdict.scheduled_eur)
 
 
 def _stale(attempt: Attempt) -> bool:

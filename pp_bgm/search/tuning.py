@@ -101,6 +101,7 @@ class Tuning:
     repair_reach: tuple[float, float, float] = (0.15, 0.5, 0.02)
     bound_plant_growth: float = 2  # of the reach: the plant is at a bound, so the net must make up its miss
     plant_alone_divisor: float = 10  # of the reach: the net holds, so it should stay as it is
+    plan_cost_gap: float = 4e-4  # of the net cost: set points whose replay differs by more get another round
     noise: float = 0.1  # tolerances of error that earn no margin
     margin_cushion: float = 0.15  # of the error, which moves a little with the next solve
     coarse_k: float = 0.6  # an error that margins would pay too much for, so the mesh is refined
