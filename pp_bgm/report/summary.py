@@ -61,7 +61,7 @@ def cold_plugs(result: Result) -> list[str]:
 
 def verdict(result: Result) -> str:
     if result.verified and cold_plugs(result):
-        return "verified, but a cold plug passes a default limit on temperature; all other limits hold"
+        return "verified, but a cold plug passes a default limit; all other limits hold"
     if result.verified:
         return "verified: the exact replay keeps every limit"
     count = len(result.violations)
