@@ -52,9 +52,9 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
         who = net.branches.some(net.consumers.branch[net.consumers.turns])
         raise InputError(Finding(text, str(who.table[0]), int(who.index[0]), "qext_w"))
     stopping = net.may_stop & (not case.prescribed) & (free | _switched(case)[net.fed_source])
-    heat = replace(
-        heat, stopping=stopping, margins=_without_least_flow(case, heat), sent_kg_per_s=_sent(heat)
-    )
+    heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
+    if stopping.any():
+        heat = replace(heat, sent_kg_per_s=_sent(heat))
     if free:
         held = limits.turning & ~net.waived
         share = np.where(limits.turning, TUNING.least_free_flow / TUNING.least_flow, 1)

@@ -62,9 +62,8 @@ def _parted(
     gain_eur = promised_eur(job, solved, replace(solved.plan, heat=apart), start)
     if gain_eur < TUNING.parting_gain * abs(first.verdict.scheduled_eur):
         return None
-    rounds = min(
-        job.options.repair_rounds, len(first.rounds) + 2 * TUNING.patience
-    )  # there is a schedule already
+    # There is a schedule already, so this one is not worth many more rounds than that took.
+    rounds = min(job.options.repair_rounds, len(first.rounds) + 2 * TUNING.patience)
     job = replace(job, options=replace(job.options, repair_rounds=rounds))
     return search(job, replace(plan, heat=replace(heat, network=apart.network)), start)
 

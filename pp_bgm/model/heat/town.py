@@ -101,9 +101,8 @@ class TownBlock(HeatBlock):
         self.limits = TownLimits(self.plan, self.grid, self.simulation, self._measures)
         self.chosen = self.limits.likely(self.simulation, self.memory.binding)
         self._outputs = self._outputs_at(self.simulation)
-        if (
-            self._tangent.of is not self.simulation
-        ):  # old derivatives with new factors would not keep the energy
+        if self._tangent.of is not self.simulation:
+            # Old derivatives with new factors would not keep the energy.
             old = self._outputs_at(self._tangent.of)
             self._outputs = {
                 name: replace(own, weights=old[name].weights) for name, own in self._outputs.items()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, midpoint_means, resampled
+from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, sample_means
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.bernstein import gauss
 from pp_bgm.validation.instants import STEP_H
@@ -43,6 +43,6 @@ class Fronts:
         nearest = np.interp(more_h, t_h, np.arange(len(t_h))).round().astype(int)
         found = time.project(more_h, values[:, nearest])
         brief = (time.dt_h < 2 * STEP_H + TINY_H) & time.jumps  # no polynomial follows the spikes within it
-        means = midpoint_means(lambda at_h: resampled(self._values, t_h, at_h), time.edges_h, t_h)
-        found[:, time.dof[brief]] = means[:, brief, None]
+        if brief.any():
+            found[:, time.dof[brief]] = sample_means(self._values, t_h, time.edges_h)[:, brief, None]
         return found

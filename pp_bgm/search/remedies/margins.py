@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
-from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, midpoint_means, resampled
+from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, sample_means
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.heat.full import FullBlock, pipes_of
@@ -71,10 +71,8 @@ class ReplayGap:
         heat, t_h, rows = self.heat, self.field.t_h, np.flatnonzero((real > self._tolerance).any(axis=1))
         own = sampled[rows] - heat.margins[rows][:, locate(heat.time.edges_h, block.grid.t_h)[0]]
         beside = np.maximum(own[:, :-1], own[:, 1:])[:, locate(block.grid.t_h, t_h)[0]]
-        broken, found = (
-            (real[rows] > self._tolerance[rows]) & np.isfinite(beside),
-            np.zeros(heat.margins.shape),
-        )
+        broken = (real[rows] > self._tolerance[rows]) & np.isfinite(beside)
+        found = np.zeros(heat.margins.shape)
         found[rows] = heat.time.peaks(t_h, np.where(broken, real[rows] - beside, 0))
         return found
 
@@ -195,8 +193,8 @@ class ReplayGap:
 
     def _with_its_energy(self, time: TimeBasis, wanted: Floats) -> Floats:
         """Moving a front onto an edge adds or loses heat. The net's interval round it makes that up."""
-        t_h, coarse = self.field.t_h, self.heat.time
-        real = midpoint_means(lambda at_h: resampled(self._wanted_mw, t_h, at_h), coarse.edges_h, t_h)
+        coarse = self.heat.time
+        real = sample_means(self._wanted_mw, self.field.t_h, coarse.edges_h)
         own = locate(coarse.edges_h, time.middles_h)[0][time.interval_of]
         hours = sp.csr_array((time.weights, (np.arange(time.size), own)))
         room = np.minimum(abs(wanted), self._allowed_mw / 2)
