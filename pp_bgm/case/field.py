@@ -1,6 +1,8 @@
 """A heat net sampled over time: what is set from outside, and what follows from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats, Record
 
@@ -17,6 +19,7 @@ class SetPoints(Record):
     deltat_k: Floats
     treturn_k: Floats
     guess_kg_per_s: Floats | None = None  # where the search for flows that follow a law may begin
+    corners_h: Floats = field(default_factory=lambda: np.zeros(0))  # the instants at which a row bends
 
 
 @dataclass(frozen=True, eq=False)

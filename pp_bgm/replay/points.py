@@ -71,5 +71,5 @@ def refined(points: SetPoints) -> tuple[SetPoints, Ints | slice]:
 
 
 def _mapped(points: SetPoints, t_h: Floats, change: Callable[[Floats], Floats]) -> SetPoints:
-    rows = {field.name: getattr(points, field.name) for field in fields(points) if field.name != "t_h"}
+    rows = {field.name: getattr(points, field.name) for field in fields(points) if field.name[-2:] != "_h"}
     return SetPoints(t_h, **{name: change(values) for name, values in rows.items() if values is not None})

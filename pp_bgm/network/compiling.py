@@ -1,0 +1,55 @@
+"""How the simulation's inner loops are compiled: once, and then kept on disk."""
+
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+NOTICE = "pp_bgm is compiling its heat simulation. That takes some seconds"
+_KERNELS = ("records", "properties", "hydraulics", "pipes", "substations", "transport", "march")
+_FAST = {"contract", "arcp", "nsz"}  # none that assumes every number to be finite
+
+
+@cache
+def _edition() -> str:
+    """numba notices a change only in a function's own file, and not in those of the functions it calls."""
+    folder = Path(__file__).parent
+    return f"{zlib.crc32(b''.join((folder / f'{name}.py').read_bytes() for name in _KERNELS)):08x}"
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Called only by compiled code. It may not allocate, which spares all counting of references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return numba.njit(function, fastmath=_FAST, error_model="numpy", _nrt=False, **options)
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Called from Python. Where no folder can be written to, each process compiles anew."""
+    function.__qualname__ += f"_{_edition()}"
+    options = {"fastmath": _FAST, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(function, cache=True, _nrt=False, **options)
+    except RuntimeError:
+        _Announcer.kept = False
+        return numba.njit(function, _nrt=False, **options)
+
+
+class _Announcer(event.Listener):
+    kept, said = True, False
+
+    def on_start(self, begun: event.Event) -> None:
+        if not self.said and begun.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.said = True
+            rest = ", once." if self.kept else ", each time. Set NUMBA_CACHE_DIR to a folder to keep it in."
+            print(NOTICE + rest, file=sys.stderr, flush=True)
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

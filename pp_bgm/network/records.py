@@ -1,0 +1,95 @@
+"""The arrays that the compiled march works on. A record holds both what an element is and its state.
+
+Enthalpy is counted in units of `UNIT_J_PER_KG` above 0 °C, so that its numbers read like degrees Celsius.
+Within a step a temperature is a straight line: a mean, and a rise from the step's start to its end.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+UNIT_J_PER_KG = 4200.0
+
+# What a branch does to its water
+FITTING, PIPE, SOURCE, CONSUMER, UNMIXED = range(5)
+# Its friction law. The first is a quadratic in the flow
+NIKURADSE, SWAMEE_JAIN, COLEBROOK, NO_DROP = range(4)
+# What is given of a consumer: heat and flow, heat and a return, or flow and a return
+FLOATING, VALVE, GIVEN_FLOW = range(3)
+# A valve passes the flow that it asks for, less, or none
+OPEN, THROTTLED, SHUT = range(3)
+# Which valves the pressure may throttle
+ALL_VALVES, FLUSHING_VALVES = range(2)
+# Why the march returned
+DONE, FULL, FADED = range(3)
+
+
+class Probe(IntEnum):
+    """What can be recorded. The first seven are `Quantity`, and all after the first two are at a branch."""
+
+    NODE_T = 0
+    NODE_P = 1
+    OUTLET_T = 2
+    FLOW = 3
+    SPEED = 4
+    DROP = 5
+    LIFT = 6
+    GAIN = 7  # W that the branch adds to its water
+    LOSS = 8  # W that a pipe loses
+    STORED = 9  # J in a pipe, above 0 °C
+    PUMPING = 10  # MW, volume flow times lift
+    LACK = 11  # W by which a consumer's demand passes what its water can give; negative with heat to spare
+    STOOD = 12  # 1 while a consumer draws water that stood because it drew none
+    THROTTLED = 13  # kg/s that a valve asks for and does not get
+
+
+def _record(floats: str, ints: str = "") -> np.dtype:
+    fields = [(name, np.float64) for name in floats.split()] + [(name, np.int32) for name in ints.split()]
+    return np.dtype(fields, align=True)
+
+
+NODE = _record(
+    "mean rise inflow"  # its water, and the flow that brings it
+    " p_bar surplus"
+    " stood"  # the share of this step's water that stood for want of demand
+    " ambient",
+    "idle waiting latest",  # scratch of the sweeps
+)
+BRANCH = _record(
+    "flow outlet rise stood"
+    " drop linear square static"  # bar: drop = static + (linear + square·|flow|)·flow
+    " density reynolds measured"  # Re for each kg/s; `measured` is the enthalpy that these were taken at
+    " viscous rough roughness unit_reynolds height air area weight",
+    "tail head kind friction row"  # `row` is among the pipes, sources or consumers
+    " way valve curve earlier",  # `way` is +1 or -1, that of its last flow
+)
+PIPE_RECORD = _record(
+    "mass decay ambient"  # decay is per second
+    " scale middle growth"  # parcels are stored times exp(decay·t), so that cooling visits none of them
+    " content stood"  # the sum of its parcels, and the mass at its outlet that stood for want of demand
+    " was_content was_stood was_mass was_mean was_rise",  # to take a step back
+    "base mask first count was_first was_count was_cut branch",
+)
+PARCEL = _record("mass mean rise")  # the rise is from tail to head
+CONSUMER_RECORD = _record(
+    "slope per_w least most way"
+    " heat heat_rise offset"  # as given in this step
+    " arriving trend debt capacity"  # `debt` is heat that earlier steps missed by their tolerance
+    " grace_s",
+    "branch valve law setter feeds_in turns bypassed paused",
+)
+VALVE_RECORD = _record("wanted next floor_bar", "branch setter consumer circuit state")
+# A loop, the way to a node that is held, or a valve's way round. Its entries are LINKs.
+CIRCUIT = _record("drop_bar step last", "first end branch")
+LINK = _record("sign", "branch")
+TREE = _record("sign", "node parent branch")
+STEP = _record(
+    "dt_s before_share",  # that the step before has in the sample at this one's start; -1 writes none
+    "left middle right sample",  # instants of the inputs, and where its own mean is recorded
+)
+PROBE = _record("end", "kind at")
+SETTINGS = _record(
+    "flow_scale hottest dt_s faded largest",
+    "sources flows chords held steady passes throttles"  # `passes` is 0 for as many as it takes
+    " pauses ordered looped supplied factored failed throttled calm status",
+)

@@ -1,0 +1,152 @@
+"""One step's sweep through the net in the order of the flow, with mixing at the nodes: eqs. (13) and (14)."""
+
+from math import exp
+from typing import Any
+
+from pp_bgm.network.compiling import inner
+from pp_bgm.network.pipes import carry, carry_stood
+from pp_bgm.network.properties import enthalpy_at
+from pp_bgm.network.records import CONSUMER, FITTING, PIPE, SOURCE, UNMIXED, VALVE
+from pp_bgm.network.substations import serve
+
+
+@inner
+def inlet_of(branch: Any) -> int:
+    return branch.tail if branch.way > 0 else branch.head
+
+
+@inner
+def outlet_of(branch: Any) -> int:
+    return branch.head if branch.way > 0 else branch.tail
+
+
+@inner
+def _waits(branch: Any) -> bool:
+    """Whether its water depends on what enters it."""
+    return branch.kind != UNMIXED and not (branch.kind == SOURCE and branch.way > 0)
+
+
+@inner
+def sort_branches(settings: Any, nodes: Any, branches: Any, consumers: Any, order: Any) -> None:
+    """Rows of `order`: the branches, grouped by the node that they feed, and scratch.
+
+    The supply comes first, up to `settings.supplied`, so that valves can be set again without the return.
+    Where water goes round in a circle, as from a consumer who feeds in, the circle is cut at any node.
+    """
+    ranked, ready, held, feeding, next_feeding = order[0], order[1], order[2], order[3], order[4]
+    for number in range(len(nodes)):
+        nodes[number].waiting, nodes[number].latest, feeding[number] = 0, -1, -1
+    for number in range(len(branches)):
+        branch = branches[number]
+        next_feeding[number], feeding[outlet_of(branch)] = feeding[outlet_of(branch)], number
+        if _waits(branch):
+            nodes[outlet_of(branch)].waiting += 1
+            branch.earlier, nodes[inlet_of(branch)].latest = nodes[inlet_of(branch)].latest, number
+    count = readied = holding = cut = 0
+    for number in range(len(nodes)):
+        if nodes[number].waiting == 0:
+            ready[readied], readied = number, readied + 1
+    settings.looped = settings.supplied = 0
+    for done in range(len(nodes)):
+        while readied == done:
+            if holding > 0:
+                holding -= 1
+                node = held[holding]
+            else:
+                while nodes[cut].waiting <= 0:
+                    cut += 1
+                node, nodes[cut].waiting, settings.looped = cut, 1, 1
+            nodes[node].waiting -= 1
+            if nodes[node].waiting == 0:
+                ready[readied], readied = node, readied + 1
+        node = ready[done]
+        number = feeding[node]
+        while number >= 0:
+            ranked[count], count, number = number, count + 1, next_feeding[number]
+        number = nodes[node].latest
+        while number >= 0:
+            branch = branches[number]
+            after = outlet_of(branch)
+            if branch.kind == CONSUMER:
+                held[holding], holding = after, holding + 1
+                if consumers[branch.row].law == VALVE:
+                    settings.supplied = count
+            else:
+                nodes[after].waiting -= 1
+                if nodes[after].waiting == 0:
+                    ready[readied], readied = after, readied + 1
+            number = branch.earlier
+    if settings.looped:
+        settings.supplied = count
+    settings.ordered = 1
+
+
+@inner
+def sweep(
+    settings: Any,
+    nodes: Any,
+    branches: Any,
+    pipes: Any,
+    parcels: Any,
+    consumers: Any,
+    table: Any,
+    given: Any,
+    ranked: Any,
+    first: int,
+    end: int,
+    dt_s: float,
+) -> None:
+    """Some of the sorted branches, and the nodes that they feed. One with no inflow reads its inlets' mean."""
+    weights = means = rises = inflow = stood = 0.0
+    for rank in range(first, end):
+        branch = branches[ranked[rank]]
+        inlet, flow = nodes[inlet_of(branch)], abs(branch.flow)
+        mean, rise, weight, branch.stood = inlet.mean, inlet.rise, flow + 1e-20, inlet.stood
+        if branch.kind == PIPE:
+            pipe = pipes[branch.row]
+            if settings.steady:
+                kept = exp(-pipe.decay * pipe.mass / flow) if flow > 0 else 0.0
+                mean = pipe.ambient + (mean - pipe.ambient) * kept
+            else:
+                mean, rise = carry(pipe, parcels, branch.way, flow * dt_s, dt_s, mean, rise)
+                if settings.pauses:
+                    branch.stood = carry_stood(pipe, flow * dt_s, inlet.stood * (flow > 0))
+        elif branch.kind == CONSUMER:
+            consumer, branch.stood = consumers[branch.row], 0.0
+            flow_rise = given[consumer.setter, 1] if consumer.setter >= 0 else 0.0
+            mean, rise = serve(
+                consumer, table, branch.flow, flow_rise, mean, rise, nodes[branch.head].ambient
+            )
+        elif branch.kind == SOURCE and branch.way > 0:
+            mean, branch.stood = enthalpy_at(table, given[branch.row, 0]), 0.0
+            rise = 2 * (enthalpy_at(table, given[branch.row, 0] + given[branch.row, 1] / 2) - mean)
+        elif branch.kind == UNMIXED:
+            weight = flow = 0.0
+        branch.outlet, branch.rise = mean, rise
+        weights, means, rises = weights + weight, means + weight * mean, rises + weight * rise
+        inflow, stood = inflow + flow, max(stood, branch.stood * (flow > 0))
+        fed = outlet_of(branch)
+        if rank + 1 == end or outlet_of(branches[ranked[rank + 1]]) != fed:
+            node = nodes[fed]
+            node.inflow, node.stood = inflow, stood
+            if weights > 0:
+                per_flow = 1 / weights
+                node.mean, node.rise = means * per_flow, rises * per_flow
+            weights = means = rises = inflow = stood = 0.0
+
+
+@inner
+def mark_standing(nodes: Any, branches: Any, pipes: Any, consumers: Any, ranked: Any) -> None:
+    """Marks the water that stands on its way to consumers who draw none."""
+    for node in nodes:
+        node.idle = 0
+    for consumer in consumers:
+        if consumer.heat == 0 and branches[consumer.branch].flow == 0:
+            nodes[branches[consumer.branch].tail].idle = 1
+    for rank in range(len(branches) - 1, -1, -1):
+        branch = branches[ranked[rank]]
+        fed = nodes[outlet_of(branch)]
+        if fed.idle and fed.inflow == 0 and (branch.kind == PIPE or branch.kind == FITTING):  # noqa: SIM109
+            nodes[inlet_of(branch)].idle = 1
+            if branch.kind == PIPE:
+                pipes[branch.row].stood = pipes[branch.row].mass
