@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_bgm.case.arrays import Bools, Floats, Record
+from pp_bgm.case.arrays import Floats, Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +18,12 @@ class SetPoints(Record):
     heat_w: Floats  # these four by row of Consumers
     deltat_k: Floats
     treturn_k: Floats
-    guess_kg_per_s: Floats | None = None  # where the search for flows that follow a law may begin
-    corners_h: Floats = field(default_factory=lambda: np.zeros(0))  # the instants at which a row bends
+    corners_h: Floats = field(default_factory=lambda: np.zeros(0))  # those of the instants at which a row bends
 
 
 @dataclass(frozen=True, eq=False)
 class HeatField(Record):
-    """Shaped (nodes or branches, instants). The schedule, the replay and pandapipes each give one."""
+    """Shaped (nodes or branches, instants). The schedule, the simulation and pandapipes each give one."""
 
     t_h: Floats
     node_t_k: Floats
@@ -32,8 +31,7 @@ class HeatField(Record):
     outlet_t_k: Floats
     mdot_kg_per_s: Floats  # tail to head
     heat_w: Floats  # fed in by a source or taken by a consumer, positive for both; 0 for other branches
-    plug: Bools | None = None  # by branch: its water has stood or turned round on its way; None if unknown
 
     def until(self, hours: float) -> "HeatField":
         early = self.t_h <= hours + 1e-9
-        return HeatField(**{name: own[..., early] for name, own in vars(self).items() if own is not None})
+        return HeatField(**{name: own[..., early] for name, own in vars(self).items()})

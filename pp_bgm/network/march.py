@@ -103,6 +103,8 @@ def _measure(
     outlet, rise = (head.mean, head.rise) if branch.kind == UNMIXED else (branch.outlet, branch.rise)
     if kind == Probe.OUTLET_T.value:
         return property_at(table, outlet, T_K), rise
+    if kind == Probe.COOLING.value:
+        return property_at(table, inlet.mean, T_K) - property_at(table, outlet, T_K), inlet.rise - rise
     if kind == Probe.GAIN.value:
         carried = abs(branch.flow) * UNIT_J_PER_KG
         return carried * (outlet - inlet.mean), carried * (rise - inlet.rise)
@@ -130,7 +132,10 @@ def _measure(
 
 @inner
 def _has_faded(settings: Any, pipes: Any, contents: Any, number: int) -> bool:
-    """Notes each pipe's heat in `contents`; or, given a share, says if the difference to them is below it."""
+    """Whether the pipes' heat differs from `contents` by less than a share of the most that it ever did.
+
+    With a share of 0, it is noted there instead.
+    """
     difference = 0.0
     for row in range(len(pipes)):
         if settings.faded == 0:

@@ -124,3 +124,13 @@ def largest_difference(pipes: Any, parcels: Any, others: Any, their_parcels: Any
                 theirs, their_kg, our_kg = theirs + 1, 0.0, our_kg + mass
         largest = max(largest, total / pipe.mass)
     return largest
+
+
+@inner
+def level_at(pipe: Any, parcels: Any, place: float) -> float:
+    """At a share of the way from tail to head."""
+    left_kg, number = place * pipe.mass, 0
+    while number < pipe.count - 1 and parcels[_parcel(pipe, number)].mass < left_kg:
+        left_kg, number = left_kg - parcels[_parcel(pipe, number)].mass, number + 1
+    parcel = parcels[_parcel(pipe, number)]
+    return pipe.ambient + (parcel.mean + parcel.rise * (min(left_kg / parcel.mass, 1.0) - 0.5)) / pipe.scale

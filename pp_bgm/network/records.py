@@ -38,9 +38,10 @@ class Probe(IntEnum):
     LOSS = 8  # W that a pipe loses
     STORED = 9  # J in a pipe, above 0 °C
     PUMPING = 10  # MW, volume flow times lift
-    LACK = 11  # W by which a consumer's demand passes what its water can give; negative with heat to spare
-    STOOD = 12  # 1 while a consumer draws water that stood because it drew none
-    THROTTLED = 13  # kg/s that a valve asks for and does not get
+    COOLING = 11  # K, from the water that enters to that which leaves
+    LACK = 12  # W by which a consumer's demand passes what its water can give; negative with heat to spare
+    STOOD = 13  # 1 while a consumer draws water that stood because it drew none
+    THROTTLED = 14  # kg/s that a valve asks for and does not get
 
 
 def _record(floats: str, ints: str = "") -> np.dtype:

@@ -16,13 +16,16 @@ def sample_times_h(t_h: Floats) -> Floats:
     return np.interp(np.arange(2 * len(t_h) - 1) / 2, np.arange(len(t_h)), t_h)
 
 
-def steps_through(t_h: Floats, instants: Ints, corners_h: Floats) -> Floats:
-    """From each of some instants to the next. Samples are numbered by those instants alone."""
+def steps_through(t_h: Floats, instants: Ints, corners_h: Floats | None) -> Floats:
+    """From each of some instants to the next, by which the samples are numbered. None adds no other step."""
     own_h, count = t_h[instants], len(instants)
     dt_s = np.diff(own_h) * 3600
     jumps = dt_s < 3 * 3600 * JUST_H
     exact = np.append(jumps, True) | np.append(True, jumps)
-    exact[np.minimum(own_h.searchsorted(corners_h - TINY_H), count - 1)] = True
+    if corners_h is None:
+        exact[:] = False
+    else:
+        exact[np.minimum(own_h.searchsorted(corners_h - TINY_H), count - 1)] = True
     steps = np.zeros(2 * count - 1, STEP)
     steps["sample"], steps["before_share"], steps["middle"] = np.arange(len(steps)), -1, -1
     steps["left"], steps["right"] = np.repeat(instants, 2)[:-1], np.repeat(instants, 2)[1:]

@@ -1,0 +1,85 @@
+"""What is read in a run to judge it: every limit, and each consumer's heat."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.network import Probe, Probes, Trajectory
+from pp_bgm.validation.limits import HEAT_SHARE, THROTTLED, UNSERVED, Violation, excess_of, stretches
+
+
+class Gauges:
+    """A gauge is a row of `net.limits`, or after those the MW that a consumer lacks."""
+
+    def __init__(self, net: HeatNet) -> None:
+        self.net, limits, consumers = net, net.limits, net.consumers
+        who, count = net.branches.some(consumers.branch), len(consumers.branch)
+        self.table, self.index = np.append(limits.table, who.table), np.append(limits.index, who.index)
+        self.column, self.unit = np.append(limits.column, [UNSERVED] * count), np.append(limits.unit, ["MW"] * count)
+        self.peak_mw = np.nan_to_num(np.maximum(consumers.heat_w.most(), -consumers.heat_w.least())) / 1e6
+        self.tolerance = np.append(limits.tolerance, HEAT_SHARE * np.maximum(self.peak_mw, 1e-9))
+        self.factor = np.append(limits.sign, np.full(count, 1e-6))  # from a probe's change to that of the excess
+        self._parts = [
+            Probes.joined(Probes.of(limits.quantity, limits.at), Probes.of(Probe.LACK, consumers.branch)),
+            Probes.of(Probe.FLOW, np.unique(limits.drawing[limits.drawing >= 0])),
+            Probes.of(Probe.STOOD, consumers.branch),
+            Probes.of(Probe.GAIN, net.sources.branch),
+        ]
+        self.gauged, self.probes = self._parts[0], Probes.joined(*self._parts)
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    def read(self, run: Trajectory) -> "Readings":
+        net, limits, samples = self.net, self.net.limits, run.record(self.probes)
+        values, drawn, stood, gain_w = np.split(samples, np.cumsum([len(own) for own in self._parts[:-1]]))
+        excess = np.empty_like(values)
+        excess[: len(limits)] = excess_of(net, run.t_h, values[: len(limits)], self._parts[1].at, drawn)
+        excess[len(limits) :] = values[len(limits) :] / 1e6
+        excess[len(limits) + np.flatnonzero(~net.consumers.laws.heat_given)] = -np.inf
+        return Readings(self, run, values, excess, stood > 0, gain_w / 1e6)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Shaped (rows, samples of the run)."""
+
+    gauges: Gauges
+    run: Trajectory
+    values: Floats  # by gauge
+    shortfall: Floats  # by how much each is broken; negative where it holds, and -inf where it does not apply
+    stood: Bools  # by consumer: it draws water that stood because it drew none
+    heat_mw: Floats  # by source
+
+    @cached_property
+    def excused(self) -> Bools:
+        """The one exception: such a consumer's own default temperatures, and its heat."""
+        net, found = self.gauges.net, np.zeros_like(self.shortfall, bool)
+        limits, consumer = net.limits, np.full(len(net.branches) + 1, -1)
+        consumer[net.consumers.branch] = np.arange(len(net.consumers.branch))
+        rows = np.flatnonzero(limits.default & limits.thermal & (consumer[limits.drawing] >= 0))
+        found[rows], found[len(limits) :] = self.stood[consumer[limits.drawing[rows]]], self.stood
+        return found
+
+    @cached_property
+    def excess(self) -> Floats:
+        """What counts against a schedule."""
+        return np.where(self.excused, -np.inf, self.shortfall) if self.stood.any() else self.shortfall
+
+    def violations(self) -> list[Violation]:
+        gauges = self.gauges
+        rows = np.flatnonzero(self.excess.max(axis=1) > gauges.tolerance)
+        labels = (part[rows] for part in (gauges.table, gauges.index, gauges.column, gauges.unit))
+        return stretches(self.excess[rows], gauges.tolerance[rows], self.run.t_h, *labels) + self._throttled()
+
+    def _throttled(self) -> list[Violation]:
+        """Set flows that the pressure does not give."""
+        if not self.run.throttled:
+            return []
+        net, branch = self.gauges.net, self.gauges.net.flows.branch
+        short = self.run.record(Probes.of(Probe.THROTTLED, branch))
+        who, tolerance = net.branches.some(branch), HEAT_SHARE * abs(self.run.points.mdot_kg_per_s).max(axis=1)
+        return stretches(short, tolerance + 1e-9, self.run.t_h, who.table, who.index, THROTTLED, "kg/s")
