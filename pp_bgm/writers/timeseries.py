@@ -7,8 +7,8 @@ import pandas as pd
 from pandapipes import pipeflow
 from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
 from pandapipes.multinet.multinet import MultiNet
-from pandapower import rundcpp, runpp
 
+from pp_bgm.adapters.power.uncompiled import rundcpp, runpp
 from pp_bgm.case.errors import InputError
 from pp_bgm.writers.heat_series import HeatCopy, Script
 from pp_bgm.writers.playing import Study

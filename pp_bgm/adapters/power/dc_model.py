@@ -7,6 +7,7 @@ from pandapower.auxiliary import _add_pf_options, _add_ppc_options, pandapowerNe
 from pandapower.pd2ppc import _pd2ppc
 
 from pp_bgm.adapters.power.checks import BRANCH_ENDS, ENDS, REACTIVE_ONLY, SWITCHED, UNHANDLED, check_net
+from pp_bgm.adapters.power.uncompiled import uncompiled
 from pp_bgm.adapters.tables.frames import flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.power import AT_A_BUS, SLACKS
@@ -18,7 +19,7 @@ def build_dc_model(name: str, net: pandapowerNet, reader: Reader) -> tuple[Any, 
     check_net(name, net, reader)
     copy = _skeleton(name, net, reader)
     try:
-        with quiet():
+        with quiet(), uncompiled():
             _set_options(copy)
             return copy, *_pd2ppc(copy)
     except Exception as error:  # pandapower refuses a net with many kinds, UserWarning among them
