@@ -14,7 +14,7 @@ _LEAST = Bound(
     "min_dp_bar",
     "bar",
     "least differential pressure; for an exchanger, across its flow control",
-    default_text="0, or less where the steady state has less",
+    default_text="0",
     cure="Or raise the pump's plift_bar or max_plift_bar.",
     cold_plug=True,
 )
@@ -34,17 +34,18 @@ class DifferentialPressure(LimitKind):
             net.given.consumes & _throttled(net) & ~net.lifts_water,
             net.drop_bar[self.at(net)],
         )
-        short = stations & (drop_bar < -1e-6)
+        short = stations & (drop_bar < np.fmin(self.own(net, bound).most(), 0) - 1e-6)
         net.graph.note_first(
             short,
             bound.name,
             lambda link: (
                 f"Its differential pressure is {drop_bar[link]:.3g} bar in the steady state, so the "
                 "real net cannot deliver this flow. "
-                f"Raise the plant's lift by {-drop_bar[short].min():.3g} bar or more."
+                f"Raise the plant's lift by {-drop_bar[short].min():.3g} bar or more. "
+                "A substation with a pump of its own can be given a negative min_dp_bar."
             ),
         )
-        return np.where(stations, np.where(short, 1.05 * drop_bar, 0.0), np.nan)
+        return np.where(stations, 0.0, np.nan)
 
 
 def _throttled(net: Survey) -> Bools:
