@@ -113,6 +113,7 @@ class Consumers(Record):
     t_supply_ref_k: Floats  # NaN where its slope is 0, as is the other reference
     treturn_per_load_k: Floats
     qext_ref_w: Floats
+    warms: Bools | bool = False  # it has no given heat, and its law sets a return above the supply
 
     @cached_property
     def laws(self) -> Laws:
@@ -126,7 +127,7 @@ class Consumers(Record):
     @cached_property
     def feeds_in(self) -> Bools:
         """At some time it gives heat to its water."""
-        return self.heat_w.least() < 0
+        return (self.heat_w.least() < 0) | self.warms
 
     @cached_property
     def way(self) -> Floats:

@@ -18,7 +18,24 @@ from tests.nets import C, hourly, loop
 ROUTES = ("full", "condensed")
 RECIPE = (Path(__file__).parents[2] / "docs" / "code_map.md").read_text(encoding="utf-8")
 RECIPE = RECIPE.partition("## A new consumer law")[2]
-EXCHANGER, HOTTEST_SUPPLY = re.findall(r"```python\n(.*?)```", RECIPE, re.DOTALL)[:2]
+EXCHANGER, CLOSING_PRESSURE = re.findall(r"```python\n(.*?)```", RECIPE, re.DOTALL)[:2]
+# A user's file whose column the package has too.
+HOTTEST_SUPPLY = '''"""The hottest water that a consumer may get."""
+
+from pp_bgm.adapters.heat.limits import LimitKind
+from pp_bgm.case.columns.spec import Bound
+from pp_bgm.case.heat import Quantity
+
+
+class HottestSupply(LimitKind):
+    tables, quantity = ("heat_consumer",), Quantity.NODE_T
+    columns = (Bound("max_t_supply_k", "K", "hottest water that may arrive", cure="Fit a mixing valve."),)
+    order = 25  # its place among the kinds of limit
+    while_drawing = True
+
+    def at(self, net):  # the node or the branch at which the quantity is read
+        return net.graph["tail"]
+'''
 
 
 @pytest.fixture
@@ -89,7 +106,7 @@ def test_the_replay_does_not_judge_a_law_that_it_has_no_function_for(add_file):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_a_new_limit_takes_a_profile_is_kept_and_moves_the_plants_default_range(add_file, route):
+def test_a_users_limit_on_a_bundled_column_is_kept_and_moves_the_plants_default_range(add_file, route):
     add_file("limits", HOTTEST_SUPPLY)
     mn = multinet(loop(heat_mw=5, t_flow_k=C + 90), **{"heat_consumer.max_t_supply_k.0": [C + 70] * 4})
 
@@ -99,10 +116,38 @@ def test_a_new_limit_takes_a_profile_is_kept_and_moves_the_plants_default_range(
     assert result.sample("res_heat_consumer.t_from_k").to_numpy().max() <= C + 70.05
 
 
-def test_a_new_limit_that_cannot_be_kept_is_named_with_its_cure(add_file):
+def test_a_users_limit_on_a_bundled_column_is_named_with_its_own_cure(add_file):
     add_file("limits", HOTTEST_SUPPLY)
 
     with pytest.raises(
         bgm.Infeasible, match=r"max_t_supply_k must give by (20|19\.9|20\.0).*Fit a mixing valve"
     ):
         bgm.run_dispatch(multinet(loop(t_flow_k=C + 90, max_t_supply_k=C + 70)), "VF-CT")
+
+
+def test_a_users_limit_on_a_bundled_column_is_broken_only_once(add_file):
+    add_file("limits", HOTTEST_SUPPLY)
+    mn = multinet(loop(t_flow_k=C + 90, max_t_supply_k=C + 70))
+
+    with pytest.warns(bgm.DispatchWarning, match="max_t_supply_k by 20 K"):
+        result = bgm.simulate(mn, hourly({"circ_pump_pressure.t_flow_k.0": [C + 90] * 4}))
+
+    assert result.violations.limit.tolist() == ["max_t_supply_k"]
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_new_limit_takes_a_profile_and_is_kept(add_file, route):
+    add_file("limits", CLOSING_PRESSURE)
+    net = loop(plant={"max_plift_bar": 8}, min_dp_bar=1.0)
+
+    result = bgm.run_dispatch(multinet(net, **{"heat_consumer.max_dp_bar.0": [1.1] * 4}), route=route)
+
+    dp_bar = result.sample("res_heat_consumer.p_from_bar") - result.sample("res_heat_consumer.p_to_bar")
+    assert result.verified and dp_bar.to_numpy().max() <= 1.12  # the net's own lift leaves over 7 bar
+
+
+def test_a_new_limit_that_cannot_be_kept_is_named_with_its_cure(add_file):
+    add_file("limits", CLOSING_PRESSURE)
+
+    with pytest.raises(bgm.Infeasible, match=r"max_dp_bar must give by .*Fit a regulator"):
+        bgm.run_dispatch(multinet(loop(max_dp_bar=2.0)), "CF-VT")

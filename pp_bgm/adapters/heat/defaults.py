@@ -8,7 +8,7 @@ from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.time import Timed
 
@@ -30,12 +30,13 @@ class Envelope:
     most_mdot: Floats
 
 
-def find_envelope(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> Envelope:
+def find_envelope(graph: Graph, given: Given, reference: Reference, fluid: Fluid, cooling: Bools) -> Envelope:
+    """`cooling` marks the links of cooling nets, whose extremes lie the other way."""
     states = [Estimate(reference.mdot, reference.outlet_k, reference.t_k)]
     columns = (given.heat_w, given.flow, given.deltat_k, given.treturn_k, given.t_flow_k)
     if any(column.signals for column in columns):
         estimator = Estimator(graph.with_links(heats=graph["source"]), given, fluid, reference.mdot)
-        states += [estimator.solve(_extreme(given, peak=peak)) for peak in (False, True)]
+        states += [estimator.solve(_extreme(given, cooling, peak=peak)) for peak in (False, True)]
     t_k, outlet_k, mdot = (
         np.array([getattr(s, name) for s in states]) for name in ("t_k", "outlet_k", "mdot")
     )
@@ -50,7 +51,10 @@ def find_envelope(graph: Graph, given: Given, reference: Reference, fluid: Fluid
         graph.note(
             link, "treturn_k", f"{text} Check treturn_per_load_k, treturn_per_supply and t_supply_ref_k."
         )
-    return Envelope(t_k.min(0), t_k.max(0), coldest_outlet_k, outlet_k.max(0), mdot.min(0), mdot.max(0))
+    inlets_k = t_k[:, graph["tail"]]
+    warming_k = np.where(mdot > 0, outlet_k - inlets_k, 0.0).max(axis=0)
+    hottest_outlet_k = np.where(floats & cooling, inlets_k.max(axis=0) + warming_k, outlet_k.max(axis=0))
+    return Envelope(t_k.min(0), t_k.max(0), coldest_outlet_k, hottest_outlet_k, mdot.min(0), mdot.max(0))
 
 
 def _coldest_return_k(given: Given, inlets_k: Floats) -> Floats:
@@ -59,16 +63,17 @@ def _coldest_return_k(given: Given, inlets_k: Floats) -> Floats:
     return np.min(offsets_k, axis=0) + (laws.slope * inlets_k).min(axis=0)
 
 
-def _extreme(given: Given, *, peak: bool) -> Given:
+def _extreme(given: Given, cooling: Bools, *, peak: bool) -> Given:
     def load(values: Timed) -> Timed:
         least, most = values.least(), values.most()
         return Timed(most if peak else np.where(least == 0, _OFF_SHARE * most, least))
 
+    sign = np.where(cooling & (given.heat_w.most() <= 0), -1.0, 1.0)
     return replace(
         given,
-        heat_w=load(given.heat_w),
+        heat_w=load(given.heat_w.scaled(sign)).scaled(sign),
         flow=load(given.flow),
-        deltat_k=Timed(given.deltat_k.most()),
-        treturn_k=Timed(given.treturn_k.most()),
-        t_flow_k=Timed(given.t_flow_k.least()),
+        deltat_k=Timed(np.where(cooling, given.deltat_k.least(), given.deltat_k.most())),
+        treturn_k=Timed(np.where(cooling, given.treturn_k.least(), given.treturn_k.most())),
+        t_flow_k=Timed(np.where(cooling, given.t_flow_k.most(), given.t_flow_k.least())),
     )

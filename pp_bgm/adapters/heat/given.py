@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pp_bgm.adapters.heat.cooling import is_cold
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.tables import Tables, kelvin_cure, true_rows
 from pp_bgm.adapters.heat.tilts import read_tilts
@@ -166,7 +167,8 @@ def _check(graph: Graph, given: Given, flow_given: Bools) -> None:
     for link in true_rows(negative & ~given.feeds_in & ~given.laws.uses("treturn_k")):
         text = f"qext_w is {heat.base[link]:g}, but its profile is never negative. Enter one of its values."
         graph.note(link, "qext_w", text)
-    heats = given.feeds_in & (cooling_k.most() < 0) & (cooling_k.base < 0)
+    may_heat = given.feeds_in | (~given.laws.heat_given & is_cold(graph, given.t_flow_k))
+    heats = may_heat & (cooling_k.most() < 0) & (cooling_k.base < 0)
     refuse((cooling_k.least() < 0) & ~heats, "deltat_k", cooling_k, "Enter supply minus return temperature.")
     no_cooling = given.laws.sets_flow & (cooling_k.least() == 0)
     refuse(no_cooling, "deltat_k", cooling_k, "Enter more than 0, or no flow can carry the heat.")

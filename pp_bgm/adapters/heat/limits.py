@@ -4,12 +4,14 @@ A default leaves some room round what the net would do if nothing were changed, 
 the user's own limits asks for more.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cache, cached_property
 
 import numpy as np
 
+from pp_bgm.adapters.heat.cooling import nodes_of
 from pp_bgm.adapters.heat.defaults import Envelope
+from pp_bgm.adapters.heat.directions import supply_side
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.reference import Reference
@@ -24,6 +26,7 @@ from pp_bgm.case.kinds import kinds_in
 from pp_bgm.case.time import Timed
 
 FROST_K = ZERO_C + 1
+COOLING_ROOM_K = 2.0  # round each steady temperature of a cooling net, whose whole spread is some 6 K
 
 
 @dataclass(frozen=True)
@@ -38,16 +41,40 @@ class Survey:
     fluid: Fluid
     max_lift: Timed
     mode: str
+    cooling: Bools  # the links of cooling nets
     found: list[Limits] = field(default_factory=list)
+
+    def add(self, limits: Limits) -> None:
+        """A user's own kind of limit may read a column that a bundled one reads too. Each row stands once."""
+        same = [earlier for earlier in self.found if np.isin(earlier.column[:1], limits.column[:1]).any()]
+        if known := {key for earlier in same for key in _keys(earlier)}:
+            rows = np.flatnonzero([key not in known for key in _keys(limits)])
+            limits = Limits(*(getattr(limits, column.name).take(rows) for column in fields(limits)))
+        self.found.append(limits)
 
     @property
     def draws(self) -> Bools:
         return self.given.consumes & (self.envelope.most_mdot > 0) & ~self.lifts_water
 
     @property
+    def warms(self) -> Bools:
+        """Consumers with a given flow whose law sets a return above the supply."""
+        given, inlet_k = self.given, self.reference.t_k[self.graph["tail"]]
+        above = self.cooling & (self.reference.outlet_k > inlet_k) & ~self.graph.of("sink")
+        return given.laws.sets_return & ~given.laws.heat_given & (above | (given.deltat_k.least() < 0))
+
+    @property
+    def cooled(self) -> Bools:
+        """The consumers that a cooling net serves. Their default limits are upper ones."""
+        return self.cooling & self.draws & (self.given.feeds_in | self.warms)
+
+    @cached_property
     def lifts_water(self) -> Bools:
         """Consumers that feed in by a pump of their own, from the return to the supply."""
-        return self.given.feeds_in & (self.drop_bar < 0)
+        lifts = self.given.feeds_in & (self.drop_bar < 0)
+        if (lifts & self.cooling).any():  # these may be ordinary consumers that lack pressure
+            lifts &= ~(self.cooling & supply_side(self.graph, self.given)[self.graph["tail"]])
+        return lifts
 
     @property
     def typical_mdot(self) -> Floats:
@@ -59,21 +86,23 @@ class Survey:
         return self.reference.p_bar[self.graph["tail"]] - self.reference.p_bar[self.graph["head"]]
 
     @cached_property
-    def hotter_k(self) -> float:
-        """How much hotter the user's own limits want the net to run."""
+    def hotter_k(self) -> Floats:
+        """By link: how much hotter the user's limits want nets of its kind, heating or cooling, to run."""
         return self._asked_k(upper=False)
 
     @cached_property
-    def colder_k(self) -> float:
+    def colder_k(self) -> Floats:
         return self._asked_k(upper=True)
 
-    def _asked_k(self, *, upper: bool) -> float:
-        asked_k = [np.zeros(1)]
+    def _asked_k(self, *, upper: bool) -> Floats:
+        asked_k = np.zeros(2)  # of heating nets, and of cooling nets
         for kind, bound in all_bounds():
             if bound.unit == "K" and bound.upper == upper:
                 own, (coldest_k, hottest_k) = kind.stated(self.graph, bound), kind.usual_k(self)
-                asked_k.append(hottest_k - own.least() if upper else own.most() - coldest_k)
-        return float(np.nanmax(np.concatenate(asked_k)))
+                cooling = nodes_of(self.graph, self.cooling) if kind.on_nodes else self.cooling
+                beyond_k = hottest_k - own.least() if upper else own.most() - coldest_k
+                np.fmax.at(asked_k, cooling.astype(int), beyond_k)
+        return asked_k[self.cooling.astype(int)]
 
 
 class LimitKind(HeatKind):
@@ -135,7 +164,7 @@ class LimitKind(HeatKind):
     def add_rows(self, net: Survey, bound: Bound, values: Timed, assumed: Bools | bool = False) -> None:
         owners = net.graph.nodes if self.on_nodes else net.graph.links
         rows = np.flatnonzero(is_set(values))
-        net.found.append(
+        net.add(
             Limits(
                 table=(f"{net.graph.tables.name}." + owners["kind"].to_numpy()[rows]).astype(str),
                 index=owners["index"].to_numpy()[rows],
@@ -155,6 +184,10 @@ class LimitKind(HeatKind):
 def all_bounds() -> list[tuple[LimitKind, Bound]]:
     """In the order of a net's rows, which checkpoints hash."""
     return [(kind, bound) for kind in kinds_in("limits", LimitKind) for bound in kind.columns]
+
+
+def _keys(limits: Limits) -> list[tuple[object, ...]]:
+    return list(zip(limits.table, limits.index, limits.quantity, limits.at, limits.default, strict=True))
 
 
 def is_set(bound: Timed) -> Bools:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.adapters.heat import defaults, limits
+from pp_bgm.adapters.heat.cooling import cooling_links
 from pp_bgm.adapters.heat.directions import supply_side
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
@@ -12,7 +13,7 @@ from pp_bgm.adapters.heat.reference import Reference
 from pp_bgm.adapters.heat.steering import Steering, steer
 from pp_bgm.adapters.tables.frames import listed, stacked
 from pp_bgm.adapters.tables.timed import where
-from pp_bgm.case.arrays import Floats, Names
+from pp_bgm.case.arrays import Bools, Floats, Names
 from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT, UNTILTED, code_of
 from pp_bgm.case.fluid import Fluid, static_rise_bar
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Nodes, Sources
@@ -39,10 +40,12 @@ def assemble(
     steady_k = reference.t_k[graph["tail"]]
     given = _with_supply_reference(graph, given, steady_k)
     steering = steer(graph, given, mode)
-    envelope = defaults.find_envelope(graph, given, reference, fluid)
+    warming = reference.mdot * (reference.outlet_k - steady_k)
+    cooling = cooling_links(graph, given.t_flow_k, given.consumes, warming)
+    envelope = defaults.find_envelope(graph, given, reference, fluid, cooling)
     lift, max_lift = _lifts(graph, given, reference, fluid)
     survey = limits.Survey(
-        graph, _centred(given, steady_k), steering, reference, envelope, fluid, max_lift, mode
+        graph, _centred(given, steady_k), steering, reference, envelope, fluid, max_lift, mode, cooling
     )
     kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
     min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
@@ -54,7 +57,7 @@ def assemble(
         nodes=_nodes(graph, given, reference, fixed_bar),
         branches=_branches(graph, reference, friction),
         sources=_sources(graph, given, kept["min_t_flow_k"], kept["max_t_flow_k"], mode),
-        consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot),
+        consumers=_consumers(graph, given, min_mdot, max_mdot, envelope.most_mdot, survey.warms),
         flows=_flows(graph, given, steering, min_mdot, max_mdot, rates),
         lifts=Lifts(lifting, lift.take(lifting), max_lift.take(lifting)),
         limits=stacked(survey.found),
@@ -150,7 +153,9 @@ def _sources(graph: Graph, given: Given, min_t_k: Timed, max_t_k: Timed, mode: s
     return Sources(links, given.t_flow_k.take(links), min_t_k.take(links), max_t_k.take(links), rate[links])
 
 
-def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, peak_mdot: Floats) -> Consumers:
+def _consumers(
+    graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, peak_mdot: Floats, warms: Bools
+) -> Consumers:
     links, law = np.flatnonzero(given.consumes), given.laws.sets_flow
     bypass = np.where(law, np.nan_to_num(min_mdot.most()), 0.0)
     stated = np.where(np.isfinite(max_mdot.most()), max_mdot.most(), np.nan)
@@ -168,6 +173,7 @@ def _consumers(graph: Graph, given: Given, min_mdot: Timed, max_mdot: Timed, pea
         treturn_k=given.treturn_k.take(links),
         bypass_kg_per_s=bypass[links],
         open_kg_per_s=np.where(law, wide_open, np.inf)[links],
+        warms=warms[links],
         **{name: values[links] for name, values in given.tilts.items()},
     )
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_bgm.adapters.heat.limits import FROST_K, LimitKind, Survey, is_set
+from pp_bgm.adapters.heat.limits import COOLING_ROOM_K, FROST_K, LimitKind, Survey, is_set
 from pp_bgm.adapters.tables.timed import out_of_order, where
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.heat import PLANTS
@@ -15,14 +15,14 @@ _LEAST = Bound(
     "min_t_flow_k",
     "K",
     "coldest water that the plant sends",
-    default_text="10 K below what it sends",
+    default_text="10 K below what it sends; 2 K in a cooling net",
     cold_plug=True,
 )
 _MOST = Bound(
     "max_t_flow_k",
     "K",
     "hottest water that the plant sends",
-    default_text="10 K above what it sends, or above what the net's limits ask of it",
+    default_text="10 K above what it sends, or above what the net's limits ask of it; 2 K in a cooling net",
 )
 
 
@@ -38,22 +38,14 @@ class PlantTemperature(LimitKind):
 
     def default(self, net: Survey, bound: Bound) -> Floats:
         least_k, most_k = self.usual_k(net)
+        room_k = np.where(net.cooling, COOLING_ROOM_K, ROOM_K)
         if bound is _LEAST:
-            return np.maximum(least_k - ROOM_K - net.colder_k, np.minimum(FROST_K, least_k))
-        return most_k + ROOM_K + net.hotter_k
+            return np.maximum(least_k - room_k - net.colder_k, np.minimum(FROST_K, least_k))
+        return most_k + room_k + net.hotter_k
 
     def add(self, net: Survey, bound: Bound) -> Timed:
         graph, sent = net.graph, net.given.t_flow_k
-        if bound is _MOST and net.hotter_k > ROOM_K:
-            graph.note_first(
-                graph["source"] & np.isnan(graph.timed(bound.name).base),
-                bound.name,
-                lambda link: (
-                    f"max_t_flow_k is not given, and the net's limits ask for {net.hotter_k:.3g} K more than "
-                    f"this plant sends. It may go up to {self.default(net, bound)[link]:.5g} K. "
-                    "Enter its real limit."
-                ),
-            )
+        self._warn_of_a_wide_default(net, bound)
         if net.mode != "VF-CT":
             return super().add(net, bound)
         own = self.own(net, bound)
@@ -64,3 +56,24 @@ class PlantTemperature(LimitKind):
             graph.note(link, first, text)
         self.add_rows(net, bound, own)
         return sent
+
+    def _warn_of_a_wide_default(self, net: Survey, bound: Bound) -> None:
+        """The side that costs a plant effort: hotter in a heating net, and colder in a cooling net."""
+        if bound is _MOST:
+            asked_k, wide, more, way = net.hotter_k, ~net.cooling & (net.hotter_k > ROOM_K), "more", "up"
+        else:
+            asked_k, wide, more, way = (
+                net.colder_k,
+                net.cooling & (net.colder_k > COOLING_ROOM_K),
+                "less",
+                "down",
+            )
+        net.graph.note_first(
+            wide & net.graph["source"] & np.isnan(net.graph.timed(bound.name).base),
+            bound.name,
+            lambda link: (
+                f"{bound.name} is not given, and the net's limits ask for {asked_k[link]:.3g} K {more} than "
+                f"this plant sends. It may go {way} to {self.default(net, bound)[link]:.5g} K. "
+                "Enter its real limit."
+            ),
+        )

@@ -111,7 +111,7 @@ PLANT_COLUMNS = {
 LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None},
     HeatNet: {"twins": ()},
-    Consumers: UNTILTED,
+    Consumers: {**UNTILTED, "warms": False},
     Plants: {REACH_K: inf, "details": ()},
 }
 # Fields that the rest decides.
