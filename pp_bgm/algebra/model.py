@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from pp_bgm.algebra.expression import Expr, Terms
-from pp_bgm.algebra.program import Point, Program, Quadratic
+from pp_bgm.algebra.program import AT_LOW, BASIC, Point, Program, Quadratic
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.deadline import look_at_the_clock
 
@@ -35,6 +35,7 @@ class Constraints:
     high: Floats
     kept: Bools  # those entries, in the block's shape
     priced: bool
+    keys: Ints  # by row, what it is known by in a model of another make
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Guess:
     values: Mapping[str, Floats] = field(default_factory=dict)
     bound_duals: Mapping[str, Floats] = field(default_factory=dict)
     row_duals: Mapping[str, Floats] = field(default_factory=dict)
+    basis: tuple[Mapping[str, Ints], Mapping[str, tuple[Ints, Ints]]] | None = None  # rows come with their keys
 
 
 class Model:
@@ -97,7 +99,7 @@ class Model:
         return entries
 
     def require(
-        self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False
+        self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False, keys: Ints | None = None
     ) -> None:
         """low <= body <= high, wherever one of the two is finite."""
         look_at_the_clock()
@@ -106,7 +108,7 @@ class Model:
         if kept.any():
             assert name not in self.constraints, name
             at = slice(self.row_count, self.row_count + int(kept.sum()))
-            self.constraints[name] = Constraints(at, body[kept], low[kept], high[kept], kept, priced)
+            self.constraints[name] = Constraints(at, body.reshape(-1) if kept.all() else body[kept], low[kept], high[kept], kept, priced, np.flatnonzero(kept) if keys is None else keys)
             self.row_count = at.stop
 
     def equate(self, name: str, body: Expr, value: ArrayLike = 0.0, *, priced: bool = False) -> None:
@@ -148,14 +150,18 @@ class Model:
 
     def guess(self, point: Point) -> Guess:
         def by_variable(flat: Floats | None) -> dict[str, Floats]:
-            return {} if flat is None else {name: flat[self.positions(name)] for name in self.variables}
+            return {} if flat is None else {name: flat[block.at].reshape(block.low.shape) for name, block in self.variables.items()}
 
         row_duals = {}
         if point.row_duals is not None:
             for name, block in self.constraints.items():
                 row_duals[name] = np.zeros(block.kept.shape)
                 row_duals[name][block.kept] = point.row_duals[block.at]
-        return Guess(by_variable(point.x), by_variable(point.bound_duals), row_duals)
+        basis = None
+        if point.basis is not None:
+            rows = {name: (block.keys, point.basis[1][block.at]) for name, block in self.constraints.items()}
+            basis = by_variable(point.basis[0]), rows
+        return Guess(by_variable(point.x), by_variable(point.bound_duals), row_duals, basis)
 
     def start(self, guess: Guess) -> Point:
         """The blocks' own start values, replaced by those of the guess that fit."""
@@ -169,7 +175,21 @@ class Model:
         for name, rows in self.constraints.items():
             if name in guess.row_duals and guess.row_duals[name].shape == rows.kept.shape:
                 row_duals[rows.at] = guess.row_duals[name][rows.kept]
-        return Point(x, row_duals, bound_duals) if guess.row_duals else Point(x)
+        return Point(x, row_duals, bound_duals, self._basis(guess)) if guess.row_duals else Point(x)
+
+    def _basis(self, guess: Guess) -> tuple[Ints, Ints] | None:
+        """A new variable lies at its bound, and a new row does not bind."""
+        if guess.basis is None:
+            return None
+        columns, rows = np.full(self.size, AT_LOW), np.full(self.row_count, BASIC)
+        for name, block in self.variables.items():
+            if (known := guess.basis[0].get(name)) is not None and known.shape == block.low.shape:
+                columns[block.at] = known.ravel()
+        for name, (keys, status) in guess.basis[1].items():
+            if (ours := self.constraints.get(name)) is not None:
+                at = np.minimum(keys.searchsorted(ours.keys), len(keys) - 1)
+                rows[ours.at] = np.where(keys[at] == ours.keys, status[at], BASIC)
+        return columns, rows
 
 
 def _flat(arrays: list[Floats]) -> Floats:

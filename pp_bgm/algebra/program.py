@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 
+AT_LOW, BASIC, AT_HIGH = range(3)
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 
 
@@ -123,6 +124,7 @@ class Point:
     x: Floats
     row_duals: Floats | None = None
     bound_duals: Floats | None = None
+    basis: tuple[Ints, Ints] | None = None  # of the simplex method, by variable and by row
 
 
 @dataclass(frozen=True, eq=False)

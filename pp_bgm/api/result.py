@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
-from scipy.interpolate import CubicSpline
 
 from pp_bgm.api.cases import case_of
 from pp_bgm.case.arrays import Floats
@@ -16,11 +15,12 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import HOUR, Duration, Instant, Stamp, duration_h
-from pp_bgm.results.heat_tracks import ALONG
+from pp_bgm.results.joining import raised
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setpoint_table, setting_of
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.results.trade import bid_table, offer_table
+from pp_bgm.results.water_tracks import pipe_temperature
 from pp_bgm.search.start_state import state_at
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.table import violation_table
@@ -42,7 +42,7 @@ class Account:
 
 
 class Result:
-    """A schedule in continuous time, and the replay's verdict on it.
+    """A schedule in continuous time, and the simulation's verdict on it.
 
     A key is a result table and a column, such as "res_gen.p_mw"; a net's name may go in front.
     """
@@ -99,13 +99,13 @@ class Result:
 
     @property
     def violations(self) -> pd.DataFrame:
-        """A row for each stretch of time in which the replay breaks a limit."""
+        """A row for each stretch of time in which the simulation breaks a limit."""
         table = violation_table(self._schedule.horizon, self._account.violations)
         return table.assign(unavoidable=np.array(self._account.unavoidable, bool))
 
     @property
     def reliability(self) -> pd.DataFrame:
-        """The paper's indices (71) and (72) in the replay, for supply and return."""
+        """The paper's indices (71) and (72) in the simulation, for supply and return."""
         return pd.DataFrame.from_dict(self._account.reliability, orient="index")
 
     @property
@@ -123,7 +123,7 @@ class Result:
 
     @property
     def rounds(self) -> pd.DataFrame:
-        """The first solve and each round of repair."""
+        """The search's first point, and each step that it took."""
         return pd.DataFrame(list(self._account.rounds)).rename_axis("round")
 
     @property
@@ -182,7 +182,8 @@ class Result:
             raise InputError(
                 f"{key!r} is a magnitude, not a polynomial. Take the coefficients of the flow in MW."
             )
-        return track.curves.coefficients.copy()
+        degree = self._schedule["res_bus.lam_p"].curves.degree
+        return raised(track.curves.coefficients, degree).copy()
 
     def edges(self, key: str) -> pd.Index:
         """The instants between which `coefficients` hold."""
@@ -193,24 +194,19 @@ class Result:
     ) -> pd.DataFrame:
         """K along one pipe. Columns run from 0 at its `from_junction` to 1 at its `to_junction`."""
         table = "res_pipe" if net is None else f"{net}.res_pipe"
-        ends = [self.sample(f"{table}.{column}", step) for column in ("t_from_k", "t_to_k")]
-        if index not in ends[0]:
+        key = self._schedule.key(f"{table}.t_to_k")
+        if index not in self._schedule[key].index:
             raise InputError(f"{table} has no index {index}. Pick one of the net's pipes.")
-        key = self._schedule.key(f"{table}.t_to_k").replace("t_to_k", ALONG)
-        values, positions = np.array([end[index] for end in ends]), np.linspace(0, 1, points)
-        if (track := self._schedule.tracks.get(key)) is not None and index in track.index:
-            values = track.curves.take(track.index == index).at(self._steps_h(step, points))
-        if np.isnan(values).any():  # out of service
-            return pd.DataFrame(np.nan, ends[0].index, positions)
-        along = CubicSpline(np.linspace(0, 1, len(values)), values)(positions)
-        return pd.DataFrame(along.T, ends[0].index, positions)
+        t_h, positions = self._steps_h(step, points), np.linspace(0, 1, points)
+        along = pipe_temperature(self._schedule, split_key(key)[0], index, t_h, positions)
+        return pd.DataFrame(along, self._schedule.horizon.stamps(t_h), positions)
 
     def fill_res_tables(self, mn: MultiNet, at: Instant | None = None) -> None:
         """Fills the nets' `res_*` tables, and the multinet's own, for an instant; by default the first."""
         fill_tables(mn, self._schedule, 0.0 if at is None else float(self._instants_h([at])[0]))
 
     def state(self, mn: MultiNet, at: Instant | None = None) -> State:
-        """The replayed state at an instant, by default the end, to pass as `initial_state`."""
+        """The simulated state at an instant, by default the end, to pass as `initial_state`."""
         t_h = self._schedule.horizon.hours if at is None else float(self._instants_h([at])[0])
         return state_at(case_of(mn, self._schedule).heat, self._schedule, t_h)
 

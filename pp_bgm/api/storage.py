@@ -37,7 +37,7 @@ def from_json(path: FilePath) -> Any:
     try:
         if body["kind"] == "state":
             return state_from_body(body)
-        return Result(schedule_from_body(body["schedule"]), _account_from(body))
+        return Result(schedule_from_body(body["schedule"], body["version"]), _account_from(body))
     except (KeyError, TypeError, ValueError, zlib.error) as error:
         raise InputError(
             f"{path} is no whole case, result or state ({error!r}). Save it again with to_json."

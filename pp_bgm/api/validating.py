@@ -1,4 +1,4 @@
-"""Checks a result in the exact replay, pandapower and pandapipes, and hands it to their time series."""
+"""Checks a result in a finer simulation, pandapower and pandapipes, and hands it to their time series."""
 
 from collections.abc import Iterable
 from numbers import Integral, Real
@@ -9,7 +9,7 @@ from pandapipes.multinet.multinet import MultiNet
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.profiles import resolve_profiles
-from pp_bgm.api.account import forgiven_plugs
+from pp_bgm.api.breaches import stood_warnings
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
@@ -17,8 +17,6 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Duration, duration_h
-from pp_bgm.replay import Replay, replay
-from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.simulators.transient import Transient, step_count
 from pp_bgm.validation.belonging import require_same_elements, unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
@@ -27,12 +25,13 @@ from pp_bgm.validation.power_engines import power_outcome
 from pp_bgm.validation.report import EngineReport, Report
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.transient_engine import transient_outcome
-from pp_bgm.validation.verdict import instants, judge
+from pp_bgm.validation.verdict import judge, simulated
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.timeseries import TimeSeries
 
 ENGINES = ("replay", "raw", "plants", "dc", "ac", "pandapipes")
 _NEEDS = {"raw": "heat", "pandapipes": "heat", "dc": "power", "ac": "power"}
+_FINER_STEP_H = 20 / 3600
 _MOST_SECTIONS = 100_000
 
 
@@ -64,19 +63,20 @@ def validate(
     if found := unknown(study.case, study.schedule):
         return Report(study.case.horizon, result.cost_eur, dict.fromkeys(chosen, EngineReport(found)))
     with threadpool_limits(1), np.errstate(all="ignore"):
-        verdict = judge(study.case, study.schedule) if {"replay", "pandapipes"} & set(chosen) else None
+        net = study.case.heat
         for engine in chosen:
-            if engine == "replay" and verdict is not None:
-                plugs = forgiven_plugs(study.case, verdict.replay.field if verdict.replay else None)
-                outcomes[engine] = replay_outcome(study, verdict, list(map(str, plugs)))
+            if engine == "replay":
+                readings = None if net is None else simulated(net, study.schedule, _FINER_STEP_H)
+                notes = [str(found) for found in stood_warnings(study.case, readings)]
+                outcomes[engine] = replay_outcome(study, judge(study.case, study.schedule, None, readings), notes)
             elif engine == "raw":
                 outcomes[engine] = raw_outcome(study)
             elif engine == "plants":
                 outcomes[engine] = EngineReport(
                     check_plant(study.case, study.schedule, Terms.of(result.stats))
                 )
-            elif engine == "pandapipes" and verdict is not None:
-                transient = _transient(study, verdict.replay)
+            elif engine == "pandapipes":
+                transient = _transient(study)
                 step_h = heat_step_h or transient.cheapest_step_h(diffusion_k, sections)
                 script = transient.script(hours / int(steps_in(hours, step_h, 2)), sections)
                 outcomes[engine] = transient_outcome(transient, script, diffusion_k)
@@ -128,11 +128,9 @@ def study_of(mn: MultiNet, result: Result) -> Study:
     return Study(mn, case, result._schedule, resolve_profiles(mn, result.start, result.end)[1])
 
 
-def _transient(study: Study, replayed: Replay | None = None) -> Transient:
-    net, schedule = study.case.heat, study.schedule
-    assert net is not None
-    points = set_points(net, schedule, instants(schedule))
-    return Transient(study, points, replayed or replay(net, points, schedule.start))
+def _transient(study: Study) -> Transient:
+    assert study.case.heat is not None
+    return Transient(study, simulated(study.case.heat, study.schedule).run)
 
 
 def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:

@@ -179,7 +179,7 @@ class Limits(Elements):
     at: Ints  # node or branch
     sign: Floats  # +1 for an upper limit, -1 for a lower
     bound: Timed
-    scale: Floats  # of its tolerance: a typical flow, speed or pressure, and 1 for temperatures
+    scale: Floats  # a typical flow, speed or pressure, and 1 for temperatures
     drawing: Ints  # the limit holds only while this branch carries water; -1 for always
     default: Bools  # assumed, not given
 
@@ -190,7 +190,8 @@ class Limits(Elements):
     @property
     def tolerance(self) -> Floats:
         """How far a verified schedule may break each limit."""
-        return np.where(self.thermal, 0.05, 0.02) * self.scale
+        pressure = np.isin(self.quantity, (Quantity.NODE_P, Quantity.DROP, Quantity.LIFT))
+        return np.select([self.thermal, pressure], [0.05, 0.02], 0.02 * self.scale)
 
     @property
     def unit(self) -> Names:
@@ -199,16 +200,6 @@ class Limits(Elements):
     @property
     def turning(self) -> Bools:
         return self.column == FLOW_DIRECTION
-
-    @property
-    def for_flowing_water(self) -> Bools:
-        """A consumer's default least temperatures, which a plug of water that stood may break."""
-        return self.default & self.thermal & (self.sign < 0) & (self.drawing >= 0)
-
-    @property
-    def for_usual_flows(self) -> Bools:
-        """Default differential pressures, which valves that flush out a plug may break."""
-        return self.default & (self.quantity == Quantity.DROP)
 
     def excess(self, values: Floats, bounds: Floats, rows: Ints | slice = slice(None)) -> Floats:
         """How far values lie beyond their bounds, both shaped (rows, instants); negative within them."""

@@ -1,19 +1,17 @@
 """The whole model, and its solution as a Schedule."""
 
 from collections import defaultdict
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
-from pp_bgm.case.arrays import Elements, Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
-from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.model.heat.block import HeatBlock, ReducedBlock
 from pp_bgm.model.heat.full import FullBlock
-from pp_bgm.model.heat.town import Memory, TownBlock
-from pp_bgm.model.heat.unfold import unfold
 from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
@@ -21,12 +19,12 @@ from pp_bgm.model.power.units import add_units
 from pp_bgm.model.reserve import add_products
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
-from pp_bgm.results.heat_tracks import filled, heat_tracks
+from pp_bgm.results.heat_tracks import SET_HEAT, branch_tracks, filled, heat_signs
 from pp_bgm.results.power_tracks import loss_track, power_tracks
 from pp_bgm.results.schedule import Schedule, Track
 from pp_bgm.results.setpoints import setpoint_tracks
 
-HEAT_PRICE = "lam_heat_eur_per_mwh"
+HEAT_PRICE, PLANT_WATER = "lam_heat_eur_per_mwh", "plant_water_mw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +35,8 @@ class Built:
     grid: PowerGrid
     plant_mw: Expr | None  # by source
 
-    def on(self, heat: TownBlock) -> "Built":
-        return replace(self, ledger=heat.ledger, heat=heat)
-
-    def schedule(self, solution: Solution) -> Schedule:
+    def schedule(self, solution: Solution, demand_prices: Floats | None = None) -> Schedule:
+        """All but the water, which is the simulation's. `demand_prices` are by consumer and interval."""
         case, time = self.ledger.case, self.ledger.time
         parts: dict[tuple[str, str], list[tuple[Ints, Curves]]] = defaultdict(list)
         for report in self.ledger.reports:
@@ -60,9 +56,10 @@ class Built:
         if self.ledger.plan.losses_mw is not None:
             tracks |= loss_track(case.power, self.ledger.plan.losses_mw)
         if self.heat is not None and self.plant_mw is not None:
-            source_w = time.curves(solution(self.plant_mw) * 1e6)
-            tracks |= heat_tracks(self.heat.net, case.indices, unfold(self.heat, solution), source_w)
-            tracks |= self._heat_prices(self.heat, solution)
+            net = self.heat.net
+            source_w = time.curves(solution(self.plant_mw) * 1e6).scaled(heat_signs(net))
+            columns = [(SET_HEAT, net.sources.branch, source_w), *self.heat.steering.columns(solution)]
+            tracks |= branch_tracks(net, case.indices, columns + self._heat_prices(self.heat, solution, demand_prices))
         if solution.extra_cost:
             rate = np.full((1, time.intervals), solution.extra_cost / case.horizon.hours)
             tracks["res_callback.cost_eur_per_h"] = Track(np.zeros(1, int), time.steps(rate))
@@ -79,54 +76,22 @@ class Built:
         prices = self.ledger.time.density(marginal[power.grid.bus_row])
         return {f"{power.name}.res_bus.lam_p": Track(power.grid.bus_index, prices)}
 
-    def _heat_prices(self, heat: HeatBlock, solution: Solution) -> dict[str, Track]:
-        net, time, parts = heat.net, self.ledger.time, defaultdict(list)
+    def _heat_prices(self, heat: HeatBlock, solution: Solution, demand_prices: Floats | None) -> list[tuple[str, Ints, Curves]]:
+        net, time = heat.net, self.ledger.time
         unknown = np.full((len(net.sources.branch), time.size), np.nan)
         at_sources = time.density(solution.guess.row_duals.get("heat_balance", unknown))
-        at_consumers = heat.time.density(heat.demand_duals(solution))
-        for branch, prices in ((net.sources.branch, at_sources), (net.consumers.branch, at_consumers)):
-            who: Elements = some_of(net.branches, branch)
-            for table, rows in who.tables().items():
-                parts[table].append((who.index[rows], prices.take(rows)))
-        indices = self.ledger.case.indices
-        return {
-            result_key(table, HEAT_PRICE): filled(indices[table], found, np.nan)
-            for table, found in parts.items()
-        }
+        if isinstance(heat, FullBlock):
+            at_consumers = heat.time.density(heat.demand_duals(solution))
+        else:
+            unknown = np.full((len(net.consumers.branch), heat.time.intervals), np.nan)
+            at_consumers = heat.time.steps(unknown if demand_prices is None else demand_prices)
+        return [(HEAT_PRICE, net.sources.branch, at_sources), (HEAT_PRICE, net.consumers.branch, at_consumers)]
 
 
-class Builder:
-    """Builds the models of one case. On the condensed route a step changes only the net's own rows."""
-
-    def __init__(self, case: Case) -> None:
-        self.case, self.memory = case, Memory()
-        self._frame: Built | None = None
-
-    def __call__(self, plan: Plan) -> Built:
-        if plan.heat is None or not plan.heat.condensed:
-            return _built(self.case, plan, self.memory)
-        if self._frame is None or not _same_but_for_region(plan, self._frame.ledger.plan):
-            self._frame = _built(
-                self.case, replace(plan, heat=replace(plan.heat, around={}, settling={})), self.memory
-            )
-        assert isinstance(self._frame.heat, TownBlock)
-        return self._frame.on(self._frame.heat.linearised(plan))
-
-
-def _same_but_for_region(plan: Plan, other: Plan) -> bool:
-    return other.heat is not None and all(
-        getattr(ours, own.name) is getattr(theirs, own.name)
-        for ours, theirs in ((plan, other), (plan.heat, other.heat))
-        if ours is not None
-        for own in fields(ours)
-        if own.name not in ("heat", "around", "settling", "centre_eur")
-    )
-
-
-def _built(case: Case, plan: Plan, memory: Memory) -> Built:
+def build(case: Case, plan: Plan) -> Built:
     ledger, heat = Ledger(case, plan), None
     if plan.heat is not None:  # (13)-(17), (19)-(21)
-        heat = TownBlock(ledger, plan.heat, memory) if plan.heat.condensed else FullBlock(ledger, plan.heat)
+        heat = ReducedBlock(ledger, plan.heat) if plan.heat.condensed else FullBlock(ledger, plan.heat)
     built = _add_plant_and_grid(ledger, heat, None, 1.0)
     for number, recourse in enumerate(plan.recourse):
         other = Ledger(case, plan, ledger.model, f"recourse_{number}_")
@@ -167,5 +132,22 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
         size=0.1 if ledger.plan.explain else 1.0,
     )
     soft = time.even_t_h < heat.plan.soft_until_h
-    ledger.limit("heat_balance", plant_mw - heat.heat_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)
+    taken_mw = heat.heat_mw
+    if heat.plan.condensed and not ledger.prefix and (np.any(heat.plan.stopping) or heat.net.consumers.pauses.any() or heat.net.shares_its_net.any()):
+        taken_mw += _add_plant_water(ledger, heat)
+    ledger.limit("heat_balance", plant_mw - taken_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)
     return plant_mw
+
+
+def _add_plant_water(ledger: Ledger, heat: HeatBlock) -> Expr:
+    """A ripple with no energy in any interval, which the plant's own water takes up.
+
+    At a front, or where a pump starts, the net's polynomial overshoots what the units can give. The ripple has
+    a price, so that it serves for nothing else.
+    """
+    time = ledger.time
+    parts = ledger.variable(PLANT_WATER, (2, *heat.heat_mw.shape), 0, 0, scale=heat.scale_mw / 10)
+    ripple_mw = parts[0] - parts[1]
+    ledger.equate("plant_water", ripple_mw[:, time.dof].sum(2))
+    ledger.model.minimise(parts * (time.weights * ledger.plan.dearest_eur_per_mwh / 2))
+    return ripple_mw

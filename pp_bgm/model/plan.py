@@ -1,7 +1,7 @@
-"""Everything about a model that is not the case: the user's options, and what the repair loop adjusts."""
+"""Everything about a model that is not the case: the user's options, and what the search adjusts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
@@ -9,43 +9,31 @@ from pp_bgm.case.time import Signal
 from pp_bgm.model.pipes import PipeMethod
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.broken_basis import BrokenBasis
-from pp_bgm.numerics.curves import Curves
+from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
 
 _PENALTY = 50
-
-
-@dataclass(frozen=True)
-class Screening:
-    """Which of a town's limits go into the program at each instant."""
-
-    worst: int  # how many of each kind
-    added: int  # likewise, of those that a step would break
-    peaks: int  # how many further ones that are broken
-    near_thermal: float  # tolerances from its bound, within which a limit may be chosen
-    near_other: float
 
 
 @dataclass(frozen=True, eq=False)
 class HeatPlan:
     network: Network
     time: TimeBasis
-    pipes: PipeMethod | None  # None for a town, whose whole net is linearised in its controls
-    margins: Floats  # (limits, intervals): by how much each is tightened
+    pipes: PipeMethod | None  # None on the condensed route, which has the simulation in their place
+    margins: Floats  # by how much each limit, and then each consumer's heat, is tightened in each interval
     watched: Bools  # the limits that are in the program; the others are only checked
     groups: Ints  # the group of each row of Flows
-    screening: Screening
-    shift_mw: Curves | None = None  # added to each source's heat: what the model misses of it
-    end_margin_k: float = 0.0
+    apart: Ints | None = None  # the same, once consumers' flows no longer scale together
+    tried_apart: bool = False
+    end_target_k: Floats | float = 0.0  # by net, above what it owes at the end
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
-    around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, reach
-    settling: Mapping[str, float] = field(default_factory=dict)  # by control: € for a large move from there
-    centre_eur: float = -float("inf")  # what the schedule there costs, if that is known
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
     sent_kg_per_s: Floats | float = float("inf")  # by coefficient: what all plants are expected to send
-    dense: Bools | bool = False  # by interval: where a town is simulated at more instants
-    free: bool = False  # water may turn round in every branch that can carry it both ways
+    # The full program's own
+    shift_mw: Curves | None = None  # added to each source's heat: what the model misses of it
+    end_margin_k: float = 0.0  # and of the heat at the end
+    around: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)  # by control: centre, radius
 
     @property
     def condensed(self) -> bool:
@@ -65,7 +53,7 @@ class Shapes:
     """Where the data is taken as its steps, and where it is fitted smoothly."""
 
     name: str  # a `profile_shape`
-    time: TimeBasis  # the plant's, before repair refines it
+    time: TimeBasis  # the plant's, before the search cuts any
     heat_edges_h: Floats
     stepped: Bools  # by row of the grid
     gradual: Mapping[str, Bools]  # by "unit" or a plant's table: nothing could follow its start at an edge
@@ -102,6 +90,13 @@ class Plan:
     def heat_time(self) -> TimeBasis:
         """The plant's intervals, for what the net asks of it: that jumps only if the net's demand does."""
         return self.time if self.shapes.heat_stepped else self.time.continuous
+
+    def on(self, finer: TimeBasis) -> "Plan":
+        """With shorter intervals for the plant."""
+        old = locate(self.time.edges_h, finer.middles_h)[0]
+        switching = {name: values[:, old] for name, values in self.switching.items() if values.shape[1:] == (self.time.intervals,)}
+        margins = None if self.line_margin_mw is None else self.line_margin_mw[:, old]
+        return replace(self, time=finer, watched_lines=self.watched_lines[:, old], line_margin_mw=margins, switching=switching)
 
     @property
     def penalty_eur_per_mwh(self) -> float:

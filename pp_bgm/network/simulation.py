@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class Network:
             np.zeros(count, np.int64),
             np.zeros((count, count)),
         )
-        self._last_start: tuple[State, Water] | None = None
+        self._starts: WeakKeyDictionary[State, Water] = WeakKeyDictionary()
 
     def simulate(
         self,
@@ -67,9 +68,9 @@ class Network:
         rough_h = min(_ROUGH_STEP_H, t_h[-1] / _FEWEST_ROUGH_STEPS)
         rough = steps_through(t_h, thinned_instants(t_h, rough_h, fine.corners_h), np.zeros(0))
         steps = steps_through(t_h, np.arange(len(t_h)), fine.corners_h)
-        water = self._steady(inputs, t_h) if start is None else self._started(start)
+        water = self._steady(inputs, t_h) if start is None else self.started(start).copy()
         water.settings["throttles"], water.settings["pauses"] = throttles, self._pauses(inputs, water)
-        water, rough_start = self._weighed(water, inputs, rough, cyclic=start is None)
+        water, rough_start, t_k = self._weighed(water, inputs, rough, cyclic=start is None)
         water = self.primed(water.roomier(1 + rough_h / step_h) if start is None else water, inputs, steps)
         laps = max(int(_LONGEST_H / t_h[-1]), _FEWEST_LAPS) if start is None else 0
         first, last, samples, closed = self._lapped(water, inputs, steps, probes, laps, _CLOSED_K)
@@ -82,8 +83,7 @@ class Network:
             steps,
             given,
             start is None,
-            (first, last, rough_start),
-            settled,
+            (first, last, rough_start), t_k, settled,
             probes,
             samples,
         )
@@ -118,12 +118,13 @@ class Network:
         heat_w = inputs[len(inputs) - 2 * count : len(inputs) - count]
         return bool((heat_w == 0).any() or water.pipes["stood"].any())
 
-    def _started(self, start: State) -> Water:
-        if self._last_start is None or self._last_start[0] is not start:
+    def started(self, start: State) -> Water:
+        """With the masses of the reference state. It is kept for the next call, so change only a copy."""
+        if start not in self._starts:
             water = self._empty.copy()
             self._weigh(water, self.net.branches.t_ref_k[self.piped])
-            self._last_start = start, started(self.net, water, start)
-        return self._last_start[1].copy()
+            self._starts[start] = started(self.net, water, start)
+        return self._starts[start]
 
     def _weigh(self, water: Water, t_k: Floats) -> None:
         """A pipe holds one mass for the whole run: its water at this temperature, and as much as its wall."""
@@ -163,7 +164,7 @@ class Network:
         settings["steady"] = settings["passes"] = settings["failed"] = settings["throttled"] = 0
         return water.cooling(excess, decay, own["way"])
 
-    def _weighed(self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool) -> tuple[Water, Water]:
+    def _weighed(self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool) -> tuple[Water, Water, Floats]:
         """With each pipe's mass at its mean temperature in a rough run, twice; in a period, that run's water."""
         rough, probes = water.copy(), Probes.of(Probe.STORED, self.piped)
         hours = steps["dt_s"].sum() / 3600
@@ -172,10 +173,11 @@ class Network:
         _, rough, stored_j, _ = self._lapped(rough, inputs, steps, probes, laps, _ROUGHLY_CLOSED_K, chunks=1)
         mean_j = stored_j[:, steps["sample"]] @ steps["dt_s"] / (3600 * hours)
         water = rough if cyclic else water
-        self._weigh(water, self.net.fluid.temperature(mean_j / water.pipes["mass"]))
+        t_k = self.net.fluid.temperature(mean_j / water.pipes["mass"])
+        self._weigh(water, t_k)
         water.settings["failed"] = water.settings["throttled"] = 0
         water = water.roomier()
-        return water, water.copy()
+        return water, water.copy(), t_k
 
     def _lapped(
         self,

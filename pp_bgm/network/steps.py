@@ -36,10 +36,10 @@ def steps_through(t_h: Floats, instants: Ints, corners_h: Floats | None) -> Floa
     return steps[np.column_stack([exact, np.ones(count, bool)]).ravel()[:-1]]
 
 
-def thinned_instants(t_h: Floats, step_h: float, corners_h: Floats) -> Ints:
+def thinned_instants(t_h: Floats, step_h: float, corners_h: Floats, *, jumps: bool = True) -> Ints:
     """Some of the instants: the ends, both sides of each jump, the corners, and others about `step_h` apart."""
-    jumps = np.flatnonzero(np.diff(t_h) < 3 * JUST_H)
+    before = np.flatnonzero((np.diff(t_h) < 3 * JUST_H) & jumps)
     corners = np.minimum(t_h.searchsorted(corners_h - TINY_H), len(t_h) - 1)
-    kept = np.unique(np.concatenate([[0, len(t_h) - 1], jumps, jumps + 1, corners]))
+    kept = np.unique(np.concatenate([[0, len(t_h) - 1], before, before + 1, corners]))
     places = np.append(0, np.cumsum(np.maximum(np.ceil(np.diff(t_h[kept]) / step_h - 0.2), 1)))
     return np.unique(np.interp(np.arange(places[-1] + 1), places, kept).round().astype(int))

@@ -1,6 +1,6 @@
 """What a run found. All that it did not record at once is recorded when it is first asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField, SetPoints
-from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.grids import TINY_H, resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
 from pp_bgm.network.probes import Probes
@@ -37,6 +37,7 @@ class Trajectory:
     given: Ints  # where the instants that were given stand among those
     cyclic: bool
     waters: tuple[Water, Water, Water]  # at the start, at the end, and at the start of a run in long steps
+    pipe_t_k: Floats  # the mean that fixes each one's mass
     settled: bool
     probes: Probes
     samples: Floats
@@ -57,11 +58,25 @@ class Trajectory:
     def record(self, probes: Probes) -> Floats:
         """Shaped (probes, samples). Unless all were recorded at once, that takes another run."""
         if ((rows := self.probes.rows_of(probes)) >= 0).all():
-            return self.samples[rows]
+            leading = np.array_equal(self.probes.keys[: len(probes)], probes.keys)
+            return self.samples[: len(probes)] if leading else self.samples[rows]
         samples, water = np.empty((len(self.t_h), len(probes))), self.waters[0].copy()
         recording = probes.records(), samples, np.zeros((0, 0))
         self.network.run(water, self.inputs, self.steps, (0, len(self.steps)), recording)
         return samples.T
+
+    def record_each(self, *parts: Probes) -> list[Floats]:
+        """In one run."""
+        return np.split(self.record(Probes.joined(*parts)), np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+
+    def until(self, hours: float) -> "Trajectory":
+        """For recording only its first hours, up to one of its corners. Its last water stays the whole's."""
+        count = int(self.points.t_h.searchsorted(hours + TINY_H))
+        if count == len(self.points.t_h):
+            return self
+        points = replace(self.points, t_h=self.points.t_h[:count])
+        steps, given = self.steps[self.steps["sample"] < 2 * count - 1], self.given[self.given < count]
+        return replace(self, points=points, steps=steps, given=given, samples=self.samples[:, : 2 * count - 1])
 
     def totals(self, samples: Floats) -> Floats:
         """Exact integrals over the run, in hours."""
@@ -79,12 +94,12 @@ class Trajectory:
         *found, gain_w, lack_w = np.split(samples, np.cumsum([len(own) for own in parts[:-1]]))
         heat_w = np.zeros((len(branches), len(self.given)))
         heat_w[active] = gain_w
-        heat_w[net.consumers.branch] = self.delivered_w(-heat_w[net.consumers.branch], lack_w, self.given)
+        heat_w[net.consumers.branch] = self.delivered_w(-heat_w[net.consumers.branch], lack_w, 2 * self.given)
         return HeatField(self.points.t_h[self.given], *found, heat_w)
 
-    def delivered_w(self, taken_w: Floats, lack_w: Floats, instants: Ints | slice) -> Floats:
+    def delivered_w(self, taken_w: Floats, lack_w: Floats, samples: Ints | slice = slice(None)) -> Floats:
         """By consumer: its demand less what it lacks, which is free of the valves' tolerance; or what it took."""
-        demand_w = self.demand_w[:, instants]
+        demand_w = resampled(self.demand_w, self.points.t_h, self.t_h[samples])
         served_w = np.sign(demand_w) * (abs(demand_w) - lack_w.clip(0, abs(demand_w)))
         return np.where(self.net.consumers.laws.heat_given[:, None], served_w, taken_w)
 
@@ -92,7 +107,7 @@ class Trajectory:
     def demand_w(self) -> Floats:
         """By consumer and instant of the run."""
         count = len(self.net.consumers.branch)
-        return self.inputs[len(self.inputs) - 2 * count : len(self.inputs) - count]
+        return self.inputs[len(self.inputs) - 2 * count : len(self.inputs) - count, : len(self.points.t_h)]
 
     @cached_property
     def unserved_w(self) -> Floats:
@@ -120,6 +135,10 @@ class Trajectory:
         pipe, parcels = water.unpacked()
         enthalpy = parcels[:, 1] + water.pipes["ambient"][pipe]
         return np.bincount(pipe, parcels[:, 0] * enthalpy, len(water.pipes)) * UNIT_J_PER_KG
+
+    def stored_at_j(self, t_h: Floats) -> Floats:
+        """The heat in all pipes at some instants."""
+        return np.interp(t_h, self.t_h, self.record(Probes.of(Probe.STORED, self.network.piped)).sum(axis=0))
 
     def audit(self) -> dict[str, float]:
         """Four energies, none of them taken from the others. The first should be the sum of the rest."""

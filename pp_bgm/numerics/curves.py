@@ -65,6 +65,18 @@ class Curves(Record):
     def integral(self) -> Floats:
         return self.coefficients.mean(axis=2) @ np.diff(self.edges_h)
 
+    @property
+    def sizes(self) -> Floats:
+        """No row is greater in magnitude; NaN if it has any."""
+        return abs(self.coefficients).max(axis=(1, 2))
+
+    def until(self, hours: float) -> "Curves":
+        count = int(np.searchsorted(self.edges_h, hours - 1e3 * TINY_H))
+        edges_h = np.append(self.edges_h[:count], hours)
+        if abs(self.edges_h[count] - hours) > 1e3 * TINY_H:
+            return self.on(edges_h)
+        return Curves(edges_h, self.coefficients[:, :count].copy())  # a view would keep the rest alive
+
     def on(self, edges_h: Floats) -> "Curves":
         """The same trajectories on intervals that each lie within one of ours."""
         degree = max(self.degree, 1)

@@ -50,7 +50,7 @@ def heat_stack(mn: _MultiNet, result: _Result, *, net: str | None = None, ax: _A
 def temperatures(
     mn: _MultiNet, result: _Result, side: str = "supply", *, net: str | None = None, ax: _Axes | None = None
 ) -> _Axes:
-    """The "supply" or "return" at plants and at consumers near a limit: schedule, replay and limits."""
+    """The "supply" or "return" at plants and at consumers near a limit, as simulated, with the limits."""
     return _drawn(_water.draw_temperatures, mn, result, ax, side, net)
 
 

@@ -15,9 +15,11 @@ from pp_bgm.case.grids import JUST_H, merge_edges, with_moments_before
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Instant
-from pp_bgm.replay import Replay
+from pp_bgm.numerics.curves import Curves
 from pp_bgm.validation.belonging import require_same_elements
-from pp_bgm.validation.verdict import instants, judge
+from pp_bgm.validation.gauges import Readings
+from pp_bgm.validation.verdict import simulated
+from pp_bgm.validation.verdict import instants
 
 _MOST_INSTANTS, _MOST_JUMPS = 1500, 3000  # more than a picture has pixels
 _NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8
@@ -36,25 +38,23 @@ class Scene:
         self.horizon = self.schedule.horizon
         self.case = case_of(mn, result._schedule)
         require_same_elements(self.case, self.schedule)
-        every_h = instants(self.schedule)  # the replay's
+        every_h = instants(self.schedule)
         jumps = np.flatnonzero(np.diff(every_h) < 2 * JUST_H)
         some = np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int)
-        self.picked = np.unique([*some, *jumps, *(jumps + 1)] if len(jumps) <= _MOST_JUMPS else some)
-        self.replay_h = every_h[self.picked]
-        edges_h = np.unique(np.concatenate([own.curves.edges_h for own in self.schedule.tracks.values()]))
+        picked = np.unique([*some, *jumps, *(jumps + 1)] if len(jumps) <= _MOST_JUMPS else some)
+        self._even_h = every_h[picked]
+        edges_h = np.unique(np.concatenate([track.curves.edges_h for track in self.schedule.tracks.values() if isinstance(track.curves, Curves)]))
         self.t_h = self.with_jumps(edges_h)
 
     def with_jumps(self, edges_h: Floats) -> Floats:
         """Instants to draw at. They lie on both sides of each edge, unless edges are closer than pixels."""
         if len(edges_h) > _MOST_JUMPS:
-            return self.replay_h
-        return with_moments_before(merge_edges(self.replay_h, edges_h), edges_h[1:-1])
+            return self._even_h
+        return with_moments_before(merge_edges(self._even_h, edges_h), edges_h[1:-1])
 
     @cached_property
-    def replay(self) -> Replay:
-        replayed = judge(self.case, self.schedule).replay
-        assert replayed is not None
-        return replayed
+    def readings(self) -> Readings:
+        return simulated(self.heat, self.schedule)
 
     @property
     def heat(self) -> HeatNet:

@@ -53,7 +53,7 @@ def draw_stored(scene: Scene, ax: Any) -> None:
     t_h = np.linspace(0, scene.horizon.hours, 193)
     capacity_mwh_per_k = 4.1e6 * scene.heat.branches.volume_m3.sum() / 3.6e9
     curves, colour = (
-        [("pipes, in the replay", style.GREY, scene.replay.stored_j(t_h) / 3.6e9)],
+        [("pipes", style.GREY, scene.readings.run.stored_at_j(t_h) / 3.6e9)],
         colours(scene),
     )
     for table, tanks in ((kind.table, own) for kind, own in scene.case.typed_plants if kind.stores):

@@ -63,9 +63,9 @@ def verdict(result: Result) -> str:
     if result.verified and cold_plugs(result):
         return "verified, but a cold plug passes a default limit; all other limits hold"
     if result.verified:
-        return "verified: the exact replay keeps every limit"
+        return "verified: the simulation keeps every limit"
     count = len(result.violations)
-    return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the exact replay"
+    return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the simulation"
 
 
 def reliability_lines(result: Result) -> dict[str, str]:

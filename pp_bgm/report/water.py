@@ -15,6 +15,7 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.time import common_edges
+from pp_bgm.network import Probe, Probes
 from pp_bgm.report import style
 from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
@@ -22,8 +23,7 @@ from pp_bgm.results.heat_tracks import scheduled_field, still_kg_per_s
 from pp_bgm.validation.limits import excess, forgiven
 
 _MOST_PLANTS, _FEW_PLACES = 3, 5
-_SCHEDULED = {"linewidth": 4.0, "alpha": 0.55}
-_REPLAYED = {"linewidth": 0.9}
+_BAND_POINTS = 1000
 _LIMIT = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
@@ -39,11 +39,7 @@ class _Place:
     def who(self) -> tuple[str, int]:
         return str(self.table), int(self.index)
 
-    def celsius(self, field: HeatField) -> Floats:
-        if self.quantity == Quantity.NODE_T:
-            return field.node_t_k[self.at] - ZERO_C
-        stands = abs(field.mdot_kg_per_s[self.at]) <= self.still_kg_per_s
-        return np.where(stands, np.nan, field.outlet_t_k[self.at] - ZERO_C)
+
 
 
 def check_side(side: Any) -> bool:
@@ -54,40 +50,34 @@ def check_side(side: Any) -> bool:
 
 
 def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | None = None) -> None:
-    limits, replayed = scene.heat.limits, scene.replay.field
+    limits, run = scene.heat.limits, scene.readings.run
     rows: dict[tuple[int, int], list[int]] = {}
     for row in np.flatnonzero(limits.thermal).tolist():
         rows.setdefault((limits.quantity[row], limits.at[row]), []).append(row)
-    worst = excess(scene.heat, replace(replayed, plug=None)).max(axis=1, initial=-np.inf)
+    worst, celsius = scene.readings.shortfall.max(axis=1), _celsius(scene)
 
     def in_sight(plants: list[_Place], others: list[_Place]) -> list[_Place]:
-        return plants[:_MOST_PLANTS] + _telling(others, replayed, worst, rows)
+        return plants[:_MOST_PLANTS] + _telling(others, celsius, worst, rows)
 
     plants, others = _places(scene, check_side(side), net)
     shown = in_sight(plants, others)
     views = product(dict.fromkeys([*scene.heat_nets, None]), (True, False))
     anywhere = (place for name, supply in views for place in in_sight(*_places(scene, supply, name)))
     colour_of = colours(scene, [place.who for place in anywhere])
-    x, replay_x = (style.along_time(scene.horizon, t_h) for t_h in (scene.t_h, scene.replay_h))
-    scheduled = scheduled_field(scene.heat, scene.schedule, scene.t_h)
-    entries, bounds = [], []
+    x, entries, bounds = style.along_time(scene.horizon, run.t_h), [], []
     for place in shown:
         label, colour = scene.label(*place.who), colour_of[place.who]
-        ax.plot(x, place.celsius(scheduled), color=colour, label=style.text(label), **_SCHEDULED)
-        replayed_c = place.celsius(replayed)[scene.picked]
-        dark = 0.55 * np.array(to_rgb(colour))
-        ax.plot(
-            replay_x, replayed_c, color=dark, zorder=3, label=style.text(f"replay of {label}"), **_REPLAYED
-        )
+        ax.plot(x, celsius[place], color=colour, label=style.text(label), linewidth=1.8)
         entries.append((Line2D([], [], color=colour, linewidth=3), label))
         bounds += [(row, colour) for row in rows.get((place.quantity, place.at), [])]
     if rest := [place for place in (*plants, *others) if place not in shown]:
-        rest_c = pd.DataFrame([place.celsius(replayed)[scene.picked] for place in rest])
-        band = ax.fill_between(replay_x, rest_c.min(), rest_c.max(), color=style.PALE, linewidth=0, zorder=1)
+        rest_c, firsts = np.array([celsius[place] for place in rest]), np.arange(0, len(x), 1 + len(x) // _BAND_POINTS)
+        low, high = (side.reduceat(side.reduce(rest_c), firsts) for side in (np.fmin, np.fmax))
+        band = ax.fill_between(x[firsts], low, high, color=style.PALE, linewidth=0, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
     _draw_limits(scene, ax, bounds)
     entries += _draw_plugs(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
-    looks = {"scheduled": _SCHEDULED, "exact replay": _REPLAYED} | ({"limit": _LIMIT} if bounds else {})
+    looks = {"limit": _LIMIT} if bounds else {}
     entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
     style.time_axis(ax.xaxis, scene.horizon)
@@ -96,14 +86,25 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     style.legend(ax, entries)
 
 
+def _celsius(scene: Scene) -> dict[_Place, Floats]:
+    """Of every place that a picture may show, at each sample of the run."""
+    places = [place for supply in (True, False) for some in _places(scene, supply, None) for place in some]
+    kind, at, still = (np.array([getattr(place, name) for place in places]) for name in ("quantity", "at", "still_kg_per_s"))
+    stops = np.flatnonzero(np.isfinite(still))
+    t_k, mdot = scene.readings.run.record_each(Probes.of(kind, at), Probes.of(Probe.FLOW, at[stops]))
+    t_c = t_k - ZERO_C
+    t_c[stops] = np.where(abs(mdot) <= still[stops, None], np.nan, t_c[stops])
+    return dict(zip(places, t_c, strict=True))
+
+
 def _telling(
-    places: list[_Place], field: HeatField, worst: Floats, rows: dict[tuple[int, int], list[int]]
+    places: list[_Place], celsius: dict[_Place, Floats], worst: Floats, rows: dict[tuple[int, int], list[int]]
 ) -> list[_Place]:
     """All of a few places. Of many, the two nearest a limit, and the coldest."""
     if len(places) <= _FEW_PLACES:
         return places
     nearest = sorted(places, key=lambda p: -worst[rows.get((p.quantity, p.at), [])].max(initial=-np.inf))[:2]
-    coldest = min(places, key=lambda place: place.celsius(field).mean())
+    coldest = min(places, key=lambda place: celsius[place].mean())
     return [place for place in places if place in (*nearest, coldest)]
 
 
@@ -145,10 +146,11 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
 
 def _draw_plugs(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
     """A band for the times at which one of these limits gives way."""
-    field = scene.replay.field
-    if field.plug is None or not (passing := (forgiven(scene.heat, field)[rows] > 0).any(axis=0)).any():
+    readings = scene.readings
+    passing = (readings.excused[rows] & (readings.shortfall[rows] > readings.gauges.tolerance[rows, None])).any(axis=0)
+    if not passing.any():
         return []
-    x, label = style.along_time(scene.horizon, field.t_h), "cold plug, let through"
+    x, label = style.along_time(scene.horizon, readings.run.t_h), "water that stood, let through"
     look = {"color": "#D3E6F6", "linewidth": 2, "zorder": 0.5, "transform": ax.get_xaxis_transform()}
     return [(ax.fill_between(x, 0, 1, where=passing, label=label, **look), label)]
 

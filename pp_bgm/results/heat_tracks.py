@@ -35,7 +35,7 @@ def branch_tracks(
         for table, rows in net.branches.some(branch).tables().items():
             parts[table, column].append((net.branches.index[branch[rows]], curves.take(rows)))
     return {
-        result_key(table, column): filled(indices[table], found, 0.0 if column in (SET_FLOW, SET_HEAT) else np.nan)
+        result_key(table, column): filled(indices[table], found, 0.0 if column == SET_HEAT else np.nan)
         for (table, column), found in parts.items()
     }
 

@@ -1,8 +1,9 @@
 """A schedule: trajectories under the keys of the result tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ import pandas as pd
 from pp_bgm.case.arrays import Elements, Floats, Ints, Record
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import midpoint_means
-from pp_bgm.case.state import State, result_key
+from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
+from pp_bgm.numerics.polylines import Polylines
 
 __all__ = ["Schedule", "Track", "result_key"]
 
@@ -24,7 +26,7 @@ class Track(Record):
     """One column of one result table, over time."""
 
     index: Ints
-    curves: Curves
+    curves: Curves | Polylines
     # A loading is no polynomial: it is the greatest magnitude among the rows that share an index.
     magnitude: bool = False
 
@@ -49,12 +51,23 @@ class Track(Record):
         return midpoint_means(self.at, edges_h, self.curves.edges_h, np.arange(0, edges_h[-1], _MEAN_STEP_H))
 
 
+class Bore(NamedTuple):
+    """With a pipe's flow and the temperatures at its ends, this gives those along it."""
+
+    mass_kg: float
+    decay_per_s: float
+    ambient_k: float
+    positions: Floats  # of its water at the start, as in a `State`
+    t_k: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Schedule:
     horizon: Horizon
     mode: str
     tracks: Mapping[str, Track]  # "heat.res_pipe.t_to_k", "res_chp.heat_mw": with the net's name, if any
     start: State | None  # None where the heat net is cyclic
+    bores: Mapping[Element, Bore] = field(default_factory=dict)
 
     def key(self, key: str) -> str:
         """The full form of a key, whose net's name may be left out where only one net fits."""

@@ -12,7 +12,9 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
-from pp_bgm.results.schedule import Schedule, Track
+from pp_bgm.numerics.polylines import Polylines
+from pp_bgm.results.migrations import migrated
+from pp_bgm.results.schedule import Bore, Schedule, Track
 
 
 def packed(values: Floats) -> dict[str, Any]:
@@ -44,16 +46,24 @@ def state_from_body(body: Mapping[str, Any]) -> State:
     )
 
 
+def _curves_to_body(curves: Curves | Polylines) -> dict[str, Any]:
+    if isinstance(curves, Curves):
+        return {"edges_h": curves.edges_h.tolist(), "coefficients": packed(curves.coefficients)}
+    t_h, values, count = curves.points()
+    return {"t_h": packed(t_h), "values": packed(values), "count": count.tolist()}
+
+
+def _curves_from_body(body: Mapping[str, Any]) -> Curves | Polylines:
+    if "coefficients" in body:
+        return Curves(np.array(body["edges_h"], float), unpacked(body["coefficients"]))
+    return Polylines.of(unpacked(body["t_h"]), unpacked(body["values"]), np.array(body["count"], int))
+
+
 def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
     horizon = schedule.horizon
     zone = horizon.start.tz if horizon.dated else None
     tracks = {
-        key: {
-            "index": track.index.tolist(),
-            "edges_h": track.curves.edges_h.tolist(),
-            "coefficients": packed(track.curves.coefficients),
-            "magnitude": track.magnitude,
-        }
+        key: {"index": track.index.tolist(), "magnitude": track.magnitude, **_curves_to_body(track.curves)}
         for key, track in schedule.tracks.items()
     }
     return {
@@ -64,20 +74,24 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "mode": schedule.mode,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
+        "bores": [[*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])] for pipe, bore in schedule.bores.items()],
     }
 
 
-def schedule_from_body(body: Mapping[str, Any]) -> Schedule:
+def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
     start = pd.Timestamp(body["start"]) if body["dated"] else pd.Timedelta(body["start"])
     tracks = {
         key: Track(
             np.array(track["index"], int),
-            Curves(np.array(track["edges_h"], float), unpacked(track["coefficients"])),
+            _curves_from_body(track),
             track["magnitude"],
         )
         for key, track in body["tracks"].items()
     }
     horizon = Horizon(start.tz_convert(body["zone"]) if body["zone"] else start, float(body["hours"]))
-    return Schedule(
-        horizon, body["mode"], tracks, None if body["state"] is None else state_from_body(body["state"])
-    )
+    state = None if body["state"] is None else state_from_body(body["state"])
+    bores = {
+        (table, index): Bore(mass_kg, decay, ambient_k, np.array(positions), np.array(t_k))
+        for table, index, mass_kg, decay, ambient_k, positions, t_k in body.get("bores", ())
+    }
+    return migrated(Schedule(horizon, body["mode"], tracks, state, bores), version)

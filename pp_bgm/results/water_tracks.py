@@ -137,6 +137,7 @@ def _as_set(run: Trajectory, schedule: Schedule, table: str, rows: Ints) -> Iter
         yield "t_outlet_k", schedule.tracks[result_key(table, SET_T)]
     if np.isin(rows, net.flows.branch).all() and not run.throttled:
         track = schedule.tracks[result_key(table, SET_FLOW)]
+        track = replace(track, curves=Curves(track.curves.edges_h, np.nan_to_num(track.curves.coefficients)))
         yield from (("mdot_from_kg_per_s", track), ("mdot_to_kg_per_s", replace(track, curves=track.curves.scaled(-1))))
     if (track := schedule.tracks.get(result_key(table, SET_HEAT))) is None:
         return

@@ -22,10 +22,12 @@ from pp_bgm.case.series import REACH_K
 from pp_bgm.case.time import Timed
 from pp_bgm.model.heat.steering import FLOW_RATE, OF_NOMINAL
 from pp_bgm.model.ramps import JUMP
+from pp_bgm.network import Probe, Probes
 from pp_bgm.search.bypass import bypass_kg_per_s, supply_limits
 from pp_bgm.search.explaining import merged, when
+from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Solved
-from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.limits import UNSERVED, Violation
 from pp_bgm.validation.power_units import unit_columns
 
 _ROOM, _ROOM_K = 0.03, 0.5  # of the net's heat or of a value, and of a temperature
@@ -41,6 +43,7 @@ _RESTART = (
 )
 _OTHERWISE = {
     JUMP: 'Remove its ramp limits, or add a unit that has none; profile_shape="smooth" may do too.',
+    UNSERVED: "Raise its flow or the plant's max_t_flow_k, or price it with unserved_eur_per_mwh.",
     "reserve_up_mw": "Or add a unit with room to rise.",
     "reserve_down_mw": "Or add a unit with room to fall.",
     "max_loading_percent": "Or add generation beyond the line.",
@@ -57,13 +60,14 @@ def _up(value: float, digits: int = 4) -> float:
 
 
 def advice(
-    case: Case, violations: list[Violation], solved: Solved | None = None, margin_k: float = 0.0
+    case: Case, violations: list[Violation], point: Iterate | None = None, margin_k: float = 0.0
 ) -> list[Finding]:
-    """A finding for each limit that gives in `solved`, a solution in which they all may.
+    """A finding for each limit that gives at `point`, in which they all may.
 
     `case` has `margin_k` in its limits, and the user's tables have not.
     """
-    found = [own for each in merged(violations) for own in _by_member(each, solved)]
+    solved = None if point is None else point.solved
+    found = [own for each in merged(violations) for own in _by_member(_at_its_valve(case, each), solved)]
     bypassed = {} if case.heat is None else _bypasses(case.heat, found)
     findings = []
     for own in found:
@@ -80,7 +84,7 @@ def advice(
                 name, text = "corners_mw", f"corners_mw leaves a {text}"
         else:
             text = f"{name}{' (a default)' * _is_default(case, own)} must give by {amount}"
-            cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, solved, margin_k)
+            cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, point, margin_k)
         findings.append(
             Finding(f"{text} {when(case, own)}. {cure}", own.table, own.index if own.table else None, name)
         )
@@ -89,6 +93,19 @@ def advice(
 
 def _room_mw(solved: Solved | None) -> float:
     return _ROOM * solved.built.site.scale_mw if solved is not None and solved.built.heat is not None else 0.0
+
+
+def _at_its_valve(case: Case, found: Violation) -> Violation:
+    """Heat that a consumer lacks with its valve wide open, as the flow that would carry it."""
+    if found.limit != UNSERVED or (net := case.heat) is None:
+        return found
+    who = net.branches.some(net.consumers.branch)
+    row = int(np.argmax((who.table == found.table) & (who.index == found.index)))
+    served_mw = abs(net.consumers.heat_w.at(np.array([found.worst_h]))[row, 0]) / 1e6 - found.size
+    if not (net.consumers.laws.sets_flow[row] and served_mw > 0):
+        return found
+    more = net.consumers.open_kg_per_s[row] * found.size / served_mw
+    return replace(found, limit="max_mdot_kg_per_s", size=more, unit="kg/s")
 
 
 def _by_member(found: Violation, solved: Solved | None) -> Iterator[Violation]:
@@ -165,7 +182,8 @@ def _is_default(case: Case, found: Violation) -> bool:
     return found.table in case.heat.branches.table and (found.table, found.limit) in assumed
 
 
-def _cure(case: Case, found: Violation, solved: Solved | None, margin_k: float) -> str:
+def _cure(case: Case, found: Violation, point: Iterate | None, margin_k: float) -> str:
+    solved = None if point is None else point.solved
     name, columns = found.limit, _columns(case, found.table, found.index)
     otherwise = (_OTHERWISE | {bound.name: bound.cure for bound in limit_columns()}).get(name, "")
     if name.startswith("reserve_") and solved is not None:
@@ -200,7 +218,7 @@ def _cure(case: Case, found: Violation, solved: Solved | None, margin_k: float) 
         "Raise" if sign > 0 else "Lower",
         0 if sign < 0 and column.least()[0] >= 0 and unit != "bar" else -np.inf,
     )
-    if name == "min_t_return_k" and solved is not None and (flow := _flow_cure(found, column, solved)):
+    if name == "min_t_return_k" and point is not None and (flow := _flow_cure(found, column, point)):
         if column.least()[0] - by < ZERO_C:
             return f"The water would freeze. {flow.capitalize()}."
         otherwise = f"Or {flow}."
@@ -237,13 +255,15 @@ def _end_cure(found: Violation, columns: dict[str, Timed], solved: Solved) -> st
     return f"Set it to {percent:g} %."
 
 
-def _flow_cure(found: Violation, least_k: Timed, solved: Solved) -> str:
+def _flow_cure(found: Violation, least_k: Timed, point: Iterate) -> str:
     """The flow that carries a consumer's heat without cooling the water below its limit."""
-    schedule, t_h = solved.built.schedule(solved.solution), solved.plan.time.even_t_h
-    mdot, cooling_k, outlet_k = (
-        schedule.values(found.table, column, np.array([found.index]), t_h)[0]
-        for column in ("mdot_from_kg_per_s", "deltat_k", "t_outlet_k")
-    )
+    assert point.water is not None
+    run = point.water.readings.run
+    branch = np.flatnonzero((run.net.branches.table == found.table) & (run.net.branches.index == found.index))
+    kinds, t_h = np.array([Probe.FLOW, Probe.COOLING, Probe.OUTLET_T]), run.t_h
+    mdot, cooling_k, outlet_k = run.record(Probes.of(kinds, branch.repeat(3)))
+    if run.net.consumers.laws.heat_given[row := run.net.consumers.branch == branch[0]].all():  # even if it freezes
+        mdot = abs(run.demand_w[row]).max() / run.net.fluid.cp(outlet_k) / np.maximum(cooling_k, 1e-9) * (outlet_k < ZERO_C + 0.01) + mdot * (outlet_k >= ZERO_C + 0.01)
     room_k = outlet_k + cooling_k - least_k.at(t_h)[0] - _ROOM_K
     if (room_k <= 0).any():
         return ""

@@ -14,6 +14,9 @@ from pp_bgm.solvers import piqp_qp
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
     from pp_bgm.algebra.pyomo_form import PyomoForm
 
+_COST_UNIT = 0.1  # of one coefficient's cost scale: IPOPT's tolerances are absolute
+_GRID_DWARFS_HEAT = 100  # how much larger a unit must be for its size to set that scale
+
 
 def back_end(built: Built, program: Program, form: "PyomoForm | None", asked: str | None) -> str:
     """Raises if the solver that was asked for cannot take the program."""
@@ -50,6 +53,6 @@ def cost_unit(built: Built) -> float:
     """A share of one coefficient's worth: of the heat, unless the units of the grid dwarf it."""
     plan, power = built.ledger.plan, built.ledger.case.power
     unit_mw = abs(power.fixed.p_mw.most()).sum() / max(len(power.units), 1)
-    size_mw = max(built.site.scale_mw, unit_mw / (TUNING.grid_dwarfs_heat if built.heat else 1))
+    size_mw = max(built.site.scale_mw, unit_mw / (_GRID_DWARFS_HEAT if built.heat else 1))
     price = plan.penalty_eur_per_mwh / 10 if plan.explain else plan.price_eur_per_mwh
-    return float(TUNING.cost_unit * size_mw * price * plan.time.weights.mean())
+    return float(_COST_UNIT * size_mw * price * plan.time.weights.mean())

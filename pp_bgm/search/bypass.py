@@ -9,7 +9,8 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.heat import HeatNet, Quantity
-from pp_bgm.replay import given_points, replay
+from pp_bgm.network import Network, given_points
+from pp_bgm.network.records import FLUSHING_VALVES
 from pp_bgm.validation.limits import Violation, excess
 
 _HOPELESS_K = 2.0  # beyond what swings about the best steady state could gain
@@ -80,8 +81,7 @@ def _steady_excess(net: HeatNet, heat_w: Floats, t_flow_k: Floats, mdot_kg_per_s
     points, limits = given_points(net, np.array([0.0, 1.0])), net.limits
     held = {"heat_w": heat_w, "t_flow_k": t_flow_k, "mdot_kg_per_s": mdot_kg_per_s}
     held |= {name: getattr(points, name)[:, 0] for name in ("lift_bar", "deltat_k", "treturn_k")}
-    field = replay(
-        net, replace(points, **{name: np.column_stack([own, own]) for name, own in held.items()})
-    ).field
+    points = replace(points, **{name: np.column_stack([values, values]) for name, values in held.items()})
+    field = Network(net).simulate(points, step_h=1.0, throttles=FLUSHING_VALVES).field
     signed = limits.bound.scaled(limits.sign)
     return excess(net, field)[:, 0] + np.nan_to_num(signed.at(field.t_h)[:, 0] - signed.least())

@@ -1,7 +1,6 @@
 """The whole search: from a case to the best schedule that holds."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -9,82 +8,86 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.errors import NOT_OPTIMAL, DispatchError, Finding
+from pp_bgm.case.errors import Infeasible
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
+from pp_bgm.optimize.trust_region import Budget, OptimizeResult, Status, trust_region
+from pp_bgm.search.attempt import Attempt, History, judged
+from pp_bgm.search.checks.ac import ac_check
+from pp_bgm.search.checks.band import band_check
 from pp_bgm.search.first_plan import first_plan
-from pp_bgm.search.freedom import may_choose, with_freedom
+from pp_bgm.search.formulations.base import Check, Formulation, Unsolved
+from pp_bgm.search.formulations.collocation import Collocation
+from pp_bgm.search.formulations.reduced_space import ReducedSpace
+from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job
-from pp_bgm.search.joined_flows import JOINED, joined_first
-from pp_bgm.search.orientation import oriented_to_start
-from pp_bgm.search.remedies.ac import ac_check
-from pp_bgm.search.remedies.band import band_check
-from pp_bgm.search.remedies.directions import best_rule, held_notes
-from pp_bgm.search.remedies.shorter import try_shorter
-from pp_bgm.search.repair import Attempt, Check, repair
+from pp_bgm.search.refusal import explained, is_in_doubt, refusal_of, refuse_at_a_glance, restart_after
 from pp_bgm.search.shape_notes import shape_notes
 from pp_bgm.search.shapes import in_some_shape
+from pp_bgm.search.starts import Start, starts
+from pp_bgm.search.stopping_advice import with_stopping_advice
 from pp_bgm.search.tuning import TUNING
 
+Warm = Callable[[Job, Plan], tuple[Plan, Guess]]  # turns the first plan into a better one, with a start point
 
-def dispatch(
-    job: Job, state: State | None, warm: Callable[[Plan], tuple[Plan, Guess]] | None = None
-) -> Attempt:
-    """`warm` turns the first plan into a better one, with a start point."""
 
-    def solve(
-        shapes: Shapes,
-        free: bool | None,
-        *,
-        outdone: Callable[[Attempt], bool] | None = None,
-        rounds: float = np.inf,
-    ) -> Attempt:
-        options = replace(job.options, repair_rounds=int(min(job.options.repair_rounds, rounds)))
-        options = replace(options, route="condensed") if free else options
-        job.meter.check()
-        with job.meter.phase("build"):
-            case, (plan, notes) = job.case, first_plan(job.case, options, shapes, state)
-            free = plan.heat is not None and plan.heat.condensed and free is not False
-            if not free and state is not None and (case := oriented_to_start(case, state)) is not job.case:
-                plan, notes = first_plan(case, options, shapes, state)
-            plan, guess = (plan, Guess()) if warm is None else warm(plan)
-            case, plan, stops = with_freedom(case, plan, free=free)
-
-        def search(own: Job, plan: Plan, guess: Guess) -> Attempt:
-            return repair(own, plan, guess, _checks(own), outdone)
-
-        attempt = joined_first(replace(job, case=case, options=options), plan, guess, search)
-        notes = [] if JOINED in attempt.notes else notes
-        attempt.notes.extend(
-            [*shape_notes(attempt.solved.built.ledger), *notes, *stops, *held_notes(attempt)]
-        )
-        return attempt
-
+def dispatch(job: Job, state: State | None, warm: Warm | None = None) -> Attempt:
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"), job.in_time():
-        attempt, notes = in_some_shape(job.case, job.options, partial(best_rule, job, solve), job.kept_h)
-        if job.options.repair_rounds:
-            free = attempt.solved.plan.heat is not None and attempt.solved.plan.heat.free
-            attempt = try_shorter(attempt, partial(solve, free=free, rounds=TUNING.shorter_rounds))
-        if _blames_blurred_water(job, attempt):
-            with suppress(DispatchError):
-                exact = solve(attempt.solved.plan.shapes, True)
-                attempt = (
-                    attempt if exact.violations else replace(exact, rounds=attempt.rounds + exact.rounds)
-                )
-        attempt.notes.extend(notes)
-        if job.meter.hurried:
-            text = "The time limit ran out, so this is the best schedule so far, and may not be the optimum."
-            attempt.notes.append(Finding(text, severity="warning", kind=NOT_OPTIMAL))
-        return attempt
+        attempt, notes = in_some_shape(job.case, job.options, partial(_in_shape, job, state, warm), job.kept_h)
+    attempt.notes.extend(notes)
+    return attempt
 
 
-def _blames_blurred_water(job: Job, attempt: Attempt) -> bool:
-    """The full program blurs the water under way, so a breach that it cannot prevent may yet be avoidable."""
-    plan = attempt.solved.plan
-    if plan.heat is None or plan.heat.condensed or plan.start is None or job.case.prescribed:
-        return False
-    return bool(attempt.unavoidable and job.options.repair_rounds and may_choose(job.options))
+def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) -> Attempt:
+    job.meter.check()
+    with job.meter.phase("build"):
+        case, plan, notes = first_plan(job.case, job.options, shapes, state)
+    job = replace(job, case=case)
+    plan, guess = (plan, Guess()) if warm is None else warm(job, plan)
+    refuse_at_a_glance(job, plan)
+    try:
+        attempt = _search(job, plan, guess)
+    except Infeasible as refusal:
+        raise with_stopping_advice(case, refusal) from None
+    attempt.notes.extend([*shape_notes(attempt.solved.built.ledger), *notes])
+    return attempt
+
+
+def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
+    """Each start in turn. If none holds, the search for the limit that must give either names it, or finds
+    a start that does."""
+    kind = Formulation if plan.heat is None else ReducedSpace if plan.heat.condensed else Collocation
+    problem, history = kind(job, _checks(job)), History(job)
+    budget = Budget(job.options.repair_rounds + TUNING.most_steps * (kind is ReducedSpace), job.meter.check)
+
+    def searched(start: Start) -> OptimizeResult[Iterate]:
+        point = problem.first(start.plan, start.guess, start.penalty)
+        history.add(point)
+        return trust_region(problem, point, budget, history.add)
+
+    job.meter.say("solving")
+    results: list[OptimizeResult[Iterate]] = []
+    try:
+        for start in starts(plan, guess, results):
+            results.append(searched(start))
+        best = min(results, key=_rank)
+        if best.status != Status.OUT_OF_TIME and is_in_doubt(job, best.point):
+            restored = explained(kind(job), best.point.plan, best.point.solved.solution.guess, excusing=True)
+            if kind is ReducedSpace and restored is not None and restored.net_holds:
+                budget.steps = max(budget.steps, job.options.repair_rounds)
+                best = min(best, searched(Start.at(restored, plan)), key=_rank)
+    except Unsolved as failure:
+        try:
+            best = searched(restart_after(kind(job), failure.solved))
+        except Unsolved as again:
+            raise refusal_of(job, again.solved) from None
+    return judged(problem, best, history)
+
+
+def _rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
+    point = result.point
+    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.penalties[-1], apart=()).merit
 
 
 def _checks(job: Job) -> list[Check]:

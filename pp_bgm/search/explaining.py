@@ -6,8 +6,9 @@ import numpy as np
 
 from pp_bgm.case.problem import Case
 from pp_bgm.search.job import Solved
-from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation, stretches
+
+_NOISE_K, _NOISE_SHARE = 2e-3, 1e-5  # a slack below this is the solver's; the second is of the plant's size
 
 
 def slack_used(solved: Solved, noise: float = 1.0) -> list[Violation]:
@@ -16,8 +17,8 @@ def slack_used(solved: Solved, noise: float = 1.0) -> list[Violation]:
     for slack in solved.built.ledger.slacks:
         label, amount = slack.label, solved.solution(slack.amount)
         units = np.broadcast_to(label.unit, len(amount))
-        unnoticed = TUNING.unnoticed_share * solved.built.site.scale_mw * np.asarray(label.size)
-        tolerance = noise * np.where(units == "K", TUNING.unnoticed_k, unnoticed)
+        unnoticed = _NOISE_SHARE * solved.built.site.scale_mw * np.asarray(label.size)
+        tolerance = noise * np.where(units == "K", _NOISE_K, unnoticed)
         own = stretches(
             amount, tolerance, slack.t_h[0], label.who.table, label.who.index, slack.column, units
         )

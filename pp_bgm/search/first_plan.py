@@ -16,26 +16,38 @@ from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Plan, Shapes
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.reduction import Network
-from pp_bgm.search.flow_groups import afforded_groups, group_flows
+from pp_bgm.search.flow_groups import afforded_groups, can_scale_together, group_flows
+from pp_bgm.search.freedom import calls_for_freedom, signed_flows, with_freedom
 from pp_bgm.search.memory import refuse_too_large
 from pp_bgm.search.options import Options
-from pp_bgm.search.route import condenses
+from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.tuning import TUNING
 
+_FLOWS_OFF = 0.1  # from the reference state's, beyond which friction is worked out again
+_LIKELY_FLOWS = (0.5, 1.5)  # of the expected: limits within them are in the full program
+_FEW_LINE_TERMS = 60  # lines times units, below which all lines are simply in the program
+_LONGEST_SWING_H = 4.0  # a longer delay does not slow the source temperature any further
+_START_DELAYS = 1.5  # longest delays for which a start state's water is still going round
 
-def first_plan(
-    case: Case, options: Options, shapes: Shapes, start: State | None
-) -> tuple[Plan, list[Finding]]:
-    time, lines = shapes.time, case.power.grid.lines
+
+def first_plan(case: Case, options: Options, shapes: Shapes, start: State | None) -> tuple[Case, Plan, list[Finding]]:
+    """The case may come back with pipes turned, or without assumptions that do not apply."""
+    time, lines, heat, notes = shapes.time, case.power.grid.lines, None, list[Finding]()
     refuse_too_large(case, shapes, None, options.max_memory_gb)
-    heat, notes = (None, []) if case.heat is None else _heat_plan(case, case.heat, shapes, options, start)
+    if case.heat is not None:
+        heat, notes = _heat_plan(case, case.heat, shapes, options, start)
+        if not heat.condensed and start is not None and (turned := oriented_to_start(case, start)) is not case:
+            assert turned.heat is not None
+            case, (heat, notes) = turned, _heat_plan(turned, turned.heat, shapes, replace(options, route="full"), start)
+        case, heat, stops = with_freedom(case, heat)
+        notes += stops
     if heat is not None and case.prescribed:
-        pipes = heat.pipes if options.route == "full" or options.method != "bgm" else None
-        heat = replace(
-            heat, pipes=pipes, watched=np.zeros_like(heat.watched), soft_until_h=np.inf, rate_k_per_h=np.inf
-        )
+        heat = replace(heat, watched=np.zeros_like(heat.watched), soft_until_h=np.inf, rate_k_per_h=np.inf)
+    if heat is not None and np.isfinite(heat.rate_k_per_h):
+        text = f"Source temperatures change by at most {heat.rate_k_per_h:g} K/h, as faster fronts break."
+        notes.append(Finding(text, severity="assumption", kind="calm_source"))
     refuse_too_large(case, shapes, heat, options.max_memory_gb)
-    few = len(lines) * len(case.power.units) <= TUNING.few_line_terms
+    few = len(lines) * len(case.power.units) <= _FEW_LINE_TERMS
     prices = _prices(case)
     plan = Plan(
         shapes=shapes,
@@ -50,7 +62,7 @@ def first_plan(
         price_eur_per_mwh=float(np.median(prices)),
         dearest_eur_per_mwh=float(prices.max()),
     )
-    return plan, notes
+    return case, plan, notes
 
 
 def _prices(case: Case) -> Floats:
@@ -80,62 +92,54 @@ def _heat_plan(
     if start is not None and not method.takes_start:
         raise InputError(f'method {options.method!r} is built for a cycle. Use initial_state="cyclic".')
     network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
-    flows = expected_flows(network, time.t_h)
+    flows = abs(signed := signed_flows(network, time.t_h))
     mean = network.hydraulics.spread @ flows.mean(axis=1)
-    if not np.allclose(mean, network.mdot, rtol=TUNING.flows_off):
+    if not np.allclose(mean, network.mdot, rtol=_FLOWS_OFF):
         network = Network(net, network.t_k, mean)
     plan = HeatPlan(
         network,
         time,
         None,
-        _least_flows(network, time, signed_flows(network, time.t_h).clip(0)),
-        _likely(network, flows),
+        _least_flows(network, time, signed.clip(0)),
+        _needed(network),
         net.flows.group,
-        TUNING.screening,
         rate_k_per_h=_calm_rate(network),
     )
-    if time.jumps:  # a front makes the model ring, until repair has given it an edge
+    if time.jumps:  # a front makes the model ring
         plan = replace(plan, soft_until_h=np.inf)
     elif start is not None:
         plan = replace(plan, soft_until_h=start_window_h(plan))
     in_pipes = flows[network.thermal.pipe_stream][:, time.joined]
-    pipes = method.expecting(pipes_of(plan), in_pipes)
-    points = Galerkin.expecting(pipes_of(plan), in_pipes).points
-    condensed = condenses(case, network, shapes, points, options)
-    groups, notes = group_flows(
-        network, options.flow_groups or (afforded_groups(network, hours) if condensed else None)
-    )
-    if condensed:
-        return replace(plan, groups=groups, soft_until_h=np.inf, watched=_needed(network)), notes
-    return replace(plan, groups=groups, pipes=pipes), notes
+    if not _condenses(case, plan, in_pipes, options):
+        groups, notes = group_flows(network, options.flow_groups)
+        pipes = method.expecting(pipes_of(plan), in_pipes)
+        return replace(plan, groups=groups, pipes=pipes, watched=_likely(network, flows)), notes
+    groups, notes = group_flows(network, options.flow_groups or afforded_groups(network, hours))
+    plan = replace(plan, groups=groups, soft_until_h=np.inf)
+    if not options.flow_groups and can_scale_together(net, groups, together := group_flows(network, 1)[0], start):
+        plan = replace(plan, groups=together, apart=groups)
+    return plan, notes
 
 
-def expected_flows(network: Network, t_h: Floats) -> Floats:
-    return abs(signed_flows(network, t_h))
-
-
-def signed_flows(network: Network, t_h: Floats) -> Floats:
-    """By stream, if nothing is steered and the water arrives as in the reference state."""
-    net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
-    inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
-    offset_k = consumers.laws.offset_k(
-        consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h), consumers.heat_w.at(t_h)
-    )
-    cooling_k = (1 - consumers.laws.slope[:, None]) * inlet_k - offset_k
-    way = consumers.way[:, None]
-    by_law = way * consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(way * cooling_k, 1.0))
-    least = np.where(by_law < 0, -np.inf, consumers.bypass_kg_per_s[:, None])
-    by_law = np.clip(by_law, least, consumers.open_kg_per_s[:, None])
-    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.laws.sets_flow]])
-    reference = net.branches.mdot_ref[hydraulics.independent]
-    load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
-    return hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load])
+def _condenses(case: Case, plan: HeatPlan, in_pipes: Floats, options: Options) -> bool:
+    """"auto" takes the full program only for what is asked of that program, and only where it can serve."""
+    if options.route != "auto" or options.method != "bgm":
+        return options.route == "condensed"
+    if case.prescribed or not (options.callback or options.solver or not options.repair_rounds):
+        return True
+    consumers = plan.network.net.consumers
+    if (consumers.laws.sets_flow & ((consumers.bypass_kg_per_s > 0) | (consumers.heat_w.least() <= 0))).any():
+        return True  # such a valve changes its law, which no polynomial follows
+    if options.callback is None and calls_for_freedom(case, plan.network):
+        return True
+    point_hours = Galerkin.expecting(pipes_of(plan), in_pipes).points * plan.time.dt_h.min()
+    return bool(len(plan.network.thermal.chains) > TUNING.full_pipes or point_hours > TUNING.full_point_hours)
 
 
 def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
     """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
     limits = network.net.limits
-    margins, rows = np.zeros((len(limits), time.intervals)), np.flatnonzero(limits.turning)
+    margins, rows = np.zeros((len(limits) + len(network.net.consumers.branch), time.intervals)), np.flatnonzero(limits.turning)
     least = -time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
     margins[rows] = TUNING.least_flow * least
     return margins
@@ -153,7 +157,7 @@ def _calm_rate(network: Network) -> float:
     laws, inlet_k = consumers.laws, net.nodes.t_ref_k[net.branches.tail[branch]]
     offset_k = laws.offset_k(consumers.treturn_k.most(), consumers.deltat_k.least(), consumers.heat_w.most())
     cooling_k = np.maximum(inlet_k - offset_k[rows] / (1 - laws.slope[rows]), 1.0)
-    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], TUNING.longest_swing_h)
+    delay_h = np.minimum(network.delays_h()[network.thermal.inlet(branch)], _LONGEST_SWING_H)
     rate = float((cooling_k / np.maximum(delay_h, 1e-9)).min(initial=np.inf))
     return (
         float(f"{rate:.2g}")
@@ -167,7 +171,7 @@ def _likely(network: Network, flows: Floats) -> Bools:
     net, hydraulics, limits = network.net, network.hydraulics, network.net.limits
     likely, rows = limits.thermal.copy(), np.flatnonzero(~limits.thermal)
     likely[likely] = ~np.isin(network.thermal.limited(np.flatnonzero(likely)), network.thermal.still)
-    low, high = TUNING.likely_flows
+    low, high = _LIKELY_FLOWS
     trials = np.column_stack([low * flows.min(axis=1), high * flows.max(axis=1)] * 2)
     decided, given = np.isfinite(net.lifts.max_bar.most()), net.lifts.given_bar.base
     lifts = np.column_stack(
@@ -201,5 +205,5 @@ def start_window_h(plan: HeatPlan) -> float:
     """Until when the start state can decide a temperature: the plant ramps, and its water goes round."""
     sources = plan.network.net.sources
     ramp_h = (sources.max_t_k.most() - sources.min_t_k.least()) / np.maximum(sources.rate_k_per_h, 1e-9)
-    round_h = TUNING.start_delays * plan.network.delays_h().max(initial=0)
+    round_h = _START_DELAYS * plan.network.delays_h().max(initial=0)
     return float(round_h + ramp_h.max(initial=0) + plan.time.dt_h[0])

@@ -4,8 +4,13 @@ import numpy as np
 
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import Finding
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.state import State, result_key
 from pp_bgm.reduction import Network
+from pp_bgm.search.orientation import FLOW
 from pp_bgm.search.tuning import TUNING
+
+_SPARED = 3  # from so many fewer controls on, a first search with the flows together pays
 
 
 def afforded_groups(network: Network, hours: float) -> int:
@@ -43,3 +48,17 @@ def group_flows(network: Network, most: int | None) -> tuple[Ints, list[Finding]
             )
             notes.append(Finding(message, str(table), None, "flow_group", "assumption", f"group_{number}"))
     return groups, notes
+
+
+def can_scale_together(net: HeatNet, apart: Ints, together: Ints, start: State | None) -> bool:
+    """Whether one factor spares some controls, keeps every flow's range, and begins where each of them does."""
+    flows = net.flows
+    if len(set(apart.tolist())) - len(set(together.tolist())) < _SPARED:
+        return False
+    rows = np.flatnonzero((together >= 0) & ~np.isin(together, together[flows.feeds]))
+    who, values = net.branches.some(flows.branch[rows]), {} if start is None else start.values
+    keys = ((result_key(table, FLOW), index) for table, index in zip(who.table, who.index.tolist(), strict=True))
+    begun = abs(np.array([values.get(key, 0.0) for key in keys]))
+    ends = [side[rows] for bound in (flows.min_kg_per_s, flows.max_kg_per_s) for side in (bound.least(), bound.most())]
+    low, high = np.array(ends).reshape(2, 2, -1) / flows.nominal_kg_per_s[rows]
+    return bool(low.max() < high.min() and np.ptp(begun / flows.nominal_kg_per_s[rows]) < 1e-3)

@@ -13,40 +13,48 @@ from pp_bgm.case.grids import JUST_H
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.outages import able, givers
 from pp_bgm.case.problem import Case
-from pp_bgm.model.plan import HeatPlan, Plan
+from pp_bgm.model.plan import HeatPlan
 from pp_bgm.reduction import Network
-from pp_bgm.search.first_plan import signed_flows
-from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 
 _OF_A_RUNNING_PUMP = ("min_mdot_kg_per_s", "max_mdot_rate_percent_per_h")
 
 
-def may_choose(options: Options) -> bool:
-    """A callback may need the full program's variables."""
-    return options.route == "auto" and options.method == "bgm" and options.callback is None
+_LEAST_FREE_FLOW = 0.1  # of the expected, where water is free: for a plant or a pump that must not turn
 
 
-def calls_for_freedom(case: Case) -> bool:
+def signed_flows(network: Network, t_h: Floats) -> Floats:
+    """By stream, if nothing is steered and the water arrives as in the reference state."""
+    net, hydraulics, consumers = network.net, network.hydraulics, network.net.consumers
+    inlet_k = net.nodes.t_ref_k[net.branches.tail[consumers.branch], None]
+    offset_k = consumers.laws.offset_k(
+        consumers.treturn_k.at(t_h), consumers.deltat_k.at(t_h), consumers.heat_w.at(t_h)
+    )
+    cooling_k = (1 - consumers.laws.slope[:, None]) * inlet_k - offset_k
+    way = consumers.way[:, None]
+    by_law = way * consumers.heat_w.at(t_h) / (net.fluid.cp(inlet_k) * np.maximum(way * cooling_k, 1.0))
+    least = np.where(by_law < 0, -np.inf, consumers.bypass_kg_per_s[:, None])
+    by_law = np.clip(by_law, least, consumers.open_kg_per_s[:, None])
+    given = np.vstack([net.flows.given_kg_per_s.at(t_h), by_law[consumers.laws.sets_flow]])
+    reference = net.branches.mdot_ref[hydraulics.independent]
+    load = given.sum(axis=0) / max(reference[: len(given)].sum(), 1e-9) if len(given) else np.ones(len(t_h))
+    return hydraulics.basis @ np.vstack([given, reference[len(given) :, None] * load])
+
+
+def calls_for_freedom(case: Case, network: Network) -> bool:
     """A plant may have to stop, or the flows that are given turn some water round."""
-    if (net := case.heat) is None:
-        return False
+    net = network.net
     if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any():
         return True
     if net.shares_its_net.any() and (able(case).least() == 0)[net.shares_its_net].any():
         return True
-    if not (net.limits.turning & net.waived).any():
-        return False
-    network = Network(net, net.branches.t_ref_k, net.branches.mdot_ref)
     flows = signed_flows(network, np.linspace(0, case.horizon.hours, int(4 * case.horizon.hours) + 2))
     return bool((flows[network.hydraulics.reversible] < -1e-6 * flows.max()).any())
 
 
-def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, list[Finding]]:
-    """Unless it is `free`, only pumps whose units are out or committed may stop."""
-    if (heat := plan.heat) is None:
-        return case, plan, []
-    net, limits = heat.network.net, heat.network.net.limits
+def with_freedom(case: Case, heat: HeatPlan) -> tuple[Case, HeatPlan, list[Finding]]:
+    """In the full program, only pumps whose units are out or committed may stop."""
+    net, limits, free = heat.network.net, heat.network.net.limits, heat.condensed
     if not free and net.consumers.turns.any():
         text = 'qext_w changes its sign, so its water turns round. Only route="condensed" can follow that.'
         who = net.branches.some(net.consumers.branch[net.consumers.turns])
@@ -56,20 +64,9 @@ def with_freedom(case: Case, plan: Plan, *, free: bool) -> tuple[Case, Plan, lis
     if stopping.any():
         heat = replace(heat, sent_kg_per_s=_sent(heat))
     if free:
-        held = limits.turning & ~net.waived
-        share = np.where(limits.turning, TUNING.least_free_flow / TUNING.least_flow, 1)
-        margins = np.where(net.waived, 0, share)[:, None] * heat.margins
-        heat = replace(
-            heat,
-            margins=margins,
-            watched=heat.watched & ~net.waived | held & (not case.prescribed),
-            free=True,
-        )
-    return (
-        _without_moot_defaults(case, net, stopping),
-        replace(plan, heat=heat),
-        _notes(net, stopping & (heat.groups >= 0)),
-    )
+        heat.margins[: len(limits)] *= np.where(net.waived, 0, _LEAST_FREE_FLOW / TUNING.least_flow)[:, None]
+        heat = replace(heat, watched=heat.watched & ~net.waived | limits.turning & ~net.waived)
+    return _without_moot_defaults(case, net, stopping), heat, _notes(net, stopping & (heat.groups >= 0))
 
 
 def _sent(heat: HeatPlan) -> Floats:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,11 +16,12 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import NotConverged
 from pp_bgm.case.problem import Case
-from pp_bgm.model.build import Builder, Built
+from pp_bgm.model.build import Built, build
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
+from pp_bgm.optimize.trust_region import OutOfTime
 from pp_bgm.search.back_end import back_end, cost_unit, suits_piqp
-from pp_bgm.search.meter import Meter, OutOfTime
+from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import AcSimulator
@@ -38,7 +40,7 @@ class Solved:
     outcome: Outcome
     solution: Solution
     solver: str
-    stated: Program | None = None  # where the solver was given the tangents of its products
+    priced: "Solved | None" = None  # the solve whose multipliers are the prices, where that is another
 
     @property
     def plan(self) -> Plan:
@@ -48,19 +50,48 @@ class Solved:
     def optimal(self) -> bool:
         return self.outcome.status == "optimal"
 
+    @cached_property
+    def _costs_eur(self) -> Floats:
+        costs = (rows for rows in self.built.ledger.reports if rows.column == COST and len(rows.who))
+        return np.concatenate([[self.solution.extra_cost], *(rows.curves(self.solution).integral() for rows in costs)])
+
+    @property
+    def cost_eur(self) -> float:
+        """As it is booked."""
+        return float(self._costs_eur.sum())
+
     @property
     def turnover_eur(self) -> float:
         """The sum of absolute costs, as sales can cancel purchases."""
-        costs = (own for own in self.built.ledger.reports if own.column == COST and len(own.who))
-        return float(sum(abs(own.curves(self.solution).integral()).sum() for own in costs))
+        return float(abs(self._costs_eur).sum())
 
     @property
-    def tangent_miss(self) -> Floats:
-        """By how much each stated row lies outside its bounds."""
-        if self.stated is None:
-            return np.zeros(0)
-        rows = self.stated.rows(self.outcome.point.x)
-        return rows - np.clip(rows, self.stated.row_low, self.stated.row_high)
+    def objective_eur(self) -> float:
+        return float(self.solution(self.built.ledger.model.objective)) + self.solution.extra_cost
+
+    @property
+    def penalty_eur(self) -> float:
+        return float(self.solution(self.built.ledger.penalty))
+
+    @property
+    def slack_k(self) -> float:
+        """The most by which the model itself lets a temperature give."""
+        slacks = (slack for slack in self.built.ledger.slacks if np.any(np.asarray(slack.label.unit) == "K"))
+        return max((float(self.solution(slack.amount).max(initial=0)) for slack in slacks), default=0.0)
+
+    @property
+    def controls(self) -> dict[str, Floats]:
+        names = () if self.built.heat is None else self.built.heat.steering.controls
+        return {name: self.solution.guess.values[name] for name in names}
+
+    @property
+    def prices_from(self) -> "Solved":
+        return self.priced or self
+
+    def priced_as(self, other: "Solved") -> "Solved":
+        solution = copy(self.solution)
+        solution.guess = replace(solution.guess, row_duals=other.solution.guess.row_duals)
+        return replace(self, solution=solution, priced=other)
 
     def around(self, reach: float | dict[str, float]) -> dict[str, tuple[Floats, Floats]]:
         """A trust region round the controls, with its reach as a share of a large move."""
@@ -80,11 +111,7 @@ class Job:
     meter: Meter
     simulate_ac: AcSimulator
     kept_h: float | None = None  # of a rolling run's window
-    builder: Builder = field(init=False)  # a job made by `replace` begins afresh
-    ran_out: bool = field(default=False, init=False)  # of steps, in a search that all later ones go on from
-
-    def __post_init__(self) -> None:
-        self.builder = Builder(self.case)
+    _frames: list[Built] = field(default_factory=list, init=False)  # a job made by `replace` begins afresh
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
@@ -98,19 +125,28 @@ class Job:
             )
             raise NotConverged(f"{error}{' Or use run_rolling, for a day at a time.' * rolls}") from None
 
-    def solve(self, plan: Plan, guess: Guess, change: Change | None = None) -> Solved:
-        """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
+    def built(self, plan: Plan) -> Built:
+        """The last few are kept, as each step on the condensed route only adds rows to one."""
+        for frame in self._frames:
+            if frame.ledger.plan is plan:
+                return frame
         self.meter.check()
         with self.meter.phase("build"):
-            built = self.builder(plan)
-        self.meter.check()
-        return self.solve_built(built, guess, change)
+            frame = build(self.case, plan)
+        if plan.heat is not None and plan.heat.condensed:
+            self._frames = [frame, *self._frames[:2]]
+        return frame
+
+    def solve(self, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
+        """Our own binary variables are relaxed, unless `change` makes a mixed-integer program of it."""
+        return self.solve_built(self.built(plan), guess, change)
 
     def solve_built(self, built: Built, guess: Guess, change: Change | None = None) -> Solved:
-        """On the condensed route, products with a control may be taken as their tangents; see `exact`."""
+        """On the condensed route, products with a control are taken as their tangents at the guess."""
+        self.meter.check()
         options, meter, model = self.options, self.meter, built.ledger.model
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
-        start, form, stated = model.start(guess), None, None
+        start, form = model.start(guess), None
         with meter.phase("compile"):
             if named or options.callback is not None:
                 form = self._pyomo_form(built, start)
@@ -127,36 +163,20 @@ class Job:
                 else:
                     program = change(built, program, start)
                 if self._steps_freely(built, program) and _all_steered(built, program):
-                    stated, program = program, _at_tangents(program, start)
+                    program = _at_tangents(program, start)
+                if built.ledger.plan.heat is not None and built.ledger.plan.heat.condensed:
+                    program = _without_settled(program, built)
             outcome, name = self._run(built, program, start, form, forced=change is not None)
             cost_eur = whole.cost(outcome.point.x)[0]
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
             solution.extra_cost = float(cost_eur - solution(model.objective))
-        return Solved(built, outcome, solution, name, stated)
-
-    def exact(self, solved: Solved) -> Solved:
-        """With the controls held, the tangents are the products themselves. The step's prices are kept."""
-        if solved.stated is None or abs(solved.tangent_miss).max() < TUNING.exact_product:
-            return solved
-        built, point, model = solved.built, solved.outcome.point, solved.built.ledger.model
-        assert built.heat is not None
-        held = np.concatenate([model.positions(name).ravel() for name in built.heat.steering.controls])
-        program = _at_tangents(solved.stated, point).fixing(held, point.x[held])
-        outcome, name = self._run(built, _without_settled(program), point, None)
-        if outcome.status == "optimal":
-            outcome = replace(outcome, point=replace(point, x=outcome.point.x))
-        else:
-            outcome, name = self._run(built, solved.stated, Point(point.x), None)
-        solution = Solution(model, outcome.point)
-        if solved.solution.extra_cost:
-            solution.extra_cost = float(solved.stated.cost(outcome.point.x)[0] - solution(model.objective))
         return Solved(built, outcome, solution, name)
 
     def _effort(self, built: Built) -> Effort:
         heat, meter = built.ledger.plan.heat, self.meter
         branching_s = TUNING.branching_share * meter.left_s
-        if heat is None and not (self.options.ac or self.options.wind_band):  # no repair will commit anew
+        if heat is None and not (self.options.ac or self.options.wind_band):  # nothing will commit anew
             branching_s = max(branching_s, meter.spare_s)
         return Effort(
             condensed=heat is not None and heat.condensed,
@@ -197,7 +217,7 @@ class Job:
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
-            if self._steps_freely(built, program) and suits_piqp(program):
+            if self._steps_freely(built, program) and not program.is_linear and suits_piqp(program):
                 names.insert(0, solvers.PIQP)
             for name in names:
                 outcome = solvers.solve(program, start, name, effort)
@@ -232,9 +252,12 @@ def _at_tangents(program: Program, start: Point) -> Program:
     return replace(program, rows=program.rows.tangent(np.clip(start.x, program.low, program.high)))
 
 
-def _without_settled(program: Program) -> Program:
-    """Rows of held variables alone were kept to a solver's tolerance, and would now seem broken."""
-    settled = abs(program.rows.linear) @ (program.low < program.high) == 0
+def _without_settled(program: Program, built: Built) -> Program:
+    """The rows of held controls alone were kept to a solver's tolerance, and would now seem broken."""
+    assert built.heat is not None
+    rows = built.heat.controls_alone.row_count
+    settled = np.zeros(len(program.row_low), bool)
+    settled[:rows] = abs(program.rows.linear[:rows]) @ (program.low < program.high) == 0
     return replace(
         program,
         row_low=np.where(settled, -np.inf, program.row_low),

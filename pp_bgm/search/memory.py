@@ -2,7 +2,6 @@
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.problem import Case
-from pp_bgm.model.heat.town_slopes import KEPT_BYTES
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Shapes
 
@@ -31,7 +30,7 @@ def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
         moves = 2 * intervals if case.setting is None else len(case.setting.reached_h)
         entries = 0 if case.prescribed else controls * moves * max(INSTANTS_AN_HOUR * hours, 4 * intervals)
         dense = entries * (_LIMITS_AN_INSTANT + len(net.sources.branch))
-        kept = min(entries * len(heat.network.thermal.spot_place) * _KEPT_ENTRY, KEPT_BYTES)
+        kept = min(entries * len(heat.network.thermal.spot_place) * _KEPT_ENTRY, 4e8)
     elif heat is not None:
         points = heat.pipes.points if isinstance(heat.pipes, Galerkin) else 0
         each = max(_UNKNOWN, _HEAT_UNKNOWN + _FILL * points**0.5)

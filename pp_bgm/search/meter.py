@@ -8,13 +8,10 @@ from time import perf_counter
 
 from tqdm import tqdm
 
-from pp_bgm.case.errors import NotConverged
+from pp_bgm.optimize.trust_region import OutOfTime
+from pp_bgm.search.tuning import TUNING
 
 _GRACE_SHARE, _GRACE_S = 0.05, 1.0
-
-
-class OutOfTime(NotConverged):
-    """Whoever holds a schedule catches it, and answers with that."""
 
 
 class Meter:
@@ -38,6 +35,20 @@ class Meter:
     @property
     def left_s(self) -> float:
         return self._end_s - perf_counter()
+
+    @property
+    def half_spent(self) -> bool:
+        """Time to decide on and off, if there is to be a schedule at all."""
+        self.hurried |= (late := self.left_s < TUNING.branching_share * self._limit_s)
+        return late
+
+    @contextmanager
+    def unlimited(self) -> Iterator[None]:
+        end_s, self._end_s = self._end_s, inf
+        try:
+            yield
+        finally:
+            self._end_s = end_s
 
     @property
     def spare_s(self) -> float:

@@ -7,8 +7,8 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.periods import PEAK_MW, PERIOD_H, PERIOD_MWH
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key, split_key
-from pp_bgm.replay import Replay, given_points, replay, steady_state
-from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, set_points
+from pp_bgm.network import Network, Trajectory, given_points
+from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, SET_FLOW, SET_HEAT, SET_T, set_points
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.orientation import FLOW
 from pp_bgm.validation.instants import instants
@@ -17,6 +17,7 @@ _CARRIED = (
     *("p_mw", "heat_mw", "e_mwh", "available_mw", "sold_mw", PEAK_MW, PERIOD_MWH, PERIOD_H),
     *("qext_w", "t_outlet_k", "plift_bar", GIVEN_COOLING, GIVEN_RETURN),
 )
+_AS_SET = {SET_T: "t_outlet_k", SET_FLOW: FLOW, SET_HEAT: "qext_w"}  # a control goes on from its set point
 
 
 def start_state(case: Case, given: object, *, explicit_start: bool) -> State | None:
@@ -59,24 +60,26 @@ def steady(net: HeatNet | None) -> State:
             values[result_key(str(branches.table[branch]), column), int(branches.index[branch])] = float(
                 value
             )
-    return State(steady_state(net, points), values)
+    return State(Network(net).steady_state(points), values)
 
 
-def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, replayed: Replay | None = None) -> State:
-    """The water as the exact replay has it, and the plant as scheduled up to that instant."""
+def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, run: Trajectory | None = None) -> State:
+    """The water as the simulation has it, and the plant as scheduled up to that instant."""
     values: dict[Element, float] = {}
-    for key, track in schedule.tracks.items():
+    for key, track in sorted(schedule.tracks.items(), key=lambda item: split_key(item[0])[1] in _AS_SET):
         table, column = split_key(key)
+        column = _AS_SET.get(column, column)
         if column == FLOW or (
             column in _CARRIED and table.rpartition(".")[2] not in ("pipe", "bus", "valve")
         ):
             found = zip(
                 track.labels.tolist(), track.at(np.array([t_h]), before=True)[:, 0].tolist(), strict=True
             )
-            values |= {(key, index): value for index, value in found if np.isfinite(value)}
-    if net is not None and replayed is None:
-        replayed = replay(net, set_points(net, schedule, instants(schedule)), schedule.start)
-    return State({} if replayed is None else replayed.pipes_at(t_h), values, _on_for_h(schedule, t_h))
+            values |= {(result_key(table, column), index): value for index, value in found if np.isfinite(value)}
+    if net is not None and run is None:
+        run = Network(net).simulate(set_points(net, schedule, instants(schedule)), schedule.start)
+    water = State() if run is None else run.state_at(t_h)
+    return State(water.pipes, {**values, **water.values}, _on_for_h(schedule, t_h))
 
 
 def _on_for_h(schedule: Schedule, t_h: float) -> dict[Element, float]:

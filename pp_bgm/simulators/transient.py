@@ -7,12 +7,12 @@ from pandapipes.timeseries import run_timeseries
 
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.field import HeatField, SetPoints
+from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.state import result_key
-from pp_bgm.replay import Replay
+from pp_bgm.network import Trajectory
 from pp_bgm.simulators.cells import CellMeter
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S, Passages
 from pp_bgm.simulators.running import Failed, run
@@ -44,12 +44,12 @@ def step_count(hours: float, step_h: float) -> int:
 
 
 class Transient:
-    def __init__(self, study: Study, points: SetPoints, replayed: Replay) -> None:
+    def __init__(self, study: Study, run: Trajectory) -> None:
         assert study.case.heat is not None
-        self.study, self.points, self.replayed = study, points, replayed
+        self.study, self.run, self.points = study, run, run.points
         self.net: HeatNet = study.case.heat
         self._hours, self._cyclic = study.case.horizon.hours, study.schedule.start is None
-        self.passages = Passages(self.net, replayed.field, cyclic=self._cyclic)
+        self.passages = Passages(self.net, run.field, cyclic=self._cyclic)
 
     def sections(self, step_h: float, each: int | None = None) -> Ints:
         """By branch. A pipe without water or flow has one."""
@@ -88,13 +88,13 @@ class Transient:
         warms = round_h <= self._hours
         return Script(
             self.points,
-            self.replayed.field,
-            self.replayed.unserved_w,
+            self.run.field,
+            self.run.unserved_w,
             step_h,
             sections,
             warm_up_steps=int(np.ceil(wash_out_h / step_h)) if warms else 0,
             steps=steps,
-            pipes=None if warms else self.replayed.pipes_at(0.0),
+            pipes=None if warms else self.run.state_at(0.0).pipes,
         )
 
     def simulate(self, script: Script) -> tuple[HeatField, dict[str, float]]:

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from pp_bgm.algebra.program import Outcome, Point, Program, Status
+from pp_bgm.algebra.program import AT_HIGH, AT_LOW, BASIC, Outcome, Point, Program, Status
+from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.solvers.effort import Effort
 
@@ -87,15 +88,19 @@ def _model(highspy: ModuleType, program: Program) -> Any:
     return model
 
 
-def _basis(highspy: ModuleType, program: Program, start: Point) -> Any:
-    """The vertex that the start's multipliers point to, which HiGHS completes; None if they fit no vertex."""
-    if start.row_duals is None or start.bound_duals is None:
+def _vertex(solver: Any, program: Program) -> tuple[Ints, Ints]:
+    found, basic = solver.getSolution(), solver.getBasicVariables()[1]
+    sides = (found.col_value, program.low, program.high), (found.row_value + program.rows.constant, program.row_low, program.row_high)
+    columns, rows = (np.where(high - values < values - low, AT_HIGH, AT_LOW) for values, low, high in sides)
+    columns[basic[basic >= 0]] = rows[~basic[basic < 0]] = BASIC
+    return columns, rows
+
+
+def _basis(highspy: ModuleType, start: Point) -> Any:
+    """HiGHS completes it, if it is one of another program."""
+    if start.basis is None:
         return None
-    columns, rows = (1 - np.sign(duals).astype(int) for duals in (start.bound_duals, start.row_duals))
-    columns[(columns == 1) & (start.x <= program.low)] = 0
-    rows[program.row_low == program.row_high] = 0
-    if (columns == 1).sum() + (rows == 1).sum() < len(rows) / 2:
-        return None
+    columns, rows = start.basis
     basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
     named = np.array([status.kLower, status.kBasic, status.kUpper], object)
     basis.col_status, basis.row_status = named[columns].tolist(), named[rows].tolist()
@@ -142,8 +147,8 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         options["time_limit"] = max(effort.branching_s, 0.1)
     basis = None
     if effort.condensed and not program.integer.any():
-        options["presolve"] = "off"
-        basis = _basis(highspy, program, start) if program.is_linear else None
+        basis = _basis(highspy, start) if program.is_linear else None
+        options |= {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
     for method in ({}, {"solver": "ipm", "presolve": "off"}):
         solver = _run(
             highspy, model, options | method | dict(effort.options), effort, None if method else basis
@@ -163,7 +168,8 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     found, info = solver.getSolution(), solver.getInfo()
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
     if found.dual_valid:
-        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual))
+        simplex = status == "optimal" and effort.condensed and program.is_linear and solver.getInfo().basis_validity
+        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual), _vertex(solver, program) if simplex and len(program.row_low) else None)
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
     rough = timed_out and program.integer.any() and found.value_valid
     message = solver.modelStatusToString(solver.getModelStatus())

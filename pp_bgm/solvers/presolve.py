@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.algebra.program import Outcome, Point, Program
+from pp_bgm.algebra.program import BASIC, Outcome, Point, Program
 
 _SLACK = 1e-7  # by how much, relative to its scale, a constant or a pair of bounds may be off
 
@@ -44,7 +44,8 @@ class Presolved:
         self.start = Point(x / program.scale)
         if start.row_duals is not None and start.bound_duals is not None:
             row_duals = start.row_duals[self.kept] * self.cost_scale / self.row_scale
-            self.start = Point(self.start.x, row_duals, start.bound_duals * self.cost_scale * program.scale)
+            basis = start.basis and (start.basis[0], start.basis[1][self.kept])
+            self.start = Point(self.start.x, row_duals, start.bound_duals * self.cost_scale * program.scale, basis)
 
     def _bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         program, rows = self.original, self.original.rows
@@ -76,5 +77,8 @@ class Presolved:
             return replace(outcome, point=Point(x))
         row_duals = np.zeros(len(program.row_low))
         row_duals[self.kept] = point.row_duals * self.row_scale / self.cost_scale
-        whole = Point(x, row_duals, point.bound_duals / program.scale / self.cost_scale)
+        basis = point.basis and (point.basis[0], np.full(len(row_duals), BASIC))
+        if basis and point.basis:
+            basis[1][self.kept] = point.basis[1]
+        whole = Point(x, row_duals, point.bound_duals / program.scale / self.cost_scale, basis)
         return replace(outcome, point=whole)

@@ -13,12 +13,15 @@ from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
+from pp_bgm.network import Probe, Probes
+from pp_bgm.network.records import ALL_VALVES
 from pp_bgm.results.heat_tracks import set_points
+from pp_bgm.search.checks.band import off_day
+from pp_bgm.search.checks.recourse import Intake, Server
 from pp_bgm.search.options import Options
-from pp_bgm.search.remedies.off_days import replay_off_day
-from pp_bgm.search.remedies.recourse import Server
 from pp_bgm.validation.instants import instants
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.verdict import simulated, unsettled
 
 _HOLD_H = (0.25, 8.0)  # how long an error lasts, at the least and at the most
 
@@ -45,19 +48,22 @@ def replay_samples(
     """
     _check(result, heat_band, wind_band, days, seed)
     case, schedule = case_of(mn, result._schedule), result._schedule
-    net, t_h, rows = case.heat, instants(schedule), []
-    points = None if net is None else set_points(net, schedule, t_h)
+    rows = []
+    usual = None if case.heat is None else simulated(case.heat, schedule)
+    usual_intake = usual and Intake.of(case, usual.run)
     server = Server(case, schedule, result.stats.get("profile_shape", "smooth"))
     farms = int(case.power.units.wind.sum())
     with threadpool_limits(1), np.errstate(all="ignore"):
         for number in trange(days, disable=not progress, leave=False):
-            rng, field, in_net, heat_mwh = np.random.default_rng([seed, number]), None, [], 0.0
-            if net is not None and points is not None:
-                errors = heat_band * sample_errors(rng, len(net.consumers.branch), t_h)
-                day = replay_off_day(net, points, schedule.start, errors)
-                field, in_net = day.field, day.violations
-                heat_mwh = float(np.trapezoid(field.heat_w[net.consumers.branch], t_h).sum() / 1e6)
-            in_plant = server.lacks(field, 1 + wind_band * sample_errors(rng, farms, server.time.even_t_h))
+            rng, intake, in_net, heat_mwh = np.random.default_rng([seed, number]), None, [], 0.0
+            if usual is not None:
+                errors = heat_band * sample_errors(rng, len(usual.run.demand_w), usual.run.points.t_h)
+                day = off_day(usual.run, usual.gauges, schedule.start, errors, ALL_VALVES)
+                intake, in_net = Intake.of(case, day.run), day.violations() + unsettled(day.run)
+                taken_w = day.run.record(Probes.of(Probe.GAIN, day.run.net.consumers.branch))
+                heat_mwh = -float(day.run.totals(taken_w).sum()) / 1e6
+            wind_share = 1 + wind_band * sample_errors(rng, farms, server.time.even_t_h)
+            in_plant = server.lacks(intake, usual_intake, wind_share)
             verdicts = {"ok": not (in_net or in_plant), "net_ok": not in_net, "plant_ok": not in_plant}
             rows.append(verdicts | {"heat_mwh": heat_mwh} | _worst(result, in_net or in_plant))
     return pd.DataFrame(rows).astype({"index": "Int64"}).rename_axis("day")

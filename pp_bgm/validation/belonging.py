@@ -42,7 +42,7 @@ def _missing(case: Case, schedule: Schedule) -> Iterator[Finding]:
             track = schedule.tracks.get(result_key(table, column))
             known = np.zeros(0, int) if track is None else track.labels
             if track is not None and not track.magnitude:  # what was out of service is NaN
-                known = known[np.isfinite(track.curves.coefficients).all(axis=(1, 2))]
+                known = known[np.isfinite(track.curves.sizes)]
             for index in np.setdiff1d(who.index[rows], known)[:3].tolist():
                 yield Finding(f"It is in service, but not in the result. {_CURE}", table, index)
 
@@ -63,7 +63,7 @@ def _left_over(case: Case, schedule: Schedule) -> Iterator[Finding]:
         if column in ("p_mw", "heat_mw", "mdot_from_kg_per_s") and not table.endswith(
             (".bus", "shunt", "ward")
         ):
-            used = np.nan_to_num(abs(track.curves.coefficients)).max(axis=(1, 2)) > 1e-9
+            used = track.curves.sizes > 1e-9
             for index in sorted(set(track.index[used].tolist()) - live.get(table, set()))[:3]:
                 yield Finding(
                     f"The result uses it, but it is missing or out of service. {_CURE}", table, index
@@ -75,12 +75,12 @@ def unknown(case: Case, schedule: Schedule) -> list[Violation]:
     live, found = _by_table(case), []
     for key, track in schedule.tracks.items():
         table, column = split_key(key)
-        if column in _MAY_BE_OPEN or column.startswith("_") or np.isfinite(track.curves.coefficients).all():
+        if column in _MAY_BE_OPEN or column.startswith("_") or np.isfinite(sizes := track.curves.sizes).all():
             continue
-        lacking, edges_h = ~np.isfinite(track.curves.coefficients).all(axis=2), track.curves.edges_h
-        if column != "cost_eur_per_h":
-            lacking &= np.isin(track.index, list(live.get(table, ())))[:, None]
-        found += stretches(
-            lacking.astype(float), 0.5, edges_h[:-1], table, track.index, f"{column} {NO_NUMBER}", ""
-        )
+        counted = np.isin(track.index, list(live.get(table, ()))) | (column == "cost_eur_per_h")
+        if len(rows := np.flatnonzero(counted & ~np.isfinite(sizes))):
+            curves = track.curves.take(rows)
+            lacking = 1.0 * ~np.isfinite(curves.coefficients).all(axis=2)
+            name = f"{column} {NO_NUMBER}"
+            found += stretches(lacking, 0.5, curves.edges_h[:-1], table, track.index[rows], name, "")
     return found

@@ -6,11 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
-from pp_bgm.case.field import SetPoints
-from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Timed
-from pp_bgm.replay import Replay, replay
+from pp_bgm.network import Trajectory
 
 END_K = 0.02
 _WATER_J_PER_M3_K = 4.1e6
@@ -24,18 +22,29 @@ class EndHeat:
     are in kelvin of the water's mean temperature, above what is owed.
     """
 
-    net: HeatNet
-    points: SetPoints
+    run: Trajectory
     start: State
-    replayed: Replay
 
     @cached_property
     def gain_k(self) -> float:
-        return self._gain_k(self.replayed)
+        return float(self.gains_j.sum() / max(self.j_per_k.sum(), 1))
 
     @cached_property
-    def unsteered_k(self) -> float:
-        net, points = self.net, self.points
+    def gains_j(self) -> Floats:
+        """By pipe. What is owed is weighed with this run's masses."""
+        run, (first, last) = self.run, self.run.waters[:2]
+        owed = first if self.start.owed is None else run.network.started(self.start.owed)
+        return run.stored_j(last) - run.stored_j(owed) * first.pipes["mass"] / owed.pipes["mass"]
+
+    @cached_property
+    def j_per_k(self) -> Floats:
+        """By pipe."""
+        branches = self.run.net.branches
+        return (_WATER_J_PER_M3_K * branches.volume_m3 + branches.wall_j_per_k)[self.run.network.piped]
+
+    @cached_property
+    def unsteered(self) -> "EndHeat":
+        net, points = self.run.net, self.run.points
         sources, flows = net.sources, net.flows
         free = sources.max_t_k.less(sources.min_t_k).most() > 1e-9
         held = replace(
@@ -45,32 +54,13 @@ class EndHeat:
                 points.mdot_kg_per_s, flows.group >= 0, flows.min_kg_per_s, flows.max_kg_per_s
             ),
         )
-        return self._gain_k(replay(net, held, self.start))
+        return EndHeat(self.run.network.simulate(held, self.start), self.start)
 
     @property
     def short_k(self) -> float:
-        """By how much the rule is missed. The second replay is spared where the first settles it."""
-        return -self.gain_k + (min(self.unsteered_k, 0) if self.gain_k < -END_K / 2 else 0)
+        """By how much the rule is missed. The second run is spared where the first settles it."""
+        return -self.gain_k + (min(self.unsteered.gain_k, 0) if self.gain_k < -END_K / 2 else 0)
 
     def _held(self, values: Floats, steered: Bools, low: Timed, high: Timed) -> Floats:
-        t_h = self.points.t_h
+        t_h = self.run.points.t_h
         return np.where(steered[:, None], np.clip(values[:, :1], low.at(t_h), high.at(t_h)), values)
-
-    def _gain_k(self, replayed: Replay) -> float:
-        net, start = self.net, self.start
-        gain_j = float(np.diff(replayed.stored_j(self.points.t_h[[0, -1]]))[0])
-        if start.owed is not None:
-            gain_j += _stored_j(net, start) - _stored_j(net, start.owed)
-        return gain_j / max((_WATER_J_PER_M3_K * net.branches.volume_m3 + net.branches.wall_j_per_k).sum(), 1)
-
-
-def _stored_j(net: HeatNet, state: State) -> float:
-    """The heat in a state's pipes and their walls, counted from 0 °C."""
-    branches, fluid = net.branches, net.fluid
-    mass_kg = branches.volume_m3 * fluid.density(branches.t_ref_k)
-    mass_kg += branches.wall_j_per_k / fluid.cp(branches.t_ref_k)
-    total_j = 0.0
-    for row in np.flatnonzero(branches.volume_m3 > 0):
-        places, t_k = state.pipes[str(branches.table[row]), int(branches.index[row])]
-        total_j += mass_kg[row] * np.trapezoid(fluid.enthalpy(t_k), places)
-    return float(total_j)

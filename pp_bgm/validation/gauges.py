@@ -34,8 +34,8 @@ class Gauges:
         return len(self.column)
 
     def read(self, run: Trajectory) -> "Readings":
-        net, limits, samples = self.net, self.net.limits, run.record(self.probes)
-        values, drawn, stood, gain_w = np.split(samples, np.cumsum([len(own) for own in self._parts[:-1]]))
+        net, limits = self.net, self.net.limits
+        values, drawn, stood, gain_w = run.record_each(*self._parts)
         excess = np.empty_like(values)
         excess[: len(limits)] = excess_of(net, run.t_h, values[: len(limits)], self._parts[1].at, drawn)
         excess[len(limits) :] = values[len(limits) :] / 1e6
@@ -69,11 +69,11 @@ class Readings:
         """What counts against a schedule."""
         return np.where(self.excused, -np.inf, self.shortfall) if self.stood.any() else self.shortfall
 
-    def violations(self) -> list[Violation]:
-        gauges = self.gauges
-        rows = np.flatnonzero(self.excess.max(axis=1) > gauges.tolerance)
+    def violations(self, tolerance: Floats | None = None) -> list[Violation]:
+        gauges, tolerance = self.gauges, self.gauges.tolerance if tolerance is None else tolerance
+        rows = np.flatnonzero(self.excess.max(axis=1) > tolerance)
         labels = (part[rows] for part in (gauges.table, gauges.index, gauges.column, gauges.unit))
-        return stretches(self.excess[rows], gauges.tolerance[rows], self.run.t_h, *labels) + self._throttled()
+        return stretches(self.excess[rows], tolerance[rows], self.run.t_h, *labels) + self._throttled()
 
     def _throttled(self) -> list[Violation]:
         """Set flows that the pressure does not give."""

@@ -1,4 +1,4 @@
-"""What the exact replay makes of a schedule, on the fitted profiles and on the raw ones."""
+"""What the simulation makes of a schedule, on the fitted profiles and on the raw ones."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,31 +8,28 @@ import numpy as np
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.replay import Replay, given_points, replay
+from pp_bgm.network import Network, given_points
 from pp_bgm.results.heat_tracks import scheduled_field, set_points
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.simulators.diffusion import STILL_KG_PER_S
+from pp_bgm.validation.gauges import Gauges, Readings
 from pp_bgm.validation.instants import distance
-from pp_bgm.validation.limits import broken, reliability
+from pp_bgm.validation.limits import reliability
 from pp_bgm.validation.report import EngineReport
-from pp_bgm.validation.verdict import Verdict, extra_cost_eur, instants, unserved
+from pp_bgm.validation.verdict import Verdict, extra_cost_eur, instants
 from pp_bgm.writers.playing import Study
 
 _AUDIT_PERCENT = 0.2
 
 
 def replay_outcome(study: Study, verdict: Verdict, notes: Sequence[str] = ()) -> EngineReport:
-    net, replayed = study.case.heat, verdict.replay
-    if net is None or replayed is None:
-        return EngineReport(verdict.violations, figures={"cost_eur": float(verdict.replayed_eur)})
-    outcome = _described(study, net, replayed)
-    outcome = replace(
-        outcome,
-        figures={**outcome.figures, "unserved_mwh": outcome.figures["unserved_mwh"] + shed_mwh(study, net)},
-    )
+    if verdict.readings is None:
+        return EngineReport(verdict.violations, figures={"cost_eur": float(verdict.simulated_eur)})
+    outcome, shed = _described(study, verdict.readings), shed_mwh(study, verdict.readings.run.net)
+    figures = {**outcome.figures, "unserved_mwh": outcome.figures["unserved_mwh"] + shed}
     gap = abs(outcome.audit["gap_percent"]) if outcome.audit else 0.0
     remarks = [f"The energy audit is open by {gap:.2g} %."] if gap > _AUDIT_PERCENT else []
-    return replace(outcome, violations=verdict.violations, remarks=[*notes, *remarks])
+    return replace(outcome, figures=figures, violations=verdict.violations, remarks=[*notes, *remarks])
 
 
 def raw_outcome(study: Study) -> EngineReport:
@@ -40,7 +37,7 @@ def raw_outcome(study: Study) -> EngineReport:
     net = study.case.heat
     assert net is not None
     points = set_points(net, study.schedule, instants(study.schedule))
-    given = given_points(net, points.t_h)
+    given, gauges = given_points(net, points.t_h), Gauges(net)
     fixed = net.flows.group[:, None] < 0
     raw = replace(
         points,
@@ -49,9 +46,8 @@ def raw_outcome(study: Study) -> EngineReport:
         treturn_k=given.treturn_k,
         mdot_kg_per_s=np.where(fixed, given.mdot_kg_per_s, points.mdot_kg_per_s),
     )
-    replayed = replay(net, raw, study.schedule.start)
-    notices = broken(net, replayed.field) + unserved(net, raw.heat_w, replayed.unserved_w, raw.t_h)
-    return replace(_described(study, net, replayed), notices=notices)
+    readings = gauges.read(Network(net).simulate(raw, study.schedule.start, gauges.probes))
+    return replace(_described(study, readings), notices=readings.violations())
 
 
 def shed_mwh(study: Study, net: HeatNet) -> float:
@@ -60,15 +56,15 @@ def shed_mwh(study: Study, net: HeatNet) -> float:
     return float(shed[shed.index.get_level_values("table").isin(net.branches.table)].sum())
 
 
-def _described(study: Study, net: HeatNet, replayed: Replay) -> EngineReport:
-    field = replayed.field
-    figures = heat_figures(study, net, field)
-    figures["unserved_mwh"] = float(np.trapezoid(replayed.unserved_w.sum(axis=0), field.t_h) / 1e6)
+def _described(study: Study, readings: Readings) -> EngineReport:
+    run, net = readings.run, readings.run.net
+    figures = heat_figures(study, net, run.field)
+    figures["unserved_mwh"] = float(run.totals(readings.shortfall[len(net.limits) :].clip(0)).sum())
     return EngineReport(
         figures=figures,
-        reliability=reliability(net, field),
-        audit=closed(replayed.audit()),
-        converged=replayed.settled,
+        reliability=reliability(net, run.t_h, readings.shortfall),
+        audit=closed(run.audit()),
+        converged=run.settled,
     )
 
 
@@ -83,7 +79,7 @@ def heat_figures(study: Study, net: HeatNet, field: HeatField) -> dict[str, floa
         "deviation_k": largest(off_k),
         "mean_deviation_k": float((off_k @ weights).sum() / ((known @ weights).sum() or 1)),
         "deviation_mw": largest(distance(field.heat_w[sources], scheduled.heat_w[sources], field.t_h)) / 1e6,
-        "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field)),
+        "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field.t_h, field.heat_w[sources] / 1e6)),
     }
 
 

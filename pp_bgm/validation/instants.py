@@ -3,34 +3,26 @@
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.grids import JUST_H, TINY_H, merge_edges, subdivided, with_moments_before
-from pp_bgm.case.state import State, split_key
-from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
-from pp_bgm.results.schedule import Schedule, Track
+from pp_bgm.case.grids import JUST_H, TINY_H, subdivided, with_moments_before
+from pp_bgm.case.state import split_key
+from pp_bgm.network.simulation import STEP_H
+from pp_bgm.numerics.curves import Curves
+from pp_bgm.results.heat_tracks import SET_COLUMNS
+from pp_bgm.results.schedule import Schedule
 
-STEP_H = 1 / 60
 _STEPS_AN_INTERVAL = 8
-_SET_ON_THE_HEAT_NET = ("qext_w", "mdot_from_kg_per_s", GIVEN_COOLING, GIVEN_RETURN)
+
+
+def instants_on(edges_h: Floats, jumps_h: Floats) -> Floats:
+    """Every minute, eight times an interval at least, and on both sides of each jump."""
+    return with_moments_before(subdivided(edges_h, STEP_H, _STEPS_AN_INTERVAL), jumps_h)
 
 
 def instants(schedule: Schedule) -> Floats:
-    """Every minute, eight times an interval at least, and on both sides of each jump on the heat net."""
-    tracks = schedule.tracks
-    edges_h = merge_edges(*{len(own.curves.edges_h): own.curves.edges_h for own in tracks.values()}.values())
-    heat = {key: own for key, own in tracks.items() if split_key(key)[1] in _SET_ON_THE_HEAT_NET}
-    jumps_h = [own.curves.jumps_h for own in heat.values()]
-    if schedule.start and any(_jumps_from(schedule.start, key, own) for key, own in heat.items()):
-        jumps_h.append(np.array([2 * JUST_H]))
-    t_h = subdivided(edges_h, STEP_H, _STEPS_AN_INTERVAL)
-    return with_moments_before(t_h, np.concatenate([np.zeros(0), *jumps_h]))
-
-
-def _jumps_from(start: State, key: str, track: Track) -> bool:
-    """Whether a consumer begins with another demand than the start state has."""
-    before = np.array([start.values.get((key, index), np.nan) for index in track.index.tolist()])
-    return key.endswith("consumer.qext_w") and bool(
-        (abs(track.curves.coefficients[:, 0, 0] - before) > 0.01 * abs(before)).any()
-    )
+    """On the plant's intervals, with the jumps of all that is set on the heat net."""
+    given = [track.curves for key, track in schedule.tracks.items() if split_key(key)[1] in SET_COLUMNS]
+    jumps_h = [curves.jumps_h for curves in given if isinstance(curves, Curves)]
+    return instants_on(schedule["res_bus.lam_p"].curves.edges_h, np.concatenate([np.zeros(0), *jumps_h]))
 
 
 def distance(real: Floats, scheduled: Floats, t_h: Floats) -> Floats:

@@ -1,17 +1,17 @@
 """The heat net's limits against any `HeatField`, in which NaN stands for unknown."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Bools, Floats, Ints, Names
+from pp_bgm.case.arrays import Floats, Ints, Names
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet, Quantity
 
 HEAT_SHARE = 0.02  # of its peak, by which a plant's or a consumer's heat may be off
-COLD_PLUG = "cold_plug"  # the kind of the assumption that a default limit gave way
+UNSERVED, THROTTLED = "unserved heat", "unserved flow"
 _DRY = 1e-3  # of a branch's typical flow
 _ROUND_OFF_K = 1e-6
 
@@ -43,31 +43,24 @@ def values(net: HeatNet, field: HeatField) -> Floats:
 
 def excess(net: HeatNet, field: HeatField) -> Floats:
     """How far each limit is broken; negative where it holds, and -inf where it cannot be judged."""
+    drawing = np.unique(net.limits.drawing[net.limits.drawing >= 0]).astype(int)
+    found = excess_of(net, field.t_h, values(net, field), drawing, field.mdot_kg_per_s[drawing])
+    return np.where(np.isnan(found), -np.inf, found)
+
+
+def excess_of(net: HeatNet, t_h: Floats, measured: Floats, drawing: Ints, drawn: Floats) -> Floats:
+    """The same from each limit's values, and the flows of the branches that must draw for theirs to apply."""
     limits = net.limits
-    beyond = limits.excess(values(net, field), limits.bound.at(field.t_h))
-    beyond[np.isnan(beyond) | _dry(net, field) | net.waived[:, None]] = -np.inf
-    if field.plug is not None:
-        rows = np.flatnonzero(limits.for_flowing_water)
-        beyond[rows] = np.where(field.plug[limits.drawing[rows]], -np.inf, beyond[rows])
-        valves = net.consumers.branch[net.consumers.pauses]
-        flushes = field.plug[valves] & (field.mdot_kg_per_s[valves] > net.branches.mdot_ref[valves, None])
-        beyond[np.ix_(limits.for_usual_flows, flushes.any(axis=0))] = -np.inf
+    beyond = measured - limits.bound.base[:, None]
+    for row, signal in limits.bound.signals.items():
+        beyond[row] = measured[row] - signal.at(t_h)
+    beyond *= limits.sign[:, None]
+    mean, reference = abs(np.nan_to_num(drawn)).mean(axis=1), net.branches.mdot_ref[drawing]
+    dry = drawn <= np.maximum(_DRY * np.where(mean > _DRY * reference, mean, reference), 1e-9)[:, None]
+    for row in np.flatnonzero(np.isin(limits.drawing, drawing[dry.any(axis=1)])):
+        beyond[row, dry[drawing.searchsorted(limits.drawing[row])]] = -np.inf
+    beyond[net.waived] = -np.inf
     return beyond
-
-
-def forgiven(net: HeatNet, field: HeatField) -> Floats:
-    """How far plugs pass default limits by more than their tolerance; -inf everywhere else."""
-    beyond = excess(net, replace(field, plug=None))
-    return np.where((beyond > net.limits.tolerance[:, None]) & (excess(net, field) < beyond), beyond, -np.inf)
-
-
-def broken(net: HeatNet, field: HeatField, allowed: Floats | float = 0.0) -> list[Violation]:
-    """Every stretch in which a limit is broken by more than its tolerance and what is `allowed` besides."""
-    limits, beyond = net.limits, excess(net, field)
-    beyond[beyond <= limits.tolerance[:, None] + allowed] = -np.inf
-    return stretches(
-        beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, limits.unit
-    )
 
 
 def stretches(
@@ -108,24 +101,28 @@ def stretches(
     return found
 
 
-def reliability(net: HeatNet, field: HeatField) -> pd.DataFrame:
+def reliability(net: HeatNet, t_h: Floats, beyond: Floats) -> pd.DataFrame:
+    return pd.DataFrame.from_dict(reliability_indices(net, t_h, beyond), orient="index")
+
+
+def reliability_indices(net: HeatNet, t_h: Floats, beyond: Floats) -> dict[str, dict[str, float]]:
     """The paper's (71) and (72) over the lower temperature limits, for supply and return.
 
     (72) is the share of the judged places and times that are too cold. A place with several limits counts
-    once, and an instant counts for the time around it.
+    once, and an instant counts for the time around it. `beyond` is by how much each limit is broken.
     """
     limits, branches = net.limits, net.branches
     rows = np.flatnonzero(limits.thermal & (limits.sign < 0))
     at, outlet = limits.at[rows].astype(int), limits.quantity[rows] == Quantity.OUTLET_T
     places, place = np.unique(at + outlet * len(net.nodes), return_inverse=True)
-    under_k = np.full((len(places), len(field.t_h)), -np.inf)
-    np.maximum.at(under_k, place, excess(net, field)[rows])
+    under_k = np.full((len(places), len(t_h)), -np.inf)
+    for at_place, row in zip(place, rows, strict=True):
+        np.maximum(under_k[at_place], beyond[row], out=under_k[at_place])
     outlet_supplies = net.nodes.supply[branches.tail]
     outlet_supplies[net.sources.branch], outlet_supplies[net.consumers.branch] = True, False
     supply = np.concatenate([net.nodes.supply, outlet_supplies])[places]
-    weights = np.gradient(field.t_h) if len(field.t_h) > 1 else np.ones(1)
-    sides = {"supply": _indices(under_k[supply], weights), "return": _indices(under_k[~supply], weights)}
-    return pd.DataFrame.from_dict(sides, orient="index")
+    weights = np.gradient(t_h) if len(t_h) > 1 else np.ones(1)
+    return {"supply": _indices(under_k[supply], weights), "return": _indices(under_k[~supply], weights)}
 
 
 def _indices(under_k: Floats, weights: Floats) -> dict[str, float]:
@@ -154,15 +151,3 @@ def _measured(net: HeatNet, field: HeatField, quantity: Quantity, at: Ints) -> F
         Quantity.OUTLET_T: field.outlet_t_k,
         Quantity.FLOW: field.mdot_kg_per_s,
     }[quantity][at]
-
-
-def _dry(net: HeatNet, field: HeatField) -> Bools:
-    """Where a limit's `drawing` branch draws no water. Its typical flow is its mean, or its reference."""
-    rows = np.flatnonzero(net.limits.drawing >= 0)
-    drawing = net.limits.drawing[rows].astype(int)
-    mdot = field.mdot_kg_per_s[drawing]
-    mean = abs(np.nan_to_num(mdot)).mean(axis=1)
-    typical = np.where(mean > _DRY * net.branches.mdot_ref[drawing], mean, net.branches.mdot_ref[drawing])
-    dry = np.zeros((len(net.limits), len(field.t_h)), bool)
-    dry[rows] = mdot <= np.maximum(_DRY * typical, 1e-9)[:, None]
-    return dry

@@ -12,7 +12,7 @@ from pp_bgm.case.profiled import plant_profiles
 from pp_bgm.case.sites import SitedNet
 from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Timed
-from pp_bgm.results.heat_tracks import source_heat_w
+from pp_bgm.results.heat_tracks import SET_HEAT, heat_edges_h, source_heat_w
 from pp_bgm.results.power_tracks import LOSSES
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.books import check_books
@@ -140,10 +140,10 @@ class _Plant:
             demand_w = net.consumers.heat_w.take(given)
             rows = self._rows(net.branches.some(net.consumers.branch[given]), qext_w=demand_w)
             if (shed_mw := rows.get("unserved_mw")).any() or rows.get("cost_eur_per_h").any():
-                yield from _check_shed(rows, rows["qext_w"] / 1e6, shed_mw, [])
-            edges_h = self.schedule[result_key(rows.who.table[0], "t_outlet_k")].curves.edges_h
+                yield from _check_shed(rows, rows[SET_HEAT] / 1e6, shed_mw, [])
+            edges_h = heat_edges_h(self.schedule)
             rows = replace(rows, clock=_coarse(edges_h, [own.edges_h for own in demand_w.signals.values()]))
-            asked_w = rows["qext_w"] + 1e6 * rows.get("unserved_mw")
+            asked_w = rows[SET_HEAT] + 1e6 * rows.get("unserved_mw")
             yield from check_given(
                 rows, asked_w, "qext_w", "qext_w", stepped=rows.terms.heat_stepped, per_mw=1e6
             )

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet, Quantity
-from pp_bgm.replay import replay
+from pp_bgm.network import Network
 from pp_bgm.results.heat_tracks import source_heat_w
 from pp_bgm.simulators.running import Failed
 from pp_bgm.simulators.transient import AIM_K, Transient
+from pp_bgm.validation.gauges import Gauges
 from pp_bgm.validation.heat_engines import closed, heat_figures, largest, shed_mwh
-from pp_bgm.validation.limits import Violation, broken, reliability
+from pp_bgm.validation.limits import HEAT_SHARE, UNSERVED, Violation, excess, reliability, stretches
 from pp_bgm.validation.report import EngineReport, failure
-from pp_bgm.validation.verdict import plant_misses, unserved
+from pp_bgm.validation.verdict import plant_misses
 from pp_bgm.writers.heat_series import Script
 
 _SAFETY = 1.5  # on the estimated error, which is of first order
@@ -36,10 +37,10 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         field, audit = transient.simulate(script)
     except Failed as failed:
         return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
-    exact, wall_k = transient.replayed.field, _wall_k(transient)
-    if exact.plug is not None:
-        plug = resampled(1.0 * exact.plug, exact.t_h, field.t_h) > 0
-        field = replace(field, plug=maximum_filter1d(plug, 2 * int(_NEAR_H / script.step_h) + 1, axis=1))
+    exact, wall_k = transient.run.field, _wall_k(transient)
+    # pandapipes blurs water that stood, so a consumer that is excused for it is so a little longer.
+    excused = resampled(1.0 * Gauges(net).read(transient.run).excused, transient.run.t_h, field.t_h) > 0
+    excused = maximum_filter1d(excused, 2 * int(_NEAR_H / script.step_h) + 1, axis=1)
     own_k = _SAFETY * abs(errors.diffusion_k + errors.expansion_k) + abs(wall_k)
     width = 2 * int(_NEAR_H / np.median(np.diff(exact.t_h))) + 1
     own_k = maximum_filter1d(own_k, width, axis=1, mode="wrap" if study.schedule.start is None else "nearest")
@@ -65,11 +66,11 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "supply_off_replay_k": largest(off_k[net.nodes.supply]),
         "return_off_replay_k": largest(off_k[~net.nodes.supply]),
     }
-    found = _breaches(net, field, allowed_k) + _unexplained_heat(transient, field, allowed_k)
+    found = _breaches(net, field, allowed_k, excused[: len(net.limits)]) + _unexplained_heat(transient, field, allowed_k)
     return EngineReport(
-        found + unserved(net, wanted_w, short_w, field.t_h),
+        found + _unserved(net, wanted_w, short_w * ~excused[len(net.limits) :], field.t_h),
         figures=figures,
-        reliability=reliability(net, field),
+        reliability=reliability(net, field.t_h, excess(net, field)),
         audit=closed(audit),
         remarks=_remarks(figures, target_k, largest(wall_k)),
     )
@@ -77,11 +78,11 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
 
 def _wall_k(transient: Transient) -> Floats:
     """What the pipes' walls, which pandapipes lacks, do to each node."""
-    net, exact = transient.net, transient.replayed.field
+    net, exact = transient.net, transient.run.field
     if not net.branches.wall_j_per_k.any():
         return np.zeros(exact.node_t_k.shape)
     bare = replace(net, branches=replace(net.branches, wall_j_per_k=0 * net.branches.wall_j_per_k))
-    return exact.node_t_k - replay(bare, transient.points, transient.study.schedule.start).field.node_t_k
+    return exact.node_t_k - Network(bare).simulate(transient.points, transient.study.schedule.start).field.node_t_k
 
 
 def _flow_share(net: HeatNet, field: HeatField, allowed_k: Floats) -> Floats:
@@ -92,7 +93,7 @@ def _flow_share(net: HeatNet, field: HeatField, allowed_k: Floats) -> Floats:
     return np.nan_to_num(allowed_k[tail] / cooling_k).max(axis=0, initial=0)
 
 
-def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats) -> list[Violation]:
+def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats, excused: Bools) -> list[Violation]:
     """Limits broken by more than their tolerance and the allowance, each with its whole size."""
     limits, at = net.limits, net.limits.at.astype(int)
     outlet = limits.quantity == Quantity.OUTLET_T
@@ -102,7 +103,14 @@ def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats) -> list[Violati
     allowed[limits.quantity == Quantity.NODE_T] = allowed_k[at[limits.quantity == Quantity.NODE_T]]
     allowed[outlet] = allowed_k[net.branches.tail[at[outlet]]]
     allowed[outlet & np.isin(at, net.sources.branch)] = 0
-    return broken(net, field, allowed)
+    beyond = excess(net, field)
+    beyond[excused | (beyond <= limits.tolerance[:, None] + allowed)] = -np.inf
+    return stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, limits.unit)
+
+
+def _unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
+    who, peak_w = net.branches.some(net.consumers.branch), abs(np.nan_to_num(wanted_w)).max(axis=1)
+    return stretches(short_w / 1e6, HEAT_SHARE * np.maximum(peak_w, 1e-3) / 1e6, t_h, who.table, who.index, UNSERVED, "MW")
 
 
 def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:
@@ -111,7 +119,7 @@ def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats)
     mw_per_k = abs(field.mdot_kg_per_s[branch]) * net.fluid.cp(net.branches.t_ref_k[branch, None]) / 1e6
     allowed_mw = mw_per_k * allowed_k[net.branches.tail[branch]]
     allowed_mw += abs(scheduled_mw) * _flow_share(net, field, allowed_k)
-    return plant_misses(net, scheduled_mw, field, allowed_mw)
+    return plant_misses(net, field.t_h, field.heat_w[branch] / 1e6, scheduled_mw, transient.study.schedule["res_bus.lam_p"].curves.edges_h, allowed_mw)
 
 
 def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -> list[str]:

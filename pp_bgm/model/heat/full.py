@@ -9,8 +9,9 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock, HeatSolution
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.case.state import END_HEAT
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
+from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
@@ -26,6 +27,8 @@ def pipes_of(plan: HeatPlan) -> Pipes:
 
 
 class FullBlock(HeatBlock):
+    _gain_k: tuple[Expr, Floats] | None = None  # by net, with its mass
+
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         super().__init__(ledger, plan)
         self._held = self.time.collocated(self.cyclic)[0]  # where the algebraic equations hold
@@ -222,7 +225,7 @@ class FullBlock(HeatBlock):
     def _add_limits(self) -> None:
         limits, plan, time = self.net.limits, self.plan, self.time
         bound = limits.sign[:, None] * (
-            fit_upper(limits.bound.scaled(limits.sign), time) - time.spread(plan.margins)
+            fit_upper(limits.bound.scaled(limits.sign), time) - time.spread(plan.margins[: len(limits)])
         )
         self._bound, holds = bound, plan.watched[:, None] & ~self._dry()
         if self.cyclic and not time.jumps:
@@ -245,9 +248,7 @@ class FullBlock(HeatBlock):
         """Limits on flows and pressures that are not in the program, and that a solution breaks."""
         limits, breached = self.net.limits, np.zeros(len(self.net.limits), bool)
         rows = np.flatnonzero(~limits.thermal & ~self.plan.watched)
-        state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
-        values = self.hydraulics.measures(rows)(*state)
-        beyond = limits.excess(values @ self.time.to_coefficients.T, self._bound[rows], rows)
+        beyond = limits.excess(self.limited(solution, rows), self._bound[rows], rows)
         breached[rows] = beyond.max(axis=1) > 1e-6 * limits.scale[rows]
         return breached
 
@@ -261,22 +262,51 @@ class FullBlock(HeatBlock):
         dry[self.net.flows.branch] = (self.plan.groups < 0)[:, None] & (self.steering.mdot.constant <= 0)
         return dry[limits.drawing]
 
-    def solved(self, solution: Solution) -> HeatSolution:
-        back = self.time.to_coefficients.T
-        enthalpy = solution(self.enthalpy) @ back
-        enthalpy[self.thermal.sources] = solution(self.steering.enthalpy)
-        own, to_all = self.time.collocated(cyclic=False)
-
-        def along(pipes: Ints, shares: Floats) -> Floats:
-            return self._contents.along(solution, pipes, shares)[:, -len(own) :] @ to_all.T @ back
-
-        return HeatSolution(
-            enthalpy,
-            solution(self.mdot) @ back,
-            solution(self._free_bar) @ back,
-            solution(self._taken_mw) @ back * 1e6,
-            along,
+    def sides(self, rows: Ints, bound: Floats, holds: Bools) -> tuple[tuple[Floats, Floats], Label]:
+        """The bounds and the label of some rows of Limits, given each one's own side."""
+        limits, per_mw = self.net.limits, 1 / self.mw_per_k
+        thermal, upper = limits.thermal[rows], limits.sign[rows, None] > 0
+        bound = np.where(thermal[:, None], self.thermal.enthalpy(bound), bound)
+        size = per_mw * np.where(thermal, 1, limits.scale[rows] / 10)
+        label = Label(
+            some_of(limits, rows), limits.column[rows], limits.column[rows], limits.unit[rows], size
         )
+        return (np.where(holds & ~upper, bound, -INF), np.where(holds & upper, bound, INF)), label
+
+    def hold_heat(self, gain: Expr) -> None:
+        """Each net ends with at least the heat that it began with. `gain` is of each pipe's mean enthalpy."""
+        part, mass_kg = self.thermal.part, self.thermal.mass_kg
+        start = self.ledger.plan.start
+        if start is not None and start.owed is not None:
+            now, owed = (self.thermal.start_profiles(state) for state in (start, start.owed))
+            gain = gain + np.array(
+                [
+                    np.trapezoid(*own[::-1]) - np.trapezoid(*due[::-1])
+                    for own, due in zip(now, owed, strict=True)
+                ]
+            )
+        if len(part):
+            part_kg = np.bincount(part, mass_kg)
+            mean = (gain * (mass_kg / part_kg[part])).scatter(part, len(part_kg))
+            hours = self.ledger.case.horizon.hours
+            size = 3600 / (part_kg * MW_PER_UNIT) * hours / self.ledger.time.size * 10
+            self._gain_k = mean, part_kg
+            label = Label(whole("", len(part_kg)), END_HEAT, "", "K", size)
+            self.ledger.limit(
+                "end_heat", mean[:, None], (np.min(self.plan.end_target_k) + self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
+            )
+
+    def end_gain_k(self, solution: Solution) -> float:
+        """Of all pipes' mean, above what they owe."""
+        return 0.0 if self._gain_k is None else float(np.average(solution(self._gain_k[0]), weights=self._gain_k[1]))
+
+    def limited(self, solution: Solution, rows: Ints) -> Floats:
+        """Coefficients of what some limits are on, in their own units."""
+        thermal, values = self.net.limits.thermal[rows], np.zeros((len(rows), self.time.size))
+        values[thermal] = self.thermal.temperature(solution(self.enthalpy)[self.thermal.limited(rows[thermal])])
+        state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
+        values[~thermal] = self.hydraulics.measures(rows[~thermal])(*state)
+        return values @ self.time.to_coefficients.T
 
     def demand_duals(self, solution: Solution) -> Floats:
         given, duals = self.net.consumers.laws.heat_given, solution.guess.row_duals.get("consumer_heat")

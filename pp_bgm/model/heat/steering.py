@@ -4,13 +4,14 @@ The optimiser would steer to wherever a polynomial model errs in its favour. So 
 and, from degree 3, a continuous slope.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pp_bgm.algebra.expression import Expr
-from pp_bgm.algebra.model import INF, Model
+from pp_bgm.algebra.expression import Expr, concatenate
+from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
@@ -18,10 +19,11 @@ from pp_bgm.model.heat.motion import Smooth, Stepped, Straight, motion
 from pp_bgm.model.heat.stops import without_heat
 from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
 from pp_bgm.model.plan import HeatPlan
+from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 from pp_bgm.numerics.steps import fit_profiles
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
-from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN
+from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, SET_FLOW, SET_HEAT, SET_LIFT, SET_T
 
 SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "of the nominal flow"
 # When explaining, a flow may pass its limits by this factor, and its nominal size weighs like so many kelvin.
@@ -38,6 +40,7 @@ class Control:
     unknowns: Expr  # (rows, unknowns of one control)
     coefficients: Expr
     size: Floats  # (rows, 1): a large move
+    t_h: Floats  # that each unknown stands for
 
 
 class SteeredFlows:
@@ -62,6 +65,47 @@ class SteeredFlows:
         self.treturn_k = np.nan_to_num(
             self._fit(consumers.treturn_k, consumers.branch, GIVEN_RETURN), nan=300
         )
+
+    @property
+    def inputs(self) -> tuple[Expr, Expr, Expr, Expr]:
+        """What the controls move, in the order of a run's inputs."""
+        return self.enthalpy, self.mdot, self.lift_bar, self.heat_w
+
+    @cached_property
+    def unknowns(self) -> Expr:
+        """Of all controls in a row."""
+        none = self.ledger.model.constant(np.zeros(0))
+        return concatenate([none, *(control.unknowns.reshape(-1) for control in self.controls.values())])
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return self.flat({name: control.size for name, control in self.controls.items()})
+
+    def flat(self, values: Mapping[str, Floats]) -> Floats:
+        """From values by control to those of `unknowns`."""
+        parts = (np.broadcast_to(values[name], control.unknowns.shape) for name, control in self.controls.items())
+        return np.concatenate([np.zeros(0), *(part.ravel() for part in parts)])
+
+    def by_control(self, flat: Floats) -> dict[str, Floats]:
+        shapes = {name: control.unknowns.shape for name, control in self.controls.items()}
+        parts = np.split(flat, np.cumsum([np.prod(shape) for shape in shapes.values()], dtype=int))
+        return {name: part.reshape(shape) for (name, shape), part in zip(shapes.items(), parts, strict=False)}
+
+    def columns(self, solution: Solution) -> list[tuple[str, Ints, Curves]]:
+        """What is set, as internal result columns at some branches each."""
+        net, sign, curves = self.net, self.net.branches.sign[:, None], self.plan.time.curves
+        consumers, thermal = net.consumers, self.plan.network.thermal
+        given = {GIVEN_RETURN: (consumers.treturn_k, self.treturn_k), GIVEN_COOLING: (consumers.deltat_k, self.deltat_k)}
+        return [
+            (SET_T, net.sources.branch, curves(thermal.temperature(solution(self.enthalpy)))),
+            (SET_FLOW, net.flows.branch, curves(solution(self.mdot) * sign[net.flows.branch])),
+            (SET_LIFT, net.lifts.branch, curves(solution(self.lift_bar) * sign[net.lifts.branch])),
+            (SET_HEAT, consumers.branch, curves(solution(self.heat_w))),
+            *(
+                (name, consumers.branch, curves(np.where(np.isnan(column.base[:, None]), np.nan, fitted)))
+                for name, (column, fitted) in given.items()
+            ),
+        ]
 
     def _started(self, branch: Ints, column: str) -> Floats:
         return self.ledger.started(some_of(self.net.branches, branch), column)
@@ -105,7 +149,7 @@ class SteeredFlows:
         ):  # with nothing before it, the first row holds at once
             self.ledger.equate(f"{name}_first", (unknowns[:, 1] - unknowns[:, 0])[~known])
         if len(least):
-            self.controls[name] = Control(unknowns, coefficients, size[:, None])
+            self.controls[name] = Control(unknowns, coefficients, size[:, None], self.time.even_t_h[moving.own])
         joins = (
             ~np.isin(np.arange(self.time.size), moving.own)
             & ((np.ptp(low, axis=1) + np.ptp(high, axis=1)) > 0)[:, None]
@@ -134,7 +178,7 @@ class SteeredFlows:
             return
         for name, control in self.controls.items():
             worth_eur = scale_mw * ledger.plan.price_eur_per_mwh / len(control.size)
-            if squared:
+            if squared and name != "lift_bar":  # a lift has no ripples, and its steps are worth little
                 slope = (control.coefficients / control.size).along(1, time.slope)
                 hours = np.repeat(time.dt_h / time.degree, time.degree)
                 ledger.model.minimise(slope * slope * (hours * _ON_SLOPE * worth_eur))
@@ -143,18 +187,6 @@ class SteeredFlows:
             rise = ledger.variable(f"{name}_rise", moves.shape, 0, scale=0.3)
             ledger.require(f"{name}_moves", rise - moves, 0)
             ledger.model.minimise((2 * rise - moves) * (_ON_MOVES * worth_eur))
-
-    def priced_moves(self, model: Model, plan: HeatPlan) -> Expr:
-        """Adds the price of leaving the centre of the trust region, in a search that settles."""
-        eur = model.constant(0.0)
-        for name in sorted(plan.settling.keys() & plan.around.keys() & self.controls.keys()):
-            own = self.controls[name]
-            moves = (own.unknowns - model.variables[name].start) / own.size
-            rise = model.variable(f"{name}_away", moves.shape, 0, scale=0.1)
-            model.require(f"{name}_leaves", rise - moves, 0)
-            eur += (2 * rise - moves).sum() * plan.settling[name]
-        model.minimise(eur)
-        return eur
 
     def _add_temperatures(self) -> Expr:
         sources, thermal = self.net.sources, self.plan.network.thermal

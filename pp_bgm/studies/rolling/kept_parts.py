@@ -14,9 +14,9 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, State
 from pp_bgm.results.joining import head, joined
+from pp_bgm.search.attempt import Attempt
 from pp_bgm.search.job import Job
-from pp_bgm.search.repair import Attempt
-from pp_bgm.validation.limits import COLD_PLUG, Violation
+from pp_bgm.validation.limits import Violation
 
 
 def kept_part(job: Job, attempt: Attempt, hours: float) -> Result:
@@ -60,7 +60,7 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
 
 
 def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
-    """The case's own once, each warning and plug with its window, and others of a kind with their first."""
+    """The case's own once, each warning with its window, and others of a kind with their first."""
     # A window that release 0.1.0 saved has only the texts of the case's findings.
     general = {*case.findings, *(Finding(str(own), severity=own.severity) for own in case.findings)}
     applied = {*parts[0].assumptions, *parts[0].warnings}
@@ -70,7 +70,7 @@ def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
         for found in part._account.findings:
             if found not in general:
                 key: Hashable = replace(found, message="") if found.kind else found
-                key = (part, found) if found.severity == "warning" or found.kind == COLD_PLUG else key
+                key = (part, found) if found.severity == "warning" else key
                 alike.setdefault(key, []).append((part, found))
     for (part, found), *others in alike.values():
         more = f" (and likewise in {len(others)} more)" if others else ""

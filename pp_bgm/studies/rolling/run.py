@@ -1,7 +1,6 @@
-"""A rolling horizon: plan a window, keep its first step, and plan again from the replayed state."""
+"""A rolling horizon: plan a window, keep its first step, and plan again from the simulated state."""
 
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from time import process_time
@@ -16,7 +15,7 @@ from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
 from pp_bgm.case.clock import past_h
-from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, Infeasible, InputError, NotConverged
+from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.problem import Case
@@ -25,11 +24,12 @@ from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant, duration_h
 from pp_bgm.case.window import window_of
 from pp_bgm.model.pipes import METHODS
+from pp_bgm.network import Trajectory
+from pp_bgm.search.attempt import Attempt
 from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.search.repair import Attempt
 from pp_bgm.search.start_state import start_state, state_at
 from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
@@ -103,6 +103,10 @@ def _durations_h(window: Duration, step: Duration, options: Options) -> tuple[fl
     if not METHODS[options.method].takes_start:
         raise InputError(f'method {options.method!r} is built for a cycle, and cannot roll. Use "bgm".')
     return window_h, step_h
+
+
+def _run_of(attempt: Attempt) -> Trajectory | None:
+    return None if attempt.verdict.readings is None else attempt.verdict.readings.run
 
 
 def _warn(texts: list[str]) -> None:
@@ -182,9 +186,8 @@ class Run:
             if before is None
             else self._replan(job, before, first_h - self.begin_h(number - 1))
         )
-        replayed = attempt.verdict.replay
         origin = self._origin(case, attempt) if before is None else before.origin
-        state = state_at(case.heat, attempt.schedule, kept_h, replayed)
+        state = state_at(case.heat, attempt.schedule, kept_h, _run_of(attempt))
         fits = attempt.solved.built.ledger.fits
         owed = owed_after(given, case, fits, State() if before is None else before.state, kept_h)
         handover = Handover(origin, replace(state, values={**state.values, **owed}), lesson_of(attempt))
@@ -198,7 +201,7 @@ class Run:
 
     def _origin(self, case: Case, attempt: Attempt) -> State:
         """The given start, with all that it left open as the first window chose it."""
-        found = state_at(case.heat, attempt.schedule, 0.0, attempt.verdict.replay)
+        found = state_at(case.heat, attempt.schedule, 0.0, _run_of(attempt))
         return found if self.first is None else replace(found, on_for_h=self.first.on_for_h)
 
     def _owing(self, state: State, origin: State) -> State:
@@ -209,17 +212,8 @@ class Run:
         return state if origin is state else replace(state, owed=origin)
 
     def _replan(self, job: Job, before: Handover, moved_h: float) -> Attempt:
-        """A warm start that leads nowhere, or to a schedule that does not hold, is followed by a cold one."""
-        state, tried = self._owing(before.state, before.origin), []
-        if self.warm:
-            with suppress(Infeasible, NotConverged):
-                tried.append(dispatch(job, state, partial(warmed, job, before.lesson, moved_h)))
-        if not tried:
-            return dispatch(job, state)
-        if tried[0].badness > 0 and self.options.repair_rounds:
-            with suppress(Infeasible, NotConverged):
-                tried.append(dispatch(job, state))
-        return min(tried, key=lambda attempt: attempt.badness)
+        warm = partial(warmed, before.lesson, moved_h) if self.warm else None
+        return dispatch(job, self._owing(before.state, before.origin), warm)
 
     def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
         since = self.case.horizon.stamp(self.begin_h(number))

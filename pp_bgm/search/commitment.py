@@ -4,10 +4,11 @@ Branching with the heat net in the program is slow. So the plant is first commit
 relaxed optimum, and the net joins in only where that is far from the relaxed cost.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -15,32 +16,41 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.build import Built
-from pp_bgm.model.plan import HeatPlan, Plan
-from pp_bgm.search.job import Job, Solved
+from pp_bgm.model.plan import Plan
+from pp_bgm.optimize.trust_region import OutOfTime
+from pp_bgm.search.job import Change, Job, Solved
 from pp_bgm.search.lazy_limits import with_broken_limits
-from pp_bgm.search.meter import OutOfTime
 from pp_bgm.search.tuning import TUNING
 
+_WHOLE = 1e-3  # a relaxed yes or no that is this near to one is decided
+_RADIUS_K = 5.0  # of the source temperature, where products become their tangents
 
-def commit(job: Job, relaxed: Solved) -> Solved:
+
+class Solve(Protocol):
+    """With `wide`, the heat net's controls are free to move far, so that its pipes serve as a store."""
+
+    def __call__(self, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved: ...
+
+
+def commit(job: Job, solve: Solve, relaxed: Solved) -> Solved:
     """From the optimum with on and off relaxed, to one with them decided."""
     job.meter.say("committing units")
-    plan, leaning = relaxed.plan, leaning_of(relaxed)
-    if all((abs(values - np.round(values)) < TUNING.whole).all() for values in leaning.values()):
-        rounded = _held(job, relaxed, plan, leaning, relaxed.solution.guess)
+    leaning = leaning_of(relaxed)
+    if all((abs(values - np.round(values)) < _WHOLE).all() for values in leaning.values()):
+        rounded = _held(solve, relaxed, leaning, relaxed.solution.guess)
         if _near(rounded, relaxed, TUNING.rounding_gap):
             return rounded
-    first = _decided(job, relaxed, plan, at_fixed_heat)
-    if plan.heat is None:
+    first = _decided(solve, relaxed, at_fixed_heat)
+    if relaxed.plan.heat is None:
         return _within_limits(job, first) if job.meter.hurried else first
     if _near(first, relaxed, TUNING.commitment_gap):
         return first
-    plan = _with_room(relaxed, plan.heat)
-    if first.optimal:
-        return _improved(job, relaxed, plan, first)
-    second = _decided(job, relaxed, plan, _at_fixed_flows)
-    softened = replace(plan, heat=plan.heat and replace(plan.heat, soft_until_h=np.inf))
-    return second if second.optimal else _decided(job, relaxed, softened, _at_fixed_flows)
+    wide = partial(solve, wide=True)
+    if not first.optimal:
+        return _decided(wide, relaxed, _at_fixed_flows)
+    if relaxed.plan.heat.condensed and (freed := wide(first.plan, first.solution.guess)).optimal:
+        first = freed
+    return _improved(job, wide, relaxed, first)
 
 
 def _within_limits(job: Job, held: Solved) -> Solved:
@@ -52,26 +62,17 @@ def _within_limits(job: Job, held: Solved) -> Solved:
     return held
 
 
-def _with_room(relaxed: Solved, heat: HeatPlan) -> Plan:
-    """The condensed route ends in a narrow trust region, from which another commitment is out of reach."""
-    if not heat.condensed:
-        return relaxed.plan
-    return replace(
-        relaxed.plan, heat=replace(heat, around=relaxed.around(TUNING.commitment_reach), settling={})
-    )
-
-
-def _improved(job: Job, relaxed: Solved, plan: Plan, first: Solved) -> Solved:
+def _improved(job: Job, solve: Solve, relaxed: Solved, first: Solved) -> Solved:
     """Decides again, with the pipes as a store, where a unit that makes heat leant the other way."""
     kept, leaning = {}, leaning_of(relaxed)
     for name, values in first.plan.switching.items():
         heats = name.removesuffix("_on") in job.case.plants
-        kept[name] = np.where(heats & (abs(values - leaning[name]) > TUNING.whole), np.nan, values)
+        kept[name] = np.where(heats & (abs(values - leaning[name]) > _WHOLE), np.nan, values)
     if not any(np.isnan(values).any() for values in kept.values()):
         return first
     with suppress(OutOfTime):
-        second = _decided(job, relaxed, plan, partial(_at_fixed_flows, kept=kept))
-        if second.optimal and _cost(second) < _cost(first):
+        second = _decided(solve, relaxed, partial(_at_fixed_flows, kept=kept))
+        if second.optimal and second.objective_eur < first.objective_eur:
             return second
     return first
 
@@ -83,31 +84,24 @@ def leaning_of(relaxed: Solved) -> dict[str, Floats]:
 
 
 def _near(solved: Solved, relaxed: Solved, gap: float) -> bool:
-    return solved.optimal and _cost(solved) - _cost(relaxed) <= gap * relaxed.turnover_eur
+    return solved.optimal and solved.objective_eur - relaxed.objective_eur <= gap * relaxed.turnover_eur
 
 
 def binaries_of(solved: Solved) -> dict[str, Floats]:
     return {name: solved.solution(binary) for name, binary in solved.built.ledger.binaries.items()}
 
 
-def _cost(solved: Solved) -> float:
-    return float(solved.solution(solved.built.ledger.model.objective)) + solved.solution.extra_cost
+def _decided(solve: Solve, relaxed: Solved, change: Change) -> Solved:
+    quadratic = not relaxed.built.ledger.model.objective.is_linear
+    mixed = solve(replace(relaxed.plan, linear_costs=True) if quadratic else relaxed.plan, relaxed.solution.guess, change)
+    return _held(solve, relaxed, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed
 
 
-def _decided(
-    job: Job, relaxed: Solved, plan: Plan, change: Callable[[Built, Program, Point], Program]
-) -> Solved:
-    mixed = job.solve(replace(plan, linear_costs=True), relaxed.solution.guess, change)
-    return _held(job, relaxed, plan, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed
-
-
-def _held(job: Job, relaxed: Solved, plan: Plan, binaries: Mapping[str, Floats], start: Guess) -> Solved:
+def _held(solve: Solve, relaxed: Solved, binaries: Mapping[str, Floats], start: Guess) -> Solved:
     """The optimum with the true costs and free flows, once yes and no are decided."""
+    plan, guess = relaxed.plan, relaxed.solution.guess
     switching = {**plan.switching, **{name: np.round(values) for name, values in binaries.items()}}
-    guess = relaxed.solution.guess
-    return job.solve(
-        replace(plan, switching=switching), replace(guess, values={**guess.values, **start.values})
-    )
+    return solve(replace(plan, switching=switching), replace(guess, values={**guess.values, **start.values}))
 
 
 def at_fixed_heat(built: Built, program: Program, start: Point) -> Program:
@@ -133,7 +127,7 @@ def _at_fixed_flows(
         program = program.fixing(flows, x[flows])
     if "consumer_mdot" in model.variables and "source_enthalpy" in model.variables:
         near, low, high = model.positions("source_enthalpy").ravel(), program.low.copy(), program.high.copy()
-        reach = np.array([[-TUNING.commitment_reach_k], [TUNING.commitment_reach_k]])
+        reach = np.array([[-_RADIUS_K], [_RADIUS_K]])
         low[near], high[near] = np.clip(x[near] + reach, low[near], high[near])
         program = replace(program, low=low, high=high)
     for name, values in (kept or {}).items():

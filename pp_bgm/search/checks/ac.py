@@ -1,6 +1,5 @@
 """Feeds AC losses and loadings back into the dispatch, which is itself on the DC model."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +8,15 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.model.plan import Plan
 from pp_bgm.numerics.curves import Curves, locate
-from pp_bgm.results.schedule import Schedule
-from pp_bgm.search.job import Job, Solved
-from pp_bgm.search.repair import Check
+from pp_bgm.search.formulations.base import Check, Mend
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.job import Job
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
 from pp_bgm.validation.power_engines import ac_overloads, diverged
 from pp_bgm.validation.report import failure
-from pp_bgm.validation.verdict import Verdict
 
 _OVERLOAD_PERCENT = 1e-3
 
@@ -28,10 +26,8 @@ def ac_check(job: Job) -> Check:
     if not case.power.name:
         raise InputError("ac is True, but there is no power net. Add one, or leave ac out.")
 
-    def check(
-        solved: Solved, schedule: Schedule, _: Verdict
-    ) -> tuple[list[Violation], Callable[[Plan], Plan]]:
-        plan, time = solved.plan, solved.plan.time
+    def check(point: Iterate) -> tuple[list[Violation], Mend]:
+        plan, time, schedule = point.plan, point.plan.time, point.solved.built.schedule(point.solved.solution)
         # With jumps, each interval's own samples are joined, so that losses jump only with them.
         t_h = time.even_t_h if time.jumps else time.grid(time.degree + 1)
         try:
@@ -90,6 +86,6 @@ def _margins_mw(flows: PowerFlows) -> Floats:
     loading, limit = flows.loading_percent()
     limit_mw = flows.study.case.power.grid.lines.limit_mw.at(flows.t_h)
     share, scheduled_mw = loading / limit, abs(flows.line_mw()[1])
-    near = share > TUNING.ac_near_line
+    near = share > TUNING.near_line
     loaded_mw = (share + TUNING.ac_cushion) * np.where(near, limit_mw, 0)
     return np.where(near, np.maximum(loaded_mw - scheduled_mw, 0), 0)

@@ -13,7 +13,7 @@ from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Guess, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.errors import NotConverged
-from pp_bgm.case.field import HeatField
+from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
@@ -24,8 +24,9 @@ from pp_bgm.model.ledger import Label, Ledger, some_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.site import Site
+from pp_bgm.network import Probe, Probes, Trajectory
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.results.heat_tracks import scheduled_field, source_heat_w
+from pp_bgm.results.heat_tracks import SET_T, source_heat_w
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.followers import shapes_on
@@ -47,13 +48,22 @@ class _FixedHeat:
     top_mw: Expr
 
 
-def top_up_mw(case: Case, field: HeatField) -> Floats:
-    """By stage of the units in series, the heat that takes the water on to what its source sends."""
-    net = case.heat
-    assert net is not None
-    source, t_k = stages_of(case)
-    branch, enthalpy = net.sources.branch[source], net.fluid.enthalpy
-    return field.mdot_kg_per_s[branch] * (enthalpy(field.outlet_t_k[branch]) - enthalpy(t_k[:, None])) / 1e6
+@dataclass(frozen=True, eq=False)
+class Intake:
+    """What a run asks of the plant, by sample."""
+
+    t_h: Floats
+    heat_mw: Floats  # by source
+    pumping_mw: Floats
+    top_mw: Floats  # by stage of the units in series, the heat that takes the water on to what its source sends
+
+    @classmethod
+    def of(cls, case: Case, run: Trajectory) -> "Intake":
+        (source, t_k), sources, enthalpy = stages_of(case), run.net.sources.branch, run.net.fluid.enthalpy
+        parts = [Probes.of(Probe.GAIN, sources), Probes.of(Probe.PUMPING, case.driven_pumps)]
+        parts += [Probes.of(kind, sources[source]) for kind in (Probe.FLOW, Probe.OUTLET_T)]
+        heat_w, pumping_mw, mdot, sent_k = run.record_each(*parts)
+        return cls(run.t_h, heat_w / 1e6, pumping_mw, mdot * (enthalpy(sent_k) - enthalpy(t_k[:, None])) / 1e6)
 
 
 def nearest_extremes(time: TimeBasis, t_h: Floats, values: Floats) -> tuple[Floats, Floats]:
@@ -82,10 +92,10 @@ class Server:
             shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
         )
 
-    def lacks(self, field: HeatField | None, wind_share: float | Floats) -> list[Violation]:
+    def lacks(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> list[Violation]:
         """The limits of the plant and the grid that must give for this heat and this share of the wind."""
         while True:
-            solved = self._solve(self._build(field, wind_share))
+            solved = self._solve(self._build(day, usual, wind_share))
             grid = solved.built.grid
             flows = abs(grid.grid.flows(grid.injection_mw(solved.solution)))
             over = (flows > grid.limit_mw + 1e-6).any(axis=1) & ~self.watched_lines.all(axis=1)
@@ -118,12 +128,12 @@ class Server:
                     contents[key, index] = float(e_mwh)
         return replace(start, values={**start.values, **contents})
 
-    def _build(self, field: HeatField | None, wind_share: float | Floats) -> Built:
+    def _build(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> Built:
         ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
         site = Site(ledger, None, 1.0, wind_share)
-        if net is not None and field is not None:
+        if net is not None and day is not None and usual is not None:
             refine = self._plan.heat_time.onto(self.time).T
-            side = *self._heat_side(net, field), self._top_up(net, field)
+            side = self._heat_side(net, day, usual)
             site.heat = _FixedHeat(*(ledger.model.constant(own @ refine) for own in side))
             site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
         add_plant(site)
@@ -134,31 +144,17 @@ class Server:
             self._add_heat_balance(site, net)
         return Built(ledger, None, site, grid, None)
 
-    def _heat_side(self, net: HeatNet, field: HeatField) -> tuple[Floats, Floats, Floats]:
-        time, branches, t_h = self._plan.heat_time, net.branches, field.t_h
-        miss_w = field.heat_w[net.sources.branch] - source_heat_w(net, self.schedule, t_h)
-        heat_w = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T
-        pumps = self.case.driven_pumps
-        lift_bar = field.node_p_bar[branches.head[pumps]] - field.node_p_bar[branches.tail[pumps]]
-        density = net.fluid.density((field.node_t_k[branches.tail[pumps]] + field.outlet_t_k[pumps]) / 2)
-        t_flow_k = self._scheduled(some_of(branches, net.sources.branch), "t_outlet_k", time.t_h)
-        return (
-            (heat_w + farthest(time, t_h, miss_w)) / 1e6,
+    def _heat_side(self, net: HeatNet, day: Intake, usual: Intake) -> list[Floats]:
+        time, t_h, source = self._plan.heat_time, day.t_h, stages_of(self.case)[0]
+        heat_mw = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T / 1e6
+        t_flow_k = self._scheduled(some_of(net.branches, net.sources.branch), SET_T, time.t_h)
+        top_mw = resampled(usual.top_mw, t_h, time.t_h) @ time.to_coefficients.T
+        return [
+            heat_mw + farthest(time, t_h, day.heat_mw - usual.heat_mw),
             t_flow_k @ time.to_coefficients.T,
-            np.mean(
-                nearest_extremes(time, t_h, field.mdot_kg_per_s[pumps] / density * lift_bar / 10), axis=0
-            ),
-        )
-
-    def _top_up(self, net: HeatNet, field: HeatField) -> Floats:
-        time, source = self._plan.heat_time, stages_of(self.case)[0]
-        if not len(source):
-            return np.zeros((0, time.size))
-        own, at_points = (
-            top_up_mw(self.case, scheduled_field(net, self.schedule, t_h)) for t_h in (field.t_h, time.t_h)
-        )
-        miss_mw = farthest(time, field.t_h, top_up_mw(self.case, field) - own)
-        return at_points @ time.to_coefficients.T + miss_mw - self._free_mw(net)[source]
+            np.mean(nearest_extremes(time, t_h, day.pumping_mw), axis=0),
+            top_mw + farthest(time, t_h, day.top_mw - usual.top_mw) - self._free_mw(net)[source],
+        ]
 
     def _free_mw(self, net: HeatNet) -> Floats:
         peak_w = abs(source_heat_w(net, self.schedule, self.time.t_h)).max(axis=1, keepdims=True)

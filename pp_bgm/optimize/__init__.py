@@ -1,0 +1,1 @@
+"""The trust-region loop. It knows no heat."""

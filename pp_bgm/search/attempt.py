@@ -1,0 +1,125 @@
+"""The point that a search ends on, as a schedule with its verdict."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.deadline import watched
+from pp_bgm.case.errors import NOT_OPTIMAL, Finding
+from pp_bgm.optimize.trust_region import OptimizeResult, Status
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.water_tracks import with_water
+from pp_bgm.search.directions import held_notes
+from pp_bgm.search.formulations.base import Formulation
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.statement import statement
+from pp_bgm.search.tuning import TUNING
+from pp_bgm.search.unavoidable import unavoidable
+from pp_bgm.validation.end_heat import END_K
+from pp_bgm.validation.limits import Violation, reliability_indices
+from pp_bgm.validation.terms import Terms
+from pp_bgm.validation.verdict import Verdict, judge, with_first_hours
+
+_CURES = {
+    Status.STALLED: "Try a shorter interval",
+    Status.FAILED: "Try another interval, degree or solver",
+    Status.OUT_OF_STEPS: "Raise repair_rounds, or lower flow_groups",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    solved: Solved
+    schedule: Schedule
+    verdict: Verdict
+    violations: list[Violation]  # the verdict's and the checks'
+    unavoidable: list[Violation]  # those among them that no schedule could prevent
+    rounds: list[dict[str, Any]] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
+
+
+class History:
+    """A record of each point that the search accepted."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.rounds, self._last = job, list[dict[str, Any]](), None
+
+    def add(self, point: Iterate) -> None:
+        meter, solved = self.job.meter, point.solved
+        if solved.outcome is self._last:  # a revision that solved nothing
+            self.rounds.pop()
+        record = {
+            "cost_eur": solved.cost_eur,
+            "violations": len(point.found),
+            "variables": solved.built.ledger.model.size,
+            "iterations": meter.iterations,
+            "seconds": float(sum(meter.seconds.values())),
+        }
+        if point.water is not None:
+            readings = point.water.readings
+            record["violations"] += int((readings.excess.max(axis=1) > readings.gauges.tolerance).sum())
+            indices = reliability_indices(readings.run.net, readings.run.t_h, readings.shortfall)
+            record |= {f"{side}_{name}": value for side, found in indices.items() for name, value in found.items()}
+        self.rounds.append(record)
+        self._last = solved.outcome
+        meter.say(f"step {len(self.rounds)}")
+
+
+def schedule_of(point: Iterate, demand_prices: Floats | None = None) -> Schedule:
+    schedule = point.solved.built.schedule(point.solved.solution, demand_prices)
+    if point.water is None:
+        return schedule
+    return with_water(schedule, point.solved.built.ledger.case.indices, point.water.readings.run)
+
+
+def judged(problem: Formulation, result: OptimizeResult[Iterate], history: History) -> Attempt:
+    """The time limit does not end this: the verdict reads the run that the search has already made."""
+    job, point = problem.job, result.point
+    if point.relaxed:  # no schedule at all
+        job.meter.check()
+    with watched(None), job.meter.unlimited():
+        point = problem.finished(point)
+        prices = problem.demand_prices(point)
+        with job.meter.phase("results"):
+            schedule = schedule_of(point, prices)
+        with job.meter.phase("replay"):
+            readings = None if point.water is None else point.water.readings
+            verdict = judge(job.case, schedule, Terms.of(statement(job.options, point.plan.shapes)), readings)
+            verdict = with_first_hours(job.case, schedule, verdict, job.kept_h)
+            violations = verdict.violations + list(point.found)
+            if point.unchecked:
+                hours = job.case.horizon.hours
+                violations.append(Violation("", -1, UNJUDGED, 0, hours, hours, 1.0, "", 0.5))
+            forced = unavoidable(job, point, verdict.violations) if result.status != Status.OUT_OF_TIME else []
+    history.add(point)
+    history.rounds[-1] |= {"cost_eur": float(verdict.scheduled_eur), "violations": len(violations)}
+    notes = [*point.solved.built.ledger.notes, *_notes(job, result.status, point, verdict), *held_notes(job, point)]
+    return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes)
+
+
+UNJUDGED = "time_limit"
+
+
+def _notes(job: Job, status: Status, point: Iterate, verdict: Verdict) -> list[Finding]:
+    doubts, assumptions = [], {}
+    if status == Status.OUT_OF_TIME or job.meter.hurried:
+        doubts.append("The time limit ran out, so this is the best schedule so far, and may not be the optimum.")
+    elif status != Status.CONVERGED and job.options.repair_rounds:
+        doubts.append(f"This may not be the optimum: {status.value}. {_CURES[status]}.")
+    elif point.solved.outcome.rough:
+        cause = f'{point.solved.solver} ended at an "acceptable" level only. Try another interval or degree'
+        doubts.append(f"This may not be the optimum: {cause}.")
+    if (end := verdict.end) is not None and end.gain_k < -END_K <= -end.short_k:
+        assumptions["colder_end"] = (
+            f"The net's water ends {-end.gain_k:.2g} K colder than it began. "
+            "That is no colder than if every set point had been held."
+        )
+    if point.plan.heat is not None and point.plan.heat.apart is not None:
+        assumptions["joined_flows"] = (
+            "The consumers' steered flows scale together, as steering them apart promised under "
+            f"{100 * TUNING.parting_gain:g} % of the cost. Set flow_groups to steer them apart anyway."
+        )
+    return [Finding(text, severity="warning", kind=NOT_OPTIMAL) for text in doubts] + [
+        Finding(text, severity="assumption", kind=kind) for kind, text in assumptions.items()
+    ]

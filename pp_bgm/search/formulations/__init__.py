@@ -1,0 +1,1 @@
+"""The models that the trust region steps on."""

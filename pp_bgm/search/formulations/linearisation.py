@@ -1,0 +1,121 @@
+"""The heat net as straight lines in its controls, through the very values that the simulation gave."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.algebra.expression import concatenate
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
+from pp_bgm.network import Probes
+from pp_bgm.network.records import UNIT_J_PER_KG
+from pp_bgm.network.sensitivities import Direction, Sensitivities, sensitivities
+from pp_bgm.network.steps import thinned_instants
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.simulator import Simulator, Water
+from pp_bgm.search.tuning import TUNING
+
+_NEGLIGIBLE = 3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
+_FAR_K = 40.0  # from its bound, a limit is out of any step's reach
+
+
+def directions_of(block: HeatBlock, simulator: Simulator) -> list[Direction]:
+    """How each unknown of the controls moves the inputs of a run."""
+    steering, count = block.steering, len(simulator.t_h)
+    per_unit = UNIT_J_PER_KG / block.net.fluid.cp(block.net.sources.t_flow_k.base)[:, None]
+    inputs = concatenate([steering.enthalpy * per_unit, *steering.inputs[1:]])
+    by_unknown = sp.csc_array(inputs.matrix[:, steering.unknowns.matrix.indices])
+    rows = np.unique(by_unknown.indices // block.time.size)
+    moving = sp.csr_array((np.ones(len(rows)), (rows, rows)), (len(inputs),) * 2)
+    sampling = sp.kron(moving, simulator.sampling, "csc")
+    moves = sp.csc_array(sampling @ by_unknown, (len(inputs) * count, by_unknown.shape[1]))
+    return [(moves.indices[a:b], moves.data[a:b]) for a, b in zip(moves.indptr[:-1], moves.indptr[1:], strict=True)]
+
+
+class Responses:
+    """The sensitivities of one run: of what the net takes, of some gauges, and of its heat at the end."""
+
+    def __init__(self, water: Water, gauges: Ints, step_h: float, directions: list[Direction], nudges: Floats) -> None:
+        self.water, self.gauges, simulator = water, gauges, water.simulator
+        probes = Probes.joined(simulator.gauges.gauged[gauges], simulator.taking)
+        instants = thinned_instants(simulator.t_h, step_h, simulator.edges_h)
+        self.found: Sensitivities = sensitivities(water.readings.run, probes, instants, directions, nudges)
+
+    @cached_property
+    def taken(self) -> sp.csr_array:
+        """Shaped (flattened `Water.taken_mw`, directions)."""
+        simulator, t_h, run = self.water.simulator, self.found.t_h, self.water.readings.run
+        block, fit = simulator.block, simulator.fit_on(self.found.instants_h)
+        rows = [self.found.at(np.full(len(t_h), len(self.gauges) + row), t_h) for row in range(len(simulator.taking))]
+        heat, pumping, flows, sent = (rows[a:b] for a, b in zip((0, *self.water.taking_ends), (*self.water.taking_ends, None), strict=True))
+        parts = [part / 1e6 for part in heat] + pumping
+        mdot, sent_k = np.split(run.record(simulator.taking), self.water.taking_ends)[2:]
+        for stage, (by_flow, by_sent) in enumerate(zip(flows, sent, strict=True)):
+            rise = np.interp(t_h, run.t_h, block.thermal.enthalpy(sent_k[stage])) - block.stage_enthalpy[stage]
+            parts.append(MW_PER_UNIT * (by_flow * rise[:, None] + by_sent * np.interp(t_h, run.t_h, mdot[stage])[:, None]))
+        return sp.vstack([_thinned(sp.csc_array(fit @ part)) for part in parts], format="csr")
+
+    @property
+    def end(self) -> Floats:
+        """Kelvin, by net."""
+        if self.water.end is None:
+            return np.zeros((0, len(self.found.changes)))
+        return self.water.parts @ self.found.stored.T * UNIT_J_PER_KG
+
+    def of_gauges(self, rows: Ints, t_h: Floats) -> sp.csr_array:
+        """Weighed, for some of `gauges` at an instant each."""
+        simulator, gauges = self.water.simulator, self.gauges[rows]
+        return sp.csr_array(self.found.at(rows, t_h) * (simulator.weight * simulator.gauges.factor)[gauges, None])
+
+
+class Linearisation:
+    def __init__(self, point: Iterate, step_h: float, directions: list[Direction]) -> None:
+        water, block = point.water, point.solved.built.heat
+        assert water is not None and block is not None
+        simulator, model = water.simulator, block.controls_alone
+        self.water, self.step_h, self.sizes = water, step_h, block.steering.sizes
+        self.centre = point.solved.solution(block.steering.unknowns)
+        low, high = (block.steering.flat({name: getattr(model.variables[name], side) for name in block.steering.controls}) for side in ("low", "high"))
+        nudges = TUNING.nudge * self.sizes * np.where(high - self.centre < np.minimum(self.centre - low, TUNING.nudge * self.sizes), -1, 1)
+        none = np.zeros(0, int), np.zeros(0)
+        directions = [own if free else none for own, free in zip(directions, low < high, strict=True)]
+        self.gauges = _nearest(water.excess(point.plan) * simulator.weight[:, None], point, block)
+        self.worst_h = water.worst_h(self.gauges)
+        self.responses = Responses(water, self.gauges, step_h, directions, nudges)
+
+    def rows(self, chosen: Bools) -> sp.csr_array:
+        """For some pairs of our gauges and the slots."""
+        rows = self.responses.of_gauges(np.nonzero(chosen)[0], self.worst_h[chosen])
+        effect = abs(rows.data) * self.sizes[rows.indices]
+        counts = np.diff(rows.indptr)
+        largest = np.maximum.reduceat(np.append(effect, 0), rows.indptr[:-1]) if len(counts) else np.zeros(0)
+        rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, counts)
+        rows.eliminate_zeros()
+        return rows
+
+    def change_mw(self, move: Floats) -> Floats:
+        """Of each of our gauges in each slot."""
+        simulator, rows = self.water.simulator, np.arange(len(self.gauges))[:, None]
+        change = self.responses.found.along(move, rows, self.worst_h)
+        return change * (simulator.weight * simulator.gauges.factor)[self.gauges, None]
+
+
+def _nearest(excess_mw: Floats, point: Iterate, block: HeatBlock) -> Ints:
+    """The gauges that lie nearest to their bounds. Each group's worst in some slot comes first."""
+    worst_mw = excess_mw.max(axis=1)
+    near = (worst_mw > -_FAR_K * block.mw_per_k) & np.append(block.plan.watched, np.ones(len(block.net.consumers.branch), bool))
+    if near.sum() > TUNING.most_gauges:
+        leading = np.zeros(len(near), bool)
+        for group in np.unique(point.groups[near]):
+            rows = np.flatnonzero(near & (point.groups == group))
+            leading[rows[excess_mw[rows].argmax(axis=0)]] = True
+        near[np.lexsort((-worst_mw, ~leading, ~near))[TUNING.most_gauges :]] = False
+    return np.flatnonzero(near)
+
+
+def _thinned(matrix: sp.csc_array) -> sp.csc_array:
+    largest = np.maximum.reduceat(np.append(abs(matrix.data), 0), matrix.indptr[:-1])
+    matrix.data *= abs(matrix.data) > _NEGLIGIBLE * np.repeat(largest, np.diff(matrix.indptr))
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,215 @@
+"""The condensed route: only the controls are unknowns of the heat net, and the simulation gives the rest."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.model.plan import Plan
+from pp_bgm.network.records import ALL_VALVES
+from pp_bgm.network.sensitivities import Direction
+from pp_bgm.optimize.trust_region import Status
+from pp_bgm.search.commitment import commit
+from pp_bgm.search.formulations.base import Check, Formulation, Step, Unsolved
+from pp_bgm.search.formulations.demand_prices import demand_prices
+from pp_bgm.search.formulations.linearisation import Linearisation, directions_of
+from pp_bgm.search.formulations.subproblem import Subproblem, allowed_controls, solve_plant
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.job import Change, Job, Solved
+from pp_bgm.search.optimum import optimum
+from pp_bgm.search.simulator import Water
+from pp_bgm.search.tuning import TUNING
+
+_MOST_WIDENINGS = 3
+_FLOWS = "flow_factor"
+SAY = os.environ.get("SAY")
+
+
+class ReducedSpace(Formulation):
+    def __init__(self, job: Job, checks: Sequence[Check] = ()) -> None:
+        super().__init__(job, checks)
+        self._lines: Linearisation | None = None
+        self._directions: tuple[tuple, list[Direction]] = (), []
+        self._binding: Bools | None = None
+        self._last_step: tuple[Water, Solved] | None = None
+        self._fineness = 0  # among the steps of the sensitivities
+
+    def first(self, plan: Plan, guess: Guess, penalty: float) -> Iterate:
+        self._fineness = 0
+        solved, water = self._solved(plan, guess)
+        if not solved.optimal:
+            raise Unsolved(solved)
+        return Iterate(solved, water, penalty, unchecked=bool(self.checks))
+
+    def _solved(self, plan: Plan, guess: Guess, known: Iterate | None = None, throttles: int | None = None) -> tuple[Solved, Water]:
+        """The true problem at the guess's controls."""
+        block = self.job.built(plan).heat
+        assert block is not None
+        controls, simulator = allowed_controls(block, guess), self.simulator(block)
+        water = known.water if known is not None and _same(controls, known.controls) else None
+        if water is None or water.simulator is not simulator:
+            with self.job.meter.phase("replay"):
+                model = block.controls_alone
+                values = model.terms.values(model.start(Guess(controls)).x)
+                water = simulator(block, lambda expression: expression.value(values), throttles)
+        return optimum(self.job, partial(solve_plant, self.job, water, controls), plan, guess, commits=False), water
+
+    def _reached(self, point: Iterate, plan: Plan, guess: Guess) -> Iterate | None:
+        solved, water = self._solved(plan, guess, point)
+        if not solved.optimal or not np.isfinite(water.badness(plan)):
+            return None
+        return Iterate(solved, water, point.penalty, point.apart, bool(self.checks))
+
+    def again(self, point: Iterate, plan: Plan) -> Iterate | None:
+        return self._reached(point, plan, point.solved.solution.guess)
+
+    def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
+        trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
+        if SAY and trial: print(f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit-trial.merit)/step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}")
+        return trial
+
+    def radius(self, point: Iterate, before: Floats | None) -> Floats:
+        count = len(_block(point).steering.sizes)
+        if before is None or len(before) != count:
+            return np.full(count, TUNING.first_radius)
+        return np.maximum(before, TUNING.revised_radius)
+
+    def _subproblem(self, point: Iterate, radius: Floats) -> Subproblem:
+        block, water, step_h = _block(point), point.water, TUNING.jacobian_steps_h[self._fineness]
+        assert water is not None
+        if (key := (water.simulator, block.plan.groups.tobytes())) != self._directions[0]:
+            self._directions, self._lines = (key, directions_of(block, water.simulator)), None
+        if self._lines is None or (self._lines.water, self._lines.step_h) != (water, step_h):
+            with self.job.meter.phase("sensitivities"):
+                self._lines = None  # they are large
+                self._lines = Linearisation(point, step_h, self._directions[1])
+        return Subproblem(self.job, point, self._lines, radius, self._binding)
+
+    def step(self, point: Iterate, radius: Floats) -> Step | Status:
+        if not len(radius) or (point.relaxed and self.job.meter.half_spent):
+            return Status.CONVERGED
+        subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
+        if self._last_step is not None:
+            guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
+        for _ in range(1 + _MOST_WIDENINGS):
+            if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
+                return Status.FAILED
+            plan, guess = solved.plan, solved.solution.guess
+            merit, excess_mw = subproblem.predicted(solved)
+            promised = point.merit - solved.objective_eur
+            if point.merit - merit > 0.8 * promised or not subproblem.widen(excess_mw):
+                break
+        assert point.water is not None
+        self._binding, self._last_step = subproblem.bound(solved), (point.water, solved)
+        if promised < self._least_gain_eur(point):
+            return Status.CONVERGED
+        return Step(solved, subproblem.move(solved) / subproblem.lines.sizes, promised)
+
+    def _least_gain_eur(self, point: Iterate) -> float:
+        """A share of the heat's worth; or of the cost, where that is far less."""
+        plan, solved = point.plan, point.solved
+        heat_eur = _block(point).scale_mw * self.job.case.horizon.hours * plan.price_eur_per_mwh
+        if plan.explain:  # an explanation need be no nearer to the least that must give than a hundredth
+            return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
+        net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
+        return TUNING.least_gain * float(np.clip(net_eur, heat_eur / 30, heat_eur))
+
+    def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
+        if self.out_of_steps:
+            return [self._committed, self._with_shorter_intervals, self._checked]
+        return [
+            self._with_flows_apart,
+            self._committed,
+            self._with_a_higher_penalty,
+            self._with_a_reachable_end,
+            self._with_shorter_intervals,
+            self._with_a_better_model,
+            self._checked,
+        ]
+
+    def revised(self, point: Iterate, status: Status) -> Iterate | None:
+        found = super().revised(point, status)
+        if SAY: print("revised", status.name, found and (round(found.cost,2), found.penalty, found.apart, self._fineness, found.plan.time.intervals, found.relaxed, found.water.badness(found.plan)))
+        return found
+
+    def _with_flows_apart(self, point: Iterate) -> Iterate | None:
+        """Consumers' flows first scale together, which is far quicker. They part if a step promises a gain."""
+        heat = point.plan.heat
+        if heat is None or heat.apart is None or (heat.tried_apart and point.net_holds):
+            return None
+        leaders = np.unique(heat.apart[(steered := (heat.apart >= 0) & ~np.asarray(heat.stopping))], return_index=True)[1]
+        rows = np.unique(heat.groups[steered], return_inverse=True)[1][leaders]
+        guess = point.solved.solution.guess
+        guess = Guess({**guess.values, _FLOWS: point.controls[_FLOWS][rows]})
+        parted = self._reached(point, replace(point.plan, heat=replace(heat, groups=heat.apart, apart=None)), guess)
+        if parted is not None and not heat.tried_apart:
+            step = self.step(parted, self.radius(parted, None))
+            if isinstance(step, Status) or step.reduction < TUNING.parting_gain * abs(point.solved.cost_eur):
+                return self.again(point, replace(point.plan, heat=replace(heat, tried_apart=True)))
+        return parted
+
+    def _solve_near(self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
+        """For the point's water; or if `wide`, with the pipes as a store."""
+        assert point.water is not None
+        if not (wide and (count := len(_block(point).steering.sizes))):
+            return solve_plant(self.job, point.water, point.controls, plan, guess, change)
+        return self._subproblem(point, np.full(count, TUNING.commitment_radius)).solve(plan, guess, change)
+
+    def _committed(self, point: Iterate) -> Iterate | None:
+        if not point.relaxed:
+            return None
+        solved = optimum(self.job, partial(self._solve_near, point), point.plan, point.solved.solution.guess, point.solved)
+        if not solved.optimal or (found := self._reached(point, solved.plan, solved.solution.guess)) is None:
+            raise Unsolved(solved)
+        return found
+
+    def whole(self, point: Iterate) -> Iterate | None:
+        solved = commit(self.job, partial(self._solve_near, point), point.solved)
+        return self._reached(point, solved.plan, solved.solution.guess) if solved.optimal else None
+
+    def _with_a_higher_penalty(self, point: Iterate) -> Iterate | None:
+        higher = [penalty for penalty in TUNING.penalties if penalty > point.penalty]
+        if point.net_holds or point.plan.explain or not higher:
+            return None
+        return replace(point, penalty=min(higher[0], 10 * point.penalty))
+
+    def _with_a_better_model(self, point: Iterate) -> Iterate | None:
+        """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
+        if point.net_holds or point.water is None:
+            return None
+        broken = np.flatnonzero(point.water.excess(point.plan).max(axis=1) > point.water.simulator.tolerance)
+        apart = () if len(broken) > TUNING.most_gauges // 4 else tuple(sorted({*point.apart, *broken.tolist()}))
+        finer = self._fineness + 1 < len(TUNING.jacobian_steps_h)
+        self._fineness += finer
+        return replace(point, apart=apart or point.apart) if finer or len(apart) > len(point.apart) else None
+
+    def finished(self, point: Iterate) -> Iterate:
+        """With valves that heed the pressure, and the prices of the step in which the controls were free."""
+        assert point.water is not None
+        if point.water.starved and point.water.simulator.throttles != ALL_VALVES:
+            solved, water = self._solved(point.plan, point.solved.solution.guess, None, ALL_VALVES)
+            return replace(point, solved=solved, water=water) if solved.optimal else replace(point, water=water)
+        if self._last_step is None or self._last_step[1].plan is not point.plan:
+            return point
+        return replace(point, solved=point.solved.priced_as(self._last_step[1]))
+
+    def demand_prices(self, point: Iterate) -> Floats | None:
+        with self.job.meter.phase("sensitivities"):
+            return demand_prices(point)
+
+
+def _block(point: Iterate) -> HeatBlock:
+    assert point.solved.built.heat is not None
+    return point.solved.built.heat
+
+
+def _same(ours: dict[str, Floats], theirs: dict[str, Floats]) -> bool:
+    return all(
+        values.shape == theirs[name].shape and np.allclose(values, theirs[name], 1e-12, 1e-12)
+        for name, values in ours.items()
+    )

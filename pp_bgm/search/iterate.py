@@ -1,0 +1,116 @@
+"""A point of the search, and what is true there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.model.plan import Plan
+from pp_bgm.search.job import Solved
+from pp_bgm.search.simulator import Water
+from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.verdict import COST_SHARE, plant_misses
+
+PEAK_SHARE = 0.25  # of the horizon: when explaining, a limit's worst breach counts for so long on top
+_EXPLAINING = 50  # times the plant's penalty: the net's limits do not give so that pipes make up for the plant
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """The plant as it is best run for this water.
+
+    Limits are priced by group, and a group by its worst member in each slot of time.
+    """
+
+    solved: Solved
+    water: Water | None = None
+    penalty: float = 1.0
+    apart: tuple[int, ...] = ()  # gauges with a group of their own, so that their breach hides no other
+    unchecked: bool = False  # AC or a band has yet to judge it
+    found: Sequence[Violation] = field(default=())  # what they found
+
+    @property
+    def plan(self) -> Plan:
+        return self.solved.plan
+
+    @cached_property
+    def controls(self) -> dict[str, Floats]:
+        return self.solved.controls
+
+    @cached_property
+    def cost(self) -> float:
+        return self.solved.objective_eur
+
+    @cached_property
+    def groups(self) -> Ints:
+        """By gauge."""
+        assert self.water is not None
+        groups = np.unique(self.water.simulator.gauges.column, return_inverse=True)[1]
+        groups[list(self.apart)] = groups.max() + 1 + np.arange(len(self.apart))
+        return groups
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        """€/MWh of a broken limit, and of heat that is lacking at the end."""
+        plan = self.plan
+        if plan.explain:
+            return _EXPLAINING * plan.penalty_eur_per_mwh, plan.penalty_eur_per_mwh / 10
+        price = self.penalty * plan.price_eur_per_mwh
+        return price, min(max(3 * plan.dearest_eur_per_mwh, 5 * price), plan.penalty_eur_per_mwh)
+
+    def breach_eur(self, excess_mw: Floats, groups: Ints, end_short_k: Floats) -> float:
+        """Of weighed excesses shaped (gauges, slots)."""
+        assert self.water is not None
+        hours, mwh = self.water.simulator.slots_h, 0.0
+        for group in np.unique(groups[excess_mw.max(axis=1, initial=0) > 0]):
+            worst_mw = excess_mw[groups == group].max(axis=0).clip(0)
+            mwh += worst_mw @ hours + self.plan.explain * PEAK_SHARE * hours.sum() * worst_mw.max()
+        return float(self.prices[0] * mwh + self.prices[1] * self.water.end_mwh_per_k @ end_short_k.clip(0))
+
+    @cached_property
+    def merit(self) -> float:
+        if (water := self.water) is None:
+            return self.cost
+        excess_mw = water.excess(self.plan) * water.simulator.weight[:, None]
+        merit = self.cost + self.breach_eur(excess_mw, self.groups, water.end_short_k(self.plan))
+        if self.plan.heat is not None and not self.plan.heat.condensed:
+            merit += self.plan.dearest_eur_per_mwh * float((abs(self._missed_mw) @ self.plan.time.weights).sum())
+        return merit if water.readings.run.settled else merit + abs(merit)
+
+    @cached_property
+    def _missed_mw(self) -> Floats:
+        assert self.water is not None and self.solved.built.plant_mw is not None
+        plant_mw = self.solved.solution(self.solved.built.plant_mw)
+        return self.water.taken_mw[: len(plant_mw)] - plant_mw
+
+    @cached_property
+    def plant_misses(self) -> list[Violation]:
+        if self.water is None or self.solved.built.plant_mw is None:
+            return []
+        readings, time = self.water.readings, self.plan.time
+        plant_mw = time.curves(self.solved.solution(self.solved.built.plant_mw)).at(readings.run.t_h)
+        return plant_misses(readings.run.net, readings.run.t_h, readings.heat_mw, plant_mw, time.edges_h)
+
+    @cached_property
+    def net_holds(self) -> bool:
+        return self.water is None or self.water.badness(self.plan) <= 0.95
+
+    @cached_property
+    def plant_follows(self) -> bool:
+        """Its heat is the net's, at every instant and in all."""
+        if self.water is None:
+            return True
+        weights = self.plan.time.weights
+        heat_mwh = abs(self.water.taken_mw[: len(self._missed_mw)]) @ weights
+        return abs(self._missed_mw @ weights).sum() <= COST_SHARE / 4 * heat_mwh.sum() + 1e-9 and not self.plant_misses
+
+    @property
+    def relaxed(self) -> bool:
+        """Some yes or no is still a share."""
+        return bool(self.solved.built.ledger.binaries) and not self.plan.explain
+
+    @property
+    def holds(self) -> bool:
+        return not (self.relaxed or self.unchecked or self.found) and self.net_holds and self.plant_follows

@@ -1,0 +1,124 @@
+"""Whether a case has no schedule, and which limits are the cause."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.columns.heat import limit_columns
+from pp_bgm.case.errors import DispatchError, Infeasible, InputError, NotConverged
+from pp_bgm.case.state import END_HEAT
+from pp_bgm.model.plan import Plan
+from pp_bgm.optimize.trust_region import Budget, trust_region
+from pp_bgm.search.advice import advice
+from pp_bgm.search.bypass import trickles
+from pp_bgm.search.explaining import slack_used
+from pp_bgm.search.first_plan import start_window_h
+from pp_bgm.search.formulations.base import Formulation, Unsolved
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.starts import Start
+from pp_bgm.search.stopping_advice import refuse_endless_pumping, refuse_idle_holder
+from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.limits import UNSERVED, Violation
+
+# A cold slug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
+_BY_COLD_SLUGS = (UNSERVED, "heat surplus", "min_heat_mw")
+
+
+def refuse_at_a_glance(job: Job, plan: Plan) -> None:
+    """What needs no search. A trickle counts only in a cycle of steady draw."""
+    case, net = job.case, job.case.heat
+    refuse_endless_pumping(case)
+    if net is None or case.prescribed or plan.unserved_eur_per_mwh:
+        return
+    refuse_idle_holder(case)
+    stands = (net.consumers.heat_w.least() <= 0) & (net.consumers.heat_w.most() > 0)
+    if plan.start is None and not stands.any() and (found := trickles(net, case.horizon.hours)):
+        raise Infeasible(advice(case, found, margin_k=job.options.margin_k))
+
+
+def excused_until_h(plan: Plan) -> float:
+    if plan.heat is None:
+        return -1.0
+    if plan.heat.network.net.consumers.pauses.any():
+        return np.inf  # water stands and cools whenever such a consumer is off
+    return -1.0 if plan.start is None else start_window_h(plan.heat)
+
+
+def excused(found: Violation, until_h: float) -> bool:
+    """What a start state or standing water brings does not make a day infeasible. It is reported as broken."""
+    by_cold_slugs = (*_BY_COLD_SLUGS, *(bound.name for bound in limit_columns() if bound.cold_plug))
+    if np.isinf(until_h) and found.limit not in by_cold_slugs:
+        until_h = -1.0
+    return found.end_h <= until_h or found.limit in ("initial_state", END_HEAT)
+
+
+def _given(point: Iterate, until_h: float, noise: float = 1.0) -> list[Violation]:
+    """The limits that give: in the model, and on the condensed route in the simulation."""
+    found = slack_used(point.solved, noise)
+    if point.water is not None and point.plan.heat is not None and point.plan.heat.condensed:
+        found += point.water.breaches()
+    return [violation for violation in found if not excused(violation, until_h)]
+
+
+def is_in_doubt(job: Job, point: Iterate) -> bool:
+    """Soft limits hide an infeasible case from the solver."""
+    broken = not (point.net_holds and point.plant_follows)
+    return broken and not job.case.prescribed and bool(_given(point, excused_until_h(point.plan)))
+
+
+def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool = False) -> Iterate | None:
+    """Lets every limit give, and as little as can be. Raises if one must."""
+    job, until_h = problem.job, excused_until_h(plan) if excusing else -1.0
+    job.meter.say("looking for the limit that must give")
+    heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
+    plan = replace(plan, heat=heat, explain=True, linear_costs=False, switching={})
+    try:
+        point = problem.first(plan, Guess(guess.values), TUNING.penalties[-1])
+    except Unsolved:
+        return None
+    point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point
+    job.meter.check()
+    if point.solved.built.ledger.binaries and _given(point, until_h):  # whole units may need more
+        _raise_where_given(job, problem.whole(point), until_h)
+    _raise_where_given(job, point, until_h)
+    return point
+
+
+def _raise_where_given(job: Job, point: Iterate | None, until_h: float, noise: float = 1.0) -> None:
+    if point is not None and (given := _given(point, until_h, noise)):
+        raise Infeasible(advice(job.case, given, point, job.options.margin_k))
+
+
+def restart_after(problem: Formulation, failed: Solved) -> Start:
+    """Where only margins or the solver's path were in the way. Else it raises with the cause."""
+    if failed.outcome.status in ("infeasible", "stopped"):
+        point = explained(problem, failed.plan, Guess())
+        if point is not None and failed.outcome.status == "infeasible" and not _may_soften(failed.plan):
+            whole = problem.whole(point) if point.solved.built.ledger.binaries else point
+            _raise_where_given(problem.job, whole, -1.0)
+            if whole is not None and whole.solved.solver == "highs":  # its slack is exact, however small
+                _raise_where_given(problem.job, whole, -1.0, noise=1e-4)
+        elif point is not None and failed.plan.heat is not None:
+            return Start.at(point, failed.plan)
+    raise refusal_of(problem.job, failed)
+
+
+def _may_soften(plan: Plan) -> bool:
+    return plan.heat is not None and np.isfinite(plan.heat.soft_until_h)
+
+
+def refusal_of(job: Job, failed: Solved) -> DispatchError:
+    if failed.outcome.status == "unbounded":
+        return InputError(
+            "The cost has no lower bound: power can be bought cheaply and sold dearly without end. "
+            "Give each gen, ext_grid and market finite limits, and each reserve product a max_mw."
+        )
+    if failed.outcome.status == "stopped":
+        return NotConverged(
+            f"{failed.solver} stopped without an optimum: {failed.outcome.message}. Try another "
+            "interval or degree, or raise its limits in solver_options."
+        )
+    cause = "the callback's constraints" if job.options.callback else "least outputs and up and down times"
+    return Infeasible(f"No schedule keeps every limit, and no single limit is the cause. Check {cause}.")

@@ -1,0 +1,160 @@
+"""The simulation as the search uses it: from controls to what the net takes, and how it keeps its limits."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.heat import Quantity
+from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
+from pp_bgm.model.plan import Plan
+from pp_bgm.network import Network, Probe, Probes
+from pp_bgm.network.records import ALL_VALVES, FLUSHING_VALVES
+from pp_bgm.network.steps import thinned_instants
+from pp_bgm.numerics.curves import locate
+from pp_bgm.numerics.projection import projection
+from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.end_heat import END_K, EndHeat
+from pp_bgm.validation.gauges import Gauges, Readings
+from pp_bgm.validation.instants import instants_on
+from pp_bgm.validation.limits import Violation
+
+# A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
+_ABOVE_FLOOR_BAR = 0.005
+_WORTH_K = 10.0  # that a flow or a pressure of its usual size weighs like
+
+
+class Simulator:
+    """For one set of the plant's intervals. Excess is weighed in MW, so that limits of all kinds compare."""
+
+    def __init__(self, block: HeatBlock, network: Network) -> None:
+        net, plan, limits = block.net, block.ledger.plan, block.net.limits
+        self.block, self.network, self.gauges = block, network, Gauges(net)
+        self.edges_h, self.start = plan.time.edges_h, plan.start
+        self.t_h = instants_on(self.edges_h, block.time.edges_h[1:-1] if block.time.jumps else np.zeros(0))
+        self.sampling = block.time.sampling(self.t_h)
+        stages = net.sources.branch[block.staged]
+        self.taking = Probes.joined(
+            Probes.of(Probe.GAIN, net.sources.branch),
+            Probes.of(Probe.PUMPING, block.driven),
+            Probes.of(Probe.FLOW, stages),
+            Probes.of(Probe.OUTLET_T, stages),
+        )
+        self._probes = Probes.joined(self.gauges.probes, self.taking[len(net.sources.branch) :])
+        self.throttles = ALL_VALVES if block.ledger.case.prescribed else FLUSHING_VALVES
+        self._onto, self._time = plan.heat_time.onto(plan.time), plan.heat_time
+        self.fit = self.fit_on(self.t_h)
+
+        firsts = 2 * thinned_instants(self.t_h, TUNING.slot_h, block.time.edges_h, jumps=False)
+        self.slots, self.slots_h = firsts[:-1], np.diff(self.t_h[firsts // 2])
+        self.interval = locate(block.time.edges_h, self.t_h[self.slots // 2] + self.slots_h / 2)[0]
+        per_unit = np.where(limits.thermal, 1, _WORTH_K / limits.scale)
+        self.weight = block.mw_per_k * np.append(per_unit, 4 * _WORTH_K / np.maximum(self.gauges.peak_mw, 1e-9))
+        self.floored = np.zeros(len(self.gauges), bool)
+        self.floored[: len(limits)] = (limits.quantity == Quantity.DROP) & (limits.bound.least() < 0.02)
+        self.tolerance = np.where(self.floored, 1.3 * _ABOVE_FLOOR_BAR, self.gauges.tolerance)
+        self.counts: Bools = np.full(len(self.gauges), not block.ledger.case.prescribed)
+
+    def fit_on(self, instants_h: Floats) -> sp.csr_array:
+        """From samples to coefficients on the plant's intervals."""
+        return sp.csr_array(self._onto @ projection(self._time, instants_h))
+
+    @cached_property
+    def _given_k(self) -> tuple[Floats, Floats]:
+        steering = self.block.steering
+        return steering.deltat_k @ self.sampling.T, steering.treturn_k @ self.sampling.T
+
+    def __call__(self, block: HeatBlock, value: Callable[[Expr], Floats], throttles: int | None = None) -> "Water":
+        """At the controls that `value` gives a block's expressions."""
+        steering = block.steering
+        rows = block.thermal.temperature(value(steering.enthalpy)), *map(value, steering.inputs[1:])
+        given = ((self.sampling @ part.T).T for part in rows)
+        points = SetPoints(self.t_h, *given, *self._given_k, block.time.edges_h)
+        throttles = self.throttles if throttles is None else throttles
+        run = self.network.simulate(points, self.start, self._probes, throttles=throttles)
+        return Water(self, self.gauges.read(run))
+
+
+@dataclass(frozen=True, eq=False)
+class Water:
+    """One run, as the search reads it."""
+
+    simulator: Simulator
+    readings: Readings
+
+    @cached_property
+    def taken_mw(self) -> Floats:
+        """Coefficients of each source's heat, each pump's work, and each stage's top-up."""
+        block, samples = self.simulator.block, self.readings.run.record(self.simulator.taking)
+        heat_w, pumping_mw, mdot, sent_k = np.split(samples, self.taking_ends)
+        top_mw = mdot * (block.thermal.enthalpy(sent_k) - block.stage_enthalpy) * MW_PER_UNIT
+        return (self.simulator.fit @ np.vstack([heat_w / 1e6, pumping_mw, top_mw]).T).T
+
+    @property
+    def taking_ends(self) -> Ints:
+        block = self.simulator.block
+        return np.cumsum([len(block.net.sources.branch), len(block.driven), len(block.staged)])
+
+    @cached_property
+    def _worst(self) -> Floats:
+        simulator = self.simulator
+        worst = np.maximum.reduceat(self.readings.excess.T, simulator.slots).T
+        return np.where(simulator.counts[:, None], worst + _ABOVE_FLOOR_BAR * simulator.floored[:, None], -np.inf)
+
+    def excess(self, plan: Plan) -> Floats:
+        """By gauge and slot, in the gauge's unit and with the plan's margins."""
+        assert plan.heat is not None
+        return self._worst + plan.heat.margins[:, self.simulator.interval] if plan.heat.condensed else self._worst
+
+    def worst_h(self, gauges: Ints) -> Floats:
+        """When in each slot some gauges are at their worst."""
+        slots, run = self.simulator.slots, self.readings.run
+        ends = np.append(slots[1:], len(run.t_h))
+        samples = np.minimum(slots[:, None] + np.arange((ends - slots).max()), ends[:, None] - 1)
+        worst = self.readings.excess[gauges][:, samples].argmax(axis=2)
+        return run.t_h[samples[np.arange(len(slots)), worst]]
+
+    @property
+    def starved(self) -> bool:
+        """Some valve may have passed its flow against the pressure."""
+        floored = self.simulator.floored
+        return bool(floored.any() and self.readings.shortfall[floored].max() > 1e-6)
+
+    @cached_property
+    def end(self) -> EndHeat | None:
+        simulator = self.simulator
+        free = simulator.start is not None and not simulator.block.ledger.case.prescribed
+        return EndHeat(self.readings.run, simulator.start) if free and simulator.start else None
+
+    @cached_property
+    def parts(self) -> sp.csr_array:
+        """From each pipe's joules to the kelvin of its separate net."""
+        assert self.end is not None
+        part = np.unique(self.readings.run.net.part[self.simulator.network.piped], return_inverse=True)[1]
+        shares = 1 / np.bincount(part, self.end.j_per_k)[part]
+        return sp.csr_array((shares, (part, np.arange(len(part)))), (part.max(initial=-1) + 1, len(part)))
+
+    def end_short_k(self, plan: Plan) -> Floats:
+        """By net."""
+        if self.end is None or plan.heat is None:
+            return np.zeros(0)
+        return plan.heat.end_target_k - self.parts @ self.end.gains_j
+
+    @property
+    def end_mwh_per_k(self) -> Floats:
+        return np.zeros(0) if self.end is None else (self.parts > 0) @ self.end.j_per_k / 3.6e9
+
+    def breaches(self) -> list[Violation]:
+        """The verdict's, and pressures so little below a valve's floor that it would only throttle."""
+        return self.readings.violations(np.where(self.simulator.floored, 0.3 * _ABOVE_FLOOR_BAR, self.simulator.tolerance))
+
+    def badness(self, plan: Plan) -> float:
+        """The worst excess, in tolerances."""
+        limits = (self.excess(plan).max(axis=1) / self.simulator.tolerance).max(initial=0)
+        worst = max(limits, self.end_short_k(plan).max(initial=0) / END_K, 2.0 * (not self.readings.run.settled))
+        return float(worst) if np.isfinite(self.taken_mw).all() else np.inf

@@ -1,0 +1,60 @@
+"""Which breaches no schedule could prevent: water that was under way, or that stood while consumers paused."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.search.iterate import Iterate
+from pp_bgm.search.job import Job
+from pp_bgm.search.refusal import excused, excused_until_h
+from pp_bgm.validation.limits import Violation
+
+
+def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[Violation]:
+    """Those whose limit also breaks at that time with the controls at each corner of their ranges.
+
+    The corners are freer than any schedule: flows jump to them, and no plant's capacity counts.
+    """
+    if (water := point.water) is None or job.case.prescribed:
+        return []
+    gauges, run, until_h = water.readings.gauges, water.readings.run, excused_until_h(point.plan)
+    rows = {
+        found: np.flatnonzero((gauges.table == found.table) & (gauges.index == found.index) & (gauges.column == found.limit))
+        for found in violations
+        if excused(found, until_h)
+    }
+    left = [found for found, own in rows.items() if len(own)]
+    assert point.plan.heat is not None
+    stopping = np.broadcast_to(point.plan.heat.stopping, len(run.net.flows.branch))
+    for points in _corners(run.net, run.points, stopping, started=point.plan.start is not None):
+        if not left:
+            break
+        readings = gauges.read(run.network.simulate(points, point.plan.start, gauges.probes))
+        early = readings.run.t_h <= until_h
+        left = [found for found in left if readings.excess[rows[found]][:, early].max() > max(found.tolerance, found.size / 2)]
+    return left
+
+
+def _corners(net: HeatNet, points: SetPoints, stopping: Bools, *, started: bool) -> list[SetPoints]:
+    t_h, sources, flows = points.t_h, net.sources, net.flows
+    reach_k = np.outer(sources.rate_k_per_h, t_h + 1e-9) if started else np.inf
+    temperatures = [
+        np.clip(bound.at(t_h), points.t_flow_k[:, :1] - reach_k, points.t_flow_k[:, :1] + reach_k)
+        for bound in (sources.max_t_k, sources.min_t_k)
+    ]
+    least, most = flows.min_kg_per_s.at(t_h) * ~stopping[:, None], flows.max_kg_per_s.at(t_h)
+
+    def steered(rows: Bools) -> list[Floats]:
+        rows = (rows & (flows.group >= 0))[:, None]
+        return [np.where(rows, bound - points.mdot_kg_per_s, 0) for bound in ((most, least) if rows.any() else (0,))]
+
+    lift_bar = np.where(np.isfinite(most_bar := net.lifts.max_bar.at(t_h)), most_bar, points.lift_bar)
+    lifts = [lift_bar, points.lift_bar] if np.isfinite(most_bar).any() else [lift_bar]
+    return [
+        replace(points, t_flow_k=t_k, mdot_kg_per_s=points.mdot_kg_per_s + plants + others, lift_bar=bar)
+        for t_k, plants, others, bar in product(temperatures, steered(flows.feeds), steered(~flows.feeds), lifts)
+    ]
