@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.state import State
-from pp_bgm.replay import given_points, replay, steady_state
+from pp_bgm.network import Network, given_points
 
 C = 273.15
 PLANT, STATION = "res_circ_pump_pressure", "res_heat_consumer"
@@ -83,7 +83,8 @@ def log_of(net: Any, days: float = 7, seed: int = 0) -> pd.DataFrame:
         heat_w=points.heat_w * factor,
         mdot_kg_per_s=points.mdot_kg_per_s * demand,
     )
-    field, branches, log = replay(heat, points, State(steady_state(heat, points))).field, heat.branches, {}
+    network, branches, log = Network(heat), heat.branches, {}
+    field = network.simulate(replace(points, corners_h=t_h), State(network.steady_state(points))).field
     for branch in (*heat.sources.branch, *heat.consumers.branch):
         read = field.node_t_k[branches.tail[branch]], field.outlet_t_k[branch], field.heat_w[branch]
         for column, values in zip(METERS, (*read, field.mdot_kg_per_s[branch]), strict=True):

@@ -13,7 +13,7 @@ from benchmarks.study.output import Output
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.replay import given_points, replay
+from pp_bgm.network import Network, given_points
 
 _PLACES = ("i", "h", "g", "f", "e", "SimpleDistrict_1")
 _TEMPERATURES = [f"{place} {side}" for side in ("supply", "return") for place in _PLACES]
@@ -56,7 +56,7 @@ def steady(folder: Path) -> pd.DataFrame:
     mn = bgm.create_multinet(heat=net)
     heat = read_case(mn, "VF-CT").heat
     assert heat is not None
-    field = replay(heat, given_points(heat, np.array([0.0, 1.0]))).field
+    field = Network(heat).simulate(given_points(heat, np.array([0.0, 1.0]))).field
     rows = pd.Index(heat.nodes.index).get_indexer(net.junction.index)
     plant = field.mdot_kg_per_s[heat.sources.branch[0], 0]
     exact = _quantities(net, field.node_t_k[rows, 0], field.node_p_bar[rows, 0], plant)
@@ -98,7 +98,7 @@ def _replayed_week(folder: Path, demand: Floats, wall_j_per_m3k: float) -> tuple
     heat = read_case(bgm.create_multinet(heat=net), "VF-CT").heat
     assert heat is not None
     points = given_points(heat, demand[:, 0] / 3600)
-    replayed = replay(heat, replace(points, heat_w=np.tile(demand[:, 1], (len(points.heat_w), 1))))
+    replayed = Network(heat).simulate(replace(points, heat_w=np.tile(demand[:, 1], (len(points.heat_w), 1))))
     if not replayed.settled:
         raise bgm.NotConverged("The flows of DESTEST's week did not settle.")
     audit, house = replayed.audit(), heat.nodes.index == net.heat_consumer.from_junction[0]

@@ -1,4 +1,4 @@
-"""The Galerkin pipe and the exact replay against measured pipes. No parameter is fitted."""
+"""The Galerkin pipe and the simulation against measured pipes. No parameter is fitted."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,9 +17,9 @@ from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
 from pp_bgm.model.pipes.galerkin import Galerkin
+from pp_bgm.network import Network, given_points
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.reduction import Network
-from pp_bgm.replay import given_points, replay
+from pp_bgm.reduction import Network as ReducedNetwork
 
 LIEGE_RUNS = ("150801", "151202", "151204_1", "151204_4", "160104_2")
 _DRAWING_KG_PER_S = 0.001  # at or below this, a sensor at Pongau reads its own cooling
@@ -133,13 +133,13 @@ def by_replay(rig: Rig, net: HeatNet) -> dict[str, Floats]:
     points = replace(points, t_flow_k=rig.inlet_k[None], mdot_kg_per_s=drawn, heat_w=0 * points.heat_w)
     branches, profile = _pipe_branches(net), (np.array([0.0, 1.0]), rig.start_k)
     start = {(str(net.branches.table[b]), int(net.branches.index[b])): profile for b in branches}
-    field = replay(net, points, State(pipes=start)).field
+    field = Network(net).simulate(replace(points, corners_h=rig.t_h), State(pipes=start)).field
     return dict(zip(rig.pipes.to_node, field.outlet_t_k[branches], strict=True))
 
 
 def by_galerkin(rig: Rig, net: HeatNet) -> dict[str, Floats]:
     """Cubic in time, on the mesh that a dispatch would begin with."""
-    thermal = Network(net, net.branches.t_ref_k, net.branches.mdot_ref).thermal
+    thermal = ReducedNetwork(net, net.branches.t_ref_k, net.branches.mdot_ref).thermal
     time = TimeBasis(np.linspace(0, rig.t_h[-1], round(rig.t_h[-1] / rig.interval_h) + 1), 3)
     enthalpy = {rig.nodes[0]: thermal.enthalpy(np.interp(time.t_h, rig.t_h, rig.inlet_k))}
     for b, row in zip(_pipe_branches(net), rig.pipes.itertuples(), strict=True):

@@ -3,18 +3,20 @@
 Each section is a well-mixed cell, stepped by implicit Euler. A pipe with residence time τ then blurs its
 water with variance τ²/sections + τ·dt. Here that is counted in kilograms passed, so that it holds when the
 flow varies or stops. Each pipe's error is carried downstream with the water.
+
+A *port* is where a branch's water leaves it: `branch` at its head, and `~branch` at its tail.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.replay.routes import Routes, branch_of
 
 STILL_KG_PER_S = 1e-7
 
@@ -32,7 +34,7 @@ class Passage:
 
     def __init__(self, net: HeatNet, field: HeatField, port: int, cyclic: bool) -> None:
         branches, self._cyclic, self.t_s = net.branches, cyclic, field.t_h * 3600
-        self.branch = branch = branch_of(port)
+        self.branch = branch = max(port, ~port)
         self.outlet_k, mdot = field.outlet_t_k[branch], field.mdot_kg_per_s[branch]
         node_k = field.node_t_k[(branches.tail if port >= 0 else branches.head)[branch]]
         self.mdot = np.maximum(mdot if port >= 0 else -mdot, STILL_KG_PER_S)
@@ -85,25 +87,33 @@ class Passages:
     def __init__(self, net: HeatNet, field: HeatField, *, cyclic: bool) -> None:
         self._net, mdot = net, field.mdot_kg_per_s
         ahead, back = mdot.max(axis=1) > STILL_KG_PER_S, net.two_way & (mdot.min(axis=1) < -STILL_KG_PER_S)
-        self._routes = Routes(net, ahead, back)
         ports = np.append(np.flatnonzero(ahead), ~np.flatnonzero(back)).tolist()
         self._carried = {port: (mdot[port] if port >= 0 else -mdot[~port]).clip(0) for port in ports}
         wet = net.branches.volume_m3 > 0
-        self.pipes = {port: Passage(net, field, port, cyclic) for port in ports if wet[branch_of(port)]}
+        self.pipes = {port: Passage(net, field, port, cyclic) for port in ports if wet[max(port, ~port)]}
         self._shape = field.node_t_k.shape
+        self._inlets: list[list[int]] = [[] for _ in range(len(net.nodes))]
+        graph = nx.empty_graph(len(net.nodes), nx.DiGraph)
+        for port in (port for port in ports if net.branches.mixes[max(port, ~port)]):
+            self._inlets[self._origin(~port)].append(port)
+            if port not in net.sources.branch:
+                graph.add_edge(self._origin(port), self._origin(~port))
+        joined = nx.condensation(graph)  # nodes that feed each other, at one time or another, are one group
+        self._groups = [sorted(joined.nodes[group]["members"]) for group in nx.topological_sort(joined)]
 
-    def _inlets(self, node: int) -> list[int]:
-        return [port for port in self._routes.inlets[node] if port in self._carried]
+    def _origin(self, port: int) -> int:
+        """The node at the other end of its branch."""
+        return int(self._net.branches.tail[port] if port >= 0 else self._net.branches.head[~port])
 
     def longest_h(self) -> float:
         """The longest that water can take from a plant back to one. Where it turns or circles, for ever."""
-        routes, age_h = self._routes, np.zeros(len(self._net.nodes))
-        if any(len(group) > 1 for group in routes.groups):
+        age_h = np.zeros(len(self._net.nodes))
+        if any(len(group) > 1 for group in self._groups):
             return np.inf
-        for node in routes.order:
-            for port in set(self._inlets(node)) - set(self._net.sources.branch):
+        for (node,) in self._groups:
+            for port in set(self._inlets[node]) - set(self._net.sources.branch):
                 own_h = self.pipes[port].longest_h() if port in self.pipes else 0.0
-                age_h[node] = max(age_h[node], age_h[routes.origin(port)] + own_h)
+                age_h[node] = max(age_h[node], age_h[self._origin(port)] + own_h)
         return float(age_h.max())
 
     def errors(self, step_h: float, sections: Ints) -> DiffusionErrors:
@@ -116,13 +126,13 @@ class Passages:
 
     def _walked(self, through: Callable[[Passage, Floats], Floats]) -> Floats:
         """An error by node. `through` gives it at a pipe's outlet, from that at its inlet."""
-        routes, consumers, node_k = self._routes, self._net.consumers, np.zeros(self._shape)
+        consumers, node_k = self._net.consumers, np.zeros(self._shape)
         resets = {*consumers.branch[consumers.laws.holds_return], *self._net.sources.branch}
-        for group in routes.groups:
+        for group in self._groups:
             for node in group if len(group) == 1 else group + group[::-1]:
-                ports, total_k = self._inlets(node), np.zeros(self._shape[1])
+                ports, total_k = self._inlets[node], np.zeros(self._shape[1])
                 for port in (port for port in ports if port not in resets):
-                    error_k, mdot = node_k[routes.origin(port)], self._carried[port]
+                    error_k, mdot = node_k[self._origin(port)], self._carried[port]
                     if port in self.pipes:
                         error_k = through(self.pipes[port], error_k)
                     total_k += error_k * np.where(mdot > STILL_KG_PER_S, mdot, 0)

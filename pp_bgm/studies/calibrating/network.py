@@ -1,13 +1,14 @@
 """The fit of all that the sensors see through the pipes."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.grids import resampled
-from pp_bgm.studies.calibrating.derivatives import Derivatives
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.studies.calibrating.derivatives import Differences
 from pp_bgm.studies.calibrating.groups import Groups, pipe_parameters
 from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivots, changed
@@ -15,7 +16,7 @@ from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decide
 from pp_bgm.studies.logs.drive import Drive
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, simulated, water_of
-from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Sensor
+from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Place, Sensor
 
 _FEWEST_ROWS = 5
 _SAME_K = 0.05  # two fits that differ by less give the same verdicts
@@ -42,7 +43,7 @@ class NetworkFit:
         judged = [own for own in judge(first, seeing, strict=True) if own.counts.sum() >= _FEWEST_ROWS]
         self.sensors = [own.sensor for own in judged]
         self._rows = [np.flatnonzero(own.counts) for own in judged]
-        self._last: tuple[bytes, Hindcast] = (b"", first)
+        self._sizes, self._thin = list(map(self._per_k, self.sensors)), drive.thinned()
 
     def _sees_only_guessed_returns(self) -> bool:
         """All that is read is the mix that comes back to the plants, of flows that are not known."""
@@ -68,66 +69,51 @@ class NetworkFit:
         return best.name, decided(best.problem, best.values, best.weights)
 
     def hindcast(self, parameters: list[Parameter], values: Floats) -> Hindcast:
-        moved = [(own, value) for own, value in zip(parameters, values, strict=True) if own.kind != OFFSET]
-        if not any(value for _, value in moved):
-            return self._first
-        mark = b"".join(
-            own.kind.encode() + own.rows.tobytes() + value.round(7).tobytes() for own, value in moved
-        )
-        if mark != self._last[0]:
-            net = changed(self._first.net, self._pivots, moved)
-            self._last = mark, Hindcast(self._first.drive, net)
-        return self._last[1]
+        return Hindcast(self._first.drive, self._net(parameters, values)) if values.any() else self._first
 
     def problem(self, parameters: list[Parameter]) -> Problem:
-        drive, offset = self._first.drive, np.array([own.kind == OFFSET for own in parameters], bool)
+        drive, offset = self._first.drive, np.array([each.kind == OFFSET for each in parameters], bool)
         sensor = np.repeat(np.arange(len(self._rows)), list(map(len, self._rows)))
-        names = np.array([own.name for own in self.sensors])[sensor]
-        by_offset = names[:, None] == np.array([own.of for own in parameters], str)[offset]
-        readings = list(zip(self.sensors, self._rows, map(self._per_k, self.sensors), strict=True))
-        residuals, slopes = dict[bytes, Floats](), dict[bytes, Floats]()
+        names = np.array([each.name for each in self.sensors])[sensor]
+        by_offset = names[:, None] == np.array([each.of for each in parameters], str)[offset]
+        moving, residuals = [each for each in parameters if each.kind != OFFSET], dict[bytes, Floats]()
+        differences = Differences(partial(self._residual, self._thin, moving), moving)
 
         def residual(values: Floats) -> Floats:
             if (mark := (values[~offset].round(7) + 0).tobytes()) not in residuals:
-                hindcast = self.hindcast(parameters, values)
-                residuals[mark] = np.concatenate(
-                    [
-                        (drive.at_rows(simulated(hindcast, own)) - own.values)[rows] / size
-                        for own, rows, size in readings
-                    ]
-                )
+                residuals[mark] = self._residual(drive, moving, values[~offset])
             return residuals[mark] + by_offset @ values[offset]
 
-        def by_parameter(hindcast: Hindcast) -> Floats:
-            moving = [own for own in parameters if own.kind != OFFSET]
-            changes = Derivatives(hindcast, moving, self._pivots).of(self.sensors)
+        def jacobian(values: Floats, by_moving: Differences = differences) -> Floats:
             whole = np.empty((len(sensor), len(parameters)))
-            whole[:, offset] = by_offset
-            whole[:, ~offset] = np.vstack(
-                [
-                    resampled(change.T, drive.t_h, drive.rows_h[rows]).T / size
-                    for change, (_, rows, size) in zip(changes, readings, strict=True)
-                ]
-            )
+            whole[:, offset], whole[:, ~offset] = by_offset, by_moving.at(values[~offset])
             return whole
 
-        def jacobian(values: Floats) -> Floats:
-            if (mark := (values[~offset].round(7) + 0).tobytes()) not in slopes:
-                slopes.clear()
-                slopes[mark] = by_parameter(self.hindcast(parameters, values))
-            return slopes[mark]
-
         def telling(values: Floats) -> Floats:
-            net = changed(self._first.net, self._pivots, zip(parameters, values, strict=True))
-            return by_parameter(Hindcast(Drive(drive.log, returns=True, filtered=filtered), net))
+            quiet = Drive(drive.log, returns=True, filtered=filtered).thinned()
+            return jacobian(values, Differences(partial(self._residual, quiet, moving), moving))
 
         return Problem(parameters, residual, jacobian, telling, sensor, np.concatenate(self._rows))
+
+    def _net(self, parameters: list[Parameter], values: Floats) -> HeatNet:
+        return changed(self._first.net, self._pivots, zip(parameters, values, strict=True))
+
+    def _residual(self, drive: Drive, parameters: list[Parameter], values: Floats) -> Floats:
+        hindcast, places = self._first, [sensor.spot.place for sensor in self.sensors if sensor.spot.place]
+        if values.any() or drive is not hindcast.drive:
+            hindcast = Hindcast(drive, self._net(parameters, values), wanted=places)
+        return np.concatenate(
+            [
+                (drive.at_rows(simulated(hindcast, sensor)) - sensor.values)[rows] / size
+                for sensor, rows, size in zip(self.sensors, self._rows, self._sizes, strict=True)
+            ]
+        )
 
     def _per_k(self, sensor: Sensor) -> float:
         """A plant's heat counts as the error of its return."""
         if sensor.kind != HEAT:
             return 1.0
-        mdot = self._first.field.mdot_kg_per_s[sensor.spot.branch].mean()
+        mdot = self._first.run[Place(FLOW, sensor.spot.branch)].mean()
         return float(max(mdot, 1e-9) * self._first.net.fluid.cp(330.0))
 
     @staticmethod
@@ -150,7 +136,7 @@ def flows_are_guessed(hindcast: Hindcast) -> bool:
     drive, branch = hindcast.drive, hindcast.net.consumers.branch
     known = drive.has(FLOW, branch) | (drive.has(HEAT, branch) & drive.has(OUTLET_T, branch))
     known |= np.isin(drive.places.setter[branch], [rows[0] for rows in hindcast.shared if len(rows) == 1])
-    mdot = abs(hindcast.field.mdot_kg_per_s[branch]).mean(axis=1)
+    mdot = abs(hindcast.run.rows(FLOW, branch)).mean(axis=1)
     return bool(mdot[~known].sum() > _GUESSED * mdot.sum())
 
 

@@ -10,7 +10,7 @@ from pp_bgm.studies.calibrating.parameters import Pivots, return_parameters, ret
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, decided, fitted
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import Judged, judge, law_k, load_w, supply_k
-from pp_bgm.studies.logs.paths import still
+from pp_bgm.studies.logs.doubt import still
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Place, Sensor, Spot
 
 _FEWEST_ROWS = 5
@@ -39,7 +39,7 @@ def pivots_of(mn: MultiNet, hindcast: Hindcast) -> Pivots:
     means, table_w = np.zeros((2, len(net.consumers.branch))), np.full(len(net.consumers.branch), np.nan)
     for row, branch in enumerate(net.consumers.branch):
         heat_w, (arriving_k, logged) = np.nan_to_num(load_w(hindcast, row)), supply_k(hindcast, row)
-        counts = ~still(hindcast.field.mdot_kg_per_s[branch]) & (logged | ~logged.any())
+        counts = ~still(hindcast.run[Place(FLOW, branch)]) & (logged | ~logged.any())
         means[:, row] = np.average([arriving_k, heat_w], axis=1, weights=steps_h * (counts + 1e-9))
         name, _, table = net.branches.table[branch].rpartition(".")
         if table == "heat_consumer" and net.consumers.laws.sets_flow[row]:

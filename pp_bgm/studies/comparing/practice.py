@@ -13,8 +13,8 @@ from pp_bgm.case.state import State
 from pp_bgm.case.time import Signal, Timed
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
-from pp_bgm.reduction import Network
-from pp_bgm.replay import replay, steady_state
+from pp_bgm.network import Network
+from pp_bgm.reduction import Network as ReducedNetwork
 from pp_bgm.validation.limits import excess
 from pp_bgm.validation.verdict import HEAT_SHARE
 
@@ -67,7 +67,8 @@ class Practice:
         }
         self.least_k, self.most_k = fit_lower(sources.min_t_k, time), fit_upper(sources.max_t_k, time)
         self._flow_range = fit_lower(net.flows.min_kg_per_s, time), fit_upper(net.flows.max_kg_per_s, time)
-        self._stream = Network(net, branches.t_ref_k, branches.mdot_ref).hydraulics.stream
+        self._network = Network(net)
+        self._stream = ReducedNetwork(net, branches.t_ref_k, branches.mdot_ref).hydraulics.stream
         plants = np.array([len(self.sources_of(name)) for name in self._owner[net.flows.branch]])
         self.shared: Bools = (net.flows.group >= 0) & net.flows.feeds & (plants > 1)
 
@@ -135,7 +136,8 @@ class Practice:
             own @ self._sampling.T for own in (t_flow_k, self.flows(t_flow_k), *self._fitted)
         )
         points = SetPoints(self._t_h, t_k, mdot, lift_bar, *demand)
-        replayed = replay(net, points, None if self.cyclic else State(steady_state(net, points)))
+        start = None if self.cyclic else State(self._network.steady_state(points))
+        replayed = self._network.simulate(points, start)
         worst = excess(net, replayed.field).max(axis=1) / limits.tolerance
         at_full_lift = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.LIFT)) & decided.any()
         worst[at_full_lift | self._clipped_to(net.flows.branch[net.flows.group >= 0])] = -np.inf

@@ -35,7 +35,7 @@ def corrected(hindcast: Hindcast, errors_k: list[tuple[Judged, float]]) -> Water
     """Between sensors the correction runs straight along the water, and beyond the last it stays."""
     net, drive = hindcast.driven, hindcast.drive
     branches, total, count = net.branches, np.zeros(len(net.nodes)), np.zeros(len(net.nodes))
-    outlets = np.where(hindcast.field.mdot_kg_per_s[:, -1] < 0, branches.tail, branches.head)
+    outlets = np.where(hindcast.run.last_flows < 0, branches.tail, branches.head)
     exact = [(drive.places.node(head), 0.0) for head in branches.head[drive.places.stations]]
     exact = [(place, 0.0) for place, _ in exact if place in drive.given]
     for place, error_k in (*exact, *((own.sensor.spot.place, error_k) for own, error_k in errors_k)):
@@ -55,7 +55,7 @@ def corrected(hindcast: Hindcast, errors_k: list[tuple[Judged, float]]) -> Water
     if len(free):
         balance = sp.csr_array(sp.diags_array(joined.sum(axis=1)) - joined)[free]
         shift_k[free] = spsolve(sp.csc_array(balance[:, free]), -(balance @ shift_k))
-    water = dict(hindcast.replayed.pipes_at(float(drive.t_h[-1])))
+    water = dict(hindcast.run.trajectory.state_at(float(drive.t_h[-1])).pipes)
     for branch, key in enumerate(zip(branches.table.tolist(), branches.index.tolist(), strict=True)):
         if key in water:
             ends_k = shift_k[[branches.tail[branch], branches.head[branch]]][:: int(branches.sign[branch])]
@@ -95,7 +95,7 @@ def disagreements(
 
 
 def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
-    net, drive, field = hindcast.net, hindcast.drive, hindcast.field
+    net, drive, run = hindcast.net, hindcast.drive, hindcast.run
     rows = np.flatnonzero(net.branches.nets[net.consumers.branch] == name)
     if abs(shift_k) > _OFF_RETURN_K:
         yield (
@@ -108,7 +108,7 @@ def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
     # Profiles that do not cover the log can be held only against its end.
     when = slice(None) if drive.log.profile_at_h is None else drive.t_h >= drive.t_h[-1] - _RECENT_H
     asked_w = net.consumers.heat_w.take(rows).at(drive.profile_h[when]).sum(axis=0)
-    taken_w, steps_h = field.heat_w[branch][:, when].sum(axis=0), np.gradient(drive.t_h)[when]
+    taken_w, steps_h = run.rows(HEAT, branch)[:, when].sum(axis=0), np.gradient(drive.t_h)[when]
     asked, taken = (np.average(own, weights=steps_h) / 1e6 for own in (asked_w, taken_w))
     if abs(taken - asked) > _OFF_SHARE * max(asked, taken):
         span = "on average" if drive.log.profile_at_h is None else "at its end"
@@ -122,9 +122,9 @@ def _of_demand(hindcast: Hindcast, name: str, shift_k: float) -> Iterator[str]:
     ]
     guessed = branch[hindcast.driven.consumers.laws.floats[rows] & ~np.array(read, bool)]
     if len(guessed) and (drive.has(FLOW, guessed).any() or len(drive.sharing(name))):
-        mdot = field.mdot_kg_per_s[guessed] + 1e-12
+        mdot = run.rows(FLOW, guessed) + 1e-12
         usual_k = 2 * net.branches.t_ref_k[guessed] - net.nodes.t_ref_k[net.branches.tail[guessed]]
-        off_k = np.average(field.outlet_t_k[guessed] - usual_k[:, None], weights=mdot)
+        off_k = np.average(run.rows(OUTLET_T, guessed) - usual_k[:, None], weights=mdot)
         if abs(off_k) > 2 * _OFF_RETURN_K:
             yield (
                 f"The log may disagree with the demand profile: in {name}, that heat and the logged flow "

@@ -1,18 +1,23 @@
 """What a log sets from outside, on the instants of its replay, with the gaps bridged."""
 
+import copy
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges, subdivided
-from pp_bgm.case.heat import Law
-from pp_bgm.case.time import HOUR
+from pp_bgm.case.heat import Flows, HeatNet, Law
+from pp_bgm.case.time import HOUR, Timed
+from pp_bgm.network.steps import thinned_instants
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, OUTLET_T, Place, Places, Sensor
 from pp_bgm.studies.logs.reading import Log, some
 
 _STEP_H, _FINE_H, _FINE_STEPS = 1 / 12, 1 / 60, 5000
+_SPARSE_H, _FEWEST_STEPS = 0.25, 200
 _LONGEST_GAP_H = 48.0  # a longer one is replayed as if it were this long
 _SHORT_GAP_H = 1 / 3
 _AT_REST = 0.01  # of a plant's greatest flow
@@ -24,6 +29,13 @@ def reach_h(t_h: Floats) -> float:
     """The longest step between a sensor's readings that is no gap."""
     steps = np.diff(t_h)
     return max(2.5 * np.quantile(steps, 0.7, method="lower"), _SHORT_GAP_H) if len(steps) else _SHORT_GAP_H
+
+
+def with_set_flows(net: HeatNet, branch: Ints) -> HeatNet:
+    """The flows of these branches come with the set points, and nothing steers them."""
+    unused, count = np.full(len(branch), np.nan), len(branch)
+    timed, ungrouped = Timed(unused), np.full(count, -1)
+    return replace(net, flows=Flows(branch, timed, unused, timed, timed, unused, ungrouped, ungrouped > 0))
 
 
 class Drive:
@@ -69,6 +81,19 @@ class Drive:
             self._complete(branch)
         self.given = dict(self._bridged())
         self.judged = [own for own in sensors if not self._drives(own)]
+
+    @cached_property
+    def sparse(self) -> Ints:
+        """The instants of a run in long steps. They include the log's rows."""
+        return thinned_instants(self.t_h, min(_SPARSE_H, self.t_h[-1] / _FEWEST_STEPS), self.rows_h)
+
+    def thinned(self) -> "Drive":
+        """The same on the `sparse` instants."""
+        thin, kept = copy.copy(self), self.sparse
+        thin.t_h, thin.profile_h, thin.sparse = self.t_h[kept], self.profile_h[kept], np.arange(len(kept))
+        thin.read = {place: values[kept] for place, values in self.read.items()}
+        thin.given = {place: values[kept] for place, values in self.given.items()}
+        return thin
 
     def rows(self, kind: str, branches: Ints) -> Floats:
         """NaN in the rows that are not logged."""
@@ -138,7 +163,7 @@ class Drive:
         most = min(max(_FINE_STEPS, 1.5 * hours / _STEP_H), _MOST_VALUES / branches)
         if len(self.rows_h) > most:
             return np.linspace(0, hours, int(most))
-        return subdivided(merge_edges(np.array([0, hours]), self.rows_h), min(step_h, hours / 200))
+        return subdivided(merge_edges(np.array([0, hours]), self.rows_h), min(step_h, hours / _FEWEST_STEPS))
 
     def _in_flow(self, place: Place, values: Floats) -> Floats:
         """The thermometer of a plant that stands reads its own cooling, and nothing that was sent."""

@@ -8,18 +8,12 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.consumer_laws import Laws
-from pp_bgm.case.heat import Law
+from pp_bgm.studies.logs.doubt import SURE_K, doubts_k, meter_gaps, still
 from pp_bgm.studies.logs.drive import Drive, reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
-from pp_bgm.studies.logs.paths import Paths, still
-from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_P, NODE_T, OUTLET_T, Place, Sensor
+from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place, Sensor
 
 NO_FLOW, UNKNOWN_WATER = "no flow", "unknown water"
-# By how much water may be off, in K, for each thing that the log does not say of it.
-_UNKNOWN_K = 10.0  # it was there at the start, stood still, or was sent during a gap
-_RETURN_K = 1.0  # it was returned during a gap
-_FLOW_K = 2.0  # all of its flow fell in a gap
-_SURE_K = 0.2
 _LEAST_SLOPE = 0.1  # K/K: so much may a return follow its supply, whatever its table says
 
 
@@ -43,23 +37,23 @@ class Judged:
 
 def judge(hindcast: Hindcast, sensors: Iterable[Sensor], *, strict: bool = False) -> list[Judged]:
     """With `strict`, water from a plant that logs no temperature is unknown too."""
-    drive, paths, sensors = hindcast.drive, Paths(hindcast), list(sensors)
-    water = {own.name: water_of(drive, own) for own in sensors}
-    by_law = _by_law(hindcast)
-    wanted = {place for place in water.values() if place is not None}
-    wanted |= {drive.places.inlet(place.at) for place in wanted & by_law.keys()}
-    doubt_k, found = _doubt_k(hindcast, paths, wanted, strict), []
-    for own in sensors:
-        values, place, row = simulated(hindcast, own), water[own.name], by_law.get(own.spot.place)
-        unknown = _meter_gaps(hindcast, own) if place is None else doubt_k[place] > _SURE_K
-        if own.kind == HEAT and place is not None:  # a plant's heat rests on what it sent, too
-            sent = drive.gaps(OUTLET_T, own.spot.branch) & ~still(paths.mdot[own.spot.branch])
-            unknown = unknown | sent | drive.gaps(FLOW, own.spot.branch)
-        stands = _stands(hindcast, paths, own) if own.is_temperature else np.zeros(len(values), bool)
+    drive, sensors = hindcast.drive, list(sensors)
+    water, by_law = [water_of(drive, sensor) for sensor in sensors], _by_law(hindcast)
+    wanted = {drive.places.inlet(place.at) if place in by_law else place for place in water if place}
+    wanted |= {place for sensor, place in zip(sensors, water, strict=True) if place and sensor.kind == HEAT}
+    doubt_k, bridged, found = doubts_k(hindcast, sorted(wanted), strict), meter_gaps(hindcast), []
+    for sensor, place in zip(sensors, water, strict=True):
+        branch, row = sensor.spot.branch, by_law.get(sensor.spot.place)
         if row is not None and place is not None:
             values, unknown = _returned(hindcast, row, doubt_k[drive.places.inlet(place.at)])
+        else:
+            values, unknown = simulated(hindcast, sensor), bridged if place is None else doubt_k[place] > SURE_K
+        if sensor.kind == HEAT and place is not None:  # a plant's heat rests on what it sent, too
+            sent = drive.gaps(OUTLET_T, branch) & ~still(hindcast.run[Place(FLOW, branch)])
+            unknown = unknown | sent | drive.gaps(FLOW, branch)
+        stands = _stands(hindcast, sensor) if sensor.is_temperature else np.zeros(len(values), bool)
         unknown = drive.at_rows(unknown) > 1e-3
-        found.append(Judged(own, drive.at_rows(values), _near(drive, own, stands), unknown))
+        found.append(Judged(sensor, drive.at_rows(values), _near(drive, sensor, stands), unknown))
     return found
 
 
@@ -74,24 +68,16 @@ def water_of(drive: Drive, sensor: Sensor) -> Place | None:
 def simulated(hindcast: Hindcast, sensor: Sensor) -> Floats:
     """By instant, in the unit and direction of the sensor's key."""
     assert (place := sensor.spot.place) is not None
-    field = hindcast.field
     if place.kind == LIFT:
         row = int(np.flatnonzero(hindcast.net.lifts.branch == place.at)[0])
         return hindcast.points.lift_bar[row] - hindcast.net.pump_head_bar[row]
-    arrays = {
-        NODE_T: field.node_t_k,
-        NODE_P: field.node_p_bar,
-        OUTLET_T: field.outlet_t_k,
-        HEAT: field.heat_w,
-        FLOW: field.mdot_kg_per_s,
-    }
-    return arrays[place.kind][place.at] * sensor.spot.sign
+    return hindcast.run[place] * sensor.spot.sign
 
 
 def supply_k(hindcast: Hindcast, row: int) -> tuple[Floats, Bools]:
     """What arrives at a consumer: as logged, and else as replayed; and where it is logged."""
     branch = int(hindcast.net.consumers.branch[row])
-    replayed_k = hindcast.field.node_t_k[hindcast.net.branches.tail[branch]]
+    replayed_k = hindcast.run[Place(NODE_T, hindcast.net.branches.tail[branch])]
     logged_k = hindcast.drive.read.get(hindcast.drive.places.inlet(branch), np.nan * replayed_k)
     return np.where(np.isnan(logged_k), replayed_k, logged_k), np.isfinite(logged_k)
 
@@ -100,7 +86,7 @@ def load_w(hindcast: Hindcast, row: int) -> Floats:
     """A consumer's heat: as logged, and else as its flow or its profile has it."""
     branch = hindcast.net.consumers.branch[row : row + 1]
     taken = hindcast.drive.has(OUTLET_T, branch) & ~hindcast.drive.has(HEAT, branch)
-    return hindcast.field.heat_w[branch[0]] if taken[0] else hindcast.points.heat_w[row]
+    return hindcast.run[Place(HEAT, branch[0])] if taken[0] else hindcast.points.heat_w[row]
 
 
 def _by_law(hindcast: Hindcast) -> dict[Place | None, int]:
@@ -130,15 +116,19 @@ def _returned(hindcast: Hindcast, row: int, doubt_k: Floats) -> tuple[Floats, Bo
     if (least := consumers.bypass_kg_per_s[row]) > 0:
         t_k = np.maximum(t_k, fluid.temperature(fluid.enthalpy(arriving_k) - load_w(hindcast, row) / least))
     metered = HEAT if Place(HEAT, branch) in hindcast.drive.given else FLOW
-    unknown = ~logged & (doubt_k * max(abs(consumers.laws.slope[row]), _LEAST_SLOPE) > _SURE_K)
+    unknown = ~logged & (doubt_k * max(abs(consumers.laws.slope[row]), _LEAST_SLOPE) > SURE_K)
     return np.minimum(t_k, arriving_k), unknown | hindcast.drive.gaps(metered, branch)
 
 
-def _stands(hindcast: Hindcast, paths: Paths, sensor: Sensor) -> Bools:
+def _stands(hindcast: Hindcast, sensor: Sensor) -> Bools:
     assert (place := sensor.spot.place) is not None
+    run, branches = hindcast.run, hindcast.net.branches
     if sensor.spot.branch in hindcast.drive.places.stations:
-        return still(abs(hindcast.field.mdot_kg_per_s[sensor.spot.branch]))
-    return still(paths.mdot[paths.inlets[place.at] if place.kind == NODE_T else [place.at]].sum(axis=0))
+        return still(abs(run[Place(FLOW, sensor.spot.branch)]))
+    if place.kind != NODE_T:
+        return still(run[Place(FLOW, place.at)])
+    ahead, back = (np.flatnonzero(branches.mixes & (end == place.at)) for end in (branches.head, branches.tail))
+    return still(np.vstack([run.rows(FLOW, ahead), -run.rows(FLOW, back)]).clip(0).sum(axis=0))
 
 
 def _near(drive: Drive, sensor: Sensor, stands: Bools) -> Bools:
@@ -149,59 +139,6 @@ def _near(drive: Drive, sensor: Sensor, stands: Bools) -> Bools:
     step_h = (np.median(steps_h) if len(steps_h) else reach_h(steps_h)) + 1e-6
     first, last = np.searchsorted(drive.t_h[stands], [drive.rows_h - step_h, drive.rows_h + step_h])
     return last > first
-
-
-def _meter_gaps(hindcast: Hindcast, sensor: Sensor) -> Bools:
-    """A flow or a pressure cannot be judged while much of the net's flow is bridged."""
-    consumers = hindcast.net.consumers.branch
-    mdot = abs(hindcast.field.mdot_kg_per_s[consumers])
-    gaps = np.array([_flow_gaps(hindcast.drive, branch) for branch in consumers.tolist()])
-    return _FLOW_K * (mdot * gaps).sum(axis=0) > _SURE_K * mdot.sum(axis=0)
-
-
-def _flow_gaps(drive: Drive, branch: int) -> Bools:
-    return drive.gaps(FLOW if drive.places.flow(branch) in drive.given else HEAT, branch)
-
-
-def _doubt_k(hindcast: Hindcast, paths: Paths, wanted: set[Place], strict: bool) -> dict[Place, Floats]:
-    """How far the water at some places may be off for want of readings."""
-    drive, net, t_s = hindcast.drive, hindcast.driven, paths.t_s
-    setting = np.flatnonzero(net.branches.law == Law.FLOW)
-    gaps = np.array([_flow_gaps(drive, branch) for branch in setting.tolist()]).reshape(-1, len(t_s))
-    for rows in hindcast.shared:
-        plants = drive.metered(str(net.branches.nets[rows[0]])).tolist()
-        gaps[np.isin(setting, rows)] = np.any([drive.gaps(FLOW, plant) for plant in plants], axis=0)
-    bridged = (
-        abs(paths.spread(setting)) @ (gaps * abs(hindcast.field.mdot_kg_per_s[setting]))
-        if gaps.any()
-        else None
-    )
-    silent = dict(zip(net.sources.branch.tolist(), strict & drive.silent_plants(), strict=True))
-    rows_of, slope = {int(b): row for row, b in enumerate(net.consumers.branch)}, net.consumers.laws.slope
-
-    def through(branch: int, inlet_k: Floats) -> Floats:
-        if branch in silent:
-            return _UNKNOWN_K * (drive.gaps(OUTLET_T, branch) | silent[branch])
-        if branch in rows_of:
-            gap = drive.gaps(OUTLET_T if Place(OUTLET_T, branch) in drive.given else HEAT, branch)
-            return np.maximum(abs(slope[rows_of[branch]]) * inlet_k, _RETURN_K * gap)
-        if not paths.is_pipe[branch]:
-            return inlet_k
-        entry, mdot = paths.entry(branch), paths.mdot[branch]
-
-        def meanwhile(values: Floats) -> Floats:
-            total = np.append(0, np.cumsum(np.diff(t_s) * (values[1:] + values[:-1]) / 2))
-            return (total - entry.then(total)) / np.maximum(entry.age_s, 1e-9)
-
-        lost = entry.old | (meanwhile(still(mdot).astype(float)) > 0.05)
-        own_k = (
-            0
-            if bridged is None
-            else _FLOW_K * meanwhile(np.minimum(bridged[paths.branch[branch]] / (mdot + 1e-9), 1))
-        )
-        return np.where(lost, _UNKNOWN_K, np.maximum(entry.then(inlet_k), own_k))
-
-    return paths.carry(wanted, through, np.zeros(len(t_s)))
 
 
 def statistics(error: Floats) -> tuple[int, float, float]:

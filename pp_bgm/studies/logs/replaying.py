@@ -98,5 +98,5 @@ def doubts(hindcast: Hindcast) -> Iterator[str]:
                     f"{abs(miss).mean():.3g} kg/s on average, of {sent.mean():.3g}. The consumers' is used. "
                     "Check the meters' units."
                 )
-    if not hindcast.replayed.settled:
+    if not hindcast.run.trajectory.settled:
         yield "The consumers' flows did not settle in the replay of the log. Log their flows or the plant's."

@@ -20,13 +20,14 @@ from pp_bgm.studies.logs.correcting import Water, corrected, disagreements, last
 from pp_bgm.studies.logs.drive import Drive, reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge
-from pp_bgm.studies.logs.paths import Paths
+from pp_bgm.studies.logs.tracer import Tracer
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log, some
 from pp_bgm.studies.logs.replaying import doubts
 from pp_bgm.studies.logs.units import Units
 
 _RUNS_MW = 1e-6
+_TRACE = 1e-4  # of the water back at the plants
 _OLDER = 0.05  # water that turns or circles is never all renewed
 _ANCHORS = {OUTLET_T: "t_outlet_k", HEAT: "qext_w", LIFT: "plift_bar"}
 
@@ -97,9 +98,11 @@ def _stale(log: Log) -> Iterator[str]:
 
 
 def _too_short(hindcast: Hindcast) -> Iterator[str]:
+    if (older := _older_share(hindcast)) < _TRACE:
+        return
     hours = float(hindcast.drive.t_h[-1])
-    delay_h = Passages(hindcast.driven, hindcast.field, cyclic=True).longest_h()
-    if delay_h > hours if np.isfinite(delay_h) else _older_share(hindcast) > _OLDER:
+    delay_h = Passages(hindcast.driven, hindcast.run.trajectory.field, cyclic=True).longest_h()
+    if delay_h > hours if np.isfinite(delay_h) else older > _OLDER:
         takes = f"up to {delay_h:.3g} h" if np.isfinite(delay_h) else "longer"
         yield (
             f"The log covers {hours:.3g} h, but water takes {takes} to go round. Older "
@@ -109,16 +112,10 @@ def _too_short(hindcast: Hindcast) -> Iterator[str]:
 
 def _older_share(hindcast: Hindcast) -> float:
     """Of the water that is back at the plants at the end, what left them before the log."""
-    paths, plants = Paths(hindcast), hindcast.net.sources.branch
-
-    def through(link: int, inlet: Floats) -> Floats:
-        if not paths.is_pipe[link]:
-            return inlet
-        return np.where(paths.entry(link).old, 1.0, paths.entry(link).then(inlet))
-
-    inlets = [Place(NODE_T, int(node)) for node in paths.tail[plants]]
-    shares = paths.carry(inlets, through, np.zeros(len(paths.t_s)))
-    return float(np.average([shares[own][-1] for own in inlets], weights=paths.mdot[plants, -1] + 1e-12))
+    plants, run = hindcast.net.sources.branch, hindcast.run
+    inlets = [Place(NODE_T, node) for node in hindcast.net.branches.tail[plants].tolist()]
+    newer = Tracer(run, hindcast.drive.sparse, 1.0).dye(inlets, 1.0, 0.0)[:, -1]
+    return 1 - float(np.average(newer, weights=run.last_flows[plants].clip(0) + 1e-12))
 
 
 def _anchors(hindcast: Hindcast) -> Iterator[tuple[Element, float]]:
@@ -135,9 +132,9 @@ def _anchors(hindcast: Hindcast) -> Iterator[tuple[Element, float]]:
             yield key(place.at, _ANCHORS[place.kind]), sign * float(values[-1])
     moved = drive.has(FLOW, np.arange(len(branches))) & ~(branches.volume_m3 > 0)
     moved[np.concatenate([np.zeros(0, int), *hindcast.shared])] = True
-    moved |= (hindcast.field.mdot_kg_per_s[:, -1] < 0).any()  # the dispatch then needs every direction
+    moved |= (hindcast.run.last_flows < 0).any()  # the dispatch then needs every direction
     for branch in np.flatnonzero(moved).tolist():
-        mdot = hindcast.field.mdot_kg_per_s[branch, -1] * branches.sign[branch]
+        mdot = hindcast.run.last_flows[branch] * branches.sign[branch]
         yield key(branch, "mdot_from_kg_per_s"), float(mdot)
 
 
