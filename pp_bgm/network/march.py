@@ -12,6 +12,7 @@ from pp_bgm.network.records import (
     FULL,
     GIVEN_FLOW,
     PIPE,
+    SOURCE,
     UNIT_J_PER_KG,
     UNMIXED,
     VALVE,
@@ -86,7 +87,7 @@ def _set_valves(
 
 @inner
 def _measure(
-    probe: Any, nodes: Any, branches: Any, pipes: Any, consumers: Any, valves: Any, table: Any
+    probe: Any, nodes: Any, branches: Any, pipes: Any, consumers: Any, valves: Any, table: Any, given: Any
 ) -> tuple[float, float]:
     """A mean and a rise."""
     kind = probe.kind
@@ -101,6 +102,8 @@ def _measure(
         return abs(branch.flow) / (branch.density * branch.area), 0.0
     inlet, head = nodes[inlet_of(branch)], nodes[branch.head]
     outlet, rise = (head.mean, head.rise) if branch.kind == UNMIXED else (branch.outlet, branch.rise)
+    if kind == Probe.OUTLET_T.value and branch.kind == SOURCE:
+        return given[branch.row, 0], given[branch.row, 1]
     if kind == Probe.OUTLET_T.value:
         return property_at(table, outlet, T_K), rise
     if kind == Probe.COOLING.value:
@@ -201,7 +204,7 @@ def march(
         if settings.pauses:
             mark_standing(nodes, branches, pipes, consumers, ranked)
         for row in range(len(probes)):
-            mean, rise = _measure(probes[row], nodes, branches, pipes, consumers, valves, table)
+            mean, rise = _measure(probes[row], nodes, branches, pipes, consumers, valves, table, given)
             samples[step.sample, row] = mean
             if step.before_share >= 0:
                 begins = mean - rise / 2

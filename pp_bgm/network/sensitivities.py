@@ -30,6 +30,8 @@ class Sensitivities:
     firsts: Ints
     changes: list[Floats]  # each shaped (samples, probes)
     stored: Floats  # (directions, pipes): the change of mass times enthalpy at the end
+    base: Floats  # (samples, probes), with nothing changed
+    nudges: Floats
 
     @property
     def t_h(self) -> Floats:
@@ -55,14 +57,17 @@ class Sensitivities:
         entries = np.concatenate(values), np.concatenate(rows), np.cumsum([len(own) for own in rows])
         return sp.csr_array(sp.csc_array(entries, (len(probe), len(self.changes))))
 
-    def along(self, amounts: Floats, probe: Ints, t_h: Floats) -> Floats:
-        """The change for a sum of the directions, at pairs of a probe and an instant in any shape."""
-        total = np.zeros((2 * len(self.instants_h) - 1, self.changes[0].shape[1]), np.float32)
-        for number in np.flatnonzero(amounts).tolist():
-            change, first = self.changes[number], self.firsts[number]
-            total[first : first + len(change)] += np.float32(amounts[number]) * change
-        before, share = self._places(t_h)
-        return total[before, probe] * (1 - share) + total[before + 1, probe] * share
+    def of_peaks(self, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
+        """The same for the greatest of `sign` times a probe within a step of each instant.
+
+        That follows a peak as it comes sooner or later, where the value at one instant would only see it pass.
+        """
+        around = np.clip(self._places(t_h)[0][:, None] + np.arange(-2, 4), 0, len(self.t_h) - 1)
+        base = sign[:, None] * self.base[around, probe[:, None]]
+        changes = self.at(np.repeat(probe, around.shape[1]), self.t_h[around].ravel()).astype(np.float32)
+        moved = changes.toarray().reshape(*around.shape, -1) * (sign[:, None] * self.nudges)[:, None].astype(np.float32)
+        moved += (base - base.max(axis=1, keepdims=True))[:, :, None]
+        return sp.csr_array(moved.max(axis=1) / (sign[:, None] * self.nudges))
 
 
 def sensitivities(
@@ -112,7 +117,11 @@ def sensitivities(
         if not run.cyclic and done == len(steps):
             stored[number] = (moved.pipes["content"] / moved.pipes["scale"] - contents[-1]) / nudges[number]
         firsts[number], changes[number] = _folded(2 * begin, change, 2 * count, cyclic=run.cyclic)
-    return Sensitivities(t_h[instants], firsts, changes, stored)
+    if known < count:
+        network.run(ahead, inputs, steps, (known, count), (ahead_probes, base, contents))
+    base = base[: 2 * count + 1].copy()
+    base[0], base[-1] = base[1], base[-2]
+    return Sensitivities(t_h[instants], firsts, changes, stored, base, nudges)
 
 
 def _span(moved: Ints, instants: Ints, *, cyclic: bool) -> tuple[int, int]:

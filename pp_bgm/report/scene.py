@@ -18,8 +18,7 @@ from pp_bgm.case.time import Instant
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.validation.belonging import require_same_elements
 from pp_bgm.validation.gauges import Readings
-from pp_bgm.validation.verdict import simulated
-from pp_bgm.validation.verdict import instants
+from pp_bgm.validation.verdict import instants, simulated
 
 _MOST_INSTANTS, _MOST_JUMPS = 1500, 3000  # more than a picture has pixels
 _NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8

@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.field import HeatField
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.time import common_edges
@@ -19,8 +17,7 @@ from pp_bgm.network import Probe, Probes
 from pp_bgm.report import style
 from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
-from pp_bgm.results.heat_tracks import scheduled_field, still_kg_per_s
-from pp_bgm.validation.limits import excess, forgiven
+from pp_bgm.results.heat_tracks import still_kg_per_s
 
 _MOST_PLANTS, _FEW_PLACES = 3, 5
 _BAND_POINTS = 1000

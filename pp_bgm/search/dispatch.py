@@ -62,7 +62,7 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
     budget = Budget(job.options.repair_rounds + TUNING.most_steps * (kind is ReducedSpace), job.meter.check)
 
     def searched(start: Start) -> OptimizeResult[Iterate]:
-        point = problem.first(start.plan, start.guess, start.penalty)
+        point = problem.first(start.plan, start.guess, start.penalty, start.sharp)
         history.add(point)
         return trust_region(problem, point, budget, history.add)
 
@@ -87,7 +87,7 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
 
 def _rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
     point = result.point
-    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.penalties[-1], apart=()).merit
+    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.penalties[-1], apart=(), sharp=True).merit
 
 
 def _checks(job: Job) -> list[Check]:

@@ -17,6 +17,12 @@ PEAK_SHARE = 0.25  # of the horizon: when explaining, a limit's worst breach cou
 _EXPLAINING = 50  # times the plant's penalty: the net's limits do not give so that pipes make up for the plant
 
 
+def heat_price(plan: Plan, penalty: float) -> float:
+    """€/MWh of heat that is out of balance. It rises with the penalty, from above any unit's cost."""
+    least = max(3 * plan.dearest_eur_per_mwh, 2 * (plan.unserved_eur_per_mwh or 0), 5 * penalty * plan.price_eur_per_mwh)
+    return plan.penalty_eur_per_mwh if plan.explain else min(least, plan.penalty_eur_per_mwh)
+
+
 @dataclass(frozen=True, eq=False)
 class Iterate:
     """The plant as it is best run for this water.
@@ -28,6 +34,7 @@ class Iterate:
     water: Water | None = None
     penalty: float = 1.0
     apart: tuple[int, ...] = ()  # gauges with a group of their own, so that their breach hides no other
+    sharp: bool = True  # limits count by their worst in a slot, and not by their mean
     unchecked: bool = False  # AC or a band has yet to judge it
     found: Sequence[Violation] = field(default=())  # what they found
 
@@ -57,24 +64,28 @@ class Iterate:
         plan = self.plan
         if plan.explain:
             return _EXPLAINING * plan.penalty_eur_per_mwh, plan.penalty_eur_per_mwh / 10
-        price = self.penalty * plan.price_eur_per_mwh
-        return price, min(max(3 * plan.dearest_eur_per_mwh, 5 * price), plan.penalty_eur_per_mwh)
+        return self.penalty * plan.price_eur_per_mwh, heat_price(plan, self.penalty)
 
     def breach_eur(self, excess_mw: Floats, groups: Ints, end_short_k: Floats) -> float:
         """Of weighed excesses shaped (gauges, slots)."""
         assert self.water is not None
-        hours, mwh = self.water.simulator.slots_h, 0.0
+        hours, mwh = self.water.simulator.slots[self.sharp].hours, 0.0
         for group in np.unique(groups[excess_mw.max(axis=1, initial=0) > 0]):
             worst_mw = excess_mw[groups == group].max(axis=0).clip(0)
             mwh += worst_mw @ hours + self.plan.explain * PEAK_SHARE * hours.sum() * worst_mw.max()
         return float(self.prices[0] * mwh + self.prices[1] * self.water.end_mwh_per_k @ end_short_k.clip(0))
 
+    @property
+    def excess_mw(self) -> Floats:
+        """By gauge and slot."""
+        assert self.water is not None
+        return self.water.excess(self.plan, self.sharp) * self.water.simulator.weight[:, None]
+
     @cached_property
     def merit(self) -> float:
         if (water := self.water) is None:
             return self.cost
-        excess_mw = water.excess(self.plan) * water.simulator.weight[:, None]
-        merit = self.cost + self.breach_eur(excess_mw, self.groups, water.end_short_k(self.plan))
+        merit = self.cost + self.breach_eur(self.excess_mw, self.groups, water.end_short_k(self.plan))
         if self.plan.heat is not None and not self.plan.heat.condensed:
             merit += self.plan.dearest_eur_per_mwh * float((abs(self._missed_mw) @ self.plan.time.weights).sum())
         return merit if water.readings.run.settled else merit + abs(merit)

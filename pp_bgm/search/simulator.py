@@ -26,7 +26,18 @@ from pp_bgm.validation.limits import Violation
 
 # A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
 _ABOVE_FLOOR_BAR = 0.005
+_AROUND = 20  # samples
 _WORTH_K = 10.0  # that a flow or a pressure of its usual size weighs like
+
+
+class Slots:
+    """Short stretches of time, in each of which a limit is one row of the program."""
+
+    def __init__(self, t_h: Floats, step_h: float, edges_h: Floats) -> None:
+        self.instants = thinned_instants(t_h, step_h, edges_h, jumps=False)
+        self.firsts, self.hours = 2 * self.instants[:-1], np.diff(t_h[self.instants])
+        self.middles_h = t_h[self.instants[:-1]] + self.hours / 2
+        self.interval = locate(edges_h, self.middles_h)[0]
 
 
 class Simulator:
@@ -50,15 +61,15 @@ class Simulator:
         self._onto, self._time = plan.heat_time.onto(plan.time), plan.heat_time
         self.fit = self.fit_on(self.t_h)
 
-        firsts = 2 * thinned_instants(self.t_h, TUNING.slot_h, block.time.edges_h, jumps=False)
-        self.slots, self.slots_h = firsts[:-1], np.diff(self.t_h[firsts // 2])
-        self.interval = locate(block.time.edges_h, self.t_h[self.slots // 2] + self.slots_h / 2)[0]
+        self.slots = {sharp: Slots(self.t_h, step_h, block.time.edges_h) for sharp, step_h in zip((False, True), TUNING.slots_h, strict=True)}
         per_unit = np.where(limits.thermal, 1, _WORTH_K / limits.scale)
         self.weight = block.mw_per_k * np.append(per_unit, 4 * _WORTH_K / np.maximum(self.gauges.peak_mw, 1e-9))
         self.floored = np.zeros(len(self.gauges), bool)
         self.floored[: len(limits)] = (limits.quantity == Quantity.DROP) & (limits.bound.least() < 0.02)
         self.tolerance = np.where(self.floored, 1.3 * _ABOVE_FLOOR_BAR, self.gauges.tolerance)
         self.counts: Bools = np.full(len(self.gauges), not block.ledger.case.prescribed)
+        if block.plan.condensed:  # the others are bounds of the controls
+            self.counts[: len(limits)] &= block.plan.watched
 
     def fit_on(self, instants_h: Floats) -> sp.csr_array:
         """From samples to coefficients on the plant's intervals."""
@@ -102,22 +113,31 @@ class Water:
 
     @cached_property
     def _worst(self) -> Floats:
-        simulator = self.simulator
-        worst = np.maximum.reduceat(self.readings.excess.T, simulator.slots).T
-        return np.where(simulator.counts[:, None], worst + _ABOVE_FLOOR_BAR * simulator.floored[:, None], -np.inf)
+        return np.maximum.reduceat(self.readings.excess.T, self.simulator.slots[True].firsts).T
 
-    def excess(self, plan: Plan) -> Floats:
-        """By gauge and slot, in the gauge's unit and with the plan's margins."""
+    @cached_property
+    def _means(self) -> Floats:
+        """Of the times at which a limit applies."""
+        slots, excess = self.simulator.slots[False], self.readings.excess.T[1::2]
+        applies = np.isfinite(excess)
+        sums, counts = (np.add.reduceat(part, slots.instants[:-1]) for part in (np.where(applies, excess, 0), 1 * applies))
+        return np.where(counts > 0, sums / np.maximum(counts, 1), -np.inf).T
+
+    def excess(self, plan: Plan, sharp: bool = True) -> Floats:
+        """By gauge and slot, in the gauge's unit and with the plan's margins: at its worst, or in the mean."""
         assert plan.heat is not None
-        return self._worst + plan.heat.margins[:, self.simulator.interval] if plan.heat.condensed else self._worst
+        simulator = self.simulator
+        excess = (self._worst if sharp else self._means) + np.where(simulator.counts, _ABOVE_FLOOR_BAR * simulator.floored, -np.inf)[:, None]
+        return excess + plan.heat.margins[:, simulator.slots[sharp].interval] if plan.heat.condensed else excess
 
-    def worst_h(self, gauges: Ints) -> Floats:
-        """When in each slot some gauges are at their worst."""
-        slots, run = self.simulator.slots, self.readings.run
-        ends = np.append(slots[1:], len(run.t_h))
-        samples = np.minimum(slots[:, None] + np.arange((ends - slots).max()), ends[:, None] - 1)
-        worst = self.readings.excess[gauges][:, samples].argmax(axis=2)
-        return run.t_h[samples[np.arange(len(slots)), worst]]
+    def worst_h(self, gauge: Ints, slot: Ints) -> tuple[Floats, Floats]:
+        """When some gauges are at their worst in a slot each, and how sharply they bend within minutes of that."""
+        firsts, t_h, excess = self.simulator.slots[True].firsts, self.readings.run.t_h, self.readings.excess
+        ends = np.append(firsts[1:], len(t_h))
+        samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)
+        worst = samples[np.arange(len(slot)), excess[gauge[:, None], samples].argmax(axis=1)]
+        around = np.clip(worst[:, None] + np.arange(-_AROUND, _AROUND + 1, 2), 0, len(t_h) - 1)
+        return t_h[worst], np.nan_to_num(abs(np.diff(excess[gauge[:, None], around], 2)), posinf=0).max(axis=1)
 
     @property
     def starved(self) -> bool:

@@ -19,6 +19,7 @@ class Start:
     plan: Plan
     guess: Guess  # what it lacks is as the nets give it
     penalty: float
+    sharp: bool = True
 
     @classmethod
     def at(cls, explained: Iterate, plan: Plan) -> "Start":
@@ -36,6 +37,10 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
     A low penalty lets the search through those to the cheap plants, but may end where a slug cannot be mended.
     A high one keeps the limits on its way, and may stop early.
     """
+    import os
+    if os.environ.get("MU"):
+        yield Start(plan, guess, float(os.environ["MU"]), bool(os.environ.get("SHARP")))
+        return
     heat, holds = plan.heat, lambda: so_far[-1].point.holds or so_far[-1].status in _ENDS
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.penalties[-1])

@@ -18,7 +18,8 @@ class Tuning:
     penalties: tuple[float, ...] = (1.0, 10.0, 300.0)  # in turn, until the limits hold
     soft_penalty: float = 0.02  # before those, in the start that lets cold slugs through at first
     # The condensed route's model
-    slot_h: float = 1 / 12  # each limit counts by its worst value in so long
+    slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
+    most_rows: int = 4000  # that get sensitivities: those nearest to their bounds
     jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 60)  # in turn, while the limits do not hold
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds

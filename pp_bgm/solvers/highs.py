@@ -1,6 +1,7 @@
 """HiGHS, for linear and mixed-integer linear programs, and for convex quadratic costs if it is named."""
 
 from importlib.util import find_spec
+from operator import index
 from types import ModuleType
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from pp_bgm.algebra.program import AT_HIGH, AT_LOW, BASIC, Outcome, Point, Program, Status
+from pp_bgm.algebra.program import AT_HIGH, AT_LOW, Outcome, Point, Program, Status
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import InputError
 from pp_bgm.solvers.effort import Effort
@@ -88,12 +89,11 @@ def _model(highspy: ModuleType, program: Program) -> Any:
     return model
 
 
-def _vertex(solver: Any, program: Program) -> tuple[Ints, Ints]:
-    found, basic = solver.getSolution(), solver.getBasicVariables()[1]
-    sides = (found.col_value, program.low, program.high), (found.row_value + program.rows.constant, program.row_low, program.row_high)
-    columns, rows = (np.where(high - values < values - low, AT_HIGH, AT_LOW) for values, low, high in sides)
-    columns[basic[basic >= 0]] = rows[~basic[basic < 0]] = BASIC
-    return columns, rows
+def _vertex(solver: Any) -> tuple[Ints, Ints] | None:
+    if not (basis := solver.getBasis()).valid:
+        return None
+    columns, rows = (np.fromiter(map(index, side), int) for side in (basis.col_status, basis.row_status))
+    return np.where(columns > AT_HIGH, AT_LOW, columns), np.where(rows > AT_HIGH, AT_LOW, rows)
 
 
 def _basis(highspy: ModuleType, start: Point) -> Any:
@@ -168,8 +168,8 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     found, info = solver.getSolution(), solver.getInfo()
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
     if found.dual_valid:
-        simplex = status == "optimal" and effort.condensed and program.is_linear and solver.getInfo().basis_validity
-        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual), _vertex(solver, program) if simplex and len(program.row_low) else None)
+        simplex = status == "optimal" and effort.condensed and program.is_linear and not program.integer.any()
+        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual), _vertex(solver) if simplex else None)
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
     rough = timed_out and program.integer.any() and found.value_valid
     message = solver.modelStatusToString(solver.getModelStatus())

@@ -15,11 +15,9 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 from pp_bgm.network import Probe, Probes
 from pp_bgm.network.records import ALL_VALVES
-from pp_bgm.results.heat_tracks import set_points
 from pp_bgm.search.checks.band import off_day
 from pp_bgm.search.checks.recourse import Intake, Server
 from pp_bgm.search.options import Options
-from pp_bgm.validation.instants import instants
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.verdict import simulated, unsettled
 

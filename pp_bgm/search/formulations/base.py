@@ -60,7 +60,7 @@ class Formulation:
             self._simulators[key] = Simulator(block, self._network)
         return self._simulators[key]
 
-    def first(self, plan: Plan, guess: Guess, penalty: float) -> Iterate:
+    def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         if not (solved := optimum(self.job, self.job.solve, plan, guess)).optimal:
             raise Unsolved(solved)
         return self._at(solved, Iterate(solved, penalty=penalty))
@@ -70,7 +70,7 @@ class Formulation:
         if (block := solved.built.heat) is not None:
             with self.job.meter.phase("replay"):
                 water = self.simulator(block)(block, solved.solution)
-        return Iterate(solved, water, like.penalty, like.apart, bool(self.checks))
+        return replace(like, solved=solved, water=water, unchecked=bool(self.checks), found=())
 
     def again(self, point: Iterate, plan: Plan) -> Iterate | None:
         """The same point under another plan; None if that has no solution."""

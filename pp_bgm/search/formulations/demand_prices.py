@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.search.formulations.linearisation import Responses
-from pp_bgm.search.formulations.subproblem import NET_END, NET_LIMITS, NET_TAKES
+from pp_bgm.search.formulations.subproblem import NET_END, NET_TAKES, binding_keys
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.tuning import TUNING
 
@@ -32,13 +32,12 @@ def demand_prices(point: Iterate) -> Floats | None:
             moves_w = np.outer(1e6 * peak_mw[rows] / peak_mw[rows].sum(), shape)  # one MWh in all
             directions.append((np.add.outer((first_row + rows) * len(t_h), inside).ravel(), moves_w.ravel()))
             nudges.append(_NUDGE * peak_mw[rows].sum() * (end_h - begin_h))
-    on_limits = duals.get(NET_LIMITS, np.zeros(0))
-    binds = abs(on_limits) > 1e-6 * abs(on_limits).max(initial=0)
-    keys = solved.built.ledger.model.constraints[NET_LIMITS].keys[binds] if binds.any() else np.zeros(0, int)
-    gauges, rows = np.unique(keys // len(simulator.slots), return_inverse=True)
+    keys, on_limits = binding_keys(solved)
+    gauge, slot = np.divmod(keys, len(simulator.slots[point.sharp].hours))
+    gauges, rows = np.unique(gauge, return_inverse=True)
     responses = Responses(water, gauges, TUNING.jacobian_steps_h[0], directions, np.array(nudges))
     prices = duals[NET_TAKES].ravel() @ responses.taken - duals.get(NET_END, np.zeros(len(responses.end))) @ responses.end
-    prices -= on_limits[binds] @ responses.of_gauges(rows, water.worst_h(gauges)[rows, keys % len(simulator.slots)])
+    prices -= on_limits @ responses.of_gauges(rows, simulator.slots[point.sharp].middles_h[slot], np.zeros(len(rows), bool))
     return np.vstack([prices.reshape(-1, len(edges_h) - 1), np.full(len(edges_h) - 1, np.nan)])[group]
 
 

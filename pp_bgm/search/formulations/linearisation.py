@@ -17,7 +17,8 @@ from pp_bgm.search.simulator import Simulator, Water
 from pp_bgm.search.tuning import TUNING
 
 _NEGLIGIBLE = 3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
-_FAR_K = 40.0  # from its bound, a limit is out of any step's reach
+_FRONT_K = 0.3  # a bend from one minute to the next that no smooth control makes
+_FAR_K = 20.0  # from its bound, a limit is out of any step's reach
 
 
 def directions_of(block: HeatBlock, simulator: Simulator) -> list[Direction]:
@@ -63,10 +64,17 @@ class Responses:
             return np.zeros((0, len(self.found.changes)))
         return self.water.parts @ self.found.stored.T * UNIT_J_PER_KG
 
-    def of_gauges(self, rows: Ints, t_h: Floats) -> sp.csr_array:
+    def of_gauges(self, rows: Ints, t_h: Floats, at_a_front: Bools) -> sp.csr_array:
         """Weighed, for some of `gauges` at an instant each."""
-        simulator, gauges = self.water.simulator, self.gauges[rows]
-        return sp.csr_array(self.found.at(rows, t_h) * (simulator.weight * simulator.gauges.factor)[gauges, None])
+        simulator = self.water.simulator
+        factor = (simulator.weight * simulator.gauges.factor)[self.gauges[rows]]
+        smooth, fronts = np.flatnonzero(~at_a_front), np.flatnonzero(at_a_front)
+        found = self.found.at(rows[smooth], t_h[smooth])
+        if len(fronts):
+            peaks = self.found.of_peaks(rows[fronts], np.sign(factor[fronts]), t_h[fronts])
+            found = sp.vstack([found, peaks], format="csr")[np.argsort(np.append(smooth, fronts))]
+        found.data *= np.repeat(factor, np.diff(found.indptr))
+        return found
 
 
 class Linearisation:
@@ -80,38 +88,33 @@ class Linearisation:
         nudges = TUNING.nudge * self.sizes * np.where(high - self.centre < np.minimum(self.centre - low, TUNING.nudge * self.sizes), -1, 1)
         none = np.zeros(0, int), np.zeros(0)
         directions = [own if free else none for own, free in zip(directions, low < high, strict=True)]
-        self.gauges = _nearest(water.excess(point.plan) * simulator.weight[:, None], point, block)
-        self.worst_h = water.worst_h(self.gauges)
-        self.responses = Responses(water, self.gauges, step_h, directions, nudges)
-
-    def rows(self, chosen: Bools) -> sp.csr_array:
-        """For some pairs of our gauges and the slots."""
-        rows = self.responses.of_gauges(np.nonzero(chosen)[0], self.worst_h[chosen])
+        self.sharp, excess_mw, slots = point.sharp, point.excess_mw, simulator.slots[point.sharp]
+        self.gauge, self.slot = _nearest(excess_mw, point.groups, block.mw_per_k)
+        gauges, probe = np.unique(self.gauge, return_inverse=True)
+        self.responses = Responses(water, gauges, step_h, directions, nudges)
+        t_h, bend = water.worst_h(self.gauge, self.slot) if point.sharp else (slots.middles_h[self.slot], 0.0)
+        rows = self.responses.of_gauges(probe, t_h, bend * simulator.weight[self.gauge] > _FRONT_K * block.mw_per_k)
         effect = abs(rows.data) * self.sizes[rows.indices]
-        counts = np.diff(rows.indptr)
-        largest = np.maximum.reduceat(np.append(effect, 0), rows.indptr[:-1]) if len(counts) else np.zeros(0)
-        rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, counts)
+        largest = np.maximum.reduceat(np.append(effect, 0), rows.indptr[:-1]) if len(probe) else np.zeros(0)
+        rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, np.diff(rows.indptr))
         rows.eliminate_zeros()
-        return rows
-
-    def change_mw(self, move: Floats) -> Floats:
-        """Of each of our gauges in each slot."""
-        simulator, rows = self.water.simulator, np.arange(len(self.gauges))[:, None]
-        change = self.responses.found.along(move, rows, self.worst_h)
-        return change * (simulator.weight * simulator.gauges.factor)[self.gauges, None]
+        self.rows, self.keys = rows, self.gauge * len(slots.hours) + self.slot
 
 
-def _nearest(excess_mw: Floats, point: Iterate, block: HeatBlock) -> Ints:
-    """The gauges that lie nearest to their bounds. Each group's worst in some slot comes first."""
-    worst_mw = excess_mw.max(axis=1)
-    near = (worst_mw > -_FAR_K * block.mw_per_k) & np.append(block.plan.watched, np.ones(len(block.net.consumers.branch), bool))
-    if near.sum() > TUNING.most_gauges:
-        leading = np.zeros(len(near), bool)
-        for group in np.unique(point.groups[near]):
-            rows = np.flatnonzero(near & (point.groups == group))
-            leading[rows[excess_mw[rows].argmax(axis=0)]] = True
-        near[np.lexsort((-worst_mw, ~leading, ~near))[TUNING.most_gauges :]] = False
-    return np.flatnonzero(near)
+def _nearest(excess_mw: Floats, groups: Ints, mw_per_k: float) -> tuple[Ints, Ints]:
+    """The pairs of a gauge and a slot that get a row: in each group and slot, those nearest their bounds."""
+    near, leading = excess_mw > -_FAR_K * mw_per_k, np.zeros(len(excess_mw), bool)
+    each = max(TUNING.most_rows // max(len(np.unique(groups[near.any(axis=1)])), 1) // near.shape[1], 2)
+    for group in np.unique(groups[near.any(axis=1)]):
+        rows = np.flatnonzero(groups == group)
+        leading[rows[excess_mw[rows].argmax(axis=0)]] = True
+        if len(rows) > each:
+            kept = np.zeros((len(rows), near.shape[1]), bool)
+            kept[np.argpartition(-excess_mw[rows], each, axis=0)[:each], np.arange(near.shape[1])] = True
+            near[rows] &= kept
+    beyond = np.lexsort((-excess_mw.max(axis=1), ~leading, ~near.any(axis=1)))[TUNING.most_gauges :]
+    near[beyond[~leading[beyond]]] = False
+    return np.nonzero(near)
 
 
 def _thinned(matrix: sp.csc_array) -> sp.csc_array:

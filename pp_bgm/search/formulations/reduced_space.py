@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.model.plan import Plan
 from pp_bgm.network.records import ALL_VALVES
@@ -18,7 +18,7 @@ from pp_bgm.search.commitment import commit
 from pp_bgm.search.formulations.base import Check, Formulation, Step, Unsolved
 from pp_bgm.search.formulations.demand_prices import demand_prices
 from pp_bgm.search.formulations.linearisation import Linearisation, directions_of
-from pp_bgm.search.formulations.subproblem import Subproblem, allowed_controls, solve_plant
+from pp_bgm.search.formulations.subproblem import Subproblem, allowed_controls, binding_keys, solve_plant
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Change, Job, Solved
 from pp_bgm.search.optimum import optimum
@@ -26,6 +26,7 @@ from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
 
 _MOST_WIDENINGS = 3
+_MENDED = 0.15  # of what the breaches cost: a step that gains less calls for a higher penalty
 _FLOWS = "flow_factor"
 SAY = os.environ.get("SAY")
 
@@ -35,18 +36,18 @@ class ReducedSpace(Formulation):
         super().__init__(job, checks)
         self._lines: Linearisation | None = None
         self._directions: tuple[tuple, list[Direction]] = (), []
-        self._binding: Bools | None = None
-        self._last_step: tuple[Water, Solved] | None = None
+        self._binding: Ints = np.zeros(0, int)
+        self._last_step: tuple[bool, Solved] | None = None
         self._fineness = 0  # among the steps of the sensitivities
 
-    def first(self, plan: Plan, guess: Guess, penalty: float) -> Iterate:
+    def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         self._fineness = 0
-        solved, water = self._solved(plan, guess)
+        solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
-        return Iterate(solved, water, penalty, unchecked=bool(self.checks))
+        return Iterate(solved, water, penalty, sharp=sharp, unchecked=bool(self.checks))
 
-    def _solved(self, plan: Plan, guess: Guess, known: Iterate | None = None, throttles: int | None = None) -> tuple[Solved, Water]:
+    def _solved(self, plan: Plan, guess: Guess, penalty: float, known: Iterate | None = None, throttles: int | None = None) -> tuple[Solved, Water]:
         """The true problem at the guess's controls."""
         block = self.job.built(plan).heat
         assert block is not None
@@ -57,20 +58,20 @@ class ReducedSpace(Formulation):
                 model = block.controls_alone
                 values = model.terms.values(model.start(Guess(controls)).x)
                 water = simulator(block, lambda expression: expression.value(values), throttles)
-        return optimum(self.job, partial(solve_plant, self.job, water, controls), plan, guess, commits=False), water
+        return optimum(self.job, partial(solve_plant, self.job, water, controls, penalty), plan, guess, commits=False), water
 
     def _reached(self, point: Iterate, plan: Plan, guess: Guess) -> Iterate | None:
-        solved, water = self._solved(plan, guess, point)
+        solved, water = self._solved(plan, guess, point.penalty, point)
         if not solved.optimal or not np.isfinite(water.badness(plan)):
             return None
-        return Iterate(solved, water, point.penalty, point.apart, bool(self.checks))
+        return replace(point, solved=solved, water=water, unchecked=bool(self.checks), found=())
 
     def again(self, point: Iterate, plan: Plan) -> Iterate | None:
         return self._reached(point, plan, point.solved.solution.guess)
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
-        if SAY and trial: print(f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit-trial.merit)/step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}")
+        if SAY and trial: print(f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit-trial.merit)/step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}")
         return trial
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
@@ -84,7 +85,7 @@ class ReducedSpace(Formulation):
         assert water is not None
         if (key := (water.simulator, block.plan.groups.tobytes())) != self._directions[0]:
             self._directions, self._lines = (key, directions_of(block, water.simulator)), None
-        if self._lines is None or (self._lines.water, self._lines.step_h) != (water, step_h):
+        if self._lines is None or (self._lines.water, self._lines.step_h, self._lines.sharp) != (water, step_h, point.sharp):
             with self.job.meter.phase("sensitivities"):
                 self._lines = None  # they are large
                 self._lines = Linearisation(point, step_h, self._directions[1])
@@ -99,14 +100,13 @@ class ReducedSpace(Formulation):
         for _ in range(1 + _MOST_WIDENINGS):
             if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
                 return Status.FAILED
-            plan, guess = solved.plan, solved.solution.guess
-            merit, excess_mw = subproblem.predicted(solved)
-            promised = point.merit - solved.objective_eur
-            if point.merit - merit > 0.8 * promised or not subproblem.widen(excess_mw):
+            plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
+            if promised < self._least_gain_eur(point) or not subproblem.widened(solved, promised / 5):
                 break
         assert point.water is not None
-        self._binding, self._last_step = subproblem.bound(solved), (point.water, solved)
-        if promised < self._least_gain_eur(point):
+        self._binding, self._last_step = binding_keys(solved)[0], (point.sharp, solved)
+        breach_eur = point.merit - point.cost + point.solved.penalty_eur
+        if promised < max(self._least_gain_eur(point), _MENDED * breach_eur * (point.penalty < TUNING.penalties[-1])):
             return Status.CONVERGED
         return Step(solved, subproblem.move(solved) / subproblem.lines.sizes, promised)
 
@@ -157,7 +157,7 @@ class ReducedSpace(Formulation):
         """For the point's water; or if `wide`, with the pipes as a store."""
         assert point.water is not None
         if not (wide and (count := len(_block(point).steering.sizes))):
-            return solve_plant(self.job, point.water, point.controls, plan, guess, change)
+            return solve_plant(self.job, point.water, point.controls, point.penalty, plan, guess, change)
         return self._subproblem(point, np.full(count, TUNING.commitment_radius)).solve(plan, guess, change)
 
     def _committed(self, point: Iterate) -> Iterate | None:
@@ -174,9 +174,11 @@ class ReducedSpace(Formulation):
 
     def _with_a_higher_penalty(self, point: Iterate) -> Iterate | None:
         higher = [penalty for penalty in TUNING.penalties if penalty > point.penalty]
-        if point.net_holds or point.plan.explain or not higher:
+        if (point.net_holds and point.plant_follows) or point.plan.explain or not higher:
             return None
-        return replace(point, penalty=min(higher[0], 10 * point.penalty))
+        if not point.sharp and (point.penalty >= TUNING.penalties[1] or point.water.excess(point.plan, False).max() < 0.1):
+            return replace(point, sharp=True)
+        return self.again(replace(point, penalty=min(higher[0], 10 * point.penalty) if point.penalty < 1 else higher[0]), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
@@ -192,9 +194,9 @@ class ReducedSpace(Formulation):
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""
         assert point.water is not None
         if point.water.starved and point.water.simulator.throttles != ALL_VALVES:
-            solved, water = self._solved(point.plan, point.solved.solution.guess, None, ALL_VALVES)
+            solved, water = self._solved(point.plan, point.solved.solution.guess, TUNING.penalties[-1], None, ALL_VALVES)
             return replace(point, solved=solved, water=water) if solved.optimal else replace(point, water=water)
-        if self._last_step is None or self._last_step[1].plan is not point.plan:
+        if self._last_step is None or self._last_step[1].plan is not point.plan or self._last_step[0] != point.sharp:
             return point
         return replace(point, solved=point.solved.priced_as(self._last_step[1]))
 

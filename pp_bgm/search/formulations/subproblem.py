@@ -8,19 +8,20 @@ import scipy.sparse as sp
 from pp_bgm import solvers
 from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.program import Point
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.model.build import PLANT_WATER, Built
 from pp_bgm.model.heat.block import HeatBlock, ReducedBlock
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.formulations.linearisation import Linearisation
-from pp_bgm.search.iterate import PEAK_SHARE, Iterate
+from pp_bgm.search.iterate import PEAK_SHARE, Iterate, heat_price
 from pp_bgm.search.job import Change, Job, Solved
 from pp_bgm.search.simulator import Water
 from pp_bgm.solvers.effort import Effort
 from pp_bgm.validation.verdict import PLANT_WATER_H
 
 NET_TAKES, NET_LIMITS, NET_END = "net_takes", "net_limit", "end_heat"
+_BREACH = "net_breach_mw"
 _AT_A_BOUND = 1e-5  # of a large move
 _RIPPLE = 1.5  # a ripple of this size times an interval's length adds up to under half of the plant's water
 
@@ -45,11 +46,14 @@ def allowed_controls(block: HeatBlock, guess: Guess) -> dict[str, Floats]:
     return {name: x[model.positions(name)] for name in controls}
 
 
-def _forked(frame: Built, water: Water, around: dict[str, tuple[Floats, Floats]]) -> Ledger:
+def _forked(frame: Built, water: Water, penalty: float, around: dict[str, tuple[Floats, Floats]]) -> Ledger:
     ledger = frame.ledger.fork(frame.ledger.plan)
     model, sources = ledger.model, len(water.readings.heat_mw)
     for name, (centre, radius) in around.items():
         model.narrow(name, centre, radius)
+    if (share := heat_price(ledger.plan, penalty) / ledger.plan.penalty_eur_per_mwh) < 1:
+        model.minimise(discount := ledger.imbalance * (share - 1))
+        ledger.penalty += discount
     model.start_at("net_takes_mw", water.taken_mw)
     if PLANT_WATER in model.variables:
         time, peak_mw = ledger.time, abs(water.taken_mw[:sources]).max(axis=1)[:, None]
@@ -64,12 +68,12 @@ def _at_centre(guess: Guess, water: Water, controls: dict[str, Floats]) -> Guess
 
 
 def solve_plant(
-    job: Job, water: Water, controls: dict[str, Floats], plan: Plan, guess: Guess, change: Change | None = None
+    job: Job, water: Water, controls: dict[str, Floats], penalty: float, plan: Plan, guess: Guess, change: Change | None = None
 ) -> Solved:
     """With the controls held."""
     frame = job.built(plan)
     assert isinstance(frame.heat, ReducedBlock)
-    ledger = _forked(frame, water, {name: (values, 0 * values) for name, values in controls.items()})
+    ledger = _forked(frame, water, penalty, {name: (values, 0 * values) for name, values in controls.items()})
     ledger.equate(NET_TAKES, frame.heat.taken_mw, water.taken_mw, priced=True)
     return job.solve_built(replace(frame, ledger=ledger), _at_centre(guess, water, controls), change)
 
@@ -82,42 +86,33 @@ class Subproblem:
     point: Iterate
     lines: Linearisation
     radius: Floats
-    binding: Bools | None  # by gauge and slot, in the step before
+    binding: Ints  # the keys of the rows that bound in the step before
 
     def __post_init__(self) -> None:
-        point, lines = self.point, self.lines
-        self.excess_mw = (lines.water.excess(point.plan) * lines.water.simulator.weight[:, None])[lines.gauges]
-        self.groups = point.groups[lines.gauges]
-        reach_mw = (10 * self.radius.max(initial=0) + 0.1) * lines.water.simulator.block.mw_per_k
-        self.chosen = self._worst(self.excess_mw, -reach_mw)
-        if self.binding is not None and self.binding.shape[1] == self.chosen.shape[1]:
-            self.chosen |= self.binding[lines.gauges] & np.isfinite(self.excess_mw)
+        lines = self.lines
+        self.excess_mw, self.group = self.point.excess_mw[lines.gauge, lines.slot], self.point.groups[lines.gauge]
+        reach_mw = abs(lines.rows) @ (self.radius * lines.sizes)
+        self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (self.excess_mw + reach_mw > 0)
 
-    def _worst(self, excess_mw: Floats, least_mw: float) -> Bools:
+    def _worst(self, excess_mw: Floats) -> Bools:
         """Of each group in each slot."""
-        chosen = np.zeros(excess_mw.shape, bool)
-        for group in np.unique(self.groups):
-            rows = np.flatnonzero(self.groups == group)
-            chosen[rows[excess_mw[rows].argmax(axis=0)], np.arange(chosen.shape[1])] = True
-        return chosen & (excess_mw > least_mw)
+        place = self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot
+        order, worst = np.lexsort((-excess_mw, place)), np.zeros(len(place), bool)
+        worst[order[np.diff(place[order], prepend=-1) > 0]] = True
+        return worst
 
-    def predicted(self, solved: Solved) -> tuple[float, Floats]:
-        """The merit with every limit that has sensitivities, and their weighed excess."""
-        move, point = self.move(solved), self.point
-        excess_mw = self.excess_mw + self.lines.change_mw(move)
-        end_k = self.lines.water.end_short_k(point.plan) - self.lines.responses.end @ move
-        cost = solved.objective_eur - float(solved.solution(self._penalty))
-        return cost + point.breach_eur(excess_mw, self.groups, end_k), excess_mw
+    def widened(self, solved: Solved, allowed_eur: float) -> bool:
+        """By the limits that a solution breaks, if it overlooked more than is allowed."""
+        lines, hours = self.lines, self.lines.water.simulator.slots[self.point.sharp].hours
+        excess_mw = self.excess_mw + lines.rows @ self.move(solved)
+        more = self._worst(excess_mw) & ~self.chosen & (excess_mw > 0)
+        overlooked_mw = excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
+        self.chosen = self.chosen | more
+        return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
 
     def move(self, solved: Solved) -> Floats:
         assert solved.built.heat is not None
         return solved.solution(solved.built.heat.steering.unknowns) - self.lines.centre
-
-    def widen(self, excess_mw: Floats) -> bool:
-        """By the worst limits that are predicted to break, or nearly."""
-        more = self._worst(excess_mw, -0.05 * self.lines.water.simulator.block.mw_per_k) & ~self.chosen
-        self.chosen = self.chosen | more
-        return bool((more & (excess_mw > 0)).any())
 
     def solve(self, plan: Plan, guess: Guess, change: Change | None = None) -> Solved:
         point, lines, frame = self.point, self.lines, self.job.built(plan)
@@ -125,32 +120,32 @@ class Subproblem:
         assert isinstance(block, ReducedBlock)
         with self.job.meter.phase("build"):
             radii = block.steering.by_control(self.radius * lines.sizes)
-            ledger = _forked(frame, water, {name: (point.controls[name], radii[name]) for name in radii})
+            ledger = _forked(frame, water, point.penalty, {name: (point.controls[name], radii[name]) for name in radii})
             model, move = ledger.model, block.steering.unknowns - lines.centre
             taken = move.mapped(lines.responses.taken, *water.taken_mw.shape)
             ledger.equate(NET_TAKES, block.taken_mw - taken, water.taken_mw, priced=True)
 
-            hours, count = water.simulator.slots_h, point.groups.max() + 1
+            hours, count = water.simulator.slots[point.sharp].hours, point.groups.max() + 1
             short_k = water.end_short_k(point.plan)
-            breach = model.variable("net_breach_mw", (count, len(hours)), 0, scale=block.mw_per_k)
+            breach = model.variable(_BREACH, (count, len(hours)), 0, scale=block.mw_per_k)
             lacking = model.variable("end_short_k", short_k.shape, 0)
-            self._penalty = (breach * (point.prices[0] * hours)).sum() + (lacking * (point.prices[1] * water.end_mwh_per_k)).sum()
+            penalty = (breach * (point.prices[0] * hours)).sum() + (lacking * (point.prices[1] * water.end_mwh_per_k)).sum()
             if plan.explain:
                 peak = model.variable("net_peak_mw", (count, 1), 0, scale=block.mw_per_k)
                 ledger.require("net_peaks", peak - breach, 0)
-                self._penalty += peak.sum() * (point.prices[0] * PEAK_SHARE * hours.sum())
-            model.minimise(self._penalty)
-            gauge, slot = np.nonzero(self.chosen)
-            rows = move.mapped(lines.rows(self.chosen), len(gauge)) - breach[self.groups[gauge], slot]
-            keys = lines.gauges[gauge] * len(hours) + slot
-            model.require(NET_LIMITS, rows, high=-self.excess_mw[self.chosen], priced=True, keys=keys)
+                penalty += peak.sum() * (point.prices[0] * PEAK_SHARE * hours.sum())
+            model.minimise(penalty)
+            rows = np.flatnonzero(self.chosen)
+            excess = move.mapped(lines.rows[rows], len(rows)) - breach[self.group[rows], lines.slot[rows]]
+            model.require(NET_LIMITS, excess, high=-self.excess_mw[rows], priced=True, keys=lines.keys[rows])
             gained = move.mapped(sp.csr_array(lines.responses.end), len(short_k))
             ledger.require(NET_END, gained + lacking, short_k, priced=True)
         return self.job.solve_built(replace(frame, ledger=ledger), _at_centre(guess, water, point.controls), change)
 
-    def bound(self, solved: Solved) -> Bools:
-        """By gauge and slot."""
-        found = np.zeros((len(self.point.groups), self.chosen.shape[1]), bool)
-        if (duals := solved.solution.guess.row_duals.get(NET_LIMITS)) is not None:
-            found.flat[solved.built.ledger.model.constraints[NET_LIMITS].keys] = abs(duals) > 1e-6 * abs(duals).max()
-        return found
+
+def binding_keys(solved: Solved) -> tuple[Ints, Floats]:
+    """Of the limits that bind in a step, with their multipliers. A key is gauge times slots plus slot."""
+    if (duals := solved.solution.guess.row_duals.get(NET_LIMITS)) is None:
+        return np.zeros(0, int), np.zeros(0)
+    binds = abs(duals) > 1e-6 * abs(duals).max()
+    return solved.built.ledger.model.constraints[NET_LIMITS].keys[binds], duals[binds]

@@ -20,10 +20,10 @@ from pp_bgm.studies.logs.correcting import Water, corrected, disagreements, last
 from pp_bgm.studies.logs.drive import Drive, reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge
-from pp_bgm.studies.logs.tracer import Tracer
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log, some
 from pp_bgm.studies.logs.replaying import doubts
+from pp_bgm.studies.logs.tracer import Tracer
 from pp_bgm.studies.logs.units import Units
 
 _RUNS_MW = 1e-6
