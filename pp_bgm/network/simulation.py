@@ -56,6 +56,7 @@ class Network:
         *,
         step_h: float = STEP_H,
         throttles: int = records.ALL_VALVES,
+        rough_step_h: float = _ROUGH_STEP_H,
     ) -> Trajectory:
         """From `start`, or with None as a period. It records `probes` at once, and all else when asked.
 
@@ -64,7 +65,7 @@ class Network:
         """
         fine = on_instants(points, subdivided(points.t_h, step_h))
         inputs, t_h = input_rows(self.net, fine), fine.t_h
-        rough_h = min(_ROUGH_STEP_H, t_h[-1] / _FEWEST_ROUGH_STEPS)
+        rough_h = min(rough_step_h, t_h[-1] / _FEWEST_ROUGH_STEPS)
         rough = steps_through(t_h, thinned_instants(t_h, rough_h, fine.corners_h), np.zeros(0))
         steps = steps_through(t_h, np.arange(len(t_h)), fine.corners_h)
         water = self._steady(inputs, t_h) if start is None else self._started(start)
