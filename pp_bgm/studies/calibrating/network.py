@@ -13,6 +13,7 @@ from pp_bgm.studies.calibrating.groups import Groups, pipe_parameters
 from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivots, changed
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decided, fitted
+from pp_bgm.studies.logs.doubt import still
 from pp_bgm.studies.logs.drive import Drive
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, simulated, water_of
@@ -43,7 +44,7 @@ class NetworkFit:
         judged = [own for own in judge(first, seeing, strict=True) if own.counts.sum() >= _FEWEST_ROWS]
         self.sensors = [own.sensor for own in judged]
         self._rows = [np.flatnonzero(own.counts) for own in judged]
-        self._sizes, self._thin = list(map(self._per_k, self.sensors)), drive.thinned()
+        self._sizes, self._thin = list(map(self._per_k, self.sensors)), self._thinned(drive)
 
     def _sees_only_guessed_returns(self) -> bool:
         """All that is read is the mix that comes back to the plants, of flows that are not known."""
@@ -90,10 +91,18 @@ class NetworkFit:
             return whole
 
         def telling(values: Floats) -> Floats:
-            quiet = Drive(drive.log, returns=True, filtered=filtered).thinned()
+            quiet = self._thinned(Drive(drive.log, returns=True, filtered=filtered))
             return jacobian(values, Differences(partial(self._residual, quiet, moving), moving))
 
         return Problem(parameters, residual, jacobian, telling, sensor, np.concatenate(self._rows))
+
+    def _thinned(self, drive: Drive) -> Drive:
+        """In the longest steps that still give the derivatives."""
+        stands = still(abs(self._first.run.rows(FLOW, drive.net.sources.branch)))
+        if (stands.any(axis=1) & ~stands.all(axis=1)).any():  # a plant that stops makes fronts
+            return drive
+        # Corners double the steps. Where valves answer, small pipes cannot be told apart without them.
+        return drive.thinned(corners=len(self._first.driven.valves) > 0)
 
     def _net(self, parameters: list[Parameter], values: Floats) -> HeatNet:
         return changed(self._first.net, self._pivots, zip(parameters, values, strict=True))

@@ -8,9 +8,9 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import Pivots, return_parameters, return_terms
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, decided, fitted
+from pp_bgm.studies.logs.doubt import still
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import Judged, judge, law_k, load_w, supply_k
-from pp_bgm.studies.logs.doubt import still
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, Place, Sensor, Spot
 
 _FEWEST_ROWS = 5

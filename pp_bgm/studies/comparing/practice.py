@@ -11,9 +11,9 @@ from pp_bgm.case.field import SetPoints
 from pp_bgm.case.heat import HeatNet, Limits, Quantity
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Signal, Timed
+from pp_bgm.network import Network
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
-from pp_bgm.network import Network
 from pp_bgm.reduction import Network as ReducedNetwork
 from pp_bgm.validation.limits import excess
 from pp_bgm.validation.verdict import HEAT_SHARE

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding, InputError
@@ -110,8 +109,10 @@ def _spikes(values: Floats) -> Bools:
     rows, spikes = np.flatnonzero(np.isfinite(values)), np.zeros(len(values), bool)
     if len(rows) > 6:
         read = values[rows]
-        off = abs(read - pd.Series(read).rolling(3, center=True).median().to_numpy())
-        spikes[rows] = off > max(_SPIKE_K, _SPIKE_STEPS * np.median(abs(np.diff(read))))
+        off = abs(
+            read[1:-1] - read[1:-1].clip(np.minimum(read[:-2], read[2:]), np.maximum(read[:-2], read[2:]))
+        )
+        spikes[rows[1:-1]] = off > max(_SPIKE_K, _SPIKE_STEPS * np.median(abs(np.diff(read))))
     return spikes
 
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.state import Element
+from pp_bgm.case.state import Element, State
 from pp_bgm.studies.logs.drive import reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import Judged, statistics
@@ -31,7 +31,7 @@ def last_errors_k(hindcast: Hindcast, judged: list[Judged]) -> Iterator[tuple[Ju
             yield own, float((own.sensor.values - own.simulated)[recent].mean())
 
 
-def corrected(hindcast: Hindcast, errors_k: list[tuple[Judged, float]]) -> Water:
+def corrected(hindcast: Hindcast, simulated: State, errors_k: list[tuple[Judged, float]]) -> Water:
     """Between sensors the correction runs straight along the water, and beyond the last it stays."""
     net, drive = hindcast.driven, hindcast.drive
     branches, total, count = net.branches, np.zeros(len(net.nodes)), np.zeros(len(net.nodes))
@@ -55,7 +55,7 @@ def corrected(hindcast: Hindcast, errors_k: list[tuple[Judged, float]]) -> Water
     if len(free):
         balance = sp.csr_array(sp.diags_array(joined.sum(axis=1)) - joined)[free]
         shift_k[free] = spsolve(sp.csc_array(balance[:, free]), -(balance @ shift_k))
-    water = dict(hindcast.run.trajectory.state_at(float(drive.t_h[-1])).pipes)
+    water = dict(simulated.pipes)
     for branch, key in enumerate(zip(branches.table.tolist(), branches.index.tolist(), strict=True)):
         if key in water:
             ends_k = shift_k[[branches.tail[branch], branches.head[branch]]][:: int(branches.sign[branch])]

@@ -64,7 +64,8 @@ def _fading(hindcast: Hindcast, tracer: Tracer) -> Floats:
         plants = drive.metered(str(net.branches.nets[rows[0]])).tolist()
         gaps[np.isin(tracer.setting, rows)] = np.any([drive.gaps(FLOW, plant) for plant in plants], axis=0)
     stands = still(abs(flows))
-    fading = stands / _STOOD
+    turns = flows[:, 1:] * flows[:, :-1] < 0  # by way of a standstill, in one of the two steps
+    fading = (stands | np.pad(turns, ((0, 0), (0, 1))) | np.pad(turns, ((0, 0), (1, 0)))) / _STOOD
     if gaps.any():
         more = tracer.flows(tracer.set_kg_per_s * (1 + _NUDGE * gaps[:, drive.sparse])) - flows
         fading += _FLOW_K / _UNKNOWN_K * np.minimum(abs(more) / (_NUDGE * abs(flows) + 1e-9), 1).round(2)

@@ -27,8 +27,8 @@ _MOST_VALUES = 40_000_000  # branches times instants, about 4 GB in a replay
 
 def reach_h(t_h: Floats) -> float:
     """The longest step between a sensor's readings that is no gap."""
-    steps = np.diff(t_h)
-    return max(2.5 * np.quantile(steps, 0.7, method="lower"), _SHORT_GAP_H) if len(steps) else _SHORT_GAP_H
+    steps = np.sort(np.diff(t_h))
+    return max(2.5 * steps[int(0.7 * (len(steps) - 1))], _SHORT_GAP_H) if len(steps) else _SHORT_GAP_H
 
 
 def with_set_flows(net: HeatNet, branch: Ints) -> HeatNet:
@@ -55,7 +55,7 @@ class Drive:
     ) -> None:
         self.log, self.net, self.returns, self.places = log, log.net, returns, Places(log.net)
         self.rows_h = np.append(0, np.cumsum(np.minimum(np.diff(log.t_h), _LONGEST_GAP_H)))
-        self.t_h = self._instants(fine)
+        self.t_h, self.corners_h = self._instants(fine), self.rows_h
         self.profile_h = np.interp(self.t_h, self.rows_h, log.t_h)
         if log.profile_at_h is not None:
             self.profile_h[:] = log.profile_at_h
@@ -87,10 +87,11 @@ class Drive:
         """The instants of a run in long steps. They include the log's rows."""
         return thinned_instants(self.t_h, min(_SPARSE_H, self.t_h[-1] / _FEWEST_STEPS), self.rows_h)
 
-    def thinned(self) -> "Drive":
-        """The same on the `sparse` instants."""
+    def thinned(self, *, corners: bool) -> "Drive":
+        """The same on the `sparse` instants. Without `corners`, a row is read off the steps beside it."""
         thin, kept = copy.copy(self), self.sparse
         thin.t_h, thin.profile_h, thin.sparse = self.t_h[kept], self.profile_h[kept], np.arange(len(kept))
+        thin.corners_h = self.corners_h if corners else np.zeros(0)
         thin.read = {place: values[kept] for place, values in self.read.items()}
         thin.given = {place: values[kept] for place, values in self.given.items()}
         return thin

@@ -43,7 +43,7 @@ class Hindcast:
             t_flow_k=_or(drive.rows(OUTLET_T, net.sources.branch), given.t_flow_k),
             heat_w=_or(drive.rows(HEAT, consumers), given.heat_w),
             lift_bar=_or(drive.rows(LIFT, net.lifts.branch) + net.pump_head_bar[:, None], given.lift_bar),
-            corners_h=drive.rows_h,
+            corners_h=drive.corners_h,
         )
         setting = np.flatnonzero(net.branches.law == Law.FLOW)
         self._set_flows = dict(zip(net.flows.branch.tolist(), given.mdot_kg_per_s, strict=True))
@@ -85,7 +85,7 @@ class Hindcast:
         )
         consumers = replace(
             consumers,
-            demand=np.select(*map(list, zip(*cases, strict=True)), consumers.demand),
+            demand=np.select([rows for rows, _ in cases], [code for _, code in cases], consumers.demand),
             treturn_per_supply=by_law * consumers.treturn_per_supply,
             treturn_per_load_k=by_law * consumers.treturn_per_load_k,
         )

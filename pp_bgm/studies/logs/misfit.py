@@ -47,7 +47,10 @@ def judge(hindcast: Hindcast, sensors: Iterable[Sensor], *, strict: bool = False
         if row is not None and place is not None:
             values, unknown = _returned(hindcast, row, doubt_k[drive.places.inlet(place.at)])
         else:
-            values, unknown = simulated(hindcast, sensor), bridged if place is None else doubt_k[place] > SURE_K
+            values, unknown = (
+                simulated(hindcast, sensor),
+                bridged if place is None else doubt_k[place] > SURE_K,
+            )
         if sensor.kind == HEAT and place is not None:  # a plant's heat rests on what it sent, too
             sent = drive.gaps(OUTLET_T, branch) & ~still(hindcast.run[Place(FLOW, branch)])
             unknown = unknown | sent | drive.gaps(FLOW, branch)
@@ -127,7 +130,9 @@ def _stands(hindcast: Hindcast, sensor: Sensor) -> Bools:
         return still(abs(run[Place(FLOW, sensor.spot.branch)]))
     if place.kind != NODE_T:
         return still(run[Place(FLOW, place.at)])
-    ahead, back = (np.flatnonzero(branches.mixes & (end == place.at)) for end in (branches.head, branches.tail))
+    ahead, back = (
+        np.flatnonzero(branches.mixes & (end == place.at)) for end in (branches.head, branches.tail)
+    )
     return still(np.vstack([run.rows(FLOW, ahead), -run.rows(FLOW, back)]).clip(0).sum(axis=0))
 
 
@@ -154,9 +159,9 @@ def sensor_table(judged: list[Judged]) -> pd.DataFrame:
 
 def left_out(drive: Drive, judged: list[Judged]) -> pd.DataFrame:
     """The log's own faults, and the good readings that could not be judged."""
-    table = drive.log.left_out.assign(**{NO_FLOW: 0, UNKNOWN_WATER: 0})
-    for own in judged:
-        read = np.isfinite(own.sensor.values)
-        counts = (read & own.no_flow).sum(), (read & own.unknown & ~own.no_flow).sum()
-        table.loc[own.sensor.name, [NO_FLOW, UNKNOWN_WATER]] = counts
-    return table
+    counts = dict.fromkeys(drive.log.left_out.index, (0, 0))
+    for each in judged:
+        read = np.isfinite(each.sensor.values)
+        counts[each.sensor.name] = (read & each.no_flow).sum(), (read & each.unknown & ~each.no_flow).sum()
+    no_flow, unknown = np.array(list(counts.values())).T
+    return drive.log.left_out.assign(**{NO_FLOW: no_flow, UNKNOWN_WATER: unknown})

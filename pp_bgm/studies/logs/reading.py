@@ -134,7 +134,9 @@ def _frame(log: Source, tz: Zone | None, file: Mapping[str, Any]) -> tuple[pd.Da
         )
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.set_axis(localize(frame.index, tz))
-    frame = frame.apply(pd.to_numeric, errors="coerce").astype(float).sort_index(kind="stable")
+    if not all(map(pd.api.types.is_float_dtype, frame.dtypes)):
+        frame = frame.apply(pd.to_numeric, errors="coerce")
+    frame = frame.astype(float).sort_index(kind="stable")
     if frame.index.has_duplicates:  # exports that overlap, or a row for each reading
         rows = frame.groupby(level=0)
         frame, differ = rows.first(), (rows.max() > rows.min()).any(axis=1)

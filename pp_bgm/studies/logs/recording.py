@@ -13,6 +13,7 @@ from pp_bgm.network import Network, Probe, Probes
 from pp_bgm.network.probes import NO_PROBES
 from pp_bgm.studies.logs.places import FLOW, HEAT, NODE_P, NODE_T, OUTLET_T, Place
 
+ROUGH_STEP_H = 3.0  # of the run that only finds each pipe's mean temperature
 _PROBE = {
     NODE_T: Probe.NODE_T,
     NODE_P: Probe.NODE_P,
@@ -28,12 +29,12 @@ def probes_at(places: Iterable[Place]) -> Probes:
 
 
 class Recording:
-    """From a steady start, in the steps of the set points. A place that is not `expected` takes another run."""
+    """From a steady start, in the steps of the set points. A place not `expected` takes another run."""
 
     def __init__(self, net: HeatNet, points: SetPoints, expected: Iterable[Place]) -> None:
         network, places = Network(net), list(dict.fromkeys(expected))
         start, step_h = State(network.steady_state(points)), float(np.diff(points.t_h).max())
-        run = network.simulate(points, start, probes_at(places), step_h=step_h)
+        run = network.simulate(points, start, probes_at(places), step_h=step_h, rough_step_h=ROUGH_STEP_H)
         self.trajectory = replace(run, probes=NO_PROBES, samples=np.zeros((0, len(run.t_h))))
         self._series: dict[Place, Floats] = {}
         self._keep(places, run.samples)

@@ -20,10 +20,10 @@ from pp_bgm.studies.logs.correcting import Water, corrected, disagreements, last
 from pp_bgm.studies.logs.drive import Drive, reach_h
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge
-from pp_bgm.studies.logs.tracer import Tracer
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log, some
 from pp_bgm.studies.logs.replaying import doubts
+from pp_bgm.studies.logs.tracer import Tracer
 from pp_bgm.studies.logs.units import Units
 
 _RUNS_MW = 1e-6
@@ -71,8 +71,9 @@ def state_from_log(
         shifts_k = {name: hindcast.match_return(name) for name in hindcast.names}
         judged = judge(hindcast, hindcast.drive.judged)
         errors_k = list(last_errors_k(hindcast, judged))
-        water = _measured(corrected(hindcast, errors_k), pipes or {})
-        values |= dict(_anchors(hindcast))
+        last = hindcast.run.trajectory.state_at(float(hindcast.drive.t_h[-1]))
+        water = _measured(corrected(hindcast, last, errors_k), pipes or {})
+        values |= {**last.values, **dict(_anchors(hindcast))}
         texts += [
             *_too_short(hindcast),
             *doubts(hindcast),

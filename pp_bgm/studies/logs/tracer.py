@@ -18,7 +18,7 @@ from pp_bgm.network import Network, Probe, Probes
 from pp_bgm.network.inputs import input_rows
 from pp_bgm.studies.logs.drive import with_set_flows
 from pp_bgm.studies.logs.places import FLOW, Place
-from pp_bgm.studies.logs.recording import Recording, probes_at
+from pp_bgm.studies.logs.recording import ROUGH_STEP_H, Recording, probes_at
 
 _DYE_K = 1e-3  # for each unit of dye: too little to change the water's properties
 
@@ -44,7 +44,9 @@ class Tracer:
         pipes, plain = net.branches.some(self.pipes), (np.array([0.0, 1.0]), np.full(2, self._plain_k))
         start = State(dict.fromkeys(zip(pipes.table.tolist(), pipes.index.tolist(), strict=True), plain))
         self._flow_probes, step_h = Probes.of(Probe.FLOW, self.pipes), float(np.diff(self.t_h).max())
-        self._plain = self._network.simulate(self._dyed(0, 0), start, self._flow_probes, step_h=step_h)
+        self._plain = self._network.simulate(
+            self._dyed(0, 0), start, self._flow_probes, step_h=step_h, rough_step_h=ROUGH_STEP_H
+        )
 
     def flows(self, set_kg_per_s: Floats | None = None) -> Floats:
         """By pipe and step: those of the run, or those under other set flows."""
