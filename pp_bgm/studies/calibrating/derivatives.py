@@ -1,4 +1,4 @@
-"""How the residuals change with the parameters: the simulation again, in long steps, with each one moved."""
+"""How the residuals change with the parameters: the simulation again, with each one moved."""
 
 from collections.abc import Callable
 

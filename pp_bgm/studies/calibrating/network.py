@@ -13,7 +13,6 @@ from pp_bgm.studies.calibrating.groups import Groups, pipe_parameters
 from pp_bgm.studies.calibrating.noise import filtered
 from pp_bgm.studies.calibrating.parameters import DELAY, OFFSET, Parameter, Pivots, changed
 from pp_bgm.studies.calibrating.robust import Estimate, Problem, Weights, decided, fitted
-from pp_bgm.studies.logs.doubt import still
 from pp_bgm.studies.logs.drive import Drive
 from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, simulated, water_of
@@ -98,11 +97,11 @@ class NetworkFit:
 
     def _thinned(self, drive: Drive) -> Drive:
         """In the longest steps that still give the derivatives."""
-        stands = still(abs(self._first.run.rows(FLOW, drive.net.sources.branch)))
-        if (stands.any(axis=1) & ~stands.all(axis=1)).any():  # a plant that stops makes fronts
-            return drive
-        # Corners double the steps. Where valves answer, small pipes cannot be told apart without them.
-        return drive.thinned(corners=len(self._first.driven.valves) > 0)
+        if drive.net.shares_its_net.any() or drive.net.consumers.feeds_in.any():
+            return drive  # the water may turn round, which makes fronts
+        # Corners double the steps. Small pipes need them wherever flows or returns answer to the supply.
+        answers = len(self._first.driven.valves) or not drive.has(OUTLET_T, drive.net.consumers.branch).all()
+        return drive.thinned(corners=bool(answers))
 
     def _net(self, parameters: list[Parameter], values: Floats) -> HeatNet:
         return changed(self._first.net, self._pivots, zip(parameters, values, strict=True))
