@@ -43,7 +43,7 @@ class NetworkFit:
         judged = [own for own in judge(first, seeing, strict=True) if own.counts.sum() >= _FEWEST_ROWS]
         self.sensors = [own.sensor for own in judged]
         self._rows = [np.flatnonzero(own.counts) for own in judged]
-        self._sizes, self._thin = list(map(self._per_k, self.sensors)), drive.thinned()
+        self._sizes, self._thin = list(map(self._per_k, self.sensors)), self._thinned(drive)
 
     def _sees_only_guessed_returns(self) -> bool:
         """All that is read is the mix that comes back to the plants, of flows that are not known."""
@@ -90,10 +90,18 @@ class NetworkFit:
             return whole
 
         def telling(values: Floats) -> Floats:
-            quiet = Drive(drive.log, returns=True, filtered=filtered).thinned()
+            quiet = self._thinned(Drive(drive.log, returns=True, filtered=filtered))
             return jacobian(values, Differences(partial(self._residual, quiet, moving), moving))
 
         return Problem(parameters, residual, jacobian, telling, sensor, np.concatenate(self._rows))
+
+    def _thinned(self, drive: Drive) -> Drive:
+        """In the longest steps that still give the derivatives."""
+        if drive.net.shares_its_net.any() or drive.net.consumers.feeds_in.any():
+            return drive  # the water may turn round, which makes fronts
+        # Corners double the steps. Small pipes need them wherever flows or returns answer to the supply.
+        answers = len(self._first.driven.valves) or not drive.has(OUTLET_T, drive.net.consumers.branch).all()
+        return drive.thinned(corners=bool(answers))
 
     def _net(self, parameters: list[Parameter], values: Floats) -> HeatNet:
         return changed(self._first.net, self._pivots, zip(parameters, values, strict=True))

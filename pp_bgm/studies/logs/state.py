@@ -71,8 +71,9 @@ def state_from_log(
         shifts_k = {name: hindcast.match_return(name) for name in hindcast.names}
         judged = judge(hindcast, hindcast.drive.judged)
         errors_k = list(last_errors_k(hindcast, judged))
-        water = _measured(corrected(hindcast, errors_k), pipes or {})
-        values |= dict(_anchors(hindcast))
+        last = hindcast.run.trajectory.state_at(float(hindcast.drive.t_h[-1]))
+        water = _measured(corrected(hindcast, last, errors_k), pipes or {})
+        values |= {**last.values, **dict(_anchors(hindcast))}
         texts += [
             *_too_short(hindcast),
             *doubts(hindcast),
