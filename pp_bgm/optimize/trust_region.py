@@ -91,8 +91,7 @@ def trust_region(
     radius, last_move = problem.radius(point, None), np.zeros(1)
     try:
         while True:
-            if point.holds and (not best.holds or point.cost <= best.cost):
-                best = point
+            best = _better(best, point)
             budget.check_time()
             step = problem.step(point, radius) if not 0 < radius.max(initial=0) < _LEAST_RADIUS else Status.STALLED
             if isinstance(step, Status) or budget.steps <= 0:
@@ -104,6 +103,7 @@ def trust_region(
                 continue
             budget.steps -= 1
             trial = problem.evaluate(point, step)
+            best = best if trial is None else _better(best, trial)
             ratios.append(-np.inf if trial is None else (point.merit - trial.merit) / step.reduction)
             if trial is not None and ratios[-1] > _ACCEPTED:
                 point, radius, last_move = trial, radius * _growth(step.move, last_move, radius, ratios[-1]), step.move
@@ -113,6 +113,10 @@ def trust_region(
     except OutOfTime:
         status = Status.OUT_OF_TIME
     return OptimizeResult(best if best.holds else point, status, ratios)
+
+
+def _better(best: P, other: P) -> P:
+    return other if other.holds and (not best.holds or other.cost <= best.cost) else best
 
 
 def _growth(move: Floats, last_move: Floats, radius: Floats, ratio: float) -> Floats:

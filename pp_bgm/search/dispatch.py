@@ -87,7 +87,7 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
 
 def _rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
     point = result.point
-    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.penalties[-1], apart=(), sharp=True).merit
+    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.mending_penalty, apart=(), sharp=True).merit
 
 
 def _checks(job: Job) -> list[Check]:

@@ -1,7 +1,7 @@
 """A point of the search, and what is true there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.job import Solved
 from pp_bgm.search.simulator import Water
+from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.verdict import COST_SHARE, plant_misses
 
@@ -35,12 +36,17 @@ class Iterate:
     penalty: float = 1.0
     apart: tuple[int, ...] = ()  # gauges with a group of their own, so that their breach hides no other
     sharp: bool = True  # limits count by their worst in a slot, and not by their mean
+    mending: int = 0  # from 1 on, controls move only to mend a breach, and aim further within the limit
     unchecked: bool = False  # AC or a band has yet to judge it
     found: Sequence[Violation] = field(default=())  # what they found
 
     @property
     def plan(self) -> Plan:
         return self.solved.plan
+
+    def afresh(self) -> "Iterate":
+        """For a problem that has changed, so that moves may pay again."""
+        return replace(self, mending=0, penalty=min(self.penalty, TUNING.most_penalty)) if self.mending else self
 
     @cached_property
     def controls(self) -> dict[str, Floats]:

@@ -75,7 +75,7 @@ def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool 
     heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
     plan = replace(plan, heat=heat, explain=True, linear_costs=False, switching={})
     try:
-        point = problem.first(plan, Guess(guess.values), TUNING.penalties[-1])
+        point = problem.first(plan, Guess(guess.values), TUNING.mending_penalty)
     except Unsolved:
         return None
     point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point

@@ -131,13 +131,15 @@ class Water:
         return excess + plan.heat.margins[:, simulator.slots[sharp].interval] if plan.heat.condensed else excess
 
     def worst_h(self, gauge: Ints, slot: Ints) -> tuple[Floats, Floats]:
-        """When some gauges are at their worst in a slot each, and how sharply they bend within minutes of that."""
+        """When some gauges are at their worst in a slot each; and where that is a peak, how sharply it bends."""
         firsts, t_h, excess = self.simulator.slots[True].firsts, self.readings.run.t_h, self.readings.excess
         ends = np.append(firsts[1:], len(t_h))
         samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)
         worst = samples[np.arange(len(slot)), excess[gauge[:, None], samples].argmax(axis=1)]
         around = np.clip(worst[:, None] + np.arange(-_AROUND, _AROUND + 1, 2), 0, len(t_h) - 1)
-        return t_h[worst], np.nan_to_num(abs(np.diff(excess[gauge[:, None], around], 2)), posinf=0).max(axis=1)
+        near = excess[gauge[:, None], around]
+        bend = np.nan_to_num(abs(np.diff(near, 2)), posinf=0).max(axis=1)
+        return t_h[worst], bend * (excess[gauge, worst] > near.max(axis=1) - bend / 4)
 
     @property
     def starved(self) -> bool:

@@ -28,7 +28,7 @@ class Start:
         if heat is not None and plan.heat is not None:
             heat = replace(heat, margins=plan.heat.margins)
         found = replace(explained.plan, explain=False, heat=heat, switching={})
-        return cls(found, Guess(explained.solved.solution.guess.values), TUNING.penalties[-1])
+        return cls(found, Guess(explained.solved.solution.guess.values), TUNING.mending_penalty)
 
 
 def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
@@ -43,12 +43,12 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
         return
     heat, holds = plan.heat, lambda: so_far[-1].point.holds or so_far[-1].status in _ENDS
     if heat is None or not heat.condensed:
-        yield Start(plan, guess, TUNING.penalties[-1])
+        yield Start(plan, guess, TUNING.mending_penalty)
     elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        yield Start(plan, guess, TUNING.penalties[0])
+        yield Start(plan, guess, TUNING.first_penalty)
         if guess.values and not holds():
-            yield Start(plan, Guess(), TUNING.penalties[0])
+            yield Start(plan, Guess(), TUNING.first_penalty)
     else:
         yield Start(plan, guess, TUNING.soft_penalty)
         if not holds():
-            yield Start(plan, Guess(), TUNING.penalties[1])
+            yield Start(plan, Guess(), TUNING.most_penalty)

@@ -15,8 +15,11 @@ class Tuning:
     commitment_radius: float = 0.75  # another commitment needs other controls
     most_steps: int = 100  # of the condensed route, beside `repair_rounds`
     least_gain: float = 2e-4  # of the cost scale: a smaller predicted reduction is convergence
-    penalties: tuple[float, ...] = (1.0, 10.0, 300.0)  # in turn, until the limits hold
-    soft_penalty: float = 0.02  # before those, in the start that lets cold slugs through at first
+    first_penalty: float = 1.0  # it rises tenfold while breaches pay
+    soft_penalty: float = 0.1  # the same, in the start that lets cold slugs through at first
+    most_penalty: float = 10.0
+    mending_penalty: float = 300.0  # once controls move only to mend what is left
+    mendings: int = 4  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     most_rows: int = 4000  # that get sensitivities: those nearest to their bounds

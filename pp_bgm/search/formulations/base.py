@@ -120,7 +120,7 @@ class Formulation:
             plan = mend(plan)
         stalled = plan is point.plan or min(recent) > 0.9 * min(earlier, default=np.inf)
         ended = not found or stalled or self.out_of_steps or len(self._badness) > self.job.options.repair_rounds
-        return (None if ended else self.again(point, plan)) or replace(point, unchecked=False, found=found)
+        return (None if ended else self.again(point.afresh(), plan)) or replace(point, unchecked=False, found=found)
 
     def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
         """The controls strain in vain for the heat that the net owes at the end, and the rule asks for less."""
@@ -130,7 +130,9 @@ class Formulation:
         if water.end_short_k(point.plan).max(initial=0) < END_K / 2:
             return None
         target_k = np.minimum(water.parts @ water.end.unsteered.gains_j, 0)
-        return self.again(point, replace(point.plan, heat=replace(heat, end_target_k=target_k))) if target_k.any() else None
+        if not target_k.any():
+            return None
+        return self.again(point.afresh(), replace(point.plan, heat=replace(heat, end_target_k=target_k)))
 
     def _with_shorter_intervals(self, point: Iterate) -> Iterate | None:
         """Where no polynomial of the plant's follows a front, even as energy."""

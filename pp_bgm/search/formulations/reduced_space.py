@@ -25,7 +25,7 @@ from pp_bgm.search.optimum import optimum
 from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
 
-_MOST_WIDENINGS = 3
+_MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.15  # of what the breaches cost: a step that gains less calls for a higher penalty
 _FLOWS = "flow_factor"
 SAY = os.environ.get("SAY")
@@ -38,6 +38,7 @@ class ReducedSpace(Formulation):
         self._directions: tuple[tuple, list[Direction]] = (), []
         self._binding: Ints = np.zeros(0, int)
         self._last_step: tuple[bool, Solved] | None = None
+        self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -92,23 +93,32 @@ class ReducedSpace(Formulation):
         return Subproblem(self.job, point, self._lines, radius, self._binding)
 
     def step(self, point: Iterate, radius: Floats) -> Step | Status:
-        if not len(radius) or (point.relaxed and self.job.meter.half_spent):
+        kept = point.net_holds and point.plant_follows
+        if not len(radius) or (point.relaxed and self.job.meter.half_spent) or (point.mending and kept):
             return Status.CONVERGED
+        self._tries = (point, self._tries[1] + 1 if self._tries[0] is point else 1)
+        if point.mending and self._tries[1] > _MENDING_TRIES:
+            return Status.STALLED
         subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
         if self._last_step is not None:
             guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
+        least_eur = self._least_gain_eur(point)
         for _ in range(1 + _MOST_WIDENINGS):
             if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
                 return Status.FAILED
             plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
-            if promised < self._least_gain_eur(point) or not subproblem.widened(solved, promised / 5):
+            if not subproblem.widened(solved, max(promised / 5, least_eur / 2)):
                 break
-        assert point.water is not None
-        self._binding, self._last_step = binding_keys(solved)[0], (point.sharp, solved)
+        self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
-        if promised < max(self._least_gain_eur(point), _MENDED * breach_eur * (point.penalty < TUNING.penalties[-1])):
+        if point.mending:
+            return Step(solved, move, breach_eur) if abs(move).max() > 1e-6 else Status.CONVERGED
+        self._last_step = point.sharp, solved
+        saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
+        if SAY: print(f"     saving {saving_eur:.2f} promised {promised:.2f} breach {breach_eur:.2f} least {least_eur:.2f}")
+        if min(promised, max(saving_eur, promised / 10)) < least_eur or (promised < _MENDED * breach_eur and not plan.explain):
             return Status.CONVERGED
-        return Step(solved, subproblem.move(solved) / subproblem.lines.sizes, promised)
+        return Step(solved, move, promised)
 
     def _least_gain_eur(self, point: Iterate) -> float:
         """A share of the heat's worth; or of the cost, where that is far less."""
@@ -125,7 +135,7 @@ class ReducedSpace(Formulation):
         return [
             self._with_flows_apart,
             self._committed,
-            self._with_a_higher_penalty,
+            self._stricter,
             self._with_a_reachable_end,
             self._with_shorter_intervals,
             self._with_a_better_model,
@@ -134,7 +144,7 @@ class ReducedSpace(Formulation):
 
     def revised(self, point: Iterate, status: Status) -> Iterate | None:
         found = super().revised(point, status)
-        if SAY: print("revised", status.name, found and (round(found.cost,2), found.penalty, found.apart, self._fineness, found.plan.time.intervals, found.relaxed, found.water.badness(found.plan)))
+        if SAY: print("revised", status.name, found and (round(found.cost,2), found.penalty, found.sharp, found.mending, found.apart, self._fineness, found.plan.time.intervals, found.relaxed, found.water.badness(found.plan)))
         return found
 
     def _with_flows_apart(self, point: Iterate) -> Iterate | None:
@@ -172,29 +182,33 @@ class ReducedSpace(Formulation):
         solved = commit(self.job, partial(self._solve_near, point), point.solved)
         return self._reached(point, solved.plan, solved.solution.guess) if solved.optimal else None
 
-    def _with_a_higher_penalty(self, point: Iterate) -> Iterate | None:
-        higher = [penalty for penalty in TUNING.penalties if penalty > point.penalty]
-        if (point.net_holds and point.plant_follows) or point.plan.explain or not higher:
+    def _stricter(self, point: Iterate) -> Iterate | None:
+        """A higher penalty while breaches pay; then each limit at its worst, and not in the mean; then mending."""
+        if (point.net_holds and point.plant_follows) or point.plan.explain or point.mending or point.water is None:
             return None
-        if not point.sharp and (point.penalty >= TUNING.penalties[1] or point.water.excess(point.plan, False).max() < 0.1):
+        breach_eur = point.merit - point.cost + point.solved.penalty_eur
+        if point.penalty < TUNING.most_penalty and breach_eur > self._least_gain_eur(point) * (3 if point.sharp else 1):
+            return self.again(replace(point, penalty=10 * point.penalty), point.plan)
+        if not point.sharp:
             return replace(point, sharp=True)
-        return self.again(replace(point, penalty=min(higher[0], 10 * point.penalty) if point.penalty < 1 else higher[0]), point.plan)
+        return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
-        if point.net_holds or point.water is None:
+        if point.net_holds or point.water is None or point.mending >= TUNING.mendings:
             return None
         broken = np.flatnonzero(point.water.excess(point.plan).max(axis=1) > point.water.simulator.tolerance)
-        apart = () if len(broken) > TUNING.most_gauges // 4 else tuple(sorted({*point.apart, *broken.tolist()}))
-        finer = self._fineness + 1 < len(TUNING.jacobian_steps_h)
-        self._fineness += finer
-        return replace(point, apart=apart or point.apart) if finer or len(apart) > len(point.apart) else None
+        apart = point.apart if len(broken) > TUNING.most_gauges // 4 else tuple(sorted({*point.apart, *broken.tolist()}))
+        if point.plan.explain and apart == point.apart:
+            return None
+        self._fineness = min(self._fineness + 1, len(TUNING.jacobian_steps_h) - 1)
+        return replace(point, apart=apart, mending=point.mending + (not point.plan.explain))
 
     def finished(self, point: Iterate) -> Iterate:
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""
         assert point.water is not None
         if point.water.starved and point.water.simulator.throttles != ALL_VALVES:
-            solved, water = self._solved(point.plan, point.solved.solution.guess, TUNING.penalties[-1], None, ALL_VALVES)
+            solved, water = self._solved(point.plan, point.solved.solution.guess, TUNING.mending_penalty, None, ALL_VALVES)
             return replace(point, solved=solved, water=water) if solved.optimal else replace(point, water=water)
         if self._last_step is None or self._last_step[1].plan is not point.plan or self._last_step[0] != point.sharp:
             return point

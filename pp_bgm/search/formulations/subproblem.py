@@ -22,6 +22,7 @@ from pp_bgm.validation.verdict import PLANT_WATER_H
 
 NET_TAKES, NET_LIMITS, NET_END = "net_takes", "net_limit", "end_heat"
 _BREACH = "net_breach_mw"
+_FURTHER, _MOVING_H = 0.2, 0.1  # when mending; the second is what a large move costs, in hours of peak heat
 _AT_A_BOUND = 1e-5  # of a large move
 _RIPPLE = 1.5  # a ripple of this size times an interval's length adds up to under half of the plant's water
 
@@ -91,6 +92,8 @@ class Subproblem:
     def __post_init__(self) -> None:
         lines = self.lines
         self.excess_mw, self.group = self.point.excess_mw[lines.gauge, lines.slot], self.point.groups[lines.gauge]
+        if self.point.mending:  # a peak that is shorter than a step is seen as more or less deep, by chance
+            self.excess_mw *= np.where(self.excess_mw > 0, 1 + _FURTHER * self.point.mending**2, 1)
         reach_mw = abs(lines.rows) @ (self.radius * lines.sizes)
         self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (self.excess_mw + reach_mw > 0)
 
@@ -109,6 +112,18 @@ class Subproblem:
         overlooked_mw = excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
         self.chosen = self.chosen | more
         return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
+
+    def saving_eur(self, solved: Solved) -> float:
+        """What a step saves, beside what it costs to mend the breaches."""
+        point, duals = self.point, solved.solution.guess.row_duals
+        keys, on_limits = binding_keys(solved)
+        mending_eur = -on_limits @ self.excess_mw[self.lines.keys.searchsorted(keys)].clip(0)
+        short_k = self.lines.water.end_short_k(point.plan).clip(0)
+        mending_eur += duals.get(NET_END, 0 * short_k) @ short_k
+        return point.cost - point.solved.penalty_eur - (self.cost_eur(solved) - solved.penalty_eur) + float(mending_eur)
+
+    def cost_eur(self, solved: Solved) -> float:
+        return solved.objective_eur - float(solved.solution(self._penalty))
 
     def move(self, solved: Solved) -> Floats:
         assert solved.built.heat is not None
@@ -134,7 +149,12 @@ class Subproblem:
                 peak = model.variable("net_peak_mw", (count, 1), 0, scale=block.mw_per_k)
                 ledger.require("net_peaks", peak - breach, 0)
                 penalty += peak.sum() * (point.prices[0] * PEAK_SHARE * hours.sum())
+            if point.mending:
+                away = model.variable("moved", move.shape, 0, scale=0.1)
+                model.require("moving", away - move / lines.sizes, 0)
+                penalty += (2 * away - move / lines.sizes).sum() * (_MOVING_H * block.scale_mw * plan.dearest_eur_per_mwh)
             model.minimise(penalty)
+            self._penalty = penalty
             rows = np.flatnonzero(self.chosen)
             excess = move.mapped(lines.rows[rows], len(rows)) - breach[self.group[rows], lines.slot[rows]]
             model.require(NET_LIMITS, excess, high=-self.excess_mw[rows], priced=True, keys=lines.keys[rows])
