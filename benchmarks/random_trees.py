@@ -12,10 +12,10 @@ import numpy as np
 import pandapipes as ppi
 import pandas as pd
 from pp_bgm.networks._parts import C, hourly, twin_pipes
+from pp_bgm.replay import given_points, replay
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.replay import given_points, replay
 from pp_bgm.validation.verdict import judge
 
 PEAK_MW, SUPPLY_C, COOLING_K = 100.0, 100.0, 45.0

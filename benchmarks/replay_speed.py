@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from pandapipes.networks import schutterwald_heat
+from pp_bgm.replay import given_points, replay
 
 from pp_bgm.adapters.heat import read_heat
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.replay import given_points, replay
 
 
 def measure(name: str, net: HeatNet, swing_k: float) -> None:

@@ -45,7 +45,9 @@ class Guess:
     values: Mapping[str, Floats] = field(default_factory=dict)
     bound_duals: Mapping[str, Floats] = field(default_factory=dict)
     row_duals: Mapping[str, Floats] = field(default_factory=dict)
-    basis: tuple[Mapping[str, Ints], Mapping[str, tuple[Ints, Ints]]] | None = None  # rows come with their keys
+    basis: tuple[Mapping[str, Ints], Mapping[str, tuple[Ints, Ints]]] | None = (
+        None  # rows come with their keys
+    )
 
 
 class Model:
@@ -99,7 +101,14 @@ class Model:
         return entries
 
     def require(
-        self, name: str, body: Expr, low: ArrayLike = -INF, high: ArrayLike = INF, *, priced: bool = False, keys: Ints | None = None
+        self,
+        name: str,
+        body: Expr,
+        low: ArrayLike = -INF,
+        high: ArrayLike = INF,
+        *,
+        priced: bool = False,
+        keys: Ints | None = None,
     ) -> None:
         """low <= body <= high, wherever one of the two is finite."""
         look_at_the_clock()
@@ -108,7 +117,15 @@ class Model:
         if kept.any():
             assert name not in self.constraints, name
             at = slice(self.row_count, self.row_count + int(kept.sum()))
-            self.constraints[name] = Constraints(at, body.reshape(-1) if kept.all() else body[kept], low[kept], high[kept], kept, priced, np.flatnonzero(kept) if keys is None else keys)
+            self.constraints[name] = Constraints(
+                at,
+                body.reshape(-1) if kept.all() else body[kept],
+                low[kept],
+                high[kept],
+                kept,
+                priced,
+                np.flatnonzero(kept) if keys is None else keys,
+            )
             self.row_count = at.stop
 
     def equate(self, name: str, body: Expr, value: ArrayLike = 0.0, *, priced: bool = False) -> None:
@@ -150,7 +167,11 @@ class Model:
 
     def guess(self, point: Point) -> Guess:
         def by_variable(flat: Floats | None) -> dict[str, Floats]:
-            return {} if flat is None else {name: flat[block.at].reshape(block.low.shape) for name, block in self.variables.items()}
+            return (
+                {}
+                if flat is None
+                else {name: flat[block.at].reshape(block.low.shape) for name, block in self.variables.items()}
+            )
 
         row_duals = {}
         if point.row_duals is not None:

@@ -26,11 +26,17 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     solved, readings, hours = attempt.solved, attempt.verdict.readings, attempt.schedule.horizon.hours
     case = solved.built.ledger.case
     warnings = [*stood_warnings(case, readings, hours), *breach_warnings(case, attempt, job.meter.hurried)]
-    findings = list(dict.fromkeys([*_applied(case, solved.plan.start), *_assumed(job, attempt), *attempt.notes, *warnings]))
+    findings = list(
+        dict.fromkeys(
+            [*_applied(case, solved.plan.start), *_assumed(job, attempt), *attempt.notes, *warnings]
+        )
+    )
     reliability = {}
     if readings is not None:
         early = slice(int(readings.run.t_h.searchsorted(hours + TINY_H)))
-        reliability = reliability_indices(readings.run.net, readings.run.t_h[early], readings.shortfall[:, early])
+        reliability = reliability_indices(
+            readings.run.net, readings.run.t_h[early], readings.shortfall[:, early]
+        )
     heat = solved.plan.heat
     stats = {
         "route": "condensed" if heat is not None and heat.condensed else "full",
@@ -86,5 +92,3 @@ def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
             f"The plant has {more} intervals more than asked for, to follow the heat that the net takes."
         )
     return (Finding(text, severity="assumption", kind=kind) for kind, text in texts.items())
-
-

@@ -46,7 +46,11 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
             f"it is outside its default limits, and lacks {1e3 * lack_mwh:.3g} kWh of heat. "
             "A bypass keeps the water fresh: give it a min_mdot_kg_per_s."
         )
-        findings.append(Finding(text, str(net.branches.table[branch]), int(net.branches.index[branch]), "", "warning", STOOD))
+        findings.append(
+            Finding(
+                text, str(net.branches.table[branch]), int(net.branches.index[branch]), "", "warning", STOOD
+            )
+        )
     return findings
 
 
@@ -73,15 +77,23 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
         texts.append(f"Not verified. The plant does not keep to its rows: {in_words(case, plant)}.")
     if any(found.limit == UNJUDGED for found in attempt.violations):
         texts.append("Not verified. The time limit ran out before the AC power flow or the band was checked.")
-    others = [found for found in attempt.violations if found not in (*forced, *plant) and found.limit != UNJUDGED]
+    others = [
+        found for found in attempt.violations if found not in (*forced, *plant) and found.limit != UNJUDGED
+    ]
     if others and case.prescribed:
         texts.append(" ".join([*_against_set_points(case, others), *_causes(attempt, others)]))
     elif others and hurried:
         cure = "A longer time_limit may mend it."
-        texts.append(f"Not verified. The time limit ran out before this was mended: {in_words(case, others)}. {cure}")
+        texts.append(
+            f"Not verified. The time limit ran out before this was mended: {in_words(case, others)}. {cure}"
+        )
     elif others:
         condensed = attempt.solved.plan.heat is None or attempt.solved.plan.heat.condensed
-        cure = "A shorter interval gives the search more freedom." if condensed else 'Try route="condensed", or a shorter interval.'
+        cure = (
+            "A shorter interval gives the search more freedom."
+            if condensed
+            else 'Try route="condensed", or a shorter interval.'
+        )
         found = f"Not verified. The search found no schedule without this breach: {in_words(case, others)}."
         texts.append(" ".join([found, *(list(_causes(attempt, others)) or [cure])]))
     if forced:

@@ -68,7 +68,9 @@ def validate(
             if engine == "replay":
                 readings = None if net is None else simulated(net, study.schedule, _FINER_STEP_H)
                 notes = [str(found) for found in stood_warnings(study.case, readings)]
-                outcomes[engine] = replay_outcome(study, judge(study.case, study.schedule, None, readings), notes)
+                outcomes[engine] = replay_outcome(
+                    study, judge(study.case, study.schedule, None, readings), notes
+                )
             elif engine == "raw":
                 outcomes[engine] = raw_outcome(study)
             elif engine == "plants":

@@ -18,7 +18,9 @@ class SetPoints(Record):
     heat_w: Floats  # these four by row of Consumers
     deltat_k: Floats
     treturn_k: Floats
-    corners_h: Floats = field(default_factory=lambda: np.zeros(0))  # those of the instants at which a row bends
+    corners_h: Floats = field(
+        default_factory=lambda: np.zeros(0)
+    )  # those of the instants at which a row bends
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,9 @@ class Built:
             net = self.heat.net
             source_w = time.curves(solution(self.plant_mw) * 1e6).scaled(heat_signs(net))
             columns = [(SET_HEAT, net.sources.branch, source_w), *self.heat.steering.columns(solution)]
-            tracks |= branch_tracks(net, case.indices, columns + self._heat_prices(self.heat, solution, demand_prices))
+            tracks |= branch_tracks(
+                net, case.indices, columns + self._heat_prices(self.heat, solution, demand_prices)
+            )
         if solution.extra_cost:
             rate = np.full((1, time.intervals), solution.extra_cost / case.horizon.hours)
             tracks["res_callback.cost_eur_per_h"] = Track(np.zeros(1, int), time.steps(rate))
@@ -76,7 +78,9 @@ class Built:
         prices = self.ledger.time.density(marginal[power.grid.bus_row])
         return {f"{power.name}.res_bus.lam_p": Track(power.grid.bus_index, prices)}
 
-    def _heat_prices(self, heat: HeatBlock, solution: Solution, demand_prices: Floats | None) -> list[tuple[str, Ints, Curves]]:
+    def _heat_prices(
+        self, heat: HeatBlock, solution: Solution, demand_prices: Floats | None
+    ) -> list[tuple[str, Ints, Curves]]:
         net, time = heat.net, self.ledger.time
         unknown = np.full((len(net.sources.branch), time.size), np.nan)
         at_sources = time.density(solution.guess.row_duals.get("heat_balance", unknown))
@@ -85,7 +89,10 @@ class Built:
         else:
             unknown = np.full((len(net.consumers.branch), heat.time.intervals), np.nan)
             at_consumers = heat.time.steps(unknown if demand_prices is None else demand_prices)
-        return [(HEAT_PRICE, net.sources.branch, at_sources), (HEAT_PRICE, net.consumers.branch, at_consumers)]
+        return [
+            (HEAT_PRICE, net.sources.branch, at_sources),
+            (HEAT_PRICE, net.consumers.branch, at_consumers),
+        ]
 
 
 def build(case: Case, plan: Plan) -> Built:
@@ -133,7 +140,11 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
     )
     soft = time.even_t_h < heat.plan.soft_until_h
     taken_mw = heat.heat_mw
-    if heat.plan.condensed and not ledger.prefix and (np.any(heat.plan.stopping) or heat.net.consumers.pauses.any() or heat.net.shares_its_net.any()):
+    if (
+        heat.plan.condensed
+        and not ledger.prefix
+        and (np.any(heat.plan.stopping) or heat.net.consumers.pauses.any() or heat.net.shares_its_net.any())
+    ):
         taken_mw += _add_plant_water(ledger, heat)
     before = ledger.penalty
     ledger.limit("heat_balance", plant_mw - taken_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)

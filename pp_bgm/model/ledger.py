@@ -94,7 +94,9 @@ class Ledger:
         self.omitted: dict[str, Callable[[Solution], bool]] = {}  # by limit: whether a solution breaks it
         self.rooms: list[Room] = []  # filled only if `has_reserve`
         self.has_reserve = RESERVE in case.plants and not prefix
-        self.penalty = self.imbalance = self.model.constant(0.0)  # the second is the heat balance's part of it
+        self.penalty = self.imbalance = self.model.constant(
+            0.0
+        )  # the second is the heat balance's part of it
 
     def fork(self, plan: Plan) -> "Ledger":
         """One to which further limits can be added, while this one stays as it is."""

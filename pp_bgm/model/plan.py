@@ -94,9 +94,19 @@ class Plan:
     def on(self, finer: TimeBasis) -> "Plan":
         """With shorter intervals for the plant."""
         old = locate(self.time.edges_h, finer.middles_h)[0]
-        switching = {name: values[:, old] for name, values in self.switching.items() if values.shape[1:] == (self.time.intervals,)}
+        switching = {
+            name: values[:, old]
+            for name, values in self.switching.items()
+            if values.shape[1:] == (self.time.intervals,)
+        }
         margins = None if self.line_margin_mw is None else self.line_margin_mw[:, old]
-        return replace(self, time=finer, watched_lines=self.watched_lines[:, old], line_margin_mw=margins, switching=switching)
+        return replace(
+            self,
+            time=finer,
+            watched_lines=self.watched_lines[:, old],
+            line_margin_mw=margins,
+            switching=switching,
+        )
 
     @property
     def penalty_eur_per_mwh(self) -> float:

@@ -26,7 +26,9 @@ def _follow(pipes: Any, parcels: Any, t_s: Any, rows: Any, shown: Any, places: A
             done += 1
 
 
-def along_pipe(bore: Floats, start: tuple[Floats, Floats], t_h: Floats, rows: Floats, at: tuple[Floats, Floats]) -> Floats:
+def along_pipe(
+    bore: Floats, start: tuple[Floats, Floats], t_h: Floats, rows: Floats, at: tuple[Floats, Floats]
+) -> Floats:
     """Shaped (some of the instants, places), which `at` gives.
 
     `bore` is the pipe's mass, its decay each second, and ambient. `rows` are its flow and both its ends.
@@ -40,5 +42,7 @@ def along_pipe(bore: Floats, start: tuple[Floats, Floats], t_h: Floats, rows: Fl
     held["mass"], held["rise"] = np.diff(places)[kept] * bore[0], np.diff(t_k)[kept]
     held["mean"] = (t_k[1:] + t_k[:-1])[kept] / 2 - bore[2]
     found = np.empty((len(at[0]), len(at[1])))
-    _follow(pipes, parcels, 3600 * t_h, np.array(rows), np.array(at[0], np.int64), np.array(at[1], float), found)
+    _follow(
+        pipes, parcels, 3600 * t_h, np.array(rows), np.array(at[0], np.int64), np.array(at[1], float), found
+    )
     return found

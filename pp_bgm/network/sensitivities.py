@@ -65,7 +65,9 @@ class Sensitivities:
         around = np.clip(self._places(t_h)[0][:, None] + np.arange(-2, 4), 0, len(self.t_h) - 1)
         base = sign[:, None] * self.base[around, probe[:, None]]
         changes = self.at(np.repeat(probe, around.shape[1]), self.t_h[around].ravel()).astype(np.float32)
-        moved = changes.toarray().reshape(*around.shape, -1) * (sign[:, None] * self.nudges)[:, None].astype(np.float32)
+        moved = changes.toarray().reshape(*around.shape, -1) * (sign[:, None] * self.nudges)[:, None].astype(
+            np.float32
+        )
         moved += (base - base.max(axis=1, keepdims=True))[:, :, None]
         return sp.csr_array(moved.max(axis=1) / (sign[:, None] * self.nudges))
 
@@ -88,7 +90,10 @@ def sensitivities(
     recorded, base, found = probes.records(), *np.zeros((2, 2 * len(steps) + 1, len(probes)))
     contents, reached, known = np.zeros((len(steps), len(water.pipes))), 0, 0
     ahead, ahead_probes = water.copy(), probes.records()
-    firsts, changes = np.zeros(len(directions), int), [np.zeros((2, len(probes)), np.float32)] * len(directions)
+    firsts, changes = (
+        np.zeros(len(directions), int),
+        [np.zeros((2, len(probes)), np.float32)] * len(directions),
+    )
     stored = np.zeros((len(directions), len(water.pipes)), np.float32)
     for number in np.argsort([span[0] for span in spans], kind="stable").tolist():
         look_at_the_clock()

@@ -84,7 +84,9 @@ class Network:
             steps,
             given,
             start is None,
-            (first, last, rough_start), t_k, settled,
+            (first, last, rough_start),
+            t_k,
+            settled,
             probes,
             samples,
         )
@@ -165,7 +167,9 @@ class Network:
         settings["steady"] = settings["passes"] = settings["failed"] = settings["throttled"] = 0
         return water.cooling(excess, decay, own["way"])
 
-    def _weighed(self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool) -> tuple[Water, Water, Floats]:
+    def _weighed(
+        self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool
+    ) -> tuple[Water, Water, Floats]:
         """With each pipe's mass at its mean temperature in a rough run, twice; in a period, that run's water."""
         rough, probes = water.copy(), Probes.of(Probe.STORED, self.piped)
         hours = steps["dt_s"].sum() / 3600

@@ -67,7 +67,9 @@ class Trajectory:
 
     def record_each(self, *parts: Probes) -> list[Floats]:
         """In one run."""
-        return np.split(self.record(Probes.joined(*parts)), np.cumsum([len(part) for part in parts[:-1]], dtype=int))
+        return np.split(
+            self.record(Probes.joined(*parts)), np.cumsum([len(part) for part in parts[:-1]], dtype=int)
+        )
 
     def until(self, hours: float) -> "Trajectory":
         """For recording only its first hours, up to one of its corners. Its last water stays the whole's."""
@@ -76,7 +78,9 @@ class Trajectory:
             return self
         points = replace(self.points, t_h=self.points.t_h[:count])
         steps, given = self.steps[self.steps["sample"] < 2 * count - 1], self.given[self.given < count]
-        return replace(self, points=points, steps=steps, given=given, samples=self.samples[:, : 2 * count - 1])
+        return replace(
+            self, points=points, steps=steps, given=given, samples=self.samples[:, : 2 * count - 1]
+        )
 
     def totals(self, samples: Floats) -> Floats:
         """Exact integrals over the run, in hours."""

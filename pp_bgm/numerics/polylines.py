@@ -82,7 +82,9 @@ class Polylines(Record):
         for total, (t_h, values) in zip(totals, self._rows(), strict=True):
             areas = np.append(0, np.cumsum(np.diff(t_h) * (values[1:] + values[:-1])))
             point = np.maximum(t_h.searchsorted(edges_h) - 1, 0)
-            total[:] = areas[point] + (edges_h - t_h[point]) * (values[point] + np.interp(edges_h, t_h, values))
+            total[:] = areas[point] + (edges_h - t_h[point]) * (
+                values[point] + np.interp(edges_h, t_h, values)
+            )
         return np.diff(totals) / (2 * np.diff(edges_h)) * self.factor[:, None]
 
     def integral(self) -> Floats:

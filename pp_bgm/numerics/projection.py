@@ -19,12 +19,18 @@ def projection(time: TimeBasis, instants_h: Floats) -> sp.csr_array:
     x, weights = bernstein.gauss(3)
     dt_h, steps = np.diff(instants_h), np.arange(len(instants_h) - 1)
     interval = locate(time.edges_h, instants_h[:-1] + dt_h / 2)[0]
-    within = (instants_h[:-1, None] + dt_h[:, None] * x - time.edges_h[interval, None]) / time.dt_h[interval, None]
+    within = (instants_h[:-1, None] + dt_h[:, None] * x - time.edges_h[interval, None]) / time.dt_h[
+        interval, None
+    ]
     parabola = np.column_stack([(1 - x) * (1 - 3 * x), 6 * x * (1 - x), x * (3 * x - 2)])
     dual = bernstein.basis(degree, within) @ np.linalg.inv(bernstein.mass(degree))
     entries = np.einsum("s,g,sgi,gj->sij", dt_h / time.dt_h[interval], weights, dual, parabola, optimize=True)
-    rows, columns = np.broadcast_arrays(broken.dof[interval][:, :, None], (2 * steps[:, None] + np.arange(3))[:, None])
-    nearest = sp.csr_array((entries.ravel(), (rows.ravel(), columns.ravel())), (broken.size, 2 * len(steps) + 1))
+    rows, columns = np.broadcast_arrays(
+        broken.dof[interval][:, :, None], (2 * steps[:, None] + np.arange(3))[:, None]
+    )
+    nearest = sp.csr_array(
+        (entries.ravel(), (rows.ravel(), columns.ravel())), (broken.size, 2 * len(steps) + 1)
+    )
     return nearest if time.jumps else sp.csr_array(_joined(time, broken) @ nearest)
 
 

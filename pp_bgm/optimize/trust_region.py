@@ -93,7 +93,11 @@ def trust_region(
         while True:
             best = _better(best, point)
             budget.check_time()
-            step = problem.step(point, radius) if not 0 < radius.max(initial=0) < _LEAST_RADIUS else Status.STALLED
+            step = (
+                problem.step(point, radius)
+                if not 0 < radius.max(initial=0) < _LEAST_RADIUS
+                else Status.STALLED
+            )
             if isinstance(step, Status) or budget.steps <= 0:
                 status = step if isinstance(step, Status) else Status.OUT_OF_STEPS
                 if (revised := problem.revised(point, status)) is None:
@@ -106,7 +110,11 @@ def trust_region(
             best = best if trial is None else _better(best, trial)
             ratios.append(-np.inf if trial is None else (point.merit - trial.merit) / step.reduction)
             if trial is not None and ratios[-1] > _ACCEPTED:
-                point, radius, last_move = trial, radius * _growth(step.move, last_move, radius, ratios[-1]), step.move
+                point, radius, last_move = (
+                    trial,
+                    radius * _growth(step.move, last_move, radius, ratios[-1]),
+                    step.move,
+                )
                 accepted(point)
             else:
                 radius = np.minimum(radius, abs(step.move).max(initial=0)) * _REJECTED

@@ -42,7 +42,15 @@ class Scene:
         some = np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int)
         picked = np.unique([*some, *jumps, *(jumps + 1)] if len(jumps) <= _MOST_JUMPS else some)
         self._even_h = every_h[picked]
-        edges_h = np.unique(np.concatenate([track.curves.edges_h for track in self.schedule.tracks.values() if isinstance(track.curves, Curves)]))
+        edges_h = np.unique(
+            np.concatenate(
+                [
+                    track.curves.edges_h
+                    for track in self.schedule.tracks.values()
+                    if isinstance(track.curves, Curves)
+                ]
+            )
+        )
         self.t_h = self.with_jumps(edges_h)
 
     def with_jumps(self, edges_h: Floats) -> Floats:

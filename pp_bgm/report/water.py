@@ -37,8 +37,6 @@ class _Place:
         return str(self.table), int(self.index)
 
 
-
-
 def check_side(side: Any) -> bool:
     """Whether it is the supply."""
     if side not in ("supply", "return"):
@@ -68,7 +66,10 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
         entries.append((Line2D([], [], color=colour, linewidth=3), label))
         bounds += [(row, colour) for row in rows.get((place.quantity, place.at), [])]
     if rest := [place for place in (*plants, *others) if place not in shown]:
-        rest_c, firsts = np.array([celsius[place] for place in rest]), np.arange(0, len(x), 1 + len(x) // _BAND_POINTS)
+        rest_c, firsts = (
+            np.array([celsius[place] for place in rest]),
+            np.arange(0, len(x), 1 + len(x) // _BAND_POINTS),
+        )
         low, high = (side.reduceat(side.reduce(rest_c), firsts) for side in (np.fmin, np.fmax))
         band = ax.fill_between(x[firsts], low, high, color=style.PALE, linewidth=0, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
@@ -86,7 +87,9 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
 def _celsius(scene: Scene) -> dict[_Place, Floats]:
     """Of every place that a picture may show, at each sample of the run."""
     places = [place for supply in (True, False) for some in _places(scene, supply, None) for place in some]
-    kind, at, still = (np.array([getattr(place, name) for place in places]) for name in ("quantity", "at", "still_kg_per_s"))
+    kind, at, still = (
+        np.array([getattr(place, name) for place in places]) for name in ("quantity", "at", "still_kg_per_s")
+    )
     stops = np.flatnonzero(np.isfinite(still))
     t_k, mdot = scene.readings.run.record_each(Probes.of(kind, at), Probes.of(Probe.FLOW, at[stops]))
     t_c = t_k - ZERO_C
@@ -144,7 +147,9 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
 def _draw_plugs(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
     """A band for the times at which one of these limits gives way."""
     readings = scene.readings
-    passing = (readings.excused[rows] & (readings.shortfall[rows] > readings.gauges.tolerance[rows, None])).any(axis=0)
+    passing = (
+        readings.excused[rows] & (readings.shortfall[rows] > readings.gauges.tolerance[rows, None])
+    ).any(axis=0)
     if not passing.any():
         return []
     x, label = style.along_time(scene.horizon, readings.run.t_h), "water that stood, let through"

@@ -20,7 +20,9 @@ def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[
     """A step for each row, under internal columns."""
     values: dict[str, dict[int, Floats]] = {}
     for dial in dials(net):
-        reached = schedule.values(dial.table, _SET_AS.get(dial.record, dial.result), np.array([dial.index]), setting.reached_h)[0]
+        reached = schedule.values(
+            dial.table, _SET_AS.get(dial.record, dial.result), np.array([dial.index]), setting.reached_h
+        )[0]
         if dial.record == "flows":
             reached = np.where(abs(reached) <= still_kg_per_s(net)[net.flows.branch[dial.row]], 0, reached)
         values.setdefault(result_key(dial.table, _SET + dial.column), {})[dial.index] = reached

@@ -74,7 +74,10 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "mode": schedule.mode,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
-        "bores": [[*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])] for pipe, bore in schedule.bores.items()],
+        "bores": [
+            [*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])]
+            for pipe, bore in schedule.bores.items()
+        ],
     }
 
 

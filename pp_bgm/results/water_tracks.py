@@ -21,7 +21,9 @@ from pp_bgm.numerics.polylines import Polylines
 from pp_bgm.results.heat_tracks import SET_FLOW, SET_HEAT, SET_T
 from pp_bgm.results.schedule import Bore, Schedule, Track
 
-ALONG = "_t_along_k"  # in a result of format 1: evenly spaced points along each pipe, under its repeated index
+ALONG = (
+    "_t_along_k"  # in a result of format 1: evenly spaced points along each pipe, under its repeated index
+)
 _FLOWS = ("mdot", "v_mean", "vdot", "qext_w", "heat_loss", "compr_power")
 # How near the lines stay to the samples: in kelvin, in bar, and else as a share of the row's peak.
 _NEAR_K, _NEAR_BAR, _NEAR_SHARE = 0.01, 0.002, 2e-4
@@ -57,9 +59,14 @@ class _Water:
         places |= {Probe.LIFT: np.flatnonzero(net.branches.of("pump", "press_control"))}
         self.probes = Probes.joined(*(Probes.of(kind, at) for kind, at in places.items()))
         near = np.full(len(Probe), np.nan)
-        near[[Probe.NODE_T, Probe.OUTLET_T, Probe.COOLING]], near[[Probe.NODE_P, Probe.LIFT]] = _NEAR_K, _NEAR_BAR
+        near[[Probe.NODE_T, Probe.OUTLET_T, Probe.COOLING]], near[[Probe.NODE_P, Probe.LIFT]] = (
+            _NEAR_K,
+            _NEAR_BAR,
+        )
         run, parts = run.until(hours), []
-        for rows in np.array_split(np.arange(len(self.probes)), 1 + len(self.probes) * len(run.t_h) // _AT_A_TIME):
+        for rows in np.array_split(
+            np.arange(len(self.probes)), 1 + len(self.probes) * len(run.t_h) // _AT_A_TIME
+        ):
             parts.append(_lines(run.t_h, run.record(self.probes[rows]), near[self.probes.kind[rows]]))
         self.missing = len(self.probes)  # a row of NaN, and then one of zeros
         self.lines = Polylines.stacked([*parts, Polylines.level(np.array([np.nan, 0]), hours)])
@@ -76,7 +83,9 @@ class _Water:
             return Track(every, lines)
         rows, lacking = pd.Index(index).get_indexer(every), self.missing + column.startswith(_FLOWS)
         first, count = np.append(lines.first, self.lines.first[lacking]), np.append(lines.count, 2)
-        return Track(every, replace(lines, first=first, count=count, factor=np.append(lines.factor, 1)).take(rows))
+        return Track(
+            every, replace(lines, first=first, count=count, factor=np.append(lines.factor, 1)).take(rows)
+        )
 
 
 def with_water(schedule: Schedule, indices: Mapping[str, Ints], run: Trajectory) -> Schedule:
@@ -85,7 +94,9 @@ def with_water(schedule: Schedule, indices: Mapping[str, Ints], run: Trajectory)
     for table, rows in net.nodes.tables().items():
         for column, kind in (("t_k", Probe.NODE_T), ("p_bar", Probe.NODE_P)):
             lines = water.of(kind, rows)
-            tracks[result_key(table, column)] = water.track(indices[table], net.nodes.index[rows], column, lines)
+            tracks[result_key(table, column)] = water.track(
+                indices[table], net.nodes.index[rows], column, lines
+            )
     for table, rows in net.branches.tables().items():
         index = net.branches.index[rows]
         for column, lines in _columns(net, water, table.rpartition(".")[2], rows):
@@ -119,7 +130,10 @@ def _columns(net: HeatNet, water: _Water, kind: str, rows: Ints) -> Iterator[tup
     yield "vdot_m3_per_s", mdot.scaled(1 / water.density[rows])
     if kind in AT_A_JUNCTION:
         outside = net.nodes.outside.astype(int)  # an ext_grid of type "t" only heats what others feed
-        yield "mdot_kg_per_s", mdot.scaled(sign * (outside[head] - outside[tail]) * (-1 if kind == "source" else 1))
+        yield (
+            "mdot_kg_per_s",
+            mdot.scaled(sign * (outside[head] - outside[tail]) * (-1 if kind == "source" else 1)),
+        )
     if kind in ("pipe", "valve"):
         yield "v_mean_m_per_s", mdot.scaled(1 / (water.density * branches.area_m2)[rows])
     if kind == "pipe":
@@ -138,7 +152,10 @@ def _as_set(run: Trajectory, schedule: Schedule, table: str, rows: Ints) -> Iter
     if np.isin(rows, net.flows.branch).all() and not run.throttled:
         track = schedule.tracks[result_key(table, SET_FLOW)]
         track = replace(track, curves=Curves(track.curves.edges_h, np.nan_to_num(track.curves.coefficients)))
-        yield from (("mdot_from_kg_per_s", track), ("mdot_to_kg_per_s", replace(track, curves=track.curves.scaled(-1))))
+        yield from (
+            ("mdot_from_kg_per_s", track),
+            ("mdot_to_kg_per_s", replace(track, curves=track.curves.scaled(-1))),
+        )
     if (track := schedule.tracks.get(result_key(table, SET_HEAT))) is None:
         return
     taking, run = np.flatnonzero(np.isin(net.consumers.branch, rows)), run.until(schedule.horizon.hours)
@@ -167,11 +184,22 @@ def pipe_temperature(schedule: Schedule, table: str, index: int, t_h: Floats, po
     rows = np.array([index])
     if (bore := schedule.bores.get((table, index))) is not None:
         flow = schedule[result_key(table, "mdot_from_kg_per_s")]
-        fine_h = merge_edges(subdivided(t_h[[0, -1]], STEP_H / 2), t_h, flow.curves.take(flow.rows(rows)).edges_h)
-        inputs = [schedule.values(table, name, rows, fine_h)[0] for name in ("mdot_from_kg_per_s", "t_from_k", "t_to_k")]
+        fine_h = merge_edges(
+            subdivided(t_h[[0, -1]], STEP_H / 2), t_h, flow.curves.take(flow.rows(rows)).edges_h
+        )
+        inputs = [
+            schedule.values(table, name, rows, fine_h)[0]
+            for name in ("mdot_from_kg_per_s", "t_from_k", "t_to_k")
+        ]
         places = np.concatenate([[0], bore.positions, [1]])
         start = places, np.concatenate([bore.t_k[:1], bore.t_k, bore.t_k[-1:]])
-        return along_pipe(np.array(bore[:3]), start, fine_h, np.array(inputs), (fine_h.searchsorted(t_h - JUST_H), positions))
+        return along_pipe(
+            np.array(bore[:3]),
+            start,
+            fine_h,
+            np.array(inputs),
+            (fine_h.searchsorted(t_h - JUST_H), positions),
+        )
     values = np.vstack([schedule.values(table, column, rows, t_h) for column in ("t_from_k", "t_to_k")])
     if (track := schedule.tracks.get(result_key(table, ALONG))) is not None and index in track.index:
         values = track.curves.take(track.index == index).at(t_h)

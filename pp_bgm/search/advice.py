@@ -262,8 +262,12 @@ def _flow_cure(found: Violation, least_k: Timed, point: Iterate) -> str:
     branch = np.flatnonzero((run.net.branches.table == found.table) & (run.net.branches.index == found.index))
     kinds, t_h = np.array([Probe.FLOW, Probe.COOLING, Probe.OUTLET_T]), run.t_h
     mdot, cooling_k, outlet_k = run.record(Probes.of(kinds, branch.repeat(3)))
-    if run.net.consumers.laws.heat_given[row := run.net.consumers.branch == branch[0]].all():  # even if it freezes
-        mdot = abs(run.demand_w[row]).max() / run.net.fluid.cp(outlet_k) / np.maximum(cooling_k, 1e-9) * (outlet_k < ZERO_C + 0.01) + mdot * (outlet_k >= ZERO_C + 0.01)
+    if run.net.consumers.laws.heat_given[
+        row := run.net.consumers.branch == branch[0]
+    ].all():  # even if it freezes
+        mdot = abs(run.demand_w[row]).max() / run.net.fluid.cp(outlet_k) / np.maximum(cooling_k, 1e-9) * (
+            outlet_k < ZERO_C + 0.01
+        ) + mdot * (outlet_k >= ZERO_C + 0.01)
     room_k = outlet_k + cooling_k - least_k.at(t_h)[0] - _ROOM_K
     if (room_k <= 0).any():
         return ""

@@ -60,7 +60,9 @@ class History:
             readings = point.water.readings
             record["violations"] += int((readings.excess.max(axis=1) > readings.gauges.tolerance).sum())
             indices = reliability_indices(readings.run.net, readings.run.t_h, readings.shortfall)
-            record |= {f"{side}_{name}": value for side, found in indices.items() for name, value in found.items()}
+            record |= {
+                f"{side}_{name}": value for side, found in indices.items() for name, value in found.items()
+            }
         self.rounds.append(record)
         self._last = solved.outcome
         meter.say(f"step {len(self.rounds)}")
@@ -91,10 +93,16 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
             if point.unchecked:
                 hours = job.case.horizon.hours
                 violations.append(Violation("", -1, UNJUDGED, 0, hours, hours, 1.0, "", 0.5))
-            forced = unavoidable(job, point, verdict.violations) if result.status != Status.OUT_OF_TIME else []
+            forced = (
+                unavoidable(job, point, verdict.violations) if result.status != Status.OUT_OF_TIME else []
+            )
     history.add(point)
     history.rounds[-1] |= {"cost_eur": float(verdict.scheduled_eur), "violations": len(violations)}
-    notes = [*point.solved.built.ledger.notes, *_notes(job, result.status, point, verdict), *held_notes(job, point)]
+    notes = [
+        *point.solved.built.ledger.notes,
+        *_notes(job, result.status, point, verdict),
+        *held_notes(job, point),
+    ]
     return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes)
 
 
@@ -104,7 +112,9 @@ UNJUDGED = "time_limit"
 def _notes(job: Job, status: Status, point: Iterate, verdict: Verdict) -> list[Finding]:
     doubts, assumptions = [], {}
     if status == Status.OUT_OF_TIME or job.meter.hurried:
-        doubts.append("The time limit ran out, so this is the best schedule so far, and may not be the optimum.")
+        doubts.append(
+            "The time limit ran out, so this is the best schedule so far, and may not be the optimum."
+        )
     elif status != Status.CONVERGED and job.options.repair_rounds:
         doubts.append(f"This may not be the optimum: {status.value}. {_CURES[status]}.")
     elif point.solved.outcome.rough:

@@ -29,7 +29,9 @@ _RADIUS_K = 5.0  # of the source temperature, where products become their tangen
 class Solve(Protocol):
     """With `wide`, the heat net's controls are free to move far, so that its pipes serve as a store."""
 
-    def __call__(self, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved: ...
+    def __call__(
+        self, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False
+    ) -> Solved: ...
 
 
 def commit(job: Job, solve: Solve, relaxed: Solved) -> Solved:
@@ -93,7 +95,11 @@ def binaries_of(solved: Solved) -> dict[str, Floats]:
 
 def _decided(solve: Solve, relaxed: Solved, change: Change) -> Solved:
     quadratic = not relaxed.built.ledger.model.objective.is_linear
-    mixed = solve(replace(relaxed.plan, linear_costs=True) if quadratic else relaxed.plan, relaxed.solution.guess, change)
+    mixed = solve(
+        replace(relaxed.plan, linear_costs=True) if quadratic else relaxed.plan,
+        relaxed.solution.guess,
+        change,
+    )
     return _held(solve, relaxed, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed
 
 

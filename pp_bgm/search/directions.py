@@ -28,7 +28,9 @@ def held_notes(job: Job, point: Iterate) -> Iterator[Finding]:
     net, readings = plan.network.net, water.readings
     rows = np.flatnonzero(net.limits.turning & ~(net.waived & plan.condensed))
     least = plan.margins[rows][:, locate(plan.time.edges_h, readings.run.t_h)[0]]
-    at_least = (readings.values[rows] <= _AT_LEAST * least + 1e-4 * net.limits.scale[rows, None]) & (least > 0)
+    at_least = (readings.values[rows] <= _AT_LEAST * least + 1e-4 * net.limits.scale[rows, None]) & (
+        least > 0
+    )
     held = net.limits.at[rows[at_least.mean(axis=1) > _WORTH_NOTING]]
     holders = np.intersect1d(held, net.sources.branch[net.shares_its_net])
     for table, index in zip(net.branches.table[holders], net.branches.index[holders], strict=True):

@@ -34,7 +34,9 @@ Warm = Callable[[Job, Plan], tuple[Plan, Guess]]  # turns the first plan into a 
 def dispatch(job: Job, state: State | None, warm: Warm | None = None) -> Attempt:
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"), job.in_time():
-        attempt, notes = in_some_shape(job.case, job.options, partial(_in_shape, job, state, warm), job.kept_h)
+        attempt, notes = in_some_shape(
+            job.case, job.options, partial(_in_shape, job, state, warm), job.kept_h
+        )
     attempt.notes.extend(notes)
     return attempt
 
@@ -87,7 +89,9 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
 
 def _rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
     point = result.point
-    return not point.holds, point.cost if point.holds else replace(point, penalty=TUNING.mending_penalty, apart=(), sharp=True).merit
+    return not point.holds, point.cost if point.holds else replace(
+        point, penalty=TUNING.mending_penalty, apart=(), sharp=True
+    ).merit
 
 
 def _checks(job: Job) -> list[Check]:

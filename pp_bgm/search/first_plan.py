@@ -30,15 +30,24 @@ _LONGEST_SWING_H = 4.0  # a longer delay does not slow the source temperature an
 _START_DELAYS = 1.5  # longest delays for which a start state's water is still going round
 
 
-def first_plan(case: Case, options: Options, shapes: Shapes, start: State | None) -> tuple[Case, Plan, list[Finding]]:
+def first_plan(
+    case: Case, options: Options, shapes: Shapes, start: State | None
+) -> tuple[Case, Plan, list[Finding]]:
     """The case may come back with pipes turned, or without assumptions that do not apply."""
     time, lines, heat, notes = shapes.time, case.power.grid.lines, None, list[Finding]()
     refuse_too_large(case, shapes, None, options.max_memory_gb)
     if case.heat is not None:
         heat, notes = _heat_plan(case, case.heat, shapes, options, start)
-        if not heat.condensed and start is not None and (turned := oriented_to_start(case, start)) is not case:
+        if (
+            not heat.condensed
+            and start is not None
+            and (turned := oriented_to_start(case, start)) is not case
+        ):
             assert turned.heat is not None
-            case, (heat, notes) = turned, _heat_plan(turned, turned.heat, shapes, replace(options, route="full"), start)
+            case, (heat, notes) = (
+                turned,
+                _heat_plan(turned, turned.heat, shapes, replace(options, route="full"), start),
+            )
         case, heat, stops = with_freedom(case, heat)
         notes += stops
     if heat is not None and case.prescribed:
@@ -116,13 +125,15 @@ def _heat_plan(
         return replace(plan, groups=groups, pipes=pipes, watched=_likely(network, flows)), notes
     groups, notes = group_flows(network, options.flow_groups or afforded_groups(network, hours))
     plan = replace(plan, groups=groups, soft_until_h=np.inf)
-    if not options.flow_groups and can_scale_together(net, groups, together := group_flows(network, 1)[0], start):
+    if not options.flow_groups and can_scale_together(
+        net, groups, together := group_flows(network, 1)[0], start
+    ):
         plan = replace(plan, groups=together, apart=groups)
     return plan, notes
 
 
 def _condenses(case: Case, plan: HeatPlan, in_pipes: Floats, options: Options) -> bool:
-    """"auto" takes the full program only for what is asked of that program, and only where it can serve."""
+    """ "auto" takes the full program only for what is asked of that program, and only where it can serve."""
     if options.route != "auto" or options.method != "bgm":
         return options.route == "condensed"
     if case.prescribed or not (options.callback or options.solver or not options.repair_rounds):
@@ -139,7 +150,10 @@ def _condenses(case: Case, plan: HeatPlan, in_pipes: Floats, options: Options) -
 def _least_flows(network: Network, time: TimeBasis, flows: Floats) -> Floats:
     """Margins that keep water moving where it could turn round. Standing, it cools into a sharp front."""
     limits = network.net.limits
-    margins, rows = np.zeros((len(limits) + len(network.net.consumers.branch), time.intervals)), np.flatnonzero(limits.turning)
+    margins, rows = (
+        np.zeros((len(limits) + len(network.net.consumers.branch), time.intervals)),
+        np.flatnonzero(limits.turning),
+    )
     least = -time.peaks(time.t_h, -network.hydraulics.spread[limits.at[rows]] @ flows)
     margins[rows] = TUNING.least_flow * least
     return margins

@@ -57,8 +57,14 @@ def can_scale_together(net: HeatNet, apart: Ints, together: Ints, start: State |
         return False
     rows = np.flatnonzero((together >= 0) & ~np.isin(together, together[flows.feeds]))
     who, values = net.branches.some(flows.branch[rows]), {} if start is None else start.values
-    keys = ((result_key(table, FLOW), index) for table, index in zip(who.table, who.index.tolist(), strict=True))
+    keys = (
+        (result_key(table, FLOW), index) for table, index in zip(who.table, who.index.tolist(), strict=True)
+    )
     begun = abs(np.array([values.get(key, 0.0) for key in keys]))
-    ends = [side[rows] for bound in (flows.min_kg_per_s, flows.max_kg_per_s) for side in (bound.least(), bound.most())]
+    ends = [
+        side[rows]
+        for bound in (flows.min_kg_per_s, flows.max_kg_per_s)
+        for side in (bound.least(), bound.most())
+    ]
     low, high = np.array(ends).reshape(2, 2, -1) / flows.nominal_kg_per_s[rows]
     return bool(low.max() < high.min() and np.ptp(begun / flows.nominal_kg_per_s[rows]) < 1e-3)

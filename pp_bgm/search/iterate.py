@@ -15,12 +15,18 @@ from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.verdict import COST_SHARE, plant_misses
 
 PEAK_SHARE = 0.25  # of the horizon: when explaining, a limit's worst breach counts for so long on top
-_EXPLAINING = 50  # times the plant's penalty: the net's limits do not give so that pipes make up for the plant
+_EXPLAINING = (
+    50  # times the plant's penalty: the net's limits do not give so that pipes make up for the plant
+)
 
 
 def heat_price(plan: Plan, penalty: float) -> float:
     """€/MWh of heat that is out of balance. It rises with the penalty, from above any unit's cost."""
-    least = max(3 * plan.dearest_eur_per_mwh, 2 * (plan.unserved_eur_per_mwh or 0), 5 * penalty * plan.price_eur_per_mwh)
+    least = max(
+        3 * plan.dearest_eur_per_mwh,
+        2 * (plan.unserved_eur_per_mwh or 0),
+        5 * penalty * plan.price_eur_per_mwh,
+    )
     return plan.penalty_eur_per_mwh if plan.explain else min(least, plan.penalty_eur_per_mwh)
 
 
@@ -46,7 +52,9 @@ class Iterate:
 
     def afresh(self) -> "Iterate":
         """For a problem that has changed, so that moves may pay again."""
-        return replace(self, mending=0, penalty=min(self.penalty, TUNING.most_penalty)) if self.mending else self
+        return (
+            replace(self, mending=0, penalty=min(self.penalty, TUNING.most_penalty)) if self.mending else self
+        )
 
     @cached_property
     def controls(self) -> dict[str, Floats]:
@@ -93,7 +101,9 @@ class Iterate:
             return self.cost
         merit = self.cost + self.breach_eur(self.excess_mw, self.groups, water.end_short_k(self.plan))
         if self.plan.heat is not None and not self.plan.heat.condensed:
-            merit += self.plan.dearest_eur_per_mwh * float((abs(self._missed_mw) @ self.plan.time.weights).sum())
+            merit += self.plan.dearest_eur_per_mwh * float(
+                (abs(self._missed_mw) @ self.plan.time.weights).sum()
+            )
         return merit if water.readings.run.settled else merit + abs(merit)
 
     @cached_property
@@ -121,7 +131,10 @@ class Iterate:
             return True
         weights = self.plan.time.weights
         heat_mwh = abs(self.water.taken_mw[: len(self._missed_mw)]) @ weights
-        return abs(self._missed_mw @ weights).sum() <= COST_SHARE / 4 * heat_mwh.sum() + 1e-9 and not self.plant_misses
+        return (
+            abs(self._missed_mw @ weights).sum() <= COST_SHARE / 4 * heat_mwh.sum() + 1e-9
+            and not self.plant_misses
+        )
 
     @property
     def relaxed(self) -> bool:

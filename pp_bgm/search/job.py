@@ -53,7 +53,9 @@ class Solved:
     @cached_property
     def _costs_eur(self) -> Floats:
         costs = (rows for rows in self.built.ledger.reports if rows.column == COST and len(rows.who))
-        return np.concatenate([[self.solution.extra_cost], *(rows.curves(self.solution).integral() for rows in costs)])
+        return np.concatenate(
+            [[self.solution.extra_cost], *(rows.curves(self.solution).integral() for rows in costs)]
+        )
 
     @property
     def cost_eur(self) -> float:

@@ -17,12 +17,20 @@ from pp_bgm.search.tuning import TUNING
 _DELAY_SHRINK = 0.7  # of the flows' radius in each pass, so that delays which depend on them converge
 
 
-def optimum(job: Job, solve: Solve, plan: Plan, guess: Guess, known: Solved | None = None, *, commits: bool = True) -> Solved:
+def optimum(
+    job: Job, solve: Solve, plan: Plan, guess: Guess, known: Solved | None = None, *, commits: bool = True
+) -> Solved:
     """May return a solve that failed. Unless it `commits`, on and off stay as the plan has them, or relaxed."""
     for number in range(TUNING.most_passes):
         solved = known if known is not None and known.plan is plan else solve(plan, guess)
         revised = _revised(solved, number) if solved.optimal else None
-        if solved.optimal and revised is None and commits and solved.built.ledger.binaries and not plan.explain:
+        if (
+            solved.optimal
+            and revised is None
+            and commits
+            and solved.built.ledger.binaries
+            and not plan.explain
+        ):
             solved = commit(job, solve, solved)
             revised = _revised(solved, number) if solved.optimal else None
         if solved.optimal:

@@ -61,9 +61,14 @@ class Simulator:
         self._onto, self._time = plan.heat_time.onto(plan.time), plan.heat_time
         self.fit = self.fit_on(self.t_h)
 
-        self.slots = {sharp: Slots(self.t_h, step_h, block.time.edges_h) for sharp, step_h in zip((False, True), TUNING.slots_h, strict=True)}
+        self.slots = {
+            sharp: Slots(self.t_h, step_h, block.time.edges_h)
+            for sharp, step_h in zip((False, True), TUNING.slots_h, strict=True)
+        }
         per_unit = np.where(limits.thermal, 1, _WORTH_K / limits.scale)
-        self.weight = block.mw_per_k * np.append(per_unit, 4 * _WORTH_K / np.maximum(self.gauges.peak_mw, 1e-9))
+        self.weight = block.mw_per_k * np.append(
+            per_unit, 4 * _WORTH_K / np.maximum(self.gauges.peak_mw, 1e-9)
+        )
         self.floored = np.zeros(len(self.gauges), bool)
         self.floored[: len(limits)] = (limits.quantity == Quantity.DROP) & (limits.bound.least() < 0.02)
         self.tolerance = np.where(self.floored, 1.3 * _ABOVE_FLOOR_BAR, self.gauges.tolerance)
@@ -80,7 +85,9 @@ class Simulator:
         steering = self.block.steering
         return steering.deltat_k @ self.sampling.T, steering.treturn_k @ self.sampling.T
 
-    def __call__(self, block: HeatBlock, value: Callable[[Expr], Floats], throttles: int | None = None) -> "Water":
+    def __call__(
+        self, block: HeatBlock, value: Callable[[Expr], Floats], throttles: int | None = None
+    ) -> "Water":
         """At the controls that `value` gives a block's expressions."""
         steering = block.steering
         rows = block.thermal.temperature(value(steering.enthalpy)), *map(value, steering.inputs[1:])
@@ -120,15 +127,21 @@ class Water:
         """Of the times at which a limit applies."""
         slots, excess = self.simulator.slots[False], self.readings.excess.T[1::2]
         applies = np.isfinite(excess)
-        sums, counts = (np.add.reduceat(part, slots.instants[:-1]) for part in (np.where(applies, excess, 0), 1 * applies))
+        sums, counts = (
+            np.add.reduceat(part, slots.instants[:-1]) for part in (np.where(applies, excess, 0), 1 * applies)
+        )
         return np.where(counts > 0, sums / np.maximum(counts, 1), -np.inf).T
 
     def excess(self, plan: Plan, sharp: bool = True) -> Floats:
         """By gauge and slot, in the gauge's unit and with the plan's margins: at its worst, or in the mean."""
         assert plan.heat is not None
         simulator = self.simulator
-        excess = (self._worst if sharp else self._means) + np.where(simulator.counts, _ABOVE_FLOOR_BAR * simulator.floored, -np.inf)[:, None]
-        return excess + plan.heat.margins[:, simulator.slots[sharp].interval] if plan.heat.condensed else excess
+        excess = (self._worst if sharp else self._means) + np.where(
+            simulator.counts, _ABOVE_FLOOR_BAR * simulator.floored, -np.inf
+        )[:, None]
+        return (
+            excess + plan.heat.margins[:, simulator.slots[sharp].interval] if plan.heat.condensed else excess
+        )
 
     def worst_h(self, gauge: Ints, slot: Ints) -> tuple[Floats, Floats]:
         """When some gauges are at their worst in a slot each; and where that is a peak, how sharply it bends."""
@@ -173,10 +186,14 @@ class Water:
 
     def breaches(self) -> list[Violation]:
         """The verdict's, and pressures so little below a valve's floor that it would only throttle."""
-        return self.readings.violations(np.where(self.simulator.floored, 0.3 * _ABOVE_FLOOR_BAR, self.simulator.tolerance))
+        return self.readings.violations(
+            np.where(self.simulator.floored, 0.3 * _ABOVE_FLOOR_BAR, self.simulator.tolerance)
+        )
 
     def badness(self, plan: Plan) -> float:
         """The worst excess, in tolerances."""
         limits = (self.excess(plan).max(axis=1) / self.simulator.tolerance).max(initial=0)
-        worst = max(limits, self.end_short_k(plan).max(initial=0) / END_K, 2.0 * (not self.readings.run.settled))
+        worst = max(
+            limits, self.end_short_k(plan).max(initial=0) / END_K, 2.0 * (not self.readings.run.settled)
+        )
         return float(worst) if np.isfinite(self.taken_mw).all() else np.inf

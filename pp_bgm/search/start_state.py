@@ -75,7 +75,9 @@ def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, run: Trajector
             found = zip(
                 track.labels.tolist(), track.at(np.array([t_h]), before=True)[:, 0].tolist(), strict=True
             )
-            values |= {(result_key(table, column), index): value for index, value in found if np.isfinite(value)}
+            values |= {
+                (result_key(table, column), index): value for index, value in found if np.isfinite(value)
+            }
     if net is not None and run is None:
         run = Network(net).simulate(set_points(net, schedule, instants(schedule)), schedule.start)
     water = State() if run is None else run.state_at(t_h)

@@ -38,6 +38,7 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
     A high one keeps the limits on its way, and may stop early.
     """
     import os
+
     if os.environ.get("MU"):
         yield Start(plan, guess, float(os.environ["MU"]), bool(os.environ.get("SHARP")))
         return
@@ -49,6 +50,6 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
         if guess.values and not holds():
             yield Start(plan, Guess(), TUNING.first_penalty)
     else:
-        yield Start(plan, guess, TUNING.soft_penalty)
+        yield Start(plan, guess, TUNING.soft_penalty, sharp=False)
         if not holds():
             yield Start(plan, Guess(), TUNING.most_penalty)

@@ -23,7 +23,9 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
         return []
     gauges, run, until_h = water.readings.gauges, water.readings.run, excused_until_h(point.plan)
     rows = {
-        found: np.flatnonzero((gauges.table == found.table) & (gauges.index == found.index) & (gauges.column == found.limit))
+        found: np.flatnonzero(
+            (gauges.table == found.table) & (gauges.index == found.index) & (gauges.column == found.limit)
+        )
         for found in violations
         if excused(found, until_h)
     }
@@ -35,7 +37,11 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
             break
         readings = gauges.read(run.network.simulate(points, point.plan.start, gauges.probes))
         early = readings.run.t_h <= until_h
-        left = [found for found in left if readings.excess[rows[found]][:, early].max() > max(found.tolerance, found.size / 2)]
+        left = [
+            found
+            for found in left
+            if readings.excess[rows[found]][:, early].max() > max(found.tolerance, found.size / 2)
+        ]
     return left
 
 
@@ -50,11 +56,16 @@ def _corners(net: HeatNet, points: SetPoints, stopping: Bools, *, started: bool)
 
     def steered(rows: Bools) -> list[Floats]:
         rows = (rows & (flows.group >= 0))[:, None]
-        return [np.where(rows, bound - points.mdot_kg_per_s, 0) for bound in ((most, least) if rows.any() else (0,))]
+        return [
+            np.where(rows, bound - points.mdot_kg_per_s, 0)
+            for bound in ((most, least) if rows.any() else (0,))
+        ]
 
     lift_bar = np.where(np.isfinite(most_bar := net.lifts.max_bar.at(t_h)), most_bar, points.lift_bar)
     lifts = [lift_bar, points.lift_bar] if np.isfinite(most_bar).any() else [lift_bar]
     return [
         replace(points, t_flow_k=t_k, mdot_kg_per_s=points.mdot_kg_per_s + plants + others, lift_bar=bar)
-        for t_k, plants, others, bar in product(temperatures, steered(flows.feeds), steered(~flows.feeds), lifts)
+        for t_k, plants, others, bar in product(
+            temperatures, steered(flows.feeds), steered(~flows.feeds), lifts
+        )
     ]

@@ -169,7 +169,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     point = Point(np.array(found.col_value)) if found.value_valid else Point(start.x)
     if found.dual_valid:
         simplex = status == "optimal" and effort.condensed and program.is_linear and not program.integer.any()
-        point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual), _vertex(solver) if simplex else None)
+        point = Point(
+            point.x, np.array(found.row_dual), np.array(found.col_dual), _vertex(solver) if simplex else None
+        )
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
     rough = timed_out and program.integer.any() and found.value_valid
     message = solver.modelStatusToString(solver.getModelStatus())

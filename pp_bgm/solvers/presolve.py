@@ -45,7 +45,9 @@ class Presolved:
         if start.row_duals is not None and start.bound_duals is not None:
             row_duals = start.row_duals[self.kept] * self.cost_scale / self.row_scale
             basis = start.basis and (start.basis[0], start.basis[1][self.kept])
-            self.start = Point(self.start.x, row_duals, start.bound_duals * self.cost_scale * program.scale, basis)
+            self.start = Point(
+                self.start.x, row_duals, start.bound_duals * self.cost_scale * program.scale, basis
+            )
 
     def _bounds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         program, rows = self.original, self.original.rows

@@ -18,10 +18,15 @@ class Gauges:
         self.net, limits, consumers = net, net.limits, net.consumers
         who, count = net.branches.some(consumers.branch), len(consumers.branch)
         self.table, self.index = np.append(limits.table, who.table), np.append(limits.index, who.index)
-        self.column, self.unit = np.append(limits.column, [UNSERVED] * count), np.append(limits.unit, ["MW"] * count)
+        self.column, self.unit = (
+            np.append(limits.column, [UNSERVED] * count),
+            np.append(limits.unit, ["MW"] * count),
+        )
         self.peak_mw = np.nan_to_num(np.maximum(consumers.heat_w.most(), -consumers.heat_w.least())) / 1e6
         self.tolerance = np.append(limits.tolerance, HEAT_SHARE * np.maximum(self.peak_mw, 1e-9))
-        self.factor = np.append(limits.sign, np.full(count, 1e-6))  # from a probe's change to that of the excess
+        self.factor = np.append(
+            limits.sign, np.full(count, 1e-6)
+        )  # from a probe's change to that of the excess
         self._parts = [
             Probes.joined(Probes.of(limits.quantity, limits.at), Probes.of(Probe.LACK, consumers.branch)),
             Probes.of(Probe.FLOW, np.unique(limits.drawing[limits.drawing >= 0])),
@@ -81,5 +86,8 @@ class Readings:
             return []
         net, branch = self.gauges.net, self.gauges.net.flows.branch
         short = self.run.record(Probes.of(Probe.THROTTLED, branch))
-        who, tolerance = net.branches.some(branch), HEAT_SHARE * abs(self.run.points.mdot_kg_per_s).max(axis=1)
+        who, tolerance = (
+            net.branches.some(branch),
+            HEAT_SHARE * abs(self.run.points.mdot_kg_per_s).max(axis=1),
+        )
         return stretches(short, tolerance + 1e-9, self.run.t_h, who.table, who.index, THROTTLED, "kg/s")

@@ -76,7 +76,9 @@ def _may_carry_mwh(rows: Sampled, key: str, given: Floats, first: Floats) -> Flo
     """
     clock, terms = rows.clock, rows.terms
     degree = min(
-        track.curves.degree for name, track in rows.schedule.tracks.items() if name.endswith((f".{key}", f"._{key}")) and isinstance(track.curves, Curves)
+        track.curves.degree
+        for name, track in rows.schedule.tracks.items()
+        if name.endswith((f".{key}", f"._{key}")) and isinstance(track.curves, Curves)
     )
     weight_h = max(clock.dt_h.max(), terms.interval_h) / (degree + 1)
     values = np.hstack([given, np.where(np.isnan(first), given[:, :1], first)])

@@ -79,7 +79,9 @@ def heat_figures(study: Study, net: HeatNet, field: HeatField) -> dict[str, floa
         "deviation_k": largest(off_k),
         "mean_deviation_k": float((off_k @ weights).sum() / ((known @ weights).sum() or 1)),
         "deviation_mw": largest(distance(field.heat_w[sources], scheduled.heat_w[sources], field.t_h)) / 1e6,
-        "cost_eur": float(costs + extra_cost_eur(net, study.schedule, field.t_h, field.heat_w[sources] / 1e6)),
+        "cost_eur": float(
+            costs + extra_cost_eur(net, study.schedule, field.t_h, field.heat_w[sources] / 1e6)
+        ),
     }
 
 

@@ -66,7 +66,9 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         "supply_off_replay_k": largest(off_k[net.nodes.supply]),
         "return_off_replay_k": largest(off_k[~net.nodes.supply]),
     }
-    found = _breaches(net, field, allowed_k, excused[: len(net.limits)]) + _unexplained_heat(transient, field, allowed_k)
+    found = _breaches(net, field, allowed_k, excused[: len(net.limits)]) + _unexplained_heat(
+        transient, field, allowed_k
+    )
     return EngineReport(
         found + _unserved(net, wanted_w, short_w * ~excused[len(net.limits) :], field.t_h),
         figures=figures,
@@ -82,7 +84,10 @@ def _wall_k(transient: Transient) -> Floats:
     if not net.branches.wall_j_per_k.any():
         return np.zeros(exact.node_t_k.shape)
     bare = replace(net, branches=replace(net.branches, wall_j_per_k=0 * net.branches.wall_j_per_k))
-    return exact.node_t_k - Network(bare).simulate(transient.points, transient.study.schedule.start).field.node_t_k
+    return (
+        exact.node_t_k
+        - Network(bare).simulate(transient.points, transient.study.schedule.start).field.node_t_k
+    )
 
 
 def _flow_share(net: HeatNet, field: HeatField, allowed_k: Floats) -> Floats:
@@ -105,12 +110,16 @@ def _breaches(net: HeatNet, field: HeatField, allowed_k: Floats, excused: Bools)
     allowed[outlet & np.isin(at, net.sources.branch)] = 0
     beyond = excess(net, field)
     beyond[excused | (beyond <= limits.tolerance[:, None] + allowed)] = -np.inf
-    return stretches(beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, limits.unit)
+    return stretches(
+        beyond, limits.tolerance, field.t_h, limits.table, limits.index, limits.column, limits.unit
+    )
 
 
 def _unserved(net: HeatNet, wanted_w: Floats, short_w: Floats, t_h: Floats) -> list[Violation]:
     who, peak_w = net.branches.some(net.consumers.branch), abs(np.nan_to_num(wanted_w)).max(axis=1)
-    return stretches(short_w / 1e6, HEAT_SHARE * np.maximum(peak_w, 1e-3) / 1e6, t_h, who.table, who.index, UNSERVED, "MW")
+    return stretches(
+        short_w / 1e6, HEAT_SHARE * np.maximum(peak_w, 1e-3) / 1e6, t_h, who.table, who.index, UNSERVED, "MW"
+    )
 
 
 def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats) -> list[Violation]:
@@ -119,7 +128,14 @@ def _unexplained_heat(transient: Transient, field: HeatField, allowed_k: Floats)
     mw_per_k = abs(field.mdot_kg_per_s[branch]) * net.fluid.cp(net.branches.t_ref_k[branch, None]) / 1e6
     allowed_mw = mw_per_k * allowed_k[net.branches.tail[branch]]
     allowed_mw += abs(scheduled_mw) * _flow_share(net, field, allowed_k)
-    return plant_misses(net, field.t_h, field.heat_w[branch] / 1e6, scheduled_mw, transient.study.schedule["res_bus.lam_p"].curves.edges_h, allowed_mw)
+    return plant_misses(
+        net,
+        field.t_h,
+        field.heat_w[branch] / 1e6,
+        scheduled_mw,
+        transient.study.schedule["res_bus.lam_p"].curves.edges_h,
+        allowed_mw,
+    )
 
 
 def _remarks(figures: dict[str, float], target_k: float | None, wall_k: float) -> list[str]:

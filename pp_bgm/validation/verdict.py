@@ -52,7 +52,9 @@ def simulated(net: HeatNet, schedule: Schedule, step_h: float = STEP_H) -> Readi
     return gauges.read(Network(net).simulate(points, schedule.start, gauges.probes, step_h=step_h))
 
 
-def judge(case: Case, schedule: Schedule, terms: Terms | None = None, readings: Readings | None = None) -> Verdict:
+def judge(
+    case: Case, schedule: Schedule, terms: Terms | None = None, readings: Readings | None = None
+) -> Verdict:
     """Without `terms`, only the nets are judged. `readings` are of a run on the schedule's set points."""
     if found := unknown(case, schedule):
         return Verdict(found, np.nan, np.nan, readings, of_plant=tuple(found))
@@ -67,7 +69,9 @@ def _with_water(verdict: Verdict, case: Case, schedule: Schedule, readings: Read
     run, hours = readings.run, case.horizon.hours
     net, edges_h = run.net, schedule["res_bus.lam_p"].curves.edges_h
     violations = verdict.violations + readings.violations()
-    violations += plant_misses(net, run.t_h, readings.heat_mw, source_heat_w(net, schedule, run.t_h) / 1e6, edges_h)
+    violations += plant_misses(
+        net, run.t_h, readings.heat_mw, source_heat_w(net, schedule, run.t_h) / 1e6, edges_h
+    )
     violations += too_fast(net, run.points) if case.setting else []
     extra_eur = extra_cost_eur(net, schedule, run.t_h, readings.heat_mw)
     violations += _cost_miss(schedule, extra_eur) + unsettled(run)
@@ -105,7 +109,12 @@ def with_first_hours(case: Case, schedule: Schedule, verdict: Verdict, hours: fl
 
 
 def plant_misses(
-    net: HeatNet, t_h: Floats, taken_mw: Floats, scheduled_mw: Floats, edges_h: Floats, allowed_mw: Floats | float = 0.0
+    net: HeatNet,
+    t_h: Floats,
+    taken_mw: Floats,
+    scheduled_mw: Floats,
+    edges_h: Floats,
+    allowed_mw: Floats | float = 0.0,
 ) -> list[Violation]:
     """Where the net takes other heat from a plant than scheduled, beyond `allowed_mw`.
 

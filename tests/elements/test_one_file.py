@@ -6,13 +6,13 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+from pp_bgm.replay.consumers import RETURNS_K
 from pytest import approx
 
 import pp_bgm as bgm
 from pp_bgm.adapters.heat.limits import all_bounds
 from pp_bgm.case.columns.heat import heat_tables
 from pp_bgm.case.consumer_laws import consumer_laws
-from pp_bgm.replay.consumers import RETURNS_K
 from tests.nets import C, hourly, loop
 
 ROUTES = ("full", "condensed")

@@ -4,12 +4,12 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
+from pp_bgm.replay import given_points
+from pp_bgm.search.checks.off_days import replay_off_day
 from pytest import approx
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.replay import given_points
-from pp_bgm.search.checks.off_days import replay_off_day
 from tests.nets import C, hourly, loop
 from tests.simulated import dispatched
 

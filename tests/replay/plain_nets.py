@@ -4,12 +4,12 @@ from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
+from pp_bgm.replay import given_points
 
 from pp_bgm.case.consumer_laws import UNTILTED
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.time import Timed
-from pp_bgm.replay import given_points
 
 CP, DENSITY, AMBIENT_K, SOURCE_K = 4200.0, 1000.0, 280.0, 360.0
 WATER = Fluid(np.array([100.0, 600.0]), np.full(2, CP), np.full(2, DENSITY), np.full(2, 4e-4))

@@ -6,9 +6,9 @@ import numpy as np
 import pandapipes as pp
 import pandapipes.networks
 import pytest
+from pp_bgm.replay import given_points, replay, steady_state
 
 from pp_bgm.case.state import State
-from pp_bgm.replay import given_points, replay, steady_state
 from tests.adapters.heat import nets
 from tests.adapters.heat.judge import assert_agrees, pipeflow
 from tests.replay.plain_nets import MINUTES_H, consumer, imbalance, pipe, plain_net, points

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pp_bgm.replay import replay, run
 from scipy.optimize import brentq
 
 from pp_bgm.case.grids import with_moments_before
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import State
-from pp_bgm.replay import replay, run
 from pp_bgm.validation.limits import broken
 from tests.replay.plain_nets import (
     AMBIENT_K,

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pp_bgm.replay import replay
 
 from pp_bgm.case.heat import Law, Sources
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Timed
-from pp_bgm.replay import replay
 from tests.replay.plain_nets import (
     AMBIENT_K,
     CP,

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from pp_bgm.replay import replay, steady_state
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.state import State
-from pp_bgm.replay import replay, steady_state
 from tests.replay.plain_nets import (
     AMBIENT_K,
     CP,

@@ -3,10 +3,10 @@
 import numpy as np
 import pandapipes as ppi
 import pytest
+from pp_bgm.replay import replay
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import set_points
 from tests.adapters.heat.judge import pipeflow
 from tests.adapters.heat.nets import junction, pipe, street

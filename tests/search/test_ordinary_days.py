@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from pp_bgm.replay import replay
 from pytest import approx
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.replay import replay
 from pp_bgm.results.heat_tracks import set_points
 from tests.model.cases import heat_net, run, utility
 from tests.nets import C

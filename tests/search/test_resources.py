@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from pp_bgm.replay.pipe import Pipe
 from pyomo.common.tee import capture_output
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
 from pp_bgm import solvers
-from pp_bgm.replay.pipe import Pipe
 from pp_bgm.search import first_plan, meter
 from pp_bgm.solvers import apart, highs, ipopt, named
 from tests.model.cases import gen, plate, run

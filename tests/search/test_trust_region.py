@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from pp_bgm.search.trust_region import Trial, minimise
 from pytest import approx
 from scipy.optimize import approx_fprime, linprog
 
-from pp_bgm.search.trust_region import Trial, minimise
 from pp_bgm.search.tuning import TUNING
 
 PRICE = 50.0  # of a breach

@@ -63,7 +63,9 @@ class ReducedBlock(HeatBlock):
         super().__init__(ledger, plan)
         per_bar = self.hydraulics.volume_m3_per_kg(self.driven) / 10 * abs(plan.network.mdot[self.driven])
         sources = len(self.net.sources.branch)
-        scale = np.concatenate([[self.scale_mw] * sources, per_bar + 1e-9, [self.scale_mw] * len(self.staged)])
+        scale = np.concatenate(
+            [[self.scale_mw] * sources, per_bar + 1e-9, [self.scale_mw] * len(self.staged)]
+        )
         self.taken_mw = ledger.variable("net_takes_mw", (len(scale), ledger.time.size), scale=scale[:, None])
         ends = np.cumsum([0, sources, len(per_bar), len(self.staged)])
         self.heat_mw, self.pumping_mw, self.top_mw = (self.taken_mw[ends[i] : ends[i + 1]] for i in range(3))

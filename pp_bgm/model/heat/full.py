@@ -293,17 +293,28 @@ class FullBlock(HeatBlock):
             self._gain_k = mean, part_kg
             label = Label(whole("", len(part_kg)), END_HEAT, "", "K", size)
             self.ledger.limit(
-                "end_heat", mean[:, None], (np.min(self.plan.end_target_k) + self.plan.end_margin_k, INF), label, np.array([hours]), soft=True
+                "end_heat",
+                mean[:, None],
+                (np.min(self.plan.end_target_k) + self.plan.end_margin_k, INF),
+                label,
+                np.array([hours]),
+                soft=True,
             )
 
     def end_gain_k(self, solution: Solution) -> float:
         """Of all pipes' mean, above what they owe."""
-        return 0.0 if self._gain_k is None else float(np.average(solution(self._gain_k[0]), weights=self._gain_k[1]))
+        return (
+            0.0
+            if self._gain_k is None
+            else float(np.average(solution(self._gain_k[0]), weights=self._gain_k[1]))
+        )
 
     def limited(self, solution: Solution, rows: Ints) -> Floats:
         """Coefficients of what some limits are on, in their own units."""
         thermal, values = self.net.limits.thermal[rows], np.zeros((len(rows), self.time.size))
-        values[thermal] = self.thermal.temperature(solution(self.enthalpy)[self.thermal.limited(rows[thermal])])
+        values[thermal] = self.thermal.temperature(
+            solution(self.enthalpy)[self.thermal.limited(rows[thermal])]
+        )
         state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
         values[~thermal] = self.hydraulics.measures(rows[~thermal])(*state)
         return values @ self.time.to_coefficients.T

@@ -83,7 +83,9 @@ class SteeredFlows:
 
     def flat(self, values: Mapping[str, Floats]) -> Floats:
         """From values by control to those of `unknowns`."""
-        parts = (np.broadcast_to(values[name], control.unknowns.shape) for name, control in self.controls.items())
+        parts = (
+            np.broadcast_to(values[name], control.unknowns.shape) for name, control in self.controls.items()
+        )
         return np.concatenate([np.zeros(0), *(part.ravel() for part in parts)])
 
     def by_control(self, flat: Floats) -> dict[str, Floats]:
@@ -95,7 +97,10 @@ class SteeredFlows:
         """What is set, as internal result columns at some branches each."""
         net, sign, curves = self.net, self.net.branches.sign[:, None], self.plan.time.curves
         consumers, thermal = net.consumers, self.plan.network.thermal
-        given = {GIVEN_RETURN: (consumers.treturn_k, self.treturn_k), GIVEN_COOLING: (consumers.deltat_k, self.deltat_k)}
+        given = {
+            GIVEN_RETURN: (consumers.treturn_k, self.treturn_k),
+            GIVEN_COOLING: (consumers.deltat_k, self.deltat_k),
+        }
         return [
             (SET_T, net.sources.branch, curves(thermal.temperature(solution(self.enthalpy)))),
             (SET_FLOW, net.flows.branch, curves(solution(self.mdot) * sign[net.flows.branch])),
@@ -149,7 +154,9 @@ class SteeredFlows:
         ):  # with nothing before it, the first row holds at once
             self.ledger.equate(f"{name}_first", (unknowns[:, 1] - unknowns[:, 0])[~known])
         if len(least):
-            self.controls[name] = Control(unknowns, coefficients, size[:, None], self.time.even_t_h[moving.own])
+            self.controls[name] = Control(
+                unknowns, coefficients, size[:, None], self.time.even_t_h[moving.own]
+            )
         joins = (
             ~np.isin(np.arange(self.time.size), moving.own)
             & ((np.ptp(low, axis=1) + np.ptp(high, axis=1)) > 0)[:, None]

@@ -71,7 +71,9 @@ class _BandCheck:
         self.rounds += 1
         self.job.meter.say("simulating the band")
         solved, days, nominal = point.solved, self._days(point), point.water and point.water.readings
-        server = Server(self.job.case, solved.built.schedule(solved.solution), solved.plan.shapes.name, HEAT_SHARE / 2)
+        server = Server(
+            self.job.case, solved.built.schedule(solved.solution), solved.plan.shapes.name, HEAT_SHARE / 2
+        )
         usual = nominal and Intake.of(self.job.case, nominal.run)
         intakes = [Intake.of(self.job.case, day.run) for day in days]
         lacks = [server.lacks(intake, usual, self.wind_share) for intake in intakes or [usual]]
@@ -81,7 +83,9 @@ class _BandCheck:
         if solved.plan.recourse and any(lacks[2:]):
             self.hard.add(2 + int(np.argmax([sum(found.size for found in own) for own in lacks[2:]])))
         notes = solved.built.ledger.notes
-        notes[:] = [note for note in notes if note.kind != _BAND] + self._notes(solved.cost_eur, in_net + in_plant)
+        notes[:] = [note for note in notes if note.kind != _BAND] + self._notes(
+            solved.cost_eur, in_net + in_plant
+        )
 
         def mend(plan: Plan) -> Plan:
             if plan.heat is not None and nominal is not None and days:
@@ -101,7 +105,10 @@ class _BandCheck:
         if run.net.consumers.laws.sets_flow.any():
             band *= 1 + TUNING.band_cushion
         days = hard_days(run.net, run.points.t_h, plan.network.delays_h().max(initial=0) / 2)
-        return [off_day(run, gauges, point.plan.start, np.maximum(band * day, -1), FLUSHING_VALVES) for day in days]
+        return [
+            off_day(run, gauges, point.plan.start, np.maximum(band * day, -1), FLUSHING_VALVES)
+            for day in days
+        ]
 
     def _tightened(self, plan: HeatPlan, nominal: Readings, days: list[Readings]) -> HeatPlan:
         """Each limit's margin is how much nearer the worst day comes to it; in the full program, plus its error."""
@@ -122,7 +129,9 @@ class _BandCheck:
         time = plan.heat_time
         if usual is None or not days:
             return (Recourse(None, self.wind_share),)
-        more_mw = np.array([np.vstack([day.heat_mw - usual.heat_mw, day.top_mw - usual.top_mw]) for day in days])
+        more_mw = np.array(
+            [np.vstack([day.heat_mw - usual.heat_mw, day.top_mw - usual.top_mw]) for day in days]
+        )
         least, most = nearest_extremes(time, usual.t_h, more_mw)
         count = len(usual.heat_mw)
         paths = [most.max(axis=0), least.min(axis=0)]

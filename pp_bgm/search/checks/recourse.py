@@ -55,7 +55,9 @@ class Intake:
     t_h: Floats
     heat_mw: Floats  # by source
     pumping_mw: Floats
-    top_mw: Floats  # by stage of the units in series, the heat that takes the water on to what its source sends
+    top_mw: (
+        Floats  # by stage of the units in series, the heat that takes the water on to what its source sends
+    )
 
     @classmethod
     def of(cls, case: Case, run: Trajectory) -> "Intake":
@@ -63,7 +65,9 @@ class Intake:
         parts = [Probes.of(Probe.GAIN, sources), Probes.of(Probe.PUMPING, case.driven_pumps)]
         parts += [Probes.of(kind, sources[source]) for kind in (Probe.FLOW, Probe.OUTLET_T)]
         heat_w, pumping_mw, mdot, sent_k = run.record_each(*parts)
-        return cls(run.t_h, heat_w / 1e6, pumping_mw, mdot * (enthalpy(sent_k) - enthalpy(t_k[:, None])) / 1e6)
+        return cls(
+            run.t_h, heat_w / 1e6, pumping_mw, mdot * (enthalpy(sent_k) - enthalpy(t_k[:, None])) / 1e6
+        )
 
 
 def nearest_extremes(time: TimeBasis, t_h: Floats, values: Floats) -> tuple[Floats, Floats]:

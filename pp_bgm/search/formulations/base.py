@@ -119,8 +119,12 @@ class Formulation:
         for _, mend in findings:
             plan = mend(plan)
         stalled = plan is point.plan or min(recent) > 0.9 * min(earlier, default=np.inf)
-        ended = not found or stalled or self.out_of_steps or len(self._badness) > self.job.options.repair_rounds
-        return (None if ended else self.again(point.afresh(), plan)) or replace(point, unchecked=False, found=found)
+        ended = (
+            not found or stalled or self.out_of_steps or len(self._badness) > self.job.options.repair_rounds
+        )
+        return (None if ended else self.again(point.afresh(), plan)) or replace(
+            point, unchecked=False, found=found
+        )
 
     def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
         """The controls strain in vain for the heat that the net owes at the end, and the rule asks for less."""
@@ -146,5 +150,7 @@ class Formulation:
         cut = np.unique(locate(time.edges_h, np.array([miss.worst_h for miss in misses]))[0])
         if not len(cut := cut[time.dt_h[cut] > 2 * _SHORTEST_H]):
             return None
-        finer = type(time)(merge_edges(time.edges_h, time.points(np.arange(1, 4) / 4)[cut].ravel()), time.degree)
+        finer = type(time)(
+            merge_edges(time.edges_h, time.points(np.arange(1, 4) / 4)[cut].ravel()), time.degree
+        )
         return self.again(point, plan.on(finer))

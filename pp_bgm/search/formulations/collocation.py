@@ -42,20 +42,38 @@ class Collocation(Formulation):
         return Step(solved, 0.5 * radius, max(reduction, 1e-9))
 
     def _shifted(self, point: Iterate) -> Plan:
-        block, water, heat, solution = point.solved.built.heat, point.water, point.plan.heat, point.solved.solution
+        block, water, heat, solution = (
+            point.solved.built.heat,
+            point.water,
+            point.plan.heat,
+            point.solved.solution,
+        )
         assert isinstance(block, FullBlock) and water is not None and heat is not None
         limits, t_h = block.net.limits, water.readings.run.t_h
         real = water.readings.excess[: len(limits)]
         near = np.flatnonzero(real.max(axis=1) > -20 * limits.tolerance)
         believed = heat.time.curves(block.limited(solution, near)).at(t_h)
-        errors = np.where(np.isfinite(real[near]), (water.readings.values[near] - believed) * limits.sign[near, None], 0)
-        errors = heat.time.peaks(t_h, errors) + water.simulator.floored[near, None] * water.simulator.tolerance[near, None]
+        errors = np.where(
+            np.isfinite(real[near]), (water.readings.values[near] - believed) * limits.sign[near, None], 0
+        )
+        errors = (
+            heat.time.peaks(t_h, errors)
+            + water.simulator.floored[near, None] * water.simulator.tolerance[near, None]
+        )
         margins, watched = heat.margins.copy(), heat.watched.copy()
         margins[near] = np.maximum(margins[near], errors * (errors > _NOISE * limits.tolerance[near, None]))
-        watched |= (real.max(axis=1) > _NOISE * limits.tolerance) & ~limits.turning & water.simulator.counts[0]
+        watched |= (
+            (real.max(axis=1) > _NOISE * limits.tolerance) & ~limits.turning & water.simulator.counts[0]
+        )
         shift_mw = water.taken_mw[: len(water.readings.heat_mw)] - solution(block.heat_mw)
         error_k = 0.0 if water.end is None else block.end_gain_k(solution) - water.end.gain_k
-        heat = replace(heat, margins=margins, watched=watched, shift_mw=point.plan.time.curves(shift_mw), end_margin_k=error_k)
+        heat = replace(
+            heat,
+            margins=margins,
+            watched=watched,
+            shift_mw=point.plan.time.curves(shift_mw),
+            end_margin_k=error_k,
+        )
         return replace(point.plan, heat=heat)
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
@@ -67,7 +85,9 @@ class Collocation(Formulation):
     def _outdated(self, point: Iterate) -> Plan | None:
         """With the water's real temperatures and a finer mesh, where the model's are too far off for margins."""
         block, water, heat = point.solved.built.heat, point.water, point.plan.heat
-        assert isinstance(block, FullBlock) and water is not None and heat is not None and heat.pipes is not None
+        assert (
+            isinstance(block, FullBlock) and water is not None and heat is not None and heat.pipes is not None
+        )
         if self._remodellings >= TUNING.patience or point.plan.explain:
             return None
         run, network, pipes = water.readings.run, heat.network, heat.pipes
@@ -81,8 +101,14 @@ class Collocation(Formulation):
             pipes = pipes.refined(pipes_of(heat), point.solved.solution(block.pipe_mdot))
         if network is heat.network and pipes is heat.pipes:
             return None
-        margins = heat.margins * np.pad(block.net.limits.turning, (0, len(heat.margins) - len(block.net.limits)))[:, None]
-        return replace(point.plan, heat=replace(heat, network=network, pipes=pipes, margins=margins, shift_mw=None, around={}))
+        margins = (
+            heat.margins
+            * np.pad(block.net.limits.turning, (0, len(heat.margins) - len(block.net.limits)))[:, None]
+        )
+        return replace(
+            point.plan,
+            heat=replace(heat, network=network, pipes=pipes, margins=margins, shift_mw=None, around={}),
+        )
 
     def _remodelled(self, point: Iterate) -> Iterate | None:
         if (plan := self._outdated(point)) is None:

@@ -36,8 +36,13 @@ def demand_prices(point: Iterate) -> Floats | None:
     gauge, slot = np.divmod(keys, len(simulator.slots[point.sharp].hours))
     gauges, rows = np.unique(gauge, return_inverse=True)
     responses = Responses(water, gauges, TUNING.jacobian_steps_h[0], directions, np.array(nudges))
-    prices = duals[NET_TAKES].ravel() @ responses.taken - duals.get(NET_END, np.zeros(len(responses.end))) @ responses.end
-    prices -= on_limits @ responses.of_gauges(rows, simulator.slots[point.sharp].middles_h[slot], np.zeros(len(rows), bool))
+    prices = (
+        duals[NET_TAKES].ravel() @ responses.taken
+        - duals.get(NET_END, np.zeros(len(responses.end))) @ responses.end
+    )
+    prices -= on_limits @ responses.of_gauges(
+        rows, simulator.slots[point.sharp].middles_h[slot], np.zeros(len(rows), bool)
+    )
     return np.vstack([prices.reshape(-1, len(edges_h) - 1), np.full(len(edges_h) - 1, np.nan)])[group]
 
 
@@ -47,6 +52,8 @@ def _groups(block: HeatBlock) -> Ints:
     rows, group = np.flatnonzero(consumers.laws.heat_given), np.full(len(consumers.branch), -1)
     count = min(max(_AFFORDED // len(block.net.branches), _FEWEST), len(rows))
     if 1 < count < len(rows):
-        rows = rows[np.argsort(network.delays_h()[network.thermal.inlet(consumers.branch[rows])], kind="stable")]
+        rows = rows[
+            np.argsort(network.delays_h()[network.thermal.inlet(consumers.branch[rows])], kind="stable")
+        ]
     group[rows] = np.arange(len(rows)) * count // max(len(rows), 1)
     return group

@@ -16,7 +16,9 @@ from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.simulator import Simulator, Water
 from pp_bgm.search.tuning import TUNING
 
-_NEGLIGIBLE = 3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
+_NEGLIGIBLE = (
+    3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
+)
 _FRONT_K = 0.3  # a bend from one minute to the next that no smooth control makes
 _FAR_K = 20.0  # from its bound, a limit is out of any step's reach
 
@@ -31,13 +33,18 @@ def directions_of(block: HeatBlock, simulator: Simulator) -> list[Direction]:
     moving = sp.csr_array((np.ones(len(rows)), (rows, rows)), (len(inputs),) * 2)
     sampling = sp.kron(moving, simulator.sampling, "csc")
     moves = sp.csc_array(sampling @ by_unknown, (len(inputs) * count, by_unknown.shape[1]))
-    return [(moves.indices[a:b], moves.data[a:b]) for a, b in zip(moves.indptr[:-1], moves.indptr[1:], strict=True)]
+    return [
+        (moves.indices[a:b], moves.data[a:b])
+        for a, b in zip(moves.indptr[:-1], moves.indptr[1:], strict=True)
+    ]
 
 
 class Responses:
     """The sensitivities of one run: of what the net takes, of some gauges, and of its heat at the end."""
 
-    def __init__(self, water: Water, gauges: Ints, step_h: float, directions: list[Direction], nudges: Floats) -> None:
+    def __init__(
+        self, water: Water, gauges: Ints, step_h: float, directions: list[Direction], nudges: Floats
+    ) -> None:
         self.water, self.gauges, simulator = water, gauges, water.simulator
         probes = Probes.joined(simulator.gauges.gauged[gauges], simulator.taking)
         instants = thinned_instants(simulator.t_h, step_h, simulator.edges_h)
@@ -48,13 +55,24 @@ class Responses:
         """Shaped (flattened `Water.taken_mw`, directions)."""
         simulator, t_h, run = self.water.simulator, self.found.t_h, self.water.readings.run
         block, fit = simulator.block, simulator.fit_on(self.found.instants_h)
-        rows = [self.found.at(np.full(len(t_h), len(self.gauges) + row), t_h) for row in range(len(simulator.taking))]
-        heat, pumping, flows, sent = (rows[a:b] for a, b in zip((0, *self.water.taking_ends), (*self.water.taking_ends, None), strict=True))
+        rows = [
+            self.found.at(np.full(len(t_h), len(self.gauges) + row), t_h)
+            for row in range(len(simulator.taking))
+        ]
+        heat, pumping, flows, sent = (
+            rows[a:b]
+            for a, b in zip((0, *self.water.taking_ends), (*self.water.taking_ends, None), strict=True)
+        )
         parts = [part / 1e6 for part in heat] + pumping
         mdot, sent_k = np.split(run.record(simulator.taking), self.water.taking_ends)[2:]
         for stage, (by_flow, by_sent) in enumerate(zip(flows, sent, strict=True)):
-            rise = np.interp(t_h, run.t_h, block.thermal.enthalpy(sent_k[stage])) - block.stage_enthalpy[stage]
-            parts.append(MW_PER_UNIT * (by_flow * rise[:, None] + by_sent * np.interp(t_h, run.t_h, mdot[stage])[:, None]))
+            rise = (
+                np.interp(t_h, run.t_h, block.thermal.enthalpy(sent_k[stage])) - block.stage_enthalpy[stage]
+            )
+            parts.append(
+                MW_PER_UNIT
+                * (by_flow * rise[:, None] + by_sent * np.interp(t_h, run.t_h, mdot[stage])[:, None])
+            )
         return sp.vstack([_thinned(sp.csc_array(fit @ part)) for part in parts], format="csr")
 
     @property
@@ -84,8 +102,17 @@ class Linearisation:
         simulator, model = water.simulator, block.controls_alone
         self.water, self.step_h, self.sizes = water, step_h, block.steering.sizes
         self.centre = point.solved.solution(block.steering.unknowns)
-        low, high = (block.steering.flat({name: getattr(model.variables[name], side) for name in block.steering.controls}) for side in ("low", "high"))
-        nudges = TUNING.nudge * self.sizes * np.where(high - self.centre < np.minimum(self.centre - low, TUNING.nudge * self.sizes), -1, 1)
+        low, high = (
+            block.steering.flat(
+                {name: getattr(model.variables[name], side) for name in block.steering.controls}
+            )
+            for side in ("low", "high")
+        )
+        nudges = (
+            TUNING.nudge
+            * self.sizes
+            * np.where(high - self.centre < np.minimum(self.centre - low, TUNING.nudge * self.sizes), -1, 1)
+        )
         none = np.zeros(0, int), np.zeros(0)
         directions = [own if free else none for own, free in zip(directions, low < high, strict=True)]
         self.sharp, excess_mw, slots = point.sharp, point.excess_mw, simulator.slots[point.sharp]
@@ -93,7 +120,9 @@ class Linearisation:
         gauges, probe = np.unique(self.gauge, return_inverse=True)
         self.responses = Responses(water, gauges, step_h, directions, nudges)
         t_h, bend = water.worst_h(self.gauge, self.slot) if point.sharp else (slots.middles_h[self.slot], 0.0)
-        rows = self.responses.of_gauges(probe, t_h, bend * simulator.weight[self.gauge] > _FRONT_K * block.mw_per_k)
+        rows = self.responses.of_gauges(
+            probe, t_h, bend * simulator.weight[self.gauge] > _FRONT_K * block.mw_per_k
+        )
         effect = abs(rows.data) * self.sizes[rows.indices]
         largest = np.maximum.reduceat(np.append(effect, 0), rows.indptr[:-1]) if len(probe) else np.zeros(0)
         rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, np.diff(rows.indptr))

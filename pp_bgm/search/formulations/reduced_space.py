@@ -48,7 +48,14 @@ class ReducedSpace(Formulation):
             raise Unsolved(solved)
         return Iterate(solved, water, penalty, sharp=sharp, unchecked=bool(self.checks))
 
-    def _solved(self, plan: Plan, guess: Guess, penalty: float, known: Iterate | None = None, throttles: int | None = None) -> tuple[Solved, Water]:
+    def _solved(
+        self,
+        plan: Plan,
+        guess: Guess,
+        penalty: float,
+        known: Iterate | None = None,
+        throttles: int | None = None,
+    ) -> tuple[Solved, Water]:
         """The true problem at the guess's controls."""
         block = self.job.built(plan).heat
         assert block is not None
@@ -59,7 +66,9 @@ class ReducedSpace(Formulation):
                 model = block.controls_alone
                 values = model.terms.values(model.start(Guess(controls)).x)
                 water = simulator(block, lambda expression: expression.value(values), throttles)
-        return optimum(self.job, partial(solve_plant, self.job, water, controls, penalty), plan, guess, commits=False), water
+        return optimum(
+            self.job, partial(solve_plant, self.job, water, controls, penalty), plan, guess, commits=False
+        ), water
 
     def _reached(self, point: Iterate, plan: Plan, guess: Guess) -> Iterate | None:
         solved, water = self._solved(plan, guess, point.penalty, point)
@@ -72,7 +81,10 @@ class ReducedSpace(Formulation):
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
-        if SAY and trial: print(f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit-trial.merit)/step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}")
+        if SAY and trial:
+            print(
+                f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit - trial.merit) / step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}"
+            )
         return trial
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
@@ -86,7 +98,11 @@ class ReducedSpace(Formulation):
         assert water is not None
         if (key := (water.simulator, block.plan.groups.tobytes())) != self._directions[0]:
             self._directions, self._lines = (key, directions_of(block, water.simulator)), None
-        if self._lines is None or (self._lines.water, self._lines.step_h, self._lines.sharp) != (water, step_h, point.sharp):
+        if self._lines is None or (self._lines.water, self._lines.step_h, self._lines.sharp) != (
+            water,
+            step_h,
+            point.sharp,
+        ):
             with self.job.meter.phase("sensitivities"):
                 self._lines = None  # they are large
                 self._lines = Linearisation(point, step_h, self._directions[1])
@@ -115,8 +131,13 @@ class ReducedSpace(Formulation):
             return Step(solved, move, breach_eur) if abs(move).max() > 1e-6 else Status.CONVERGED
         self._last_step = point.sharp, solved
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
-        if SAY: print(f"     saving {saving_eur:.2f} promised {promised:.2f} breach {breach_eur:.2f} least {least_eur:.2f}")
-        if min(promised, max(saving_eur, promised / 10)) < least_eur or (promised < _MENDED * breach_eur and not plan.explain):
+        if SAY:
+            print(
+                f"     saving {saving_eur:.2f} promised {promised:.2f} breach {breach_eur:.2f} least {least_eur:.2f}"
+            )
+        if min(promised, max(saving_eur, promised / 10)) < least_eur or (
+            promised < _MENDED * breach_eur and not plan.explain
+        ):
             return Status.CONVERGED
         return Step(solved, move, promised)
 
@@ -144,7 +165,23 @@ class ReducedSpace(Formulation):
 
     def revised(self, point: Iterate, status: Status) -> Iterate | None:
         found = super().revised(point, status)
-        if SAY: print("revised", status.name, found and (round(found.cost,2), found.penalty, found.sharp, found.mending, found.apart, self._fineness, found.plan.time.intervals, found.relaxed, found.water.badness(found.plan)))
+        if SAY:
+            print(
+                "revised",
+                status.name,
+                found
+                and (
+                    round(found.cost, 2),
+                    found.penalty,
+                    found.sharp,
+                    found.mending,
+                    found.apart,
+                    self._fineness,
+                    found.plan.time.intervals,
+                    found.relaxed,
+                    found.water.badness(found.plan),
+                ),
+            )
         return found
 
     def _with_flows_apart(self, point: Iterate) -> Iterate | None:
@@ -152,18 +189,24 @@ class ReducedSpace(Formulation):
         heat = point.plan.heat
         if heat is None or heat.apart is None or (heat.tried_apart and point.net_holds):
             return None
-        leaders = np.unique(heat.apart[(steered := (heat.apart >= 0) & ~np.asarray(heat.stopping))], return_index=True)[1]
+        leaders = np.unique(
+            heat.apart[(steered := (heat.apart >= 0) & ~np.asarray(heat.stopping))], return_index=True
+        )[1]
         rows = np.unique(heat.groups[steered], return_inverse=True)[1][leaders]
         guess = point.solved.solution.guess
         guess = Guess({**guess.values, _FLOWS: point.controls[_FLOWS][rows]})
-        parted = self._reached(point, replace(point.plan, heat=replace(heat, groups=heat.apart, apart=None)), guess)
+        parted = self._reached(
+            point, replace(point.plan, heat=replace(heat, groups=heat.apart, apart=None)), guess
+        )
         if parted is not None and not heat.tried_apart:
             step = self.step(parted, self.radius(parted, None))
             if isinstance(step, Status) or step.reduction < TUNING.parting_gain * abs(point.solved.cost_eur):
                 return self.again(point, replace(point.plan, heat=replace(heat, tried_apart=True)))
         return parted
 
-    def _solve_near(self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
+    def _solve_near(
+        self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False
+    ) -> Solved:
         """For the point's water; or if `wide`, with the pipes as a store."""
         assert point.water is not None
         if not (wide and (count := len(_block(point).steering.sizes))):
@@ -173,7 +216,9 @@ class ReducedSpace(Formulation):
     def _committed(self, point: Iterate) -> Iterate | None:
         if not point.relaxed:
             return None
-        solved = optimum(self.job, partial(self._solve_near, point), point.plan, point.solved.solution.guess, point.solved)
+        solved = optimum(
+            self.job, partial(self._solve_near, point), point.plan, point.solved.solution.guess, point.solved
+        )
         if not solved.optimal or (found := self._reached(point, solved.plan, solved.solution.guess)) is None:
             raise Unsolved(solved)
         return found
@@ -184,10 +229,17 @@ class ReducedSpace(Formulation):
 
     def _stricter(self, point: Iterate) -> Iterate | None:
         """A higher penalty while breaches pay; then each limit at its worst, and not in the mean; then mending."""
-        if (point.net_holds and point.plant_follows) or point.plan.explain or point.mending or point.water is None:
+        if (
+            (point.net_holds and point.plant_follows)
+            or point.plan.explain
+            or point.mending
+            or point.water is None
+        ):
             return None
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
-        if point.penalty < TUNING.most_penalty and breach_eur > self._least_gain_eur(point) * (3 if point.sharp else 1):
+        if point.penalty < TUNING.most_penalty and breach_eur > self._least_gain_eur(point) * (
+            3 if point.sharp else 1
+        ):
             return self.again(replace(point, penalty=10 * point.penalty), point.plan)
         if not point.sharp:
             return replace(point, sharp=True)
@@ -198,7 +250,11 @@ class ReducedSpace(Formulation):
         if point.net_holds or point.water is None or point.mending >= TUNING.mendings:
             return None
         broken = np.flatnonzero(point.water.excess(point.plan).max(axis=1) > point.water.simulator.tolerance)
-        apart = point.apart if len(broken) > TUNING.most_gauges // 4 else tuple(sorted({*point.apart, *broken.tolist()}))
+        apart = (
+            point.apart
+            if len(broken) > TUNING.most_gauges // 4
+            else tuple(sorted({*point.apart, *broken.tolist()}))
+        )
         if point.plan.explain and apart == point.apart:
             return None
         self._fineness = min(self._fineness + 1, len(TUNING.jacobian_steps_h) - 1)
@@ -208,9 +264,17 @@ class ReducedSpace(Formulation):
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""
         assert point.water is not None
         if point.water.starved and point.water.simulator.throttles != ALL_VALVES:
-            solved, water = self._solved(point.plan, point.solved.solution.guess, TUNING.mending_penalty, None, ALL_VALVES)
-            return replace(point, solved=solved, water=water) if solved.optimal else replace(point, water=water)
-        if self._last_step is None or self._last_step[1].plan is not point.plan or self._last_step[0] != point.sharp:
+            solved, water = self._solved(
+                point.plan, point.solved.solution.guess, TUNING.mending_penalty, None, ALL_VALVES
+            )
+            return (
+                replace(point, solved=solved, water=water) if solved.optimal else replace(point, water=water)
+            )
+        if (
+            self._last_step is None
+            or self._last_step[1].plan is not point.plan
+            or self._last_step[0] != point.sharp
+        ):
             return point
         return replace(point, solved=point.solved.priced_as(self._last_step[1]))
 

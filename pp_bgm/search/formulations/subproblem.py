@@ -69,7 +69,13 @@ def _at_centre(guess: Guess, water: Water, controls: dict[str, Floats]) -> Guess
 
 
 def solve_plant(
-    job: Job, water: Water, controls: dict[str, Floats], penalty: float, plan: Plan, guess: Guess, change: Change | None = None
+    job: Job,
+    water: Water,
+    controls: dict[str, Floats],
+    penalty: float,
+    plan: Plan,
+    guess: Guess,
+    change: Change | None = None,
 ) -> Solved:
     """With the controls held."""
     frame = job.built(plan)
@@ -91,11 +97,16 @@ class Subproblem:
 
     def __post_init__(self) -> None:
         lines = self.lines
-        self.excess_mw, self.group = self.point.excess_mw[lines.gauge, lines.slot], self.point.groups[lines.gauge]
+        self.excess_mw, self.group = (
+            self.point.excess_mw[lines.gauge, lines.slot],
+            self.point.groups[lines.gauge],
+        )
         if self.point.mending:  # a peak that is shorter than a step is seen as more or less deep, by chance
             self.excess_mw *= np.where(self.excess_mw > 0, 1 + _FURTHER * self.point.mending**2, 1)
         reach_mw = abs(lines.rows) @ (self.radius * lines.sizes)
-        self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (self.excess_mw + reach_mw > 0)
+        self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (
+            self.excess_mw + reach_mw > 0
+        )
 
     def _worst(self, excess_mw: Floats) -> Bools:
         """Of each group in each slot."""
@@ -109,7 +120,9 @@ class Subproblem:
         lines, hours = self.lines, self.lines.water.simulator.slots[self.point.sharp].hours
         excess_mw = self.excess_mw + lines.rows @ self.move(solved)
         more = self._worst(excess_mw) & ~self.chosen & (excess_mw > 0)
-        overlooked_mw = excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
+        overlooked_mw = (
+            excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
+        )
         self.chosen = self.chosen | more
         return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
 
@@ -120,7 +133,12 @@ class Subproblem:
         mending_eur = -on_limits @ self.excess_mw[self.lines.keys.searchsorted(keys)].clip(0)
         short_k = self.lines.water.end_short_k(point.plan).clip(0)
         mending_eur += duals.get(NET_END, 0 * short_k) @ short_k
-        return point.cost - point.solved.penalty_eur - (self.cost_eur(solved) - solved.penalty_eur) + float(mending_eur)
+        return (
+            point.cost
+            - point.solved.penalty_eur
+            - (self.cost_eur(solved) - solved.penalty_eur)
+            + float(mending_eur)
+        )
 
     def cost_eur(self, solved: Solved) -> float:
         return solved.objective_eur - float(solved.solution(self._penalty))
@@ -135,7 +153,9 @@ class Subproblem:
         assert isinstance(block, ReducedBlock)
         with self.job.meter.phase("build"):
             radii = block.steering.by_control(self.radius * lines.sizes)
-            ledger = _forked(frame, water, point.penalty, {name: (point.controls[name], radii[name]) for name in radii})
+            ledger = _forked(
+                frame, water, point.penalty, {name: (point.controls[name], radii[name]) for name in radii}
+            )
             model, move = ledger.model, block.steering.unknowns - lines.centre
             taken = move.mapped(lines.responses.taken, *water.taken_mw.shape)
             ledger.equate(NET_TAKES, block.taken_mw - taken, water.taken_mw, priced=True)
@@ -144,7 +164,9 @@ class Subproblem:
             short_k = water.end_short_k(point.plan)
             breach = model.variable(_BREACH, (count, len(hours)), 0, scale=block.mw_per_k)
             lacking = model.variable("end_short_k", short_k.shape, 0)
-            penalty = (breach * (point.prices[0] * hours)).sum() + (lacking * (point.prices[1] * water.end_mwh_per_k)).sum()
+            penalty = (breach * (point.prices[0] * hours)).sum() + (
+                lacking * (point.prices[1] * water.end_mwh_per_k)
+            ).sum()
             if plan.explain:
                 peak = model.variable("net_peak_mw", (count, 1), 0, scale=block.mw_per_k)
                 ledger.require("net_peaks", peak - breach, 0)
@@ -152,7 +174,9 @@ class Subproblem:
             if point.mending:
                 away = model.variable("moved", move.shape, 0, scale=0.1)
                 model.require("moving", away - move / lines.sizes, 0)
-                penalty += (2 * away - move / lines.sizes).sum() * (_MOVING_H * block.scale_mw * plan.dearest_eur_per_mwh)
+                penalty += (2 * away - move / lines.sizes).sum() * (
+                    _MOVING_H * block.scale_mw * plan.dearest_eur_per_mwh
+                )
             model.minimise(penalty)
             self._penalty = penalty
             rows = np.flatnonzero(self.chosen)
@@ -160,7 +184,9 @@ class Subproblem:
             model.require(NET_LIMITS, excess, high=-self.excess_mw[rows], priced=True, keys=lines.keys[rows])
             gained = move.mapped(sp.csr_array(lines.responses.end), len(short_k))
             ledger.require(NET_END, gained + lacking, short_k, priced=True)
-        return self.job.solve_built(replace(frame, ledger=ledger), _at_centre(guess, water, point.controls), change)
+        return self.job.solve_built(
+            replace(frame, ledger=ledger), _at_centre(guess, water, point.controls), change
+        )
 
 
 def binding_keys(solved: Solved) -> tuple[Ints, Floats]:

@@ -45,7 +45,10 @@ def warmed(lesson: Lesson, step_h: float, job: Job, plan: Plan) -> tuple[Plan, G
         period_h, t_h = min(_DAY_H, edges_h[-1]), t_h + step_h
         return t_h - period_h * np.ceil(np.maximum(t_h - edges_h[-1] - 1e-9, 0) / period_h)
 
-    plan = replace(plan, watched_lines=plan.watched_lines | (lines[:, locate(edges_h, earlier(plan.time.middles_h))[0]] > 0))
+    plan = replace(
+        plan,
+        watched_lines=plan.watched_lines | (lines[:, locate(edges_h, earlier(plan.time.middles_h))[0]] > 0),
+    )
     if plan.heat is None or not plan.heat.condensed or (block := job.built(plan).heat) is None:
         return plan, Guess()
     values = {}

@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 import pandapipes as pp
+from pp_bgm.replay import given_points, replay
 
 from pp_bgm.case.heat import Quantity
-from pp_bgm.replay import given_points, replay
 
 
 def pipeflow(net, **options):
