@@ -5,10 +5,10 @@ from textwrap import shorten, wrap
 
 import pandas as pd
 
+from pp_bgm.api.breaches import STOOD
 from pp_bgm.api.result import Result
 from pp_bgm.case.time import Stamp
 from pp_bgm.results.trade import reserve_totals
-from pp_bgm.validation.limits import COLD_PLUG
 
 _MOST_ASSUMPTIONS, _WIDTH, _LABEL = 6, 100, 13
 
@@ -54,14 +54,14 @@ def figures(result: Result) -> dict[str, str]:
     return rows
 
 
-def cold_plugs(result: Result) -> list[str]:
-    """Where default limits gave way."""
-    return [str(own) for own in result._account.findings if own.kind == COLD_PLUG]
+def stood_water(result: Result) -> list[str]:
+    """The warnings on water that stood because consumers drew none."""
+    return [str(own) for own in result._account.findings if own.kind == STOOD]
 
 
 def verdict(result: Result) -> str:
-    if result.verified and cold_plugs(result):
-        return "verified, but a cold plug passes a default limit; all other limits hold"
+    if result.verified and stood_water(result):
+        return "verified, with a warning: water that stood reaches a consumer; all other limits hold"
     if result.verified:
         return "verified: the simulation keeps every limit"
     count = len(result.violations)
@@ -70,7 +70,7 @@ def verdict(result: Result) -> str:
 
 def reliability_lines(result: Result) -> dict[str, str]:
     """How far and how often the water is colder than its limit, over all places that have one."""
-    lines, but = {}, "cold plugs aside, " * bool(cold_plugs(result))
+    lines = {}
     for side, row in result.reliability.iterrows():
         text = "never colder than its limit"
         if row.max_under_k:
@@ -79,21 +79,19 @@ def reliability_lines(result: Result) -> dict[str, str]:
             text += f"; over 0.05 K colder for {row.under_percent_005k:.3g} % of places and time"
         elif row.under_percent:
             text += f"; colder at all for {row.under_percent:.3g} % of places and time"
-        lines[f"{str(side).capitalize()} water"] = but + text
+        lines[f"{str(side).capitalize()} water"] = text
     return lines
 
 
 def summary(result: Result) -> str:
-    found = (
-        own for own in result._account.findings if own.severity == "assumption" and own.kind != COLD_PLUG
-    )
+    found = (finding for finding in result._account.findings if finding.severity == "assumption")
     telling = sorted(found, key=lambda own: own.kind != "cyclic")  # how the water starts matters most
     assumed = [shorten(str(own), _WIDTH, placeholder=" ...") for own in telling]
     if (more := len(assumed) - _MOST_ASSUMPTIONS) > 1:
         assumed[_MOST_ASSUMPTIONS:] = [f"and {more} more, which the report of --out lists"]
     rows = figures(result) | {"Assumptions": f"\n{'':{_LABEL}}".join(assumed) or "none"}
     rows |= {"Verdict": verdict(result)} | reliability_lines(result)
-    if plugs := cold_plugs(result):
-        lines = (line for text in plugs for line in wrap(text, _WIDTH))
-        rows["Cold plugs"] = f"\n{'':{_LABEL}}".join(lines)
+    if stood := stood_water(result):
+        lines = (line for text in stood for line in wrap(text, _WIDTH))
+        rows["Stood water"] = f"\n{'':{_LABEL}}".join(lines)
     return "\n".join(f"{label:{_LABEL}}{text}" for label, text in rows.items())
