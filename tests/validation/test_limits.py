@@ -7,7 +7,7 @@ from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.time import Signal
 from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches, values
-from tests.replay.plain_nets import consumer, limit, pipe, plain_net
+from tests.network.plain_nets import consumer, limit, pipe, plain_net
 
 T_H = np.arange(5.0)
 FIELD = HeatField(

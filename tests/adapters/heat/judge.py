@@ -1,13 +1,14 @@
-"""Holds a HeatNet against pandapipes and against its own limits, by the replay."""
+"""Holds a HeatNet against pandapipes and against its own limits, by the simulation."""
 
 import copy
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandapipes as pp
-from pp_bgm.replay import given_points, replay
 
 from pp_bgm.case.heat import Quantity
+from pp_bgm.network import Network, given_points
 
 
 def pipeflow(net, **options):
@@ -21,7 +22,7 @@ def pipeflow(net, **options):
 def played(heat, at_h=0.0):
     """The steady state under what is given at one instant."""
     points = given_points(heat, np.array([at_h, at_h]))
-    return replay(heat, type(points)(**vars(points) | {"t_h": np.array([0.0, 1.0])})).field
+    return Network(heat).simulate(replace(points, t_h=np.array([0.0, 1.0]))).field
 
 
 def assert_agrees(heat, solved, at_h=0.0):

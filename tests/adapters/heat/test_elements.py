@@ -16,7 +16,7 @@ from pp_bgm.case.heat import Law
 from tests.adapters.heat import nets
 from tests.adapters.heat.judge import assert_agrees, broken, pipeflow, played
 from tests.adapters.heat.nets import find, read, steps
-from tests.replay.plain_nets import Demand
+from tests.network.plain_nets import Demand
 
 CLOSED = {
     build.__name__: build

@@ -7,7 +7,7 @@ from pp_bgm.case.heat import Quantity
 from tests.adapters.heat import nets
 from tests.adapters.heat.judge import broken, pipeflow
 from tests.adapters.heat.nets import find, read, steps
-from tests.replay.plain_nets import Demand
+from tests.network.plain_nets import Demand
 
 
 def steered(heat):

@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pp_bgm.replay import replay, run
 from scipy.optimize import brentq
 
 from pp_bgm.case.grids import with_moments_before
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import State
 from pp_bgm.validation.limits import broken
-from tests.replay.plain_nets import (
+from tests.network.plain_nets import (
     AMBIENT_K,
     CP,
     MINUTES_H,
@@ -24,6 +23,7 @@ from tests.replay.plain_nets import (
     pipe,
     plain_net,
     points,
+    simulated,
 )
 
 RETURN_K = 320.0
@@ -49,7 +49,7 @@ def marched(kg, loss_w_per_k, sent_k, heat_w, most, start_k):
 def played(sent_k, heat_w, loss_w_per_k):
     net = loop(60_000, loss_w_per_k, open=30.0, **LAW)
     start = State({("heat.pipe", i): ([0, 1], [350, 350]) for i in range(2)})
-    result = replay(net, points(net, t_flow_k=sent_k, heat_w=heat_w), start)
+    result = simulated(net, points(net, t_flow_k=sent_k, heat_w=heat_w), start)
     mdot = result.field.mdot_kg_per_s[TAKER]
     drawn_kg = np.concatenate([[0], np.cumsum(30 * (mdot[1:] + mdot[:-1]))])
     return result, drawn_kg, *marched(60_000, loss_w_per_k, sent_k, heat_w, 30.0, 350)
@@ -61,7 +61,7 @@ def test_the_flow_settles_where_the_pipe_takes_twenty_times_what_the_consumer_do
         return 8400 - mdot * CP * (AMBIENT_K + 80 * np.exp(-2700 / (CP * mdot)) - RETURN_K)
 
     net = loop(3600 * delay_h, 2700, heat_w=8400.0, open=5.0, **LAW)
-    result = replay(net, points(net), None)
+    result = simulated(net, points(net))
     assert result.settled
     assert result.field.mdot_kg_per_s[TAKER] == pytest.approx(brentq(missing_w, 0.1, 5), rel=1e-4)
     assert not result.unserved_w.any()
@@ -97,7 +97,7 @@ def test_after_hours_without_demand_the_valve_opens_wide_until_the_cold_plug_has
 )
 def test_the_flow_stays_between_the_bypass_and_the_open_valve(law, heat_w, mdot, cooling_k, unserved_w):
     net = loop(loss_w_per_k=0, heat_w=float(heat_w), bypass=1.0, open=5.0, **law)
-    result = replay(net, points(net), None)
+    result = simulated(net, points(net))
     assert result.field.mdot_kg_per_s[TAKER] == pytest.approx(mdot)
     assert result.field.outlet_t_k[TAKER] == pytest.approx(SOURCE_K - cooling_k)
     assert result.unserved_w == pytest.approx(unserved_w)
@@ -105,7 +105,7 @@ def test_the_flow_stays_between_the_bypass_and_the_open_valve(law, heat_w, mdot,
 
 def test_water_colder_than_the_return_passes_through_an_open_valve_unchanged():
     net = loop(loss_w_per_k=0, open=5.0, **LAW)
-    result = replay(net, points(net, t_flow_k=310), None)
+    result = simulated(net, points(net, t_flow_k=310))
     assert result.field.mdot_kg_per_s[TAKER] == pytest.approx(5)
     assert result.field.node_t_k == pytest.approx(310)
     assert result.unserved_w == pytest.approx(1e6)
@@ -123,7 +123,7 @@ def summer_street(seed, count=6):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_street_that_switches_off_settles_and_closes_its_audit(seed):
-    result = replay(*summer_street(seed), None)
+    result = simulated(*summer_street(seed))
     assert result.settled
     assert imbalance(result) < 2e-3
     assert result.field.mdot_kg_per_s.min() == 0 and result.field.heat_w.min() == 0
@@ -132,17 +132,17 @@ def test_a_street_that_switches_off_settles_and_closes_its_audit(seed):
 
 def test_one_pass_is_enough_from_the_right_guess_and_reported_as_unsettled_without_it(monkeypatch):
     net, given = summer_street(0)
-    guess = replay(net, given, None).field.mdot_kg_per_s[net.consumers.branch]
+    guess = simulated(net, given, None).field.mdot_kg_per_s[net.consumers.branch]
     monkeypatch.setattr(run, "_MOST_PASSES", 1)
-    assert replay(net, replace(given, guess_kg_per_s=guess), None).settled
-    unsettled = replay(net, given, None)
+    assert simulated(net, replace(given, guess_kg_per_s=guess)).settled
+    unsettled = simulated(net, given, None)
     assert not unsettled.settled
     assert imbalance(unsettled) < 2e-3  # it reports the heat that its flows carry, not the demand
 
 
 def test_the_round_off_of_a_fitted_demand_opens_no_valve():
     net, off = loop(loss_w_per_k=5000, open=30.0, **LAW), (MINUTES_H > 4) & (MINUTES_H < 16)
-    result = replay(net, points(net, heat_w=np.where(off, 1e-4, 1e6)), None)
+    result = simulated(net, points(net, heat_w=np.where(off, 1e-4, 1e6)))
     assert not result.field.mdot_kg_per_s[TAKER, off].any()
     assert not result.unserved_w[0, off].any()
 
@@ -154,7 +154,7 @@ def test_a_sliver_of_cold_water_at_a_jump_draws_no_more_than_the_water_round_it_
     places = np.concatenate([[0], 1 - mdot * (3600 + np.array([3, 2, -2, -3])) / kg, [1]])
     sliver = places, SOURCE_K - 39.5 * np.array([0, 0, 1, 1, 0, 0])
     start = State({("heat.pipe", 0): sliver, ("heat.pipe", 1): ([0, 1], [RETURN_K] * 2)})
-    result = replay(net, points(net, with_moments_before(MINUTES_H, np.array([1.0]))), start)
+    result = simulated(net, points(net, with_moments_before(MINUTES_H, np.array([1.0]))), start)
 
     assert result.settled
     assert result.field.mdot_kg_per_s[TAKER].max() == pytest.approx(mdot / (1 - 5 / 60), rel=0.02)
@@ -166,7 +166,7 @@ def test_only_a_default_limit_gives_way_to_a_plug_and_for_a_quarter_hour_round_i
     pipes = [pipe(0, 1, 18_000, 100.0), pipe(2, 3, 18_000, 100.0)]
     net = plain_net(pipes, [consumer(1, 2)], limits=[too_high])
     draws = abs(MINUTES_H - 5) > 1  # the 18 t that stood are out half an hour after 6:00
-    result = replay(net, points(net, mdot_kg_per_s=10.0 * draws, heat_w=1e6 * draws), None)
+    result = simulated(net, points(net, mdot_kg_per_s=10.0 * draws, heat_w=1e6 * draws))
 
     before, after = broken(net, result.field)
     assert (before.end_h, after.start_h) == pytest.approx((3.75, 6.75) if default else (4, 6), abs=0.05)

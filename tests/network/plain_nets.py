@@ -4,12 +4,12 @@ from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
-from pp_bgm.replay import given_points
 
 from pp_bgm.case.consumer_laws import UNTILTED
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.heat import Branches, Consumers, Flows, HeatNet, Law, Lifts, Limits, Nodes, Sources
 from pp_bgm.case.time import Timed
+from pp_bgm.network import Network, given_points
 
 CP, DENSITY, AMBIENT_K, SOURCE_K = 4200.0, 1000.0, 280.0, 360.0
 WATER = Fluid(np.array([100.0, 600.0]), np.full(2, CP), np.full(2, DENSITY), np.full(2, 4e-4))
@@ -124,3 +124,7 @@ def imbalance(run):
     """The audit's gap, as a share of the heat produced."""
     produced, delivered, lost, stored = run.audit().values()
     return abs(produced - delivered - lost - stored) / produced
+
+
+def simulated(net, given, start=None, **options):
+    return Network(net).simulate(given, start, **options)

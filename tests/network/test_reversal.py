@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pp_bgm.replay import replay
 
 from pp_bgm.case.heat import Law, Sources
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Timed
-from tests.replay.plain_nets import (
+from tests.network.plain_nets import (
     AMBIENT_K,
     CP,
     MINUTES_H,
@@ -19,6 +18,7 @@ from tests.replay.plain_nets import (
     pipe,
     plain_net,
     points,
+    simulated,
 )
 
 DAY_S, DRAWN, LOSS_W_PER_K = 86_400.0, 20.0, 300.0
@@ -42,7 +42,7 @@ def between_plants(kg, pieces=1, loss_w_per_k=LOSS_W_PER_K):
 
 def run(net, eastward, t_h=MINUTES_H, start=None, **more):
     drawn = np.full(len(t_h), DRAWN)
-    return replay(net, points(net, t_h, mdot_kg_per_s=[drawn, drawn, drawn - eastward], **more), start)
+    return simulated(net, points(net, t_h, mdot_kg_per_s=[drawn, drawn, drawn - eastward], **more), start)
 
 
 def level(net, t_k):
@@ -116,9 +116,9 @@ def test_the_audit_closes_through_reversals_and_standstills(kg, pieces, cyclic):
     net, wave = between_plants(kg, pieces), np.sin(2 * np.pi * MINUTES_H / 8)
     eastward = np.sign(wave + 0.1) * np.maximum(12 * abs(wave + 0.1) - 3, 0)
     sent = [WEST_K + 8 * np.sin(2 * np.pi * MINUTES_H / 6), EAST_K + 5 * np.cos(2 * np.pi * MINUTES_H / 3)]
-    replayed = run(net, eastward, start=None if cyclic else level(net, 330.0), t_flow_k=sent)
+    found = run(net, eastward, start=None if cyclic else level(net, 330.0), t_flow_k=sent)
 
-    assert replayed.settled and imbalance(replayed) < 1e-4
+    assert found.settled and imbalance(found) < 1e-4
 
 
 def test_a_pipe_in_pieces_carries_its_water_as_the_whole_does():
@@ -131,6 +131,6 @@ def test_a_pipe_in_pieces_carries_its_water_as_the_whole_does():
 def test_a_run_goes_on_from_the_state_of_water_that_has_turned():
     net, eastward = between_plants(80_000), 1 + 8 * np.sin(2 * np.pi * MINUTES_H / 6)
     whole = run(net, eastward, start=level(net, 330.0))
-    rest = run(net, eastward[300:], MINUTES_H[:-300], State(whole.pipes_at(5.0)))
+    rest = run(net, eastward[300:], MINUTES_H[:-300], whole.state_at(5.0))
 
     np.testing.assert_allclose(rest.field.node_t_k, whole.field.node_t_k[:, 300:], atol=5e-3)
