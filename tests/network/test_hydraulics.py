@@ -86,7 +86,7 @@ def test_the_audit_closes_on_a_day_that_stops_for_seven_hours(build, cyclic):
     result = simulated(heat, given, None if cyclic else State(Network(heat).steady_state(given)))
     assert result.settled
     assert all(np.isfinite(values).all() for values in vars(result.field).values())
-    assert imbalance(result) < 5e-4
+    assert imbalance(result) < 1e-4
 
 
 def test_a_start_from_the_steady_state_stays_there():

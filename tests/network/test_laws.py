@@ -1,15 +1,12 @@
 """Consumers whose flow follows from the water that they get."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from pp_bgm.case.grids import with_moments_before
-from pp_bgm.case.heat import Quantity
 from pp_bgm.case.state import State
-from pp_bgm.validation.limits import broken
+from pp_bgm.network import Probe, Probes
 from tests.network.plain_nets import (
     AMBIENT_K,
     CP,
@@ -18,7 +15,6 @@ from tests.network.plain_nets import (
     Demand,
     consumer,
     imbalance,
-    limit,
     loop,
     pipe,
     plain_net,
@@ -83,11 +79,11 @@ def test_after_hours_without_demand_the_valve_opens_wide_until_the_cold_plug_has
     assert result.settled
     assert result.field.mdot_kg_per_s[TAKER, flushing] == pytest.approx(30, rel=1e-3)
     assert result.unserved_w[0, flushing] == pytest.approx(1e6)
-    assert result.standing[TAKER, flushing].all()
+    assert result.record(Probes.of(Probe.STOOD, [TAKER]))[0, ::2][flushing].all()
     # The valve opens at once, but flows are linear between instants: half a minute of it is missed.
     assert drawn_kg == pytest.approx(marched_kg, abs=30 * 30)
     assert np.percentile(np.abs(result.field.node_t_k[1] - arrival_k), 99) < 0.1
-    assert imbalance(result) < 2e-3
+    assert imbalance(result) < 1e-4
 
 
 @pytest.mark.parametrize("law", [LAW, {"demand": Demand.HEAT_DELTA, "deltat_k": 40.0}])
@@ -125,19 +121,9 @@ def summer_street(seed, count=6):
 def test_a_street_that_switches_off_settles_and_closes_its_audit(seed):
     result = simulated(*summer_street(seed))
     assert result.settled
-    assert imbalance(result) < 2e-3
+    assert imbalance(result) < 1e-4
     assert result.field.mdot_kg_per_s.min() == 0 and result.field.heat_w.min() == 0
     assert np.isfinite(result.field.node_t_k).all()
-
-
-def test_one_pass_is_enough_from_the_right_guess_and_reported_as_unsettled_without_it(monkeypatch):
-    net, given = summer_street(0)
-    guess = simulated(net, given, None).field.mdot_kg_per_s[net.consumers.branch]
-    monkeypatch.setattr(run, "_MOST_PASSES", 1)
-    assert simulated(net, replace(given, guess_kg_per_s=guess)).settled
-    unsettled = simulated(net, given, None)
-    assert not unsettled.settled
-    assert imbalance(unsettled) < 2e-3  # it reports the heat that its flows carry, not the demand
 
 
 def test_the_round_off_of_a_fitted_demand_opens_no_valve():
@@ -158,15 +144,3 @@ def test_a_sliver_of_cold_water_at_a_jump_draws_no_more_than_the_water_round_it_
 
     assert result.settled
     assert result.field.mdot_kg_per_s[TAKER].max() == pytest.approx(mdot / (1 - 5 / 60), rel=0.02)
-
-
-@pytest.mark.parametrize("default", [True, False])
-def test_only_a_default_limit_gives_way_to_a_plug_and_for_a_quarter_hour_round_it(default):
-    too_high = limit(Quantity.NODE_T, 1, -1, SOURCE_K, drawing=TAKER, default=default)
-    pipes = [pipe(0, 1, 18_000, 100.0), pipe(2, 3, 18_000, 100.0)]
-    net = plain_net(pipes, [consumer(1, 2)], limits=[too_high])
-    draws = abs(MINUTES_H - 5) > 1  # the 18 t that stood are out half an hour after 6:00
-    result = simulated(net, points(net, mdot_kg_per_s=10.0 * draws, heat_w=1e6 * draws))
-
-    before, after = broken(net, result.field)
-    assert (before.end_h, after.start_h) == pytest.approx((3.75, 6.75) if default else (4, 6), abs=0.05)

@@ -33,7 +33,7 @@ def between_plants(kg, pieces=1, loss_w_per_k=LOSS_W_PER_K):
     ends = (west, back), (east, east + 1), (east + 1, east)
     net = plain_net(pipes, [consumer(*own, mdot=DRAWN, heat_w=2e6) for own in ends], plant=back)
     second, two = net.consumers.branch[-1], np.arange(2)
-    kept = {name: own.take(two) for name, own in vars(net.consumers).items() if name != "laws"}
+    kept = {name: own.take(two) for name, own in vars(net.consumers).items() if hasattr(own, "take")}
     sent = Timed(np.array([WEST_K, EAST_K]))
     sources = Sources(np.array([second + 1, second]), sent, sent, sent, np.full(2, np.inf))
     assert net.branches.law[second] == Law.FLOW

@@ -1,11 +1,11 @@
-"""The replay's dynamics against closed forms."""
+"""The simulation's dynamics against closed forms."""
 
 import numpy as np
 import pytest
 
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.state import State
-from pp_bgm.network import Network
+from pp_bgm.network import Network, Probe, Probes
 from tests.network.plain_nets import (
     AMBIENT_K,
     CP,
@@ -104,7 +104,10 @@ def test_standing_water_cools_and_comes_out_as_a_cold_plug(pieces):
     net = loop(pieces=pieces)
     on = (MINUTES_H < 8) | (MINUTES_H > 14)  # the ramps at its ends make the stop a minute longer
     run = simulated(net, points(net, mdot_kg_per_s=20 * on, heat_w=1e6 * on))
-    outlet_k, standing = run.field.node_t_k[pieces], run.standing[pieces - 1]
+    outlet_k, standing = (
+        run.field.node_t_k[pieces],
+        run.record(Probes.of(Probe.STOOD, net.consumers.branch))[0, ::2],
+    )
     assert outlet_k[12 * 60] == pytest.approx(cooled(SOURCE_K, 5 + 1 / 120), abs=1e-4)
     assert outlet_k[14 * 60 + 31] == pytest.approx(cooled(SOURCE_K, 7 + 1 / 60), abs=1e-3)
     assert outlet_k[15 * 60 + 2] == pytest.approx(cooled(SOURCE_K, 1), abs=1e-4)
@@ -125,8 +128,8 @@ def test_what_a_still_net_loses_comes_out_of_its_store():
     net = loop(mdot=0)
     run = simulated(net, points(net), filled(net, 350))
     lost_j = 72_000 * CP * (350 - cooled(350, 24))
-    assert run.loss_j[:2] == pytest.approx(lost_j, rel=1e-6)
-    assert run.stored_j(np.array([0, 24])) == pytest.approx(
+    assert 3600 * run.totals(run.record(Probes.of(Probe.LOSS, [0, 1]))) == pytest.approx(lost_j, rel=1e-6)
+    assert run.stored_at_j(np.array([0, 24])) == pytest.approx(
         144_000 * CP * (cooled(350, np.array([0, 24])) - 273.15)
     )
     assert run.audit()["stored_mwh"] == pytest.approx(-2 * lost_j / 3.6e9)
@@ -164,7 +167,7 @@ def test_a_run_continues_from_its_own_pipes(kg):
     whole = simulated(net, since(0))
     rest = simulated(net, since(7), whole.state_at(7))
     assert rest.field.node_t_k == pytest.approx(whole.field.node_t_k[:, 7 * 60 :], abs=0.01)
-    assert imbalance(rest) < 2e-4
+    assert imbalance(rest) < 1e-4
 
 
 def test_the_steady_state_is_the_exponential_along_the_pipe_as_it_is_drawn():
