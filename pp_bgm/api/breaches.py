@@ -25,7 +25,7 @@ _MODEL_ERROR = 0.005  # of the heat: two models of the same water differ by so m
 
 
 def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf) -> list[Finding]:
-    """For each consumer that was excused: its water at the worst, for how long, and the heat that it lacked."""
+    """For each consumer that was excused: its worst water, for how long, and the heat that it lacked."""
     if readings is None or not readings.stood.any():
         return []
     run, gauges, net = readings.run, readings.gauges, readings.run.net
@@ -40,17 +40,15 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
         lack_mw = readings.shortfall[len(net.limits) + row].clip(0) * broken
         broken_h, lack_mwh = run.totals(np.array([broken, lack_mw]))
         at_h = float(run.t_h[worst])
+        minutes = max(round(60 * broken_h), 1)
         text = (
             f"Water stood while it drew none, and arrives at {t_k[worst] - ZERO_C:.1f} °C "
-            f"{when(case, Violation('', -1, '', at_h, at_h, at_h, 0, ''))}. For {max(60 * broken_h, 1):.0f} minutes "
-            f"it is outside its default limits, and lacks {1e3 * lack_mwh:.3g} kWh of heat. "
+            f"{when(case, Violation('', -1, '', at_h, at_h, at_h, 0, ''))}. It is outside its default limits "
+            f"for {minutes} minute{'s' * (minutes > 1)}, and lacks {1e3 * lack_mwh:,.1f} kWh of heat meanwhile. "
             "A bypass keeps the water fresh: give it a min_mdot_kg_per_s."
         )
-        findings.append(
-            Finding(
-                text, str(net.branches.table[branch]), int(net.branches.index[branch]), "", "warning", STOOD
-            )
-        )
+        table, index = str(net.branches.table[branch]), int(net.branches.index[branch])
+        findings.append(Finding(text, table, index, "", "warning", STOOD))
     return findings
 
 
@@ -121,11 +119,16 @@ def _causes(attempt: Attempt, broken: list[Violation]) -> Iterator[str]:
     run, net = readings.run, readings.run.net
     if run.throttled and any(found.limit in (UNSERVED, THROTTLED, "min_dp_bar") for found in broken):
         yield _LIFT
-    if any(found.unit == "K" or found.limit == UNSERVED for found in broken):
-        mdot = abs(run.record(Probes.of(Probe.FLOW, np.append(net.sources.branch, net.consumers.branch))))
-        stands = np.maximum.accumulate(mdot <= 1e-4 * mdot.max(axis=1, keepdims=True), axis=1) & (mdot > 0)
-        if stands.any():
-            yield f"Water stands at times, and comes out as a cold plug. {_BYPASS}"
+    if thermal := [found for found in broken if found.unit == "K" or found.limit == UNSERVED]:
+        branch = np.append(net.sources.branch, net.consumers.branch)
+        mdot = abs(run.record(Probes.of(Probe.FLOW, branch)))
+        still = mdot <= 1e-4 * mdot.max(axis=1, keepdims=True)
+        restarts = np.roll(still, 1, axis=1) & ~still
+        restarts[:, 0] &= run.cyclic
+        restarts &= run.cyclic | (run.t_h <= max(found.end_h for found in thermal))
+        if len(who := net.branches.some(branch[restarts.any(axis=1)])):
+            place = f"{who.table[0]}, index {who.index[0]}" + f" and {len(who) - 1} more" * (len(who) > 1)
+            yield f"Water stands at times at {place}, and comes out as a cold plug. {_BYPASS}"
 
 
 def _against_set_points(case: Case, broken: list[Violation]) -> Iterator[str]:

@@ -15,9 +15,9 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import HOUR, Duration, Instant, Stamp, duration_h
-from pp_bgm.results.joining import raised
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setpoint_table, setting_of
+from pp_bgm.results.spliced import raised
 from pp_bgm.results.totals import cost_by_element, total_by_element
 from pp_bgm.results.trade import bid_table, offer_table
 from pp_bgm.results.water_tracks import pipe_temperature

@@ -64,7 +64,6 @@ def page(plan: ShiftPlan, title: str) -> str:
         "<table>",
         *(f"<tr>{tag('th', label)}{tag('td', text)}</tr>" for label, text in rows.items()),
         "</table>",
-        *_listing("Stood water", summary.stood_water(result)),
         *_listing("Warnings", result.warnings),
         *_violations(scene),
         *_pictures(scene),

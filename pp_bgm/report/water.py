@@ -74,7 +74,7 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
         band = ax.fill_between(x[firsts], low, high, color=style.PALE, linewidth=0, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
     _draw_limits(scene, ax, bounds)
-    entries += _draw_plugs(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
+    entries += _draw_stood(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
     looks = {"limit": _LIMIT} if bounds else {}
     entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
@@ -144,15 +144,15 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
             line.set_color(style.INK)
 
 
-def _draw_plugs(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
-    """A band for the times at which one of these limits gives way."""
+def _draw_stood(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
+    """A band for the times at which a consumer is excused one of these limits, as its water stood."""
     readings = scene.readings
     passing = (
         readings.excused[rows] & (readings.shortfall[rows] > readings.gauges.tolerance[rows, None])
     ).any(axis=0)
     if not passing.any():
         return []
-    x, label = style.along_time(scene.horizon, readings.run.t_h), "water that stood, let through"
+    x, label = style.along_time(scene.horizon, readings.run.t_h), "water that stood"
     look = {"color": "#D3E6F6", "linewidth": 2, "zorder": 0.5, "transform": ax.get_xaxis_transform()}
     return [(ax.fill_between(x, 0, 1, where=passing, label=label, **look), label)]
 
@@ -179,7 +179,7 @@ def draw_pipe(scene: Scene, ax: Any, index: int | None = None, net: str | None =
     ax.set_ylabel("m from the inlet" if branches.length_m[row] else "inlet to outlet (no length)")
     ax.figure.colorbar(surface, ax=ax, label="°C").formatter.set_useOffset(False)
     style.time_axis(ax.xaxis, scene.horizon)
-    style.title(ax, f"Scheduled temperature along {scene.label(table, branches.index[row])}")
+    style.title(ax, f"Temperature along {scene.label(table, branches.index[row])}")
 
 
 def _slowest_first(scene: Scene, pipes: Ints) -> Ints:

@@ -13,8 +13,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import midpoint_means
 from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Horizon
-from pp_bgm.numerics.curves import Curves
-from pp_bgm.numerics.polylines import Polylines
+from pp_bgm.results.spliced import Trajectories
 
 __all__ = ["Schedule", "Track", "result_key"]
 
@@ -26,7 +25,7 @@ class Track(Record):
     """One column of one result table, over time."""
 
     index: Ints
-    curves: Curves | Polylines
+    curves: Trajectories
     # A loading is no polynomial: it is the greatest magnitude among the rows that share an index.
     magnitude: bool = False
 

@@ -15,6 +15,7 @@ from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.polylines import Polylines
 from pp_bgm.results.migrations import migrated
 from pp_bgm.results.schedule import Bore, Schedule, Track
+from pp_bgm.results.spliced import Spliced, Trajectories
 
 
 def packed(values: Floats) -> dict[str, Any]:
@@ -46,14 +47,18 @@ def state_from_body(body: Mapping[str, Any]) -> State:
     )
 
 
-def _curves_to_body(curves: Curves | Polylines) -> dict[str, Any]:
+def _curves_to_body(curves: Trajectories) -> dict[str, Any]:
+    if isinstance(curves, Spliced):
+        return {"seams_h": curves.seams_h.tolist(), "parts": [_curves_to_body(part) for part in curves.parts]}
     if isinstance(curves, Curves):
         return {"edges_h": curves.edges_h.tolist(), "coefficients": packed(curves.coefficients)}
     t_h, values, count = curves.points()
     return {"t_h": packed(t_h), "values": packed(values), "count": count.tolist()}
 
 
-def _curves_from_body(body: Mapping[str, Any]) -> Curves | Polylines:
+def _curves_from_body(body: Mapping[str, Any]) -> Trajectories:
+    if "parts" in body:
+        return Spliced(np.array(body["seams_h"], float), tuple(map(_curves_from_body, body["parts"])))
     if "coefficients" in body:
         return Curves(np.array(body["edges_h"], float), unpacked(body["coefficients"]))
     return Polylines.of(unpacked(body["t_h"]), unpacked(body["values"]), np.array(body["count"], int))
@@ -84,11 +89,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
 def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
     start = pd.Timestamp(body["start"]) if body["dated"] else pd.Timedelta(body["start"])
     tracks = {
-        key: Track(
-            np.array(track["index"], int),
-            _curves_from_body(track),
-            track["magnitude"],
-        )
+        key: Track(np.array(track["index"], int), _curves_from_body(track), track["magnitude"])
         for key, track in body["tracks"].items()
     }
     horizon = Horizon(start.tz_convert(body["zone"]) if body["zone"] else start, float(body["hours"]))

@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.columns.heat import AT_A_JUNCTION
-from pp_bgm.case.grids import JUST_H, merge_edges, subdivided, with_moments_before
+from pp_bgm.case.grids import JUST_H, merge_edges, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import result_key
 from pp_bgm.network import Probe, Probes, Trajectory
@@ -21,9 +21,8 @@ from pp_bgm.numerics.polylines import Polylines
 from pp_bgm.results.heat_tracks import SET_FLOW, SET_HEAT, SET_T
 from pp_bgm.results.schedule import Bore, Schedule, Track
 
-ALONG = (
-    "_t_along_k"  # in a result of format 1: evenly spaced points along each pipe, under its repeated index
-)
+# In a result of format 1: evenly spaced points along each pipe, under its repeated index.
+ALONG = "_t_along_k"
 _FLOWS = ("mdot", "v_mean", "vdot", "qext_w", "heat_loss", "compr_power")
 # How near the lines stay to the samples: in kelvin, in bar, and else as a share of the row's peak.
 _NEAR_K, _NEAR_BAR, _NEAR_SHARE = 0.01, 0.002, 2e-4
@@ -40,29 +39,21 @@ def _lines(t_h: Floats, samples: Floats, tolerance: Floats) -> Polylines:
     return Polylines.of(t_h[kept % len(t_h)], samples.ravel()[kept], np.diff(kept.searchsorted(edges)))
 
 
-def as_polylines(curves: Curves | Polylines) -> Polylines:
-    if isinstance(curves, Polylines):
-        return curves
-    t_h = with_moments_before(subdivided(curves.edges_h, STEP_H), curves.edges_h[1:-1])
-    return _lines(t_h, curves.at(t_h), 1e-5 * np.nan_to_num(curves.sizes))
-
-
 class _Water:
     """Every quantity of every node and branch, as rows of one set of lines."""
 
     def __init__(self, run: Trajectory, schedule: Schedule) -> None:
         net, hours = run.net, schedule.horizon.hours
         nodes, branches = np.arange(len(net.nodes)), np.arange(len(net.branches))
+        heating = np.append(net.sources.branch, net.consumers.branch)
         places = {Probe.NODE_T: nodes, Probe.NODE_P: nodes}
         places |= dict.fromkeys((Probe.OUTLET_T, Probe.FLOW, Probe.LOSS), branches)
-        places |= {Probe.COOLING: np.append(net.sources.branch, net.consumers.branch)}
+        places |= {Probe.COOLING: np.flatnonzero(np.isin(net.branches.table, net.branches.table[heating]))}
         places |= {Probe.LIFT: np.flatnonzero(net.branches.of("pump", "press_control"))}
         self.probes = Probes.joined(*(Probes.of(kind, at) for kind, at in places.items()))
         near = np.full(len(Probe), np.nan)
-        near[[Probe.NODE_T, Probe.OUTLET_T, Probe.COOLING]], near[[Probe.NODE_P, Probe.LIFT]] = (
-            _NEAR_K,
-            _NEAR_BAR,
-        )
+        near[[Probe.NODE_T, Probe.OUTLET_T, Probe.COOLING]] = _NEAR_K
+        near[[Probe.NODE_P, Probe.LIFT]] = _NEAR_BAR
         run, parts = run.until(hours), []
         for rows in np.array_split(
             np.arange(len(self.probes)), 1 + len(self.probes) * len(run.t_h) // _AT_A_TIME
@@ -181,28 +172,24 @@ def _shared(net: HeatNet, key: str, track: Track) -> Track:
 
 def pipe_temperature(schedule: Schedule, table: str, index: int, t_h: Floats, positions: Floats) -> Floats:
     """Shaped (instants, positions as the pipe is drawn). One that holds no water has those of its ends."""
-    rows = np.array([index])
-    if (bore := schedule.bores.get((table, index))) is not None:
-        flow = schedule[result_key(table, "mdot_from_kg_per_s")]
-        fine_h = merge_edges(
-            subdivided(t_h[[0, -1]], STEP_H / 2), t_h, flow.curves.take(flow.rows(rows)).edges_h
-        )
-        inputs = [
-            schedule.values(table, name, rows, fine_h)[0]
-            for name in ("mdot_from_kg_per_s", "t_from_k", "t_to_k")
-        ]
-        places = np.concatenate([[0], bore.positions, [1]])
-        start = places, np.concatenate([bore.t_k[:1], bore.t_k, bore.t_k[-1:]])
-        return along_pipe(
-            np.array(bore[:3]),
-            start,
-            fine_h,
-            np.array(inputs),
-            (fine_h.searchsorted(t_h - JUST_H), positions),
-        )
-    values = np.vstack([schedule.values(table, column, rows, t_h) for column in ("t_from_k", "t_to_k")])
+    if (table, index) in schedule.bores:
+        t_k = _simulated_along(schedule, table, index, t_h, positions)
+    else:
+        ends = [schedule.values(table, column, np.array([index]), t_h)[0] for column in ("t_from_k", "t_to_k")]
+        t_k = np.outer(ends[0], 1 - positions) + np.outer(ends[1], positions)
     if (track := schedule.tracks.get(result_key(table, ALONG))) is not None and index in track.index:
-        values = track.curves.take(track.index == index).at(t_h)
-    if np.isnan(values).any():  # out of service
-        return np.full((len(t_h), len(positions)), np.nan)
-    return CubicSpline(np.linspace(0, 1, len(values)), values)(positions).T
+        saved = t_h <= track.curves.edges_h[-1] + JUST_H
+        values = track.curves.take(np.flatnonzero(track.index == index)).at(t_h[saved])
+        if not np.isnan(values).any():  # else it is out of service
+            t_k[saved] = CubicSpline(np.linspace(0, 1, len(values)), values)(positions).T
+    return t_k
+
+
+def _simulated_along(schedule: Schedule, table: str, index: int, t_h: Floats, positions: Floats) -> Floats:
+    bore, rows = schedule.bores[table, index], np.array([index])
+    flow = schedule[result_key(table, "mdot_from_kg_per_s")]
+    fine_h = merge_edges(subdivided(t_h[[0, -1]], STEP_H / 2), t_h, flow.curves.take(flow.rows(rows)).edges_h)
+    names = "mdot_from_kg_per_s", "t_from_k", "t_to_k"
+    inputs = np.vstack([schedule.values(table, name, rows, fine_h) for name in names])
+    start = np.concatenate([[0], bore.positions, [1]]), np.pad(bore.t_k, 1, "edge")
+    return along_pipe(np.array(bore[:3]), start, fine_h, inputs, (fine_h.searchsorted(t_h - JUST_H), positions))

@@ -28,7 +28,7 @@ class Violation:
     worst_h: float
     size: float
     unit: str
-    tolerance: float = 0.0  # what it would have been forgiven
+    tolerance: float = 0.0  # the size up to which it would not have counted
 
 
 def values(net: HeatNet, field: HeatField) -> Floats:

@@ -15,10 +15,10 @@ _AUDIT = ("produced_mwh", "delivered_mwh", "lost_mwh", "stored_mwh", "gap_percen
 _INDICES = ("max_under_k", "under_percent", "under_percent_005k")
 _MOST_SHOWN = 8
 _DEVIATIONS = """
-deviation_k is the largest gap between a junction's scheduled and simulated temperature. It peaks where a
-sharp front passes, which the schedule's curves smooth. It does not count: limits are judged on the
-simulated water. deviation_mw is the largest gap in a plant's heat, or in a power flow. The replay allows
-2 % of the plant's peak. pandapipes is allowed its own blur besides, and raw does not count."""
+deviation_k is the largest gap between a junction's temperature in the result and in that engine. It peaks
+where a sharp front passes, and does not count: limits are judged on each engine's own water. deviation_mw
+is the largest gap in a plant's heat, or in a power flow. The replay allows 2 % of the plant's peak, or a
+minute of that peak in each interval. pandapipes is allowed its own blur besides, and raw does not count."""
 NOT_CONVERGED = "no convergence"
 
 

@@ -1,6 +1,5 @@
 """What a result says and shows of a day on which a plant stops."""
 
-import re
 from functools import cache
 
 import numpy as np
@@ -10,12 +9,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import pp_bgm as bgm
-from pp_bgm.report.scene import Scene
 from pp_bgm.report.summary import summary
 from pp_bgm.search.meter import Meter
-from tests.nets import C, hourly
-from tests.search.several_plants import BRANCH, steady, two_plants
-from tests.search.test_starting import delayed_loop
+from tests.nets import C, hourly, loop
+from tests.search.several_plants import BRANCH, PUMP, steady, two_plants
+from tests.simulated import dispatched
 
 OUTAGE = {"boiler.available.1": [1, 0, 0, 0, 0, 0, 1, 1]}
 FLOW = "circ_pump_mass.mdot_flow_kg_per_s.0"
@@ -23,7 +21,7 @@ FLOW = "circ_pump_mass.mdot_flow_kg_per_s.0"
 
 @cache
 def day():
-    """The second plant's branch stands for five hours, and its consumer then gets the plug."""
+    """The second plant's branch stands for five hours, and then sends a plug towards its consumer."""
     mn = two_plants(OUTAGE)
     mn.nets["heat"].circ_pump_pressure["plift_bar"] = 3.0
     return mn, bgm.run_dispatch(mn, "VF-CT")
@@ -33,56 +31,22 @@ def axes():
     return Figure().subplots()
 
 
-def coldest(mn, result):
-    """The °C and the hour of the coldest water at the second consumer, in the exact replay."""
-    scene = Scene(mn, result)
-    field, net = scene.replay.field, scene.heat
-    t_k = field.node_t_k[net.branches.tail[net.consumers.branch[1]]]
-    return t_k.min() - C, field.t_h[t_k.argmin()]
-
-
-def told(result):
-    """The °C and the hour in each assumption on a plug at the second consumer."""
-    pattern = r"consumer, index 1 has ([\d.]+) °C at (\d+):(\d+) h.*Give min_t_supply_k"
-    found = filter(None, (re.search(pattern, text) for text in result.assumptions))
-    return [(float(own[1]), int(own[2]) + int(own[3]) / 60) for own in found]
-
-
-def test_a_plug_below_a_default_limit_is_owned_up_to(tmp_path):
+def test_a_default_limit_holds_against_the_plug_as_if_it_were_typed_in():
     mn, result = day()
-    t_c, t_h = coldest(mn, result)
-    page = bgm.write_report(mn, result, tmp_path).read_text()
+    least_k = steady(two_plants().nets["heat"]).res_junction.t_k[4] - 5
 
-    assert result.verified and t_c < steady(two_plants().nets["heat"]).res_junction.t_k[4] - C - 5
-    assert told(result) == [pytest.approx((t_c, t_h), abs=0.01)]
-    for text in (page, summary(bgm.from_json(tmp_path / "result.json"))):
-        assert f"{t_c:.2f} °C" in text and "keeps every limit" not in text and "plugs aside" in text
-    assert f"{t_c:.2f} °C" in str(bgm.validate(mn, result, "replay"))
+    assert result.verified and not result.warnings and "keeps every limit" in summary(result)
+    assert result.sample("res_junction.t_k", "10s")[4].min() > least_k - 0.05
+    assert result.sample(PUMP, at=["3h", "7h30min"])[0].tolist() == [0, pytest.approx(3, abs=2)]
+    assert bgm.validate(mn, result, "replay").ok
 
 
-def test_the_plot_marks_the_plug_and_gives_a_standing_plant_no_supply():
+def test_the_plot_gives_a_standing_plant_no_supply_and_marks_no_water_as_excused():
     ax = bgm.plot.temperatures(*day(), ax=axes())
-    (band,) = (own for own in ax.collections if "plug" in own.get_label())
     t_h, t_c = next(own for own in ax.lines if own.get_label() == "circ_pump_mass 0").get_data()
-    marked_h = np.concatenate([path.vertices[:, 0] for path in band.get_paths()])
 
-    assert abs(marked_h - coldest(*day())[1]).min() < 0.01 and not ((marked_h > 3) & (marked_h < 6)).any()
+    assert not ax.collections
     assert np.isnan(t_c[(t_h > 1) & (t_h < 6)]).all() and t_c[t_h > 6.1] == pytest.approx(90)
-
-
-def test_a_rolling_run_owns_up_to_a_plug_once_in_the_window_that_keeps_it():
-    mn, whole = day()
-    start = whole.state(mn, "0h")
-    rolled = bgm.run_rolling(mn, "8h", "4h", mode="VF-CT", initial_state=start, progress=False)
-
-    assert len(told(rolled)) == 1
-    assert told(rolled)[0][0] == pytest.approx(coldest(mn, rolled)[0], abs=0.2)
-
-
-def test_a_day_without_a_plug_claims_none():
-    result = bgm.run_dispatch(two_plants(), "VF-CT", end="2h")
-
-    assert "plug" not in summary(result) and "keeps every limit" in summary(result)
 
 
 @pytest.mark.parametrize("pipe", [BRANCH, BRANCH + 1])
@@ -109,7 +73,7 @@ def complaint(mn, flows):
 
 
 def test_set_points_that_pump_too_much_are_not_blamed_on_a_plug():
-    text = complaint(two_plants(), [0, 0, 9, 9, 0, 0])
+    text = complaint(two_plants(law={"treturn_k": C + 50, "min_t_supply_k": C + 60}), [0, 0, 9, 9, 0, 0])
 
     assert "max_mdot_kg_per_s" in text and "plug" not in text and "outage" not in text
 
@@ -123,26 +87,31 @@ def test_set_points_that_pump_through_an_outage_are_told_of_it():
 def test_set_points_that_send_a_plug_against_a_limit_are_told_of_that():
     mn = two_plants(law={"treturn_k": C + 50, "min_t_supply_k": C + 85})
 
-    assert "plug is behind heat.heat_consumer, index 1" in complaint(mn, [0, 0, 0, 0, 0, 0, 2, 2])
+    text = complaint(mn, [0, 0, 0, 0, 0, 0, 2, 2])
+
+    assert "index 1: min_t_supply_k" in text and "stands at times at heat.circ_pump_mass, index 0" in text
 
 
-def test_a_search_that_was_cut_short_calls_nothing_unavoidable(monkeypatch):
+def test_set_points_that_send_a_plug_against_a_default_limit_are_not_verified():
+    assert "heat_consumer, index 1: min_t_supply_k" in complaint(two_plants(), [0] * 8 + [3, 3])
+
+
+def test_a_search_that_was_cut_short_calls_only_the_water_under_way_unavoidable(monkeypatch):
+    """The plant sent 90 °C until the start, and may send 5 K more at once."""
     monkeypatch.setattr(Meter, "hurried", property(lambda _: True, lambda *_: None), raising=False)
-    with pytest.warns(bgm.DispatchWarning):
-        result = bgm.run_dispatch(
-            delayed_loop(min_t_supply_k=C + 95), "CF-VT", initial_state="steady", end="4h"
-        )
+    mn = bgm.create_multinet(heat=loop(plant={"max_t_rate_k_per_h": 1000}, min_t_supply_k=C + 95))
+    result = dispatched(mn, "CF-VT", initial_state="steady", end="4h", interval="15min")
 
-    assert not result.verified and not result.violations.unavoidable.any()
-    assert "No schedule" not in str(result.warnings) and "longer time_limit" in str(result.warnings)
+    forced = result.violations.query("unavoidable")
+    passage = pd.Timedelta(seconds=965 * np.pi / 4 * 0.3**2 * 1000 / 60)
+    assert len(forced) == 1 and passage < forced.end.iloc[0] < passage + pd.Timedelta("15min")
 
 
-def test_validate_gives_the_miss_in_heat_that_the_verdict_allows_and_explains_the_rest():
+def test_validate_finds_the_results_water_but_for_the_timing_of_its_fronts():
     report = bgm.validate(*day(), "replay")
     figures = report.engines.loc["replay"]
 
-    assert report.ok and figures.deviation_mw <= 0.02 * day()[1].sample("res_boiler.heat_mw").max().max()
-    assert figures.mean_deviation_k < 0.2 < figures.deviation_k and "sharp front" in str(report)
+    assert report.ok and figures.mean_deviation_k < 0.01 and "sharp front" in str(report)
 
 
 def test_a_map_has_a_stopped_plant_and_its_branch_grey_and_each_plant_in_one_place():

@@ -4,6 +4,7 @@ import pandapower as pp
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm.results.heat_tracks import SET_T
 from tests.adapters.power import grids
 from tests.nets import C, hourly, loop
 from tests.simulated import congested, dispatched, found, spoiled
@@ -39,7 +40,7 @@ def test_a_good_schedule_holds_and_its_audit_closes(heated):
 def test_a_source_5_k_colder_is_caught_by_both_heat_engines(heated):
     mn, result = heated
 
-    report = bgm.validate(mn, spoiled(result, "res_circ_pump_pressure.t_outlet_k", 0, -5), heat_step="5min")
+    report = bgm.validate(mn, spoiled(result, f"res_circ_pump_pressure.{SET_T}", 0, -5), heat_step="5min")
 
     assert not report.ok and "min_t_supply_k" in str(report)
     for engine in ("replay", "pandapipes"):

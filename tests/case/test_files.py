@@ -29,7 +29,7 @@ def test_a_document_opens_after_an_editor_saved_it_again(tmp_path, encoding):
     path = tmp_path / "a.json"
     write_document(path, "case", {"name": "Süd"})
     path.write_bytes(path.read_text().replace("\\u00fc", "ü").replace(", ", ",\r\n").encode(encoding))
-    assert read_document(path) == {"format": "pp_bgm", "kind": "case", "version": 1, "name": "Süd"}
+    assert read_document(path) == {"format": "pp_bgm", "kind": "case", "version": 2, "name": "Süd"}
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_a_document_opens_after_an_editor_saved_it_again(tmp_path, encoding):
         ('{"format": "pp_bgm", "ki', "cut short"),
         ("[1]", "not written by pp_bgm"),
         ('{"format": "pp_bgm"}', "kind and version"),
-        ('{"format": "pp_bgm", "kind": "case", "version": 2}', "Upgrade"),
+        ('{"format": "pp_bgm", "kind": "case", "version": 3}', "Upgrade"),
     ],
 )
 def test_a_bad_document_is_refused_with_its_cause(tmp_path, text, cause):

@@ -6,7 +6,6 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from pp_bgm.replay.consumers import RETURNS_K
 from pytest import approx
 
 import pp_bgm as bgm
@@ -64,16 +63,15 @@ def multinet(net, **profiles):
     return mn
 
 
-def exchanging():
-    net = loop(heat_mw=10, t_flow_k=C + 90, t_building_k=C + 30)
+def exchanging(**columns):
+    net = loop(heat_mw=10, t_flow_k=C + 90, t_building_k=C + 30, **columns)
     net.heat_consumer["controlled_mdot_kg_per_s"] = float("nan")
     return multinet(net)
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_a_new_law_gives_the_return_and_the_flow_worked_out_by_hand(add_file, monkeypatch, route):
+def test_a_new_law_gives_the_return_and_the_flow_worked_out_by_hand(add_file, route):
     add_file("consumers", EXCHANGER)
-    monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, own_k: own_k + 0.3 * (supply_k - own_k))
     mn = exchanging()
 
     result = bgm.run_dispatch(mn, "VF-CT", route=route)
@@ -86,9 +84,8 @@ def test_a_new_law_gives_the_return_and_the_flow_worked_out_by_hand(add_file, mo
 
 
 @pytest.mark.parametrize("slope", [0.3, 0.8])
-def test_pandapipes_is_given_the_return_of_a_new_law(add_file, monkeypatch, slope):
+def test_pandapipes_is_given_the_return_of_a_new_law(add_file, slope):
     add_file("consumers", EXCHANGER.replace("0.3", str(slope)).replace("0.7", str(1 - slope)))
-    monkeypatch.setitem(RETURNS_K, "t_building_k", lambda supply_k, own_k: own_k + slope * (supply_k - own_k))
     mn = exchanging()
     result = bgm.run_dispatch(mn, "VF-CT")
 
@@ -98,11 +95,16 @@ def test_pandapipes_is_given_the_return_of_a_new_law(add_file, monkeypatch, slop
     assert mn.nets["heat"].res_heat_consumer.t_outlet_k[0] == approx(C + 30 + slope * 60, abs=0.01)
 
 
-def test_the_replay_does_not_judge_a_law_that_it_has_no_function_for(add_file):
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_search_steers_the_supply_of_a_new_law_up_to_a_limit_on_its_return(add_file, route):
+    """A return of at least 47 °C needs a supply of 30 + 17 / 0.3 °C. Any more is lost to the ground."""
     add_file("consumers", EXCHANGER)
+    mn = exchanging(u=2.0, min_t_return_k=C + 47, min_t_supply_k=C + 70)
 
-    with pytest.raises(KeyError, match="t_building_k"):
-        bgm.run_dispatch(exchanging(), "VF-CT")
+    result = bgm.run_dispatch(mn, route=route)
+
+    assert result.verified and bgm.validate(mn, result, "replay").ok
+    assert result.mean("res_heat_consumer.t_from_k", "4h").iloc[0, 0] == approx(C + 30 + 17 / 0.3, abs=0.2)
 
 
 @pytest.mark.parametrize("route", ROUTES)

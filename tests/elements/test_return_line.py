@@ -4,12 +4,14 @@ from copy import deepcopy
 
 import numpy as np
 import pytest
-from pp_bgm.replay import given_points
-from pp_bgm.search.checks.off_days import replay_off_day
 from pytest import approx
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.network import Network, given_points
+from pp_bgm.network.records import FLUSHING_VALVES
+from pp_bgm.search.checks.band import off_day
+from pp_bgm.validation.gauges import Gauges
 from tests.nets import C, hourly, loop
 from tests.simulated import dispatched
 
@@ -142,9 +144,9 @@ def test_heat_that_goes_unserved_is_no_load(route):
 
 def test_the_return_of_a_day_that_is_off_the_forecast_follows_that_days_load():
     net = read_case(multinet()).heat
-    points = given_points(net, np.linspace(0, 4, 9))
+    run = Network(net).simulate(given_points(net, np.linspace(0, 4, 9)), None)
 
-    day = replay_off_day(net, points, None, np.full((1, 9), 0.2))
+    day = off_day(run, Gauges(net), None, np.full((1, 1), 0.2), FLUSHING_VALVES).run
 
     assert day.field.outlet_t_k[net.consumers.branch[0]] == approx(C + 50 + 2 + 14 * (0.6 - 1), abs=1e-3)
 

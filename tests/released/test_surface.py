@@ -192,7 +192,7 @@ def results(user):
     mn, result = user.solved
     found = user.read("Result", result)
     assert isinstance(result, bgm.Result) and "verified" in repr(result)
-    assert (found["mode"], found["route"], found["verified"]) == ("CF-VT", "full", True)
+    assert (found["mode"], found["route"], found["verified"]) == ("CF-VT", "condensed", True)
     assert found["cost_eur"] == pytest.approx(500, rel=1e-3) == found["costs"].sum()
     assert found["curtailment_mwh"] == found["unserved_mwh"] == found["co2_t"] == 0
     assert found["violations"].empty and len(found["rounds"]) and len(found["reliability"])

@@ -164,7 +164,7 @@ def test_the_time_axis_follows_a_clock_change():
     assert matplotlib.dates.num2date(x[-1]) == pd.Timestamp("2024-03-31 07:00", tz="Europe/Berlin")
 
 
-def test_temperatures_come_with_their_limits_and_the_replay():
+def test_temperatures_come_with_their_limits_and_arrive_later_and_cooled():
     ax = drawn(bgm.plot.temperatures, trading)
     limits = [line.get_ydata()[0] for line in ax.lines if line.get_label() == "limit"]
     x, sent = line(ax, "circ_pump_pressure")
@@ -172,9 +172,9 @@ def test_temperatures_come_with_their_limits_and_the_replay():
     kept = math.exp(-math.pi * 0.3 * 1000 / (60 * 4200))
 
     assert sorted(limits) == pytest.approx([80, 82, 100])
-    at, replayed = line(ax, "replay of heat_consumer")
+    at, drawn_c = line(ax, "heat_consumer")
     arrives = 10 + (np.interp(at - x[0] - delay_days, x - x[0], sent, period=0.25) - 10) * kept
-    assert replayed == pytest.approx(arrives, abs=0.05)
+    assert drawn_c == pytest.approx(arrives, abs=0.05)
 
 
 def test_a_pipes_surface_runs_with_the_flow():

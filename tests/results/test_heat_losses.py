@@ -3,14 +3,13 @@
 import numpy as np
 import pandapipes as ppi
 import pytest
-from pp_bgm.replay import replay
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.results.heat_tracks import set_points
-from tests.adapters.heat.judge import pipeflow
 from tests.adapters.heat.nets import junction, pipe, street
 from tests.nets import hourly
+from tests.oracle import replay
 
 pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 IDLE = ("dead end", "shut valve", "consumer out of service", "consumer with no demand", "dead ring")
@@ -57,17 +56,15 @@ def test_the_pipes_losses_add_up_to_the_audits(seed, route):
     assert abs(result.heat_loss_mwh["heat.pipe"][idle]).max() < 1e-6
 
 
-def test_a_dead_end_reads_what_pandapipes_gives_it():
+def test_a_dead_end_is_as_cold_as_its_ground():
     net = street()
     first = pipe(net, 11, middle := junction(net))
     second = pipe(net, junction(net), middle)
-    solved = pipeflow(net)
 
     result = bgm.run_dispatch(bgm.create_multinet(heat=net), end="2h", mode="VF-CT")
 
     for column in ("t_to_k", "t_outlet_k"):
-        expected = solved.res_pipe.loc[[first, second], column].to_numpy()
-        assert net.res_pipe.loc[[first, second], column].to_numpy() == pytest.approx(expected, abs=0.05)
+        assert net.res_pipe.loc[[first, second], column].to_numpy() == pytest.approx(283, abs=0.05)
     assert result.pipe_temperature(first, "1h").to_numpy() == pytest.approx(283)
 
 

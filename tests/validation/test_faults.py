@@ -13,6 +13,7 @@ from pp_bgm.algebra.model import Model
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.model import build as model, costs
 from pp_bgm.model.ledger import Ledger
+from pp_bgm.search import job
 from tests.model.cases import gen, plate, ramps, set_hourly, utility
 from tests.simulated import dispatched
 
@@ -110,8 +111,7 @@ def broken(case):
 
 def misbuilt(monkeypatch, wrong):
     """The model is built for another case and plan than the ones that were given."""
-    build = model._built
-    monkeypatch.setattr(model, "_built", lambda case, plan, memory: build(*wrong(case, plan), memory))
+    monkeypatch.setattr(job, "build", lambda case, plan: model.build(*wrong(case, plan)))
 
 
 @pytest.mark.parametrize("case", [grid, reserved, shedding, plant])

@@ -6,7 +6,7 @@ import pytest
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.time import Signal
-from pp_bgm.validation.limits import Violation, broken, excess, reliability, stretches, values
+from pp_bgm.validation.limits import Violation, excess, reliability, stretches, values
 from tests.network.plain_nets import consumer, limit, pipe, plain_net
 
 T_H = np.arange(5.0)
@@ -18,6 +18,12 @@ FIELD = HeatField(
     mdot_kg_per_s=np.array([[10.0] * 5, [10, 10, 10, 10, 0.001], [10.0] * 5]),
     heat_w=np.zeros((3, 5)),
 )
+
+
+def broken(net, field):
+    limits = net.limits
+    labels = limits.table, limits.index, limits.column, limits.unit
+    return stretches(excess(net, field), limits.tolerance, field.t_h, *labels)
 
 
 def limited(*limits):
@@ -79,14 +85,14 @@ def test_the_papers_indices_count_each_place_once_and_tell_supply_from_return():
         limit(Quantity.NODE_T, 1, 1, 300),
         limit(Quantity.OUTLET_T, 1, -1, 318),
     )
-    table = reliability(net, FIELD)
+    table = reliability(net, T_H, excess(net, FIELD))
     assert table.loc["supply"].to_dict() == {"max_under_k": 2, "under_percent": 40, "under_percent_005k": 30}
     assert table.loc["return"].tolist() == [1, 20, 20]
 
 
 def test_a_net_without_limits_breaks_none():
     assert broken(limited(), FIELD) == []
-    assert not reliability(limited(), FIELD).to_numpy().any()
+    assert not reliability(limited(), T_H, excess(limited(), FIELD)).to_numpy().any()
 
 
 def test_stretches_take_one_label_for_all_rows_and_never_join_two_rows():

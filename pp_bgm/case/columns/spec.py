@@ -24,7 +24,7 @@ class Bound(Column):
     """The column of a limit: an upper one if its name begins with "max_", else a lower one."""
 
     cure: str = ""  # what to do if it cannot be kept
-    cold_plug: bool = False  # water that stood and cooled may break it, whatever the schedule
+    cold_plug: bool = False  # water that stood and took on the ground's temperature may break it
 
     @property
     def upper(self) -> bool:

@@ -25,6 +25,7 @@ _MOST = Bound(
     default_text="none; in a cooling net 2 K above what arrives in steady state at the least demand,"
     " but below any treturn_k",
     cure="Or lower the plant's min_t_flow_k.",
+    cold_plug=True,
 )
 
 
