@@ -37,7 +37,7 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
         branch = net.consumers.branch[row]
         broken = let[owner == branch].any(axis=0)
         worst = int(np.argmax(abs(t_k - net.nodes.t_ref_k[net.branches.tail[branch]]) * broken))
-        lack_mw = readings.shortfall[len(net.limits) + row].clip(0) * broken
+        lack_mw = readings.lack_mw[row] * broken
         broken_h, lack_mwh = run.totals(np.array([broken, lack_mw]))
         at_h = float(run.t_h[worst])
         minutes = max(round(60 * broken_h), 1)

@@ -122,7 +122,8 @@ class Consumers(Record):
     @cached_property
     def pauses(self) -> Bools:
         """Its flow follows a law, and at some time its demand is off."""
-        return self.laws.sets_flow & (self.heat_w.least() <= 0) & (self.heat_w.most() > 0)
+        least_w, most_w = self.heat_w.least(), self.heat_w.most()
+        return self.laws.sets_flow & (least_w <= 0) & (most_w >= 0) & (least_w < most_w)
 
     @cached_property
     def feeds_in(self) -> Bools:

@@ -1,7 +1,7 @@
 """Temperatures: at plants and consumers against their limits, and along a pipe."""
 
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,6 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.heat import Quantity
 from pp_bgm.case.time import common_edges
-from pp_bgm.network import Probe, Probes
 from pp_bgm.report import style
 from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
@@ -30,6 +29,7 @@ class _Place:
     index: int
     quantity: Quantity
     at: int
+    column: str  # of its temperature in the result
     still_kg_per_s: float = -np.inf  # up to which no water leaves, so that it has no temperature
 
     @property
@@ -85,16 +85,17 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
 
 
 def _celsius(scene: Scene) -> dict[_Place, Floats]:
-    """Of every place that a picture may show, at each sample of the run."""
+    """Of every place that a picture may show, at each sample of the simulation."""
+    celsius, t_h = {}, scene.readings.run.t_h
     places = [place for supply in (True, False) for some in _places(scene, supply, None) for place in some]
-    kind, at, still = (
-        np.array([getattr(place, name) for place in places]) for name in ("quantity", "at", "still_kg_per_s")
-    )
-    stops = np.flatnonzero(np.isfinite(still))
-    t_k, mdot = scene.readings.run.record_each(Probes.of(kind, at), Probes.of(Probe.FLOW, at[stops]))
-    t_c = t_k - ZERO_C
-    t_c[stops] = np.where(abs(mdot) <= still[stops, None], np.nan, t_c[stops])
-    return dict(zip(places, t_c, strict=True))
+    for (table, column), alike in groupby(places, lambda place: (place.table, place.column)):
+        some = list(alike)
+        t_k = scene.schedule.values(table, column, np.array([place.index for place in some]), t_h)
+        celsius |= dict(zip(some, t_k - ZERO_C, strict=True))
+    for place in (place for place in celsius if np.isfinite(place.still_kg_per_s)):
+        mdot = scene.schedule.values(place.table, "mdot_from_kg_per_s", np.array([place.index]), t_h)[0]
+        celsius[place][abs(mdot) <= place.still_kg_per_s] = np.nan
+    return celsius
 
 
 def _telling(
@@ -115,15 +116,17 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
 
     def ends(rows: Ints, leaving: bool) -> list[_Place]:
         quantity = Quantity.OUTLET_T if leaving else Quantity.NODE_T
+        at = np.arange(len(branches)) if leaving else branches.tail
+        column = np.where(leaving, "t_outlet_k", np.where(branches.sign > 0, "t_from_k", "t_to_k"))
         return [
-            _Place(branches.table[row], branches.index[row], quantity, row if leaving else branches.tail[row])
+            _Place(branches.table[row], branches.index[row], quantity, at[row], column[row])
             for row in rows[own[rows]]
             if not nodes.outside[branches.tail[row]] or leaving
         ]
 
     limited = limits.at[(limits.quantity == Quantity.NODE_T) & (limits.drawing < 0)].astype(int)
     limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
-    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at) for at in limited.tolist()]
+    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at, "t_k") for at in limited.tolist()]
     plants, still = ends(heat.sources.branch, supply), still_kg_per_s(heat)
     plants = [replace(place, still_kg_per_s=still[place.at]) for place in plants] if supply else plants
     return plants, ends(heat.consumers.branch, not supply) + junctions

@@ -76,13 +76,23 @@ def set_points(net: HeatNet, schedule: Schedule, t_h: Floats) -> SetPoints:
     return SetPoints(
         t_h=t_h,
         t_flow_k=column(net.sources.branch, SET_T),
-        mdot_kg_per_s=column(net.flows.branch, SET_FLOW) * sign[net.flows.branch],
+        mdot_kg_per_s=_set_flows(net, schedule, t_h) * sign[net.flows.branch],
         lift_bar=column(net.lifts.branch, SET_LIFT) * sign[net.lifts.branch],
         heat_w=column(consumers, SET_HEAT),
         deltat_k=column(consumers, GIVEN_COOLING),
         treturn_k=column(consumers, GIVEN_RETURN),
         corners_h=heat_edges_h(schedule),
     )
+
+
+def _set_flows(net: HeatNet, schedule: Schedule, t_h: Floats) -> Floats:
+    """A flow that followed a law when the schedule was made was not set, and is taken as it was simulated."""
+    who, mdot = net.branches.some(net.flows.branch), np.full((len(net.flows.branch), len(t_h)), np.nan)
+    for column in (SET_FLOW, "mdot_from_kg_per_s"):
+        for table, rows in who.tables().items():
+            if len(rows := rows[np.isnan(mdot[rows, 0])]) and result_key(table, column) in schedule.tracks:
+                mdot[rows] = schedule.values(table, column, who.index[rows], t_h)
+    return mdot
 
 
 def heat_edges_h(schedule: Schedule) -> Floats:

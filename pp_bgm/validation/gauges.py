@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.network import Probe, Probes, Trajectory
 from pp_bgm.validation.limits import HEAT_SHARE, THROTTLED, UNSERVED, Violation, excess_of, stretches
@@ -18,15 +19,11 @@ class Gauges:
         self.net, limits, consumers = net, net.limits, net.consumers
         who, count = net.branches.some(consumers.branch), len(consumers.branch)
         self.table, self.index = np.append(limits.table, who.table), np.append(limits.index, who.index)
-        self.column, self.unit = (
-            np.append(limits.column, [UNSERVED] * count),
-            np.append(limits.unit, ["MW"] * count),
-        )
+        self.column = np.append(limits.column, [UNSERVED] * count)
+        self.unit = np.append(limits.unit, ["MW"] * count)
         self.peak_mw = np.nan_to_num(np.maximum(consumers.heat_w.most(), -consumers.heat_w.least())) / 1e6
         self.tolerance = np.append(limits.tolerance, HEAT_SHARE * np.maximum(self.peak_mw, 1e-9))
-        self.factor = np.append(
-            limits.sign, np.full(count, 1e-6)
-        )  # from a probe's change to that of the excess
+        self.factor = np.append(limits.sign, np.full(count, 1e-6))  # from a probe's change to the excess's
         self._parts = [
             Probes.joined(Probes.of(limits.quantity, limits.at), Probes.of(Probe.LACK, consumers.branch)),
             Probes.of(Probe.FLOW, np.unique(limits.drawing[limits.drawing >= 0])),
@@ -43,9 +40,18 @@ class Gauges:
         values, drawn, stood, gain_w = run.record_each(*self._parts)
         excess = np.empty_like(values)
         excess[: len(limits)] = excess_of(net, run.t_h, values[: len(limits)], self._parts[1].at, drawn)
-        excess[len(limits) :] = values[len(limits) :] / 1e6
-        excess[len(limits) + np.flatnonzero(~net.consumers.laws.heat_given)] = -np.inf
+        lack_mw, least_mw = excess[len(limits) :], self.tolerance[len(limits) :, None]
+        lack_mw[:] = values[len(limits) :] / 1e6
+        lack_mw[~net.consumers.laws.heat_given] = -np.inf
+        # Water colder than the return reads as a lack beyond the demand, so that the search sees a slope.
+        rows = np.flatnonzero((lack_mw > least_mw).any(axis=1))
+        asks = _demand_mw(run, rows) > least_mw[rows]
+        lack_mw[rows] = np.where(asks | (lack_mw[rows] <= least_mw[rows]), lack_mw[rows], -np.inf)
         return Readings(self, run, values, excess, stood > 0, gain_w / 1e6)
+
+
+def _demand_mw(run: Trajectory, consumers: Ints | slice = slice(None)) -> Floats:
+    return abs(resampled(run.demand_w[consumers], run.points.t_h, run.t_h)) / 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +80,20 @@ class Readings:
         """What counts against a schedule."""
         return np.where(self.excused, -np.inf, self.shortfall) if self.stood.any() else self.shortfall
 
+    @cached_property
+    def lack_mw(self) -> Floats:
+        """By consumer, the part of its demand that it does not get."""
+        lack_mw = (self.values[len(self.gauges.net.limits) :] / 1e6).clip(0, _demand_mw(self.run))
+        return np.where(self.gauges.net.consumers.laws.heat_given[:, None], lack_mw, 0.0)
+
     def violations(self, tolerance: Floats | None = None) -> list[Violation]:
         gauges, tolerance = self.gauges, self.gauges.tolerance if tolerance is None else tolerance
         rows = np.flatnonzero(self.excess.max(axis=1) > tolerance)
         labels = (part[rows] for part in (gauges.table, gauges.index, gauges.column, gauges.unit))
-        return stretches(self.excess[rows], tolerance[rows], self.run.t_h, *labels) + self._throttled()
+        excess, consumer = self.excess[rows], rows - len(gauges.net.limits)
+        if (lacking := consumer >= 0).any():
+            excess[lacking] = np.minimum(excess[lacking], self.lack_mw[consumer[lacking]])
+        return stretches(excess, tolerance[rows], self.run.t_h, *labels) + self._throttled()
 
     def _throttled(self) -> list[Violation]:
         """Set flows that the pressure does not give."""
@@ -86,8 +101,6 @@ class Readings:
             return []
         net, branch = self.gauges.net, self.gauges.net.flows.branch
         short = self.run.record(Probes.of(Probe.THROTTLED, branch))
-        who, tolerance = (
-            net.branches.some(branch),
-            HEAT_SHARE * abs(self.run.points.mdot_kg_per_s).max(axis=1),
-        )
+        who = net.branches.some(branch)
+        tolerance = HEAT_SHARE * abs(self.run.points.mdot_kg_per_s).max(axis=1)
         return stretches(short, tolerance + 1e-9, self.run.t_h, who.table, who.index, THROTTLED, "kg/s")

@@ -59,7 +59,7 @@ def shed_mwh(study: Study, net: HeatNet) -> float:
 def _described(study: Study, readings: Readings) -> EngineReport:
     run, net = readings.run, readings.run.net
     figures = heat_figures(study, net, run.field)
-    figures["unserved_mwh"] = float(run.totals(readings.shortfall[len(net.limits) :].clip(0)).sum())
+    figures["unserved_mwh"] = float(run.totals(readings.lack_mw).sum())
     return EngineReport(
         figures=figures,
         reliability=reliability(net, run.t_h, readings.shortfall),

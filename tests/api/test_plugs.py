@@ -97,14 +97,14 @@ def test_set_points_that_send_a_plug_against_a_default_limit_are_not_verified():
 
 
 def test_a_search_that_was_cut_short_calls_only_the_water_under_way_unavoidable(monkeypatch):
-    """The plant sent 90 °C until the start, and may send 5 K more at once."""
+    """The water that arrives in the first two hours left the plant at 90 °C, before the start."""
     monkeypatch.setattr(Meter, "hurried", property(lambda _: True, lambda *_: None), raising=False)
-    mn = bgm.create_multinet(heat=loop(plant={"max_t_rate_k_per_h": 1000}, min_t_supply_k=C + 95))
-    result = dispatched(mn, "CF-VT", initial_state="steady", end="4h", interval="15min")
+    mn = bgm.create_multinet(heat=loop(km=6.3, plant={"max_t_flow_k": C + 100}, min_t_supply_k=C + 95))
 
-    forced = result.violations.query("unavoidable")
-    passage = pd.Timedelta(seconds=965 * np.pi / 4 * 0.3**2 * 1000 / 60)
-    assert len(forced) == 1 and passage < forced.end.iloc[0] < passage + pd.Timedelta("15min")
+    result = dispatched(mn, "CF-VT", initial_state="steady", end="4h")
+
+    (forced,) = result.violations.query("unavoidable").itertuples()
+    assert forced.size == pytest.approx(5, abs=0.01) and pd.Timedelta("2h") < forced.end < pd.Timedelta("3h")
 
 
 def test_validate_finds_the_results_water_but_for_the_timing_of_its_fronts():

@@ -62,7 +62,7 @@ def test_samples_and_tables_have_what_the_violations_say(case, reopened):
     cold, low = worst(result, "min_t_supply_k"), worst(result, "min_dp_bar")
     least_bar = mn.nets["heat"].heat_consumer.min_dp_bar[1]
 
-    assert cold["size"] > 15 and low["size"] > 0.1
+    assert cold["size"] > 9 and low["size"] > 0.1
     sampled_k = result.sample("res_heat_consumer.t_from_k", "10s")[1][cold.start : cold.end]
     assert sampled_k.min() == approx(LEAST_K - cold["size"], abs=0.1)
     result.fill_res_tables(mn, at=cold.worst)

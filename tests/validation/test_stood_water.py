@@ -96,9 +96,11 @@ def test_the_heat_that_is_lacking_is_not_shown_as_delivered():
 
 def test_it_counts_in_the_reliability_of_the_result_and_of_validate():
     mn, result = day()
-    report, under_k = bgm.validate(mn, result, "replay"), steady_c() - 5 - told(result)[0][1]
+    least_k = float(re.search(r"min_t_supply_k is taken as ([\d.]+) to", str(result.assumptions))[1])
+    report, under_k = bgm.validate(mn, result, "replay"), least_k - C - told(result)[0][1]
 
     assert report.ok and "Water stood" in str(report)
+    assert 1e3 * report.engines.unserved_mwh["replay"] == approx(told(result)[0][3], abs=0.3)
     for supply in (result.reliability.loc["supply"], report.reliability.loc["replay", "supply"]):
         assert supply.max_under_k == approx(under_k, abs=0.5) and supply.under_percent_005k > 0
 
@@ -136,12 +138,25 @@ def test_a_limit_that_was_typed_in_is_not_excused():
 
 
 def test_cold_water_from_the_plant_is_excused_neither_at_the_neighbour_nor_behind_the_water_that_stood():
-    found = simulated(heated(), [90] * 6 + [82] * 4).violations.set_index("index")
+    mn = heated({"treturn_k": C + 30})
+    mn.nets["heat"].circ_pump_pressure[["min_t_flow_k", "max_t_rate_k_per_h"]] = C + 50, 1000
 
-    assert found.limit.tolist() == ["min_t_supply_k"] * 2 and (found.end == pd.Timedelta("10h")).all()
-    assert found.start[0] < pd.Timedelta("7h")
+    found = simulated(mn, [90] * 6 + [54] * 4).violations.query("limit == 'min_t_supply_k'").set_index("index")
+
+    assert found.index.tolist() == [0, 1] and (found.end == pd.Timedelta("10h")).all()
+    assert found.start[0] < pd.Timedelta("7h") and not found.unavoidable.any()
     assert (found.start[1] - pd.Timedelta("7h")).total_seconds() == approx(SPUR_KG / OPEN_KG_PER_S, abs=240)
-    assert not found.unavoidable.any()
+
+
+def test_a_consumer_lacks_no_more_than_it_asks_for_however_cold_its_water_is():
+    """Its bypass keeps water flowing, so nothing stands."""
+    mn = heated({"treturn_k": C + 20}, min_mdot_kg_per_s=0.25)
+    mn.nets["heat"].circ_pump_pressure[["t_flow_k", "min_t_flow_k", "max_t_rate_k_per_h"]] = C + 90, C + 30, 1000
+
+    found = simulated(mn, [90] * 3 + [40] * 7).violations.query("limit == 'unserved heat' and index == 1")
+
+    assert found["size"].tolist() == approx([HOUSE_W / 1e6])
+    assert abs(found.start.iloc[0] - pd.Timedelta("7h")) < pd.Timedelta("1min")
 
 
 def test_a_neighbour_that_loses_its_pressure_to_the_flush_is_not_excused():

@@ -23,7 +23,7 @@ def test_a_pressure_holds_to_two_hundredths_of_a_bar_however_great_it_is(column,
         net.heat_consumer[column] = p_bar[1] - p_bar[2] + beyond_bar
     else:
         net.junction.loc[1, column] = p_bar[1] + (beyond_bar if column == "min_p_bar" else -beyond_bar)
-    plan = {"circ_pump_pressure.t_flow_k.0": [C + 90] * 2, "heat_consumer.controlled_mdot_kg_per_s.0": [60] * 2}
+    plan = {"circ_pump_pressure.t_flow_k.0": [C + 90] * 2}
 
     result = bgm.simulate(bgm.create_multinet(heat=net), hourly(plan))
 
