@@ -29,7 +29,7 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
     if readings is None or not readings.stood.any():
         return []
     run, gauges, net = readings.run, readings.gauges, readings.run.net
-    let = readings.excused & (readings.shortfall > gauges.tolerance[:, None]) & (run.t_h <= hours + TINY_H)
+    let = readings.excused & (readings.shortfall > gauges.tolerance[:, None]) & (run.t_h < hours - TINY_H)
     owner, findings = np.append(net.limits.drawing, net.consumers.branch), []
     rows = np.flatnonzero(np.isin(net.consumers.branch, owner[let.any(axis=1)]))
     arriving_k = run.record(Probes.of(Probe.NODE_T, net.branches.tail[net.consumers.branch[rows]]))
@@ -44,8 +44,8 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
         text = (
             f"Water stood while it drew none, and arrives at {t_k[worst] - ZERO_C:.1f} °C "
             f"{when(case, Violation('', -1, '', at_h, at_h, at_h, 0, ''))}. It is outside its default limits "
-            f"for {minutes} minute{'s' * (minutes > 1)}, and lacks {1e3 * lack_mwh:,.1f} kWh of heat meanwhile. "
-            "A bypass keeps the water fresh: give it a min_mdot_kg_per_s."
+            f"for {minutes} minute{'s' * (minutes > 1)}, and lacks {1e3 * lack_mwh:,.1f} kWh of heat "
+            "meanwhile. A bypass keeps the water fresh: give it a min_mdot_kg_per_s."
         )
         table, index = str(net.branches.table[branch]), int(net.branches.index[branch])
         findings.append(Finding(text, table, index, "", "warning", STOOD))

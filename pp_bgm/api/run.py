@@ -58,10 +58,10 @@ def run_dispatch(
     callback: Callable[[Any], None] | None = None,
     progress: bool = False,
 ) -> Result:
-    """Schedules a multinet at least cost, repairs the schedule until it holds, and fills the `res_*` tables.
+    """Schedules a multinet at least cost within its limits, and fills the `res_*` tables.
 
     It raises InputError, Infeasible or NotConverged, and then leaves the nets as they were. A schedule that
-    the exact replay does not confirm is returned with a DispatchWarning.
+    the simulation does not confirm is returned with a DispatchWarning.
 
     :param mode: "VF-VT" steers flows and temperatures; "CF-VT" holds the flows, "VF-CT" the temperatures
     :param degree: of the polynomials in time, 1 to 5
@@ -79,14 +79,16 @@ def run_dispatch(
         consumer's flow is steered; `result.setpoints()` gives the table
     :param setpoint_ramp: over which a set point moves to its new value
     :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
-    :param route: "full" states every pipe; "condensed" keeps only the controls, for towns; "auto" picks
+    :param route: "condensed" searches on the simulation, and "full" states every pipe in the paper's program;
+        "auto" takes the first, unless `callback`, `solver`, `method` or `repair_rounds=0` asks for the second
     :param flow_groups: into how many groups the consumers' steered flows are joined
     :param ac: feeds AC losses and loadings back until the AC power flow keeps the branch limits too
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
     :param margin_k: tightens the consumers' temperature limits, as by a calibration's `margin_k`; a second
         solve without it gives its cost, `result.stats["margin_eur"]`
     :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
-    :param repair_rounds: the most solves after the first; 0 returns the first schedule as it is
+    :param repair_rounds: the most steps after the first solve, to which the condensed route adds its own; 0
+        returns the full program's first solve as it is
     :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned
     :param max_memory_gb: a dispatch that is estimated to need more is refused
     :param solver: "cyipopt", "casadi", "highs", or any solver that Pyomo knows by name

@@ -40,11 +40,6 @@ def midpoint_means(at: Callable[[Floats], Floats], edges_h: Floats, *breaks_h: F
     return np.add.reduceat(areas, np.searchsorted(cuts, edges_h[:-1] - TINY_H), axis=-1) / np.diff(edges_h)
 
 
-def sample_means(values: Floats, t_h: Floats, edges_h: Floats) -> Floats:
-    """Of rows that are linear between their instants, between neighbouring edges."""
-    return midpoint_means(lambda at_h: resampled(values, t_h, at_h), edges_h, t_h)
-
-
 def resampled(values: Floats, old_h: Floats, new_h: Floats) -> Floats:
     """Rows that are linear between their instants, at other instants."""
     place = np.interp(new_h, old_h, np.arange(len(old_h)))

@@ -28,7 +28,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"pp-bgm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    run = _on_a_case(commands, "run", "schedule a case and print the replay's verdict")
+    run = _on_a_case(commands, "run", "schedule a case and print the simulation's verdict")
     run.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
     _add_solving(run)
 
@@ -172,11 +172,11 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
     add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")
     add("--solver", metavar="NAME", help="cyipopt, casadi, highs, or any solver that Pyomo knows")
-    add("--route", metavar="ROUTE", help="auto (default), full, or condensed for towns")
+    add("--route", metavar="ROUTE", help="auto (default), condensed, or full for the paper's program")
     add("--flow-groups", type=int, metavar="N", help="into how many groups the consumers' flows are joined")
     add("--time-limit", metavar="DURATION", help="answer with the best schedule so far after, say, 60s")
     add("--max-memory-gb", type=float, metavar="GB", help="refuse a dispatch that needs more (default: 12)")
-    add("--repair-rounds", type=int, metavar="N", help="the most solves after the first; 0 for no repair")
+    add("--repair-rounds", type=int, metavar="N", help="more steps for the search; 0 for the first solve")
 
 
 def _pair(text: str) -> tuple[str, str]:

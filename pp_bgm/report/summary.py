@@ -46,10 +46,10 @@ def figures(result: Result) -> dict[str, str]:
         rows["Unserved"] = _mwh(result.unserved_mwh)
     if round(result.co2_t, 2):
         rows["CO₂"] = f"{result.co2_t:,.2f} t"
-    repairs = len(result.rounds) - 1
+    steps = len(result.rounds) - 1
     rows["Solver"] = (
         f"{stats['solver']} on the {result.route} route, {sum(stats['seconds'].values()):.1f} s, "
-        f"{repairs or 'no'} round{'' if repairs == 1 else 's'} of repair"
+        f"{steps or 'no'} step{'' if steps == 1 else 's'} after the first schedule"
     )
     return rows
 

@@ -20,7 +20,7 @@ from pp_bgm.results.heat_tracks import still_kg_per_s
 
 _MOST_PLANTS, _FEW_PLACES = 3, 5
 _BAND_POINTS = 1000
-_LIMIT = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
+_LIMIT: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
         entries.append((band, f"range of the other {len(rest)}"))
     _draw_limits(scene, ax, bounds)
     entries += _draw_stood(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
-    looks = {"limit": _LIMIT} if bounds else {}
-    entries += [(Line2D([], [], color=style.INK, **look), label) for label, look in looks.items()]
+    if bounds:
+        entries.append((Line2D([], [], color=style.INK, **_LIMIT), "limit"))
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
     style.time_axis(ax.xaxis, scene.horizon)
     style.frame(ax, "°C")
@@ -86,7 +86,7 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
 
 def _celsius(scene: Scene) -> dict[_Place, Floats]:
     """Of every place that a picture may show, at each sample of the simulation."""
-    celsius, t_h = {}, scene.readings.run.t_h
+    celsius, t_h = dict[_Place, Floats](), scene.readings.run.t_h
     places = [place for supply in (True, False) for some in _places(scene, supply, None) for place in some]
     for (table, column), alike in groupby(places, lambda place: (place.table, place.column)):
         some = list(alike)
@@ -126,7 +126,9 @@ def _places(scene: Scene, supply: bool, net: str | None) -> tuple[list[_Place], 
 
     limited = limits.at[(limits.quantity == Quantity.NODE_T) & (limits.drawing < 0)].astype(int)
     limited = np.unique(limited[(nodes.supply[limited] == supply) & scene.in_net(nodes, net)[limited]])
-    junctions = [_Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at, "t_k") for at in limited.tolist()]
+    junctions = [
+        _Place(nodes.table[at], nodes.index[at], Quantity.NODE_T, at, "t_k") for at in limited.tolist()
+    ]
     plants, still = ends(heat.sources.branch, supply), still_kg_per_s(heat)
     plants = [replace(place, still_kg_per_s=still[place.at]) for place in plants] if supply else plants
     return plants, ends(heat.consumers.branch, not supply) + junctions

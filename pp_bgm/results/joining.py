@@ -14,14 +14,17 @@ from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.polylines import Polylines
 from pp_bgm.results.schedule import Bore, Schedule, Track
-from pp_bgm.results.spliced import Spliced, raised
+from pp_bgm.results.spliced import Spliced, Trajectories, raised
 from pp_bgm.results.water_tracks import ALONG
 
 
 def head(schedule: Schedule, hours: float) -> Schedule:
     """Up to an edge of its intervals."""
     tracks = {
-        key: replace(track, curves=track.curves.until(min(hours, track.curves.edges_h[-1]) if key.endswith(ALONG) else hours))
+        key: replace(
+            track,
+            curves=track.curves.until(min(hours, track.curves.edges_h[-1]) if key.endswith(ALONG) else hours),
+        )
         for key, track in schedule.tracks.items()
     }
     return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks)
@@ -38,10 +41,10 @@ def joined(parts: Sequence[Schedule], start: State) -> Schedule:
         else:
             tracks[key] = _joined_track(found, offsets_h)
     bored = [part.bores for part in parts if part.bores]
-    bores = {
-        pipe: Bore(*np.mean([own[pipe][:3] for own in bored], axis=0).tolist(), *start.pipes[pipe])
-        for pipe in (bored[0] if bored else ())
-    }
+    bores = {}
+    for pipe in bored[0] if bored else ():
+        mass_kg, decay, ambient_k = np.mean([window[pipe][:3] for window in bored], axis=0).tolist()
+        bores[pipe] = Bore(mass_kg, decay, ambient_k, *start.pipes[pipe])
     horizon = Horizon(parts[0].horizon.start, float(offsets_h[-1]))
     return Schedule(horizon, parts[0].mode, tracks, start, bores)
 
@@ -50,13 +53,13 @@ def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:
     found = [track for track in tracks if track is not None]
     if all(isinstance(track.curves, Curves) for track in found):
         return _joined_polynomials(tracks, offsets_h)
-    index, seams, parts = found[0].index, [0], []
-    for kind, alike in groupby((track.curves.take(track.rows(index)) for track in found), type):
+    index, seams, parts = found[0].index, [0], list[Trajectories]()
+    for _, alike in groupby((track.curves.take(track.rows(index)) for track in found), type):
         some = list(alike)
         seams.append(seams[-1] + len(some))
         own_h = offsets_h[seams[-2] : seams[-1] + 1] - offsets_h[seams[-2]]
-        if kind is Polylines:
-            parts.append(Polylines.in_turn(some, own_h))
+        if lines := [curves for curves in some if isinstance(curves, Polylines)]:
+            parts.append(Polylines.in_turn(lines, own_h))
         else:
             parts.append(_joined_polynomials([Track(index, curves) for curves in some], own_h).curves)
     return Track(index, parts[0] if len(parts) == 1 else Spliced(offsets_h[seams], tuple(parts)))
@@ -64,7 +67,9 @@ def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:
 
 def _joined_along(tracks: Sequence[Track], offsets_h: Floats) -> Track:
     """Where windows differ in their points along a pipe, all get as many as the one that has most."""
-    counts = pd.concat([pd.Series(track.index).value_counts(sort=False) for track in tracks], axis=1).max(axis=1)
+    counts = pd.concat([pd.Series(track.index).value_counts(sort=False) for track in tracks], axis=1).max(
+        axis=1
+    )
     index, even = np.repeat(counts.index.to_numpy(), counts.to_numpy(int)), []
     for track in tracks:
         rows = [

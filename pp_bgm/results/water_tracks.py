@@ -99,11 +99,9 @@ def with_water(schedule: Schedule, indices: Mapping[str, Ints], run: Trajectory)
     pipes, start = run.waters[0].pipes, schedule.start or run.state_at(0.0)
     who, ambient_k = net.branches.some(run.network.piped), net.branches.ambient_k[run.network.piped]
     bores = {
-        element: Bore(*numbers, *start.pipes[element])
-        for element, *numbers in zip(
-            zip(who.table.tolist(), who.index.tolist(), strict=True),
-            *(own.tolist() for own in (pipes["mass"], pipes["decay"], ambient_k)),
-            strict=True,
+        element: Bore(float(pipe["mass"]), float(pipe["decay"]), float(ground_k), *start.pipes[element])
+        for element, pipe, ground_k in zip(
+            zip(who.table.tolist(), who.index.tolist(), strict=True), pipes, ambient_k, strict=True
         )
     }
     return replace(schedule, tracks=tracks, bores=bores)
@@ -147,8 +145,9 @@ def _as_set(run: Trajectory, schedule: Schedule, table: str, rows: Ints) -> Iter
             ("mdot_from_kg_per_s", track),
             ("mdot_to_kg_per_s", replace(track, curves=track.curves.scaled(-1))),
         )
-    if (track := schedule.tracks.get(result_key(table, SET_HEAT))) is None:
+    if result_key(table, SET_HEAT) not in schedule.tracks:
         return
+    track = schedule.tracks[result_key(table, SET_HEAT)]
     taking, run = np.flatnonzero(np.isin(net.consumers.branch, rows)), run.until(schedule.horizon.hours)
     lack_w = run.record(Probes.of(Probe.LACK, net.consumers.branch))
     if net.consumers.laws.heat_given[taking].all() and not (lack_w[taking] > 0).any():
@@ -175,7 +174,9 @@ def pipe_temperature(schedule: Schedule, table: str, index: int, t_h: Floats, po
     if (table, index) in schedule.bores:
         t_k = _simulated_along(schedule, table, index, t_h, positions)
     else:
-        ends = [schedule.values(table, column, np.array([index]), t_h)[0] for column in ("t_from_k", "t_to_k")]
+        ends = [
+            schedule.values(table, column, np.array([index]), t_h)[0] for column in ("t_from_k", "t_to_k")
+        ]
         t_k = np.outer(ends[0], 1 - positions) + np.outer(ends[1], positions)
     if (track := schedule.tracks.get(result_key(table, ALONG))) is not None and index in track.index:
         saved = t_h <= track.curves.edges_h[-1] + JUST_H
@@ -192,4 +193,6 @@ def _simulated_along(schedule: Schedule, table: str, index: int, t_h: Floats, po
     names = "mdot_from_kg_per_s", "t_from_k", "t_to_k"
     inputs = np.vstack([schedule.values(table, name, rows, fine_h) for name in names])
     start = np.concatenate([[0], bore.positions, [1]]), np.pad(bore.t_k, 1, "edge")
-    return along_pipe(np.array(bore[:3]), start, fine_h, inputs, (fine_h.searchsorted(t_h - JUST_H), positions))
+    return along_pipe(
+        np.array(bore[:3]), start, fine_h, inputs, (fine_h.searchsorted(t_h - JUST_H), positions)
+    )

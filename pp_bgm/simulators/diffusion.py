@@ -26,7 +26,7 @@ class DiffusionErrors:
     """In K, shaped (nodes, instants), and signed."""
 
     diffusion_k: Floats
-    expansion_k: Floats  # pandapipes' water changes its density as it goes, and the replay's does not
+    expansion_k: Floats  # pandapipes' water changes its density as it goes, and ours does not
 
 
 class Passage:
@@ -82,7 +82,7 @@ class Passage:
 
 
 class Passages:
-    """The replayed water's way through the whole net. `pipes` is by port."""
+    """The simulated water's way through the whole net. `pipes` is by port."""
 
     def __init__(self, net: HeatNet, field: HeatField, *, cyclic: bool) -> None:
         self._net, mdot = net, field.mdot_kg_per_s

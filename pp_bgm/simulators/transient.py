@@ -156,7 +156,7 @@ class Transient:
         )
 
     def _close_outside(self, node_k: Floats, outlet_k: Floats, mdot: Floats) -> None:
-        """What an ext_grid feeds is heated from the mixture of all that leaves its net, as in the replay."""
+        """What an ext_grid feeds is heated from the mixture of all that leaves its net, as in our own run."""
         net, branches = self.net, self.net.branches
         for node in np.flatnonzero(net.nodes.outside):
             leaving = np.flatnonzero(branches.head == node)

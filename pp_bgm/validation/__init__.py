@@ -1,1 +1,1 @@
-"""Judges a schedule by what the replay and the simulators make of it."""
+"""Judges a schedule by what our simulation, pandapower and pandapipes make of it."""

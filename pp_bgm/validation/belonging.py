@@ -80,7 +80,7 @@ def unknown(case: Case, schedule: Schedule) -> list[Violation]:
         counted = np.isin(track.index, list(live.get(table, ()))) | (column == "cost_eur_per_h")
         if len(rows := np.flatnonzero(counted & ~np.isfinite(sizes))):
             curves = track.curves.take(rows)
-            lacking = 1.0 * ~np.isfinite(curves.coefficients).all(axis=2)
+            lacking = np.where(np.isfinite(curves.coefficients).all(axis=2), 0.0, 1.0)
             name = f"{column} {NO_NUMBER}"
             found += stretches(lacking, 0.5, curves.edges_h[:-1], table, track.index[rows], name, "")
     return found

@@ -57,7 +57,7 @@ def excess_of(net: HeatNet, t_h: Floats, measured: Floats, drawing: Ints, drawn:
     beyond *= limits.sign[:, None]
     mean, reference = abs(np.nan_to_num(drawn)).mean(axis=1), net.branches.mdot_ref[drawing]
     dry = drawn <= np.maximum(_DRY * np.where(mean > _DRY * reference, mean, reference), 1e-9)[:, None]
-    for row in np.flatnonzero(np.isin(limits.drawing, drawing[dry.any(axis=1)])):
+    for row in np.flatnonzero(np.isin(limits.drawing, drawing[dry.any(axis=1)])).tolist():
         beyond[row, dry[drawing.searchsorted(limits.drawing[row])]] = -np.inf
     beyond[net.waived] = -np.inf
     return beyond

@@ -19,7 +19,7 @@ class Terms:
     power_stepped: bool  # on every island
     heat_stepped: bool
     gradual: frozenset[str]  # "unit" and the plants' tables, where a start may take an interval
-    interval_h: float  # the longest on which data was fitted, before repair cut any
+    interval_h: float  # the longest on which data was fitted, before the search cut any
     heat_interval_h: float  # and the heat net's longest
     begins_h: Floats  # of each window
     netted: Bools  # by window: trade is netted over each period, and not charged by the instant

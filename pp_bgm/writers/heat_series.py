@@ -37,8 +37,8 @@ class Script:
     """What pandapipes is to play, and on which grid."""
 
     points: SetPoints
-    field: HeatField  # the replay of those set points
-    unserved_w: Floats  # in that replay
+    field: HeatField  # the simulation of those set points
+    unserved_w: Floats  # in that simulation
     step_h: float
     sections: Ints  # by branch
     warm_up_steps: int
@@ -116,7 +116,7 @@ class HeatCopy:
     def _play_consumers(self) -> None:
         """pandapipes knows no valve stops, so a consumer that is at one is given its flow for that step.
 
-        A return that follows the supply is played as at the supply of the replay.
+        A return that follows the supply is played as at the simulated supply.
         """
         consumers, script, index = self._heat.consumers, self._script, self._heat.branches.index
         wanted_w, sign = np.nan_to_num(script.points.heat_w), self._heat.branches.sign[consumers.branch, None]

@@ -26,13 +26,15 @@ NEAR = {"t_k": 0.1, "p_bar": 0.02, "mdot": 0.005}
 
 @cache
 def slug():
-    """A plant restarts after nine hours, behind a line that has cooled, and its neighbour's valve opens wide."""
+    """A plant restarts behind a line that cooled for nine hours, and its neighbour's valve opens wide."""
     mn = two_plants(law={"treturn_k": C + 50, "min_t_supply_k": LEAST_K, "min_dp_bar": LEAST_BAR})
     net = mn.nets["heat"]
     net.pipe.loc[[4, 5], "u_w_per_m2k"] *= 2
     net.circ_pump_pressure["plift_bar"] = 3.0
     flows = [2.5] + [0] * 9 + [2.5] * 2
-    return mn, bgm.simulate(mn, hourly({"circ_pump_mass.mdot_flow_kg_per_s.0": flows}), initial_state="steady")
+    return mn, bgm.simulate(
+        mn, hourly({"circ_pump_mass.mdot_flow_kg_per_s.0": flows}), initial_state="steady"
+    )
 
 
 @cache

@@ -24,22 +24,22 @@ KEPT = math.exp(-5 * 3600 * LOSS_W_PER_MK * SPUR_M / (SPUR_KG * 4190))  # of the
 SUPPLY = "circ_pump_pressure.t_flow_k.0"
 
 
-def street(school, house, *, sent_c=90, ground_c=GROUND_C, lift_bar=3.0):
+def street(school, house, *, sent_c=90, ground_c=GROUND_C, spur_m=SPUR_M):
     """Consumer 0 stands at the end of a main that loses nothing, and consumer 1 behind a thin spur."""
     net = ppi.create_empty_network(fluid="water")
     ppi.create_junctions(net, 6, 6, C + sent_c)
-    ppi.create_circ_pump_const_pressure(net, 3, 0, 6, lift_bar, t_flow_k=C + sent_c)
+    ppi.create_circ_pump_const_pressure(net, 3, 0, 6, 3, t_flow_k=C + sent_c)
     ppi.create_pipes_from_parameters(net, [0, 2], [1, 3], 0.2, inner_diameter_mm=100, text_k=C + ground_c)
     spur = {"inner_diameter_mm": 1e3 * BORE_M, "u_w_per_m2k": LOSS_W_PER_MK / (math.pi * BORE_M)}
-    ppi.create_pipes_from_parameters(net, [1, 5], [4, 2], SPUR_M / 1e3, text_k=C + ground_c, **spur)
+    ppi.create_pipes_from_parameters(net, [1, 5], [4, 2], spur_m / 1e3, text_k=C + ground_c, **spur)
     ppi.create_heat_consumer(net, 1, 2, **school)
     ppi.create_heat_consumer(net, 4, 5, **house)
     return bgm.create_multinet(heat=net)
 
 
-def heated(school=None, lift_bar=3.0, **house):
+def heated(school=None, **house):
     house = {"qext_w": HOUSE_W, "treturn_k": C + 50, "max_mdot_kg_per_s": OPEN_KG_PER_S} | house
-    mn = street({"qext_w": 5e5, "treturn_k": C + 50} | (school or {}), house, lift_bar=lift_bar)
+    mn = street({"qext_w": 5e5, "treturn_k": C + 50} | (school or {}), house)
     bgm.create_boiler(mn, 0, ch1_eur_per_mw=40)
     bgm.set_profiles(mn, hourly({"heat_consumer.qext_w.1": np.multiply(PAUSE, HOUSE_W)}))
     return mn
@@ -77,7 +77,7 @@ def steady_c():
 
 
 def test_the_warning_has_the_temperature_the_minutes_and_the_heat_worked_out_by_hand():
-    """The spur cools below the return in five hours, so it gives no heat until the open valve has flushed it."""
+    """The spur cools below the return, so it gives no heat until the open valve has flushed it."""
     result, flush_s = day()[1], SPUR_KG / OPEN_KG_PER_S
     ((index, t_c, minutes, kwh),) = told(result)
 
@@ -141,17 +141,23 @@ def test_cold_water_from_the_plant_is_excused_neither_at_the_neighbour_nor_behin
     mn = heated({"treturn_k": C + 30})
     mn.nets["heat"].circ_pump_pressure[["min_t_flow_k", "max_t_rate_k_per_h"]] = C + 50, 1000
 
-    found = simulated(mn, [90] * 6 + [54] * 4).violations.query("limit == 'min_t_supply_k'").set_index("index")
+    found = (
+        simulated(mn, [90] * 6 + [54] * 4).violations.query("limit == 'min_t_supply_k'").set_index("index")
+    )
 
     assert found.index.tolist() == [0, 1] and (found.end == pd.Timedelta("10h")).all()
     assert found.start[0] < pd.Timedelta("7h") and not found.unavoidable.any()
-    assert (found.start[1] - pd.Timedelta("7h")).total_seconds() == approx(SPUR_KG / OPEN_KG_PER_S, abs=240)
+    assert 0 < (found.start[1] - pd.Timedelta("7h")).total_seconds() - SPUR_KG / OPEN_KG_PER_S < 300
 
 
 def test_a_consumer_lacks_no_more_than_it_asks_for_however_cold_its_water_is():
     """Its bypass keeps water flowing, so nothing stands."""
     mn = heated({"treturn_k": C + 20}, min_mdot_kg_per_s=0.25)
-    mn.nets["heat"].circ_pump_pressure[["t_flow_k", "min_t_flow_k", "max_t_rate_k_per_h"]] = C + 90, C + 30, 1000
+    mn.nets["heat"].circ_pump_pressure[["t_flow_k", "min_t_flow_k", "max_t_rate_k_per_h"]] = (
+        C + 90,
+        C + 30,
+        1000,
+    )
 
     found = simulated(mn, [90] * 3 + [40] * 7).violations.query("limit == 'unserved heat' and index == 1")
 
@@ -172,13 +178,13 @@ def test_a_neighbour_that_loses_its_pressure_to_the_flush_is_not_excused():
 def test_water_that_warmed_in_a_cooling_net_is_excused_as_the_mirror_image():
     def cooled(**house):
         house |= {"qext_w": -1e4, "deltat_k": -6}
-        mn = street({"qext_w": -1e5, "deltat_k": -6}, house, sent_c=6, ground_c=20)
+        mn = street({"qext_w": -1e5, "deltat_k": -6}, house, sent_c=6, ground_c=20, spur_m=40)
         bgm.create_cooler(mn, 0, max_heat_mw=1, ch1_eur_per_mw=20)
         bgm.set_profiles(mn, hourly({"heat_consumer.qext_w.1": np.multiply(PAUSE, -1e4)}))
         return dispatched(mn, "VF-CT", **STEPS)
 
     result, typed = cooled(), cooled(max_t_supply_k=C + 9)
 
-    arrives_c = 20 - 14 * math.exp(-LOSS_W_PER_MK * SPUR_M * 6 / 1e4)
+    arrives_c = 20 - 14 * math.exp(-LOSS_W_PER_MK * 40 * 6 / 1e4)
     assert result.verified and told(result)[0][:2] == approx((1, 20 - (20 - arrives_c) * KEPT), abs=0.3)
     assert broken(typed) == {(1, "max_t_supply_k")} and typed.violations.unavoidable.all()

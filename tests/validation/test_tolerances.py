@@ -17,7 +17,7 @@ T_H, PEAK_MW = np.arange(4 * 360 + 1) / 360, 10.0
 @pytest.mark.parametrize(("beyond_bar", "holds"), [(0.012, True), (0.028, False)])
 @pytest.mark.parametrize("column", ["min_dp_bar", "min_p_bar", "max_p_bar"])
 def test_a_pressure_holds_to_two_hundredths_of_a_bar_however_great_it_is(column, beyond_bar, holds):
-    ppi.pipeflow(net := loop(), mode="sequential", use_numba=False)
+    ppi.pipeflow(net := loop(km=0.05), mode="sequential", use_numba=False)
     p_bar = net.res_junction.p_bar
     if column == "min_dp_bar":
         net.heat_consumer[column] = p_bar[1] - p_bar[2] + beyond_bar
@@ -35,7 +35,9 @@ def misses(*pulses, interval_h=1.0):
     """Each pulse takes a share of the peak more than was scheduled, from one minute of the day to another."""
     scheduled = np.full((1, len(T_H)), PEAK_MW)
     more = sum(share * ((first <= 60 * T_H) & (end > 60 * T_H)) for share, first, end in pulses)
-    return plant_misses(plain_nets.loop(), T_H, scheduled * (1 + more), scheduled, np.arange(0, 4.1, interval_h))
+    return plant_misses(
+        plain_nets.loop(), T_H, scheduled * (1 + more), scheduled, np.arange(0, 4.1, interval_h)
+    )
 
 
 @pytest.mark.parametrize(
