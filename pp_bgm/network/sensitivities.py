@@ -85,7 +85,7 @@ def sensitivities(
     spans = [_span(places % len(t_h), instants, cyclic=run.cyclic) for places, _ in directions]
 
     water = run.waters[2].copy()
-    water.settings["passes"] = 2
+    water.settings["passes"] = 2 if len(run.net.sources.branch) < 2 else 4  # a valve swings on water that it mixes
     water = network.primed(water.roomier(2 + 0.25 * count / t_h[-1]), inputs, run.steps)
     recorded, base, found = probes.records(), *np.zeros((2, 2 * len(steps) + 1, len(probes)))
     contents, reached, known = np.zeros((len(steps), len(water.pipes))), 0, 0

@@ -13,8 +13,8 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 
-_ACCEPTED, _GOOD = 0.02, 0.6  # ratios of the actual to the predicted reduction
-_GROWN, _STOPPED_SHORT, _TURNED, _POOR, _REJECTED = 1.6, 0.8, 0.5, 0.6, 0.4  # factors on the radius
+_ACCEPTED, _FAIR, _GOOD = 0.02, 0.1, 0.2  # ratios of the actual to the predicted reduction
+_GROWN, _STOPPED_SHORT, _TURNED, _POOR, _REJECTED = 1.6, 0.9, 0.5, 0.6, 0.4  # factors on the radius
 _AT_RADIUS, _LEAST_RADIUS = 0.99, 1e-4
 
 
@@ -42,6 +42,10 @@ class Step(Protocol):
     @property
     def move(self) -> Floats:
         """Of each unknown, in units of its radius' own."""
+
+    @property
+    def blame(self) -> Floats | float:
+        """From 0 to 1: how likely each unknown is the cause if the step fails."""
 
     @property
     def reduction(self) -> float:
@@ -117,7 +121,7 @@ def trust_region(
                 )
                 accepted(point)
             else:
-                radius = np.minimum(radius, abs(step.move).max(initial=0)) * _REJECTED
+                radius = np.minimum(radius, abs(step.move).max(initial=0)) * _REJECTED**step.blame
     except OutOfTime:
         status = Status.OUT_OF_TIME
     return OptimizeResult(best if best.holds else point, status, ratios)
@@ -129,5 +133,5 @@ def _better(best: P, other: P) -> P:
 
 def _growth(move: Floats, last_move: Floats, radius: Floats, ratio: float) -> Floats:
     onward = np.where(abs(move) > _AT_RADIUS * radius, _GROWN if ratio > _GOOD else 1.0, _STOPPED_SHORT)
-    factor = np.where(move * last_move < 0, _TURNED, onward) * (1 if ratio > 0.25 else _POOR)
+    factor = np.where(move * last_move < 0, _TURNED, onward) * (1 if ratio > _FAIR else _POOR)
     return np.minimum(factor, np.maximum(1 / radius, 1))

@@ -152,7 +152,7 @@ class Water:
         around = np.clip(worst[:, None] + np.arange(-_AROUND, _AROUND + 1, 2), 0, len(t_h) - 1)
         near = excess[gauge[:, None], around]
         bend = np.nan_to_num(abs(np.diff(near, 2)), posinf=0).max(axis=1)
-        return t_h[worst], bend * (excess[gauge, worst] > near.max(axis=1) - bend / 4)
+        return t_h[worst], bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
 
     @property
     def starved(self) -> bool:

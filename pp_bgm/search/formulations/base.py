@@ -41,6 +41,7 @@ class Step:
     solved: Solved
     move: Floats
     reduction: float
+    blame: Floats | float = 1.0
 
 
 class Formulation:

@@ -4,6 +4,9 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.special import softmax
+import os
+_AROUND_H, _BLUR = 0.25, float(os.environ.get('BLUR',.25))
 
 from pp_bgm.algebra.expression import concatenate
 from pp_bgm.case.arrays import Bools, Floats, Ints
@@ -89,7 +92,7 @@ class Responses:
         smooth, fronts = np.flatnonzero(~at_a_front), np.flatnonzero(at_a_front)
         found = self.found.at(rows[smooth], t_h[smooth])
         if len(fronts):
-            peaks = self.found.of_peaks(rows[fronts], np.sign(factor[fronts]), t_h[fronts])
+            peaks = _of_peaks(self.found, rows[fronts], np.sign(factor[fronts]), t_h[fronts])
             found = sp.vstack([found, peaks], format="csr")[np.argsort(np.append(smooth, fronts))]
         found.data *= np.repeat(factor, np.diff(found.indptr))
         return found
@@ -128,6 +131,23 @@ class Linearisation:
         rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, np.diff(rows.indptr))
         rows.eliminate_zeros()
         self.rows, self.keys = rows, self.gauge * len(slots.hours) + self.slot
+
+
+def _of_peaks(found: Sensitivities, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
+    """Of a soft maximum of `sign` times a probe around each instant.
+
+    The value at one instant would only see a peak pass, and the greatest sample depends on where the steps fall.
+    """
+    means_h = found.t_h[1::2]
+    reach = max(int(_AROUND_H * len(means_h) / found.t_h[-1]), 1)
+    around = np.clip(means_h.searchsorted(t_h)[:, None] + np.arange(-reach - 1, reach + 1), 0, len(means_h) - 1)
+    base = sign[:, None] * found.base[2 * around + 1, probe[:, None]]
+    blur = np.maximum(np.ptp(base, axis=1) * _BLUR, 1e-9)[:, None]
+    weights = softmax(base / blur, axis=1).astype(np.float32)
+    per_change = (sign[:, None] * found.nudges / blur).astype(np.float32)
+    changes = found.at(np.repeat(probe, around.shape[1]), means_h[around].ravel()).astype(np.float32)
+    moved = (changes.toarray().reshape(*around.shape, -1) * per_change[:, None]).clip(-20, 20)
+    return sp.csr_array(np.log1p(np.einsum("pa,pad->pd", weights, np.expm1(moved)).clip(-0.999)) / per_change)
 
 
 def _nearest(excess_mw: Floats, groups: Ints, mw_per_k: float) -> tuple[Ints, Ints]:

@@ -26,8 +26,10 @@ from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
 
 _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
-_MENDED = 0.15  # of what the breaches cost: a step that gains less calls for a higher penalty
-_FLOWS = "flow_factor"
+_MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
+_RISE, _SH = 10, 30.0
+_FLOWS, _PUMPS = "flow_factor", "pump_factor"
+_BYSTANDER = 0.3
 SAY = os.environ.get("SAY")
 
 
@@ -128,7 +130,7 @@ class ReducedSpace(Formulation):
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
-            return Step(solved, move, breach_eur) if abs(move).max() > 1e-6 else Status.CONVERGED
+            return Step(solved, move, breach_eur) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
         self._last_step = point.sharp, solved
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
         if SAY:
@@ -139,7 +141,9 @@ class ReducedSpace(Formulation):
             promised < _MENDED * breach_eur and not plan.explain
         ):
             return Status.CONVERGED
-        return Step(solved, move, promised)
+        steering = _block(point).steering
+        blame = steering.flat({name: np.array(1.0 if name == _PUMPS else _BYSTANDER) for name in steering.controls})
+        return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
 
     def _least_gain_eur(self, point: Iterate) -> float:
         """A share of the heat's worth; or of the cost, where that is far less."""
@@ -240,9 +244,9 @@ class ReducedSpace(Formulation):
         if point.penalty < TUNING.most_penalty and breach_eur > self._least_gain_eur(point) * (
             3 if point.sharp else 1
         ):
-            return self.again(replace(point, penalty=10 * point.penalty), point.plan)
+            return self.again(replace(point, penalty=_RISE * point.penalty), point.plan)
         if not point.sharp:
-            return replace(point, sharp=True)
+            return self.again(replace(point, sharp=True, penalty=_SH), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:

@@ -22,7 +22,7 @@ from pp_bgm.validation.verdict import PLANT_WATER_H
 
 NET_TAKES, NET_LIMITS, NET_END = "net_takes", "net_limit", "end_heat"
 _BREACH = "net_breach_mw"
-_FURTHER, _MOVING_H = 0.2, 0.1  # when mending; the second is what a large move costs, in hours of peak heat
+_FURTHER, _MOVING_H = 0.2, 0.3  # when mending; the second is what a large move costs, in hours of peak heat
 _AT_A_BOUND = 1e-5  # of a large move
 _RIPPLE = 1.5  # a ripple of this size times an interval's length adds up to under half of the plant's water
 
