@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.network.compiling import compiled
-from pp_bgm.network.pipes import begin_step, carry, level_at
+from pp_bgm.network.pipes import NO_FRONT, carry, level_at, set_step
 from pp_bgm.network.records import PARCEL, PIPE_RECORD
 
 
@@ -18,8 +18,16 @@ def _follow(pipes: Any, parcels: Any, t_s: Any, rows: Any, shown: Any, places: A
             dt_s, flow = t_s[instant] - t_s[instant - 1], (rows[0, instant] + rows[0, instant - 1]) / 2
             way, end = (1, 1) if flow >= 0 else (-1, 2)
             first, last = rows[end, instant - 1], rows[end, instant]
-            begin_step(pipe, parcels, dt_s, True)
-            carry(pipe, parcels, way, abs(flow) * dt_s, dt_s, (first + last) / 2, last - first)
+            set_step(pipe, dt_s)
+            carry(
+                pipe,
+                parcels,
+                way,
+                abs(flow) * dt_s,
+                dt_s,
+                ((first + last) / 2, last - first, NO_FRONT),
+                False,
+            )
         while done < len(shown) and shown[done] == instant:
             for number in range(len(places)):
                 found[done, number] = level_at(pipe, parcels, places[number])

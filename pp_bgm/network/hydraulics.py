@@ -31,7 +31,7 @@ _MOST_STEPS = 80
 def weigh_water(nodes: Any, branches: Any, table: Any) -> None:
     """Each branch's friction and weight, at the water that passed it last."""
     for branch in branches:
-        inlet = nodes[branch.tail if branch.way > 0 else branch.head].mean
+        inlet = nodes[branch.upstream].mean
         if abs(inlet + branch.outlet - branch.measured) <= _SAME_WATER:
             continue
         branch.measured = inlet + branch.outlet
@@ -266,3 +266,4 @@ def solve_flows(
             branch.flow = 0.0
         elif branch.flow * branch.way < 0:
             branch.way, settings.ordered = -branch.way, 0
+            branch.upstream, branch.downstream = branch.downstream, branch.upstream

@@ -107,6 +107,8 @@ def _branches(net: HeatNet) -> Floats:
         len(branches),
         tail=branches.tail,
         head=branches.head,
+        upstream=branches.tail,
+        downstream=branches.head,
         kind=np.where(branches.volume_m3 > 0, records.PIPE, records.FITTING),
         friction=np.where(branches.law == Law.DROP, friction, records.NO_DROP),
         viscous=64 * slenderness * per_flow2 / unit_reynolds,

@@ -4,7 +4,7 @@ from typing import Any
 
 from pp_bgm.network.compiling import compiled, inner
 from pp_bgm.network.hydraulics import solve_flows, weigh_water
-from pp_bgm.network.pipes import begin_step, take_back
+from pp_bgm.network.pipes import is_full, late_of, set_step, take_back
 from pp_bgm.network.properties import T_K, property_at
 from pp_bgm.network.records import (
     DONE,
@@ -19,7 +19,7 @@ from pp_bgm.network.records import (
     Probe,
 )
 from pp_bgm.network.substations import end_step, runs_back, steadier_flow, wanted_flow
-from pp_bgm.network.transport import inlet_of, mark_standing, sort_branches, sweep
+from pp_bgm.network.transport import front_at, mark_standing, sort_branches, sweep
 
 # A step is done again if one valve's flow, or all of them together, miss what its water asks for by more.
 _OWN_MISS, _TOTAL_MISS, _MOST_PASSES = 1e-2, 1e-3, 6
@@ -100,7 +100,7 @@ def _measure(
         return branch.flow, 0.0
     if kind == Probe.SPEED.value:
         return abs(branch.flow) / (branch.density * branch.area), 0.0
-    inlet, head = nodes[inlet_of(branch)], nodes[branch.head]
+    inlet, head = nodes[branch.upstream], nodes[branch.head]
     outlet, rise = (head.mean, head.rise) if branch.kind == UNMIXED else (branch.outlet, branch.rise)
     if kind == Probe.OUTLET_T.value and branch.kind == SOURCE:
         return given[branch.row, 0], given[branch.row, 1]
@@ -126,7 +126,7 @@ def _measure(
     if branch.kind != PIPE:
         return 0.0, 0.0
     pipe = pipes[branch.row]
-    before = pipe.was_content * pipe.scale / (pipe.middle * pipe.middle) * UNIT_J_PER_KG
+    before = pipe.was_content / pipe.was_scale * UNIT_J_PER_KG
     after = pipe.content / pipe.scale * UNIT_J_PER_KG
     if kind == Probe.LOSS.value:
         return pipe.decay * (before + after) / 2, pipe.decay * (after - before)
@@ -164,16 +164,17 @@ def march(
     probes, samples, contents = recording
     settings, ranked = all_settings[0], order[0]
     settings.factored, settings.status = 0, DONE
+    for pipe in pipes:
+        if is_full(pipe) and not settings.steady:
+            settings.status = FULL
     for number in range(first, end):
+        if settings.status == FULL:
+            return number
         step, dt_s = steps[number], steps[number].dt_s
-        for pipe in pipes:
-            if pipe.count > pipe.mask:
-                settings.status = FULL
-                return number
-        new_length = dt_s > 0 and abs(dt_s - settings.dt_s) > 1e-6
-        settings.dt_s = dt_s if new_length else settings.dt_s
-        for pipe in pipes:
-            begin_step(pipe, parcels, dt_s, new_length)
+        if dt_s > 0 and abs(dt_s - settings.dt_s) > 1e-6:
+            settings.dt_s = dt_s
+            for pipe in pipes:
+                set_step(pipe, dt_s)
         _read_inputs(settings, branches, valves, consumers, lifts, inputs, step, given)
         weigh_water(nodes, branches, table)
 
@@ -183,7 +184,7 @@ def march(
             again = _set_valves(settings, nodes, branches, valves, consumers, table, dt_s, passes)
             if again:
                 for rank in range(swept):
-                    if branches[ranked[rank]].kind == PIPE:
+                    if branches[ranked[rank]].kind == PIPE and not settings.steady:
                         take_back(pipes[branches[ranked[rank]].row], parcels)
                 solver = active, pivots, matrix
                 solve_flows(
@@ -200,17 +201,22 @@ def march(
 
         for consumer in consumers:
             branch = branches[consumer.branch]
-            end_step(consumer, table, branch, valves, nodes[inlet_of(branch)], dt_s)
+            end_step(consumer, table, branch, valves, nodes[branch.upstream], dt_s)
         if settings.pauses:
             mark_standing(nodes, branches, pipes, consumers, ranked)
         for row in range(len(probes)):
-            mean, rise = _measure(probes[row], nodes, branches, pipes, consumers, valves, table, given)
+            probe = probes[row]
+            mean, rise = _measure(probe, nodes, branches, pipes, consumers, valves, table, given)
+            begins, ends = mean - rise / 2, mean + rise / 2
+            if probe.kind == Probe.NODE_T.value and nodes[probe.at].cut > 0:
+                front = front_at(nodes[probe.at])
+                begins, ends = begins + front[1] - front[2] / 2, ends + late_of(front) + front[3] / 2
             samples[step.sample, row] = mean
             if step.before_share >= 0:
-                begins = mean - rise / 2
-                samples[step.sample - 1, row] = begins + step.before_share * (probes[row].end - begins)
-            probes[row].end = mean + rise / 2
+                samples[step.before, row] = begins + step.before_share * (probe.end - begins)
+            probe.end = ends
         if len(contents) > 0 and _has_faded(settings, pipes, contents, number):
             settings.status = FADED
             return number + 1
+    settings.status = DONE
     return end

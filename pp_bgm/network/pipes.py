@@ -3,6 +3,7 @@
 A pipe is a double-ended queue of parcels, each a straight line of enthalpy over its mass. A step adds one
 parcel at the inlet and takes the same mass from the outlet. What leaves is projected onto a straight line in
 time, as in a Galerkin method, which keeps its energy. The line is then flattened as far as it would overshoot.
+If it misses a front, the two lines that fit best go on in its place, so a front stays sharp from pipe to pipe.
 """
 
 from math import exp
@@ -12,6 +13,11 @@ from pp_bgm.network.compiling import compiled, inner
 
 _RESCALED = 1e30
 _NO_MASS = 1e-13  # of the pipe's
+_FRONT = 4e-3  # about kelvin: one line may miss the water by so much, and pass a smooth peak by half of it
+_SLIVER = 1e-6  # of a step
+
+Front = tuple[float, float, float, float]  # as a node holds it: cut, early, early_rise, late_rise
+NO_FRONT = (0.0, 0.0, 0.0, 0.0)
 
 
 @inner
@@ -21,79 +27,157 @@ def _parcel(pipe: Any, place: int) -> int:
 
 
 @inner
-def begin_step(pipe: Any, parcels: Any, dt_s: float, new_length: bool) -> None:
-    if pipe.scale > _RESCALED:
-        for place in range(pipe.count):
-            parcels[_parcel(pipe, place)].mean /= pipe.scale
-            parcels[_parcel(pipe, place)].rise /= pipe.scale
-        pipe.content, pipe.scale = pipe.content / pipe.scale, 1.0
-    if new_length:
-        pipe.growth = exp(min(pipe.decay * dt_s / 2, 100.0))
-    growth = pipe.growth if dt_s > 0 else 1.0
-    pipe.middle = pipe.scale * growth
-    pipe.scale = pipe.middle * growth
-    pipe.was_content, pipe.was_stood, pipe.was_cut = pipe.content, pipe.stood, -1
-    pipe.was_first, pipe.was_count = pipe.first, pipe.count
+def set_step(pipe: Any, dt_s: float) -> None:
+    pipe.growth = exp(min(pipe.decay * dt_s / 2, 100.0))
+
+
+@inner
+def is_full(pipe: Any) -> bool:
+    """A step adds up to two parcels."""
+    return pipe.count >= pipe.mask
 
 
 @inner
 def take_back(pipe: Any, parcels: Any) -> None:
     """Undoes `carry`."""
-    pipe.content, pipe.stood = pipe.was_content, pipe.was_stood
+    pipe.scale, pipe.content, pipe.stood = pipe.was_scale, pipe.was_content, pipe.was_stood
     pipe.first, pipe.count = pipe.was_first, pipe.was_count
-    if pipe.was_cut >= 0:
-        cut = parcels[pipe.was_cut]
-        cut.mass, cut.mean, cut.rise, pipe.was_cut = pipe.was_mass, pipe.was_mean, pipe.was_rise, -1
+    cut = parcels[pipe.was_cut]
+    cut.mass, cut.mean, cut.rise = pipe.was_mass, pipe.was_mean, pipe.was_rise
+
+
+@inner
+def late_of(front: Front) -> float:
+    """Both lines together have the mean of the one."""
+    return front[1] * front[0] / (front[0] - 1)
+
+
+@inner
+def _add(pipe: Any, parcels: Any, way: int, mass: float, mean: float, rise: float) -> None:
+    """The rise is in the order of entering."""
+    if way > 0:
+        pipe.first = (pipe.first - 1) & pipe.mask
+    new = parcels[_parcel(pipe, 0 if way > 0 else pipe.count)]
+    new.mass, new.mean, new.rise = mass, mean, -way * rise
+    pipe.count += 1
+
+
+@inner
+def _flattened(mean: float, rise: float, low: float, high: float) -> float:
+    steepest = 2 * max(min(mean - low, high - mean), 0.0) + _FRONT
+    return min(max(rise, -steepest), steepest)
+
+
+@inner
+def _best_cut(
+    pipe: Any, parcels: Any, way: int, gone: tuple[int, int, float], line: Any, last: tuple[float, float]
+) -> Front:
+    """The two lines that are nearest to the water that left, less the one `line`: its mean, its rise, and
+    the rise before it was flattened.
+
+    `gone` is the first whole parcel's place in the ring, their count, and one over the mass of all. `last` is
+    the least and the greatest value in the part of a parcel that followed them.
+    """
+    (ring, count, per_kg), (mean, rise, exact_rise), unscaled = gone, line, pipe.growth / pipe.scale
+    done = area = moment = best = cut = early = early_rise = late_rise = 0.0
+    low = early_low = late_low = 1e300
+    high = early_high = late_high = -1e300
+    for number in range(count):
+        parcel = parcels[pipe.base + ((ring - way * number) & pipe.mask)]
+        part, level = parcel.mass * per_kg, parcel.mean * unscaled - mean
+        slope = -way * parcel.rise * unscaled
+        area, moment = area + part * level, moment + part * (level * (done + part / 2) + slope * part / 12)
+        done += part
+        low, high = min(low, level - abs(slope) / 2), max(high, level + abs(slope) / 2)
+        late_low, late_high = min(late_low, level - abs(slope) / 2), max(late_high, level + abs(slope) / 2)
+        if _SLIVER < done < 1 - _SLIVER:
+            both = 1 / (done * (1 - done))
+            per_early, per_late = both * (1 - done), both * done
+            one = 12 * (moment - area * done / 2) * per_early**2
+            two = 12 * (exact_rise / 12 - moment + area * (1 + done) / 2) * per_late**2
+            explained = area * area * both + (done * one * one + (1 - done) * two * two) / 12
+            if explained > best:
+                best, cut, early, early_rise, late_rise = explained, done, area * per_early, one, two
+                early_low, early_high, late_low, late_high = low, high, 1e300, -1e300
+    if cut == 0:
+        return NO_FRONT
+    late = late_of((cut, early, 0.0, 0.0))
+    early_rise = _flattened(early, early_rise, early_low, early_high)
+    late_rise = _flattened(late, late_rise, min(late_low, last[0] - mean), max(late_high, last[1] - mean))
+    return cut, early - rise * (cut - 1) / 2, early_rise - rise * cut, late_rise - rise * (1 - cut)
 
 
 @inner
 def carry(
-    pipe: Any, parcels: Any, way: int, moved_kg: float, dt_s: float, mean: float, rise: float
-) -> tuple[float, float]:
+    pipe: Any,
+    parcels: Any,
+    way: int,
+    moved_kg: float,
+    dt_s: float,
+    entering: tuple[float, float, Front],
+    fronts: bool,
+) -> tuple[float, float, Front]:
     """From the line that enters to the one that leaves. With no flow, that is the water at the outlet."""
+    if pipe.scale > _RESCALED:
+        for place in range(pipe.count):
+            parcels[_parcel(pipe, place)].mean /= pipe.scale
+            parcels[_parcel(pipe, place)].rise /= pipe.scale
+        pipe.content, pipe.scale = pipe.content / pipe.scale, 1.0
+    pipe.was_scale, pipe.was_content, pipe.was_stood = pipe.scale, pipe.content, pipe.stood
+    pipe.was_first, pipe.was_count = pipe.first, pipe.count
+    growth, cooling = pipe.growth if dt_s > 0 else 1.0, min(pipe.decay * dt_s, 1.0)
+    middle = pipe.scale * growth
+    pipe.scale, unscaled = middle * growth, 1 / middle
+    ring = pipe.first + pipe.count - 1 if way > 0 else pipe.first + 0
+    at = pipe.base + (ring & pipe.mask)
     if not moved_kg > _NO_MASS * pipe.mass:
-        last = parcels[_parcel(pipe, pipe.count - 1 if way > 0 else 0)]
-        excess = (last.mean + way * last.rise / 2) / pipe.middle
-        return pipe.ambient + excess, -excess * min(pipe.decay * dt_s, 1.0)
-    excess, cooling = mean - pipe.ambient, min(pipe.decay * dt_s, 1.0)
-    if way > 0:
-        pipe.first = (pipe.first - 1) & pipe.mask
-    new = parcels[_parcel(pipe, 0 if way > 0 else pipe.count)]
-    new.mass, new.mean, new.rise = (
-        moved_kg,
-        excess * pipe.middle,
-        -way * (rise + excess * cooling) * pipe.middle,
-    )
-    pipe.count, entered = pipe.count + 1, new.mean
-
-    mean = rise = done = 0.0
-    low, high, left_kg, per_kg, unscaled = 1e300, -1e300, moved_kg, 1 / moved_kg, 1 / pipe.middle
-    while left_kg > 0:
-        at = _parcel(pipe, pipe.count - 1 if way > 0 else 0)
         last = parcels[at]
-        mass, level, slope = last.mass, last.mean, -way * last.rise  # the slope is in the order of leaving
-        if mass <= left_kg and pipe.count > 1:
-            pipe.count -= 1
-            if way < 0:
-                pipe.first = (pipe.first + 1) & pipe.mask
-        else:
-            pipe.was_cut, pipe.was_mass, pipe.was_mean, pipe.was_rise = at, mass, level, last.rise
-            share = left_kg / mass
-            last.mass, last.mean, last.rise = (
-                mass - left_kg,
-                level + slope * share / 2,
-                last.rise * (1 - share),
-            )
-            mass, level, slope = left_kg, level - slope * (1 - share) / 2, slope * share
-        part = mass * per_kg
-        mean += part * level
-        rise += part * (12 * level * (done + part / 2 - 0.5) + slope * part)
-        low, high = min(low, level - abs(slope) / 2), max(high, level + abs(slope) / 2)
-        done, left_kg = done + part, left_kg - mass
-    pipe.content += moved_kg * (entered - mean)
-    steepest = 2 * max(min(mean - low, high - mean), 0.0)
-    mean, rise = mean * unscaled, min(max(rise, -steepest), steepest) * unscaled
-    return pipe.ambient + mean, rise - mean * cooling
+        pipe.was_cut, pipe.was_mass, pipe.was_mean, pipe.was_rise = at, last.mass, last.mean, last.rise
+        excess = (last.mean + way * last.rise / 2) * unscaled
+        return pipe.ambient + excess, -excess * cooling, NO_FRONT
+
+    mean, rise, front = entering
+    entered = (mean - pipe.ambient) * middle
+    rise, cut = rise * middle + entered * cooling, front[0]
+    if cut > 0:
+        early, late = front[1] * middle + rise * (cut - 1) / 2, late_of(front) * middle + rise * cut / 2
+        _add(pipe, parcels, way, moved_kg * cut, entered + early, rise * cut + front[2] * middle)
+        _add(pipe, parcels, way, moved_kg * (1 - cut), entered + late, rise * (1 - cut) + front[3] * middle)
+    else:
+        _add(pipe, parcels, way, moved_kg, entered, rise)
+
+    # Sums over the mass that leaves: of the level, and of twice the level times the mass that left before it
+    last, gone, most, total, moment, done = parcels[at], 0, pipe.count - 1, 0.0, 0.0, 0.0
+    low = high = begins = last.mean + way * last.rise / 2
+    while done + last.mass <= moved_kg and gone < most:
+        mass, level, half = last.mass, last.mean, -way * last.rise / 2  # in the order of leaving
+        total += mass * level
+        moment += mass * (level * (2 * done + mass) + half * mass / 3)
+        low, high = min(low, level - abs(half)), max(high, level + abs(half))
+        done, gone = done + mass, gone + 1
+        at = pipe.base + ((ring - way * gone) & pipe.mask)
+        last = parcels[at]
+    pipe.was_cut, pipe.was_mass, pipe.was_mean, pipe.was_rise = at, last.mass, last.mean, last.rise
+    mass, half, per_kg = moved_kg - done, -way * last.rise / 2, 1 / moved_kg
+    share = mass / last.mass
+    level, half = last.mean - half * (1 - share), half * share
+    last.mass, last.mean, last.rise = last.mass - mass, last.mean + half, last.rise * (1 - share)
+    total += mass * level
+    moment += mass * (level * (2 * done + mass) + half * mass / 3)
+    pipe.content += moved_kg * entered - total
+    pipe.count -= gone
+    if way < 0:
+        pipe.first = (pipe.first + gone) & pipe.mask
+
+    mean, exact_rise = total * per_kg * unscaled, 6 * (moment * per_kg - total) * per_kg * unscaled
+    least, greatest = (level - abs(half)) * unscaled, (level + abs(half)) * unscaled
+    rise = _flattened(mean, exact_rise, min(low * unscaled, least), max(high * unscaled, greatest))
+    missed = max(abs(begins * unscaled - mean + rise / 2), abs((level + half) * unscaled - mean - rise / 2))
+    front = NO_FRONT
+    if fronts and max(missed, abs(exact_rise - rise)) > _FRONT:
+        line = mean, rise, exact_rise
+        front = _best_cut(pipe, parcels, way, (ring, gone, per_kg), line, (least, greatest))
+    return pipe.ambient + mean, rise - mean * cooling, front
 
 
 @inner

@@ -2,6 +2,7 @@
 
 Enthalpy is counted in units of `UNIT_J_PER_KG` above 0 °C, so that its numbers read like degrees Celsius.
 Within a step a temperature is a straight line: a mean, and a rise from the step's start to its end.
+Where a front passes, a node also holds how two lines, an early and a late one, differ from that.
 """
 
 from enum import IntEnum
@@ -20,6 +21,8 @@ FLOATING, VALVE, GIVEN_FLOW = range(3)
 OPEN, THROTTLED, SHUT = range(3)
 # Which valves the pressure may throttle
 ALL_VALVES, FLUSHING_VALVES = range(2)
+# A branch feeds its node alone, with others that follow it in the sweep, or as the last of those
+ALONE, MIXING, LAST = range(3)
 # Why the march returned
 DONE, FULL, FADED = range(3)
 
@@ -44,32 +47,35 @@ class Probe(IntEnum):
     THROTTLED = 14  # kg/s that a valve asks for and does not get
 
 
-def _record(floats: str, ints: str = "") -> np.dtype:
-    fields = [(name, np.float64) for name in floats.split()] + [(name, np.int32) for name in ints.split()]
-    return np.dtype(fields, align=True)
+def _record(floats: str, ints: str = "", places: str = "") -> np.dtype:
+    """`places` are never negative, which spares a test in each look-up."""
+    kinds = (floats, np.float64), (places, np.uint32), (ints, np.int32)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 NODE = _record(
     "mean rise inflow"  # its water, and the flow that brings it
-    " p_bar surplus"
     " stood"  # the share of this step's water that stood for want of demand
+    " p_bar surplus"
+    " cut early early_rise late_rise"  # the share of the step before a front, or 0; the two lines' differences
     " ambient",
     "idle waiting latest",  # scratch of the sweeps
 )
 BRANCH = _record(
-    "flow outlet rise stood"
+    "viscous rough roughness unit_reynolds height air area"
+    " density reynolds weight"  # Re for each kg/s
     " drop linear square static"  # bar: drop = static + (linear + square·|flow|)·flow
-    " density reynolds measured"  # Re for each kg/s; `measured` is the enthalpy that these were taken at
-    " viscous rough roughness unit_reynolds height air area weight",
-    "tail head kind friction row"  # `row` is among the pipes, sources or consumers
-    " way valve curve earlier",  # `way` is +1 or -1, that of its last flow
+    " measured"  # the enthalpy that density and viscosity were taken at
+    " flow outlet rise",
+    "way kind feeds friction curve valve earlier",  # `way` is +1 or -1, that of its last flow
+    "upstream downstream row tail head",  # `row` is among the pipes, sources or consumers
 )
 PIPE_RECORD = _record(
     "mass decay ambient"  # decay is per second
-    " scale middle growth"  # parcels are stored times exp(decay·t), so that cooling visits none of them
+    " scale growth"  # parcels are stored times exp(decay·t), so that cooling visits none of them
     " content stood"  # the sum of its parcels, and the mass at its outlet that stood for want of demand
-    " was_content was_stood was_mass was_mean was_rise",  # to take a step back
-    "base mask first count was_first was_count was_cut branch",
+    " was_scale was_content was_stood was_mass was_mean was_rise",  # to take a step back
+    places="base mask first count was_first was_count was_cut branch",
 )
 PARCEL = _record("mass mean rise")  # the rise is from tail to head
 CONSUMER_RECORD = _record(
@@ -77,20 +83,23 @@ CONSUMER_RECORD = _record(
     " heat heat_rise offset"  # as given in this step
     " arriving trend debt capacity"  # `debt` is heat that earlier steps missed by their tolerance
     " grace_s",
-    "branch valve law setter feeds_in turns bypassed paused",
+    "valve law setter feeds_in turns bypassed paused",
+    "branch",
 )
-VALVE_RECORD = _record("wanted next floor_bar", "branch setter consumer circuit state")
+VALVE_RECORD = _record("wanted next floor_bar", "setter consumer circuit state", "branch")
 # A loop, the way to a node that is held, or a valve's way round. Its entries are LINKs.
-CIRCUIT = _record("drop_bar step last", "first end branch")
-LINK = _record("sign", "branch")
-TREE = _record("sign", "node parent branch")
+CIRCUIT = _record("drop_bar step last", places="first end branch")
+LINK = _record("sign", places="branch")
+TREE = _record("sign", places="node parent branch")
 STEP = _record(
     "dt_s before_share",  # that the step before has in the sample at this one's start; -1 writes none
-    "left middle right sample",  # instants of the inputs, and where its own mean is recorded
+    "middle",
+    "left right sample before",  # instants of the inputs; where its mean and its start are recorded
 )
-PROBE = _record("end", "kind at")
+PROBE = _record("end", "kind", "at")
 SETTINGS = _record(
     "flow_scale hottest dt_s faded largest",
     "sources flows chords held steady passes throttles"  # `passes` is 0 for as many as it takes
+    " fronts"  # whether fronts are followed within a step
     " pauses ordered looped supplied factored failed throttled calm status",
 )

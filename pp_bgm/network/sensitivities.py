@@ -80,6 +80,7 @@ def sensitivities(
     laps = 2 + min(int(_MEMORY_H / t_h[-1]), _MOST_LAPS) if run.cyclic else 1
     steps = np.tile(steps_through(t_h, instants, None), laps)
     steps["sample"] = 2 * np.arange(len(steps)) + 1
+    steps["before"] = steps["sample"] - 1
     inputs = run.inputs.copy()
     flat = inputs.reshape(-1)
     spans = [_span(places % len(t_h), instants, cyclic=run.cyclic) for places, _ in directions]

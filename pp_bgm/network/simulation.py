@@ -72,6 +72,7 @@ class Network:
         water = self._steady(inputs, t_h) if start is None else self.started(start).copy()
         water.settings["throttles"], water.settings["pauses"] = throttles, self._pauses(inputs, water)
         water, rough_start, t_k = self._weighed(water, inputs, rough, cyclic=start is None)
+        water.settings["fronts"] = 1
         water = self.primed(water.roomier(1 + rough_h / step_h) if start is None else water, inputs, steps)
         laps = max(int(_LONGEST_H / t_h[-1]), _FEWEST_LAPS) if start is None else 0
         first, last, samples, closed = self._lapped(water, inputs, steps, probes, laps, _CLOSED_K)
@@ -198,7 +199,7 @@ class Network:
 
         Returns the water at the start and at the end, the samples, and whether that was reached.
         """
-        samples = np.empty((steps["sample"][-1] + 1, len(probes)))
+        samples = np.empty((int(steps["sample"][-1]) + 1, len(probes)))
         recording = probes.records(), samples, _NO_CONTENTS
         chunks = min(chunks, 1 + len(steps) // _CHUNK)
         edges = np.linspace(0, len(steps), chunks + 1).round().astype(int).tolist()

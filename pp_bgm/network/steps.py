@@ -28,6 +28,7 @@ def steps_through(t_h: Floats, instants: Ints, corners_h: Floats | None) -> Floa
         exact[np.minimum(own_h.searchsorted(corners_h - TINY_H), count - 1)] = True
     steps = np.zeros(2 * count - 1, STEP)
     steps["sample"], steps["before_share"], steps["middle"] = np.arange(len(steps)), -1, -1
+    steps["before"][1:] = steps["sample"][:-1]
     steps["left"], steps["right"] = np.repeat(instants, 2)[:-1], np.repeat(instants, 2)[1:]
     moving = steps[1::2]
     moving["dt_s"] = np.where(jumps, 0, dt_s)

@@ -65,6 +65,16 @@ class Trajectory:
         self.network.run(water, self.inputs, self.steps, (0, len(self.steps)), recording)
         return samples.T
 
+    def _at_given(self, probes: Probes) -> Floats:
+        """As `record`, on the instants that were given. All other samples go to one row that is dropped."""
+        rows, steps = np.full(len(self.t_h), len(self.given)), self.steps.copy()
+        rows[2 * self.given] = np.arange(len(self.given))
+        steps["sample"], steps["before"] = rows[steps["sample"]], rows[steps["before"]]
+        samples = np.empty((len(self.given) + 1, len(probes)))
+        recording = probes.records(), samples, np.zeros((0, 0))
+        self.network.run(self.waters[0].copy(), self.inputs, steps, (0, len(steps)), recording)
+        return samples[:-1].T
+
     def record_each(self, *parts: Probes) -> list[Floats]:
         """In one run."""
         return np.split(
@@ -94,7 +104,7 @@ class Trajectory:
         parts = [Probes.of(kind, nodes) for kind in (Probe.NODE_T, Probe.NODE_P)]
         parts += [Probes.of(kind, branches) for kind in (Probe.OUTLET_T, Probe.FLOW)]
         parts += [Probes.of(Probe.GAIN, active), Probes.of(Probe.LACK, net.consumers.branch)]
-        samples = self.record(Probes.joined(*parts)).T[2 * self.given].T
+        samples = self._at_given(Probes.joined(*parts))
         *found, gain_w, lack_w = np.split(samples, np.cumsum([len(own) for own in parts[:-1]]))
         heat_w = np.zeros((len(branches), len(self.given)))
         heat_w[active] = gain_w

@@ -37,7 +37,9 @@ class Water(NamedTuple):
         """Each parcel's pipe, and rows of its mass, mean and rise above ambient; from tail to head."""
         pipes = self.pipes
         pipe = np.repeat(np.arange(len(pipes)), pipes["count"])
-        at = pipes["base"][pipe] + ((pipes["first"][pipe] + _places(pipes["count"])) & pipes["mask"][pipe])
+        at = pipes["base"][pipe] + (
+            (pipes["first"][pipe] + _places(pipes["count"].astype(int))) & pipes["mask"][pipe]
+        )
         parcels = self.parcels.view(float).reshape(-1, 3)[at]
         parcels[:, 1:] /= pipes["scale"][pipe, None]
         return pipe, parcels

@@ -47,7 +47,8 @@ def test_schutterwald_with_return_temperatures_agrees_with_pandapipes():
 def test_parallel_valves_share_any_flow_by_the_roots_of_their_resistances(zetas, share):
     net = plain_net([pipe(0, 1, 0, zeta=zeta) for zeta in zetas], [consumer(1, 2)])
     mdot = np.maximum(50 * np.sin(MINUTES_H), 0)
-    result = simulated(net, points(net, mdot_kg_per_s=mdot, lift_bar=3 + MINUTES_H / 24))
+    given = points(net, mdot_kg_per_s=mdot, lift_bar=3 + MINUTES_H / 24)
+    result = simulated(net, replace(given, corners_h=MINUTES_H))
     drop_bar = zetas[0] * (share * mdot / (np.pi * 0.1**2)) ** 2 / 2000 / 1e5
     assert result.settled
     assert result.field.mdot_kg_per_s[0] == pytest.approx(share * mdot, abs=0.05)

@@ -56,15 +56,15 @@ def cooled(t_k, age_s, kg):
 
 def test_what_went_in_last_comes_out_first():
     """The flow falls in a straight line through zero at 4 h, so what entered at 4 h - τ leaves at 4 h + τ."""
-    kg, t_h = 200_000.0, np.arange(481) / 60
+    kg, t_h = 200_000.0, np.arange(480) / 60
     net, west_k = between_plants(kg), WEST_K + 2 * t_h
     sent = [west_k, np.full(len(t_h), EAST_K)]
     field = run(net, 2.5 * (4 - t_h), t_h, level(net, 330.0), t_flow_k=sent).field
 
-    later = t_h > 4
+    earlier, later = t_h < 4, t_h > 4
     wanted = cooled(WEST_K + 2 * (8 - t_h), 7200 * (t_h - 4), kg)
     np.testing.assert_allclose(field.outlet_t_k[0, later], wanted[later], atol=1e-3)
-    np.testing.assert_allclose(field.outlet_t_k[0, ~later], cooled(330, 3600 * t_h[~later], kg), atol=1e-3)
+    np.testing.assert_allclose(field.outlet_t_k[0, earlier], cooled(330, 3600 * t_h[earlier], kg), atol=1e-3)
     back = 2.5 * (t_h - 4)
     mixed = (back * wanted + (DRAWN - back) * west_k) / DRAWN
     np.testing.assert_allclose(field.node_t_k[0, later], mixed[later], atol=1e-3)

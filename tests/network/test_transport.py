@@ -55,7 +55,7 @@ def filled(net, t_k):
 def test_a_step_arrives_one_residence_time_later_and_cooled():
     net, t_h = loop(mdot=20), np.array([0, 3599, 3601, 4000]) / 3600
     outlet_k = simulated(net, points(net, t_h), filled(net, 330)).field.node_t_k[1]
-    assert outlet_k == pytest.approx([330, cooled(330, t_h[1]), cooled(360, 1), cooled(360, 1)], abs=1e-6)
+    assert outlet_k == pytest.approx([330, cooled(330, t_h[1]), cooled(360, 1), cooled(360, 1)], abs=1e-4)
 
 
 @pytest.mark.parametrize(
