@@ -189,9 +189,9 @@ def carry_stood(pipe: Any, moved_kg: float, entering: float) -> float:
 
 
 @compiled
-def largest_difference(pipes: Any, parcels: Any, others: Any, their_parcels: Any) -> float:
-    """Between two fillings of the same pipes: the greatest mean difference of enthalpy along any one."""
-    largest = 0.0
+def difference(pipes: Any, parcels: Any, others: Any, their_parcels: Any) -> tuple[float, float]:
+    """Of enthalpy, between two fillings of the same pipes: its mean in all, and in the one where it is greatest."""
+    overall = largest = whole_kg = 0.0
     for number in range(len(pipes)):
         pipe, other, total = pipes[number], others[number], 0.0
         ours, theirs, our_kg, their_kg = 0, 0, 0.0, 0.0  # the parcels side by side, and what is done of each
@@ -206,8 +206,8 @@ def largest_difference(pipes: Any, parcels: Any, others: Any, their_parcels: Any
                 ours, our_kg, their_kg = ours + 1, 0.0, their_kg + mass
             else:
                 theirs, their_kg, our_kg = theirs + 1, 0.0, our_kg + mass
-        largest = max(largest, total / pipe.mass)
-    return largest
+        overall, whole_kg, largest = overall + total, whole_kg + pipe.mass, max(largest, total / pipe.mass)
+    return overall / max(whole_kg, 1e-300), largest
 
 
 @inner

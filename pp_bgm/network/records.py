@@ -96,6 +96,8 @@ STEP = _record(
     "middle",
     "left right sample before",  # instants of the inputs; where its mean and its start are recorded
 )
+# A direction of the sensitivities: the steps and the moves that it spans, and where its changes were put
+COLUMN = _record("nudge", "begin end first_move end_move first_sample samples")
 PROBE = _record("end", "kind", "at")
 SETTINGS = _record(
     "flow_scale hottest dt_s faded largest",

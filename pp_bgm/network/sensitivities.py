@@ -6,20 +6,23 @@ once its change has left the pipes.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.deadline import look_at_the_clock
+from pp_bgm.network.columns import BASE_FULL, MOVED_FULL, NO_BASE, NO_ROOM, march_columns, read_columns
 from pp_bgm.network.probes import Probes
-from pp_bgm.network.records import FADED
+from pp_bgm.network.records import COLUMN
 from pp_bgm.network.steps import sample_times_h, steps_through
 from pp_bgm.network.trajectory import Trajectory
 
 Direction = tuple[Ints, Floats]  # places in the flattened inputs of a run, and by how much each moves
-_FADED = 2e-3  # of the most heat that a change had moved in the pipes
 _MEMORY_H, _MOST_LAPS = 24 * 6, 40  # for which a change is followed round a period
+_WORK = 2e7  # branches times steps, at most, between two looks at the clock
+_FIRST_ROOM = 2**22  # numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +30,20 @@ class Sensitivities:
     """For each direction, the change of some probes over a stretch of samples; elsewhere it is none."""
 
     instants_h: Floats
-    firsts: Ints
-    changes: list[Floats]  # each shaped (samples, probes)
+    columns: Floats  # by direction, a COLUMN
+    rows: Ints  # by direction, where its stretch begins in `pool`
+    pool: Floats  # (samples of all stretches, probes)
     stored: Floats  # (directions, pipes): the change of mass times enthalpy at the end
     base: Floats  # (samples, probes), with nothing changed
     nudges: Floats
 
-    @property
+    @cached_property
+    def changes(self) -> list[Floats]:
+        """By direction, each shaped (samples of its stretch, probes)."""
+        ends = self.rows + self.columns["samples"]
+        return [self.pool[first:end] for first, end in zip(self.rows.tolist(), ends.tolist(), strict=True)]
+
+    @cached_property
     def t_h(self) -> Floats:
         return sample_times_h(self.instants_h)
 
@@ -46,16 +56,14 @@ class Sensitivities:
         """Shaped (pairs of a probe and an instant, directions)."""
         order = np.argsort(t_h, kind="stable")
         probe, (before, share) = probe[order], self._places(t_h[order])
-        lasts = self.firsts + np.array([len(change) - 1 for change in self.changes], int)
-        lows, highs = before.searchsorted(self.firsts).tolist(), before.searchsorted(lasts).tolist()
-        rows, values = [np.zeros(0, int)], [np.zeros(0)]
-        for change, first, low, high in zip(self.changes, self.firsts.tolist(), lows, highs, strict=True):
-            at = (before[low:high] - first) * change.shape[1] + probe[low:high]
-            left = change.take(at)
-            rows.append(order[low:high])
-            values.append(left + share[low:high] * (change.take(at + change.shape[1]) - left))
-        entries = np.concatenate(values), np.concatenate(rows), np.cumsum([len(own) for own in rows])
-        return sp.csr_array(sp.csc_array(entries, (len(probe), len(self.changes))))
+        firsts, count = self.columns["first_sample"], self.columns["samples"]
+        lows, highs = before.searchsorted(firsts), before.searchsorted(firsts + np.maximum(count - 1, 0))
+        edges = np.append(0, np.cumsum(highs - lows))
+        entries = np.empty(edges[-1]), np.empty(edges[-1], np.int32)
+        read_columns(
+            self.pool, self.rows - firsts, lows, edges, (order, probe.astype(int), before, share), entries
+        )
+        return sp.csc_array((*entries, edges.astype(np.int32)), (len(probe), len(firsts))).tocsr()
 
     def of_peaks(self, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
         """The same for the greatest of `sign` times a probe within a step of each instant.
@@ -81,72 +89,72 @@ def sensitivities(
     steps = np.tile(steps_through(t_h, instants, None), laps)
     steps["sample"] = 2 * np.arange(len(steps)) + 1
     steps["before"] = steps["sample"] - 1
-    inputs = run.inputs.copy()
-    flat = inputs.reshape(-1)
-    spans = [_span(places % len(t_h), instants, cyclic=run.cyclic) for places, _ in directions]
-
+    inputs, (columns, moves) = run.inputs.copy(), _columns(directions, nudges, instants, run)
     water = run.waters[2].copy()
     water.settings["passes"] = 2
     water = network.primed(water.roomier(2 + 0.25 * count / t_h[-1]), inputs, run.steps)
-    recorded, base, found = probes.records(), *np.zeros((2, 2 * len(steps) + 1, len(probes)))
-    contents, reached, known = np.zeros((len(steps), len(water.pipes))), 0, 0
-    ahead, ahead_probes = water.copy(), probes.records()
-    firsts, changes = (
-        np.zeros(len(directions), int),
-        [np.zeros((2, len(probes)), np.float32)] * len(directions),
-    )
-    stored = np.zeros((len(directions), len(water.pipes)), np.float32)
-    for number in np.argsort([span[0] for span in spans], kind="stable").tolist():
+    base, found = np.empty((2, 2 * len(steps) + 1, len(probes)))
+    contents = np.empty((len(steps), len(water.pipes)))
+    unchanged, recording = (probes.records(), base, contents), (probes.records(), found, contents)
+    ahead, known = network.run(water.copy(), inputs, steps, (0, min(2 * count, len(steps))), unchanged)
+
+    order = np.flatnonzero(columns["begin"] < columns["end"])
+    order = order[np.argsort(columns["begin"][order], kind="stable")]
+    room = min(len(order), 1 + _FIRST_ROOM // max((2 * count + 1) * len(probes), 1)) * (2 * count + 1)
+    pool, rows = np.empty((room, len(probes)), np.float32), np.zeros(len(columns), int)
+    stored = np.zeros((len(columns), len(water.pipes)), np.float32)
+    progress, batch = np.zeros(3, int), 1 + int(_WORK / (count * len(water.branches)))
+    while progress[0] < len(order):
         look_at_the_clock()
-        (begin, end), (places, moves) = spans[number], directions[number]
-        if begin == end:
-            continue
-        if reached < begin:
-            water, reached = network.run(water, inputs, steps, (reached, begin))
-        moved, usual = water.copy(), flat[places]
-        flat[places] += nudges[number] * moves
-        done = begin
-        while done < len(steps) and (done <= end or moved.settings[0]["status"] != FADED):
-            until = end if done < end else min(done + count, len(steps))
-            if known < until:  # the unchanged run goes only as far as some change does
-                changed, flat[places] = flat[places], usual
-                more = (known, min(until + count // 2, len(steps)))
-                ahead, known = network.run(ahead, inputs, steps, more, (ahead_probes, base, contents))
-                flat[places] = changed
-            moved.settings["faded"] = -1 if done < end else _FADED
-            moved, done = network.run(moved, inputs, steps, (done, until), (recorded, found, contents))
-            flat[places] = usual
-        change = (found[2 * begin : 2 * done + 1] - base[2 * begin : 2 * done + 1]) / nudges[number]
-        # The first and the last sample lack a neighbour.
-        change[0] = change[1] * (begin == 0 and not run.cyclic)
-        change[-1] = 2 * change[-2] - change[-3] if done == len(steps) and not run.cyclic else 0
-        if not run.cyclic and done == len(steps):
-            stored[number] = (moved.pipes["content"] / moved.pipes["scale"] - contents[-1]) / nudges[number]
-        firsts[number], changes[number] = _folded(2 * begin, change, 2 * count, cyclic=run.cyclic)
-    if known < count:
-        network.run(ahead, inputs, steps, (known, count), (ahead_probes, base, contents))
+        moved = water.copy()
+        status = march_columns(
+            (
+                tuple(water),
+                tuple(moved),
+                *(tuple(part.view(np.int32).ravel() for part in own) for own in (water, moved)),
+            ),
+            (tuple(network.layout), network.work, inputs, steps, recording),
+            (columns, order[: progress[0] + batch], moves),
+            (base, known, count if run.cyclic else 0),
+            (pool, rows, stored, progress),
+        )
+        if status in (BASE_FULL, MOVED_FULL):
+            water = water.grown((water if status == BASE_FULL else moved).crowded)
+        elif status == NO_BASE:  # the unchanged run goes only as far as some change does
+            ahead, known = network.run(ahead, inputs, steps, (known, min(2 * known, len(steps))), unchanged)
+        elif status == NO_ROOM:
+            pool, full = np.empty((2 * len(pool), len(probes)), np.float32), pool
+            pool[: len(full)] = full
     base = base[: 2 * count + 1].copy()
     base[0], base[-1] = base[1], base[-2]
-    return Sensitivities(t_h[instants], firsts, changes, stored, base, nudges)
+    return Sensitivities(t_h[instants], columns, rows, pool[: progress[2]], stored, base, nudges)
 
 
-def _span(moved: Ints, instants: Ints, *, cyclic: bool) -> tuple[int, int]:
-    """The first step that some instants lie in, and the one after the last. In a period it may wrap."""
-    count, within = len(instants) - 1, np.zeros(len(instants) + 1, bool)
-    within[instants.searchsorted(moved, "right")] = within[instants.searchsorted(moved)] = True
-    steps = np.flatnonzero(within[1:-1])
-    if not len(steps):
-        return 0, 0
-    gaps = np.diff(steps, append=steps[0] + count)
-    if cyclic and gaps[-1] < gaps.max():
-        return int(steps[gaps.argmax() + 1]), int(steps[gaps.argmax()]) + 1 + count
-    return int(steps[0]), int(steps[-1]) + 1
+def _columns(
+    directions: Sequence[Direction], nudges: Floats, instants: Ints, run: Trajectory
+) -> tuple[Floats, tuple[Ints, Floats, Floats]]:
+    """With the places of all moves, and the inputs there with and without them.
 
+    A column spans the steps that its moves lie in. In a period it may wrap, and so leave out the longest gap.
+    """
+    sizes = np.array([len(own[0]) for own in directions], int)
+    places = np.concatenate([np.zeros(0, int), *(own[0] for own in directions)])
+    moves = np.concatenate([np.zeros(0), *(own[1] for own in directions)])
+    columns, owner = np.zeros(len(sizes), COLUMN), np.repeat(np.arange(len(sizes)), sizes)
+    columns["nudge"], columns["end_move"] = nudges, np.cumsum(sizes)
+    columns["first_move"] = columns["end_move"] - sizes
 
-def _folded(first: int, change: Floats, period: int, *, cyclic: bool) -> tuple[int, Floats]:
-    """A change that recurs in each period is the sum of what one leaves in all later ones."""
-    if not cyclic or first + len(change) <= period:
-        return first, change.astype(np.float32)
-    padded = np.pad(change, ((first, -(first + len(change)) % period), (0, 0)))
-    folded = padded.reshape(-1, period, change.shape[1]).sum(axis=0, dtype=np.float32)
-    return 0, np.concatenate([folded, folded[:1]])
+    count, every = len(instants) - 1, np.arange(run.inputs.shape[1])
+    within, moved = np.zeros((len(sizes), count + 2), bool), places % len(every)
+    within[owner, instants.searchsorted(every, "right")[moved]] = True
+    within[owner, instants.searchsorted(every)[moved]] = True
+    column, step = np.nonzero(within[:, 1:-1])
+    last = np.diff(column, append=-1) != 0
+    following = np.roll(step, -1)
+    following[last] = step[np.roll(last, 1)]
+    gap = following - step + count * last
+    chosen = np.lexsort((last, gap, column))[last] if run.cyclic else np.flatnonzero(last)
+    columns["begin"][column[chosen]] = following[chosen]
+    columns["end"][column[chosen]] = step[chosen] + 1 + count * ~last[chosen]
+    usual = run.inputs.reshape(-1)[places]
+    return columns, (places, usual + nudges[owner] * moves, usual)

@@ -26,7 +26,8 @@ from pp_bgm.network.water import Water
 STEP_H = 1 / 60
 _ROUGH_STEP_H = 0.25  # of the run that finds each pipe's mean temperature, and a period's first filling
 _FEWEST_ROUGH_STEPS = 8
-_CLOSED_K, _ROUGHLY_CLOSED_K = 3e-3, 0.05  # within which a period's water ends as it began
+# A period's water ends as it began within so much: on average, and in any one pipe
+_CLOSED_K, _ROUGHLY_CLOSED_K = (2e-3, 0.02), (0.02, 0.5)
 _LONGEST_H, _LONGEST_ROUGH_H, _FEWEST_LAPS = 24 * 20, 24 * 100, 6  # that a period is repeated for
 _CHUNK, _CHUNKS = 120, 16  # the fewest steps between two looks at the clock, and the most looks in a lap
 _STEADY_K, _MOST_STEADY_STEPS = 1e-7, 2000
@@ -41,7 +42,7 @@ class Network:
         self.piped: Ints = self._empty.pipes["branch"].astype(int)
         count, consumers = len(self.layout.circuits), len(net.consumers.branch)
         rows = len(net.sources.branch) + len(net.flows.branch) + len(net.lifts.branch) + 2 * consumers
-        self._work = (
+        self.work = (
             np.zeros((rows, 2)),
             np.arange(count),
             np.zeros(count, np.int64),
@@ -108,10 +109,10 @@ class Network:
         """Changes the water in place, and returns it with the first step that is not done."""
         done, end = span
         while True:
-            done = march(tuple(water), tuple(self.layout), self._work, inputs, steps, done, end, recording)
+            done = march(tuple(water), tuple(self.layout), self.work, inputs, steps, done, end, recording)
             if water.settings[0]["status"] != records.FULL:
                 return water, done
-            water = water.roomier()
+            water = water.grown(water.crowded)
 
     def primed(self, water: Water, inputs: Floats, steps: Floats) -> Water:
         """With the flows and the nodes that the pipes' water gives at the first instant."""
@@ -192,7 +193,7 @@ class Network:
         steps: Floats,
         probes: Probes,
         laps: int,
-        closed_k: float,
+        closed_k: tuple[float, float],
         chunks: int = _CHUNKS,
     ) -> tuple[Water, Water, Floats, bool]:
         """One run, and up to `laps` more, until the water is what it was a lap before.
@@ -210,7 +211,7 @@ class Network:
                 before = seen.get(span[0])
                 if laps or span[0] == 0:
                     seen[span[0]] = water.copy()
-                if before is not None and water.distance(before) < closed_k:
+                if before is not None and water.is_near(before, closed_k):
                     seen[0].settings["failed"] |= water.settings["failed"]
                     seen[0].settings["throttled"] |= water.settings["throttled"]
                     return seen[0], seen[0], samples.T, True

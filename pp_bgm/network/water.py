@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.network.pipes import largest_difference
+from pp_bgm.network.pipes import difference
 from pp_bgm.network.records import PARCEL
 
 Profile = tuple[Floats, Floats]  # places from tail (0) to head (1), which rise, and the enthalpy at each
@@ -27,11 +27,30 @@ class Water(NamedTuple):
     order: Ints
 
     def copy(self) -> "Water":
-        return Water(*(part.view(np.uint8).copy().view(part.dtype) for part in self))  # numpy's own is slow
+        return Water(*[part.view(np.uint8).copy().view(part.dtype) for part in self])  # numpy's own is slow
 
-    def distance(self, other: "Water") -> float:
-        """About kelvin."""
-        return float(largest_difference(self.pipes, self.parcels, other.pipes, other.parcels))
+    def is_near(self, other: "Water", within_k: tuple[float, float]) -> bool:
+        """By the mean difference in all pipes together, and in each."""
+        overall, largest = difference(self.pipes, self.parcels, other.pipes, other.parcels)
+        return bool(overall < within_k[0] and largest < within_k[1])
+
+    @property
+    def crowded(self) -> Ints:
+        """The pipes that have used most of their room."""
+        return np.flatnonzero(4 * self.pipes["count"] >= 3 * self.pipes["mask"])
+
+    def grown(self, rows: Ints) -> "Water":
+        """With four times the room for these pipes, at the end of the pool. It shares all else."""
+        pipes, used = self.pipes, len(self.parcels)
+        base, first, mask, count = (
+            pipes[name][rows].astype(int) for name in ("base", "first", "mask", "count")
+        )
+        room, old = 4 * (mask + 1), self.parcels.view(float).reshape(-1, 3)
+        pipe, place, ends = np.repeat(np.arange(len(rows)), count), _places(count), used + np.cumsum(room)
+        pool = np.concatenate([old, np.zeros((room.sum(), 3))])
+        pool[(ends - room)[pipe] + place] = old[base[pipe] + ((first[pipe] + place) & mask[pipe])]
+        pipes["base"][rows], pipes["first"][rows], pipes["mask"][rows] = ends - room, 0, room - 1
+        return self._replace(parcels=pool.ravel().view(PARCEL))
 
     def unpacked(self) -> tuple[Ints, Floats]:
         """Each parcel's pipe, and rows of its mass, mean and rise above ambient; from tail to head."""
