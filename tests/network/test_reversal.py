@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pp_bgm.replay import replay
 
 from pp_bgm.case.heat import Law, Sources
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Timed
-from tests.replay.plain_nets import (
+from tests.network.plain_nets import (
     AMBIENT_K,
     CP,
     MINUTES_H,
@@ -19,6 +18,7 @@ from tests.replay.plain_nets import (
     pipe,
     plain_net,
     points,
+    simulated,
 )
 
 DAY_S, DRAWN, LOSS_W_PER_K = 86_400.0, 20.0, 300.0
@@ -33,7 +33,7 @@ def between_plants(kg, pieces=1, loss_w_per_k=LOSS_W_PER_K):
     ends = (west, back), (east, east + 1), (east + 1, east)
     net = plain_net(pipes, [consumer(*own, mdot=DRAWN, heat_w=2e6) for own in ends], plant=back)
     second, two = net.consumers.branch[-1], np.arange(2)
-    kept = {name: own.take(two) for name, own in vars(net.consumers).items() if name != "laws"}
+    kept = {name: own.take(two) for name, own in vars(net.consumers).items() if hasattr(own, "take")}
     sent = Timed(np.array([WEST_K, EAST_K]))
     sources = Sources(np.array([second + 1, second]), sent, sent, sent, np.full(2, np.inf))
     assert net.branches.law[second] == Law.FLOW
@@ -42,7 +42,7 @@ def between_plants(kg, pieces=1, loss_w_per_k=LOSS_W_PER_K):
 
 def run(net, eastward, t_h=MINUTES_H, start=None, **more):
     drawn = np.full(len(t_h), DRAWN)
-    return replay(net, points(net, t_h, mdot_kg_per_s=[drawn, drawn, drawn - eastward], **more), start)
+    return simulated(net, points(net, t_h, mdot_kg_per_s=[drawn, drawn, drawn - eastward], **more), start)
 
 
 def level(net, t_k):
@@ -56,15 +56,15 @@ def cooled(t_k, age_s, kg):
 
 def test_what_went_in_last_comes_out_first():
     """The flow falls in a straight line through zero at 4 h, so what entered at 4 h - τ leaves at 4 h + τ."""
-    kg, t_h = 200_000.0, np.arange(481) / 60
+    kg, t_h = 200_000.0, np.arange(480) / 60
     net, west_k = between_plants(kg), WEST_K + 2 * t_h
     sent = [west_k, np.full(len(t_h), EAST_K)]
     field = run(net, 2.5 * (4 - t_h), t_h, level(net, 330.0), t_flow_k=sent).field
 
-    later = t_h > 4
+    earlier, later = t_h < 4, t_h > 4
     wanted = cooled(WEST_K + 2 * (8 - t_h), 7200 * (t_h - 4), kg)
     np.testing.assert_allclose(field.outlet_t_k[0, later], wanted[later], atol=1e-3)
-    np.testing.assert_allclose(field.outlet_t_k[0, ~later], cooled(330, 3600 * t_h[~later], kg), atol=1e-3)
+    np.testing.assert_allclose(field.outlet_t_k[0, earlier], cooled(330, 3600 * t_h[earlier], kg), atol=1e-3)
     back = 2.5 * (t_h - 4)
     mixed = (back * wanted + (DRAWN - back) * west_k) / DRAWN
     np.testing.assert_allclose(field.node_t_k[0, later], mixed[later], atol=1e-3)
@@ -116,9 +116,9 @@ def test_the_audit_closes_through_reversals_and_standstills(kg, pieces, cyclic):
     net, wave = between_plants(kg, pieces), np.sin(2 * np.pi * MINUTES_H / 8)
     eastward = np.sign(wave + 0.1) * np.maximum(12 * abs(wave + 0.1) - 3, 0)
     sent = [WEST_K + 8 * np.sin(2 * np.pi * MINUTES_H / 6), EAST_K + 5 * np.cos(2 * np.pi * MINUTES_H / 3)]
-    replayed = run(net, eastward, start=None if cyclic else level(net, 330.0), t_flow_k=sent)
+    found = run(net, eastward, start=None if cyclic else level(net, 330.0), t_flow_k=sent)
 
-    assert replayed.settled and imbalance(replayed) < 1e-4
+    assert found.settled and imbalance(found) < 1e-4
 
 
 def test_a_pipe_in_pieces_carries_its_water_as_the_whole_does():
@@ -131,6 +131,6 @@ def test_a_pipe_in_pieces_carries_its_water_as_the_whole_does():
 def test_a_run_goes_on_from_the_state_of_water_that_has_turned():
     net, eastward = between_plants(80_000), 1 + 8 * np.sin(2 * np.pi * MINUTES_H / 6)
     whole = run(net, eastward, start=level(net, 330.0))
-    rest = run(net, eastward[300:], MINUTES_H[:-300], State(whole.pipes_at(5.0)))
+    rest = run(net, eastward[300:], MINUTES_H[:-300], whole.state_at(5.0))
 
     np.testing.assert_allclose(rest.field.node_t_k, whole.field.node_t_k[:, 300:], atol=5e-3)
