@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_bgm.case.errors import NOT_VERIFIED, Finding
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.case.grids import TINY_H
+from pp_bgm.case.grids import JUST_H
 from pp_bgm.case.outages import givers
 from pp_bgm.case.problem import Case
 from pp_bgm.network import Probe, Probes
@@ -29,7 +29,7 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
     if readings is None or not readings.stood.any():
         return []
     run, gauges, net = readings.run, readings.gauges, readings.run.net
-    let = readings.excused & (readings.shortfall > gauges.tolerance[:, None]) & (run.t_h < hours - TINY_H)
+    let = readings.excused & (readings.shortfall > gauges.tolerance[:, None]) & (run.t_h < hours - 2 * JUST_H)
     owner, findings = np.append(net.limits.drawing, net.consumers.branch), []
     rows = np.flatnonzero(np.isin(net.consumers.branch, owner[let.any(axis=1)]))
     arriving_k = run.record(Probes.of(Probe.NODE_T, net.branches.tail[net.consumers.branch[rows]]))
