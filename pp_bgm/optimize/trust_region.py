@@ -14,7 +14,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats
 
 _ACCEPTED, _FAIR, _GOOD = 0.02, 0.1, 0.2  # ratios of the actual to the predicted reduction
-_GROWN, _STOPPED_SHORT, _TURNED, _POOR, _REJECTED = 1.6, 0.9, 0.5, 0.6, 0.4  # factors on the radius
+_GROWN, _STOPPED_SHORT, _TURNED, _POOR, _REJECTED = 1.6, 0.9, 0.65, 0.6, 0.4  # factors on the radius
 _AT_RADIUS, _LEAST_RADIUS = 0.99, 1e-4
 
 

@@ -37,11 +37,6 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
     A low penalty lets the search through those to the cheap plants, but may end where a slug cannot be mended.
     A high one keeps the limits on its way, and may stop early.
     """
-    import os
-
-    if os.environ.get("MU"):
-        yield Start(plan, guess, float(os.environ["MU"]), bool(os.environ.get("SHARP")))
-        return
     heat, holds = plan.heat, lambda: so_far[-1].point.holds or so_far[-1].status in _ENDS
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.mending_penalty)
@@ -50,6 +45,7 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
         if guess.values and not holds():
             yield Start(plan, Guess(), TUNING.first_penalty)
     else:
-        yield Start(plan, guess, TUNING.soft_penalty, sharp=False)
+        share = min(2 / max(len(heat.network.net.consumers.branch), 1), 1.0)  # a slug meets few consumers
+        yield Start(plan, guess, TUNING.first_penalty * share, sharp=False)
         if not holds():
             yield Start(plan, Guess(), TUNING.most_penalty)

@@ -11,19 +11,19 @@ from dataclasses import dataclass
 class Tuning:
     # The trust region
     first_radius: float = 0.5
-    revised_radius: float = 0.1  # the least after a revision, and the full route's first
+    revised_radius: float = 0.3  # the least after a revision
     commitment_radius: float = 0.75  # another commitment needs other controls
     most_steps: int = 100  # of the condensed route, beside `repair_rounds`
     least_gain: float = 2e-4  # of the cost scale: a smaller predicted reduction is convergence
-    first_penalty: float = 1.0  # it rises tenfold while breaches pay
-    soft_penalty: float = 0.1  # the same, in the start that lets cold slugs through at first
-    most_penalty: float = 3.0
+    first_penalty: float = 3.0  # it rises tenfold while breaches pay
+    most_penalty: float = 30.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     mendings: int = 4  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     most_rows: int = 4000  # that get sensitivities: those nearest to their bounds
-    jacobian_steps_h: tuple[float, ...] = (1 / 12, 1 / 30, 1 / 60)  # in turn, while the limits do not hold
+    jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 30, 1 / 60)  # in turn, while the limits do not hold
+    few_branches: int = 100  # up to which a net whose pumps may stop begins with the second
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with

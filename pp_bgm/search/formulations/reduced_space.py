@@ -27,7 +27,6 @@ from pp_bgm.search.tuning import TUNING
 
 _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
-_RISE, _SH = 10, 30.0
 _FLOWS, _PUMPS = "flow_factor", "pump_factor"
 _BYSTANDER = 0.3
 SAY = os.environ.get("SAY")
@@ -44,7 +43,9 @@ class ReducedSpace(Formulation):
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
-        self._fineness = 0
+        assert plan.heat is not None
+        small = len(plan.heat.network.net.branches) <= TUNING.few_branches
+        self._fineness = int(small and not sharp)
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
@@ -241,12 +242,11 @@ class ReducedSpace(Formulation):
         ):
             return None
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
-        if point.penalty < TUNING.most_penalty and breach_eur > self._least_gain_eur(point) * (
-            3 if point.sharp else 1
-        ):
-            return self.again(replace(point, penalty=_RISE * point.penalty), point.plan)
         if not point.sharp:
-            return self.again(replace(point, sharp=True, penalty=_SH), point.plan)
+            stricter = replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=point.penalty >= TUNING.first_penalty)
+            return self.again(stricter, point.plan)
+        if point.penalty < TUNING.most_penalty and breach_eur > 3 * self._least_gain_eur(point):
+            return self.again(replace(point, penalty=10 * point.penalty), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
