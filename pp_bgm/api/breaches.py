@@ -28,8 +28,8 @@ def stood_warnings(case: Case, readings: Readings | None, hours: float = np.inf)
     """For each consumer that was excused: its worst water, for how long, and the heat that it lacked."""
     if readings is None or not readings.stood.any():
         return []
-    run, gauges, net = readings.run, readings.gauges, readings.run.net
-    let = readings.excused & (readings.shortfall > gauges.tolerance[:, None]) & (run.t_h < hours - 2 * JUST_H)
+    run, net = readings.run, readings.run.net
+    let = readings.excused & (run.t_h < hours - 2 * JUST_H)
     owner, findings = np.append(net.limits.drawing, net.consumers.branch), []
     rows = np.flatnonzero(np.isin(net.consumers.branch, owner[let.any(axis=1)]))
     arriving_k = run.record(Probes.of(Probe.NODE_T, net.branches.tail[net.consumers.branch[rows]]))

@@ -152,9 +152,7 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
 def _draw_stood(scene: Scene, ax: Any, rows: list[int]) -> list[tuple[Any, str]]:
     """A band for the times at which a consumer is excused one of these limits, as its water stood."""
     readings = scene.readings
-    passing = (
-        readings.excused[rows] & (readings.shortfall[rows] > readings.gauges.tolerance[rows, None])
-    ).any(axis=0)
+    passing = readings.excused[rows].any(axis=0)
     if not passing.any():
         return []
     x, label = style.along_time(scene.horizon, readings.run.t_h), "water that stood"

@@ -10,6 +10,7 @@ from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.network import Probe, Probes, Trajectory
 from pp_bgm.validation.limits import HEAT_SHARE, THROTTLED, UNSERVED, Violation, excess_of, stretches
+from pp_bgm.validation.standing import explained
 
 
 class Gauges:
@@ -66,19 +67,27 @@ class Readings:
     heat_mw: Floats  # by source
 
     @cached_property
-    def excused(self) -> Bools:
-        """The one exception: such a consumer's own default temperatures, and its heat."""
-        net, found = self.gauges.net, np.zeros_like(self.shortfall, bool)
-        limits, consumer = net.limits, np.full(len(net.branches) + 1, -1)
-        consumer[net.consumers.branch] = np.arange(len(net.consumers.branch))
-        rows = np.flatnonzero(limits.default & limits.thermal & (consumer[limits.drawing] >= 0))
-        found[rows], found[len(limits) :] = self.stood[consumer[limits.drawing[rows]]], self.stood
-        return found
+    def excess(self) -> Floats:
+        """What counts against a schedule.
+
+        The one exception is taken off: what standing explains of a consumer's default temperatures and heat.
+        """
+        if not len(paused := np.flatnonzero(self.stood.any(axis=1))):
+            return self.shortfall
+        net, excess = self.gauges.net, self.shortfall.copy()
+        lost_k, lost_mw = explained(self.run, paused, self.stood[paused])
+        limits, place = net.limits, np.full(len(net.branches) + 1, -1)
+        place[net.consumers.branch[paused]] = np.arange(len(paused))
+        rows = np.flatnonzero(limits.default & limits.thermal & (place[limits.drawing] >= 0))
+        excess[rows] -= lost_k[place[limits.drawing[rows]]]
+        excess[len(limits) + paused] -= lost_mw
+        return excess
 
     @cached_property
-    def excess(self) -> Floats:
-        """What counts against a schedule."""
-        return np.where(self.excused, -np.inf, self.shortfall) if self.stood.any() else self.shortfall
+    def excused(self) -> Bools:
+        """Where a gauge is broken, and holds only by that exception."""
+        tolerance = self.gauges.tolerance[:, None]
+        return (self.shortfall > tolerance) & (self.excess <= tolerance)
 
     @cached_property
     def lack_mw(self) -> Floats:
@@ -90,7 +99,8 @@ class Readings:
         gauges, tolerance = self.gauges, self.gauges.tolerance if tolerance is None else tolerance
         rows = np.flatnonzero(self.excess.max(axis=1) > tolerance)
         labels = (part[rows] for part in (gauges.table, gauges.index, gauges.column, gauges.unit))
-        excess, consumer = self.excess[rows], rows - len(gauges.net.limits)
+        excess = np.where(self.excess[rows] > tolerance[rows, None], self.shortfall[rows], -np.inf)
+        consumer = rows - len(gauges.net.limits)
         if (lacking := consumer >= 0).any():
             excess[lacking] = np.minimum(excess[lacking], self.lack_mw[consumer[lacking]])
         return stretches(excess, tolerance[rows], self.run.t_h, *labels) + self._throttled()

@@ -39,7 +39,8 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
     exact, wall_k = transient.run.field, _wall_k(transient)
     # pandapipes blurs water that stood, so a consumer that is excused for it is so a little longer.
-    excused = resampled(1.0 * Gauges(net).read(transient.run).excused, transient.run.t_h, field.t_h) > 0
+    readings = Gauges(net).read(transient.run)
+    excused = resampled(1.0 * (readings.excess < readings.shortfall), transient.run.t_h, field.t_h) > 0
     excused = maximum_filter1d(excused, 2 * int(_NEAR_H / script.step_h) + 1, axis=1)
     own_k = _SAFETY * abs(errors.diffusion_k + errors.expansion_k) + abs(wall_k)
     width = 2 * int(_NEAR_H / np.median(np.diff(exact.t_h))) + 1

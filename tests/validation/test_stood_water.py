@@ -13,7 +13,7 @@ from pytest import approx
 
 import pp_bgm as bgm
 from pp_bgm.report.summary import summary
-from tests.nets import C, hourly
+from tests.nets import C, hourly, loop
 from tests.simulated import dispatched
 
 PAUSE = [1, 1, 0, 0, 0, 0, 0, 1, 1, 1]
@@ -148,6 +148,36 @@ def test_cold_water_from_the_plant_is_excused_neither_at_the_neighbour_nor_behin
     assert found.index.tolist() == [0, 1] and (found.end == pd.Timedelta("10h")).all()
     assert found.start[0] < pd.Timedelta("7h") and not found.unavoidable.any()
     assert 0 < (found.start[1] - pd.Timedelta("7h")).total_seconds() - SPUR_KG / OPEN_KG_PER_S < 300
+
+
+def long_line(pause):
+    """Water takes two hours to the consumer, and loses 0.2 K in its pause of a quarter of an hour.
+
+    Its valve passes 80 kg/s at most, so its 10 MW need 80 °C.
+    """
+    plant = {"min_t_flow_k": C + 52, "max_t_flow_k": C + 100, "max_t_rate_k_per_h": 200}
+    mn = bgm.create_multinet(
+        heat=loop(km=6.3, u=1.0, mdot=None, treturn_k=C + 50, max_mdot_kg_per_s=80, plant=plant)
+    )
+    bgm.create_boiler(mn, 0, ch1_eur_per_mw=50)
+    scaling = {"heat_consumer.scaling": 1.0 * (np.arange(48) != pause)}
+    bgm.set_profiles(mn, pd.DataFrame(scaling, pd.timedelta_range(0, periods=48, freq="15min")))
+    return mn
+
+
+def test_a_short_pause_does_not_excuse_cold_water_that_the_plant_sent_before_it():
+    result = simulated(long_line(pause=24), [90] * 5 + [70] + [90] * 6)
+
+    assert broken(result) == {(0, "unserved heat")}
+    assert result.violations["size"].max() == approx(10 - 80 * 4.19e-3 * (69 - 50), abs=0.2)
+
+
+@pytest.mark.parametrize("pause", [0, 24, 47])
+def test_the_search_saves_no_heat_by_sending_cold_water_before_a_short_pause(pause):
+    result = dispatched(long_line(pause), profile_shape="steps")
+
+    assert result.verified
+    assert result.energy("res_heat_consumer.qext_w")[0].sum() == approx(47 * 10 / 4, rel=0.005)
 
 
 def test_a_consumer_lacks_no_more_than_it_asks_for_however_cold_its_water_is():
