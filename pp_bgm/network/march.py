@@ -32,9 +32,9 @@ def _read_inputs(
     """Rows of `inputs`: source temperatures, set flows, lifts, heat, and the returns' offsets."""
     for row in range(len(inputs)):
         left, right = inputs[row, step.left], inputs[row, step.right]
-        mean = (left + right) / 2
-        given[row, 0] = mean if step.middle < 0 else (mean + 2 * inputs[row, step.middle]) / 3
-        given[row, 1] = right - left
+        given[row, 0], given[row, 1] = (left + right) / 2, right - left
+        if step.middle >= 0:  # Simpson's rule
+            given[row, 0] += 2 / 3 * (inputs[row, step.middle] - left - step.middle_share * (right - left))
     for valve in valves:
         if valve.setter >= 0:
             valve.wanted = given[valve.setter, 0]

@@ -92,7 +92,8 @@ CIRCUIT = _record("drop_bar step last", places="first end branch")
 LINK = _record("sign", places="branch")
 TREE = _record("sign", places="node parent branch")
 STEP = _record(
-    "dt_s before_share",  # that the step before has in the sample at this one's start; -1 writes none
+    "dt_s middle_share"  # of the step, before its `middle` instant
+    " before_share",  # that the step before has in the sample at this one's start; -1 writes none
     "middle",
     "left right sample before",  # instants of the inputs; where its mean and its start are recorded
 )

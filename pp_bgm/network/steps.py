@@ -34,6 +34,7 @@ def steps_through(t_h: Floats, instants: Ints, corners_h: Floats | None) -> Floa
     moving["dt_s"] = np.where(jumps, 0, dt_s)
     moving["before_share"] = np.where(exact[:-1], -1, dt_s / (dt_s + np.roll(dt_s, 1)))
     moving["middle"] = np.where(np.diff(instants) > 2, (instants[1:] + instants[:-1]) // 2, -1)
+    moving["middle_share"] = ((t_h[moving["middle"]] - own_h[:-1]) * 3600 / dt_s).clip(0.25, 0.75)
     return steps[np.column_stack([exact, np.ones(count, bool)]).ravel()[:-1]]
 
 

@@ -71,6 +71,13 @@ class Replay:
             stored_j += pipe.mass_kg * self._net.fluid.enthalpy(t_k).mean(axis=0)
         return stored_j
 
+    def node_means_k(self, edges_h: Floats) -> Floats:
+        """Exact, by node and span."""
+        edges_s, nodes = 3600 * edges_h, self._water.nodes
+        return np.array(
+            [nodes[node].means(edges_s[:-1], edges_s[1:]) for node in range(len(self._net.nodes))]
+        )
+
     def pipes_at(self, t_h: float) -> Mapping[Element, tuple[Floats, Floats]]:
         """The temperature along each pipe, as `State` holds it."""
         branches, water, pipes = self._net.branches, self._water, {}
