@@ -91,7 +91,7 @@ def sensitivities(
     steps["before"] = steps["sample"] - 1
     inputs, (columns, moves) = run.inputs.copy(), _columns(directions, nudges, instants, run)
     water = run.waters[2].copy()
-    water.settings["passes"] = 2
+    water.settings["passes"] = 2 if len(run.net.sources.branch) < 2 else 4  # a valve swings on water that it mixes
     water = network.primed(water.roomier(2 + 0.25 * count / t_h[-1]), inputs, run.steps)
     base, found = np.empty((2, 2 * len(steps) + 1, len(probes)))
     contents = np.empty((len(steps), len(water.pipes)))
