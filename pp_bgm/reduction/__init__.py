@@ -1,4 +1,4 @@
-"""A heat net in as few unknowns as describe it exactly, with the way back to every junction and pipe."""
+"""A heat net in as few unknowns as describe it exactly."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ class Network:
     def __init__(self, net: HeatNet, t_k: Floats, mdot: Floats) -> None:
         self.net, self.t_k, self.mdot = net, t_k, mdot
         self.hydraulics = Hydraulics(net, t_k, mdot)
-        self.thermal = Thermal(net, self.hydraulics.stream, self.hydraulics.reversible, t_k)
+        self.thermal = Thermal(net, self.hydraulics.stream, t_k)
 
     def delays_h(self) -> Floats:
         """For each spot, the longest that its water has been under way since it left a source."""

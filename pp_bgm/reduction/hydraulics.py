@@ -23,11 +23,6 @@ class Form:
     lift: sp.sparray
     free: sp.sparray
 
-    def take(self, rows: Ints) -> "Form":
-        return Form(
-            self.constant[rows], self.linear[rows], self.square[rows], self.lift[rows], self.free[rows]
-        )
-
     def __call__(self, flows: Floats, lifts: Floats, drops: Floats) -> Floats:
         """Values shaped (rows, instants)."""
         moving = self.linear @ flows + self.square @ (flows * abs(flows))

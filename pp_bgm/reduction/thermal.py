@@ -6,11 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.case.state import State
-from pp_bgm.reduction.ways_back import WaysBack, depths, longest
 
 # Enthalpy is carried in units of this many J/kg, so that its numbers read like degrees Celsius.
 UNIT_J_PER_KG = 4200.0
@@ -19,18 +18,17 @@ UNIT_J_PER_KG = 4200.0
 class Thermal:
     """A *spot* is a source's outlet, a consumer's, a merged pipe's, a mixing node or a node with no inflow.
 
-    They are numbered in that order. A *place* is any node or outlet: a spot, or a share of the way, by
-    mass, along a merged pipe. Places 0 to nodes - 1 are the nodes, and the branches' outlets follow.
+    They are numbered in that order. A *place* is any node or outlet: a spot, or a point within a merged
+    pipe. Places 0 to nodes - 1 are the nodes, and the branches' outlets follow.
     """
 
-    def __init__(self, net: HeatNet, stream: Ints, reversible: Bools, t_k: Floats) -> None:
+    def __init__(self, net: HeatNet, stream: Ints, t_k: Floats) -> None:
         self.net, branches, fluid = net, net.branches, net.fluid
         self.branch_kg = branches.volume_m3 * fluid.density(t_k) + branches.wall_j_per_k / fluid.cp(t_k)
         # Heat lost, as a flow of water cooled to ambient: the mean heat capacity between the two makes it so.
         self.branch_loss_kg_per_s = branches.loss_w_per_k / fluid.cp((t_k + branches.ambient_k) / 2)
         self.branch_ambient = self.enthalpy(branches.ambient_k)
-        chains = self._chains(stream)
-        self.chains = [chain for chain in chains if self.branch_kg[chain].sum() > 0]
+        self.chains = [chain for chain in self._chains(stream) if self.branch_kg[chain].sum() > 0]
         self.mass_kg = np.array([self.branch_kg[chain].sum() for chain in self.chains])
         losses = [self.branch_loss_kg_per_s[chain] for chain in self.chains]
         self.loss_kg_per_s = np.array([loss.sum() for loss in losses])
@@ -38,19 +36,7 @@ class Thermal:
         self.ambient = np.array([np.average(self.branch_ambient[c], weights=w + 1e-30) for c, w in weighted])
         self.first_branch = np.array([chain[0] for chain in self.chains], int)
         self.pipe_stream = stream[self.first_branch]
-        consumers = net.consumers
-        others = [chain for chain in chains if not self.branch_kg[chain].sum() > 0]
-        ways = [*self.chains, *others, *consumers.branch[:, None]]
-        first, last = (np.array([way[end] for way in ways], int) for end in (0, -1))
-        rows = np.flatnonzero(np.append(reversible, False)[stream[first]])
-        ends = branches.tail[first[rows]], branches.head[last[rows]]
-        self._number(stream, np.concatenate(ends))
-        self.pipe_outlet = self.spot[branches.head[last[: len(self.chains)]]]  # the node's, after mixing
-        pipe, consumer = np.where(rows < len(self.chains), rows, -1), rows - len(ways) + len(consumers.branch)
-        self.ways_back = WaysBack(
-            stream[first[rows]], self.spot[ends[0]], self.spot[ends[1]], pipe, consumer.clip(-1)
-        )
-        self._orders: dict[bytes, tuple[Ints, Bools]] = {}
+        self._number(stream)
 
     def enthalpy(self, t_k: Floats) -> Floats:
         return np.where(np.isinf(t_k), t_k, self.net.fluid.enthalpy(t_k) / UNIT_J_PER_KG)
@@ -84,25 +70,20 @@ class Thermal:
             chains.append(np.array(chain))
         return chains
 
-    def _number(self, stream: Ints, either_way: Ints) -> None:
-        """Nodes that water may reach `either_way` get a spot of their own, unless a pipe's outlet is that."""
+    def _number(self, stream: Ints) -> None:
         net, branches, nodes = self.net, self.net.branches, len(self.net.nodes)
         places = nodes + len(branches)
-        self.spot, self.pipe, self.share = np.full(places, -1), np.full(places, -1), np.zeros(places)
+        self.spot, self.pipe = np.full(places, -1), np.full(places, -1)
         ends = np.concatenate(
             [net.sources.branch, net.consumers.branch, [c[-1] for c in self.chains]]
         ).astype(int)
         self.spot[nodes + ends] = np.arange(len(ends))
         for pipe, chain in enumerate(self.chains):
             self.pipe[nodes + chain] = pipe
-            self.share[nodes + chain] = np.cumsum(self.branch_kg[chain]) / self.mass_kg[pipe]
         inflows = defaultdict(list)
         for branch in np.flatnonzero((stream >= 0) & branches.mixes).tolist():
             inflows[int(branches.head[branch])].append(branch)
-        own = set(either_way.tolist()) - {branches.head[chain[-1]] for chain in self.chains}
-        self.mixers = np.array(
-            [node for node, feeds in inflows.items() if len(feeds) > 1 or node in own], int
-        )
+        self.mixers = np.array([node for node, feeds in inflows.items() if len(feeds) > 1], int)
         still = np.setdiff1d(np.arange(nodes), list(inflows))
         self.spot[np.append(self.mixers, still)] = len(ends) + np.arange(len(self.mixers) + len(still))
         self.still_enthalpy = self.enthalpy(net.nodes.ambient_k[still])
@@ -123,7 +104,7 @@ class Thermal:
         before[known] = np.flatnonzero(known)
         for _ in range(int(np.log2(places)) + 1):
             before = before[before]
-        self.spot, self.pipe, self.share = self.spot[before], self.pipe[before], self.share[before]
+        self.spot, self.pipe = self.spot[before], self.pipe[before]
 
         self.pipe_inlet = self.spot[branches.tail[self.first_branch]]
         feeding = np.array([branch for node in self.mixers for branch in inflows[node]], int)
@@ -140,35 +121,19 @@ class Thermal:
         """The spots that feed some sources' or consumers' branches."""
         return self.spot[self.net.branches.tail[which]]
 
-    def _links(self, turned: Bools | None = None) -> tuple[Ints, Ints]:
-        """From spot to spot: with some streams `turned`, or else forwards and without feeding in."""
-        consumers = self.net.consumers
-        rows = ~consumers.feeds_in | (turned is not None)
-        before = [self.inlet(consumers.branch[rows]), self.pipe_inlet, self.inflow_spot]
-        after = [self.consumers[rows], self.pipes, self.mixing[self.inflow_mixer]]
-        if turned is not None:
-            ways = self.ways_back.among(turned)
-            piped = ways.pipe >= 0  # what enters a pipe at either end may leave it there again
-            before += [ways.origin, ways.origin[piped], ways.into[piped]]
-            after += [ways.into, self.pipes[ways.pipe[piped]], ways.into[piped]]
-        return np.concatenate(before), np.concatenate(after)
-
-    def upstream(self, spots: Ints, turned: Bools) -> Bools:
-        """These spots, and all whose water reaches them."""
-        (before, after), found = self._links(turned), np.isin(np.arange(len(self.spot_place)), spots)
-        while not found[more := before[found[after]]].all():
-            found[more] = True
-        return found
-
-    def order(self, turned: Bools) -> tuple[Ints, Bools]:
-        """The `depths` of the spots while some streams run both ways."""
-        if (key := turned.tobytes()) not in self._orders:
-            self._orders[key] = depths(*self._links(turned), len(self.spot_place))
-        return self._orders[key]
-
     def longest(self, own: Floats) -> Floats:
         """For each spot, the greatest sum of `own` along any way forwards to it from a source."""
-        return longest(*self._links(), own)
+        consumers, total = self.net.consumers, own.copy()
+        taking = ~consumers.feeds_in
+        before = np.concatenate([self.inlet(consumers.branch[taking]), self.pipe_inlet, self.inflow_spot])
+        after = np.concatenate([self.consumers[taking], self.pipes, self.mixing[self.inflow_mixer]])
+        for _ in range(len(own) + 1):
+            longer = total.copy()
+            np.maximum.at(longer, after, total[before] + own[after])
+            if (longer == total).all():
+                return total
+            total = longer
+        raise InputError("The water circulates without passing a heat source.")
 
     def limited(self, rows: Ints) -> Ints:
         """The spots that some thermal limits are on."""

@@ -155,10 +155,10 @@ class FullBlock(HeatBlock):
         inlet = self.enthalpy[thermal.inlet(consumers.branch)]
         cooling = inlet - self.enthalpy[thermal.consumers]
         mdot = self.flow(consumers.branch)
-        self._taken_mw = mdot * cooling * MW_PER_UNIT
+        taken_mw = mdot * cooling * MW_PER_UNIT
         given = consumers.laws.heat_given
         idle = (np.diff(mdot.matrix.indptr).reshape(mdot.shape) == 0) & (mdot.constant <= 0)
-        balance = self._taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
+        balance = taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
         self._equate("consumer_heat", balance[given], priced=True)
         rows = self._on_line
         near_k = self.net.nodes.t_ref_k[self.net.branches.tail[consumers.branch[rows]], None]
@@ -184,9 +184,8 @@ class FullBlock(HeatBlock):
             outlet = concatenate([self.ledger.model.constant(first), outlet[:, 1:]], 1)
         self.pipe_mdot = self.mdot[thermal.pipe_stream][:, self.time.joined]
         ports = Ports(inlet, outlet, self.pipe_mdot, profiles)
-        self._contents = self.plan.pipes.add(self.ledger.model, pipes_of(self.plan), ports)
-        if self._contents.gain is not None:
-            self.hold_heat(self._contents.gain)
+        if (gain := self.plan.pipes.add(self.ledger.model, pipes_of(self.plan), ports)) is not None:
+            self.hold_heat(gain)
 
     def _settled(self, name: str, values: Expr, scale: float | Floats) -> Expr:
         """Coefficients on the plant's intervals that are linear in the variables."""

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.sparse as sp
 
-from pp_bgm.algebra.expression import concatenate
-from pp_bgm.algebra.model import Model, Solution
+from pp_bgm.algebra.expression import Expr, concatenate
+from pp_bgm.algebra.model import Model
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.model.pipes.method import Contents, PipeMethod, Pipes, Ports, nodal, typical_flow
+from pp_bgm.model.pipes.method import PipeMethod, Pipes, Ports, nodal, typical_flow
 from pp_bgm.numerics import bernstein
 
 _MOST_ELEMENTS = 24
@@ -71,7 +71,7 @@ class Galerkin(PipeMethod):
             sp.csr_array((np.concatenate(data), where), (size, size)),
         )
 
-    def add(self, model: Model, pipes: Pipes, ports: Ports) -> Contents:
+    def add(self, model: Model, pipes: Pipes, ports: Ports) -> Expr | None:
         """M·dh/dt + m·dh/dξ + g·(h - ambient) = 0 at every Radau point in space and time."""
         time, (pipe, inlets, derivative) = pipes.time, self._layout()
         outlets = np.append(inlets[1:], len(pipe))[: len(inlets)] - 1
@@ -100,14 +100,10 @@ class Galerkin(PipeMethod):
         lost = (state[:, 1:] - pipes.ambient[own, None]) * pipes.loss_kg_per_s[own, None]
         stored = state.along(1, time.radau_slope) * (self.stores * pipes.mass_kg[own, None] / 3600)
         model.equate("pipe_transport", stored + carried + lost)
-
-        def along(solution: Solution, which: Ints, shares: Floats) -> Floats:
-            return self._between(inlets, which, shares, len(pipe)) @ solution(points)
-
         if cyclic or not self.stores:
-            return Contents(along)
+            return None
         weights = np.concatenate([np.zeros(0), *(self._weights(p) for p in range(len(inlets)))])
-        return Contents(along, ((state[:, -1] - state[:, 0]) * weights).scatter(own, len(inlets)))
+        return ((state[:, -1] - state[:, 0]) * weights).scatter(own, len(inlets))
 
     def _weights(self, pipe: int) -> Floats:
         order, elements = self.orders[pipe], self.elements[pipe]
@@ -121,19 +117,6 @@ class Galerkin(PipeMethod):
         samples = np.interp((np.arange(elements)[:, None] + x) / elements, shares, enthalpy)
         coefficients = np.linalg.lstsq(bernstein.basis(order, x), samples.T, rcond=None)[0]
         return np.append(enthalpy[0], (bernstein.basis(order, bernstein.radau(order + 1)) @ coefficients).T)
-
-    def _between(self, inlets: Ints, which: Ints, shares: Floats, size: int) -> sp.sparray:
-        """Interpolates through each element's points and the water that enters it, which is continuous."""
-        element = np.minimum((shares * self.elements[which]).astype(int), self.elements[which] - 1)
-        x, matrix = shares * self.elements[which] - element, sp.csr_array((len(which), size))
-        for order in np.unique(self.orders[which]):
-            rows = np.flatnonzero(self.orders[which] == order)
-            weights = bernstein.basis(order + 1, x[rows]) @ bernstein.from_nodes(order + 1)
-            columns = (inlets[which] + element * (order + 1))[rows, None] + np.arange(order + 2)
-            matrix = matrix + sp.csr_array(
-                (weights.ravel(), (np.repeat(rows, order + 2), columns.ravel())), matrix.shape
-            )
-        return matrix
 
 
 class FiniteDifference(Galerkin):

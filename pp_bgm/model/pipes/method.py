@@ -1,15 +1,14 @@
 """What a pipe method is given, and what it gives back."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from pp_bgm.algebra.expression import Expr
-from pp_bgm.algebra.model import Model, Solution
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.algebra.model import Model
+from pp_bgm.case.arrays import Floats
 from pp_bgm.numerics.basis import TimeBasis
 
 
@@ -31,13 +30,6 @@ class Ports:
     start: list[tuple[Floats, Floats]] | None  # by pipe, shares of its mass and enthalpy; None if cyclic
 
 
-@dataclass(frozen=True, eq=False)
-class Contents:
-    # The enthalpy at some shares of the way along some pipes, shaped (points, size).
-    along: Callable[[Solution, Ints, Floats], Floats]
-    gain: Expr | None = None  # of each pipe's mean enthalpy, from the start to the end
-
-
 class PipeMethod(ABC):
     degree: ClassVar[int | None] = 1  # in time; None where the user chooses it
     takes_start: ClassVar[bool] = True
@@ -48,7 +40,8 @@ class PipeMethod(ABC):
         """Set up for the flows that are expected."""
 
     @abstractmethod
-    def add(self, model: Model, pipes: Pipes, ports: Ports) -> Contents: ...
+    def add(self, model: Model, pipes: Pipes, ports: Ports) -> Expr | None:
+        """Gives each pipe's gain of mean enthalpy from the start to the end, if it can have one."""
 
     def refined(self, pipes: Pipes, mdot: Floats) -> "PipeMethod":
         """A better one for the flows of the last solve, or self if there is none."""
