@@ -12,21 +12,19 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.algebra.pyomo_form import PyomoForm
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
-from pp_bgm.model.build import Builder
+from pp_bgm.model.build import build
 from pp_bgm.model.plan import Shapes
 from pp_bgm.search.callback import Extension
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.options import Options
-from pp_bgm.search.orientation import oriented_to_start
 from pp_bgm.search.shapes import in_some_shape
 
 
 def trace(case: Case, options: Options, start: State | None) -> list[str]:
     """The variables, constraints and costs that it adds to a case's first model, changes or switches off."""
-    case = case if start is None else oriented_to_start(case, start)
 
     def changes(shapes: Shapes) -> list[str]:
-        built = Builder(case)(first_plan(case, options, shapes, start)[0])
+        built = build(*first_plan(case, options, shapes, start)[:2])
         form = PyomoForm(built.ledger.model, built.ledger.model.start(Guess()))
         model = form.pyomo
         model.bgm = Extension(built, form)

@@ -1,1 +1,1 @@
-"""What calls a dispatch or the replay many times."""
+"""What calls a dispatch or the simulation many times."""

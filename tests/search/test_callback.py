@@ -69,7 +69,7 @@ def heated():
 
 
 def test_the_pyomo_form_has_the_optimum_of_the_direct_one():
-    direct, stated = (run(heated(), mode="VF-VT", callback=given) for given in (None, lambda model: None))
+    direct, stated = (run(heated(), mode="VF-VT", route="full", callback=given) for given in (None, lambda model: None))
     assert stated.cost_eur == approx(direct.cost_eur, rel=1e-6)
 
 
@@ -77,7 +77,7 @@ def test_a_solver_by_name_finds_the_same_cost_and_prices_of_heat():
     def solved(solver):
         mn = utility([20, 80, 30], heat_net(C + 85, C + 95))
         bgm.create_electric_boiler(mn, 0)
-        return run(mn, solver=solver)
+        return run(mn, solver=solver, route="full")
 
     ours, named = solved(None), solved("appsi_highs")
     assert named.cost_eur == approx(ours.cost_eur, rel=1e-4)
@@ -220,7 +220,7 @@ def test_only_the_blocks_that_a_callback_touches_are_stated_in_pyomo():
         stated.append({own.name for own in model.made(pyo.Constraint)})
 
     mn = bgm.networks.load("six_bus_six_node")
-    plain, result = (bgm.run_dispatch(mn, end="4h", callback=own) for own in (None, capped))
+    plain, result = (bgm.run_dispatch(mn, end="4h", route="full", callback=own) for own in (None, capped))
 
     assert all(names == {"cap"} for names in stated)
     assert result.cost_eur == approx(plain.cost_eur + 7, rel=1e-6)

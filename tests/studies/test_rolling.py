@@ -53,12 +53,12 @@ def test_controls_stores_and_ramped_units_are_continuous(rolled):
     assert jumps(rolled[1], "res_heat_consumer.qext_w") < 1e-4 * 10e6
 
 
-def test_each_window_starts_with_the_water_of_one_unbroken_replay(rolled, folders):
+def test_each_window_starts_with_the_water_of_one_unbroken_simulation(rolled, folders):
     mn, result = rolled
-    unbroken, places = judge(read_case(mn), result._schedule).replay, np.linspace(0, 1, 101)
+    unbroken, places = judge(read_case(mn), result._schedule).readings.run, np.linspace(0, 1, 101)
     for number in (1, 2, 3):
         part = bgm.from_json(folders / result.route / f"window_{number:05d}.json")
-        for pipe, profile in unbroken.pipes_at(4.0 * number).items():
+        for pipe, profile in unbroken.state_at(4.0 * number).pipes.items():
             handed_k = np.interp(places, *part._schedule.start.pipes[pipe])
             assert handed_k == pytest.approx(np.interp(places, *profile), abs=0.05)
 
@@ -136,7 +136,7 @@ def test_heat_stored_in_the_pipes_at_a_handover_is_used_up_later():
     mn = heated(tank=False)
     bgm.set_profiles(mn, hourly({"boiler.ch1_eur_per_mw.0": [10] * 4 + [60] * 16}))
     result = bgm.run_rolling(mn, mode="CF-VT", initial_state="steady", **FAST)
-    stored_j = judge(read_case(mn, "CF-VT"), result._schedule).replay.stored_j(np.array([0, 4, 20]))
+    stored_j = judge(read_case(mn, "CF-VT"), result._schedule).readings.run.stored_at_j(np.array([0, 4, 20]))
     kelvin = (stored_j - stored_j[0]) / (2 * 3000 * np.pi / 4 * 0.3**2 * 4.1e6)
     assert kelvin[1] > 5 and -0.05 < kelvin[2] < 0.3
 
@@ -275,7 +275,7 @@ def test_uneven_and_finer_intervals_are_joined(capsys):
     uneven = {"interval": ["30min"] * 4 + ["2h"], "power_interval": "1h", "progress": True}
     result = bgm.run_rolling(heated(12), **FAST | uneven)
     assert result.verified and "2/2" in capsys.readouterr().err
-    hours = result.edges("res_junction.t_k") / pd.Timedelta("1h")
+    hours = result.edges("res_circ_pump_pressure.t_outlet_k") / pd.Timedelta("1h")
     assert hours.tolist() == [0, 0.5, 1, 1.5, 2, 4, 4.5, 5, 5.5, 6, 8, 10, 12]
 
 

@@ -112,7 +112,7 @@ def test_a_run_from_0920_has_a_short_first_row_and_then_lies_on_the_clock(tmp_pa
         "12:00",
         "13:00",
     ]
-    assert smooth.edges("res_junction.t_k").minute.tolist() == [20, 0, 0, 0, 0, 0]
+    assert smooth.edges("res_circ_pump_pressure.t_outlet_k").minute.tolist() == [20, 0, 0, 0, 0, 0]
     for key in ("t_outlet_k", "plift_bar"):
         was, now = (
             own.sample(f"res_circ_pump_pressure.{key}", at=options["start"]) for own in (morning, result)

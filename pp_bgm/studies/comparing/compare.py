@@ -1,4 +1,4 @@
-"""What a schedule is worth: it and today's practice, side by side in the same exact replay."""
+"""What a schedule is worth: it and today's practice, side by side in the same simulation."""
 
 import warnings
 from collections.abc import Mapping
@@ -15,8 +15,8 @@ from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
-from pp_bgm.api.account import forgiven_plugs, in_words
 from pp_bgm.api.arguments import DispatchOptions, options_of
+from pp_bgm.api.breaches import STOOD, in_words, stood_warnings
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.clock import past_h
@@ -31,13 +31,14 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
 from pp_bgm.results.trade import reserve_totals
+from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import steady
 from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
 from pp_bgm.studies.rolling.run import Run
-from pp_bgm.validation.limits import COLD_PLUG, reliability
+from pp_bgm.validation.limits import reliability_indices
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
@@ -99,7 +100,7 @@ def compare(
 
     :param result: of `run_dispatch` or `run_rolling` on this multinet; without one, `run_dispatch` is called
     :param heating_curve: (heat_mw, t_flow_k) points over the net's load, or a dict of such lists by net;
-        by default the lowest straight curve that keeps every limit in the replay
+        by default the lowest straight curve that keeps every limit in the simulation
     :param baseline: set points to compare with in place of a curve: a frame or a file, as for `simulate`
     :param progress: shows progress on standard error
     :param options: of `run_dispatch`; a `result` brings its own, but for a callback
@@ -231,21 +232,23 @@ def _follow(run: Run, result: Result, progress: bool) -> Result:
 def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result, Verdict]:
     """Against all of the user's limits. A curve has no say in the heat at the end, so that is priced."""
     verdict, account = judge(case, followed._schedule, Terms.of(followed.stats)), followed._account
-    assert case.heat is not None and verdict.replay is not None
+    schedule, readings = followed._schedule, verdict.readings
+    assert readings is not None
     violations = [found for found in verdict.violations if found.limit != END_HEAT]
-    findings = [found for found in account.findings if found.kind not in (NOT_VERIFIED, COLD_PLUG)]
-    findings += notes + forgiven_plugs(case, verdict.replay.field)
+    findings = [found for found in account.findings if found.kind not in (NOT_VERIFIED, STOOD)]
+    findings += notes + stood_warnings(case, readings)
     if violations:
-        text = f"Not verified. In the exact replay: {in_words(case, violations)}."
+        text = f"Not verified. The curve breaks limits: {in_words(case, violations)}."
+        schedule = with_water(schedule, case.indices, readings.run)  # valves may now be wide open
         findings.append(Finding(text, severity="warning", kind=NOT_VERIFIED))
     account = replace(
         account,
         violations=violations,
         unavoidable=[False] * len(violations),
         findings=findings,
-        reliability=reliability(case.heat, verdict.replay.field).to_dict("index"),
+        reliability=reliability_indices(readings.run.net, readings.run.t_h, readings.shortfall),
     )
-    return Result(followed._schedule, account), verdict
+    return Result(schedule, account), verdict
 
 
 def _mean_prices(case: Case, schedule: Schedule) -> tuple[float, float]:
@@ -262,8 +265,8 @@ def _mean_prices(case: Case, schedule: Schedule) -> tuple[float, float]:
 
 
 def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> dict[str, float]:
-    assert verdict.replay is not None
-    audit = verdict.replay.audit()
+    assert verdict.readings is not None
+    audit = verdict.readings.run.audit()
     tanks = [table for table, kind in plant_types().items() if kind.stores and kind.heat_sign]
     heat_mwh = audit["stored_mwh"] + sum(_gain_mwh(result._schedule, table) for table in tanks)
     power_mwh = _gain_mwh(result._schedule, "storage")
@@ -272,10 +275,10 @@ def _figures(result: Result, verdict: Verdict, prices: tuple[float, float]) -> d
     if "res_reserve.p_mw" in result._schedule.tracks:
         offered["reserve_earned_eur"], offered["reserve_mw_h"] = reserve_totals(result._schedule)
     return {
-        "cost_eur": verdict.replayed_eur,
+        "cost_eur": verdict.simulated_eur,
         "heat_left_mwh": heat_mwh,
         "power_left_mwh": power_mwh,
-        "net_cost_eur": verdict.replayed_eur - prices[0] * heat_mwh - prices[1] * power_mwh,
+        "net_cost_eur": verdict.simulated_eur - prices[0] * heat_mwh - prices[1] * power_mwh,
         "curtailment_mwh": result.curtailment_mwh,
         "heat_loss_mwh": audit["lost_mwh"],
         "pump_mwh": 0.0 if pumps is None else float(pumps.curves.integral().sum()),

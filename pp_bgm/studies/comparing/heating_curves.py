@@ -134,7 +134,7 @@ class _Search:
         return self._curves(*best)[self.name]
 
     def _better(self, best: Line, rise_k: float) -> Line:
-        """One replay rules out a slope that is too cold at the mean temperature of the best so far."""
+        """One simulation rules out a slope that is too cold at the mean temperature of the best so far."""
         foot_k = self.most_k
         if self._badness(best) <= 1:
             wanted_k = self._mean_k(*best) - _FINE_K
@@ -147,7 +147,7 @@ class _Search:
         return min(best, line, key=lambda own: (self._badness(own), self._mean_k(*own)))
 
     def _foot(self, foot_k: float, rise_k: float, step_k: float) -> float:
-        """Steps from a guess to a bracket, as a replay of water that is far too cold settles slowly."""
+        """Steps from a guess to a bracket, as a period of water that is far too cold settles slowly."""
         cold = self._coldness(foot_k, rise_k) > 0
         tried: dict[float, float] = {}
         while True:

@@ -12,11 +12,11 @@ from pp_bgm.case.heat import HeatNet, Limits, Quantity
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Signal, Timed
 from pp_bgm.network import Network
+from pp_bgm.network.records import FLUSHING_VALVES
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_demand, fit_lower, fit_upper
 from pp_bgm.reduction import Network as ReducedNetwork
-from pp_bgm.validation.limits import excess
-from pp_bgm.validation.verdict import HEAT_SHARE
+from pp_bgm.validation.gauges import Gauges
 
 HeatingCurves = Mapping[str, Floats]  # by net, (points, 2) of MW and K
 _SAMPLES = 12  # in an interval
@@ -67,7 +67,7 @@ class Practice:
         }
         self.least_k, self.most_k = fit_lower(sources.min_t_k, time), fit_upper(sources.max_t_k, time)
         self._flow_range = fit_lower(net.flows.min_kg_per_s, time), fit_upper(net.flows.max_kg_per_s, time)
-        self._network = Network(net)
+        self._network, self._gauges = Network(net), Gauges(net)
         self._stream = ReducedNetwork(net, branches.t_ref_k, branches.mdot_ref).hydraulics.stream
         plants = np.array([len(self.sources_of(name)) for name in self._owner[net.flows.branch]])
         self.shared: Bools = (net.flows.group >= 0) & net.flows.feeds & (plants > 1)
@@ -137,14 +137,12 @@ class Practice:
         )
         points = SetPoints(self._t_h, t_k, mdot, lift_bar, *demand)
         start = None if self.cyclic else State(self._network.steady_state(points))
-        replayed = self._network.simulate(points, start)
-        worst = excess(net, replayed.field).max(axis=1) / limits.tolerance
+        run = self._network.simulate(points, start, self._gauges.probes, throttles=FLUSHING_VALVES)
+        worst, short = np.split(self._gauges.read(run).excess.max(axis=1) / self._gauges.tolerance, [len(limits)])
         at_full_lift = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.LIFT)) & decided.any()
         worst[at_full_lift | self._clipped_to(net.flows.branch[net.flows.group >= 0])] = -np.inf
         upper, flow = limits.sign > 0, np.isin(limits.quantity, (Quantity.FLOW, Quantity.SPEED))
         cold = np.where(limits.thermal, ~upper, np.where(flow, upper, True))
-        peak_w = np.maximum(self._demand_w.max(axis=1), 1e-3)
-        short = replayed.unserved_w.max(axis=1) / (HEAT_SHARE * peak_w)
         fast = abs(t_flow_k @ self.time.slope.T).max(axis=1) / np.maximum(net.sources.rate_k_per_h, 1e-9)
         owner, found = limits.nets, {}
         for name in self.names:
@@ -168,7 +166,7 @@ class Practice:
         )
         group = np.full(len(set_flow), -1)
         group[self.shared] = np.unique(net.flows.group[self.shared], return_inverse=True)[1]
-        # No decision bears on how far a valve opens, so that is left to the replay to judge.
+        # No decision bears on how far a valve opens, so that is left to the verdict.
         open_kg_per_s = np.where(self.shared.any(), net.consumers.open_kg_per_s, np.inf)
         return replace(
             net,

@@ -85,7 +85,7 @@ def test_a_finer_power_interval_follows_prices_more_closely():
         mn = utility([60, 0, 60])
         bgm.create_chp(mn, heat_element=0, corners_mw=FLEXIBLE, cp1_eur_per_mw=20)
         result = run(mn, **options)
-        assert len(result.edges("res_junction.t_k")) == 4
+        assert len(result.edges("res_circ_pump_pressure.t_outlet_k")) == 4
         return result.cost_eur
 
     assert cost() == approx(-800)
