@@ -15,7 +15,7 @@ from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
-from pp_bgm.reduction.hydraulics import Form
+from pp_bgm.reduction.hydraulics import Form, Hydraulics
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determined when nothing flows
@@ -247,7 +247,7 @@ class FullBlock(HeatBlock):
         """Limits on flows and pressures that are not in the program, and that a solution breaks."""
         limits, breached = self.net.limits, np.zeros(len(self.net.limits), bool)
         rows = np.flatnonzero(~limits.thermal & ~self.plan.watched)
-        beyond = limits.excess(self.limited(solution, rows), self._bound[rows], rows)
+        beyond = limits.excess(self.limited(solution, rows, self.hydraulics), self._bound[rows], rows)
         breached[rows] = beyond.max(axis=1) > 1e-6 * limits.scale[rows]
         return breached
 
@@ -308,14 +308,14 @@ class FullBlock(HeatBlock):
             else float(np.average(solution(self._gain_k[0]), weights=self._gain_k[1]))
         )
 
-    def limited(self, solution: Solution, rows: Ints) -> Floats:
+    def limited(self, solution: Solution, rows: Ints, hydraulics: Hydraulics) -> Floats:
         """Coefficients of what some limits are on, in their own units."""
         thermal, values = self.net.limits.thermal[rows], np.zeros((len(rows), self.time.size))
         values[thermal] = self.thermal.temperature(
             solution(self.enthalpy)[self.thermal.limited(rows[thermal])]
         )
         state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
-        values[~thermal] = self.hydraulics.measures(rows[~thermal])(*state)
+        values[~thermal] = hydraulics.measures(rows[~thermal])(*state)
         return values @ self.time.to_coefficients.T
 
     def demand_duals(self, solution: Solution) -> Floats:
