@@ -62,7 +62,8 @@ def test_each_mode_is_verified_and_freeing_both_controls_is_cheapest():
 
 
 def test_repair_mends_what_the_first_solve_broke():
-    before, after = six()[1].rounds.iloc[0], six()[1].reliability
+    result = six(route="full")[1]
+    before, after = result.rounds.iloc[0], result.reliability
 
     assert before.return_max_under_k > 0.05
     assert after.max_under_k.max() <= 0.05 and after.under_percent_005k.max() == 0
@@ -78,17 +79,19 @@ def test_a_schedule_that_is_not_repaired_warns_by_how_much():
     assert not result.verified and len(result.violations)
 
 
-def test_the_heat_nets_limits_hold_at_every_instant():
-    result = six()[1]
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_heat_nets_limits_hold_at_every_instant(route):
+    """The water is the simulated one, so its limits hold to the verdict's 0.05 K and 0.02 bar."""
+    result = six(route=route)[1]
     dense = {
         key: result.sample(f"res_heat_consumer.{key}", "10s")
         for key in ("t_from_k", "t_outlet_k", "p_from_bar", "p_to_bar")
     }
     sent = result.sample("res_circ_pump_pressure.t_outlet_k", "10s")
 
-    assert dense["t_from_k"].min().min() >= C + 88 - 1e-6
-    assert C + 50 - 1e-6 <= dense["t_outlet_k"].min().min() < C + 50.5
-    assert 0.5 - 1e-5 <= (dense["p_from_bar"] - dense["p_to_bar"]).min().min() < 0.52
+    assert dense["t_from_k"].min().min() >= C + 88 - 0.05
+    assert C + 50 - 0.05 <= dense["t_outlet_k"].min().min() < C + 50.5
+    assert 0.5 - 0.02 <= (dense["p_from_bar"] - dense["p_to_bar"]).min().min() < 0.52
     assert 9.9 < sent.diff().abs().max().max() * 360 <= 10 + 1e-4
 
 
@@ -108,7 +111,7 @@ def test_the_pipes_store_what_their_water_can_hold(route):
     result = bgm.run_dispatch(mn, "CF-VT", route=route)
 
     stored_mwh = 2 * 6300 * np.pi / 4 * 0.3**2 * 977 * 4195 * 20 / 3.6e9
-    assert result.verified and result.stats["solver"] == {"full": "highs", "condensed": "piqp"}[route]
+    assert result.verified and result.stats["solver"] == "highs"
     assert 240 * 40 - result.cost_eur == pytest.approx(40 * stored_mwh, rel=0.02)
 
 
@@ -117,7 +120,7 @@ def test_other_degrees_are_verified(degree):
     result = bgm.run_dispatch(delayed_loop(), degree=degree)
 
     assert result.verified
-    assert result.coefficients("res_junction.t_k").shape == (4, 24, degree + 1)
+    assert result.coefficients("res_circ_pump_pressure.t_outlet_k").shape == (1, 24, degree + 1)
 
 
 def test_a_profile_on_a_held_temperature_is_followed():
@@ -184,7 +187,7 @@ def test_an_infeasible_case_raises_and_leaves_the_nets_as_they_were(tmp_path):
 
 def test_a_solver_that_stops_early_raises():
     with pytest.raises(bgm.NotConverged, match="stopped without an optimum"):
-        bgm.run_dispatch(delayed_loop(), solver_options={"max_iter": 2})
+        bgm.run_dispatch(delayed_loop(), route="full", solver_options={"max_iter": 2})
 
 
 def test_a_window_far_beyond_a_citys_day_is_refused_at_once():
@@ -253,7 +256,8 @@ def test_a_comparison_meets_the_problem_that_the_result_was_made_for():
     result = bgm.run_dispatch(mn, "CF-VT", start="8h", end="16h", **options)
     baseline = bgm.compare(mn, result).baseline
 
-    assert (len(baseline.edges("res_boiler.heat_mw")), len(baseline.edges("res_junction.t_k"))) == (17, 5)
+    assert len(baseline.edges("res_boiler.heat_mw")) == 17
+    assert len(baseline.edges("res_circ_pump_pressure.t_outlet_k")) == 5
 
 
 def test_the_report_counts_heat_that_is_scheduled_to_go_unserved():

@@ -1,43 +1,44 @@
-"""`auto` takes the route that was measured to be much the faster."""
+"""`auto` takes the full program only for what is asked of that program."""
 
 import pytest
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
-from benchmarks.study.runs import SMALL, load
-from pp_bgm.search import dispatch
 
-QUARTERS = Day(seed=45, consumers=15, hours=8, interval="15min", mode="CF-VT", demand="morning")
-
-
-@pytest.fixture
-def route(monkeypatch):
-    class Chosen(Exception):
-        pass
-
-    def stop(job, plan, *_):
-        raise Chosen("condensed" if plan.heat.condensed else "full")
-
-    def chosen(mn, **options):
-        with pytest.raises(Chosen) as raised:
-            bgm.run_dispatch(mn, **options)
-        return str(raised.value)
-
-    monkeypatch.setattr(dispatch, "repair", stop)
-    return chosen
+SMALL = Day(consumers=3, hours=4)
+pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 
 
-def test_a_small_net_on_short_intervals_is_condensed(route):
-    assert route(QUARTERS.multinet(), **QUARTERS.options) == "condensed"
-    assert route(QUARTERS.multinet(), mode="CF-VT", interval="2h") == "full"
+@pytest.mark.parametrize(
+    ("options", "route"),
+    [
+        ({}, "condensed"),
+        ({"callback": lambda model: None}, "full"),
+        ({"solver": "casadi"}, "full"),
+        ({"repair_rounds": 0}, "full"),
+        ({"method": "node"}, "full"),
+    ],
+)
+def test_a_small_net_is_condensed_unless_an_option_needs_the_full_program(options, route):
+    assert bgm.run_dispatch(SMALL.multinet(), **options).route == route
 
 
-def test_a_callback_keeps_the_full_program(route):
-    assert route(QUARTERS.multinet(), **QUARTERS.options, callback=print) == "full"
+def test_with_no_rounds_of_repair_the_full_route_gives_its_first_solve():
+    mn = bgm.networks.load("six_bus_six_node")
+    first, repaired = (
+        bgm.run_dispatch(mn, "CF-VT", interval="2h", route="full", repair_rounds=rounds) for rounds in (0, 20)
+    )
+
+    assert first.stats["solves"] == len(first.rounds) == 1 and not first.verified
+    assert repaired.verified and len(repaired.rounds) > 1
+    assert repaired.rounds.cost_eur[0] == pytest.approx(first.cost_eur, rel=1e-9)
 
 
-def test_a_long_window_on_few_pipes_is_not_condensed(route):
-    assert route(load(SMALL, days=7)) == "full"
+def test_a_full_route_that_runs_out_of_rounds_says_so():
+    mn = bgm.networks.load("six_bus_six_node")
+    with pytest.warns(bgm.DispatchWarning, match="ran out of steps.*repair_rounds"):
+        result = bgm.run_dispatch(mn, method="steady", repair_rounds=1)
+    assert not result.verified and len(result.rounds) == 2
 
 
 def flows_apart(result):

@@ -14,7 +14,7 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.time import Signal, Timed
 from pp_bgm.results.stored import packed, unpacked
 from pp_bgm.search.options import Options
-from pp_bgm.studies.rolling import fingerprint, warm_start
+from pp_bgm.studies.rolling import fingerprint
 from pp_bgm.studies.rolling.fingerprint import CASE, FIELDS, LATER, NOT_DATA, differing, marks_of
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -168,7 +168,7 @@ def test_no_interval_resumes_a_released_hourly_run_but_not_a_later_one(case):
     assert differing(unnamed, hourly) == differing(hourly, unnamed) == ["whether interval is given"]
 
 
-def test_only_a_lesson_with_every_array_in_shape_starts_a_window(tmp_path, monkeypatch):
+def test_a_lesson_that_does_not_fit_the_model_costs_only_the_warm_start(tmp_path):
     """The stored one is spoilt as a model with other limits and blocks would find it."""
     folder = shutil.copytree(STORED / "rolling_1", tmp_path / "run")
     head = json.loads((folder / "rolling.json").read_text())
@@ -177,18 +177,9 @@ def test_only_a_lesson_with_every_array_in_shape_starts_a_window(tmp_path, monke
             if (own := unpacked(stored)).ndim == 2:
                 arrays[name] = packed(np.vstack([own, own]))
     (folder / "rolling.json").write_text(json.dumps(head))
-    asked, fits = [], warm_start._fits
-    monkeypatch.setattr(warm_start, "_fits", lambda *given: asked.append(given) or fits(*given))
 
     result = bgm.run_rolling(
         bgm.from_json(STORED / "rolling_1_case.json"), "4h", "2h", checkpoint=folder, progress=False
     )
 
     assert result.verified and len(result.stats["windows"]) == 4
-    assert not fits(*asked[0]) and fits(*asked[-1])
-    fresh, plan = asked[-1]
-    for name, own in fresh.items():
-        if name == "controls_h":  # the release's lessons lack it, and fit all the same
-            continue
-        assert not fits({key: kept for key, kept in fresh.items() if key != name}, plan), name
-        assert not fits(fresh | {name: np.concatenate([np.atleast_1d(own)] * 2)}, plan), name

@@ -163,7 +163,7 @@ def test_what_a_table_lacks_keeps_the_nets_value_and_the_cost_is_that_worked_by_
 @pytest.mark.parametrize(
     ("columns", "limit"),
     [
-        ({LIFT: [8, 8, 8, 0.5, 8, 8, 8, 8]}, "min_dp_bar"),
+        ({LIFT: [8, 8, 8, 0.5, 8, 8, 8, 8]}, "unserved heat"),
         ({T_FLOW: C + 112}, "max_t_flow_k"),
         ({T_FLOW: C + np.array([90, 90, 96, 96, 96, 94, 92, 90])}, "max_t_rate_k_per_h"),
     ],

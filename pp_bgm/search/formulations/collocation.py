@@ -28,7 +28,8 @@ from pp_bgm.validation.verdict import plant_misses
 
 _NOISE = 0.1  # tolerances of error that earn no margin
 _CUSHION = 0.15  # of a margin's growth, as the error moves a little with the next solve
-_RADIUS_PER_K = 0.2  # of a breach: mending it takes a move of about twice its size
+_FIRST_RADIUS = 0.15
+_SMALL_K = 0.5  # a breach that the first radius mends; a larger one gets a wider radius
 _PLANT_ALONE = 0.2  # of the radius, where the net holds and should stay as it is
 _PROGRESS = 0.8  # to this share the breaches must fall within `patience` steps
 _SHORTEST_H = 1 / 32  # of the plant's intervals
@@ -63,7 +64,7 @@ class Collocation(Formulation):
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
         self._breaches_eur = []
-        return np.full(1, TUNING.revised_radius)
+        return np.full(1, _FIRST_RADIUS)
 
     def step(self, point: Iterate, radius: Floats) -> Step | Status:
         """Its optimum is the model's own, so a point that holds needs no further step."""
@@ -81,8 +82,8 @@ class Collocation(Formulation):
             return Status.CONVERGED if relaxed or self.job.case.prescribed else Status.STALLED
         if point.net_holds and not relaxed:
             share = _PLANT_ALONE * radius[0]
-        else:  # wide enough for the breach, which a revision may have left as large as ever
-            share = max(radius[0], _RADIUS_PER_K * _error_k(point) * radius[0] / TUNING.revised_radius)
+        else:
+            share = radius[0] * max(_error_k(point) / _SMALL_K, 1)
         solved = self._solve(_corrected(point), point, point.solved.around(float(share)))
         if not solved.optimal:
             return Status.FAILED
@@ -129,7 +130,7 @@ class Collocation(Formulation):
         heat = _parts(point)[2]
         if point.plan.explain or heat.shift_mw is not None or _network(point) is heat.network:
             return None
-        solved = self._solve(_corrected(point), point, point.solved.around(TUNING.revised_radius))
+        solved = self._solve(_corrected(point), point, point.solved.around(_FIRST_RADIUS))
         return self._at(solved, point) if solved.optimal else None
 
     def finished(self, point: Iterate) -> Iterate:
