@@ -112,7 +112,7 @@ def test_a_run_from_0920_has_a_short_first_row_and_then_lies_on_the_clock(tmp_pa
         "12:00",
         "13:00",
     ]
-    assert smooth.edges("res_junction.t_k").minute.tolist() == [20, 0, 0, 0, 0, 0]
+    assert smooth.edges("res_circ_pump_pressure.t_outlet_k").minute.tolist() == [20, 0, 0, 0, 0, 0]
     for key in ("t_outlet_k", "plift_bar"):
         was, now = (
             own.sample(f"res_circ_pump_pressure.{key}", at=options["start"]) for own in (morning, result)
@@ -163,7 +163,7 @@ def test_what_a_table_lacks_keeps_the_nets_value_and_the_cost_is_that_worked_by_
 @pytest.mark.parametrize(
     ("columns", "limit"),
     [
-        ({LIFT: [8, 8, 8, 0.5, 8, 8, 8, 8]}, "min_dp_bar"),
+        ({LIFT: [8, 8, 8, 0.5, 8, 8, 8, 8]}, "unserved heat"),
         ({T_FLOW: C + 112}, "max_t_flow_k"),
         ({T_FLOW: C + np.array([90, 90, 96, 96, 96, 94, 92, 90])}, "max_t_rate_k_per_h"),
     ],

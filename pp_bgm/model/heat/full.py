@@ -15,7 +15,7 @@ from pp_bgm.model.ledger import Label, Ledger, some_of, whole
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
-from pp_bgm.reduction.hydraulics import Form
+from pp_bgm.reduction.hydraulics import Form, Hydraulics
 from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determined when nothing flows
@@ -155,10 +155,10 @@ class FullBlock(HeatBlock):
         inlet = self.enthalpy[thermal.inlet(consumers.branch)]
         cooling = inlet - self.enthalpy[thermal.consumers]
         mdot = self.flow(consumers.branch)
-        self._taken_mw = mdot * cooling * MW_PER_UNIT
+        taken_mw = mdot * cooling * MW_PER_UNIT
         given = consumers.laws.heat_given
         idle = (np.diff(mdot.matrix.indptr).reshape(mdot.shape) == 0) & (mdot.constant <= 0)
-        balance = self._taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
+        balance = taken_mw + cooling * idle - self._values(self.steering.heat_w) / 1e6
         self._equate("consumer_heat", balance[given], priced=True)
         rows = self._on_line
         near_k = self.net.nodes.t_ref_k[self.net.branches.tail[consumers.branch[rows]], None]
@@ -184,9 +184,8 @@ class FullBlock(HeatBlock):
             outlet = concatenate([self.ledger.model.constant(first), outlet[:, 1:]], 1)
         self.pipe_mdot = self.mdot[thermal.pipe_stream][:, self.time.joined]
         ports = Ports(inlet, outlet, self.pipe_mdot, profiles)
-        self._contents = self.plan.pipes.add(self.ledger.model, pipes_of(self.plan), ports)
-        if self._contents.gain is not None:
-            self.hold_heat(self._contents.gain)
+        if (gain := self.plan.pipes.add(self.ledger.model, pipes_of(self.plan), ports)) is not None:
+            self.hold_heat(gain)
 
     def _settled(self, name: str, values: Expr, scale: float | Floats) -> Expr:
         """Coefficients on the plant's intervals that are linear in the variables."""
@@ -248,7 +247,7 @@ class FullBlock(HeatBlock):
         """Limits on flows and pressures that are not in the program, and that a solution breaks."""
         limits, breached = self.net.limits, np.zeros(len(self.net.limits), bool)
         rows = np.flatnonzero(~limits.thermal & ~self.plan.watched)
-        beyond = limits.excess(self.limited(solution, rows), self._bound[rows], rows)
+        beyond = limits.excess(self.limited(solution, rows, self.hydraulics), self._bound[rows], rows)
         breached[rows] = beyond.max(axis=1) > 1e-6 * limits.scale[rows]
         return breached
 
@@ -309,14 +308,14 @@ class FullBlock(HeatBlock):
             else float(np.average(solution(self._gain_k[0]), weights=self._gain_k[1]))
         )
 
-    def limited(self, solution: Solution, rows: Ints) -> Floats:
+    def limited(self, solution: Solution, rows: Ints, hydraulics: Hydraulics) -> Floats:
         """Coefficients of what some limits are on, in their own units."""
         thermal, values = self.net.limits.thermal[rows], np.zeros((len(rows), self.time.size))
         values[thermal] = self.thermal.temperature(
             solution(self.enthalpy)[self.thermal.limited(rows[thermal])]
         )
         state = solution(self.mdot), solution(self._lift_bar), solution(self._free_bar)
-        values[~thermal] = self.hydraulics.measures(rows[~thermal])(*state)
+        values[~thermal] = hydraulics.measures(rows[~thermal])(*state)
         return values @ self.time.to_coefficients.T
 
     def demand_duals(self, solution: Solution) -> Floats:
