@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import numba
@@ -41,15 +42,24 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 class _Announcer(event.Listener):
     kept, said = True, False
+    depth, spent_s = 0, 0.0
 
     def on_start(self, begun: event.Event) -> None:
+        self.spent_s, self.depth = self.spent_s - perf_counter() * (not self.depth), self.depth + 1
         if not self.said and begun.data["dispatcher"].py_func.__module__.startswith(__package__):
             self.said = True
             rest = ", once." if self.kept else ", each time. Set NUMBA_CACHE_DIR to a folder to keep it in."
             print(NOTICE + rest, file=sys.stderr, flush=True)
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        self.depth -= 1
+        self.spent_s += perf_counter() * (not self.depth)
 
 
-event.register("numba:compile", _Announcer())
+_ANNOUNCER = _Announcer()
+event.register("numba:compile", _ANNOUNCER)
+
+
+def working_s() -> float:
+    """A clock that stands while numba compiles, so that a first run has the whole of its time limit."""
+    return perf_counter() * (not _ANNOUNCER.depth) - _ANNOUNCER.spent_s

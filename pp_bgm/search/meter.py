@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import inf
-from time import perf_counter
 
 from tqdm import tqdm
 
+from pp_bgm.network.compiling import working_s
 from pp_bgm.optimize.trust_region import OutOfTime
 from pp_bgm.search.tuning import TUNING
 
@@ -16,7 +16,7 @@ _GRACE_SHARE, _GRACE_S = 0.05, 1.0
 
 class Meter:
     def __init__(self, progress: bool = False, limit_s: float = inf) -> None:
-        self._limit_s, self._end_s = limit_s, perf_counter() + limit_s
+        self._limit_s, self._end_s = limit_s, working_s() + limit_s
         self.hurried = False  # something was cut short for the time limit
         self.seconds: Counter[str] = Counter()
         self.iterations = self.solves = 0
@@ -26,15 +26,15 @@ class Meter:
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        begun = perf_counter()
+        begun = working_s()
         try:
             yield
         finally:
-            self.seconds[name] += perf_counter() - begun  # type: ignore[assignment]
+            self.seconds[name] += working_s() - begun  # type: ignore[assignment]
 
     @property
     def left_s(self) -> float:
-        return self._end_s - perf_counter()
+        return self._end_s - working_s()
 
     @property
     def half_spent(self) -> bool:

@@ -36,13 +36,20 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
         if not left:
             break
         readings = gauges.read(run.network.simulate(points, point.plan.start, gauges.probes))
-        early = readings.run.t_h <= until_h
+        t_h = readings.run.t_h
         left = [
             found
             for found in left
-            if readings.excess[rows[found]][:, early].max() > max(found.tolerance, found.size / 2)
+            if readings.excess[rows[found]][:, _around(found, t_h, until_h)].max(initial=0)
+            > max(found.tolerance, found.size / 2)
         ]
     return left
+
+
+def _around(found: Violation, t_h: Floats, until_h: float) -> Bools:
+    """Other flows bring the same water sooner or later, but not by more than it takes to pass."""
+    lasts_h = max(found.end_h - found.start_h, 0.25)
+    return (t_h >= found.start_h - lasts_h) & (t_h <= min(found.end_h + lasts_h, until_h))
 
 
 def _corners(net: HeatNet, points: SetPoints, stopping: Bools, *, started: bool) -> list[SetPoints]:

@@ -154,4 +154,4 @@ class Formulation:
         finer = type(time)(
             merge_edges(time.edges_h, time.points(np.arange(1, 4) / 4)[cut].ravel()), time.degree
         )
-        return self.again(point, plan.on(finer))
+        return self.again(point.afresh(), plan.on(finer))

@@ -40,6 +40,7 @@ class ReducedSpace(Formulation):
         self._binding: Ints = np.zeros(0, int)
         self._last_step: tuple[bool, Solved] | None = None
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
+        self._merits: list[float] = []  # before each step since the last revision
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -91,7 +92,7 @@ class ReducedSpace(Formulation):
         return trial
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
-        count = len(_block(point).steering.sizes)
+        count, self._merits = len(_block(point).steering.sizes), []
         if before is None or len(before) != count:
             return np.full(count, TUNING.first_radius)
         return np.maximum(before, TUNING.revised_radius)
@@ -118,6 +119,8 @@ class ReducedSpace(Formulation):
         self._tries = (point, self._tries[1] + 1 if self._tries[0] is point else 1)
         if point.mending and self._tries[1] > _MENDING_TRIES:
             return Status.STALLED
+        if not point.mending and self._creeps(point, len(radius)):
+            return Status.CONVERGED
         subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
         if self._last_step is not None:
             guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
@@ -131,7 +134,7 @@ class ReducedSpace(Formulation):
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
-            return Step(solved, move, breach_eur) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
+            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
         self._last_step = point.sharp, solved
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
         if SAY:
@@ -145,6 +148,14 @@ class ReducedSpace(Formulation):
         steering = _block(point).steering
         blame = steering.flat({name: np.array(1.0 if name == _PUMPS else _BYSTANDER) for name in steering.controls})
         return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
+
+    def _creeps(self, point: Iterate, unknowns: int) -> bool:
+        """The last few steps, good and bad, were not worth their work, whatever they promised."""
+        if len(self._merits) != 1 or point.merit < self._merits[0]:  # the first ones only find their radius
+            self._merits.append(point.merit)
+        least_eur = self._least_gain_eur(point) * max(unknowns / TUNING.few_unknowns, 1)
+        before = self._merits[: -TUNING.patience - 1]
+        return bool(before) and before[-1] - point.merit < (TUNING.patience + 1) * least_eur
 
     def _least_gain_eur(self, point: Iterate) -> float:
         """A share of the heat's worth; or of the cost, where that is far less."""
@@ -161,9 +172,9 @@ class ReducedSpace(Formulation):
         return [
             self._with_flows_apart,
             self._committed,
+            self._with_shorter_intervals,
             self._stricter,
             self._with_a_reachable_end,
-            self._with_shorter_intervals,
             self._with_a_better_model,
             self._checked,
         ]
@@ -251,7 +262,7 @@ class ReducedSpace(Formulation):
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
-        if point.net_holds or point.water is None or point.mending >= TUNING.mendings:
+        if (point.net_holds and point.plant_follows) or point.water is None or point.mending >= TUNING.mendings:
             return None
         broken = np.flatnonzero(point.water.excess(point.plan).max(axis=1) > point.water.simulator.tolerance)
         apart = (
