@@ -55,6 +55,12 @@ class Expr:
         return held
 
     @property
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """How many terms each entry has, which they are, and their factors."""
+        held = self._matrix
+        return held.indptr[1:] - held.indptr[:-1], held.indices, held.data
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return self.constant.shape
 
@@ -155,7 +161,11 @@ class Expr:
 
     def sum(self, axis: int | None = None) -> "Expr":
         if axis is None:
-            return self.reshape(self.constant.size).sum(0)
+            _, terms, factors = self.entries
+            totals = np.bincount(terms, factors)
+            used = np.flatnonzero(totals)
+            matrix = sp.csr_array((totals[used], used, [0, len(used)]), (1, len(self.terms)), float)
+            return Expr(self.terms, self.constant.sum(), matrix)
         return self.along(axis, np.ones((1, self.shape[axis]))).reshape(*np.delete(self.shape, axis))
 
     def scatter(self, rows: Ints, count: int) -> "Expr":

@@ -136,16 +136,18 @@ class Model:
         self.objective = self.objective + cost.sum()
 
     def _quadratic(self, parts: list[Expr]) -> Quadratic:
-        parts = [self.constant(np.zeros(0)), *parts]
-        entries = sp.vstack([part.matrix for part in parts], format="coo")
-        first, second = self.terms.first[entries.col], self.terms.second[entries.col]
-        constant = np.concatenate([part.constant.ravel() for part in parts])
-        return Quadratic.of(constant, (entries.row, first, second, entries.data), self.size)
+        held = [part.entries for part in parts]
+        counts, terms = (_flat([own[side] for own in held]).astype(int) for side in (0, 1))
+        rows, factors = np.repeat(np.arange(len(counts)), counts), _flat([own[2] for own in held])
+        entries = rows, self.terms.first[terms], self.terms.second[terms], factors
+        return Quadratic.of(_flat([part.constant for part in parts]), entries, self.size)
 
     def column(self, attribute: str) -> Floats:
         """One attribute of every variable, in order."""
         blocks = self.variables.values()
-        return _flat([np.broadcast_to(getattr(block, attribute), block.low.shape) for block in blocks])
+        if attribute == "binary":
+            return _flat([np.full(block.low.size, block.binary) for block in blocks])
+        return _flat([getattr(block, attribute) for block in blocks])
 
     def compile(self) -> Program:
         rows = self.constraints.values()

@@ -69,8 +69,14 @@ class Quadratic:
 
     def slopes(self, x: Floats) -> Any:
         """The Jacobian at x, as a matrix."""
-        rows, columns, fixed, varying = self.jacobian
-        return sp.csr_array((fixed + varying @ x, (rows, columns)), self.linear.shape)
+        if not (products := self.products).nnz:
+            return self.linear
+        i, j = self.first[products.indices], self.second[products.indices]
+        factors = np.column_stack([x[j], x[i]]) * products.data[:, None]
+        entries = factors.ravel(), np.column_stack([i, j]).ravel(), 2 * products.indptr
+        varying = sp.csr_array(entries, self.linear.shape)
+        varying.sum_duplicates()
+        return self.linear + varying
 
     def tangent(self, x: Floats) -> "Quadratic":
         slopes, none = self.slopes(x), np.zeros(0, int)

@@ -20,6 +20,7 @@ _STATUS: dict[str, Status] = {
     "kUnboundedOrInfeasible": "infeasible",
     "kUnbounded": "unbounded",
 }
+_BRIEF = 100_000  # entries of a program whose simplex ends within a second or so
 _TRACE = "qp_regularization_value"
 
 
@@ -116,7 +117,8 @@ def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effor
     solver.passModel(model)
     if basis is not None:
         solver.setBasis(basis)
-    for event in (solver.cbSimplexInterrupt, solver.cbIpmInterrupt, solver.cbMipInterrupt):
+    brief = solver.getNumNz() < _BRIEF  # asking would take a third of its time
+    for event in (solver.cbIpmInterrupt, solver.cbMipInterrupt, *[solver.cbSimplexInterrupt] * (not brief)):
         event.subscribe(lambda asked: effort.go_on() or asked.interrupt())
     solver.run()
     return solver
@@ -140,7 +142,7 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     options: dict[str, Any] = {
         "output_flag": False,
         "threads": 1,
-        "mip_rel_gap": 1e-6,
+        "mip_rel_gap": 5e-4 if effort.condensed else 1e-6,  # there the search goes on from the answer
         "primal_feasibility_tolerance": 1e-8,
     }
     if program.integer.any():
@@ -149,10 +151,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     if effort.condensed and not program.integer.any():
         basis = _basis(highspy, start) if program.is_linear else None
         options |= {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
-    for method in ({}, {"solver": "ipm", "presolve": "off"}):
-        solver = _run(
-            highspy, model, options | method | dict(effort.options), effort, None if method else basis
-        )
+    tries = [({}, None), ({"solver": "ipm", "presolve": "off"}, None)]
+    for method, begun in tries if basis is None else [({}, basis), *tries]:
+        solver = _run(highspy, model, options | method | dict(effort.options), effort, begun)
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
         timed_out = solver.getModelStatus().name == "kTimeLimit"
         if status != "stopped" or timed_out or not effort.go_on():

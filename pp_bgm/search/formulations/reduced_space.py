@@ -41,6 +41,7 @@ class ReducedSpace(Formulation):
         self._last_step: tuple[bool, Solved] | None = None
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._merits: list[float] = []  # before each step since the last revision
+        self._kept_breach_eur = 0.0  # that the last step chose to pay for
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -136,6 +137,7 @@ class ReducedSpace(Formulation):
         if point.mending:
             return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
         self._last_step = point.sharp, solved
+        self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
         if SAY:
             print(
@@ -252,11 +254,10 @@ class ReducedSpace(Formulation):
             or point.water is None
         ):
             return None
-        breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if not point.sharp:
             stricter = replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=point.penalty >= TUNING.first_penalty)
             return self.again(stricter, point.plan)
-        if point.penalty < TUNING.most_penalty and breach_eur > 3 * self._least_gain_eur(point):
+        if point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point):
             return self.again(replace(point, penalty=10 * point.penalty), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
