@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm.api.result import Result
+from pp_bgm.results.joining import joined
 
 STORED = Path(__file__).parents[1] / "stored"
 ARGUMENTS = {"window": "4h", "step": "2h", "progress": False}
@@ -50,6 +52,16 @@ def test_the_result_holds_the_finished_windows_as_they_were_saved(resumed):
             means = saved.mean(key, "20min")
             found = resumed.mean(key, "20min").loc[means.index, means.columns]
             np.testing.assert_allclose(found, means, rtol=1e-9, atol=1e-9, err_msg=key)
+
+
+def test_a_checkpoint_that_has_only_windows_of_version_1_keeps_their_water_along_the_pipes():
+    parts = [bgm.from_json(STORED / "rolling_1" / name) for name in SAVED]
+
+    whole = Result(joined([part._schedule for part in parts], parts[0]._schedule.start), parts[0]._account)
+
+    for part in parts:
+        saved_k = part.pipe_temperature(0, "20min").iloc[:-1]
+        np.testing.assert_allclose(whole.pipe_temperature(0, "20min").loc[saved_k.index], saved_k, rtol=1e-9)
 
 
 def test_the_run_goes_on_from_the_saved_state_and_holds_as_a_whole(resumed):
