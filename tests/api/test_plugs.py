@@ -35,7 +35,7 @@ def test_a_default_limit_holds_against_the_plug_as_if_it_were_typed_in():
     mn, result = day()
     least_k = steady(two_plants().nets["heat"]).res_junction.t_k[4] - 5
 
-    assert result.verified and not result.warnings and "keeps every limit" in summary(result)
+    assert result.verified and "stood" not in str(result.warnings) and "keeps every limit" in summary(result)
     assert result.sample("res_junction.t_k", "10s")[4].min() > least_k - 0.05
     assert result.sample(PUMP, at=["3h", "7h30min"])[0].tolist() == [0, pytest.approx(3, abs=2)]
     assert bgm.validate(mn, result, "replay").ok

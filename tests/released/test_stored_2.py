@@ -59,10 +59,12 @@ def test_the_result_gives_the_temperature_along_a_pipe():
 
 
 def test_the_state_starts_a_dispatch_with_the_water_that_stood():
-    later = bgm.run_dispatch(stored("case_2.json"), start="6h", initial_state=stored("state_2.json"), **OPTIONS)
+    later = bgm.run_dispatch(
+        stored("case_2.json"), start="6h", initial_state=stored("state_2.json"), **OPTIONS
+    )
 
     assert later.verified and warns_of_stood_water(later)
-    assert later.sample("res_heat_consumer.t_from_k", at="1h5min")[1].iloc[0] == approx(309.757, abs=0.1)
+    assert later.sample("res_heat_consumer.t_from_k", at="7h5min")[1].iloc[0] == approx(309.757, abs=0.1)
 
 
 def test_the_checkpoint_resumes_and_keeps_its_two_windows(tmp_path):
@@ -70,7 +72,13 @@ def test_the_checkpoint_resumes_and_keeps_its_two_windows(tmp_path):
     assert json.loads((folder / "rolling.json").read_text())["windows"] == 2
 
     resumed = bgm.run_rolling(
-        stored("case_2.json"), "4h", "3h", initial_state="steady", checkpoint=folder, progress=False, **OPTIONS
+        stored("case_2.json"),
+        "4h",
+        "3h",
+        initial_state="steady",
+        checkpoint=folder,
+        progress=False,
+        **OPTIONS,
     )
 
     assert resumed.verified and warns_of_stood_water(resumed) and len(resumed.stats["windows"]) == 3
