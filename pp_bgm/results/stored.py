@@ -3,6 +3,7 @@
 import base64
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,9 @@ def _curves_to_body(curves: Trajectories) -> dict[str, Any]:
         return {"seams_h": curves.seams_h.tolist(), "parts": [_curves_to_body(part) for part in curves.parts]}
     if isinstance(curves, Curves):
         return {"edges_h": curves.edges_h.tolist(), "coefficients": packed(curves.coefficients)}
-    t_h, values, count = curves.points()
-    return {"t_h": packed(t_h), "values": packed(values), "count": count.tolist()}
+    t_h, values, count = replace(curves, factor=np.ones(len(curves))).points()
+    arrays = {"t_h": t_h, "values": values, "factor": curves.factor}
+    return {"count": count.tolist()} | {name: packed(array) for name, array in arrays.items()}
 
 
 def _curves_from_body(body: Mapping[str, Any]) -> Trajectories:
@@ -61,7 +63,8 @@ def _curves_from_body(body: Mapping[str, Any]) -> Trajectories:
         return Spliced(np.array(body["seams_h"], float), tuple(map(_curves_from_body, body["parts"])))
     if "coefficients" in body:
         return Curves(np.array(body["edges_h"], float), unpacked(body["coefficients"]))
-    return Polylines.of(unpacked(body["t_h"]), unpacked(body["values"]), np.array(body["count"], int))
+    lines = Polylines.of(unpacked(body["t_h"]), unpacked(body["values"]), np.array(body["count"], int))
+    return lines.scaled(unpacked(body["factor"]))
 
 
 def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
