@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -59,12 +60,13 @@ def test_the_result_gives_the_temperature_along_a_pipe():
 
 
 def test_the_state_starts_a_dispatch_with_the_water_that_stood():
-    later = bgm.run_dispatch(
-        stored("case_2.json"), start="6h", initial_state=stored("state_2.json"), **OPTIONS
-    )
+    state = stored("state_2.json")
+
+    later = bgm.run_dispatch(stored("case_2.json"), start="6h", initial_state=state, **OPTIONS)
 
     assert later.verified and warns_of_stood_water(later)
-    assert later.sample("res_heat_consumer.t_from_k", at="7h5min")[1].iloc[0] == approx(309.757, abs=0.1)
+    first_k = later.pipe_temperature(2, "1h", points=3).iloc[0]
+    assert first_k.tolist() == approx(np.interp([0, 0.5, 1], *state.pipes["heat.pipe", 2]), abs=0.05)
 
 
 def test_the_checkpoint_resumes_and_keeps_its_two_windows(tmp_path):

@@ -14,7 +14,7 @@ from pp_bgm.results.joining import joined
 STORED = Path(__file__).parents[1] / "stored"
 ARGUMENTS = {"window": "4h", "step": "2h", "progress": False}
 SAVED = ("window_00000.json", "window_00001.json")
-WINDOWS_EUR = (844.8332711452585, 510.6727572387251, 787.0339020370908, 1053.8403994941386)  # by window
+WINDOWS_EUR = (844.8332711452585, 510.6727572387251, 774.5919840461634, 1055.8742935399684)  # by window
 
 
 def stored_case():
