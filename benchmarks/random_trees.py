@@ -1,4 +1,6 @@
-"""Seeded random trees: are their schedules verified, and what does repair cost? All data is synthetic.
+"""Seeded random trees: are their schedules verified, and how far does the cost move from the first round?
+
+All data is synthetic.
 
 python -m benchmarks.random_trees [--seeds 50] [--load 1.0] [--route auto]
 """
@@ -12,11 +14,11 @@ import numpy as np
 import pandapipes as ppi
 import pandas as pd
 from pp_bgm.networks._parts import C, hourly, twin_pipes
-from pp_bgm.replay import given_points, replay
 
 import pp_bgm as bgm
 from pp_bgm.adapters.multinet import read_case
-from pp_bgm.validation.verdict import judge
+from pp_bgm.network import Network, given_points
+from pp_bgm.validation.verdict import simulated
 
 PEAK_MW, SUPPLY_C, COOLING_K = 100.0, 100.0, 45.0
 
@@ -67,13 +69,11 @@ def _demand(rng: np.random.Generator) -> np.ndarray:
 
 
 def _set_limits(mn: Any, rng: np.random.Generator) -> None:
-    """Feasible by construction: a few kelvin below what the replay gives when nothing is steered."""
+    """Feasible by construction: a few kelvin below what the simulation gives when nothing is steered."""
     heat, table = read_case(mn).heat, mn.nets["heat"].heat_consumer
     assert heat is not None
-    field, branch = (
-        replay(heat, given_points(heat, np.linspace(0, 24, 289)), None).field,
-        heat.consumers.branch,
-    )
+    field = Network(heat).simulate(given_points(heat, np.linspace(0, 24, 289))).field
+    branch = heat.consumers.branch
     arriving_k, leaving_k = field.node_t_k[heat.branches.tail[branch]].min(1), field.outlet_t_k[branch].min(1)
     room_k = np.minimum(
         rng.uniform(3, 10, len(table)), np.nan_to_num((arriving_k - table.treturn_k) / 3, nan=10)
@@ -89,9 +89,9 @@ def measure(seed: int, load: float = 1.0, consumers: int | None = None, **option
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bgm.DispatchWarning)
         result = bgm.run_dispatch(mn, **options)
-    seconds, replayed = time.process_time() - begun, judge(read_case(mn), result._schedule).replay
-    assert replayed is not None
-    audit, first = replayed.audit(), result.rounds.iloc[0]
+    seconds, heat = time.process_time() - begun, read_case(mn).heat
+    assert heat is not None
+    audit, first = simulated(heat, result._schedule).run.audit(), result.rounds.iloc[0]
     gap = audit["produced_mwh"] - audit["delivered_mwh"] - audit["lost_mwh"] - audit["stored_mwh"]
     return {
         "seed": seed,

@@ -12,7 +12,12 @@ from numba.core import event
 
 NOTICE = "pp_bgm is compiling its heat simulation. That takes some seconds"
 _KERNELS = ("records", "properties", "hydraulics", "pipes", "substations", "transport", "march")
-_FAST = {"contract", "arcp", "nsz"}  # none that assumes every number to be finite
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "arcp", "nsz"},  # none that assumes every number to be finite
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "_nrt": False,
+}
 
 
 @cache
@@ -24,19 +29,18 @@ def _edition() -> str:
 
 def inner(function: Callable[..., Any]) -> Any:
     """Called only by compiled code. It may not allocate, which spares all counting of references."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.njit(function, fastmath=_FAST, error_model="numpy", _nrt=False, **options)
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(function, **options, **_OPTIONS)
 
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Called from Python. Where no folder can be written to, each process compiles anew."""
     function.__qualname__ += f"_{_edition()}"
-    options = {"fastmath": _FAST, "error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
     try:
-        return numba.njit(function, cache=True, _nrt=False, **options)
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:
         _Announcer.kept = False
-        return numba.njit(function, _nrt=False, **options)
+        return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 class _Announcer(event.Listener):

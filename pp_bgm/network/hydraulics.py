@@ -240,7 +240,7 @@ def solve_flows(
     curves: Any,
     work: Any,
 ) -> None:
-    """From what each valve wants. It passes that, unless its differential pressure would fall below its floor."""
+    """From what each valve wants. It passes that, unless its drop would fall below its floor."""
     for _ in range(_MOST_STEPS):
         for valve in valves:
             if valve.state != OPEN and not valve.wanted > 0:

@@ -157,7 +157,7 @@ def _graph(tail: Ints, head: Ints, count: int) -> sp.csr_array:
 def _circuits(
     net: HeatNet, tree: Floats, root: Ints, closing: tuple[Ints, Ints], held: Ints, free: Ints
 ) -> tuple[Floats, Floats]:
-    """Each sums the drops along a way: round a chord, from a root to a node that is held, or round a valve."""
+    """Each sums the drops along a way: round a chord, from a root to a held node, or round a valve."""
     branches, (chords, valves) = net.branches, closing
     own = np.concatenate([chords, free, valves])
     begins = np.concatenate([branches.head[chords], root[held], branches.head[valves]])
@@ -188,7 +188,7 @@ def _circuits(
 
 
 def _valves(net: HeatNet, root: Ints) -> tuple[Floats, Floats]:
-    """Every branch that sets a flow, and the consumers. A valve with a `min_dp_bar` needs pressure to pass it."""
+    """Every branch that sets a flow, and the consumers. One with a `min_dp_bar` needs pressure to flow."""
     consumers, laws, limits, branches = net.consumers, net.consumers.laws, net.limits, net.branches
     setting = np.concatenate([net.flows.branch, net.valves]).astype(int)
     rows = np.flatnonzero((limits.quantity == Quantity.DROP) & (limits.sign < 0))

@@ -29,5 +29,5 @@ def outlined(x: Floats, y: Floats, edges: Ints, tolerance: Floats | float) -> Bo
     """Of several lines in a row, between `edges`. `x` is as long as `y`, or is that of every line."""
     kept = np.zeros(len(y), bool)
     tolerances = np.array(np.broadcast_to(tolerance, len(edges) - 1), float)
-    _mark(np.array(x, float), np.require(y, float, "CW"), np.array(edges, np.int64), tolerances, kept)
+    _mark(np.array(x, float), np.require(y, float, ["C", "W"]), np.array(edges, np.int64), tolerances, kept)
     return kept

@@ -2,8 +2,8 @@
 
 A pipe is a double-ended queue of parcels, each a straight line of enthalpy over its mass. A step adds one
 parcel at the inlet and takes the same mass from the outlet. What leaves is projected onto a straight line in
-time, as in a Galerkin method, which keeps its energy. The line is then flattened as far as it would overshoot.
-If it misses a front, the two lines that fit best go on in its place, so a front stays sharp from pipe to pipe.
+time, as in a Galerkin method, which keeps its energy. The line is flattened as far as it would overshoot.
+If it misses a front, the two lines that fit best go on in its place, so the front stays sharp.
 """
 
 from math import exp
@@ -190,7 +190,7 @@ def carry_stood(pipe: Any, moved_kg: float, entering: float) -> float:
 
 @compiled
 def difference(pipes: Any, parcels: Any, others: Any, their_parcels: Any) -> tuple[float, float]:
-    """Of enthalpy, between two fillings of the same pipes: its mean in all, and in the one where it is greatest."""
+    """Of enthalpy, between two fillings of the same pipes: its mean in all, and the greatest in one."""
     overall = largest = whole_kg = 0.0
     for number in range(len(pipes)):
         pipe, other, total = pipes[number], others[number], 0.0

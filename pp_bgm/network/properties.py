@@ -1,7 +1,8 @@
 """The water's properties, in one table over evenly spaced temperatures."""
 
+from typing import Any
+
 import numpy as np
-from numba import uint32
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import Fluid
@@ -19,8 +20,8 @@ def tabulated(fluid: Fluid) -> Floats:
 
 
 @inner
-def _row(table: Floats, place: float) -> int:
-    return uint32(min(place, len(table) - 2.0) if place > 0 else 0.0)
+def _row(table: Floats, place: float) -> Any:
+    return np.uint32(min(place, len(table) - 2.0) if place > 0 else 0.0)
 
 
 @inner

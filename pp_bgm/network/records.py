@@ -57,7 +57,7 @@ NODE = _record(
     "mean rise inflow"  # its water, and the flow that brings it
     " stood"  # the share of this step's water that stood for want of demand
     " p_bar surplus"
-    " cut early early_rise late_rise"  # the share of the step before a front, or 0; the two lines' differences
+    " cut early early_rise late_rise"  # the step's share before a front, or 0; how the two lines differ
     " ambient",
     "idle waiting latest",  # scratch of the sweeps
 )

@@ -68,7 +68,7 @@ class Sensitivities:
     def of_peaks(self, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
         """The same for the greatest of `sign` times a probe within a step of each instant.
 
-        That follows a peak as it comes sooner or later, where the value at one instant would only see it pass.
+        That follows a peak as it comes sooner or later, where one instant would only see it pass.
         """
         around = np.clip(self._places(t_h)[0][:, None] + np.arange(-2, 4), 0, len(self.t_h) - 1)
         base = sign[:, None] * self.base[around, probe[:, None]]
@@ -91,7 +91,9 @@ def sensitivities(
     steps["before"] = steps["sample"] - 1
     inputs, (columns, moves) = run.inputs.copy(), _columns(directions, nudges, instants, run)
     water = run.waters[2].copy()
-    water.settings["passes"] = 2 if len(run.net.sources.branch) < 2 else 4  # a valve swings on water that it mixes
+    water.settings["passes"] = (
+        2 if len(run.net.sources.branch) < 2 else 4
+    )  # a valve swings on water that it mixes
     water = network.primed(water.roomier(2 + 0.25 * count / t_h[-1]), inputs, run.steps)
     base, found = np.empty((2, 2 * len(steps) + 1, len(probes)))
     contents = np.empty((len(steps), len(water.pipes)))
@@ -108,11 +110,7 @@ def sensitivities(
         look_at_the_clock()
         moved = water.copy()
         status = march_columns(
-            (
-                tuple(water),
-                tuple(moved),
-                *(tuple(part.view(np.int32).ravel() for part in own) for own in (water, moved)),
-            ),
+            (tuple(water), tuple(moved), water.words(), moved.words()),
             (tuple(network.layout), network.work, inputs, steps, recording),
             (columns, order[: progress[0] + batch], moves),
             (base, known, count if run.cyclic else 0),

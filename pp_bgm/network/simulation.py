@@ -172,7 +172,10 @@ class Network:
     def _weighed(
         self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool
     ) -> tuple[Water, Water, Floats]:
-        """With each pipe's mass at its mean temperature in a rough run, twice; in a period, that run's water."""
+        """Two copies with each pipe's mass at its mean temperature in a rough run, and that temperature.
+
+        In a period they hold that run's water.
+        """
         rough, probes = water.copy(), Probes.of(Probe.STORED, self.piped)
         hours = steps["dt_s"].sum() / 3600
         laps = max(int(_LONGEST_ROUGH_H / hours), _FEWEST_LAPS) if cyclic else 0

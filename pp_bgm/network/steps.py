@@ -39,7 +39,7 @@ def steps_through(t_h: Floats, instants: Ints, corners_h: Floats | None) -> Floa
 
 
 def thinned_instants(t_h: Floats, step_h: float, corners_h: Floats, *, jumps: bool = True) -> Ints:
-    """Some of the instants: the ends, both sides of each jump, the corners, and others about `step_h` apart."""
+    """Of the instants: the ends, both sides of each jump, the corners, and others about `step_h` apart."""
     before = np.flatnonzero((np.diff(t_h) < 3 * JUST_H) & jumps)
     corners = np.minimum(t_h.searchsorted(corners_h - TINY_H), len(t_h) - 1)
     kept = np.unique(np.concatenate([[0, len(t_h) - 1], before, before + 1, corners]))

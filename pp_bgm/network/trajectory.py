@@ -105,14 +105,15 @@ class Trajectory:
         parts += [Probes.of(kind, branches) for kind in (Probe.OUTLET_T, Probe.FLOW)]
         parts += [Probes.of(Probe.GAIN, active), Probes.of(Probe.LACK, net.consumers.branch)]
         samples = self._at_given(Probes.joined(*parts))
-        *found, gain_w, lack_w = np.split(samples, np.cumsum([len(own) for own in parts[:-1]]))
+        edges = np.cumsum([len(own) for own in parts[:-1]])
+        node_k, p_bar, outlet_k, mdot, gain_w, lack_w = np.split(samples, edges)
         heat_w = np.zeros((len(branches), len(self.given)))
         heat_w[active] = gain_w
         heat_w[net.consumers.branch] = self.delivered_w(-heat_w[net.consumers.branch], lack_w, 2 * self.given)
-        return HeatField(self.points.t_h[self.given], *found, heat_w)
+        return HeatField(self.points.t_h[self.given], node_k, p_bar, outlet_k, mdot, heat_w)
 
     def delivered_w(self, taken_w: Floats, lack_w: Floats, samples: Ints | slice = slice(None)) -> Floats:
-        """By consumer: its demand less what it lacks, which is free of the valves' tolerance; or what it took."""
+        """By consumer: its demand less what it lacks, free of the valves' tolerance; or else what it took."""
         demand_w = resampled(self.demand_w, self.points.t_h, self.t_h[samples])
         served_w = np.sign(demand_w) * (abs(demand_w) - lack_w.clip(0, abs(demand_w)))
         return np.where(self.net.consumers.laws.heat_given[:, None], served_w, taken_w)

@@ -95,7 +95,7 @@ def sweep(
     end: int,
     dt_s: float,
 ) -> None:
-    """Some of the sorted branches, and the nodes that they feed. One with no inflow reads its inlets' mean."""
+    """Some of the sorted branches, and the nodes that they feed. One with no inflow reads their mean."""
     weights = means = rises = inflow = stood = sharpest = 0.0
     steady, pauses, fronts = settings.steady, settings.pauses, settings.fronts > 0
     for rank in range(first, end):

@@ -34,6 +34,10 @@ class Water(NamedTuple):
         overall, largest = difference(self.pipes, self.parcels, other.pipes, other.parcels)
         return bool(overall < within_k[0] and largest < within_k[1])
 
+    def words(self) -> tuple[Ints, ...]:
+        """The same memory as plain numbers, for compiled code to copy."""
+        return tuple(part.view(np.int32).ravel() for part in self)
+
     @property
     def crowded(self) -> Ints:
         """The pipes that have used most of their room."""
@@ -64,7 +68,10 @@ class Water(NamedTuple):
         return pipe, parcels
 
     def packed(self, pipe: Ints, parcels: Floats, factor: float = 2.0) -> "Water":
-        """With these parcels, scaled to each pipe's mass, and room for `factor` times as many. It shares all else."""
+        """With these parcels, scaled to each pipe's mass, and room for `factor` times as many.
+
+        It shares all else.
+        """
         pipes, count = self.pipes, np.bincount(pipe, minlength=len(self.pipes))
         room = 1 << np.ceil(np.log2(factor * count + 4)).astype(int)
         pipes["base"], pipes["mask"], pipes["count"] = np.cumsum(room) - room, room - 1, count
