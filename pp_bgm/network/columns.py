@@ -10,7 +10,6 @@ from pp_bgm.network.records import FADED, FULL
 
 # Why `march_columns` returned. After the first, it goes on where it was once the lack is mended
 FINISHED, BASE_FULL, MOVED_FULL, NO_BASE, NO_ROOM = range(5)
-_FADED = 2e-3  # of the most heat that a change had moved in the pipes
 
 
 @inner
@@ -56,7 +55,7 @@ def march_columns(waters: Any, run: Any, directions: Any, unchanged: Any, result
     water, moved, words, moved_words = waters  # the last two are the first two, as plain numbers
     layout, work, inputs, steps, recording = run
     columns, order, (places, nudged, usual) = directions
-    base, known, period = unchanged
+    base, known, period, faded = unchanged
     pool, rows, stored, progress = results
     probes, found, contents = recording
     settings, pipes = moved[0][0], moved[3]
@@ -83,7 +82,7 @@ def march_columns(waters: Any, run: Any, directions: Any, unchanged: Any, result
         done = march(moved, layout, work, inputs, steps, begin, end, recording)
         _set_inputs(inputs, column, places, usual)
         if settings.status != FULL:
-            settings.faded = _FADED
+            settings.faded = faded
             done = march(moved, layout, work, inputs, steps, done, known, recording)
         if settings.status == FULL:
             return MOVED_FULL

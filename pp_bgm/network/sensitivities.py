@@ -20,6 +20,9 @@ from pp_bgm.network.steps import sample_times_h, steps_through
 from pp_bgm.network.trajectory import Trajectory
 
 Direction = tuple[Ints, Floats]  # places in the flattened inputs of a run, and by how much each moves
+_FADED, _SOONER_FADED = 2e-3, 1e-2  # of the most heat that a change had moved in the pipes
+_PASSES, _MIXING_PASSES = 2, 4  # in each step. A valve swings on water that it mixes from several sources
+_LARGE = 500  # branches, from which on no one valve moves the mixture, and long tails cost most of the time
 _MEMORY_H, _MOST_LAPS = 24 * 6, 40  # for which a change is followed round a period
 _WORK = 2e7  # branches times steps, at most, between two looks at the clock
 _FIRST_ROOM = 2**22  # numbers
@@ -91,9 +94,8 @@ def sensitivities(
     steps["before"] = steps["sample"] - 1
     inputs, (columns, moves) = run.inputs.copy(), _columns(directions, nudges, instants, run)
     water = run.waters[2].copy()
-    water.settings["passes"] = (
-        2 if len(run.net.sources.branch) < 2 else 4
-    )  # a valve swings on water that it mixes
+    large = len(water.branches) >= _LARGE
+    water.settings["passes"] = _PASSES if large or len(run.net.sources.branch) < 2 else _MIXING_PASSES
     water = network.primed(water.roomier(2 + 0.25 * count / t_h[-1]), inputs, run.steps)
     base, found = np.empty((2, 2 * len(steps) + 1, len(probes)))
     contents = np.empty((len(steps), len(water.pipes)))
@@ -113,7 +115,7 @@ def sensitivities(
             (tuple(water), tuple(moved), water.words(), moved.words()),
             (tuple(network.layout), network.work, inputs, steps, recording),
             (columns, order[: progress[0] + batch], moves),
-            (base, known, count if run.cyclic else 0),
+            (base, known, count if run.cyclic else 0, _SOONER_FADED if large else _FADED),
             (pool, rows, stored, progress),
         )
         if status in (BASE_FULL, MOVED_FULL):
