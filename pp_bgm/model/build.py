@@ -140,11 +140,8 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
     )
     soft = time.even_t_h < heat.plan.soft_until_h
     taken_mw = heat.heat_mw
-    if (
-        heat.plan.condensed
-        and not ledger.prefix
-        and (np.any(heat.plan.stopping) or heat.net.consumers.pauses.any() or heat.net.shares_its_net.any())
-    ):
+    fronts = np.any(heat.plan.stopping) or heat.net.consumers.pauses.any() or heat.net.shares_its_net.any()
+    if heat.plan.condensed and not ledger.prefix and (fronts or heat.time.jumps):
         taken_mw += _add_plant_water(ledger, heat)
     before = ledger.penalty
     ledger.limit("heat_balance", plant_mw - taken_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)

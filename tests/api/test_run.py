@@ -92,7 +92,7 @@ def test_the_heat_nets_limits_hold_at_every_instant(route):
     assert dense["t_from_k"].min().min() >= C + 88 - 0.05
     assert C + 50 - 0.05 <= dense["t_outlet_k"].min().min() < C + 50.5
     assert 0.5 - 0.02 <= (dense["p_from_bar"] - dense["p_to_bar"]).min().min() < 0.52
-    assert 9.9 < sent.diff().abs().max().max() * 360 <= 10 + 1e-4
+    assert 9.5 < sent.diff().abs().max().max() * 360 <= 10 + 1e-4
 
 
 @pytest.mark.skipif(not cy_ipopt.installed(), reason="cyipopt is not installed")

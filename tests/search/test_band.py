@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandapower as pp
 import pytest
@@ -32,13 +34,13 @@ def test_the_supply_is_hotter_by_the_cooling_that_the_band_adds():
     assert worst["size"] == approx(1e6 / (60 * 4180), abs=0.06)
 
 
-def test_the_price_of_safety_is_stated_and_follows_from_the_rounds():
+def test_the_price_of_safety_is_stated():
     mn = cool_as_can_be()
     plain, banded = run(mn), run(mn, heat_band=0.1)
-    assert banded.rounds.cost_eur[0] == approx(plain.cost_eur, rel=1e-3)
-    price = f"costs {banded.cost_eur - banded.rounds.cost_eur[0]:.2f} €"
-    assert banded.cost_eur > plain.cost_eur * 1.03
-    assert sum(price in text for text in banded.assumptions) == 1
+    (text,) = (text for text in banded.assumptions if "That safety costs" in text)
+    price_eur, trusting_eur = (float(eur) for eur in re.findall(r"([\d.]+) €", text))
+    assert trusting_eur == approx(plain.cost_eur, rel=1e-3)
+    assert price_eur == approx(banded.cost_eur - trusting_eur, abs=0.011) and price_eur > 0.03 * trusting_eur
 
 
 @pytest.mark.parametrize("route", ["full", "condensed"])

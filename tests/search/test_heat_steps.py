@@ -49,10 +49,10 @@ def test_at_a_given_flow_a_step_reaches_the_plant_when_the_return_water_does(rou
     result = run(stepped_day(heat_net()), profile_shape="steps", route=route)
 
     delay_h = 988 * np.pi * 0.15**2 * 1000 / 60 / 3600  # the return pipe's water at about 50 °C, at 60 kg/s
-    t_h = np.arange(0, 4, 1 / 120)
-    clear = abs((t_h - delay_h + 0.5) % 1 - 0.5) > 2 / 60
-    heat_mw = result.sample("res_electric_boiler.heat_mw", "30s")[0].to_numpy()[:-1]
-    assert heat_mw[clear] == approx(DEMAND_MW[np.floor(t_h - delay_h).astype(int)][clear], abs=0.2)
+    t_h = np.arange(0.5, 480) / 120
+    heat_mw = result.mean("res_electric_boiler.heat_mw", "30s")[0].to_numpy()
+    missed_mwh = np.cumsum(heat_mw - DEMAND_MW[np.floor(t_h - delay_h).astype(int)]) / 120
+    assert abs(missed_mwh).max() < 1.25 * 10 / 60  # a minute of the peak, and the samples' 15 s
     late_eur = delay_h * (np.roll(DEMAND_MW, 1) - DEMAND_MW) @ PRICES
     assert result.cost_eur == approx(DEMAND_MW @ PRICES + late_eur, rel=5e-3)
 

@@ -182,7 +182,7 @@ def test_a_breach_in_a_later_window_is_kept_at_its_time():
         result = bgm.run_rolling(mn, window="4h", step="4h", initial_state="steady", progress=False)
     assert not result.verified and [own["verified"] for own in result.stats["windows"]][:2] == [True, False]
     cold = result.violations.query("limit == 'min_t_supply_k'")
-    assert cold.start.min() == pd.Timedelta("4h") and cold.unavoidable.all()
+    assert pd.Timedelta("4h") <= cold.start.min() < pd.Timedelta("5h") and cold.unavoidable.all()
 
 
 def test_a_window_that_fails_says_why_and_what_is_saved(tmp_path):

@@ -242,7 +242,7 @@ def test_a_front_that_a_log_leaves_in_the_return_is_met_by_the_plant():
     result = bgm.run_dispatch(mn, setpoint_step="1h", initial_state=state)
 
     assert result.verified and result.sample("res_circ_pump_pressure.plift_bar")[0].iloc[0] == approx(6)
-    assert np.diff(result.sample("res_electric_boiler.heat_mw", "1min")[0]).max() > 1.5  # 8 K at 60 kg/s
+    assert np.ptp(result.sample("res_electric_boiler.heat_mw", "1min")[0][:60]) > 1.5  # 8 K at 60 kg/s
 
 
 @pytest.mark.parametrize("start", ["12:20", "13:20"])

@@ -9,7 +9,7 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.grids import merge_edges
+from pp_bgm.case.grids import TINY_H, merge_edges
 from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import HeatPlan, Plan
 from pp_bgm.network.records import ALL_VALVES
@@ -17,6 +17,8 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.projection import projection
 from pp_bgm.optimize.trust_region import Status
 from pp_bgm.reduction import Network
+from pp_bgm.results.joining import head
+from pp_bgm.results.totals import cost_by_element
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.formulations.base import Check, Formulation, Step
 from pp_bgm.search.iterate import Iterate
@@ -24,7 +26,7 @@ from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.optimum import optimum
 from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.validation.verdict import plant_misses
+from pp_bgm.validation.verdict import COST_SHARE, extra_cost_eur, plant_misses
 
 _NOISE = 0.1  # tolerances of error that earn no margin
 _CUSHION = 0.15  # of a margin's growth, as the error moves a little with the next solve
@@ -37,6 +39,23 @@ _SHORTEST_H = 1 / 32  # of the plant's intervals
 
 @dataclass(frozen=True, eq=False)
 class _Point(Iterate):
+    kept_h: float | None = None
+
+    @cached_property
+    def plant_follows(self) -> bool:
+        """Misses that cancel as energy must also cancel as cost."""
+        assert self.water is not None
+        if not super().plant_follows:
+            return False
+        run, heat_mw = self.water.readings.run, self.water.readings.heat_mw
+        whole = self.solved.built.schedule(self.solved.solution)
+        for schedule in [whole, *([head(whole, self.kept_h)] if self.kept_h else [])]:
+            early = run.t_h <= schedule.horizon.hours + TINY_H
+            extra_eur = extra_cost_eur(run.net, schedule, run.t_h[early], heat_mw[:, early])
+            if abs(extra_eur) > COST_SHARE / 2 * cost_by_element(schedule).abs().sum() + 1e-9:
+                return False
+        return True
+
     @cached_property
     def breaches_eur(self) -> float:
         """Of the simulation's limits, and of the plant's misses at the price that the model puts on them."""
@@ -60,7 +79,7 @@ class Collocation(Formulation):
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         point = super().first(plan, guess, penalty)
-        return _Point(point.solved, point.water, penalty, unchecked=point.unchecked)
+        return _Point(point.solved, point.water, penalty, unchecked=point.unchecked, kept_h=self.job.kept_h)
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
         self._breaches_eur = []

@@ -207,11 +207,13 @@ def test_a_pump_draws_volume_flow_times_lift_from_its_bus():
 
 @pytest.mark.parametrize("mode", ["CF-VT", "VF-VT"])
 def test_the_price_of_heat_is_what_more_demand_costs(mode):
+    """At every instant. The condensed route gives one price an interval."""
+
     def solved(heat_mw):
         mn = utility([20, 60, 30, 80], heat_net(C + 85, C + 95))
         bgm.create_electric_boiler(mn, 0, efficiency=1, max_heat_mw=6)
         bgm.create_boiler(mn, 0, ch1_eur_per_mw=30, ch2_eur_per_mw2=2)
-        return run(mn, {"heat_consumer.qext_w.0": np.array(heat_mw) * 1e6}, mode)
+        return run(mn, {"heat_consumer.qext_w.0": np.array(heat_mw) * 1e6}, mode, route="full")
 
     result, more = solved([9, 10, 11, 10]), solved([9, 10, 11.1, 10])
     price = result.sample("res_heat_consumer.lam_heat_eur_per_mwh", "1min")[0]
