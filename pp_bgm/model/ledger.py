@@ -191,7 +191,7 @@ class Ledger:
 
     def _penalise(self, mw: Expr, hours: float) -> None:
         cost = mw.sum() * (hours * self.plan.penalty_eur_per_mwh)
-        self.model.minimise(cost)
+        self.model.objective += cost
         self.penalty += cost
 
     def started(self, who: Elements, column: str, *, owed: bool = False) -> Floats:

@@ -56,7 +56,7 @@ def replay_samples(
             rng, intake, in_net, heat_mwh = np.random.default_rng([seed, number]), None, [], 0.0
             if usual is not None:
                 errors = heat_band * sample_errors(rng, len(usual.run.demand_w), usual.run.points.t_h)
-                day = off_day(usual.run, usual.gauges, schedule.start, errors, ALL_VALVES)
+                day = off_day(case, usual, schedule.start, errors, ALL_VALVES)
                 intake, in_net = Intake.of(case, day.run), day.violations() + unsettled(day.run)
                 taken_w = day.run.record(Probes.of(Probe.GAIN, day.run.net.consumers.branch))
                 heat_mwh = -float(day.run.totals(taken_w).sum()) / 1e6

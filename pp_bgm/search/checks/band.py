@@ -13,10 +13,11 @@ import numpy as np
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.model.heat.series import ToppedRecourse
 from pp_bgm.model.plan import HeatPlan, Plan, Recourse
-from pp_bgm.network import Trajectory
+from pp_bgm.network import Probe, Probes
 from pp_bgm.network.records import FLUSHING_VALVES
 from pp_bgm.search.checks.recourse import Intake, Server, farthest, nearest_extremes
 from pp_bgm.search.explaining import merged
@@ -24,7 +25,7 @@ from pp_bgm.search.formulations.base import Check, Mend
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.validation.gauges import Gauges, Readings
+from pp_bgm.validation.gauges import Readings
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.verdict import HEAT_SHARE, unsettled
 
@@ -54,10 +55,13 @@ def hard_days(net: HeatNet, t_h: Floats, delay_h: float) -> list[Floats]:
     return days
 
 
-def off_day(run: Trajectory, gauges: Gauges, start: State | None, errors: Floats, throttles: int) -> Readings:
+def off_day(case: Case, usual: Readings, start: State | None, errors: Floats, throttles: int) -> Readings:
     """The same set points under other demand. `errors` are shares of each consumer's heat, by instant."""
+    run, gauges = usual.run, usual.gauges
     points = replace(run.points, heat_w=run.points.heat_w * (1 + errors))
-    return gauges.read(run.network.simulate(points, start, gauges.probes, throttles=throttles))
+    taken = Probes.of(Probe.GAIN, run.net.consumers.branch)
+    probes = Probes.joined(gauges.probes, taken, *Intake.probes(case, run.net))
+    return gauges.read(run.network.simulate(points, start, probes, throttles=throttles))
 
 
 class _BandCheck:
@@ -101,12 +105,12 @@ class _BandCheck:
         plan, band = point.plan.heat, self.job.options.heat_band
         if plan is None or point.water is None or band == 0:
             return []
-        run, gauges = point.water.readings.run, point.water.readings.gauges
+        usual, run = point.water.readings, point.water.readings.run
         if run.net.consumers.laws.sets_flow.any():
             band *= 1 + TUNING.band_cushion
         days = hard_days(run.net, run.points.t_h, plan.network.delays_h().max(initial=0) / 2)
         return [
-            off_day(run, gauges, point.plan.start, np.maximum(band * day, -1), FLUSHING_VALVES)
+            off_day(self.job.case, usual, point.plan.start, np.maximum(band * day, -1), FLUSHING_VALVES)
             for day in days
         ]
 

@@ -11,6 +11,7 @@ import numpy as np
 from pp_bgm import solvers
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Guess, Solution
+from pp_bgm.algebra.program import Program
 from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.errors import NotConverged
 from pp_bgm.case.grids import resampled
@@ -40,7 +41,7 @@ _TOLERANCE = 1e-3  # of a breach, in its own unit: it only weighs one schedule a
 
 @dataclass(frozen=True, eq=False)
 class _FixedHeat:
-    """A heat side in which nothing is left to decide."""
+    """A heat side in which nothing is left to decide: each day pins its variables."""
 
     heat_mw: Expr
     t_flow_k: Expr
@@ -55,16 +56,18 @@ class Intake:
     t_h: Floats
     heat_mw: Floats  # by source
     pumping_mw: Floats
-    top_mw: (
-        Floats  # by stage of the units in series, the heat that takes the water on to what its source sends
-    )
+    top_mw: Floats  # by stage of the units in series: what takes the water on to its source's temperature
+
+    @staticmethod
+    def probes(case: Case, net: HeatNet) -> list[Probes]:
+        sources = net.sources.branch
+        parts = [Probes.of(Probe.GAIN, sources), Probes.of(Probe.PUMPING, case.driven_pumps)]
+        return parts + [Probes.of(kind, sources[stages_of(case)[0]]) for kind in (Probe.FLOW, Probe.OUTLET_T)]
 
     @classmethod
     def of(cls, case: Case, run: Trajectory) -> "Intake":
-        (source, t_k), sources, enthalpy = stages_of(case), run.net.sources.branch, run.net.fluid.enthalpy
-        parts = [Probes.of(Probe.GAIN, sources), Probes.of(Probe.PUMPING, case.driven_pumps)]
-        parts += [Probes.of(kind, sources[source]) for kind in (Probe.FLOW, Probe.OUTLET_T)]
-        heat_w, pumping_mw, mdot, sent_k = run.record_each(*parts)
+        t_k, enthalpy = stages_of(case)[1], run.net.fluid.enthalpy
+        heat_w, pumping_mw, mdot, sent_k = run.record_each(*cls.probes(case, run.net))
         return cls(
             run.t_h, heat_w / 1e6, pumping_mw, mdot * (enthalpy(sent_k) - enthalpy(t_k[:, None])) / 1e6
         )
@@ -95,11 +98,14 @@ class Server:
         self._plan = Plan(
             shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
         )
+        self._refine = self._plan.heat_time.onto(time).T
+        self._model: tuple[bytes, Built, Program] | None = None
+        self._guess = Guess()
 
     def lacks(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> list[Violation]:
         """The limits of the plant and the grid that must give for this heat and this share of the wind."""
         while True:
-            solved = self._solve(self._build(day, usual, wind_share))
+            solved = self._solve(day, usual, wind_share)
             grid = solved.built.grid
             flows = abs(grid.grid.flows(grid.injection_mw(solved.solution)))
             over = (flows > grid.limit_mw + 1e-6).any(axis=1) & ~self.watched_lines.all(axis=1)
@@ -132,14 +138,17 @@ class Server:
                     contents[key, index] = float(e_mwh)
         return replace(start, values={**start.values, **contents})
 
-    def _build(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> Built:
+    def _build(self, usual: Intake | None, wind_share: float | Floats) -> Built:
         ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
         site = Site(ledger, None, 1.0, wind_share)
-        if net is not None and day is not None and usual is not None:
-            refine = self._plan.heat_time.onto(self.time).T
-            side = self._heat_side(net, day, usual)
-            site.heat = _FixedHeat(*(ledger.model.constant(own @ refine) for own in side))
-            site.scale_mw = max(float(abs(site.heat.heat_mw.constant).sum(axis=0).max()), 1e-4)
+        if net is not None and usual is not None:
+            heat_mw, pumping_mw, top_mw = (
+                ledger.variable(name, mw.shape, start=mw) for name, mw in self._taken_mw(net, usual, usual).items()
+            )
+            time, sources = self._plan.heat_time, some_of(net.branches, net.sources.branch)
+            t_flow_k = self._scheduled(sources, SET_T, time.t_h) @ time.to_coefficients.T @ self._refine
+            site.heat = _FixedHeat(heat_mw, ledger.model.constant(t_flow_k), pumping_mw, top_mw)
+            site.scale_mw = max(float(abs(ledger.model.variables["heat_mw"].start).sum(axis=0).max()), 1e-4)
         add_plant(site)
         shed_mw = self._scheduled(fixed, "unserved_mw", self.time.t_h) @ self.time.to_coefficients.T
         site.fed.append((fixed.row, ledger.model.constant(shed_mw)))
@@ -148,17 +157,16 @@ class Server:
             self._add_heat_balance(site, net)
         return Built(ledger, None, site, grid, None)
 
-    def _heat_side(self, net: HeatNet, day: Intake, usual: Intake) -> list[Floats]:
+    def _taken_mw(self, net: HeatNet, day: Intake, usual: Intake) -> dict[str, Floats]:
         time, t_h, source = self._plan.heat_time, day.t_h, stages_of(self.case)[0]
         heat_mw = source_heat_w(net, self.schedule, time.t_h) @ time.to_coefficients.T / 1e6
-        t_flow_k = self._scheduled(some_of(net.branches, net.sources.branch), SET_T, time.t_h)
         top_mw = resampled(usual.top_mw, t_h, time.t_h) @ time.to_coefficients.T
-        return [
-            heat_mw + farthest(time, t_h, day.heat_mw - usual.heat_mw),
-            t_flow_k @ time.to_coefficients.T,
-            np.mean(nearest_extremes(time, t_h, day.pumping_mw), axis=0),
-            top_mw + farthest(time, t_h, day.top_mw - usual.top_mw) - self._free_mw(net)[source],
-        ]
+        taken_mw = {
+            "heat_mw": heat_mw + farthest(time, t_h, day.heat_mw - usual.heat_mw),
+            "pumping_mw": np.mean(nearest_extremes(time, t_h, day.pumping_mw), axis=0),
+            "top_mw": top_mw + farthest(time, t_h, day.top_mw - usual.top_mw) - self._free_mw(net)[source],
+        }
+        return {name: mw @ self._refine for name, mw in taken_mw.items()}
 
     def _free_mw(self, net: HeatNet) -> Floats:
         peak_w = abs(source_heat_w(net, self.schedule, self.time.t_h)).max(axis=1, keepdims=True)
@@ -171,9 +179,22 @@ class Server:
         label = Label(some_of(net.branches, net.sources.branch), "heat shortage", "heat surplus", size=0.1)
         site.ledger.limit("heat_balance", plant_mw - site.net.heat_mw, (-free_mw, free_mw), label)
 
-    def _solve(self, built: Built) -> Solved:
+    def _solve(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> Solved:
+        """Building takes far longer than solving, so days with the same wind share one program."""
+        offered = np.ones((self.case.power.units.wind.sum(), 1)) * wind_share
+        key = offered.tobytes() + self.watched_lines.tobytes()
+        again = self._model is not None and self._model[0] == key  # then the last day's basis is near
+        if self._model is None or not again:
+            built = self._build(usual, wind_share)
+            self._model = key, built, built.ledger.model.compile()
+        (_, built, program), net = self._model, self.case.heat
         model = built.ledger.model
-        outcome = solvers.solve(model.compile(), model.start(Guess()), "highs", Effort())
+        if net is not None and day is not None and usual is not None:
+            for name, mw in self._taken_mw(net, day, usual).items():
+                program = program.fixing(model.positions(name).ravel(), mw.ravel()) if mw.size else program
+        outcome = solvers.solve(program, model.start(self._guess), "highs", Effort(condensed=again))
         if outcome.status != "optimal":
             raise NotConverged(f"HiGHS could not tell whether the plant serves a day: {outcome.message}.")
-        return Solved(built, outcome, Solution(model, outcome.point), "highs")
+        solution = Solution(model, outcome.point)
+        self._guess = solution.guess
+        return Solved(built, outcome, solution, "highs")
