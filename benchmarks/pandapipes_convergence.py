@@ -1,4 +1,4 @@
-"""How pandapipes' transient nears the exact replay as its grid is refined.
+"""How pandapipes' transient nears our simulation as its grid is refined.
 
 python -m benchmarks.pandapipes_convergence [CASE [STEP ...]]
 """

@@ -13,7 +13,6 @@ import pp_bgm as bgm
 from benchmarks.speed import header, row
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.algebra.model import Guess
-from pp_bgm.case.problem import Case
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import Plan
@@ -26,10 +25,10 @@ from pp_bgm.simulators.power_flow import ac_flows
 _KNOTS = 7  # of a random control: one every 4 h of a day
 
 
-def random_start(case: Case, seed: int, plan: Plan) -> tuple[Plan, Guess]:
+def random_start(seed: int, job: Job, plan: Plan) -> tuple[Plan, Guess]:
     """Each control runs through points that are drawn evenly from its whole range."""
     assert plan.heat is not None
-    ledger, rng, values = Ledger(case, plan), np.random.default_rng(seed), {}
+    ledger, rng, values = Ledger(job.case, plan), np.random.default_rng(seed), {}
     for name in SteeredFlows(ledger, plan.heat).controls:
         block = ledger.model.variables[name]
         at = np.linspace(0, _KNOTS - 1, block.low.shape[1])
@@ -44,7 +43,7 @@ def cost_from(name: str, seed: int) -> float:
     case, route = read_case(mn, "VF-VT", None, None), ("full", "condensed")[seed % 2]
     job = Job(case, Options(route=route, flow_groups=1000), Meter(), partial(ac_flows, mn))
     try:
-        attempt = dispatch(job, None, partial(random_start, case, seed))
+        attempt = dispatch(job, None, partial(random_start, seed))
     except bgm.DispatchError:
         return np.nan
     return np.nan if attempt.violations else attempt.verdict.scheduled_eur

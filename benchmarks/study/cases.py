@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from benchmarks.study.output import COLOUR, NAMES, Output, label, legend, panels
 from benchmarks.study.runs import LARGE, SMALL, Bench, Run, Setting, load
-from pp_bgm import plot
 from pp_bgm.api.result import Result
 from pp_bgm.case.fluid import ZERO_C
 
@@ -42,7 +41,7 @@ def run(out: Output, bench: Bench, quick: bool) -> None:
         if case == SMALL and constant.result is not None:
             modes = {"VF-VT": results["BGM"], "CF-VT": constant.result}
             out.figure("study_modes", _lines(modes, [_CHP, _SENT, _FLOW]))
-            out.figure("study_temperatures", _temperatures(results))
+            out.figure("study_temperatures", _temperatures(runs))
             out.figure("study_surfaces", _surfaces(results["BGM"]))
     out.table("operation", pd.DataFrame(operation))
     out.table("reliability", pd.DataFrame(indices))
@@ -92,15 +91,15 @@ def _lines(results: dict[str, Result], wanted: list[Panel]) -> Figure:
     return figure
 
 
-def _temperatures(results: dict[str, Result]) -> Figure:
-    mn = load(SMALL)
-    figure, axes = panels(len(results), 2, sharex=True, sharey="col")
-    for row, (name, result) in zip(axes, results.items(), strict=True):
-        for ax, side in zip(row, ("supply", "return"), strict=True):
-            plot.temperatures(mn, result, side, ax=ax)
-            ax.set_title(f"{name}: {side}", loc="left", fontsize="medium")
-            if ax is not axes[0, 1]:
-                ax.get_legend().remove()
+def _temperatures(runs: list[Run]) -> Figure:
+    """At each consumer: broad lines are the method's own, and thin ones the simulation's."""
+    found = {NAMES[each.setting.method]: each.temperatures for each in runs if each.temperatures}
+    figure, axes = panels(len(found), 2, sharex=True, sharey="col")
+    for row, (name, water) in zip(axes, found.items(), strict=True):
+        for ax, (side, places) in zip(row, water.consumers.items(), strict=True):
+            ax.plot(water.t_h, water.model_k[places].T - ZERO_C, color=COLOUR[name], linewidth=4, alpha=0.3)
+            ax.plot(water.t_h, water.simulated_k[places].T - ZERO_C, color=COLOUR[name], linewidth=1)
+            label(ax, f"{name}: {side}", "time (h)" * (name == list(found)[-1]), "°C")
     return figure
 
 

@@ -56,7 +56,7 @@ _VARIANTS = [
 def _compared(variant: Variant) -> dict[str, Any]:
     row: dict[str, Any] = asdict(variant)
     for name, mode in (("constant", "CF-VT"), ("variable", "VF-VT")):
-        result = bgm.run_dispatch(variant.multinet(), mode)
+        result = bgm.run_dispatch(variant.multinet(), mode, route="full")
         row |= {
             f"{name}_eur": result.cost_eur if result.verified else np.nan,
             f"{name}_curtailed_mwh": result.curtailment_mwh,

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,18 @@ import pandas as pd
 
 import pp_bgm as bgm
 from benchmarks.study.output import NAMES
+from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles.store import stored_blocks
+from pp_bgm.api.account import account_of
 from pp_bgm.api.result import Result
+from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.model.heat.full import FullBlock
 from pp_bgm.search import meter
+from pp_bgm.search.attempt import Attempt
+from pp_bgm.search.dispatch import dispatch
+from pp_bgm.search.job import Job
+from pp_bgm.search.options import Options
+from pp_bgm.simulators.power_flow import ac_flows
 
 SMALL, LARGE = "six_bus_six_node", "ieee39_twenty_node"
 LIMIT_S = 600
@@ -40,12 +50,43 @@ class Setting:
 
 
 @dataclass(frozen=True)
+class Temperatures:
+    """What the program believed, which no result shows, beside the simulation. By place and minute."""
+
+    t_h: Floats
+    model_k: Floats
+    simulated_k: Floats
+    consumers: dict[str, Ints]  # their places, on the "supply" and the "return" side
+
+    @classmethod
+    def of(cls, attempt: Attempt) -> "Temperatures | None":
+        block, readings = attempt.solved.built.heat, attempt.verdict.readings
+        if not isinstance(block, FullBlock) or readings is None:
+            return None
+        field, thermal, net = readings.run.field, block.thermal, block.net
+        outlets = len(net.nodes) + net.consumers.branch
+        places = np.append(np.flatnonzero(thermal.spot[: len(net.nodes)] >= 0), outlets)
+        model_k = thermal.temperature(attempt.solved.solution(block.enthalpy)[thermal.spot[places]])
+        sides = {"supply": net.branches.tail[net.consumers.branch], "return": outlets}
+        return cls(
+            field.t_h,
+            block.time.curves_through(model_k).at(field.t_h),
+            np.vstack([field.node_t_k, field.outlet_t_k])[places],
+            {side: places.searchsorted(at) for side, at in sides.items()},
+        )
+
+    @property
+    def deviation_k(self) -> float:
+        return float(abs(self.model_k - self.simulated_k).max())
+
+
+@dataclass(frozen=True)
 class Run:
     setting: Setting
     result: Result | None = None
     cpu_s: float = np.nan
     peak_mb: float = np.nan  # of the process so far
-    deviation_k: float = np.nan  # of the schedule's junction temperatures from the replay's
+    temperatures: Temperatures | None = None  # on the full route
     failure: str = ""
 
     def row(self) -> dict[str, Any]:
@@ -55,7 +96,7 @@ class Run:
             "verified": result.verified,
             "cost_eur": result.cost_eur,
             "cpu_s": self.cpu_s,
-            "deviation_k": self.deviation_k,
+            "deviation_k": np.nan if self.temperatures is None else self.temperatures.deviation_k,
             **{key: result.stats[key] for key in ("variables", "solves", "iterations")},
         }
 
@@ -86,16 +127,20 @@ def _peak_mb() -> float:
 
 def _dispatch(setting: Setting) -> Run:
     mn = load(setting.case, setting.days)
-    options = {key: getattr(setting, key) for key in ("mode", "degree", "interval", "method", "route")}
-    began = time.process_time()
+    options = Options(
+        **{key: getattr(setting, key) for key in ("degree", "interval", "method", "route")},
+        callback=(lambda _: None) if setting.through_pyomo else None,
+    )
+    began, clock = time.process_time(), meter.Meter()
     try:
-        result = bgm.run_dispatch(mn, **options, callback=(lambda _: None) if setting.through_pyomo else None)
+        with clock.phase("read"):
+            case = options.applied(read_case(mn, setting.mode))
+        job = Job(case, options, clock, partial(ac_flows, mn))
+        attempt = dispatch(job, None)
     except bgm.DispatchError as error:
         return Run(setting, failure=type(error).__name__)
-    cpu_s, peak_mb = time.process_time() - began, _peak_mb()
-    return Run(
-        setting, result, cpu_s, peak_mb, bgm.validate(mn, result, "replay").engines.deviation_k.iloc[0]
-    )
+    result = Result(attempt.schedule, account_of(job, attempt))
+    return Run(setting, result, time.process_time() - began, _peak_mb(), Temperatures.of(attempt))
 
 
 def _prepare() -> None:

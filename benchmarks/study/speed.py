@@ -118,7 +118,7 @@ def measure_phases(out: Output, bench: Bench, quick: bool) -> None:
 
 
 def refine_pandapipes(out: Output, bench: Bench, quick: bool) -> None:
-    """Until it is within 0.2 K of the replay, or takes too long."""
+    """Until it is within 0.2 K of our simulation, or takes too long."""
     day, rows = bench.run(_day(quick)), []
     for step in ("2h",) if quick else _PANDAPIPES_STEPS:
         row = bench.call(_simulate, day.setting.case, day.result, step)

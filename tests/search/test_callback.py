@@ -69,7 +69,9 @@ def heated():
 
 
 def test_the_pyomo_form_has_the_optimum_of_the_direct_one():
-    direct, stated = (run(heated(), mode="VF-VT", route="full", callback=given) for given in (None, lambda model: None))
+    direct, stated = (
+        run(heated(), mode="VF-VT", route="full", callback=given) for given in (None, lambda model: None)
+    )
     assert stated.cost_eur == approx(direct.cost_eur, rel=1e-6)
 
 

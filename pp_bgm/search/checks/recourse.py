@@ -143,7 +143,8 @@ class Server:
         site = Site(ledger, None, 1.0, wind_share)
         if net is not None and usual is not None:
             heat_mw, pumping_mw, top_mw = (
-                ledger.variable(name, mw.shape, start=mw) for name, mw in self._taken_mw(net, usual, usual).items()
+                ledger.variable(name, mw.shape, start=mw)
+                for name, mw in self._taken_mw(net, usual, usual).items()
             )
             time, sources = self._plan.heat_time, some_of(net.branches, net.sources.branch)
             t_flow_k = self._scheduled(sources, SET_T, time.t_h) @ time.to_coefficients.T @ self._refine

@@ -138,7 +138,9 @@ class Practice:
         points = SetPoints(self._t_h, t_k, mdot, lift_bar, *demand)
         start = None if self.cyclic else State(self._network.steady_state(points))
         run = self._network.simulate(points, start, self._gauges.probes, throttles=FLUSHING_VALVES)
-        worst, short = np.split(self._gauges.read(run).excess.max(axis=1) / self._gauges.tolerance, [len(limits)])
+        worst, short = np.split(
+            self._gauges.read(run).excess.max(axis=1) / self._gauges.tolerance, [len(limits)]
+        )
         at_full_lift = np.isin(limits.quantity, (Quantity.NODE_P, Quantity.LIFT)) & decided.any()
         worst[at_full_lift | self._clipped_to(net.flows.branch[net.flows.group >= 0])] = -np.inf
         upper, flow = limits.sign > 0, np.isin(limits.quantity, (Quantity.FLOW, Quantity.SPEED))
