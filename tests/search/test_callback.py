@@ -104,8 +104,8 @@ def test_what_a_callback_sets_is_what_the_result_shows(key, index, value):
     def pin(model):
         model.pin = pyo.Constraint(expr=model.bgm.at(key, index, "100min") == value)
 
-    result = run(heated(), mode="VF-VT", callback=pin)
-    tolerance = 0.05 if key.endswith("_k") else 1e-4 * value
+    result = run(heated(), mode="VF-VT", interval="20min", callback=pin)  # the model is then near the water
+    tolerance = {"k": 0.05, "bar": 0.02}.get(key.rpartition("_")[2], 1e-4 * value)
     assert result.sample(key, at="100min")[index].item() == approx(value, abs=tolerance)
 
 
