@@ -18,6 +18,7 @@ from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.simulators.transient import Transient, step_count
+from pp_bgm.validation.instants import FINE_STEP_H
 from pp_bgm.validation.belonging import require_same_elements, unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
 from pp_bgm.validation.plants import check_plant
@@ -31,7 +32,6 @@ from pp_bgm.writers.timeseries import TimeSeries
 
 ENGINES = ("replay", "raw", "plants", "dc", "ac", "pandapipes")
 _NEEDS = {"raw": "heat", "pandapipes": "heat", "dc": "power", "ac": "power"}
-_FINER_STEP_H = 20 / 3600
 _MOST_SECTIONS = 100_000
 
 
@@ -66,7 +66,7 @@ def validate(
         net = study.case.heat
         for engine in chosen:
             if engine == "replay":
-                readings = None if net is None else simulated(net, study.schedule, _FINER_STEP_H)
+                readings = None if net is None else simulated(net, study.schedule, FINE_STEP_H)
                 notes = [str(found) for found in stood_warnings(study.case, readings)]
                 outcomes[engine] = replay_outcome(
                     study, judge(study.case, study.schedule, None, readings), notes

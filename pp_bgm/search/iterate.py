@@ -100,14 +100,10 @@ class Iterate:
         if (water := self.water) is None:
             return self.cost
         merit = self.cost + self.breach_eur(self.excess_mw, self.groups, water.end_short_k(self.plan))
-        if self.plan.heat is not None and not self.plan.heat.condensed:
-            merit += self.plan.dearest_eur_per_mwh * float(
-                (abs(self._missed_mw) @ self.plan.time.weights).sum()
-            )
         return merit if water.readings.run.settled else merit + abs(merit)
 
     @cached_property
-    def _missed_mw(self) -> Floats:
+    def missed_mw(self) -> Floats:
         assert self.water is not None and self.solved.built.plant_mw is not None
         plant_mw = self.solved.solution(self.solved.built.plant_mw)
         return self.water.taken_mw[: len(plant_mw)] - plant_mw
@@ -120,6 +116,11 @@ class Iterate:
         plant_mw = time.curves(self.solved.solution(self.solved.built.plant_mw)).at(readings.run.t_h)
         return plant_misses(readings.run.net, readings.run.t_h, readings.heat_mw, plant_mw, time.edges_h)
 
+    @property
+    def strains(self) -> bool:
+        """Some heat balance gives."""
+        return float(self.solved.solution(self.solved.built.ledger.imbalance)) > 1e-6 * abs(self.cost)
+
     @cached_property
     def net_holds(self) -> bool:
         return self.water is None or self.water.badness(self.plan) <= 0.95
@@ -130,9 +131,9 @@ class Iterate:
         if self.water is None:
             return True
         weights = self.plan.time.weights
-        heat_mwh = abs(self.water.taken_mw[: len(self._missed_mw)]) @ weights
+        heat_mwh = abs(self.water.taken_mw[: len(self.missed_mw)]) @ weights
         return (
-            abs(self._missed_mw @ weights).sum() <= COST_SHARE / 4 * heat_mwh.sum() + 1e-9
+            abs(self.missed_mw @ weights).sum() <= COST_SHARE / 4 * heat_mwh.sum() + 1e-9
             and not self.plant_misses
         )
 
@@ -143,4 +144,6 @@ class Iterate:
 
     @property
     def holds(self) -> bool:
-        return not (self.relaxed or self.unchecked or self.found) and self.net_holds and self.plant_follows
+        if self.relaxed or self.unchecked or self.found or not (self.net_holds and self.plant_follows):
+            return False
+        return self.water is None or not self.water.blurred

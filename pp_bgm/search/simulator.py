@@ -10,23 +10,25 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.field import SetPoints
+from pp_bgm.case.grids import subdivided
 from pp_bgm.case.heat import Quantity
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
 from pp_bgm.model.plan import Plan
 from pp_bgm.network import Network, Probe, Probes
 from pp_bgm.network.records import ALL_VALVES, FLUSHING_VALVES
+from pp_bgm.network.simulation import STEP_H
 from pp_bgm.network.steps import thinned_instants
 from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.projection import projection
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
-from pp_bgm.validation.instants import instants_on
+from pp_bgm.validation.instants import FINE_STEP_H, instants_on
 from pp_bgm.validation.limits import Violation
 
 # A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
 _ABOVE_FLOOR_BAR = 0.005
-_AROUND = 20  # samples
+_AROUND, _NARROW, _PEAK_K = 10, 3, 0.3  # minutes, minutes, and what a narrow peak falls by in those
 _WORTH_K = 10.0  # that a flow or a pressure of its usual size weighs like
 
 
@@ -43,11 +45,13 @@ class Slots:
 class Simulator:
     """For one set of the plant's intervals. Excess is weighed in MW, so that limits of all kinds compare."""
 
-    def __init__(self, block: HeatBlock, network: Network) -> None:
+    def __init__(self, block: HeatBlock, network: Network, fine: bool = False) -> None:
         net, plan, limits = block.net, block.ledger.plan, block.net.limits
         self.block, self.network, self.gauges = block, network, Gauges(net)
         self.edges_h, self.start = plan.time.edges_h, plan.start
         self.t_h = instants_on(self.edges_h, block.time.edges_h[1:-1] if block.time.jumps else np.zeros(0))
+        self.fine, self.t_h = fine, subdivided(self.t_h, FINE_STEP_H) if fine else self.t_h
+        self.per_minute = 2 * round(STEP_H / FINE_STEP_H if fine else 1)  # samples
         self.sampling = block.time.sampling(self.t_h)
         stages = net.sources.branch[block.staged]
         self.taking = Probes.joined(
@@ -149,10 +153,22 @@ class Water:
         ends = np.append(firsts[1:], len(t_h))
         samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)
         worst = samples[np.arange(len(slot)), excess[gauge[:, None], samples].argmax(axis=1)]
-        around = np.clip(worst[:, None] + np.arange(-_AROUND, _AROUND + 1, 2), 0, len(t_h) - 1)
+        around = np.clip(worst[:, None] + self.simulator.per_minute * np.arange(-_AROUND, _AROUND + 1), 0, len(t_h) - 1)
         near = excess[gauge[:, None], around]
         bend = np.nan_to_num(abs(np.diff(near, 2)), posinf=0).max(axis=1)
         return t_h[worst], bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
+
+    @cached_property
+    def blurred(self) -> bool:
+        """A narrow peak of temperature is so near its limit that shorter steps may find it beyond."""
+        simulator, reach = self.simulator, _NARROW * self.simulator.per_minute
+        if simulator.fine or not simulator.block.plan.condensed:
+            return False
+        thermal = np.flatnonzero(simulator.block.net.limits.thermal)
+        excess = self.readings.excess[thermal[self._worst[thermal].max(axis=1) > -_WORTH_K / 2]]
+        falls = [excess[:, reach:-reach] - side for side in (excess[:, : -2 * reach], excess[:, 2 * reach :])]
+        least, most = np.minimum(*falls), np.nan_to_num(np.maximum(*falls), posinf=0)
+        return bool(((least > _PEAK_K / 10) & (most > _PEAK_K) & (excess[:, reach:-reach] + most / 2 > 0)).any())
 
     @property
     def starved(self) -> bool:

@@ -41,7 +41,7 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.mending_penalty)
     elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        yield Start(plan, guess, TUNING.first_penalty)
+        yield Start(plan, guess, TUNING.first_penalty / 3)
         if guess.values and not holds():
             yield Start(plan, Guess(), TUNING.first_penalty)
     else:

@@ -14,7 +14,7 @@ class Tuning:
     revised_radius: float = 0.3  # the least after a revision
     commitment_radius: float = 0.75  # another commitment needs other controls
     most_steps: int = 100  # of the condensed route, beside `repair_rounds`
-    least_gain: float = 2e-4  # of the cost scale: a smaller predicted reduction is convergence
+    least_gain: float = 4e-4  # of the cost scale: a smaller predicted reduction is convergence
     few_unknowns: int = 150  # steps with more must really gain more, in proportion
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
     most_penalty: float = 30.0

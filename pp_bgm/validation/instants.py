@@ -11,6 +11,7 @@ from pp_bgm.results.heat_tracks import SET_COLUMNS
 from pp_bgm.results.schedule import Schedule
 
 _STEPS_AN_INTERVAL = 8
+FINE_STEP_H = STEP_H / 3  # of `validate`, and of a day on which a narrow peak nears a limit
 
 
 def instants_on(edges_h: Floats, jumps_h: Floats) -> Floats:

@@ -21,7 +21,7 @@ from pp_bgm.search.simulator import Simulator
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.end_heat import END_K
 from pp_bgm.validation.limits import Violation
-from pp_bgm.validation.verdict import plant_misses
+from pp_bgm.validation.verdict import HEAT_SHARE, plant_misses
 
 Mend = Callable[[Plan], Plan]
 # A further judge. It gives what it finds, and a function that changes the plan so as to mend that.
@@ -54,11 +54,11 @@ class Formulation:
         self._badness: list[float] = []  # of each round of the checks
         self.out_of_steps = False
 
-    def simulator(self, block: HeatBlock) -> Simulator:
+    def simulator(self, block: HeatBlock, fine: bool = False) -> Simulator:
         assert self._network is not None
         plan = block.ledger.plan
-        if (key := plan.time.edges_h.tobytes() + bytes(plan.heat_time.jumps)) not in self._simulators:
-            self._simulators[key] = Simulator(block, self._network)
+        if (key := plan.time.edges_h.tobytes() + bytes([plan.heat_time.jumps, fine])) not in self._simulators:
+            self._simulators[key] = Simulator(block, self._network, fine)
         return self._simulators[key]
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -141,14 +141,16 @@ class Formulation:
 
     def _with_shorter_intervals(self, point: Iterate) -> Iterate | None:
         """Where no polynomial of the plant's follows a front, even as energy."""
-        if point.water is None or not point.plant_misses or not self.job.options.repair_rounds:
+        if point.water is None or point.plant_follows or not self.job.options.repair_rounds:
             return None
         plan, readings, time = point.plan, point.water.readings, point.plan.time
-        nearest_mw = time.curves(point.water.taken_mw[: len(readings.heat_mw)]).at(readings.run.t_h)
-        misses = plant_misses(readings.run.net, readings.run.t_h, readings.heat_mw, nearest_mw, time.edges_h)
-        if not misses:  # the nearest polynomial would do, but it may overshoot what the units can give
-            misses = [miss for miss in point.plant_misses if miss.end_h - miss.start_h < time.dt_h.max()]
-        cut = np.unique(locate(time.edges_h, np.array([miss.worst_h for miss in misses]))[0])
+        nearest_mw = time.curves(point.water.taken_mw[: len(readings.heat_mw)]).at(t_h := readings.run.t_h)
+        misses = plant_misses(readings.run.net, t_h, readings.heat_mw, nearest_mw, time.edges_h)
+        cut = locate(time.edges_h, np.array([miss.worst_h for miss in misses]))[0]
+        # The nearest polynomial may do, and yet overshoot what the units can give.
+        fronts = time.peaks(t_h, abs(readings.heat_mw - nearest_mw)) > HEAT_SHARE * abs(nearest_mw).max()
+        strained = time.peaks(time.even_t_h, abs(point.missed_mw)) > HEAT_SHARE / 20 * abs(nearest_mw).max()
+        cut = np.union1d(cut, np.flatnonzero((fronts & strained).any(axis=0) & point.strains))
         if not len(cut := cut[time.dt_h[cut] > 2 * _SHORTEST_H]):
             return None
         finer = type(time)(

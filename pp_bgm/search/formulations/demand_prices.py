@@ -28,7 +28,8 @@ def demand_prices(point: Iterate) -> Floats | None:
         rows = np.flatnonzero(group == number)
         for begin_h, end_h in zip(edges_h[:-1], edges_h[1:], strict=True):
             inside = np.arange(*t_h.searchsorted([begin_h, end_h]))
-            shape = 6 * (x := (t_h[inside] - begin_h) / (end_h - begin_h)) * (1 - x) / (end_h - begin_h)
+            shape = (x := (t_h[inside] - begin_h) / (end_h - begin_h)) * (1 - x)
+            shape /= np.trapezoid(np.append(shape, 0), t_h[inside[0] : inside[-1] + 2])
             moves_w = np.outer(1e6 * peak_mw[rows] / peak_mw[rows].sum(), shape)  # one MWh in all
             directions.append((np.add.outer((first_row + rows) * len(t_h), inside).ravel(), moves_w.ravel()))
             nudges.append(_NUDGE * peak_mw[rows].sum() * (end_h - begin_h))

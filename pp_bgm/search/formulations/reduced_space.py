@@ -42,12 +42,13 @@ class ReducedSpace(Formulation):
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
+        self._fine = False  # the simulation takes shorter steps
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         assert plan.heat is not None
         small = len(plan.heat.network.net.branches) <= TUNING.few_branches
-        self._fineness = int(small and not sharp)
+        self._fineness, self._fine = int(small and not sharp), False
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
@@ -64,7 +65,7 @@ class ReducedSpace(Formulation):
         """The true problem at the guess's controls."""
         block = self.job.built(plan).heat
         assert block is not None
-        controls, simulator = allowed_controls(block, guess), self.simulator(block)
+        controls, simulator = allowed_controls(block, guess), self.simulator(block, self._fine)
         water = known.water if known is not None and _same(controls, known.controls) else None
         if water is None or water.simulator is not simulator:
             with self.job.meter.phase("replay"):
@@ -166,15 +167,17 @@ class ReducedSpace(Formulation):
         if plan.explain:  # an explanation need be no nearer to the least that must give than a hundredth
             return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
         net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
-        return TUNING.least_gain * float(np.clip(net_eur, heat_eur / 30, heat_eur))
+        winding = _PUMPS in point.controls  # round slugs, the way down is long and flat
+        return TUNING.least_gain / (1 + winding) * float(np.clip(net_eur, heat_eur / 30, heat_eur))
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
         if self.out_of_steps:
-            return [self._committed, self._with_shorter_intervals, self._checked]
+            return [self._committed, self._with_shorter_intervals, self._resolved, self._checked]
         return [
             self._with_flows_apart,
             self._committed,
             self._with_shorter_intervals,
+            self._resolved,
             self._stricter,
             self._with_a_reachable_end,
             self._with_a_better_model,
@@ -245,6 +248,15 @@ class ReducedSpace(Formulation):
         solved = commit(self.job, partial(self._solve_near, point), point.solved)
         return self._reached(point, solved.plan, solved.solution.guess) if solved.optimal else None
 
+    def _resolved(self, point: Iterate) -> Iterate | None:
+        """Shorter steps for the simulation, once peaks count."""
+        if point.water is None or point.plan.explain or not point.water.blurred:
+            return None
+        if not (point.sharp or point.net_holds or point.penalty >= TUNING.first_penalty or self.out_of_steps):
+            return None
+        self._fine = True
+        return self.again(point if point.sharp else _raised(point), point.plan)
+
     def _stricter(self, point: Iterate) -> Iterate | None:
         """A higher penalty while breaches pay; then each limit at its worst, and not in the mean; then mending."""
         if (
@@ -254,11 +266,9 @@ class ReducedSpace(Formulation):
             or point.water is None
         ):
             return None
-        if not point.sharp:
-            stricter = replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=point.penalty >= TUNING.first_penalty)
-            return self.again(stricter, point.plan)
-        if point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point):
-            return self.again(replace(point, penalty=10 * point.penalty), point.plan)
+        pays = point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point)
+        if pays or not point.sharp:
+            return self.again(_raised(point), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
@@ -297,6 +307,11 @@ class ReducedSpace(Formulation):
     def demand_prices(self, point: Iterate) -> Floats | None:
         with self.job.meter.phase("sensitivities"):
             return demand_prices(point)
+
+
+def _raised(point: Iterate) -> Iterate:
+    sharp = point.sharp or point.penalty >= TUNING.first_penalty or point.net_holds
+    return replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=sharp)
 
 
 def _block(point: Iterate) -> HeatBlock:
