@@ -85,6 +85,7 @@ class Budget:
 class OptimizeResult(Generic[P]):
     point: P  # the cheapest that holds, or else the last
     status: Status
+    last: P
     ratios: list[float] = field(default_factory=list)  # of each step
 
 
@@ -124,7 +125,7 @@ def trust_region(
                 radius = np.minimum(radius, abs(step.move).max(initial=0)) * _REJECTED**step.blame
     except OutOfTime:
         status = Status.OUT_OF_TIME
-    return OptimizeResult(best if best.holds else point, status, ratios)
+    return OptimizeResult(best if best.holds else point, status, point, ratios)
 
 
 def _better(best: P, other: P) -> P:

@@ -37,7 +37,7 @@ def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) 
     A low penalty lets the search through those to the cheap plants, but may end where a slug cannot be mended.
     A high one keeps the limits on its way, and may stop early.
     """
-    heat, holds = plan.heat, lambda: so_far[-1].point.holds or so_far[-1].status in _ENDS
+    heat, holds = plan.heat, lambda: so_far[-1].last.holds or so_far[-1].status in _ENDS
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.mending_penalty)
     elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():

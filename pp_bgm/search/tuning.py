@@ -19,7 +19,7 @@ class Tuning:
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
     most_penalty: float = 30.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
-    mendings: int = 4  # each aims further within the limits than the last
+    mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     most_rows: int = 4000  # that get sensitivities: those nearest to their bounds

@@ -131,6 +131,13 @@ class Linearisation:
         rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, np.diff(rows.indptr))
         rows.eliminate_zeros()
         self.rows, self.keys = rows, self.gauge * len(slots.hours) + self.slot
+        self.missed_mw = np.zeros(len(self.keys))
+
+    def learn(self, point: Iterate, trial: Iterate, move: Floats) -> None:
+        """Where a step broke a limit further than these lines said, the next one from here allows for that."""
+        before, after = (own.excess_mw[self.gauge, self.slot] for own in (point, trial))
+        missed_mw = after - before - self.rows @ (move * self.sizes)
+        self.missed_mw = np.where(after > 0, np.maximum(self.missed_mw, missed_mw), self.missed_mw)
 
 
 def _of_peaks(found: Sensitivities, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:

@@ -87,6 +87,8 @@ class ReducedSpace(Formulation):
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
+        if point.mending and trial is not None and self._lines is not None:
+            self._lines.learn(point, trial, step.move)
         if SAY and trial:
             print(
                 f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit - trial.merit) / step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}"
@@ -123,6 +125,8 @@ class ReducedSpace(Formulation):
             return Status.STALLED
         if not point.mending and self._creeps(point, len(radius)):
             return Status.CONVERGED
+        if point.mending and not point.mending % 2 and _PUMPS in point.controls:
+            radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
         subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
         if self._last_step is not None:
             guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
@@ -136,7 +140,7 @@ class ReducedSpace(Formulation):
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
-            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
+            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur), _by_control(point, {_PUMPS: 0.5}, 0)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
         self._last_step = point.sharp, solved
         self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
@@ -148,8 +152,7 @@ class ReducedSpace(Formulation):
             promised < _MENDED * breach_eur and not plan.explain
         ):
             return Status.CONVERGED
-        steering = _block(point).steering
-        blame = steering.flat({name: np.array(1.0 if name == _PUMPS else _BYSTANDER) for name in steering.controls})
+        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER)
         return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
 
     def _creeps(self, point: Iterate, unknowns: int) -> bool:
@@ -312,6 +315,11 @@ class ReducedSpace(Formulation):
 def _raised(point: Iterate) -> Iterate:
     sharp = point.sharp or point.penalty >= TUNING.first_penalty or point.net_holds
     return replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=sharp)
+
+
+def _by_control(point: Iterate, some: dict[str, float], others: float) -> Floats:
+    steering = _block(point).steering
+    return steering.flat({name: np.array(some.get(name, others)) for name in steering.controls})
 
 
 def _block(point: Iterate) -> HeatBlock:
