@@ -102,7 +102,8 @@ class ReducedSpace(Formulation):
         return np.maximum(before, TUNING.revised_radius)
 
     def _subproblem(self, point: Iterate, radius: Floats) -> Subproblem:
-        block, water, step_h = _block(point), point.water, TUNING.jacobian_steps_h[self._fineness]
+        block, water = _block(point), point.water
+        step_h = min(TUNING.jacobian_steps_h[self._fineness], float(np.median(block.time.dt_h)) / 4)
         assert water is not None
         if (key := (water.simulator, block.plan.groups.tobytes())) != self._directions[0]:
             self._directions, self._lines = (key, directions_of(block, water.simulator)), None
@@ -127,16 +128,10 @@ class ReducedSpace(Formulation):
             return Status.CONVERGED
         if point.mending and not point.mending % 2 and _PUMPS in point.controls:
             radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
-        subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
-        if self._last_step is not None:
-            guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
-        least_eur = self._least_gain_eur(point)
-        for _ in range(1 + _MOST_WIDENINGS):
-            if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
-                return Status.FAILED
-            plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
-            if not subproblem.widened(solved, max(promised / 5, least_eur / 2)):
-                break
+        subproblem, plan, least_eur = self._subproblem(point, radius), point.plan, self._least_gain_eur(point)
+        if not (solved := self._optimum(subproblem)).optimal:
+            return Status.FAILED
+        promised = point.merit - solved.objective_eur
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
@@ -154,6 +149,19 @@ class ReducedSpace(Formulation):
             return Status.CONVERGED
         blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER)
         return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
+
+    def _optimum(self, subproblem: Subproblem) -> Solved:
+        point = subproblem.point
+        plan, guess = point.plan, point.solved.solution.guess
+        if self._last_step is not None:
+            guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
+        for _ in range(1 + _MOST_WIDENINGS):
+            if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
+                break
+            plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
+            if not subproblem.widened(solved, max(promised / 5, self._least_gain_eur(point) / 2)):
+                break
+        return solved
 
     def _creeps(self, point: Iterate, unknowns: int) -> bool:
         """The last few steps, good and bad, were not worth their work, whatever they promised."""
@@ -211,7 +219,7 @@ class ReducedSpace(Formulation):
     def _with_flows_apart(self, point: Iterate) -> Iterate | None:
         """Consumers' flows first scale together, which is far quicker. They part if a step promises a gain."""
         heat = point.plan.heat
-        if heat is None or heat.apart is None or (heat.tried_apart and point.net_holds):
+        if heat is None or heat.apart is None or (heat.tried_apart and (point.net_holds or point.mending < 2)):
             return None
         leaders = np.unique(
             heat.apart[(steered := (heat.apart >= 0) & ~np.asarray(heat.stopping))], return_index=True
@@ -223,10 +231,15 @@ class ReducedSpace(Formulation):
             point, replace(point.plan, heat=replace(heat, groups=heat.apart, apart=None)), guess
         )
         if parted is not None and not heat.tried_apart:
-            step = self.step(parted, self.radius(parted, None))
-            if isinstance(step, Status) or step.reduction < TUNING.parting_gain * abs(point.solved.cost_eur):
+            gain_eur = self._promise_eur(point) - self._promise_eur(parted)
+            if not gain_eur > TUNING.parting_gain * abs(point.solved.cost_eur):
                 return self.again(point, replace(point.plan, heat=replace(heat, tried_apart=True)))
         return parted
+
+    def _promise_eur(self, point: Iterate) -> float:
+        """The least merit that the model sees within a first radius."""
+        subproblem = self._subproblem(point, self.radius(point, None))
+        return solved.objective_eur if (solved := self._optimum(subproblem)).optimal else np.inf
 
     def _solve_near(
         self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False

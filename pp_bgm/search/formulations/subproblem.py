@@ -23,6 +23,7 @@ from pp_bgm.validation.verdict import PLANT_WATER_H
 NET_TAKES, NET_LIMITS, NET_END = "net_takes", "net_limit", "end_heat"
 _BREACH = "net_breach_mw"
 _FURTHER, _MOVING_H = 0.2, 0.3  # when mending; the second is what a large move costs, in hours of peak heat
+_SLOTS_A_ROW = 6  # of a broken limit that is not its group's worst
 _AT_A_BOUND = 1e-5  # of a large move
 _RIPPLE = 1.5  # a ripple of this size times an interval's length adds up to under half of the plant's water
 
@@ -59,6 +60,7 @@ def _forked(frame: Built, water: Water, penalty: float, around: dict[str, tuple[
     if PLANT_WATER in model.variables:
         time, peak_mw = ledger.time, abs(water.taken_mw[:sources]).max(axis=1)[:, None]
         most = _RIPPLE * PLANT_WATER_H * peak_mw / time.spread(time.dt_h)
+        most[:, time.spread(time.dt_h) < 4 * PLANT_WATER_H] = np.inf  # there the right energy is enough
         block = model.variables[PLANT_WATER]
         model.variables[PLANT_WATER] = replace(block, high=np.broadcast_to(most, block.high.shape))
     return ledger
@@ -109,9 +111,9 @@ class Subproblem:
             self.excess_mw + reach_mw > 0
         )
 
-    def _worst(self, excess_mw: Floats) -> Bools:
-        """Of each group in each slot."""
-        place = self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot
+    def _worst(self, excess_mw: Floats, place: Ints | None = None) -> Bools:
+        """Of each group in each slot, unless places are given."""
+        place = self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot if place is None else place
         order, worst = np.lexsort((-excess_mw, place)), np.zeros(len(place), bool)
         worst[order[np.diff(place[order], prepend=-1) > 0]] = True
         return worst
@@ -124,7 +126,7 @@ class Subproblem:
         overlooked_mw = (
             excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
         )
-        self.chosen = self.chosen | more
+        self.chosen = self.chosen | more | self._worst(excess_mw, lines.keys // _SLOTS_A_ROW) & (excess_mw > 0)
         return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
 
     def saving_eur(self, solved: Solved) -> float:
