@@ -28,6 +28,7 @@ from pp_bgm.search.tuning import TUNING
 _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
 _FLOWS, _PUMPS = "flow_factor", "pump_factor"
+_NEAR, _CHEAP = 50, 10  # in tolerances, and in least gains
 _BYSTANDER = 0.3
 SAY = os.environ.get("SAY")
 
@@ -147,7 +148,7 @@ class ReducedSpace(Formulation):
             promised < _MENDED * breach_eur and not plan.explain
         ):
             return Status.CONVERGED
-        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER)
+        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER if self._tries[1] == 1 else 1)
         return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
 
     def _optimum(self, subproblem: Subproblem) -> Solved:
@@ -271,7 +272,15 @@ class ReducedSpace(Formulation):
         if not (point.sharp or point.net_holds or point.penalty >= TUNING.first_penalty or self.out_of_steps):
             return None
         self._fine = True
+        if self._nearly_holds(point):
+            point = replace(point, penalty=TUNING.mending_penalty, mending=max(point.mending, 1), sharp=True)
         return self.again(point if point.sharp else _raised(point), point.plan)
+
+    def _nearly_holds(self, point: Iterate) -> bool:
+        """So that mending will cost next to nothing."""
+        assert point.water is not None
+        breach_eur = point.merit - point.cost + point.solved.penalty_eur
+        return point.water.badness(point.plan) < _NEAR and breach_eur < _CHEAP * self._least_gain_eur(point)
 
     def _stricter(self, point: Iterate) -> Iterate | None:
         """A higher penalty while breaches pay; then each limit at its worst, and not in the mean; then mending."""
@@ -283,9 +292,9 @@ class ReducedSpace(Formulation):
         ):
             return None
         pays = point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point)
-        if pays or not point.sharp:
+        if (pays or not point.sharp) and not self._nearly_holds(point):
             return self.again(_raised(point), point.plan)
-        return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
+        return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1, sharp=True), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
