@@ -163,13 +163,13 @@ def march(
     given, active, pivots, matrix = work
     probes, samples, contents = recording
     settings, ranked = all_settings[0], order[0]
-    settings.factored, settings.status = 0, DONE
-    for pipe in pipes:
-        if is_full(pipe) and not settings.steady:
-            settings.status = FULL
+    settings.factored, settings.status = 0, FULL
     for number in range(first, end):
-        if settings.status == FULL:
-            return number
+        if settings.status == FULL:  # a sweep says so, but a later pass may have emptied that pipe
+            for pipe in pipes:
+                if is_full(pipe) and not settings.steady:
+                    return number
+            settings.status = DONE
         step, dt_s = steps[number], steps[number].dt_s
         if dt_s > 0 and abs(dt_s - settings.dt_s) > 1e-6:
             settings.dt_s = dt_s
