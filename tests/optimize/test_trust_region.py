@@ -36,6 +36,7 @@ class Point:
 class Step:
     move: np.ndarray
     reduction: float
+    blame: float = 1.0
 
 
 @dataclass
