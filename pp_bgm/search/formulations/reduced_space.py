@@ -42,12 +42,13 @@ class ReducedSpace(Formulation):
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
+        self._fine = False  # the simulation takes shorter steps
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         assert plan.heat is not None
         small = len(plan.heat.network.net.branches) <= TUNING.few_branches
-        self._fineness = int(small and not sharp)
+        self._fineness, self._fine = int(small and not sharp), False
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
@@ -64,7 +65,7 @@ class ReducedSpace(Formulation):
         """The true problem at the guess's controls."""
         block = self.job.built(plan).heat
         assert block is not None
-        controls, simulator = allowed_controls(block, guess), self.simulator(block)
+        controls, simulator = allowed_controls(block, guess), self.simulator(block, self._fine)
         water = known.water if known is not None and _same(controls, known.controls) else None
         if water is None or water.simulator is not simulator:
             with self.job.meter.phase("replay"):
@@ -86,6 +87,8 @@ class ReducedSpace(Formulation):
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
+        if point.mending and trial is not None and self._lines is not None:
+            self._lines.learn(point, trial, step.move)
         if SAY and trial:
             print(
                 f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit - trial.merit) / step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}"
@@ -122,6 +125,8 @@ class ReducedSpace(Formulation):
             return Status.STALLED
         if not point.mending and self._creeps(point, len(radius)):
             return Status.CONVERGED
+        if point.mending and not point.mending % 2 and _PUMPS in point.controls:
+            radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
         subproblem, plan, guess = self._subproblem(point, radius), point.plan, point.solved.solution.guess
         if self._last_step is not None:
             guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
@@ -135,7 +140,7 @@ class ReducedSpace(Formulation):
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
-            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
+            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur), _by_control(point, {_PUMPS: 0.5}, 0)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
         self._last_step = point.sharp, solved
         self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
@@ -147,8 +152,7 @@ class ReducedSpace(Formulation):
             promised < _MENDED * breach_eur and not plan.explain
         ):
             return Status.CONVERGED
-        steering = _block(point).steering
-        blame = steering.flat({name: np.array(1.0 if name == _PUMPS else _BYSTANDER) for name in steering.controls})
+        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER)
         return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
 
     def _creeps(self, point: Iterate, unknowns: int) -> bool:
@@ -166,15 +170,17 @@ class ReducedSpace(Formulation):
         if plan.explain:  # an explanation need be no nearer to the least that must give than a hundredth
             return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
         net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
-        return TUNING.least_gain * float(np.clip(net_eur, heat_eur / 30, heat_eur))
+        winding = _PUMPS in point.controls  # round slugs, the way down is long and flat
+        return TUNING.least_gain / (1 + winding) * float(np.clip(net_eur, heat_eur / 30, heat_eur))
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
         if self.out_of_steps:
-            return [self._committed, self._with_shorter_intervals, self._checked]
+            return [self._committed, self._with_shorter_intervals, self._resolved, self._checked]
         return [
             self._with_flows_apart,
             self._committed,
             self._with_shorter_intervals,
+            self._resolved,
             self._stricter,
             self._with_a_reachable_end,
             self._with_a_better_model,
@@ -245,6 +251,15 @@ class ReducedSpace(Formulation):
         solved = commit(self.job, partial(self._solve_near, point), point.solved)
         return self._reached(point, solved.plan, solved.solution.guess) if solved.optimal else None
 
+    def _resolved(self, point: Iterate) -> Iterate | None:
+        """Shorter steps for the simulation, once peaks count."""
+        if point.water is None or point.plan.explain or not point.water.blurred:
+            return None
+        if not (point.sharp or point.net_holds or point.penalty >= TUNING.first_penalty or self.out_of_steps):
+            return None
+        self._fine = True
+        return self.again(point if point.sharp else _raised(point), point.plan)
+
     def _stricter(self, point: Iterate) -> Iterate | None:
         """A higher penalty while breaches pay; then each limit at its worst, and not in the mean; then mending."""
         if (
@@ -254,11 +269,9 @@ class ReducedSpace(Formulation):
             or point.water is None
         ):
             return None
-        if not point.sharp:
-            stricter = replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=point.penalty >= TUNING.first_penalty)
-            return self.again(stricter, point.plan)
-        if point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point):
-            return self.again(replace(point, penalty=10 * point.penalty), point.plan)
+        pays = point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point)
+        if pays or not point.sharp:
+            return self.again(_raised(point), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
@@ -297,6 +310,16 @@ class ReducedSpace(Formulation):
     def demand_prices(self, point: Iterate) -> Floats | None:
         with self.job.meter.phase("sensitivities"):
             return demand_prices(point)
+
+
+def _raised(point: Iterate) -> Iterate:
+    sharp = point.sharp or point.penalty >= TUNING.first_penalty or point.net_holds
+    return replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=sharp)
+
+
+def _by_control(point: Iterate, some: dict[str, float], others: float) -> Floats:
+    steering = _block(point).steering
+    return steering.flat({name: np.array(some.get(name, others)) for name in steering.controls})
 
 
 def _block(point: Iterate) -> HeatBlock:
