@@ -14,6 +14,7 @@ from pp_bgm.network.compiling import compiled, inner
 _RESCALED = 1e30
 _NO_MASS = 1e-13  # of the pipe's
 _FRONT = 4e-3  # about kelvin: one line may miss the water by so much, and pass a smooth peak by half of it
+_PEAK = 1e-4  # but by no more than half this share of the excess over ambient, which for a dye is tiny
 _SLIVER = 1e-6  # of a step
 
 Front = tuple[float, float, float, float]  # as a node holds it: cut, early, early_rise, late_rise
@@ -63,8 +64,8 @@ def _add(pipe: Any, parcels: Any, way: int, mass: float, mean: float, rise: floa
 
 
 @inner
-def _flattened(mean: float, rise: float, low: float, high: float) -> float:
-    steepest = 2 * max(min(mean - low, high - mean), 0.0) + _FRONT
+def _flattened(mean: float, rise: float, low: float, high: float, slack: float) -> float:
+    steepest = 2 * max(min(mean - low, high - mean), 0.0) + slack
     return min(max(rise, -steepest), steepest)
 
 
@@ -102,8 +103,10 @@ def _best_cut(
     if cut == 0:
         return NO_FRONT
     late = late_of((cut, early, 0.0, 0.0))
-    early_rise = _flattened(early, early_rise, early_low, early_high)
-    late_rise = _flattened(late, late_rise, min(late_low, last[0] - mean), max(late_high, last[1] - mean))
+    slack = min(_FRONT, _PEAK * abs(mean))
+    late_low, late_high = min(late_low, last[0] - mean), max(late_high, last[1] - mean)
+    early_rise = _flattened(early, early_rise, early_low, early_high, slack)
+    late_rise = _flattened(late, late_rise, late_low, late_high, slack)
     return cut, early - rise * (cut - 1) / 2, early_rise - rise * cut, late_rise - rise * (1 - cut)
 
 
@@ -171,7 +174,8 @@ def carry(
 
     mean, exact_rise = total * per_kg * unscaled, 6 * (moment * per_kg - total) * per_kg * unscaled
     least, greatest = (level - abs(half)) * unscaled, (level + abs(half)) * unscaled
-    rise = _flattened(mean, exact_rise, min(low * unscaled, least), max(high * unscaled, greatest))
+    low, high = min(low * unscaled, least), max(high * unscaled, greatest)
+    rise = _flattened(mean, exact_rise, low, high, min(_FRONT, _PEAK * abs(mean)))
     missed = max(abs(begins * unscaled - mean + rise / 2), abs((level + half) * unscaled - mean - rise / 2))
     front = NO_FRONT
     if fronts and max(missed, abs(exact_rise - rise)) > _FRONT:

@@ -80,6 +80,13 @@ def test_a_front_stays_sharp_along_130_pipes_with_a_tap_after_each():
     )
 
 
+def test_a_faint_dye_in_water_at_ambient_does_not_overshoot():
+    net = loop(9000, 0, 7, heat_w=0.0)
+    sent_k = AMBIENT_K + 1e-3 * ((MINUTES_H > 6) & (MINUTES_H < 12))
+    dye = (simulated(net, points(net, t_flow_k=sent_k)).field.node_t_k[7] - AMBIENT_K) / 1e-3
+    assert (dye.min(), dye.max()) == pytest.approx((0, 1), abs=1e-3)
+
+
 def test_the_wall_delays_a_front_by_its_heat_capacity_and_leaves_the_steady_loss():
     net = plain_net([pipe(0, 1, 72_000, 400, wall_j_per_k=36_000 * CP)], [consumer(1, 2, mdot=20)])
     outlet_k = simulated(net, points(net, t_flow_k=wave(MINUTES_H))).field.node_t_k[1]
