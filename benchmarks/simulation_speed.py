@@ -58,7 +58,7 @@ def measure(name: str, net: HeatNet, swing_k: float) -> None:
     produced, *rest = run.audit().values()
     print(
         f"{name:32} {seconds:6.3f} s, every value {field_s:5.3f} s more; oracle {exact_s:5.2f} s,"
-        f" {exact_s / seconds:3.0f} times; minute means off by {median_k:.4f} K, 99 % within {most_k:.3f} K;"
+        f" {exact_s / seconds:4.1f} times; minute means off by {median_k:.4f} K, 99 % within {most_k:.3f} K;"
         f" audit {abs(1 - sum(rest) / produced):.0e}; settled {run.settled}, oracle {exact.settled}",
         flush=True,
     )
