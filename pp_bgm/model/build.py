@@ -152,8 +152,8 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
 def _add_plant_water(ledger: Ledger, heat: HeatBlock) -> Expr:
     """A ripple with no energy in any interval, which the plant's own water takes up.
 
-    At a front, or where a pump starts, the net's polynomial overshoots what the units can give. The ripple has
-    a price, so that it serves for nothing else.
+    At a front, or where a pump starts, the net's polynomial overshoots what the units can give. The ripple
+    has a price, so that it serves for nothing else.
     """
     time = ledger.time
     parts = ledger.variable(PLANT_WATER, (2, *heat.heat_mw.shape), 0, 0, scale=heat.scale_mw / 10)

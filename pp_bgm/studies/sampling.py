@@ -34,7 +34,7 @@ def replay_samples(
     *,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Replays a result's set points on sampled days, and asks whether the plant and the grid can serve each.
+    """Simulates a result's set points on sampled days, and asks whether the plant and the grid can serve each.
 
     The frame has a row a day: `ok`, which needs both `net_ok` and `plant_ok`; the heat taken, `heat_mwh`;
     and the `table`, `index`, `limit`, `time`, `size` and `unit` of the worst breach, the net's first.
@@ -48,7 +48,7 @@ def replay_samples(
     case, schedule = case_of(mn, result._schedule), result._schedule
     rows = []
     usual = None if case.heat is None else simulated(case.heat, schedule)
-    usual_intake = usual and Intake.of(case, usual.run)
+    usual_intake = None if usual is None else Intake.of(case, usual.run)
     server = Server(case, schedule, result.stats.get("profile_shape", "smooth"))
     farms = int(case.power.units.wind.sum())
     with threadpool_limits(1), np.errstate(all="ignore"):

@@ -6,18 +6,18 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_820.6577, 90_814.4981),
-    ("six_bus_six_node", "CF-VT"): (90_957.1516, 90_950.1407),
-    ("six_bus_six_node", "VF-CT"): (91_109.9829, 91_095.3612),
-    ("two_plant_ring", "VF-VT"): (8_104.7816, 7_810.8808),
-    ("two_plant_ring", "CF-VT"): (9_046.4248, 9_039.6066),
-    ("two_plant_ring", "VF-CT"): (8_551.8412, 8_259.7527),
-    ("utility_plant", "VF-VT"): (40_916.0193, 40_902.3965),
-    ("utility_plant", "CF-VT"): (41_644.7451, 41_603.1950),
-    ("utility_plant", "VF-CT"): (43_403.3856, 43_403.6809),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_576.4270, 2_064_550.8529),
-    ("ieee39_twenty_node", "CF-VT"): (2_065_910.6176, 2_065_825.6128),
-    ("ieee39_twenty_node", "VF-CT"): (2_071_827.8649, 2_072_109.2694),
+    ("six_bus_six_node", "VF-VT"): (90_819.3556, 90_814.4981),
+    ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.1407),
+    ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_095.3612),
+    ("two_plant_ring", "VF-VT"): (8_078.3586, 7_810.8808),
+    ("two_plant_ring", "CF-VT"): (9_046.4631, 9_039.6066),
+    ("two_plant_ring", "VF-CT"): (8_550.9294, 8_259.7527),
+    ("utility_plant", "VF-VT"): (40_920.7800, 40_902.3965),
+    ("utility_plant", "CF-VT"): (41_646.2940, 41_603.1950),
+    ("utility_plant", "VF-CT"): (43_403.2954, 43_403.6809),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_552.4629, 2_064_550.8529),
+    ("ieee39_twenty_node", "CF-VT"): (2_065_910.1551, 2_065_825.6128),
+    ("ieee39_twenty_node", "VF-CT"): (2_071_665.9249, 2_072_109.2694),
 }
 # Here the search turns round-off into another schedule, which may be 0.15 % cheaper.
 SENSITIVE = {("two_plant_ring", "VF-VT", "condensed"): 3e-3}

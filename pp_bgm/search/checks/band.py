@@ -74,13 +74,15 @@ class _BandCheck:
     def __call__(self, point: Iterate) -> tuple[list[Violation], Mend]:
         self.rounds += 1
         self.job.meter.say("simulating the band")
-        solved, days, nominal = point.solved, self._days(point), point.water and point.water.readings
+        solved, days = point.solved, self._days(point)
+        nominal = None if point.water is None else point.water.readings
         server = Server(
             self.job.case, solved.built.schedule(solved.solution), solved.plan.shapes.name, HEAT_SHARE / 2
         )
-        usual = nominal and Intake.of(self.job.case, nominal.run)
+        usual = None if nominal is None else Intake.of(self.job.case, nominal.run)
         intakes = [Intake.of(self.job.case, day.run) for day in days]
-        lacks = [server.lacks(intake, usual, self.wind_share) for intake in intakes or [usual]]
+        served: list[Intake | None] = [*intakes] or [usual]
+        lacks = [server.lacks(intake, usual, self.wind_share) for intake in served]
         in_net = merged([found for day in days for found in day.violations() + unsettled(day.run)])
         in_plant = merged([found for own in lacks for found in own])
         # Once the two edges are provided for, a day that still fails is one that moves too fast.
@@ -115,7 +117,7 @@ class _BandCheck:
         ]
 
     def _tightened(self, plan: HeatPlan, nominal: Readings, days: list[Readings]) -> HeatPlan:
-        """Each limit's margin is how much nearer the worst day comes to it; in the full program, plus its error."""
+        """A limit's margin is how much nearer the worst day comes to it, plus the full program's error."""
         t_h, tolerance, count = nominal.run.t_h, nominal.gauges.tolerance[:, None], len(plan.watched)
         worst = plan.time.peaks(t_h, reduce(np.maximum, (day.excess for day in days)))
         real = plan.time.peaks(t_h, nominal.excess)
