@@ -34,7 +34,7 @@ def replay_samples(
     *,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Simulates a result's set points on sampled days, and asks whether the plant and the grid can serve each.
+    """Simulates a result's set points on sampled days, and asks whether plant and grid can serve each.
 
     The frame has a row a day: `ok`, which needs both `net_ok` and `plant_ok`; the heat taken, `heat_mwh`;
     and the `table`, `index`, `limit`, `time`, `size` and `unit` of the worst breach, the net's first.

@@ -99,6 +99,7 @@ class Server:
             shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
         )
         self._refine = self._plan.heat_time.onto(time).T
+        self._in_series = bool(len(stages_of(case)[0]))  # a stage's limit is not linear in the heat
         self._model: tuple[bytes, Built, Program] | None = None
         self._guess = Guess()
 
@@ -138,18 +139,18 @@ class Server:
                     contents[key, index] = float(e_mwh)
         return replace(start, values={**start.values, **contents})
 
-    def _build(self, usual: Intake | None, wind_share: float | Floats) -> Built:
+    def _build(self, taken_mw: dict[str, Floats], wind_share: float | Floats) -> Built:
         ledger, net, fixed = Ledger(self.case, self._plan), self.case.heat, self.case.power.fixed
         site = Site(ledger, None, 1.0, wind_share)
-        if net is not None and usual is not None:
+        if net is not None and taken_mw:
             heat_mw, pumping_mw, top_mw = (
-                ledger.variable(name, mw.shape, start=mw)
-                for name, mw in self._taken_mw(net, usual, usual).items()
+                ledger.model.constant(mw) if self._in_series else ledger.variable(name, mw.shape)
+                for name, mw in taken_mw.items()
             )
             time, sources = self._plan.heat_time, some_of(net.branches, net.sources.branch)
             t_flow_k = self._scheduled(sources, SET_T, time.t_h) @ time.to_coefficients.T @ self._refine
             site.heat = _FixedHeat(heat_mw, ledger.model.constant(t_flow_k), pumping_mw, top_mw)
-            site.scale_mw = max(float(abs(ledger.model.variables["heat_mw"].start).sum(axis=0).max()), 1e-4)
+            site.scale_mw = max(float(abs(taken_mw["heat_mw"]).sum(axis=0).max()), 1e-4)
         add_plant(site)
         shed_mw = self._scheduled(fixed, "unserved_mw", self.time.t_h) @ self.time.to_coefficients.T
         site.fed.append((fixed.row, ledger.model.constant(shed_mw)))
@@ -181,18 +182,18 @@ class Server:
         site.ledger.limit("heat_balance", plant_mw - site.net.heat_mw, (-free_mw, free_mw), label)
 
     def _solve(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> Solved:
-        """Building takes far longer than solving, so days with the same wind share one program."""
-        offered = np.ones((self.case.power.units.wind.sum(), 1)) * wind_share
+        """Building takes far longer than solving, so days with the same wind share a program and a basis."""
+        net, offered = self.case.heat, np.ones((self.case.power.units.wind.sum(), 1)) * wind_share
+        taken_mw = {} if net is None or day is None or usual is None else self._taken_mw(net, day, usual)
         key = offered.tobytes() + self.watched_lines.tobytes()
-        again = self._model is not None and self._model[0] == key  # then the last day's basis is near
+        again = self._model is not None and self._model[0] == key and not self._in_series
         if self._model is None or not again:
-            built = self._build(usual, wind_share)
+            built = self._build(taken_mw, wind_share)
             self._model = key, built, built.ledger.model.compile()
-        (_, built, program), net = self._model, self.case.heat
+        _, built, program = self._model
         model = built.ledger.model
-        if net is not None and day is not None and usual is not None:
-            for name, mw in self._taken_mw(net, day, usual).items():
-                program = program.fixing(model.positions(name).ravel(), mw.ravel()) if mw.size else program
+        for name in taken_mw.keys() & model.variables:
+            program = program.fixing(model.positions(name).ravel(), taken_mw[name].ravel())
         outcome = solvers.solve(program, model.start(self._guess), "highs", Effort(condensed=again))
         if outcome.status != "optimal":
             raise NotConverged(f"HiGHS could not tell whether the plant serves a day: {outcome.message}.")

@@ -53,7 +53,8 @@ def assert_in_series(result):
     mdot, return_k = (of(result, f"circ_pump_pressure.{own}") for own in ("mdot_from_kg_per_s", "t_from_k"))
     given_mw = of(result, "heat_pump.heat_mw") + of(result, "tank.heat_mw")
     assert result.verified
-    assert -0.1 < (given_mw - mdot * 4.187e-3 * (C + 80 - return_k)).max() < 0.1
+    beyond_mw = given_mw - mdot * 4.187e-3 * (C + 80 - return_k)
+    assert -0.1 < beyond_mw.max() < 0.02 * TOTAL_MW  # the simulated water, to the verdict's share of the heat
     assert of(result, "circ_pump_pressure.t_outlet_k").max() > C + 83.9
 
 
