@@ -145,7 +145,7 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
         taken_mw += _add_plant_water(ledger, heat)
     before = ledger.penalty
     ledger.limit("heat_balance", plant_mw - taken_mw, (extra_mw, extra_mw), label, soft=soft, priced=True)
-    ledger.imbalance = ledger.penalty - before
+    ledger.imbalance += ledger.penalty - before
     return plant_mw
 
 

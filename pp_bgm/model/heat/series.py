@@ -103,8 +103,10 @@ def _limit_stages(site: Site, units: Units, heat_mw: Expr) -> None:
         room_mw = _positive(ledger, "series_room_mw", room_mw, _ROUND_SHARE * site.scale_mw, size, start)
     given_mw = heat_mw.along(0, 1.0 * (beside & (units.reach_k <= units.reach_k[stages, None])))
     soft = ledger.time.even_t_h < (ledger.plan.heat.soft_until_h if ledger.plan.heat else 0)
-    label = Label(units.some(stages), "", REACH_K)
+    label, before = Label(units.some(stages), "", REACH_K), ledger.penalty
     ledger.limit("series", given_mw - room_mw, (-INF, 0), label, soft=soft)
+    if ledger.case.prescribed:  # no dearer than lacking heat, or the plant would withhold heat to hide it
+        ledger.imbalance += ledger.penalty - before
 
 
 def _more_top_mw(ledger: Ledger) -> Floats | float:

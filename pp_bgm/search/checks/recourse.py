@@ -99,7 +99,8 @@ class Server:
             shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
         )
         self._refine = self._plan.heat_time.onto(time).T
-        self._in_series = bool(len(stages_of(case)[0]))  # a stage's limit is not linear in the heat
+        # A stage's limit is not linear in the heat.
+        self._in_series = case.heat is not None and len(stages_of(case)[0]) > 0
         self._model: tuple[bytes, Built, Program] | None = None
         self._guess = Guess()
 

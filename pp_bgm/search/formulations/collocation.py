@@ -59,10 +59,9 @@ class _Point(Iterate):
     @cached_property
     def breaches_eur(self) -> float:
         """Of the simulation's limits, and of the plant's misses at the price that the model puts on them."""
-        water, plan, plant_mw = self.water, self.plan, self.solved.built.plant_mw
-        assert water is not None and plant_mw is not None
-        missed_mw = water.taken_mw[: len(plant_mw)] - self.solved.solution(plant_mw)
-        missed_eur = plan.penalty_eur_per_mwh * float((abs(missed_mw) @ plan.time.weights).sum())
+        water, plan = self.water, self.plan
+        assert water is not None
+        missed_eur = plan.penalty_eur_per_mwh * float((abs(self.missed_mw) @ plan.time.weights).sum())
         return missed_eur + self.breach_eur(self.excess_mw, self.groups, water.end_short_k(plan))
 
     @cached_property
