@@ -44,6 +44,7 @@ class ReducedSpace(Formulation):
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
         self._fine = False  # the simulation takes shorter steps
+        self._unmended_eur, self._polishings = np.inf, 0
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -137,7 +138,7 @@ class ReducedSpace(Formulation):
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
             return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur), _by_control(point, {_PUMPS: 0.5}, 0)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
-        self._last_step = point.sharp, solved
+        self._last_step, self._unmended_eur = (point.sharp, solved), point.cost
         self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
         if SAY:
@@ -193,6 +194,7 @@ class ReducedSpace(Formulation):
             self._stricter,
             self._with_a_reachable_end,
             self._with_a_better_model,
+            self._polished,
             self._checked,
         ]
 
@@ -310,6 +312,15 @@ class ReducedSpace(Formulation):
             return None
         self._fineness = min(self._fineness + 1, len(TUNING.jacobian_steps_h) - 1)
         return replace(point, apart=apart, mending=point.mending + (not point.plan.explain))
+
+    def _polished(self, point: Iterate) -> Iterate | None:
+        """Mending heeds no cost. Where it was dear, the search goes on from what it found."""
+        if not (point.mending and point.net_holds and point.plant_follows) or self._polishings >= 2:
+            return None
+        if point.cost - self._unmended_eur < _CHEAP * self._least_gain_eur(point):
+            return None
+        self._polishings += 1
+        return self.again(point.afresh(), point.plan)
 
     def finished(self, point: Iterate) -> Iterate:
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""
