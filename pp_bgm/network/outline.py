@@ -10,7 +10,10 @@ from pp_bgm.network.compiling import compiled
 
 @compiled
 def _mark(x: Any, y: Any, edges: Any, tolerances: Any, kept: Any) -> None:
-    """Each segment goes on while one slope from its start passes all its points within the tolerance."""
+    """Each segment goes on while one slope from its start passes all its points within the tolerance.
+
+    Zeros stay exact.
+    """
     for line in range(len(edges) - 1):
         first, end, tolerance = edges[line], edges[line + 1], tolerances[line]
         shift = first if len(x) < len(y) else 0  # all lines share one x
@@ -18,7 +21,8 @@ def _mark(x: Any, y: Any, edges: Any, tolerances: Any, kept: Any) -> None:
         kept[first] = kept[end - 1] = True
         for point in range(first + 1, end):
             run = max(x[point - shift] - x[anchor - shift], 1e-15)
-            if not low * run <= y[point] - y[anchor] <= high * run:
+            stands = point - 1 > anchor and y[point - 1] == 0 and (y[point] != 0 or y[point - 2] != 0)
+            if stands or not low * run <= y[point] - y[anchor] <= high * run:
                 anchor, low, high = point - 1, -np.inf, np.inf
                 kept[anchor], run = True, max(x[point - shift] - x[anchor - shift], 1e-15)
             low = max(low, (y[point] - y[anchor] - tolerance) / run)

@@ -24,7 +24,7 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.refusal import explained, is_in_doubt, refusal_of, refuse_at_a_glance, restart_after
 from pp_bgm.search.shape_notes import shape_notes
 from pp_bgm.search.shapes import in_some_shape
-from pp_bgm.search.starts import Start, starts
+from pp_bgm.search.starts import Start, rank, starts
 from pp_bgm.search.stopping_advice import with_stopping_advice
 from pp_bgm.search.tuning import TUNING
 
@@ -73,25 +73,18 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
     try:
         for start in starts(plan, guess, results):
             results.append(searched(start))
-        best = min(results, key=_rank)
+        best = min(results, key=rank)
         if best.status != Status.OUT_OF_TIME and is_in_doubt(job, best.point):
             restored = explained(kind(job), best.point.plan, best.point.solved.solution.guess, excusing=True)
             if kind is ReducedSpace and restored is not None and restored.net_holds:
                 budget.steps = max(budget.steps, job.options.repair_rounds)
-                best = min(best, searched(Start.at(restored, plan)), key=_rank)
+                best = min(best, searched(Start.at(restored, plan)), key=rank)
     except Unsolved as failure:
         try:
             best = searched(restart_after(kind(job), failure.solved))
         except Unsolved as again:
             raise refusal_of(job, again.solved) from None
     return judged(problem, best, history)
-
-
-def _rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
-    point = result.point
-    return not point.holds, point.cost if point.holds else replace(
-        point, penalty=TUNING.mending_penalty, apart=(), sharp=True
-    ).merit
 
 
 def _checks(job: Job) -> list[Check]:

@@ -7,11 +7,10 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.model.plan import Plan
-from pp_bgm.optimize.trust_region import OptimizeResult, Status
+from pp_bgm.optimize.trust_region import OptimizeResult
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.tuning import TUNING
 
-_ENDS = (Status.OUT_OF_TIME, Status.OUT_OF_STEPS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +31,41 @@ class Start:
 
 
 def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
-    """Where a pump may stop, any change of its flow sends a cold slug past someone.
-
-    A low penalty lets the search through those to the cheap plants, but may end where a slug cannot be mended.
-    A high one keeps the limits on its way, and may stop early.
-    """
-    heat, holds = plan.heat, lambda: so_far[-1].last.holds or so_far[-1].status in _ENDS
+    """Each is asked for once the search from the one before has been added to `so_far`."""
+    heat = plan.heat
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.mending_penalty)
-    elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        yield Start(plan, guess, TUNING.first_penalty / 3)
-        if guess.values and not holds():
-            yield Start(plan, Guess(), TUNING.first_penalty)
+    elif (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
+        yield from _past_slugs(plan, guess, so_far)
     else:
-        share = min(2 / max(len(heat.network.net.consumers.branch), 1), 1.0)  # a slug meets few consumers
-        yield Start(plan, guess, TUNING.first_penalty * share, sharp=False)
-        if not holds():
-            yield Start(plan, Guess(), TUNING.most_penalty)
+        yield Start(plan, guess, TUNING.first_penalty / 3)
+        if guess.values and not so_far[-1].last.holds:
+            yield Start(plan, Guess(), TUNING.first_penalty)
+
+
+def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
+    """Where a pump may stop, any change of its flow sends a cold slug past someone.
+
+    A low penalty on the limits' means lets the search through those to the cheap plants. It may end where a
+    slug cannot be mended; a high one keeps the limits on its way, but stops early. Slugs also leave many
+    shallow optima, which the search gets out of when the limits are softened once more.
+    """
+    assert plan.heat is not None
+    net = plan.heat.network.net
+    soft = TUNING.first_penalty * min(2 / max(len(net.consumers.branch), 1), 1.0)  # a slug meets only some
+    yield Start(plan, guess, soft, sharp=False)
+    if not so_far[-1].last.holds:
+        yield Start(plan, Guess(), TUNING.most_penalty)
+    for _ in range(TUNING.restarts):
+        best = min(so_far, key=rank).point
+        unknowns = sum(values.size for values in best.controls.values())
+        if not (best.holds and best.water and best.water.simulator.fine and unknowns < 2 * TUNING.few_unknowns):
+            return
+        yield Start(best.plan, Guess(best.controls), soft, sharp=False)
+
+
+def rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:
+    """The cheapest that holds comes first, and else the nearest to holding."""
+    if (point := result.point).holds:
+        return False, point.cost
+    return True, replace(point, penalty=TUNING.mending_penalty, apart=(), sharp=True).merit

@@ -13,12 +13,13 @@ class Tuning:
     first_radius: float = 0.5
     revised_radius: float = 0.3  # the least after a revision
     commitment_radius: float = 0.75  # another commitment needs other controls
-    most_steps: int = 100  # of the condensed route, beside `repair_rounds`
+    most_steps: int = 200  # of the condensed route, beside `repair_rounds`
     least_gain: float = 4e-4  # of the cost scale: a smaller predicted reduction is convergence
     few_unknowns: int = 150  # steps with more must really gain more, in proportion
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
-    most_penalty: float = 30.0
+    most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
+    restarts: int = 2  # from the best point so far, where slugs decide the cost
     mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long

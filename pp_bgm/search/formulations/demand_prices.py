@@ -3,6 +3,7 @@
 import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.model.heat.block import HeatBlock
 from pp_bgm.search.formulations.linearisation import Responses
 from pp_bgm.search.formulations.subproblem import NET_END, NET_TAKES, binding_keys
@@ -27,7 +28,7 @@ def demand_prices(point: Iterate) -> Floats | None:
     for number in range(group.max(initial=-1) + 1):
         rows = np.flatnonzero(group == number)
         for begin_h, end_h in zip(edges_h[:-1], edges_h[1:], strict=True):
-            inside = np.arange(*t_h.searchsorted([begin_h, end_h]))
+            inside = np.arange(*t_h.searchsorted([begin_h - TINY_H, end_h - TINY_H]))
             shape = (x := (t_h[inside] - begin_h) / (end_h - begin_h)) * (1 - x)
             shape /= np.trapezoid(np.append(shape, 0), t_h[inside[0] : inside[-1] + 2])
             moves_w = np.outer(1e6 * peak_mw[rows] / peak_mw[rows].sum(), shape)  # one MWh in all

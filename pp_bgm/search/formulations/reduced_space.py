@@ -29,7 +29,7 @@ _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
 _FLOWS, _PUMPS = "flow_factor", "pump_factor"
 _NEAR, _CHEAP = 50, 10  # in tolerances, and in least gains
-_BYSTANDER = 0.3
+_BYSTANDER = 0.1  # the blame for a first failure on all but pumps that may stop
 SAY = os.environ.get("SAY")
 
 
@@ -44,7 +44,6 @@ class ReducedSpace(Formulation):
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
         self._fine = False  # the simulation takes shorter steps
-        self._unmended_eur, self._polishings = np.inf, 0
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
@@ -89,7 +88,7 @@ class ReducedSpace(Formulation):
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
-        if point.mending and trial is not None and self._lines is not None:
+        if trial is not None and self._lines is not None:
             self._lines.learn(point, trial, step.move)
         if SAY and trial:
             print(
@@ -130,15 +129,19 @@ class ReducedSpace(Formulation):
             return Status.CONVERGED
         if point.mending and not point.mending % 2 and _PUMPS in point.controls:
             radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
+        if self._lines is not None and not point.mending and self._tries[1] != 2:
+            self._lines.missed_mw *= 0
         subproblem, plan, least_eur = self._subproblem(point, radius), point.plan, self._least_gain_eur(point)
         if not (solved := self._optimum(subproblem)).optimal:
             return Status.FAILED
         promised = point.merit - solved.objective_eur
+        if promised < least_eur and not point.mending and subproblem.lines.missed_mw.any():
+            return self.step(point, radius / 2)  # what the last try missed leaves nothing to gain
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
             return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur), _by_control(point, {_PUMPS: 0.5}, 0)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
-        self._last_step, self._unmended_eur = (point.sharp, solved), point.cost
+        self._last_step = point.sharp, solved
         self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
         if SAY:
@@ -149,8 +152,8 @@ class ReducedSpace(Formulation):
             promised < _MENDED * breach_eur and not plan.explain
         ):
             return Status.CONVERGED
-        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER if self._tries[1] == 1 else 1)
-        return Step(solved, move, promised, blame / blame[abs(move) >= abs(move).max() / 10].max())
+        blame = _by_control(point, {_PUMPS: 1}, _BYSTANDER) if self._tries[1] == 1 else 1.0
+        return Step(solved, move, promised, blame)
 
     def _optimum(self, subproblem: Subproblem) -> Solved:
         point = subproblem.point
@@ -194,7 +197,6 @@ class ReducedSpace(Formulation):
             self._stricter,
             self._with_a_reachable_end,
             self._with_a_better_model,
-            self._polished,
             self._checked,
         ]
 
@@ -312,15 +314,6 @@ class ReducedSpace(Formulation):
             return None
         self._fineness = min(self._fineness + 1, len(TUNING.jacobian_steps_h) - 1)
         return replace(point, apart=apart, mending=point.mending + (not point.plan.explain))
-
-    def _polished(self, point: Iterate) -> Iterate | None:
-        """Mending heeds no cost. Where it was dear, the search goes on from what it found."""
-        if not (point.mending and point.net_holds and point.plant_follows) or self._polishings >= 2:
-            return None
-        if point.cost - self._unmended_eur < _CHEAP * self._least_gain_eur(point):
-            return None
-        self._polishings += 1
-        return self.again(point.afresh(), point.plan)
 
     def finished(self, point: Iterate) -> Iterate:
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""

@@ -105,7 +105,7 @@ class Subproblem:
         )
         if self.point.mending:  # a peak that is shorter than a step is seen as more or less deep, by chance
             self.excess_mw *= np.where(self.excess_mw > 0, 1 + _FURTHER * self.point.mending, 1)
-            self.excess_mw += lines.missed_mw
+        self.excess_mw += lines.missed_mw
         reach_mw = abs(lines.rows) @ (self.radius * lines.sizes)
         self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (
             self.excess_mw + reach_mw > 0
