@@ -87,7 +87,7 @@ def test_a_callback_on_a_heat_net_resumes(tmp_path, route):
 
     run = partial(roll, tmp_path, mn=heated(6, tank=False), window="4h", step="2h", route=route)
     first = run(priced_heat)
-    assert run(priced_heat).stats == first.stats
+    assert first.verified and run(priced_heat).stats == first.stats
     with pytest.raises(bgm.InputError, match="what the callback adds"):
         run(partial(priced_heat, eur=2.0))
 

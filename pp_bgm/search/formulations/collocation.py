@@ -26,6 +26,7 @@ from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.optimum import optimum
 from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.limits import HEAT_SHARE
 from pp_bgm.validation.verdict import COST_SHARE, extra_cost_eur, plant_misses
 
 _NOISE = 0.1  # tolerances of error that earn no margin
@@ -200,6 +201,11 @@ def _corrected(point: Iterate) -> Plan:
     growth = (errors - margins[near]).clip(0)
     margins[near] += growth + np.minimum(_CUSHION * growth, 2 * limits.tolerance[near, None])
     plan, wanted_mw = _following(point)
+    if plan.start is not None and point.solved.built.plant_mw is not None:
+        # Ramps may hold the units at their start, so a small miss there is made up just after.
+        miss_mw = wanted_mw[:, 0] - solution(point.solved.built.plant_mw)[:, 0]
+        miss_mw *= abs(miss_mw) < HEAT_SHARE * abs(wanted_mw).max(axis=1)
+        wanted_mw[:, :2] += np.outer(miss_mw, [-1, plan.time.weights[0] / plan.time.weights[1]])
     model_mw = point.plan.time.curves(solution(block.heat_mw)).at(plan.time.t_h) @ plan.time.to_coefficients.T
     heat = replace(
         heat,
