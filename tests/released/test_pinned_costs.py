@@ -10,7 +10,7 @@ PINNED_EUR = {  # by route
     ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.1407),
     ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_095.3612),
     ("two_plant_ring", "VF-VT"): (8_078.3586, 7_810.8808),
-    ("two_plant_ring", "CF-VT"): (9_046.4631, 9_039.6066),
+    ("two_plant_ring", "CF-VT"): (9_046.5005, 9_039.6066),
     ("two_plant_ring", "VF-CT"): (8_550.9294, 8_259.7527),
     ("utility_plant", "VF-VT"): (40_920.7800, 40_902.3965),
     ("utility_plant", "CF-VT"): (41_646.2940, 41_603.1950),

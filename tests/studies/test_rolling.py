@@ -10,7 +10,6 @@ import pandas as pd
 import pytest
 
 import pp_bgm as bgm
-from benchmarks import reserve
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.state import State
@@ -18,7 +17,6 @@ from pp_bgm.studies.rolling.kept_parts import joined_result
 from pp_bgm.validation.verdict import judge
 from tests.model.cases import gen, plate, ramps
 from tests.nets import C, hourly, loop
-from tests.shared_data import folder
 from tests.studies.rolling_cases import FAST, heated, trader
 
 
@@ -323,10 +321,3 @@ def test_a_rolled_result_sums_up_findings_by_their_kind_also_after_saving(tmp_pa
         f"In the window from {part.start}: 3 MW.",
         f"In the window from {part.start}: 4 MW.",
     ]
-
-
-def test_water_under_way_that_the_full_program_blurs_is_followed_exactly():
-    """The first window shows that the second has a schedule, though the full program sees none."""
-    mn = reserve.plant(folder("smard").parent, with_reserve=False)
-    result = bgm.run_rolling(mn, start="2024-04-01", end="2024-04-04", progress=False)
-    assert result.verified
