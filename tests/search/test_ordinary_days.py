@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pp_bgm.replay import replay
 from pytest import approx
 
 import pp_bgm as bgm
@@ -14,6 +13,7 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.results.heat_tracks import set_points
 from tests.model.cases import heat_net, run, utility
 from tests.nets import C
+from tests.oracle import replay
 
 DAYS = {
     "a pause at a given cooling": Day(law="deltat", pause=True, mode="VF-CT"),

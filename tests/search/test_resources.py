@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from pp_bgm.replay.pipe import Pipe
 from pyomo.common.tee import capture_output
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
 from pp_bgm import solvers
+from pp_bgm.network import Network
 from pp_bgm.search import first_plan, meter
 from pp_bgm.solvers import apart, highs, ipopt, named
+from tests.api.test_run import delayed_loop
 from tests.model.cases import gen, plate, run
-from tests.nets import hourly
+from tests.nets import C, hourly
 
 DAY = Day(demand="morning", chp=True, electric_boiler=True)
 
@@ -41,7 +42,7 @@ def clock(monkeypatch):
         now[0] += 10
         return outcome
 
-    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(meter, "working_s", lambda: now[0])
     monkeypatch.setattr(solvers, "solve", slow)
     return now
 
@@ -247,19 +248,36 @@ def test_a_year_in_one_dispatch_is_refused_and_the_limit_can_be_moved():
         bgm.run_dispatch(mn, end="2h", max_memory_gb=0.2)
 
 
-def test_a_replay_that_would_overrun_the_limit_is_broken_off(monkeypatch):
-    now, outlet = [0.0], Pipe.outlet
+@pytest.fixture
+def slow_marches(monkeypatch):
+    """A clock that moves a second with each stretch that the simulation marches."""
+    now, march = [0.0], Network.run
 
-    def slow(pipe):
-        now[0] += 10
-        return outlet(pipe)
+    def slow(*given):
+        now[0] += 1
+        return march(*given)
 
-    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(Pipe, "outlet", slow)
-    with pytest.warns(bgm.DispatchWarning) as warned:
-        result = bgm.run_dispatch(mn := DAY.multinet(), time_limit="15s")
+    monkeypatch.setattr(meter, "working_s", lambda: now[0])
+    monkeypatch.setattr(Network, "run", slow)
+    return now
 
-    assert now[0] == 20 and any("before the replay had ended" in str(own.message) for own in warned)
-    assert not result.verified and list(result.violations.limit) == ["time_limit"]
-    assert bgm.validate(mn, result, ["plants"]).ok
-    assert result.cost_eur == pytest.approx(bgm.run_dispatch(DAY.multinet()).cost_eur, rel=0.01)
+
+def test_a_first_simulation_that_would_overrun_the_limit_is_broken_off(slow_marches):
+    with pytest.raises(bgm.NotConverged, match="time_limit of 15 s ran out"):
+        bgm.run_dispatch(DAY.multinet(), time_limit="15s")
+
+    assert slow_marches[0] <= 1.1 * 15 + 2
+
+
+@pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+@pytest.mark.parametrize("share", [0.5, 0.7, 0.9])
+def test_the_search_for_a_breachs_cause_keeps_the_limit_and_the_schedule(slow_marches, share):
+    """No schedule holds, so the search goes on to explain that, and to ask what could have prevented it."""
+    mn, options = delayed_loop(min_t_supply_k=C + 95), {"initial_state": "steady", "end": "10h"}
+    bgm.run_dispatch(mn, **options)
+    limit_s, slow_marches[0] = round(share * slow_marches[0]), 0
+    result = bgm.run_dispatch(mn, time_limit=f"{limit_s}s", **options)
+
+    assert slow_marches[0] <= 1.1 * limit_s + 2
+    assert "min_t_supply_k" in set(result.violations.limit)
+    assert any("time limit ran out" in text for text in result.warnings)

@@ -120,7 +120,7 @@ def test_a_schedule_that_is_cut_short_by_the_time_limit_has_its_stop_and_an_hone
         now[0] += 10
         return solve(*given)
 
-    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(meter, "working_s", lambda: now[0])
     monkeypatch.setattr(solvers, "solve", slow)
     with pytest.warns(bgm.DispatchWarning) as warned:
         result = bgm.run_dispatch(mn := two_plants(OUTAGE), "VF-CT", time_limit="65s")

@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.search import condensed_route, trust_region
+from pp_bgm.search import dispatch
+from pp_bgm.search.formulations import reduced_space
 from tests.model.cases import gen, heat_net, plate, set_hourly, utility
 from tests.nets import C
 
@@ -22,11 +23,11 @@ def test_a_search_that_finishes_has_no_warning():
 
 def test_a_search_that_runs_out_of_steps_is_no_optimum(monkeypatch):
     best_eur = bgm.run_dispatch(storing(), route="condensed").cost_eur
-    for module in (condensed_route, trust_region):
-        monkeypatch.setattr(module, "TUNING", replace(module.TUNING, first_reach=0.05, most_steps=2))
+    for module in (dispatch, reduced_space):
+        monkeypatch.setattr(module, "TUNING", replace(module.TUNING, first_radius=0.05, most_steps=1))
 
     with pytest.warns(bgm.DispatchWarning, match="may not be the optimum.*ran out of steps"):
-        assert bgm.run_dispatch(storing(), route="condensed").cost_eur > 1.001 * best_eur
+        assert bgm.run_dispatch(storing(), route="condensed", repair_rounds=1).cost_eur > 1.001 * best_eur
 
 
 def test_an_acceptable_end_is_no_optimum():
