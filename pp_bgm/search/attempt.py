@@ -1,12 +1,13 @@
 """The point that a search ends on, as a schedule with its verdict."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import NOT_OPTIMAL, Finding
-from pp_bgm.optimize.trust_region import OptimizeResult, Status
+from pp_bgm.optimize.trust_region import OptimizeResult, OutOfTime, Status
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.directions import held_notes
@@ -93,14 +94,15 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
             if point.unchecked:
                 hours = job.case.horizon.hours
                 violations.append(Violation("", -1, UNJUDGED, 0, hours, hours, 1.0, "", 0.5))
-            forced = (
-                unavoidable(job, point, verdict.violations) if result.status != Status.OUT_OF_TIME else []
-            )
+    forced = []
+    with suppress(OutOfTime), job.meter.phase("replay"):
+        forced = unavoidable(job, point, verdict.violations)
     history.add(point)
     history.rounds[-1] |= {"cost_eur": float(verdict.scheduled_eur), "violations": len(violations)}
+    in_vain = result.status == Status.STALLED and point.mending and 0 < len(forced) == len(violations)
     notes = [
         *point.solved.built.ledger.notes,
-        *_notes(job, result.status, point, verdict),
+        *_notes(job, Status.CONVERGED if in_vain else result.status, point, verdict),
         *held_notes(job, point),
     ]
     return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes)

@@ -9,7 +9,7 @@ from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import DispatchError, Infeasible, InputError, NotConverged
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.plan import Plan
-from pp_bgm.optimize.trust_region import Budget, trust_region
+from pp_bgm.optimize.trust_region import Budget, OutOfTime, Status, trust_region
 from pp_bgm.search.advice import advice
 from pp_bgm.search.bypass import trickles
 from pp_bgm.search.explaining import slack_used
@@ -24,6 +24,7 @@ from pp_bgm.validation.limits import UNSERVED, Violation
 
 # A cold slug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
 _BY_COLD_SLUGS = (UNSERVED, "heat surplus", "min_heat_mw")
+_MENDABLE = 0.9  # of what gives: if the model promises to mend so much, the search has only lost its way
 
 
 def refuse_at_a_glance(job: Job, plan: Plan) -> None:
@@ -69,21 +70,45 @@ def is_in_doubt(job: Job, point: Iterate) -> bool:
 
 
 def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool = False) -> Iterate | None:
-    """Lets every limit give, and as little as can be. Raises if one must."""
-    job, until_h = problem.job, excused_until_h(plan) if excusing else -1.0
+    """Lets every limit give, and as little as can be. Raises if one must.
+
+    It is `excusing` where there is a schedule to fall back on. That is not given up for want of time.
+    """
+    try:
+        return _explained(problem, plan, guess, excused_until_h(plan) if excusing else -1.0, excusing)
+    except OutOfTime:
+        if not excusing:
+            raise
+        return None
+
+
+def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, wary: bool) -> Iterate | None:
+    job = problem.job
     job.meter.say("looking for the limit that must give")
     heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
     plan = replace(plan, heat=heat, explain=True, linear_costs=False, switching={})
+    condensed = heat is not None and heat.condensed
+    # A search that strained against a limit leaves ripples, which the nets' own settings have not.
+    guesses = [Guess(guess.values), *[Guess()] * (condensed and bool(guess.values))]
     try:
-        point = problem.first(plan, Guess(guess.values), TUNING.mending_penalty)
+        firsts = [problem.first(plan, own, TUNING.mending_penalty) for own in guesses]
     except Unsolved:
         return None
+    point = min(firsts, key=lambda first: first.merit)
     point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point
     job.meter.check()
+    if wary and condensed and _given(point, until_h) and _seems_mendable(problem, point):
+        return point
     if point.solved.built.ledger.binaries and _given(point, until_h):  # whole units may need more
         _raise_where_given(job, problem.whole(point), until_h)
     _raise_where_given(job, point, until_h)
     return point
+
+
+def _seems_mendable(problem: Formulation, point: Iterate) -> bool:
+    """A trust region also closes on a kink, such as where water turns round. That proves nothing."""
+    step = problem.step(point, problem.radius(point, None))
+    return not isinstance(step, Status) and step.reduction > _MENDABLE * point.merit
 
 
 def _raise_where_given(job: Job, point: Iterate | None, until_h: float, noise: float = 1.0) -> None:

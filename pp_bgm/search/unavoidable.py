@@ -1,5 +1,6 @@
 """Which breaches no schedule could prevent: water that was under way, or that stood while consumers paused."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -12,6 +13,8 @@ from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job
 from pp_bgm.search.refusal import excused, excused_until_h
 from pp_bgm.validation.limits import Violation
+
+_MOST_PUMPS_APART = 3  # each doubles the corners
 
 
 def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[Violation]:
@@ -32,9 +35,12 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
     left = [found for found, own in rows.items() if len(own)]
     assert point.plan.heat is not None
     stopping = np.broadcast_to(point.plan.heat.stopping, len(run.net.flows.branch))
-    for points in _corners(run.net, run.points, stopping, started=point.plan.start is not None):
+    sources = run.net.branches.some(run.net.sources.branch)
+    started = np.isfinite(point.solved.built.ledger.started(sources, "t_outlet_k"))
+    for points in _corners(run.net, run.points, stopping, started):
         if not left:
             break
+        job.meter.check()
         readings = gauges.read(run.network.simulate(points, point.plan.start, gauges.probes))
         t_h = readings.run.t_h
         left = [
@@ -52,9 +58,9 @@ def _around(found: Violation, t_h: Floats, until_h: float) -> Bools:
     return (t_h >= found.start_h - lasts_h) & (t_h <= min(found.end_h + lasts_h, until_h))
 
 
-def _corners(net: HeatNet, points: SetPoints, stopping: Bools, *, started: bool) -> list[SetPoints]:
+def _corners(net: HeatNet, points: SetPoints, stopping: Bools, started: Bools) -> Iterator[SetPoints]:
     t_h, sources, flows = points.t_h, net.sources, net.flows
-    reach_k = np.outer(sources.rate_k_per_h, t_h + 1e-9) if started else np.inf
+    reach_k = np.outer(np.where(started, sources.rate_k_per_h, np.inf), t_h + 1e-9)
     temperatures = [
         np.clip(bound.at(t_h), points.t_flow_k[:, :1] - reach_k, points.t_flow_k[:, :1] + reach_k)
         for bound in (sources.max_t_k, sources.min_t_k)
@@ -70,9 +76,8 @@ def _corners(net: HeatNet, points: SetPoints, stopping: Bools, *, started: bool)
 
     lift_bar = np.where(np.isfinite(most_bar := net.lifts.max_bar.at(t_h)), most_bar, points.lift_bar)
     lifts = [lift_bar, points.lift_bar] if np.isfinite(most_bar).any() else [lift_bar]
-    return [
-        replace(points, t_flow_k=t_k, mdot_kg_per_s=points.mdot_kg_per_s + plants + others, lift_bar=bar)
-        for t_k, plants, others, bar in product(
-            temperatures, steered(flows.feeds), steered(~flows.feeds), lifts
-        )
-    ]
+    pumps = np.unique(flows.group[flows.feeds & (flows.group >= 0)])
+    plants = [flows.group == own for own in pumps] if len(pumps) <= _MOST_PUMPS_APART else [flows.feeds]
+    moves = product(*(steered(rows & flows.feeds) for rows in plants), steered(~flows.feeds))
+    for t_k, more, bar in product(temperatures, moves, lifts):
+        yield replace(points, t_flow_k=t_k, mdot_kg_per_s=points.mdot_kg_per_s + sum(more), lift_bar=bar)

@@ -160,7 +160,7 @@ def test_a_commitment_that_used_up_the_time_is_kept_when_it_breaks_a_line(monkey
     monkeypatch.setattr(
         highs, "solve", lambda own, *rest: replace(solve(own, *rest), rough=own.integer.any())
     )
-    monkeypatch.setattr(first_plan, "TUNING", replace(first_plan.TUNING, few_line_terms=0))
+    monkeypatch.setattr(first_plan, "_FEW_LINE_TERMS", 0)
     net = plate(150, buses=2)
     gen(net, 20, most=200), gen(net, 40, bus=1), gen(net, 10, most=400, bus=1, cp0=2000, committable=True)
     net.line["max_loading_percent"] = 100.0
@@ -248,36 +248,38 @@ def test_a_year_in_one_dispatch_is_refused_and_the_limit_can_be_moved():
         bgm.run_dispatch(mn, end="2h", max_memory_gb=0.2)
 
 
-@pytest.fixture
-def slow_marches(monkeypatch):
-    """A clock that moves a second with each stretch that the simulation marches."""
-    now, march = [0.0], Network.run
+def slowed(monkeypatch, name, counts=lambda *_: True):
+    """A clock that moves ten seconds with each call of one of the simulation's methods."""
+    now, method = [0.0], getattr(Network, name)
 
-    def slow(*given):
-        now[0] += 1
-        return march(*given)
+    def slow(*given, **named):
+        now[0] += 10 * counts(*given)
+        return method(*given, **named)
 
     monkeypatch.setattr(meter, "working_s", lambda: now[0])
-    monkeypatch.setattr(Network, "run", slow)
+    monkeypatch.setattr(Network, name, slow)
     return now
 
 
-def test_a_first_simulation_that_would_overrun_the_limit_is_broken_off(slow_marches):
+def test_a_first_simulation_that_would_overrun_the_limit_is_broken_off(monkeypatch):
+    now = slowed(monkeypatch, "run", lambda _, water, inputs, steps, *rest: len(steps) > 1000)
     with pytest.raises(bgm.NotConverged, match="time_limit of 15 s ran out"):
         bgm.run_dispatch(DAY.multinet(), time_limit="15s")
 
-    assert slow_marches[0] <= 1.1 * 15 + 2
+    assert now[0] == 20
 
 
 @pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
-@pytest.mark.parametrize("share", [0.5, 0.7, 0.9])
-def test_the_search_for_a_breachs_cause_keeps_the_limit_and_the_schedule(slow_marches, share):
+def test_wherever_the_time_runs_out_on_a_day_with_a_breach_the_schedule_is_kept(monkeypatch):
     """No schedule holds, so the search goes on to explain that, and to ask what could have prevented it."""
     mn, options = delayed_loop(min_t_supply_k=C + 95), {"initial_state": "steady", "end": "10h"}
+    now = slowed(monkeypatch, "simulate")
     bgm.run_dispatch(mn, **options)
-    limit_s, slow_marches[0] = round(share * slow_marches[0]), 0
-    result = bgm.run_dispatch(mn, time_limit=f"{limit_s}s", **options)
 
-    assert slow_marches[0] <= 1.1 * limit_s + 2
-    assert "min_t_supply_k" in set(result.violations.limit)
-    assert any("time limit ran out" in text for text in result.warnings)
+    for limit_s in np.arange(15, now[0] - 10, 10):
+        now[0] = 0
+        result = bgm.run_dispatch(mn, time_limit=f"{limit_s}s", **options)
+
+        assert now[0] <= 1.1 * limit_s + 12  # a simulation that has begun cannot be cut on this clock
+        assert "min_t_supply_k" in set(result.violations.limit)
+        assert any("time limit ran out" in text for text in result.warnings)

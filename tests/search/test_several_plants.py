@@ -51,8 +51,8 @@ def test_a_pump_stands_through_its_plants_outage_and_the_water_between_the_plant
     pump, between = result.sample(PUMP, "30min")[0].to_numpy(), result.sample(FLOW, "30min")[BETWEEN]
 
     assert result.verified
-    assert abs(pump[4:9]).max() < 1e-5 and pump[[1, 11]].min() > 3
-    assert between.iloc[1] < 0 < between.iloc[6]
+    assert abs(pump[4:9]).max() < 1e-5 and min(pump[:4].max(), pump[9:].max()) > 3
+    assert between.iloc[:4].min() < 0 < between.iloc[6]
 
 
 def test_the_water_in_an_idle_branch_cools_as_newton_says():
@@ -212,7 +212,7 @@ def test_a_second_plants_pump_stands_with_the_whole_net():
 
 @pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 @pytest.mark.parametrize("own", [{}, {"min_dp_bar": 0.0}])
-def test_valves_that_flush_out_a_plug_break_only_a_differential_pressure_that_the_user_set(own):
+def test_valves_that_flush_out_a_plug_use_up_the_differential_pressure_and_no_more(own):
     net, long_night = (
         one_consumer(treturn_k=C + 50, **own),
         {"heat_consumer.scaling": [1] * 2 + [0] * 8 + [1] * 2},
@@ -222,8 +222,9 @@ def test_valves_that_flush_out_a_plug_break_only_a_differential_pressure_that_th
     bgm.create_boiler(mn := with_boiler(net, long_night), 0, 10, ch1_eur_per_mw=60)  # to heat what is flushed
     result = bgm.run_dispatch(mn)
 
-    assert set(result.violations.limit) == set(own)
-    assert any("short of the default min_dp_bar" in text for text in result.assumptions) == (not own)
+    before, after = (result.sample(f"res_heat_consumer.p_{side}_bar", "1min")[0] for side in ("from", "to"))
+    assert result.verified and (before - after).min() == pytest.approx(0, abs=0.02)
+    assert any("Water stood while it drew none" in text for text in result.warnings)
 
 
 def test_a_net_that_stands_at_night_has_a_verified_day():

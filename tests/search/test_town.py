@@ -49,7 +49,7 @@ def test_public_nets_are_verified(name):
 
 
 def test_both_routes_find_the_same_cost():
-    full, condensed = six()[1], six(route="condensed")[1]
+    full, condensed = six(route="full")[1], six(route="condensed")[1]
 
     assert condensed.verified and (full.route, condensed.route) == ("full", "condensed")
     assert abs(condensed.cost_eur - full.cost_eur) < 0.1 * (six("CF-VT")[1].cost_eur - full.cost_eur)
@@ -76,7 +76,7 @@ def summer(**consumer):
 
 def test_a_cold_plug_at_restart_shows_in_the_verdict_with_its_cure():
     """Four hours at a time constant of 5.7 h take water from 95 °C to below 55 °C."""
-    with pytest.warns(bgm.DispatchWarning, match="stood and cooled.*bypass"):
+    with pytest.warns(bgm.DispatchWarning, match="stands at times.*cold plug.*bypass"):
         result = bgm.run_dispatch(summer(min_t_supply_k=C + 65))
 
     cold = result.violations[result.violations.limit == "min_t_supply_k"]
