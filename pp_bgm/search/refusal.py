@@ -24,7 +24,7 @@ from pp_bgm.validation.limits import UNSERVED, Violation
 
 # A cold slug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
 _BY_COLD_SLUGS = (UNSERVED, "heat surplus", "min_heat_mw")
-_MENDABLE = 0.9  # of what gives: if the model promises to mend so much, the search has only lost its way
+_MENDABLE = 0.75  # of what gives: if the model promises to mend so much, the search has only lost its way
 
 
 def refuse_at_a_glance(job: Job, plan: Plan) -> None:

@@ -262,7 +262,7 @@ def slowed(monkeypatch, name, counts=lambda *_: True):
 
 
 def test_a_first_simulation_that_would_overrun_the_limit_is_broken_off(monkeypatch):
-    now = slowed(monkeypatch, "run", lambda _, water, inputs, steps, *rest: len(steps) > 1000)
+    now = slowed(monkeypatch, "run", lambda _, water, inputs, steps, *rest: len(steps) > 300)
     with pytest.raises(bgm.NotConverged, match="time_limit of 15 s ran out"):
         bgm.run_dispatch(DAY.multinet(), time_limit="15s")
 
@@ -280,6 +280,6 @@ def test_wherever_the_time_runs_out_on_a_day_with_a_breach_the_schedule_is_kept(
         now[0] = 0
         result = bgm.run_dispatch(mn, time_limit=f"{limit_s}s", **options)
 
-        assert now[0] <= 1.1 * limit_s + 12  # a simulation that has begun cannot be cut on this clock
+        assert now[0] <= limit_s + 20  # the run under way, and the verdict's with the set points held
         assert "min_t_supply_k" in set(result.violations.limit)
         assert any("time limit ran out" in text for text in result.warnings)

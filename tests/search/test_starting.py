@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import pp_bgm as bgm
+from pp_bgm.api.cases import case_of
+from pp_bgm.validation.verdict import judge
 from tests.api.test_run import delayed_loop
 from tests.nets import C, hourly
 
@@ -28,8 +30,12 @@ def test_a_day_goes_on_from_any_instant_of_an_earlier_one(route):
     later = bgm.run_dispatch(mn, start="10h20min", initial_state=earlier, route=route)
 
     assert later.verified
-    for key, near in (("res_junction.t_k", {"atol": 0.02}), ("res_pipe.mdot_from_kg_per_s", {"rtol": 1e-6})):
-        np.testing.assert_allclose(*(own.sample(key, at=later.start) for own in (later, earlier)), **near)
+    before, after = (
+        judge(case_of(mn, own._schedule), own._schedule).readings.run.field for own in (earlier, later)
+    )
+    seam = abs(before.t_h - 620 / 60).argmin()
+    np.testing.assert_allclose(after.node_t_k[:, 0], before.node_t_k[:, seam], atol=0.02)
+    np.testing.assert_allclose(after.mdot_kg_per_s[:, 0], before.mdot_kg_per_s[:, seam], rtol=1e-6)
     assert bgm.validate(mn, later, "replay").audit.stored_mwh.iloc[0] > -0.02
 
 
