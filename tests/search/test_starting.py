@@ -31,11 +31,11 @@ def test_a_day_goes_on_from_any_instant_of_an_earlier_one(route):
 
     assert later.verified
     before, after = (
-        judge(case_of(mn, own._schedule), own._schedule).readings.run.field for own in (earlier, later)
+        judge(case_of(mn, own._schedule), own._schedule).readings.run for own in (earlier, later)
     )
-    seam = abs(before.t_h - 620 / 60).argmin()
-    np.testing.assert_allclose(after.node_t_k[:, 0], before.node_t_k[:, seam], atol=0.02)
-    np.testing.assert_allclose(after.mdot_kg_per_s[:, 0], before.mdot_kg_per_s[:, seam], rtol=1e-6)
+    np.testing.assert_allclose(after.field.node_t_k[:, 0], before.field.node_t_k[:, 620], atol=0.02)
+    flows = after.points.mdot_kg_per_s[:, 0], before.points.mdot_kg_per_s[:, before.given[620]]
+    np.testing.assert_allclose(*flows, rtol=1e-6)
     assert bgm.validate(mn, later, "replay").audit.stored_mwh.iloc[0] > -0.02
 
 

@@ -69,12 +69,14 @@ def test_default_limits_hold_where_a_far_plant_is_dear_for_most_of_the_day(far):
 
 @pytest.mark.parametrize("far", FAR.values(), ids=FAR)
 def test_a_far_plant_is_turned_down_while_it_is_dear_and_up_once_it_is_cheap(far):
-    """That beats the first plant alone for 16 h, and then both as the net has them, in steady states."""
+    """That beats the first plant alone. Where the spur is flushed in a few hours, it also beats going
+    over at 16:00, at no cost, to both plants as the net has them."""
     alone_mw = plants_mw(steady(two_consumers(**dict([far[1]]))))[0]
     both_mw = plants_mw(steady(far_plant(*far).nets["heat"]))
     result = far_day(*far)
 
-    assert result.cost_eur < 16 * 40 * alone_mw + 8 * both_mw @ [40, 5]
+    assert result.cost_eur < 24 * 40 * alone_mw
+    assert far[0] > 3 or result.cost_eur < 16 * 40 * alone_mw + 8 * both_mw @ [40, 5]
     assert result.sample("res_pipe.mdot_from_kg_per_s", "1h")[BETWEEN].iloc[16:].min() < 0
 
 
