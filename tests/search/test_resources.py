@@ -8,16 +8,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from pp_bgm.replay.pipe import Pipe
 from pyomo.common.tee import capture_output
 
 import pp_bgm as bgm
 from benchmarks.mixed_days import Day
 from pp_bgm import solvers
+from pp_bgm.network import Network
 from pp_bgm.search import first_plan, meter
 from pp_bgm.solvers import apart, highs, ipopt, named
+from tests.api.test_run import delayed_loop
 from tests.model.cases import gen, plate, run
-from tests.nets import hourly
+from tests.nets import C, hourly
 
 DAY = Day(demand="morning", chp=True, electric_boiler=True)
 
@@ -41,7 +42,7 @@ def clock(monkeypatch):
         now[0] += 10
         return outcome
 
-    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(meter, "working_s", lambda: now[0])
     monkeypatch.setattr(solvers, "solve", slow)
     return now
 
@@ -159,7 +160,7 @@ def test_a_commitment_that_used_up_the_time_is_kept_when_it_breaks_a_line(monkey
     monkeypatch.setattr(
         highs, "solve", lambda own, *rest: replace(solve(own, *rest), rough=own.integer.any())
     )
-    monkeypatch.setattr(first_plan, "TUNING", replace(first_plan.TUNING, few_line_terms=0))
+    monkeypatch.setattr(first_plan, "_FEW_LINE_TERMS", 0)
     net = plate(150, buses=2)
     gen(net, 20, most=200), gen(net, 40, bus=1), gen(net, 10, most=400, bus=1, cp0=2000, committable=True)
     net.line["max_loading_percent"] = 100.0
@@ -247,19 +248,38 @@ def test_a_year_in_one_dispatch_is_refused_and_the_limit_can_be_moved():
         bgm.run_dispatch(mn, end="2h", max_memory_gb=0.2)
 
 
-def test_a_replay_that_would_overrun_the_limit_is_broken_off(monkeypatch):
-    now, outlet = [0.0], Pipe.outlet
+def slowed(monkeypatch, name, counts=lambda *_: True):
+    """A clock that moves ten seconds with each call of one of the simulation's methods."""
+    now, method = [0.0], getattr(Network, name)
 
-    def slow(pipe):
-        now[0] += 10
-        return outlet(pipe)
+    def slow(*given, **named):
+        now[0] += 10 * counts(*given)
+        return method(*given, **named)
 
-    monkeypatch.setattr(meter, "perf_counter", lambda: now[0])
-    monkeypatch.setattr(Pipe, "outlet", slow)
-    with pytest.warns(bgm.DispatchWarning) as warned:
-        result = bgm.run_dispatch(mn := DAY.multinet(), time_limit="15s")
+    monkeypatch.setattr(meter, "working_s", lambda: now[0])
+    monkeypatch.setattr(Network, name, slow)
+    return now
 
-    assert now[0] == 20 and any("before the replay had ended" in str(own.message) for own in warned)
-    assert not result.verified and list(result.violations.limit) == ["time_limit"]
-    assert bgm.validate(mn, result, ["plants"]).ok
-    assert result.cost_eur == pytest.approx(bgm.run_dispatch(DAY.multinet()).cost_eur, rel=0.01)
+
+def test_a_first_simulation_that_would_overrun_the_limit_is_broken_off(monkeypatch):
+    now = slowed(monkeypatch, "run", lambda _, water, inputs, steps, *rest: len(steps) > 300)
+    with pytest.raises(bgm.NotConverged, match="time_limit of 15 s ran out"):
+        bgm.run_dispatch(DAY.multinet(), time_limit="15s")
+
+    assert now[0] == 20
+
+
+@pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
+def test_wherever_the_time_runs_out_on_a_day_with_a_breach_the_schedule_is_kept(monkeypatch):
+    """No schedule holds, so the search goes on to explain that, and to ask what could have prevented it."""
+    mn, options = delayed_loop(min_t_supply_k=C + 95), {"initial_state": "steady", "end": "10h"}
+    now = slowed(monkeypatch, "simulate")
+    bgm.run_dispatch(mn, **options)
+
+    for limit_s in np.arange(15, now[0] - 10, 10):
+        now[0] = 0
+        result = bgm.run_dispatch(mn, time_limit=f"{limit_s}s", **options)
+
+        assert now[0] <= limit_s + 20  # the run under way, and the verdict's with the set points held
+        assert "min_t_supply_k" in set(result.violations.limit)
+        assert any("time limit ran out" in text for text in result.warnings)
