@@ -21,6 +21,7 @@ _AT_RADIUS, _LEAST_RADIUS = 0.99, 1e-4
 class Status(Enum):
     CONVERGED = "the model predicts no further reduction"
     STALLED = "the trust region collapsed while the model still predicted a reduction"
+    UNMENDED = "the search found cheaper points, but could not make them hold"
     FAILED = "the solver failed on a step"
     OUT_OF_STEPS = "the search ran out of steps"
     OUT_OF_TIME = "the time limit ran out"
@@ -125,6 +126,8 @@ def trust_region(
                 radius = np.minimum(radius, abs(step.move).max(initial=0)) * _REJECTED**step.blame
     except OutOfTime:
         status = Status.OUT_OF_TIME
+    if status == Status.CONVERGED and best.holds and not point.holds:
+        status = Status.UNMENDED
     return OptimizeResult(best if best.holds else point, status, point, ratios)
 
 

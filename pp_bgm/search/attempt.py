@@ -24,6 +24,7 @@ from pp_bgm.validation.verdict import Verdict, judge, with_first_hours
 
 _CURES = {
     Status.STALLED: "Try a shorter interval",
+    Status.UNMENDED: "Try a shorter interval",
     Status.FAILED: "Try another interval, degree or solver",
     Status.OUT_OF_STEPS: "Raise repair_rounds, or lower flow_groups",
 }

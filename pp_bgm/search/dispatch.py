@@ -11,7 +11,7 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import Infeasible
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
-from pp_bgm.optimize.trust_region import Budget, OptimizeResult, Status, trust_region
+from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.ac import ac_check
 from pp_bgm.search.checks.band import band_check
@@ -73,17 +73,24 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
     try:
         for start in starts(plan, guess, results):
             results.append(searched(start))
+            if results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):
+                break
         best = min(results, key=rank)
-        if best.status != Status.OUT_OF_TIME and is_in_doubt(job, best.point):
+        if results[-1].status != Status.OUT_OF_TIME and is_in_doubt(job, best.point):
             restored = explained(kind(job), best.point.plan, best.point.solved.solution.guess, excusing=True)
             if kind is ReducedSpace and restored is not None and restored.net_holds:
                 budget.steps = max(budget.steps, job.options.repair_rounds)
-                best = min(best, searched(Start.at(restored, plan)), key=rank)
+                results.append(searched(Start.at(restored, plan)))
+    except OutOfTime:
+        if not results:
+            raise
     except Unsolved as failure:
-        try:
-            best = searched(restart_after(kind(job), failure.solved))
-        except Unsolved as again:
-            raise refusal_of(job, again.solved) from None
+        if not results:
+            try:
+                results.append(searched(restart_after(kind(job), failure.solved)))
+            except Unsolved as again:
+                raise refusal_of(job, again.solved) from None
+    best = min(results, key=rank)
     return judged(problem, best, history)
 
 

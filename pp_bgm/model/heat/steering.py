@@ -270,7 +270,10 @@ class SteeredFlows:
             least *= (flows.min_kg_per_s.take(rows).least() <= 0)[:, None]  # any other is a default
             most = np.where(running[rows] & (self.plan.sent_kg_per_s > 1e-6 * nominal), most, 0)
             together = given[rows].sum(axis=0)[self.plan.time.joined] + 1e-12
-            share = np.clip(_PUMPED * self.plan.sent_kg_per_s / together, 0, 1)
+            holders = np.setdiff1d(np.arange(len(self.net.sources.branch)), self.net.fed_source)
+            alone = time.spread(without_heat(self.ledger, time)[holders]).all(axis=0) & bool(len(holders))
+            whole = self.plan.sent_kg_per_s / together
+            share = np.where(alone, whole, np.clip(_PUMPED * whole, 0, 1))
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, least / nominal)

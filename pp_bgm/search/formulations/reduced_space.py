@@ -44,12 +44,13 @@ class ReducedSpace(Formulation):
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
         self._fine = False  # the simulation takes shorter steps
+        self._exact = True  # the last step gained what it promised
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         assert plan.heat is not None
         small = len(plan.heat.network.net.branches) <= TUNING.few_branches
-        self._fineness, self._fine = int(small and not sharp), False
+        self._fineness, self._fine, self._exact = int(small and not sharp), False, True
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
@@ -90,6 +91,7 @@ class ReducedSpace(Formulation):
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
         if trial is not None and self._lines is not None:
             self._lines.learn(point, trial, step.move)
+        self._exact = trial is not None and abs(point.merit - trial.merit - step.reduction) < step.reduction / 10
         if SAY and trial:
             print(
                 f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit - trial.merit) / step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}"
@@ -125,7 +127,7 @@ class ReducedSpace(Formulation):
         self._tries = (point, self._tries[1] + 1 if self._tries[0] is point else 1)
         if point.mending and self._tries[1] > _MENDING_TRIES:
             return Status.STALLED
-        if not point.mending and self._creeps(point, len(radius)):
+        if not point.mending and self._creeps(point, len(radius)) and not self._exact:
             return Status.CONVERGED
         if point.mending and not point.mending % 2 and _PUMPS in point.controls:
             radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
@@ -135,6 +137,7 @@ class ReducedSpace(Formulation):
         if not (solved := self._optimum(subproblem)).optimal:
             return Status.FAILED
         promised = point.merit - solved.objective_eur
+        least_eur /= 20 if self._exact else 1  # such steps grow, or end on the optimum
         if promised < least_eur and not point.mending and subproblem.lines.missed_mw.any():
             return self.step(point, radius / 2)  # what the last try missed leaves nothing to gain
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
