@@ -32,6 +32,7 @@ if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
 
 Change = Callable[[Built, Program, Point], Program]
 _LONG_WINDOW_H = 72
+_MANY_PIVOTS = 0.5  # for each variable
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +115,7 @@ class Job:
     simulate_ac: AcSimulator
     kept_h: float | None = None  # of a rolling run's window
     _frames: list[Built] = field(default_factory=list, init=False)  # a job made by `replace` begins afresh
+    _pivots_long: bool = field(default=False, init=False)  # a step's simplex gained little from its start
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
@@ -219,7 +221,7 @@ class Job:
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
-            if self._steps_freely(built, program) and not program.is_linear and suits_piqp(program):
+            if self._steps_freely(built, program) and (self._pivots_long or not program.is_linear) and suits_piqp(program):
                 names.insert(0, solvers.PIQP)
             for name in names:
                 outcome = solvers.solve(program, start, name, effort)
@@ -227,6 +229,7 @@ class Job:
                 if outcome.status != "stopped":
                     break
                 meter.check()  # it may have stopped at its own time limit
+        self._pivots_long |= name == "highs" and start.basis is not None and outcome.iterations > _MANY_PIVOTS * len(start.x)
         meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
         meter.solves += 1
         return outcome, name

@@ -30,6 +30,7 @@ SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "
 _WIDER, _FLOW_WORTH_K = 5.0, 2.0
 # A large move of a steered flow and of one that may stop, as shares of the nominal flow.
 _FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
+_FLUSHING = 0.2  # of that, for one that stands at the start: its line may be cold
 _PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
@@ -273,14 +274,15 @@ class SteeredFlows:
             holders = np.setdiff1d(np.arange(len(self.net.sources.branch)), self.net.fed_source)
             alone = time.spread(without_heat(self.ledger, time)[holders]).all(axis=0) & bool(len(holders))
             whole = self.plan.sent_kg_per_s / together
-            share = np.where(alone, whole, np.clip(_PUMPED * whole, 0, 1))
+            gently = np.where(first[rows] < 1e-3 * nominal[:, 0], _FLUSHING, 1)[:, None]
+            share = np.where(alone, whole, gently * np.clip(_PUMPED * whole, 0, 1))
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, least / nominal)
         np.minimum.at(high, group, most / nominal)
         np.minimum.at(rate, group, rates[rows])
         who = some_of(self.net.branches, flows.branch[rows[leaders]])
-        start = (given[rows] / nominal)[leaders][:, self.plan.time.joined] * share
+        start = ((given[rows] / nominal)[:, self.plan.time.joined] * share)[leaders]
         begun = (first[rows] / nominal[:, 0])[leaders]
         per_k = (
             _FLOW_WORTH_K * float(self.plan.network.mdot[self.net.sources.branch].sum()) * UNIT_J_PER_KG / 1e6
