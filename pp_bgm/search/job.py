@@ -221,7 +221,11 @@ class Job:
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
-            if self._steps_freely(built, program) and (self._pivots_long or not program.is_linear) and suits_piqp(program):
+            if (
+                self._steps_freely(built, program)
+                and (self._pivots_long or not program.is_linear)
+                and suits_piqp(program)
+            ):
                 names.insert(0, solvers.PIQP)
             for name in names:
                 outcome = solvers.solve(program, start, name, effort)
@@ -229,7 +233,9 @@ class Job:
                 if outcome.status != "stopped":
                     break
                 meter.check()  # it may have stopped at its own time limit
-        self._pivots_long |= name == "highs" and start.basis is not None and outcome.iterations > _MANY_PIVOTS * len(start.x)
+        self._pivots_long |= (
+            name == "highs" and start.basis is not None and outcome.iterations > _MANY_PIVOTS * len(start.x)
+        )
         meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
         meter.solves += 1
         return outcome, name

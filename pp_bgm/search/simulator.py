@@ -153,7 +153,9 @@ class Water:
         ends = np.append(firsts[1:], len(t_h))
         samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)
         worst = samples[np.arange(len(slot)), excess[gauge[:, None], samples].argmax(axis=1)]
-        around = np.clip(worst[:, None] + self.simulator.per_minute * np.arange(-_AROUND, _AROUND + 1), 0, len(t_h) - 1)
+        around = np.clip(
+            worst[:, None] + self.simulator.per_minute * np.arange(-_AROUND, _AROUND + 1), 0, len(t_h) - 1
+        )
         near = excess[gauge[:, None], around]
         bend = np.nan_to_num(abs(np.diff(near, 2)), posinf=0).max(axis=1)
         return t_h[worst], bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
@@ -168,7 +170,9 @@ class Water:
         excess = self.readings.excess[thermal[self._worst[thermal].max(axis=1) > -_WORTH_K / 2]]
         falls = [excess[:, reach:-reach] - side for side in (excess[:, : -2 * reach], excess[:, 2 * reach :])]
         least, most = np.minimum(*falls), np.nan_to_num(np.maximum(*falls), posinf=0)
-        return bool(((least > _PEAK_K / 10) & (most > _PEAK_K) & (excess[:, reach:-reach] + most / 2 > 0)).any())
+        return bool(
+            ((least > _PEAK_K / 10) & (most > _PEAK_K) & (excess[:, reach:-reach] + most / 2 > 0)).any()
+        )
 
     @property
     def starved(self) -> bool:

@@ -12,7 +12,6 @@ from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.tuning import TUNING
 
 
-
 @dataclass(frozen=True, eq=False)
 class Start:
     plan: Plan
@@ -56,10 +55,12 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
     yield Start(plan, guess, soft, sharp=False)
     if not so_far[-1].last.holds:
         yield Start(plan, Guess(), TUNING.most_penalty)
-    for _ in range(TUNING.restarts):
+    for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.few_branches)):
         best = min(so_far, key=rank).point
         unknowns = sum(values.size for values in best.controls.values())
-        if not (best.holds and best.water and best.water.simulator.fine and unknowns < 2 * TUNING.few_unknowns):
+        if not (
+            best.holds and best.water and best.water.simulator.fine and unknowns < 2 * TUNING.few_unknowns
+        ):
             return
         yield Start(best.plan, Guess(best.controls), soft, sharp=False)
 

@@ -24,7 +24,12 @@ class Tuning:
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     most_rows: int = 4000  # that get sensitivities: those nearest to their bounds
-    jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 30, 1 / 60)  # in turn, while the limits do not hold
+    jacobian_steps_h: tuple[float, ...] = (
+        0.25,
+        1 / 12,
+        1 / 30,
+        1 / 60,
+    )  # in turn, while the limits do not hold
     few_branches: int = 100  # up to which a net whose pumps may stop begins with the second
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds

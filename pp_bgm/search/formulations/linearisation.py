@@ -5,8 +5,6 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 from scipy.special import softmax
-import os
-_AROUND_H, _BLUR = 0.25, float(os.environ.get('BLUR',.25))
 
 from pp_bgm.algebra.expression import concatenate
 from pp_bgm.case.arrays import Bools, Floats, Ints
@@ -23,6 +21,7 @@ _NEGLIGIBLE = (
     3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
 )
 _FRONT_K = 0.3  # a bend from one minute to the next that no smooth control makes
+_AROUND_H, _BLUR = 0.25, 0.25  # a peak is followed so far, and softened by this share of its height
 _FAR_K = 20.0  # from its bound, a limit is out of any step's reach
 
 
@@ -99,11 +98,15 @@ class Responses:
 
 
 class Linearisation:
-    def __init__(self, point: Iterate, step_h: float, directions: list[Direction]) -> None:
+    def __init__(self, point: Iterate, step_h: float, directions: list[Direction], moving: Bools) -> None:
         water, block = point.water, point.solved.built.heat
         assert water is not None and block is not None
         simulator, model = water.simulator, block.controls_alone
-        self.water, self.step_h, self.sizes = water, step_h, block.steering.sizes
+        self.water, self.sizes, self.made_for = (
+            water,
+            block.steering.sizes,
+            (water, step_h, point.sharp, moving.all()),
+        )
         self.centre = point.solved.solution(block.steering.unknowns)
         low, high = (
             block.steering.flat(
@@ -117,8 +120,10 @@ class Linearisation:
             * np.where(high - self.centre < np.minimum(self.centre - low, TUNING.nudge * self.sizes), -1, 1)
         )
         none = np.zeros(0, int), np.zeros(0)
-        directions = [own if free else none for own, free in zip(directions, low < high, strict=True)]
-        self.sharp, excess_mw, slots = point.sharp, point.excess_mw, simulator.slots[point.sharp]
+        directions = [
+            own if free else none for own, free in zip(directions, moving & (low < high), strict=True)
+        ]
+        excess_mw, slots = point.excess_mw, simulator.slots[point.sharp]
         self.gauge, self.slot = _nearest(excess_mw, point.groups, block.mw_per_k)
         gauges, probe = np.unique(self.gauge, return_inverse=True)
         self.responses = Responses(water, gauges, step_h, directions, nudges)
@@ -147,7 +152,9 @@ def _of_peaks(found: Sensitivities, probe: Ints, sign: Floats, t_h: Floats) -> s
     """
     means_h = found.t_h[1::2]
     reach = max(int(_AROUND_H * len(means_h) / found.t_h[-1]), 1)
-    around = np.clip(means_h.searchsorted(t_h)[:, None] + np.arange(-reach - 1, reach + 1), 0, len(means_h) - 1)
+    around = np.clip(
+        means_h.searchsorted(t_h)[:, None] + np.arange(-reach - 1, reach + 1), 0, len(means_h) - 1
+    )
     base = sign[:, None] * found.base[2 * around + 1, probe[:, None]]
     blur = np.maximum(np.ptp(base, axis=1) * _BLUR, 1e-9)[:, None]
     weights = softmax(base / blur, axis=1).astype(np.float32)

@@ -1,6 +1,5 @@
 """The condensed route: only the controls are unknowns of the heat net, and the simulation gives the rest."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -30,7 +29,6 @@ _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a 
 _FLOWS, _PUMPS = "flow_factor", "pump_factor"
 _NEAR, _CHEAP = 50, 10  # in tolerances, and in least gains
 _BYSTANDER = 0.1  # the blame for a first failure on all but pumps that may stop
-SAY = os.environ.get("SAY")
 
 
 class ReducedSpace(Formulation):
@@ -45,12 +43,13 @@ class ReducedSpace(Formulation):
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
         self._fine = False  # the simulation takes shorter steps
         self._exact = True  # the last step gained what it promised
+        self._tangled = False  # pumps may stop, and any move of theirs sends a new slug past someone
         self._fineness = 0  # among the steps of the sensitivities
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         assert plan.heat is not None
-        small = len(plan.heat.network.net.branches) <= TUNING.few_branches
-        self._fineness, self._fine, self._exact = int(small and not sharp), False, True
+        self._tangled = not sharp and len(plan.heat.network.net.branches) > TUNING.few_branches
+        self._fineness, self._fine, self._exact = int(not (sharp or self._tangled)), False, True
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)
@@ -91,11 +90,9 @@ class ReducedSpace(Formulation):
         trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
         if trial is not None and self._lines is not None:
             self._lines.learn(point, trial, step.move)
-        self._exact = trial is not None and abs(point.merit - trial.merit - step.reduction) < step.reduction / 10
-        if SAY and trial:
-            print(
-                f"  cost {trial.cost:.2f} merit {point.merit:.2f}->{trial.merit:.2f} pred {step.reduction:.3f} ratio {(point.merit - trial.merit) / step.reduction:.2f} bad {trial.water.badness(trial.plan):.1f} follows {trial.plant_follows} pen {trial.solved.penalty_eur:.2f} move {abs(step.move).max():.3f} {abs(step.move).mean():.3f} mu {point.penalty} {point.sharp} fine {self._fineness} t {sum(self.job.meter.seconds.values()):.2f}"
-            )
+        self._exact = (
+            trial is not None and abs(point.merit - trial.merit - step.reduction) < step.reduction / 10
+        )
         return trial
 
     def radius(self, point: Iterate, before: Floats | None) -> Floats:
@@ -106,19 +103,24 @@ class ReducedSpace(Formulation):
 
     def _subproblem(self, point: Iterate, radius: Floats) -> Subproblem:
         block, water = _block(point), point.water
-        step_h = min(TUNING.jacobian_steps_h[self._fineness], float(np.median(block.time.dt_h)) / 4)
+        held = (
+            _PUMPS in point.controls
+            and point.sharp
+            and point.mending % 2 == 0
+            and bool(point.mending or self._tangled)
+        )
+        moving = _by_control(point, {_PUMPS: 0, _FLOWS: 0} if held else {}, 1)  # held, they move no front
+        step_h = min(
+            TUNING.jacobian_steps_h[max(self._fineness, held)], float(np.median(block.time.dt_h)) / 4
+        )
         assert water is not None
         if (key := (water.simulator, block.plan.groups.tobytes())) != self._directions[0]:
             self._directions, self._lines = (key, directions_of(block, water.simulator)), None
-        if self._lines is None or (self._lines.water, self._lines.step_h, self._lines.sharp) != (
-            water,
-            step_h,
-            point.sharp,
-        ):
+        if self._lines is None or self._lines.made_for != (water, step_h, point.sharp, moving.all()):
             with self.job.meter.phase("sensitivities"):
                 self._lines = None  # they are large
-                self._lines = Linearisation(point, step_h, self._directions[1])
-        return Subproblem(self.job, point, self._lines, radius, self._binding)
+                self._lines = Linearisation(point, step_h, self._directions[1], moving > 0)
+        return Subproblem(self.job, point, self._lines, radius * moving, self._binding)
 
     def step(self, point: Iterate, radius: Floats) -> Step | Status:
         kept = point.net_holds and point.plant_follows
@@ -129,8 +131,6 @@ class ReducedSpace(Formulation):
             return Status.STALLED
         if not point.mending and self._creeps(point, len(radius)) and not self._exact:
             return Status.CONVERGED
-        if point.mending and not point.mending % 2 and _PUMPS in point.controls:
-            radius = radius * _by_control(point, {_PUMPS: 0, _FLOWS: 0}, 1)  # so that no front moves
         if self._lines is not None and not point.mending and self._tries[1] != 2:
             self._lines.missed_mw *= 0
         subproblem, plan, least_eur = self._subproblem(point, radius), point.plan, self._least_gain_eur(point)
@@ -143,14 +143,19 @@ class ReducedSpace(Formulation):
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
         breach_eur = point.merit - point.cost + point.solved.penalty_eur
         if point.mending:
-            return Step(solved, move, min(max(promised, breach_eur / 100), breach_eur), _by_control(point, {_PUMPS: 0.5}, 0)) if abs(move).max() > 1e-6 and breach_eur > 0 else Status.CONVERGED
+            return (
+                Step(
+                    solved,
+                    move,
+                    min(max(promised, breach_eur / 100), breach_eur),
+                    _by_control(point, {_PUMPS: 0.5}, 0),
+                )
+                if abs(move).max() > 1e-6 and breach_eur > 0
+                else Status.CONVERGED
+            )
         self._last_step = point.sharp, solved
         self._kept_breach_eur = solved.objective_eur - subproblem.cost_eur(solved) + solved.penalty_eur
         saving_eur = promised if plan.explain else subproblem.saving_eur(solved)
-        if SAY:
-            print(
-                f"     saving {saving_eur:.2f} promised {promised:.2f} breach {breach_eur:.2f} least {least_eur:.2f}"
-            )
         if min(promised, max(saving_eur, promised / 10)) < least_eur or (
             promised < _MENDED * breach_eur and not plan.explain
         ):
@@ -187,7 +192,11 @@ class ReducedSpace(Formulation):
             return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
         net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
         winding = _PUMPS in point.controls  # round slugs, the way down is long and flat
-        return TUNING.least_gain / (1 + winding) * float(np.clip(net_eur, heat_eur / 30, heat_eur))
+        return (
+            TUNING.least_gain
+            * (4 if self._tangled else 0.5 if winding else 1)
+            * float(np.clip(net_eur, heat_eur / 30, heat_eur))
+        )
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
         if self.out_of_steps:
@@ -203,31 +212,14 @@ class ReducedSpace(Formulation):
             self._checked,
         ]
 
-    def revised(self, point: Iterate, status: Status) -> Iterate | None:
-        found = super().revised(point, status)
-        if SAY:
-            print(
-                "revised",
-                status.name,
-                found
-                and (
-                    round(found.cost, 2),
-                    found.penalty,
-                    found.sharp,
-                    found.mending,
-                    found.apart,
-                    self._fineness,
-                    found.plan.time.intervals,
-                    found.relaxed,
-                    found.water.badness(found.plan),
-                ),
-            )
-        return found
-
     def _with_flows_apart(self, point: Iterate) -> Iterate | None:
         """Consumers' flows first scale together, which is far quicker. They part if a step promises a gain."""
         heat = point.plan.heat
-        if heat is None or heat.apart is None or (heat.tried_apart and (point.net_holds or point.mending < 2)):
+        if (
+            heat is None
+            or heat.apart is None
+            or (heat.tried_apart and (point.net_holds or point.mending < 2))
+        ):
             return None
         leaders = np.unique(
             heat.apart[(steered := (heat.apart >= 0) & ~np.asarray(heat.stopping))], return_index=True
@@ -276,12 +268,23 @@ class ReducedSpace(Formulation):
         """Shorter steps for the simulation, once peaks count."""
         if point.water is None or point.plan.explain or not point.water.blurred:
             return None
-        if not (point.sharp or point.net_holds or point.penalty >= TUNING.first_penalty or self.out_of_steps):
+        if self._is_soft(point) and not self.out_of_steps:
             return None
         self._fine = True
         if self._nearly_holds(point):
             point = replace(point, penalty=TUNING.mending_penalty, mending=max(point.mending, 1), sharp=True)
-        return self.again(point if point.sharp else _raised(point), point.plan)
+        return self.again(point if point.sharp else self._raised(point), point.plan)
+
+    def _is_soft(self, point: Iterate) -> bool:
+        """Limits are to count by their means for one more stage."""
+        enough = TUNING.first_penalty / (10 if self._tangled else 1)
+        return not (point.sharp or point.net_holds or point.penalty >= enough)
+
+    def _raised(self, point: Iterate) -> Iterate:
+        if self._is_soft(point):
+            return replace(point, penalty=10 * point.penalty)
+        least = 10 * (point.penalty if point.sharp else max(point.penalty, TUNING.first_penalty))
+        return replace(point, penalty=min(least, TUNING.most_penalty), sharp=True)
 
     def _nearly_holds(self, point: Iterate) -> bool:
         """So that mending will cost next to nothing."""
@@ -300,12 +303,16 @@ class ReducedSpace(Formulation):
             return None
         pays = point.penalty < TUNING.most_penalty and self._kept_breach_eur > self._least_gain_eur(point)
         if (pays or not point.sharp) and not self._nearly_holds(point):
-            return self.again(_raised(point), point.plan)
+            return self.again(self._raised(point), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1, sharp=True), point.plan)
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""
-        if (point.net_holds and point.plant_follows) or point.water is None or point.mending >= TUNING.mendings:
+        if (
+            (point.net_holds and point.plant_follows)
+            or point.water is None
+            or point.mending >= TUNING.mendings
+        ):
             return None
         broken = np.flatnonzero(point.water.excess(point.plan).max(axis=1) > point.water.simulator.tolerance)
         apart = (
@@ -339,11 +346,6 @@ class ReducedSpace(Formulation):
     def demand_prices(self, point: Iterate) -> Floats | None:
         with self.job.meter.phase("sensitivities"):
             return demand_prices(point)
-
-
-def _raised(point: Iterate) -> Iterate:
-    sharp = point.sharp or point.penalty >= TUNING.first_penalty or point.net_holds
-    return replace(point, penalty=min(10 * point.penalty, TUNING.most_penalty), sharp=sharp)
 
 
 def _by_control(point: Iterate, some: dict[str, float], others: float) -> Floats:

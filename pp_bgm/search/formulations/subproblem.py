@@ -113,7 +113,9 @@ class Subproblem:
 
     def _worst(self, excess_mw: Floats, place: Ints | None = None) -> Bools:
         """Of each group in each slot, unless places are given."""
-        place = self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot if place is None else place
+        place = (
+            self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot if place is None else place
+        )
         order, worst = np.lexsort((-excess_mw, place)), np.zeros(len(place), bool)
         worst[order[np.diff(place[order], prepend=-1) > 0]] = True
         return worst
@@ -126,7 +128,9 @@ class Subproblem:
         overlooked_mw = (
             excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
         )
-        self.chosen = self.chosen | more | self._worst(excess_mw, lines.keys // _SLOTS_A_ROW) & (excess_mw > 0)
+        self.chosen = (
+            self.chosen | more | self._worst(excess_mw, lines.keys // _SLOTS_A_ROW) & (excess_mw > 0)
+        )
         return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
 
     def saving_eur(self, solved: Solved) -> float:
@@ -178,7 +182,7 @@ class Subproblem:
                 away = model.variable("moved", move.shape, 0, scale=0.1)
                 model.require("moving", away - move / lines.sizes, 0)
                 penalty += (2 * away - move / lines.sizes).sum() * (
-                    _MOVING_H * block.scale_mw * plan.dearest_eur_per_mwh
+                    _MOVING_H / point.mending**2 * block.scale_mw * plan.dearest_eur_per_mwh
                 )
             model.minimise(penalty)
             self._penalty = penalty
