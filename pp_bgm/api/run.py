@@ -61,7 +61,7 @@ def run_dispatch(
     """Schedules a multinet at least cost within its limits, and fills the `res_*` tables.
 
     It raises InputError, Infeasible or NotConverged, and then leaves the nets as they were. A schedule that
-    the simulation does not confirm is returned with a DispatchWarning.
+    breaks a limit in the simulation, or whose search stopped short, is returned with a DispatchWarning.
 
     :param mode: "VF-VT" steers flows and temperatures; "CF-VT" holds the flows, "VF-CT" the temperatures
     :param degree: of the polynomials in time, 1 to 5
@@ -81,7 +81,8 @@ def run_dispatch(
     :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
     :param route: "condensed" searches on the simulation, and "full" states every pipe in the paper's program;
         "auto" takes the first, unless `callback`, `solver`, `method` or `repair_rounds=0` asks for the second
-    :param flow_groups: into how many groups the consumers' steered flows are joined
+    :param flow_groups: into how many groups the consumers' steered flows are joined; by default, fewer
+        the larger the net
     :param ac: feeds AC losses and loadings back until the AC power flow keeps the branch limits too
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
     :param margin_k: tightens the consumers' temperature limits, as by a calibration's `margin_k`; a second
@@ -89,7 +90,8 @@ def run_dispatch(
     :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
     :param repair_rounds: the most steps after the first solve, to which the condensed route adds its own; 0
         returns the full program's first solve as it is
-    :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned
+    :param time_limit: wall time for the whole call, such as "60s"; the best schedule by then is returned.
+        The first run's compiling does not count
     :param max_memory_gb: a dispatch that is estimated to need more is refused
     :param solver: "cyipopt", "casadi", "highs", or any solver that Pyomo knows by name
     :param solver_options: of HiGHS and IPOPT, each of which gets its own; or of a named solver
