@@ -1,42 +1,62 @@
 """How much memory a dispatch will take, so that one which cannot fit is refused before it begins."""
 
+import numpy as np
+
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.model.pipes.galerkin import Galerkin
 from pp_bgm.model.plan import HeatPlan, Shapes
+from pp_bgm.network.simulation import STEP_H
+from pp_bgm.validation.instants import FINE_STEP_H
 
-# In bytes, from the peaks in docs/benchmarks.md.
-_LIBRARIES = 3e8
-_BRANCH_HOUR = 1e4  # mostly the replay's
+# In bytes, from measured peaks of resident memory.
+_LIBRARIES, _COMPILER = 4e8, 1.5e8  # the second is numba's, on a first run
 _UNKNOWN = 6e3  # of a sparse program, with its solver's factors
 _HEAT_UNKNOWN, _FILL = 2.5e3, 780  # on the full route, whose factors grow with the root of the pipes' points
-_DENSE_ENTRY = 24  # of the condensed route's derivatives, which are held three times over
-_KEPT_ENTRY = 10  # of those of every place, with its flow
-_LIMITS_AN_INSTANT, INSTANTS_AN_HOUR = 10, 8
+_SAMPLE = 13  # of one probe in one run, with what is read from it
+_RESULT_SAMPLE, _RESULTS_AT_A_TIME, _BRANCH_HOUR = (
+    16,
+    3.2e8,
+    1e3,
+)  # while results are drawn, and once they are
+_CONTROL, _CONTROL_PAIR = 1e5, 8  # of an unknown's sensitivities, and of the dense rows at fronts
+# Runs that are held at once. The search keeps its best, its point and a trial, and each start's end.
+_JUDGED_RUNS, _SEARCHED_RUNS, _RESTARTED_RUNS = 3, 5, 7
 _SLOW_TO_PLAN_GB = 60
-
-
-def plant_unknowns(case: Case, shapes: Shapes) -> int:
-    return shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
 
 
 def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
     """Without `heat`, it is the least that any route takes."""
-    hours, branches = case.horizon.hours, 0 if case.heat is None else len(case.heat.branches)
-    unknowns, dense, kept, full = plant_unknowns(case, shapes), 0.0, 0.0, 0.0
-    if heat is not None and heat.condensed:
-        net, intervals = heat.network.net, heat.time.intervals
-        controls = len(net.sources.branch) + len(net.lifts.branch) + heat.groups.max(initial=-1) + 1
-        moves = 2 * intervals if case.setting is None else len(case.setting.reached_h)
-        entries = 0 if case.prescribed else controls * moves * max(INSTANTS_AN_HOUR * hours, 4 * intervals)
-        dense = entries * (_LIMITS_AN_INSTANT + len(net.sources.branch))
-        kept = min(entries * len(heat.network.thermal.spot_place) * _KEPT_ENTRY, 4e8)
-    elif heat is not None:
+    plant = _UNKNOWN * shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
+    if (net := case.heat) is None:
+        return float(_LIBRARIES + plant) / 1e9
+    runs, step_h, program = _JUDGED_RUNS, STEP_H, plant
+    if heat is not None and heat.condensed and not case.prescribed:
+        # Whether a narrow peak will call for the shorter steps is not known yet.
+        runs, step_h = _RESTARTED_RUNS if net.shares_its_net.any() else _SEARCHED_RUNS, FINE_STEP_H
+        controls = _control_unknowns(case, heat)
+        program = 2 * plant + _CONTROL * controls + _CONTROL_PAIR * controls**2  # the plant's, and a step's
+    elif heat is not None and not heat.condensed:
         points = heat.pipes.points if isinstance(heat.pipes, Galerkin) else 0
         each = max(_UNKNOWN, _HEAT_UNKNOWN + _FILL * points**0.5)
-        full = each * heat.time.size * (points + len(heat.network.thermal.spot_place))
-    program = _UNKNOWN * unknowns + _DENSE_ENTRY * dense + kept + full
-    return float(_LIBRARIES + _BRANCH_HOUR * branches * hours + program) / 1e9
+        program += each * heat.time.size * (points + len(heat.network.thermal.spot_place))
+    return float(_LIBRARIES + _COMPILER + program + _water(net, case.horizon.hours, step_h, runs)) / 1e9
+
+
+def _water(net: HeatNet, hours: float, step_h: float, runs: int) -> float:
+    """The search's runs, or the fewer that are left while the results are drawn."""
+    samples = 2 * hours / step_h
+    run = _SAMPLE * samples * (len(net.limits) + 3 * len(net.consumers.branch) + len(net.sources.branch))
+    results = min(_RESULT_SAMPLE * samples * (2 * len(net.nodes) + 3 * len(net.branches)), _RESULTS_AT_A_TIME)
+    return max(runs * run, _JUDGED_RUNS * run + results + _BRANCH_HOUR * len(net.branches) * hours)
+
+
+def _control_unknowns(case: Case, heat: HeatPlan) -> int:
+    net, groups = heat.network.net, heat.groups if heat.apart is None else heat.apart
+    lifts = int(np.isfinite(net.lifts.max_bar.most()).sum())
+    controls = len(net.sources.branch) + lifts + len(np.unique(groups[groups >= 0]))
+    return controls * (2 * heat.time.intervals if case.setting is None else len(case.setting.reached_h))
 
 
 def refuse_too_large(case: Case, shapes: Shapes, heat: HeatPlan | None, most_gb: float) -> None:

@@ -91,10 +91,10 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, w
     # A search that strained against a limit leaves ripples, which the nets' own settings have not.
     guesses = [Guess(guess.values), *[Guess()] * (condensed and bool(guess.values))]
     try:
-        firsts = [problem.first(plan, own, TUNING.mending_penalty) for own in guesses]
+        firsts = (problem.first(plan, own, TUNING.mending_penalty) for own in guesses)
+        point = min(firsts, key=lambda first: first.merit)
     except Unsolved:
         return None
-    point = min(firsts, key=lambda first: first.merit)
     point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point
     job.meter.check()
     if wary and condensed and _given(point, until_h) and _seems_mendable(problem, point):

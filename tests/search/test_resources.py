@@ -1,5 +1,6 @@
 """The time limit, on a clock that moves ten seconds with each solve; and the limit on memory."""
 
+import re
 import subprocess
 import sys
 import threading
@@ -215,6 +216,21 @@ def test_the_first_figure_of_memory_is_the_whole_estimate():
             bgm.run_dispatch(long_town(6, 480), route="full", max_memory_gb=most_gb)
         figures.add(str(raised.value).partition(" GB")[0])
     assert len(figures) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the peak is read from /proc")
+def test_the_estimate_of_memory_is_above_the_peak_and_under_twice_it():
+    script = (
+        "import pp_bgm as bgm; bgm.run_dispatch(bgm.networks.load('two_plant_ring'))\n"
+        "print(open('/proc/self/status').read())"
+    )
+    status = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    peak_gb = int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) * 1024 / 1e9
+    mn = bgm.networks.load("two_plant_ring")
+
+    with pytest.raises(bgm.InputError, match="max_memory_gb"):
+        bgm.run_dispatch(mn, max_memory_gb=peak_gb)
+    assert bgm.run_dispatch(mn, max_memory_gb=2 * peak_gb).verified
 
 
 def test_each_window_of_a_rolling_run_has_the_whole_limit(clock):

@@ -107,7 +107,9 @@ def test_a_valve_gets_only_the_flow_that_the_pressure_gives():
     add_pipe(net, 1, far, 0.8, bore_m=0.05), add_pipe(net, back, 2, 0.8, bore_m=0.05)
     ppi.create_heat_consumer(net, far, back, qext_w=1e5, treturn_k=C + 50)
 
-    least_bar = dp_bar(bgm.run_dispatch(with_boiler(net, {"heat_consumer.qext_w.1": [0] * 8 + [1e5] * 16}))).min()
+    least_bar = dp_bar(
+        bgm.run_dispatch(with_boiler(net, {"heat_consumer.qext_w.1": [0] * 8 + [1e5] * 16}))
+    ).min()
 
     assert least_bar[1] == approx(0, abs=0.03) and least_bar[0] > 0
 
