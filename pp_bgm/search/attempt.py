@@ -45,7 +45,8 @@ class History:
     """A record of each point that the search accepted."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self.rounds, self._last = job, list[dict[str, Any]](), None
+        self.job, self.rounds = job, list[dict[str, Any]]()
+        self._last: object = None  # the last record's solve
 
     def add(self, point: Iterate) -> None:
         meter, solved = self.job.meter, point.solved

@@ -48,7 +48,7 @@ def excused_until_h(plan: Plan) -> float:
 
 
 def excused(found: Violation, until_h: float) -> bool:
-    """What a start state or standing water brings does not make a day infeasible. It is reported as broken."""
+    """What a start state or standing water brings makes no day infeasible. It is reported as broken."""
     by_cold_slugs = (*_BY_COLD_SLUGS, *(bound.name for bound in limit_columns() if bound.cold_plug))
     if np.isinf(until_h) and found.limit not in by_cold_slugs:
         until_h = -1.0

@@ -1,4 +1,4 @@
-"""Which breaches no schedule could prevent: water that was under way, or that stood while consumers paused."""
+"""Which breaches no schedule could prevent: water that was under way, or that stood in a pause."""
 
 from collections.abc import Iterator
 from dataclasses import replace

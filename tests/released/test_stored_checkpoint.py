@@ -15,7 +15,7 @@ STORED = Path(__file__).parents[1] / "stored"
 ARGUMENTS = {"window": "4h", "step": "2h", "progress": False}
 SAVED = ("window_00000.json", "window_00001.json")
 SAVED_EUR = (844.8332711452585, 510.6727572387251)  # by window
-REST_EUR = 787.03 + 1053.84  # of the two windows that follow, in the release that searched on the full program
+REST_EUR = 787.03 + 1053.84  # of the two windows that follow, as the full program gave them
 
 
 def stored_case():
