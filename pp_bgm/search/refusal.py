@@ -48,7 +48,7 @@ def excused_until_h(plan: Plan) -> float:
 
 
 def excused(found: Violation, until_h: float) -> bool:
-    """What a start state or standing water brings does not make a day infeasible. It is reported as broken."""
+    """What a start state or standing water brings makes no day infeasible. It is reported as broken."""
     by_cold_slugs = (*_BY_COLD_SLUGS, *(bound.name for bound in limit_columns() if bound.cold_plug))
     if np.isinf(until_h) and found.limit not in by_cold_slugs:
         until_h = -1.0
@@ -91,10 +91,10 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, w
     # A search that strained against a limit leaves ripples, which the nets' own settings have not.
     guesses = [Guess(guess.values), *[Guess()] * (condensed and bool(guess.values))]
     try:
-        firsts = [problem.first(plan, own, TUNING.mending_penalty) for own in guesses]
+        firsts = (problem.first(plan, own, TUNING.mending_penalty) for own in guesses)
+        point = min(firsts, key=lambda first: first.merit)
     except Unsolved:
         return None
-    point = min(firsts, key=lambda first: first.merit)
     point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point
     job.meter.check()
     if wary and condensed and _given(point, until_h) and _seems_mendable(problem, point):
