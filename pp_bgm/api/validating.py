@@ -18,9 +18,9 @@ from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.simulators.transient import Transient, step_count
-from pp_bgm.validation.instants import FINE_STEP_H
 from pp_bgm.validation.belonging import require_same_elements, unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
+from pp_bgm.validation.instants import FINE_STEP_H
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.power_engines import power_outcome
 from pp_bgm.validation.report import EngineReport, Report

@@ -68,20 +68,6 @@ class Sensitivities:
         )
         return sp.csc_array((*entries, edges.astype(np.int32)), (len(probe), len(firsts))).tocsr()
 
-    def of_peaks(self, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
-        """The same for the greatest of `sign` times a probe within a step of each instant.
-
-        That follows a peak as it comes sooner or later, where one instant would only see it pass.
-        """
-        around = np.clip(self._places(t_h)[0][:, None] + np.arange(-2, 4), 0, len(self.t_h) - 1)
-        base = sign[:, None] * self.base[around, probe[:, None]]
-        changes = self.at(np.repeat(probe, around.shape[1]), self.t_h[around].ravel()).astype(np.float32)
-        moved = changes.toarray().reshape(*around.shape, -1) * (sign[:, None] * self.nudges)[:, None].astype(
-            np.float32
-        )
-        moved += (base - base.max(axis=1, keepdims=True))[:, :, None]
-        return sp.csr_array(moved.max(axis=1) / (sign[:, None] * self.nudges))
-
 
 def sensitivities(
     run: Trajectory, probes: Probes, instants: Ints, directions: Sequence[Direction], nudges: Floats

@@ -53,7 +53,8 @@ class Step(Protocol):
         """Of the merit, as the model predicts it."""
 
 
-P, S = TypeVar("P", bound=Point), TypeVar("S", bound=Step)
+P = TypeVar("P", bound=Point)
+S = TypeVar("S", bound=Step)
 
 
 class Problem(Protocol[P, S]):

@@ -51,7 +51,7 @@ def group_flows(network: Network, most: int | None) -> tuple[Ints, list[Finding]
 
 
 def can_scale_together(net: HeatNet, apart: Ints, together: Ints, start: State | None) -> bool:
-    """Whether one factor spares some controls, keeps every flow's range, and begins where each of them does."""
+    """Whether one factor spares some controls, keeps every flow's range, and begins where each does."""
     flows = net.flows
     if len(set(apart.tolist())) - len(set(together.tolist())) < _SPARED:
         return False

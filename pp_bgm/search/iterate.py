@@ -138,12 +138,16 @@ class Iterate:
         )
 
     @property
+    def kept(self) -> bool:
+        return self.net_holds and self.plant_follows
+
+    @property
     def relaxed(self) -> bool:
         """Some yes or no is still a share."""
         return bool(self.solved.built.ledger.binaries) and not self.plan.explain
 
     @property
     def holds(self) -> bool:
-        if self.relaxed or self.unchecked or self.found or not (self.net_holds and self.plant_follows):
+        if self.relaxed or self.unchecked or self.found or not self.kept:
             return False
         return self.water is None or not self.water.blurred

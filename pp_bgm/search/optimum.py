@@ -20,7 +20,7 @@ _DELAY_SHRINK = 0.7  # of the flows' radius in each pass, so that delays which d
 def optimum(
     job: Job, solve: Solve, plan: Plan, guess: Guess, known: Solved | None = None, *, commits: bool = True
 ) -> Solved:
-    """May return a solve that failed. Unless it `commits`, on and off stay as the plan has them, or relaxed."""
+    """May return a solve that failed. Unless it `commits`, on and off stay as planned, or relaxed."""
     for number in range(TUNING.most_passes):
         solved = known if known is not None and known.plan is plan else solve(plan, guess)
         revised = _revised(solved, number) if solved.optimal else None

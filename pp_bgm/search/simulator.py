@@ -95,8 +95,8 @@ class Simulator:
         """At the controls that `value` gives a block's expressions."""
         steering = block.steering
         rows = block.thermal.temperature(value(steering.enthalpy)), *map(value, steering.inputs[1:])
-        given = ((self.sampling @ part.T).T for part in rows)
-        points = SetPoints(self.t_h, *given, *self._given_k, block.time.edges_h)
+        t_k, mdot, lift_bar, heat_w = ((self.sampling @ part.T).T for part in rows)
+        points = SetPoints(self.t_h, t_k, mdot, lift_bar, heat_w, *self._given_k, block.time.edges_h)
         throttles = self.throttles if throttles is None else throttles
         run = self.network.simulate(points, self.start, self._probes, throttles=throttles)
         return Water(self, self.gauges.read(run))
@@ -137,7 +137,7 @@ class Water:
         return np.where(counts > 0, sums / np.maximum(counts, 1), -np.inf).T
 
     def excess(self, plan: Plan, sharp: bool = True) -> Floats:
-        """By gauge and slot, in the gauge's unit and with the plan's margins: at its worst, or in the mean."""
+        """By gauge and slot, in its unit and with the plan's margins: at its worst, or in the mean."""
         assert plan.heat is not None
         simulator = self.simulator
         excess = (self._worst if sharp else self._means) + np.where(
@@ -148,7 +148,7 @@ class Water:
         )
 
     def worst_h(self, gauge: Ints, slot: Ints) -> tuple[Floats, Floats]:
-        """When some gauges are at their worst in a slot each; and where that is a peak, how sharply it bends."""
+        """When some gauges are at their worst in a slot each; and at a peak, how sharply it bends."""
         firsts, t_h, excess = self.simulator.slots[True].firsts, self.readings.run.t_h, self.readings.excess
         ends = np.append(firsts[1:], len(t_h))
         samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)

@@ -1,7 +1,7 @@
 """Every number that steers the search. None of them decides whether a schedule is verified.
 
-A radius is a share of a large move of a control, such as 10 K. A penalty is in typical prices of heat, for each
-MWh that a broken limit is worth.
+A radius is a share of a large move of a control, such as 10 K. A penalty is in typical prices of heat,
+for each MWh that a broken limit is worth.
 """
 
 from dataclasses import dataclass
@@ -24,13 +24,8 @@ class Tuning:
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     most_rows: int = 4000  # that get sensitivities: those nearest to their bounds
-    jacobian_steps_h: tuple[float, ...] = (
-        0.25,
-        1 / 12,
-        1 / 30,
-        1 / 60,
-    )  # in turn, while the limits do not hold
-    few_branches: int = 100  # up to which a net whose pumps may stop begins with the second
+    jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 30, 1 / 60)  # in turn, while limits break
+    few_branches: int = 100  # up to which slugs are followed closely, where pumps may stop
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with

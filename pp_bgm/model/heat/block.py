@@ -57,7 +57,7 @@ class HeatBlock:
 
 
 class ReducedBlock(HeatBlock):
-    """The condensed route's: what the net takes are free variables, which the search ties to its simulation."""
+    """The condensed route's: what the net takes are variables, which the search ties to its simulation."""
 
     def __init__(self, ledger: Ledger, plan: HeatPlan) -> None:
         super().__init__(ledger, plan)

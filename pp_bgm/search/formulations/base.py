@@ -128,7 +128,7 @@ class Formulation:
         )
 
     def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
-        """The controls strain in vain for the heat that the net owes at the end, and the rule asks for less."""
+        """The controls strain in vain for the heat that is owed at the end, and the rule asks for less."""
         water, heat = point.water, point.plan.heat
         if water is None or water.end is None or heat is None or np.any(heat.end_target_k):
             return None

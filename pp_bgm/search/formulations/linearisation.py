@@ -139,7 +139,7 @@ class Linearisation:
         self.missed_mw = np.zeros(len(self.keys))
 
     def learn(self, point: Iterate, trial: Iterate, move: Floats) -> None:
-        """Where a step broke a limit further than these lines said, the next one from here allows for that."""
+        """Where a step broke a limit further than these lines said, the next try allows for that."""
         before, after = (own.excess_mw[self.gauge, self.slot] for own in (point, trial))
         missed_mw = after - before - self.rows @ (move * self.sizes)
         self.missed_mw = np.where(after > 0, np.maximum(self.missed_mw, missed_mw), self.missed_mw)
@@ -148,7 +148,7 @@ class Linearisation:
 def _of_peaks(found: Sensitivities, probe: Ints, sign: Floats, t_h: Floats) -> sp.csr_array:
     """Of a soft maximum of `sign` times a probe around each instant.
 
-    The value at one instant would only see a peak pass, and the greatest sample depends on where the steps fall.
+    The value at one instant would only see a peak pass, and the greatest sample depends on the steps.
     """
     means_h = found.t_h[1::2]
     reach = max(int(_AROUND_H * len(means_h) / found.t_h[-1]), 1)
@@ -177,7 +177,8 @@ def _nearest(excess_mw: Floats, groups: Ints, mw_per_k: float) -> tuple[Ints, In
             near[rows] &= kept
     beyond = np.lexsort((-excess_mw.max(axis=1), ~leading, ~near.any(axis=1)))[TUNING.most_gauges :]
     near[beyond[~leading[beyond]]] = False
-    return np.nonzero(near)
+    gauge, slot = np.nonzero(near)
+    return gauge, slot
 
 
 def _thinned(matrix: sp.csc_array) -> sp.csc_array:

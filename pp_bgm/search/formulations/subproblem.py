@@ -154,7 +154,7 @@ class Subproblem:
         assert solved.built.heat is not None
         return solved.solution(solved.built.heat.steering.unknowns) - self.lines.centre
 
-    def solve(self, plan: Plan, guess: Guess, change: Change | None = None) -> Solved:
+    def solve(self, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
         point, lines, frame = self.point, self.lines, self.job.built(plan)
         water, block = lines.water, frame.heat
         assert isinstance(block, ReducedBlock)
