@@ -95,9 +95,10 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, w
         point = min(firsts, key=lambda first: first.merit)
     except Unsolved:
         return None
-    point = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check)).point
+    result = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check))
     job.meter.check()
-    if wary and condensed and _given(point, until_h) and _seems_mendable(problem, point):
+    point = result.point
+    if wary and condensed and _given(point, until_h) and _proves_nothing(problem, point, result.status):
         return point
     if point.solved.built.ledger.binaries and _given(point, until_h):  # whole units may need more
         _raise_where_given(job, problem.whole(point), until_h)
@@ -105,8 +106,10 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, w
     return point
 
 
-def _seems_mendable(problem: Formulation, point: Iterate) -> bool:
-    """A trust region also closes on a kink, such as where water turns round. That proves nothing."""
+def _proves_nothing(problem: Formulation, point: Iterate, status: Status) -> bool:
+    """The search stopped short, or its trust region closed on a kink, such as where water turns round."""
+    if status in (Status.OUT_OF_STEPS, Status.FAILED):
+        return True
     step = problem.step(point, problem.radius(point, None))
     return not isinstance(step, Status) and step.reduction > _MENDABLE * point.merit
 

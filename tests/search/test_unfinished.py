@@ -5,10 +5,11 @@ from dataclasses import replace
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.search import dispatch
+from pp_bgm.search import dispatch, refusal
 from pp_bgm.search.formulations import reduced_space
 from tests.model.cases import gen, heat_net, plate, set_hourly, utility
 from tests.nets import C
+from tests.search.several_plants import two_plants
 
 
 def storing():
@@ -42,3 +43,16 @@ def test_an_acceptable_end_is_no_optimum():
         result = bgm.run_dispatch(mn, solver_options=lax)
 
     assert result.verified and bgm.run_dispatch(mn).warnings == []
+
+
+def test_a_search_that_is_cut_short_does_not_call_a_feasible_day_infeasible(monkeypatch):
+    """At its most, the second pump carries both consumers' flows, and the first plant is not needed."""
+    law, pump = {"controlled_mdot_kg_per_s": 3.0}, {"max_mdot_kg_per_s": 6.0}
+    mn = two_plants({"boiler.available.0": [1, 0, 0, 1]}, law=law, pump=pump)
+    for module in (dispatch, refusal):
+        monkeypatch.setattr(module, "TUNING", replace(module.TUNING, most_steps=0))
+
+    with pytest.warns(bgm.DispatchWarning) as warned:
+        result = bgm.run_dispatch(mn, "VF-CT", route="condensed", repair_rounds=0)
+
+    assert not result.verified and any("Not verified" in str(own.message) for own in warned)
