@@ -31,4 +31,4 @@ def drive(
 
 
 def sampled(time: TimeBasis, values: Floats, t_h: Floats) -> Floats:
-    return time.curves_through(values[None]).at(t_h)[0]
+    return time.curves(values[None] @ time.to_coefficients.T).at(t_h)[0]

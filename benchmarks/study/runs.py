@@ -70,7 +70,7 @@ class Temperatures:
         sides = {"supply": net.branches.tail[net.consumers.branch], "return": outlets}
         return cls(
             field.t_h,
-            block.time.curves_through(model_k).at(field.t_h),
+            block.time.curves(model_k @ block.time.to_coefficients.T).at(field.t_h),
             np.vstack([field.node_t_k, field.outlet_t_k])[places],
             {side: places.searchsorted(at) for side, at in sides.items()},
         )

@@ -13,7 +13,6 @@ from pp_bgm.api.breaches import stood_warnings
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.field import HeatField
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Duration, duration_h
@@ -108,15 +107,6 @@ def to_timeseries(
     with quiet():
         script = None if study.case.heat is None else _transient(study).script(step_h, sections)
         return TimeSeries(study, step_h, steps, script, dc=dc)
-
-
-def pandapipes_field(mn: MultiNet, result: Result, step: Duration, sections: int | None = None) -> HeatField:
-    """pandapipes' transient on one grid, by the nodes and branches of the case that `read_case` gives."""
-    _check_grid(sections, None)
-    study = study_of(mn, result)
-    _chosen(study, "pandapipes")
-    transient = _transient(study)
-    return transient.simulate(transient.script(duration_h(step, "step"), sections))[0]
 
 
 def study_of(mn: MultiNet, result: Result) -> Study:

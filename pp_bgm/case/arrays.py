@@ -40,6 +40,11 @@ class Elements(Record):
         """The name of each row's net; "" for a table of our own."""
         return np.array([table.rpartition(".")[0] for table in self.table.tolist()], str)
 
+    @property
+    def members(self) -> list[tuple[str, int]]:
+        """Each row's table and index."""
+        return list(zip(self.table.tolist(), self.index.tolist(), strict=True))
+
     def of(self, *kinds: str) -> Bools:
         """The rows of some tables, in whichever net."""
         return np.array([table.rpartition(".")[2] in kinds for table in self.table.tolist()], bool)

@@ -33,7 +33,3 @@ class HeatField(Record):
     outlet_t_k: Floats
     mdot_kg_per_s: Floats  # tail to head
     heat_w: Floats  # fed in by a source or taken by a consumer, positive for both; 0 for other branches
-
-    def until(self, hours: float) -> "HeatField":
-        early = self.t_h <= hours + 1e-9
-        return HeatField(**{name: own[..., early] for name, own in vars(self).items()})

@@ -299,10 +299,7 @@ class HeatNet(Record):
     @cached_property
     def stated_rate_per_h(self) -> Floats:
         """By row of Flows, without the default of a pump that may stop."""
-        who = self.branches.some(self.flows.branch)
-        assumed = [
-            own in self.assumed_rates for own in zip(who.table.tolist(), who.index.tolist(), strict=True)
-        ]
+        assumed = [own in self.assumed_rates for own in self.branches.some(self.flows.branch).members]
         return np.where(self.may_stop & np.array(assumed, bool), np.inf, self.flows.rate_per_h)
 
     @cached_property

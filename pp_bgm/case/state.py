@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pp_bgm.case.arrays import Floats
+import numpy as np
+
+from pp_bgm.case.arrays import Elements, Floats
 
 Element = tuple[str, int]  # table, with its net's name in front, and the user's index
 END_HEAT = "heat stored at the end"  # the limit that a net ends with no less than its start state owes
@@ -39,3 +41,10 @@ class State:
         t_k = [own for _, along_k in self.pipes.values() for own in along_k]
         span = f" at {min(t_k):.1f} to {max(t_k):.1f} K" if t_k else ""
         return f"<State of {len(self.pipes)} pipes{span}, with {len(self.values)} values>"
+
+
+def values_in(state: State | None, who: Elements, column: str, missing: Floats | float = np.nan) -> Floats:
+    """A result column by row, and `missing` where the state has none."""
+    values = {} if state is None else state.values
+    rows = zip(who.members, np.broadcast_to(missing, len(who)), strict=True)
+    return np.array([values.get((result_key(table, column), i), other) for (table, i), other in rows], float)

@@ -14,7 +14,7 @@ from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE
-from pp_bgm.case.state import result_key
+from pp_bgm.case.state import values_in
 from pp_bgm.case.time import Timed
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.room import Room
@@ -197,11 +197,7 @@ class Ledger:
     def started(self, who: Elements, column: str, *, owed: bool = False) -> Floats:
         """A result column by row in the start state, or in the state that it owes; NaN where it has none."""
         state = self.plan.start.owed if owed and self.plan.start else self.plan.start
-        values = {} if state is None else state.values
-        keys = (
-            (result_key(table, column), int(index)) for table, index in zip(who.table, who.index, strict=True)
-        )
-        return np.array([values.get(key, np.nan) for key in keys], float)
+        return values_in(state, who, column)
 
     def fitted(self, column: Timed, bus: Ints, first: Floats | None = None) -> Floats:
         """Data at some rows of the grid as coefficients, in the shape that its island takes."""

@@ -94,7 +94,7 @@ def _commit(
     must = columns["must_run"].means(edges_h) > 0
     around = np.pad(must & gradual[:, None], ((0, 0), (1, 1)))  # so that it is fully on by then
     low, high, was = 1.0 * (must | around[:, :-2] | around[:, 2:]), 1.0 * may, np.full((len(who), 1), np.nan)
-    for row, key in enumerate(zip(who.table.tolist(), who.index.tolist(), strict=True)):
+    for row, key in enumerate(who.members):
         if start is not None and key in start.on_for_h:
             so_far_h = start.on_for_h[key]
             was[row] = was_on = not np.signbit(so_far_h)

@@ -33,9 +33,6 @@ class Probes:
     def keys(self) -> Ints:
         return self.at * 32 + self.kind
 
-    def distinct(self) -> "Probes":
-        return self[np.sort(np.unique(self.keys, return_index=True)[1])]
-
     def rows_of(self, others: "Probes") -> Ints:
         """Where each of some others stands among these, or -1."""
         order = np.argsort(self.keys)

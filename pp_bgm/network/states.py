@@ -1,13 +1,13 @@
 """Between a `State`, under the user's own tables and indices, and the water of the march."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.case.state import Element, State, result_key
+from pp_bgm.case.state import Element, State, result_key, values_in
 from pp_bgm.network.outline import outlined
 from pp_bgm.network.records import UNIT_J_PER_KG
 from pp_bgm.network.water import Profile, Water
@@ -17,7 +17,7 @@ _PROFILE_K = 2e-3
 
 
 def _elements(net: HeatNet, rows: Floats) -> list[Element]:
-    return list(zip(net.branches.table[rows].tolist(), net.branches.index[rows].tolist(), strict=True))
+    return net.branches.some(rows).members
 
 
 def _turned(profile: Profile, sign: float) -> Profile:
@@ -44,23 +44,17 @@ def started(net: HeatNet, water: Water, start: State) -> Water:
         profiles.append(_turned((whole.clip(0, 1), enthalpy), sign))
     if findings:
         raise InputError(findings)
-
-    def values(rows: Floats, column: str) -> Floats:
-        keys = ((result_key(table, column), index) for table, index in _elements(net, rows))
-        return np.array([start.values.get(key, np.nan) for key in keys])
-
-    water.pipes["stood"] = water.pipes["mass"] * np.fmax(
-        np.nan_to_num(values(piped, STOOD)), _idle(net, water, values)
-    )
+    stood = np.nan_to_num(values_in(start, net.branches.some(piped), STOOD))
+    water.pipes["stood"] = water.pipes["mass"] * np.fmax(stood, _idle(net, water, start))
     water.consumers["paused"] = water.pipes["stood"].any()
     return water.holding(profiles)
 
 
-def _idle(net: HeatNet, water: Water, values: Callable[[Floats, str], Floats]) -> Floats:
+def _idle(net: HeatNet, water: Water, start: State) -> Floats:
     """By pipe: in the state it leads only to consumers that draw nothing."""
     consumers, branches = net.consumers, net.branches
     idle = (
-        (values(consumers.branch, "qext_w") == 0)
+        (values_in(start, branches.some(consumers.branch), "qext_w") == 0)
         & consumers.laws.sets_flow
         & ~(consumers.bypass_kg_per_s > 0)
     )

@@ -156,10 +156,6 @@ class TimeBasis:
     def curves(self, coefficients: Floats) -> Curves:
         return Curves(self.edges_h, coefficients[:, self.dof])
 
-    def curves_through(self, values: Floats) -> Curves:
-        """The trajectories that have these values at `t_h`."""
-        return self.curves(values @ self.to_coefficients.T)
-
     def steps(self, values: Floats) -> Curves:
         """One value an interval."""
         return Curves(self.edges_h, np.repeat(values[:, :, None], self.degree + 1, axis=2))
@@ -195,12 +191,12 @@ class TimeBasis:
         terms = (weights * signal.at(t_h))[:, None, None] * values[:, :, None] * values[:, None, :]
         return np.add.reduceat(terms, np.searchsorted(interval, np.arange(self.intervals)))
 
-    def project(self, t_h: Floats, values: Floats, weight: Floats | None = None) -> Floats:
+    def project(self, t_h: Floats, values: Floats) -> Floats:
         """The coefficients nearest in least squares to samples shaped (rows, instants)."""
         sampling = self.sampling(t_h)
         spans = np.gradient(t_h) if len(t_h) > 1 else np.ones(1)
         spans[[0, -1]] /= 2
-        weighted = sampling.T * (spans if weight is None else spans * weight)
+        weighted = sampling.T * spans
         return splu(sp.csc_array(weighted @ sampling)).solve(weighted @ values.T).T
 
     def spread(self, by_interval: Floats) -> Floats:

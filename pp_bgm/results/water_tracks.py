@@ -100,9 +100,7 @@ def with_water(schedule: Schedule, indices: Mapping[str, Ints], run: Trajectory)
     who, ambient_k = net.branches.some(run.network.piped), net.branches.ambient_k[run.network.piped]
     bores = {
         element: Bore(float(pipe["mass"]), float(pipe["decay"]), float(ground_k), *start.pipes[element])
-        for element, pipe, ground_k in zip(
-            zip(who.table.tolist(), who.index.tolist(), strict=True), pipes, ambient_k, strict=True
-        )
+        for element, pipe, ground_k in zip(who.members, pipes, ambient_k, strict=True)
     }
     return replace(schedule, tracks=tracks, bores=bores)
 

@@ -33,8 +33,8 @@ def held_notes(job: Job, point: Iterate) -> Iterator[Finding]:
     )
     held = net.limits.at[rows[at_least.mean(axis=1) > _WORTH_NOTING]]
     holders = np.intersect1d(held, net.sources.branch[net.shares_its_net])
-    for table, index in zip(net.branches.table[holders], net.branches.index[holders], strict=True):
-        yield Finding(_HOLDER, str(table), int(index), FLOW_DIRECTION, "assumption", "held")
+    for table, index in net.branches.some(holders).members:
+        yield Finding(_HOLDER, table, index, FLOW_DIRECTION, "assumption", "held")
     others = np.setdiff1d(held, holders)
     who, unasked = net.branches.some(others), job.options.route == "auto" and net.two_way[others].any()
     for table in np.unique(who.table):

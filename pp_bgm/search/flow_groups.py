@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.case.arrays import Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.case.state import State, result_key
+from pp_bgm.case.state import State, values_in
 from pp_bgm.reduction import Network
 from pp_bgm.search.orientation import FLOW
 from pp_bgm.search.tuning import TUNING
@@ -56,11 +56,7 @@ def can_scale_together(net: HeatNet, apart: Ints, together: Ints, start: State |
     if len(set(apart.tolist())) - len(set(together.tolist())) < _SPARED:
         return False
     rows = np.flatnonzero((together >= 0) & ~np.isin(together, together[flows.feeds]))
-    who, values = net.branches.some(flows.branch[rows]), {} if start is None else start.values
-    keys = (
-        (result_key(table, FLOW), index) for table, index in zip(who.table, who.index.tolist(), strict=True)
-    )
-    begun = abs(np.array([values.get(key, 0.0) for key in keys]))
+    begun = abs(values_in(start, net.branches.some(flows.branch[rows]), FLOW, 0.0))
     ends = [
         side[rows]
         for bound in (flows.min_kg_per_s, flows.max_kg_per_s)

@@ -108,5 +108,5 @@ def gradual_switchers(case: Case, shapes: Shapes) -> list[tuple[str, int]]:
         if "available" in who.columns:
             rows = (who.columns["available"].least() == 0) & (who.columns["available"].most() > 0)
             rows = (rows | who.committable) & shapes.gradual[table]
-            found += zip(who.table[rows].tolist(), who.index[rows].tolist(), strict=True)
+            found += who.some(rows).members
     return found

@@ -110,6 +110,6 @@ def _notes(net: HeatNet, rows: Bools) -> list[Finding]:
     text = "This pump may stop, so it has no least flow, and no limit on its rate but one that you give."
     who = net.branches.some(net.flows.branch[rows])
     return [
-        Finding(text, str(table), int(index), "min_mdot_kg_per_s", "assumption", "stopping")
-        for table, index in zip(who.table, who.index, strict=True)
+        Finding(text, table, index, "min_mdot_kg_per_s", "assumption", "stopping")
+        for table, index in who.members
     ]

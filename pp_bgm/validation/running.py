@@ -90,8 +90,7 @@ def switchings(rows: Sampled) -> tuple[Bools, Bools, Bools]:
 def _on_for_h(rows: Sampled) -> Floats:
     """By the start state, with a minus sign for off; NaN where it does not say."""
     known = {} if rows.schedule.start is None else rows.schedule.start.on_for_h
-    keys = zip(rows.who.table.tolist(), rows.who.index.tolist(), strict=True)
-    return np.array([known.get(key, np.nan) for key in keys])
+    return np.array([known.get(key, np.nan) for key in rows.who.members])
 
 
 def check_commitment(rows: Sampled) -> list[Violation]:

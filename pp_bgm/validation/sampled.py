@@ -11,7 +11,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.problem import Case, Plants
-from pp_bgm.case.state import State, result_key
+from pp_bgm.case.state import State, result_key, values_in
 from pp_bgm.case.time import Timed
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.clock import Clock, Pair
@@ -72,9 +72,7 @@ class Sampled:
 
     def started(self, column: str, state: State | None = None) -> Floats:
         """A result in the start state, shaped (rows, 1); NaN where it has none."""
-        values = (state or self.schedule.start or State()).values
-        keys = zip(self.who.table.tolist(), self.who.index.tolist(), strict=True)
-        return np.array([values.get((result_key(table, column), i), np.nan) for table, i in keys])[:, None]
+        return values_in(state or self.schedule.start, self.who, column)[:, None]
 
     def tolerance(self, values: Floats) -> Floats:
         return ROUND_OFF * abs(values).max(axis=1, initial=self.least_size)
@@ -125,8 +123,8 @@ def check_within(rows: Sampled, x: Floats, negative: str, positive: str) -> list
     return found + rows.beyond(x - rows.given(positive), rows.tolerance(x), positive)
 
 
-def check_equal(rows: Sampled, x: Floats, expected: Floats, name: str, unit: str = "MW") -> list[Violation]:
-    return rows.beyond(abs(x - expected), rows.tolerance(expected), name, unit)
+def check_equal(rows: Sampled, x: Floats, expected: Floats, name: str) -> list[Violation]:
+    return rows.beyond(abs(x - expected), rows.tolerance(expected), name, "MW")
 
 
 def check_product(rows: Sampled, x: Floats, a: Floats, b: Floats, share: float, name: str) -> list[Violation]:

@@ -152,9 +152,7 @@ def extra_cost_eur(net: HeatNet, schedule: Schedule, t_h: Floats, taken_mw: Floa
     scheduled_mw = source_heat_w(net, schedule, t_h) / 1e6
     mean = cost_by_element(schedule).abs().sum() / max(np.trapezoid(abs(scheduled_mw), t_h).sum(), 1e-9)
     extra_eur = 0.0
-    for row, (table, index) in enumerate(
-        zip(net.branches.table[branch], net.branches.index[branch], strict=True)
-    ):
+    for row, (table, index) in enumerate(net.branches.some(branch).members):
         track = schedule[result_key(table, "lam_heat_eur_per_mwh")]
         edges_h = track.curves.edges_h
         prices = np.nan_to_num(track.means(edges_h)[track.rows(np.array([index]))[0]], nan=mean).clip(

@@ -3,7 +3,8 @@ import pandapipes as ppi
 import pytest
 
 import pp_bgm as bgm
-from pp_bgm.api.validating import pandapipes_field
+from pp_bgm.api.validating import _transient, study_of
+from pp_bgm.case.time import duration_h
 from tests.adapters.heat import nets
 from tests.nets import C, hourly, loop
 from tests.simulated import dispatched, wave
@@ -13,6 +14,12 @@ OFF = ["supply_off_replay_k", "return_off_replay_k"]
 
 def simulated(mn, result, step, **options):
     return bgm.validate(mn, result, "pandapipes", heat_step=step, **options).engines.loc["pandapipes"]
+
+
+def pandapipes_field(mn, result, step, sections=None):
+    """pandapipes' transient on one grid, by the nodes and branches of the case."""
+    transient = _transient(study_of(mn, result))
+    return transient.simulate(transient.script(duration_h(step, "step"), sections))[0]
 
 
 @pytest.fixture(scope="module")

@@ -56,7 +56,7 @@ def corrected(hindcast: Hindcast, simulated: State, errors_k: list[tuple[Judged,
         balance = sp.csr_array(sp.diags_array(joined.sum(axis=1)) - joined)[free]
         shift_k[free] = spsolve(sp.csc_array(balance[:, free]), -(balance @ shift_k))
     water = dict(simulated.pipes)
-    for branch, key in enumerate(zip(branches.table.tolist(), branches.index.tolist(), strict=True)):
+    for branch, key in enumerate(branches.members):
         if key in water:
             ends_k = shift_k[[branches.tail[branch], branches.head[branch]]][:: int(branches.sign[branch])]
             water[key] = water[key][0], water[key][1] + np.interp(water[key][0], [0, 1], ends_k)

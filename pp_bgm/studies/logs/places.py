@@ -138,8 +138,7 @@ class Keys:
         self._known: dict[str, dict[str, dict[int, Spot]]] = {}
         found = [] if case.heat is None else list(Places(case.heat).spots())
         for who, columns in _of_the_plant(case):
-            rows = zip(who.table.tolist(), who.index.tolist(), strict=True)
-            found += [(table, column, index, Spot()) for table, index in rows for column in columns]
+            found += [(table, column, index, Spot()) for table, index in who.members for column in columns]
         for table, column, index, spot in found:
             self._known.setdefault(str(table), {}).setdefault(column, {})[index] = spot
 

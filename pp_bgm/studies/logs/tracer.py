@@ -42,7 +42,7 @@ class Tracer:
             self.t_h, sent_k, self.set_kg_per_s, points.lift_bar[:, instants], unused, unused, unused
         )
         pipes, plain = net.branches.some(self.pipes), (np.array([0.0, 1.0]), np.full(2, self._plain_k))
-        start = State(dict.fromkeys(zip(pipes.table.tolist(), pipes.index.tolist(), strict=True), plain))
+        start = State(dict.fromkeys(pipes.members, plain))
         self._flow_probes, step_h = Probes.of(Probe.FLOW, self.pipes), float(np.diff(self.t_h).max())
         self._plain = self._network.simulate(
             self._dyed(0, 0), start, self._flow_probes, step_h=step_h, rough_step_h=ROUGH_STEP_H
