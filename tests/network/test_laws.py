@@ -9,20 +9,8 @@ from scipy.optimize import brentq
 from pp_bgm.case.grids import with_moments_before
 from pp_bgm.case.state import State
 from pp_bgm.network import Probe, Probes
-from tests.network.plain_nets import (
-    AMBIENT_K,
-    CP,
-    MINUTES_H,
-    SOURCE_K,
-    Demand,
-    consumer,
-    imbalance,
-    loop,
-    pipe,
-    plain_net,
-    points,
-    simulated,
-)
+from tests.network import plain_nets as plain
+from tests.network.plain_nets import AMBIENT_K, CP, MINUTES_H, SOURCE_K, Demand
 
 RETURN_K = 320.0
 LAW = {"demand": Demand.HEAT_RETURN, "treturn_k": RETURN_K}
@@ -45,9 +33,9 @@ def marched(kg, loss_w_per_k, sent_k, heat_w, most, start_k):
 
 
 def played(sent_k, heat_w, loss_w_per_k):
-    net = loop(60_000, loss_w_per_k, open=30.0, **LAW)
+    net = plain.loop(60_000, loss_w_per_k, open=30.0, **LAW)
     start = State({("heat.pipe", i): ([0, 1], [350, 350]) for i in range(2)})
-    result = simulated(net, points(net, t_flow_k=sent_k, heat_w=heat_w), start)
+    result = plain.simulated(net, plain.points(net, t_flow_k=sent_k, heat_w=heat_w), start)
     mdot = result.field.mdot_kg_per_s[TAKER]
     drawn_kg = np.concatenate([[0], np.cumsum(30 * (mdot[1:] + mdot[:-1]))])
     return result, drawn_kg, *marched(60_000, loss_w_per_k, sent_k, heat_w, 30.0, 350)
@@ -58,9 +46,9 @@ def test_the_flow_settles_where_the_pipe_takes_twenty_times_what_the_consumer_do
     def missing_w(mdot):
         return 8400 - mdot * CP * (AMBIENT_K + 80 * np.exp(-2700 / (CP * mdot)) - RETURN_K)
 
-    net = loop(3600 * delay_h, 2700, heat_w=8400.0, open=5.0, **LAW)
+    net = plain.loop(3600 * delay_h, 2700, heat_w=8400.0, open=5.0, **LAW)
     mdot = brentq(missing_w, 0.1, 5)
-    result = simulated(net, points(net))
+    result = plain.simulated(net, plain.points(net))
     assert result.settled
     assert result.field.node_t_k[1] == pytest.approx(RETURN_K + 8400 / (CP * mdot), abs=0.01)
     assert result.field.mdot_kg_per_s[TAKER].mean() == pytest.approx(mdot, rel=1e-4)
@@ -87,7 +75,7 @@ def test_after_hours_without_demand_the_valve_opens_wide_until_the_cold_plug_has
     # The valve opens at once, but flows are linear between instants: half a minute of it is missed.
     assert drawn_kg == pytest.approx(marched_kg, abs=30 * 30)
     assert np.percentile(np.abs(result.field.node_t_k[1] - arrival_k), 99) < 0.1
-    assert imbalance(result) < 1e-4
+    assert plain.imbalance(result) < 1e-4
 
 
 @pytest.mark.parametrize("law", [LAW, {"demand": Demand.HEAT_DELTA, "deltat_k": 40.0}])
@@ -96,16 +84,16 @@ def test_after_hours_without_demand_the_valve_opens_wide_until_the_cold_plug_has
     [(0, 1, 0, 0), (10 * CP, 1, 10, 0), (120 * CP, 3, 40, 0), (300 * CP, 5, 40, 100 * CP)],
 )
 def test_the_flow_stays_between_the_bypass_and_the_open_valve(law, heat_w, mdot, cooling_k, unserved_w):
-    net = loop(loss_w_per_k=0, heat_w=float(heat_w), bypass=1.0, open=5.0, **law)
-    result = simulated(net, points(net))
+    net = plain.loop(loss_w_per_k=0, heat_w=float(heat_w), bypass=1.0, open=5.0, **law)
+    result = plain.simulated(net, plain.points(net))
     assert result.field.mdot_kg_per_s[TAKER] == pytest.approx(mdot)
     assert result.field.outlet_t_k[TAKER] == pytest.approx(SOURCE_K - cooling_k)
     assert result.unserved_w == pytest.approx(unserved_w)
 
 
 def test_water_colder_than_the_return_passes_through_an_open_valve_unchanged():
-    net = loop(loss_w_per_k=0, open=5.0, **LAW)
-    result = simulated(net, points(net, t_flow_k=310))
+    net = plain.loop(loss_w_per_k=0, open=5.0, **LAW)
+    result = plain.simulated(net, plain.points(net, t_flow_k=310))
     assert result.field.mdot_kg_per_s[TAKER] == pytest.approx(5)
     assert result.field.node_t_k == pytest.approx(310)
     assert result.unserved_w == pytest.approx(1e6)
@@ -114,25 +102,26 @@ def test_water_colder_than_the_return_passes_through_an_open_valve_unchanged():
 def summer_street(seed, count=6):
     """Consumers along one main, each off for seven hours of its own."""
     random = np.random.default_rng(seed)
-    mains = [pipe(i, i + 1, random.uniform(500, 2000) * (count - i), 300) for i in range(count)]
-    net = plain_net(mains, [consumer(i + 1, count + 1, open=6.0, **LAW) for i in range(count)])
+    mains = [plain.pipe(i, i + 1, random.uniform(500, 2000) * (count - i), 300) for i in range(count)]
+    net = plain.plain_net(mains, [plain.consumer(i + 1, count + 1, open=6.0, **LAW) for i in range(count)])
     off_h = random.uniform(0, 16, (count, 1))
     heat_w = 1.5e5 * (np.abs(MINUTES_H - off_h - 3.5) > 3.5)
-    return net, points(net, heat_w=heat_w, t_flow_k=SOURCE_K + 10 * np.sin(np.pi * MINUTES_H / 4))
+    return net, plain.points(net, heat_w=heat_w, t_flow_k=SOURCE_K + 10 * np.sin(np.pi * MINUTES_H / 4))
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_street_that_switches_off_settles_and_closes_its_audit(seed):
-    result = simulated(*summer_street(seed))
+    result = plain.simulated(*summer_street(seed))
     assert result.settled
-    assert imbalance(result) < 1e-4
+    assert plain.imbalance(result) < 1e-4
     assert result.field.mdot_kg_per_s.min() == 0 and result.field.heat_w.min() == 0
     assert np.isfinite(result.field.node_t_k).all()
 
 
 def test_the_round_off_of_a_fitted_demand_opens_no_valve():
-    net, off = loop(loss_w_per_k=5000, open=30.0, **LAW), (MINUTES_H > 4) & (MINUTES_H < 16)
-    result = simulated(net, replace(points(net, heat_w=np.where(off, 1e-4, 1e6)), corners_h=MINUTES_H))
+    net, off = plain.loop(loss_w_per_k=5000, open=30.0, **LAW), (MINUTES_H > 4) & (MINUTES_H < 16)
+    points = plain.points(net, heat_w=np.where(off, 1e-4, 1e6))
+    result = plain.simulated(net, replace(points, corners_h=MINUTES_H))
     assert not result.field.mdot_kg_per_s[TAKER, off].any()
     assert not result.unserved_w[0, off].any()
 
@@ -140,11 +129,11 @@ def test_the_round_off_of_a_fitted_demand_opens_no_valve():
 def test_a_sliver_of_cold_water_at_a_jump_draws_no_more_than_the_water_round_it_asks_for():
     """It passes within seconds. Read at an instant, it would open the valve for a whole step."""
     mdot, kg = 1e6 / (CP * (SOURCE_K - RETURN_K)), 60_000
-    net = loop(kg, 0, open=300.0, **LAW)
+    net = plain.loop(kg, 0, open=300.0, **LAW)
     places = np.concatenate([[0], 1 - mdot * (3600 + np.array([3, 2, -2, -3])) / kg, [1]])
     sliver = places, SOURCE_K - 39.5 * np.array([0, 0, 1, 1, 0, 0])
     start = State({("heat.pipe", 0): sliver, ("heat.pipe", 1): ([0, 1], [RETURN_K] * 2)})
-    result = simulated(net, points(net, with_moments_before(MINUTES_H, np.array([1.0]))), start)
+    result = plain.simulated(net, plain.points(net, with_moments_before(MINUTES_H, np.array([1.0]))), start)
 
     assert result.settled
     assert 1.02 * mdot < result.field.mdot_kg_per_s[TAKER].max() < mdot / (1 - 5 / 60)
