@@ -96,8 +96,8 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
         texts.append(" ".join([found, *(list(_causes(attempt, others)) or [cure])]))
     if forced:
         found = (
-            "Not verified. No schedule can prevent this, given the water under way and how fast the plants "
-            f"may change it (max_t_rate_k_per_h): {in_words(case, forced)}."
+            "Not verified. No schedule can prevent this, given the water under way, the pumps' lifts and how "
+            f"fast the plants may change (max_t_rate_k_per_h): {in_words(case, forced)}."
         )
         texts.append(" ".join([found, *_causes(attempt, forced)]))
     yield from (Finding(text, severity="warning", kind=NOT_VERIFIED) for text in texts)

@@ -59,7 +59,9 @@ def _given(point: Iterate, until_h: float, noise: float = 1.0) -> list[Violation
     """The limits that give: in the model, and on the condensed route in the simulation."""
     found = slack_used(point.solved, noise)
     if point.water is not None and point.plan.heat is not None and point.plan.heat.condensed:
-        found += point.water.breaches()
+        breaches = point.water.breaches()  # a lesser one may be only the price of easing an excused one
+        eased = max((own.size / own.tolerance for own in breaches if excused(own, until_h)), default=0)
+        found += [own for own in breaches if own.size / own.tolerance > eased]
     return [violation for violation in found if not excused(violation, until_h)]
 
 

@@ -21,6 +21,7 @@ from pp_bgm.network.steps import thinned_instants
 from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.projection import projection
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.blurring import is_blurred
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
 from pp_bgm.validation.instants import FINE_STEP_H, instants_on
@@ -28,7 +29,7 @@ from pp_bgm.validation.limits import Violation
 
 # A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
 _ABOVE_FLOOR_BAR = 0.005
-_AROUND, _NARROW, _PEAK_K = 10, 3, 0.3  # minutes, minutes, and what a narrow peak falls by in those
+_AROUND = 10  # minutes
 _WORTH_K = 10.0  # that a flow or a pressure of its usual size weighs like
 
 
@@ -162,17 +163,10 @@ class Water:
 
     @cached_property
     def blurred(self) -> bool:
-        """A narrow peak of temperature is so near its limit that shorter steps may find it beyond."""
-        simulator, reach = self.simulator, _NARROW * self.simulator.per_minute
+        simulator = self.simulator
         if simulator.fine or not simulator.block.plan.condensed:
             return False
-        thermal = np.flatnonzero(simulator.block.net.limits.thermal)
-        excess = self.readings.excess[thermal[self._worst[thermal].max(axis=1) > -_WORTH_K / 2]]
-        falls = [excess[:, reach:-reach] - side for side in (excess[:, : -2 * reach], excess[:, 2 * reach :])]
-        least, most = np.minimum(*falls), np.nan_to_num(np.maximum(*falls), posinf=0)
-        return bool(
-            ((least > _PEAK_K / 10) & (most > _PEAK_K) & (excess[:, reach:-reach] + most / 2 > 0)).any()
-        )
+        return is_blurred(self.readings, simulator.start, simulator.throttles)
 
     @property
     def starved(self) -> bool:

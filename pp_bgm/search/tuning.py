@@ -15,6 +15,7 @@ class Tuning:
     commitment_radius: float = 0.75  # another commitment needs other controls
     most_steps: int = 200  # of the condensed route, beside `repair_rounds`
     least_gain: float = 4e-4  # of the cost scale: a smaller predicted reduction is convergence
+    few_variables: int = 5000  # a program with fewer is quick, so less is asked of it, down to a tenth
     few_unknowns: int = 150  # steps with more must really gain more, in proportion
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
     most_penalty: float = 100.0

@@ -117,7 +117,7 @@ def _run(highspy: ModuleType, model: Any, options: dict[str, Any], effort: Effor
     solver.passModel(model)
     if basis is not None:
         solver.setBasis(basis)
-    brief = solver.getNumNz() < _BRIEF  # asking would take a third of its time
+    brief = basis is not None and solver.getNumNz() < _BRIEF  # asking would take a third of its time
     for event in (solver.cbIpmInterrupt, solver.cbMipInterrupt, *[solver.cbSimplexInterrupt] * (not brief)):
         event.subscribe(lambda asked: effort.go_on() or asked.interrupt())
     solver.run()

@@ -18,10 +18,11 @@ from pp_bgm.results.joining import head
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.validation.belonging import NO_NUMBER, unknown
+from pp_bgm.validation.blurring import is_blurred
 from pp_bgm.validation.clock import Clock
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
-from pp_bgm.validation.instants import distance, instants
+from pp_bgm.validation.instants import FINE_STEP_H, distance, instants
 from pp_bgm.validation.limits import HEAT_SHARE, Violation, stretches
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.rates import too_fast
@@ -48,8 +49,11 @@ class Verdict:
 
 
 def simulated(net: HeatNet, schedule: Schedule, step_h: float = STEP_H) -> Readings:
+    """In shorter steps than a minute's, too, where those would blur a peak."""
     gauges, points = Gauges(net), set_points(net, schedule, instants(schedule))
-    return gauges.read(Network(net).simulate(points, schedule.start, gauges.probes, step_h=step_h))
+    found = gauges.read(Network(net).simulate(points, schedule.start, gauges.probes, step_h=step_h))
+    blurred = step_h == STEP_H and is_blurred(found, schedule.start)
+    return simulated(net, schedule, FINE_STEP_H) if blurred else found
 
 
 def judge(

@@ -143,10 +143,10 @@ def test_heat_that_goes_unserved_is_no_load(route):
 
 
 def test_the_return_of_a_day_that_is_off_the_forecast_follows_that_days_load():
-    net = read_case(multinet()).heat
+    net = (case := read_case(multinet())).heat
     run = Network(net).simulate(given_points(net, np.linspace(0, 4, 9)), None)
 
-    day = off_day(run, Gauges(net), None, np.full((1, 1), 0.2), FLUSHING_VALVES).run
+    day = off_day(case, Gauges(net).read(run), None, np.full((1, 1), 0.2), FLUSHING_VALVES).run
 
     assert day.field.outlet_t_k[net.consumers.branch[0]] == approx(C + 50 + 2 + 14 * (0.6 - 1), abs=1e-3)
 

@@ -31,8 +31,12 @@ FLOW = "res_pipe.mdot_from_kg_per_s"
 
 @cache
 def outage():
-    """The second plant is the cheaper, and can serve more than its own consumer."""
+    """The second plant is the cheaper, and can serve more than its own consumer.
+
+    Water that turns has stood for a moment, and is colder than the default limits allow.
+    """
     mn = two_plants(OUTAGE)
+    mn.nets["heat"].heat_consumer[["min_t_supply_k", "min_t_return_k"]] = 343.15, 303.15
     return mn, bgm.run_dispatch(mn, "VF-CT")
 
 
@@ -51,8 +55,8 @@ def test_a_pump_stands_through_its_plants_outage_and_the_water_between_the_plant
     pump, between = result.sample(PUMP, "30min")[0].to_numpy(), result.sample(FLOW, "30min")[BETWEEN]
 
     assert result.verified
-    assert abs(pump[4:9]).max() < 1e-5 and min(pump[:4].max(), pump[9:].max()) > 3
-    assert between.iloc[:4].min() < 0 < between.iloc[6]
+    assert abs(pump[4:9]).max() < 1e-5 and pump[[1, 11]].min() > 3
+    assert between.iloc[1] < 0 < between.iloc[6]
 
 
 def test_the_water_in_an_idle_branch_cools_as_newton_says():

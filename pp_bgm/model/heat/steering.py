@@ -31,6 +31,7 @@ _WIDER, _FLOW_WORTH_K = 5.0, 2.0
 # A large move of a steered flow and of one that may stop, as shares of the nominal flow.
 _FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
 _FLUSHING = 0.2  # of that, for one that stands at the start: its line may be cold
+_SHED_APART = 16  # consumers; on the condensed route, more than so many shed one share together
 _PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
@@ -323,7 +324,7 @@ class SteeredFlows:
         rows = np.flatnonzero(self.demand_w.max(axis=1) > 0)
         if price is None or len(rows) == 0:
             return ledger.model.constant(self.demand_w)
-        group = np.zeros(len(rows), int) if self.plan.condensed else np.arange(len(rows))
+        group = np.arange(len(rows)) * (not self.plan.condensed or len(rows) <= _SHED_APART)
         who: Elements = some_of(self.net.branches, self.net.consumers.branch[rows])
         none, count = np.zeros((group.max() + 1, time.size)), group.max() + 1
         label = Label(some_of(who, np.arange(count)), "qext_w", "qext_w")

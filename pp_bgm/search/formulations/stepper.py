@@ -176,9 +176,9 @@ class Stepper(Formulation):
         if plan.explain:  # an explanation need be no nearer to the least that must give than a hundredth
             return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
         net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
-        share = TUNING.least_gain
+        share = TUNING.least_gain * np.clip(solved.built.ledger.model.size / TUNING.few_variables, 0.1, 1)
         if PUMPS in point.controls:  # round slugs the way down is long and flat, or ends at the next one
-            share *= 4 if self._tangled else 0.5
+            share = TUNING.least_gain * (4 if self._tangled else 0.5)
         return share * float(np.clip(net_eur, heat_eur / 30, heat_eur))
 
 
