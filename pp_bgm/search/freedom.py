@@ -66,7 +66,8 @@ def with_freedom(case: Case, heat: HeatPlan) -> tuple[Case, HeatPlan, list[Findi
     if free:
         heat.margins[: len(limits)] *= np.where(net.waived, 0, _LEAST_FREE_FLOW / TUNING.least_flow)[:, None]
         heat = replace(heat, watched=heat.watched & ~net.waived | limits.turning & ~net.waived)
-    return _without_moot_defaults(case, net, stopping), heat, _notes(net, stopping & (heat.groups >= 0))
+    moot = net.may_stop if case.prescribed else stopping
+    return _without_moot_defaults(case, net, moot), heat, _notes(net, stopping & (heat.groups >= 0))
 
 
 def _sent(heat: HeatPlan) -> Floats:

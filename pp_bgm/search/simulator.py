@@ -171,8 +171,8 @@ class Water:
     @property
     def starved(self) -> bool:
         """Some valve may have passed its flow against the pressure."""
-        floored = self.simulator.floored
-        return bool(floored.any() and self.readings.shortfall[floored].max() > 1e-6)
+        rows = np.flatnonzero(self.simulator.block.net.limits.quantity == Quantity.DROP)
+        return bool(((self.readings.shortfall[rows] > 1e-6) & (self.readings.values[rows] < 0)).any())
 
     @cached_property
     def end(self) -> EndHeat | None:

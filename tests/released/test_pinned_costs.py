@@ -6,28 +6,30 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_819.3556, 90_814.4981),
-    ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.1407),
-    ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_095.3612),
-    ("two_plant_ring", "VF-VT"): (8_078.3586, 7_810.8808),
-    ("two_plant_ring", "CF-VT"): (9_046.5005, 9_039.6066),
-    ("two_plant_ring", "VF-CT"): (8_550.9294, 8_259.7527),
-    ("utility_plant", "VF-VT"): (40_920.7800, 40_902.3965),
-    ("utility_plant", "CF-VT"): (41_646.2940, 41_603.1950),
-    ("utility_plant", "VF-CT"): (43_403.2954, 43_403.6809),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_552.4629, 2_064_550.8529),
-    ("ieee39_twenty_node", "CF-VT"): (2_065_910.1551, 2_065_825.6128),
-    ("ieee39_twenty_node", "VF-CT"): (2_071_665.9249, 2_072_109.2694),
+    ("six_bus_six_node", "VF-VT"): (90_819.3556, 90_813.39),
+    ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.66),
+    ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_097.07),
+    ("two_plant_ring", "VF-VT"): (8_078.3586, 7_849.42),
+    ("two_plant_ring", "CF-VT"): (9_046.5005, 9_041.73),
+    ("two_plant_ring", "VF-CT"): (8_550.9294, 8_308.13),
+    ("utility_plant", "VF-VT"): (40_920.7800, 40_900.67),
+    ("utility_plant", "CF-VT"): (41_646.2940, 41_608.38),
+    ("utility_plant", "VF-CT"): (43_403.2954, 43_402.49),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_552.4629, 2_064_583.19),
+    ("ieee39_twenty_node", "CF-VT"): (2_065_910.1551, 2_065_869.15),
+    ("ieee39_twenty_node", "VF-CT"): (2_071_665.9249, 2_072_175.15),
 }
-# Here the search turns round-off into another schedule, which may be 0.15 % cheaper.
-SENSITIVE = {("two_plant_ring", "VF-VT", "condensed"): 3e-3}
+# The compiled simulation rounds as the processor does. Round-off may end its search a step sooner or later,
+# and where a plant stops, in another local optimum.
+SHARES = {"full": 1e-6, "condensed": 1e-4}
+SENSITIVE = {("two_plant_ring", mode, "condensed"): 3e-3 for mode in ("VF-VT", "VF-CT")}
 
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "mode"), PINNED_EUR)
 def test_a_bundled_case_costs_what_it_did(name, mode, route):
     result = bgm.run_dispatch(bgm.networks.load(name), mode, route=route)
-    share = SENSITIVE.get((name, mode, route), 1e-6)
+    share = SENSITIVE.get((name, mode, route), SHARES[route])
 
     assert result.verified and result.route == route
     assert result.cost_eur == pytest.approx(PINNED_EUR[name, mode][ROUTES.index(route)], rel=share)

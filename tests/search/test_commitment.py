@@ -154,16 +154,17 @@ def test_a_least_time_carries_over_with_variable_flow():
 
 
 def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand():
-    def solved(low_k, high_k):
+    def solved(low_k, high_k, route="full"):
         heat = heat_net(low_k, high_k)
         heat.pipe["length_km"] = 3.0
         mn = utility([100] * 4, heat)
         bgm.create_electric_boiler(mn, 0, efficiency=1)
         bgm.create_boiler(mn, 0, 12, min_heat_mw=11, ch1_eur_per_mw=20, committable=True)
-        return run(mn)
+        return run(mn, route=route)
 
     assert solved(C + 90, C + 90).cost_eur == approx(40 * 100)
     assert solved(C + 70, C + 110).cost_eur <= 12 * 20 + 28 * 100 + 0.01  # an hour at 12 MW
+    assert solved(C + 70, C + 110, "condensed").cost_eur < 1.0001 * (12 * 20 + 28 * 100)  # the audit's gap
 
 
 def test_a_unit_that_is_not_committable_has_no_status():

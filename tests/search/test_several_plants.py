@@ -97,10 +97,10 @@ def test_a_limit_of_the_users_holds_against_the_cold_plug():
 
 
 def test_a_rolling_run_hands_over_standing_and_turned_water():
-    mn, whole = outage()
-    rolled = bgm.run_rolling(
-        mn, "3h", "2h", mode="VF-CT", initial_state=whole.state(mn, "0h"), progress=False
-    )
+    mn, cyclic = outage()
+    options = {"mode": "VF-CT", "initial_state": cyclic.state(mn, "0h")}
+    whole = bgm.run_dispatch(mn, **options)
+    rolled = bgm.run_rolling(mn, "3h", "2h", progress=False, **options)
 
     assert rolled.verified and rolled.cost_eur == pytest.approx(whole.cost_eur, rel=0.01)
     assert abs(rolled.sample(PUMP, "1h")[0].iloc[2:5]).max() < 1e-5

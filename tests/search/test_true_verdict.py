@@ -114,6 +114,19 @@ def test_a_valve_gets_only_the_flow_that_the_pressure_gives():
     assert least_bar[1] == approx(0, abs=0.03) and least_bar[0] > 0
 
 
+def test_a_day_that_breaks_a_typed_least_pressure_still_shows_no_flow_against_the_pressure():
+    net = loop(min_dp_bar=0.2)
+    net.pipe["inner_diameter_mm"] = 200.0
+    net.circ_pump_pressure["plift_bar"] = 0.3
+    mn = bgm.create_multinet(heat=net)
+    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [0.2, 0, 0, 0.2, 1, 1, 0.2]}))
+
+    with pytest.warns(bgm.DispatchWarning):
+        result = bgm.run_dispatch(mn, "CF-CT", setpoint_step="1h")
+
+    assert not result.verified and dp_bar(result).min().min() > -0.02
+
+
 def worst_point(scaling, least_bar=1.0):
     """A narrow loop whose lift is a decision, and whose pump's power is bought."""
     net = one_consumer(treturn_k=C + 50, min_dp_bar=least_bar)
