@@ -115,16 +115,24 @@ def test_a_valve_gets_only_the_flow_that_the_pressure_gives():
 
 
 def test_a_day_that_breaks_a_typed_least_pressure_still_shows_no_flow_against_the_pressure():
-    net = loop(min_dp_bar=0.2)
-    net.pipe["inner_diameter_mm"] = 200.0
-    net.circ_pump_pressure["plift_bar"] = 0.3
+    net = loop(mm=200, mdot=None, treturn_k=C + 50, min_dp_bar=0.2)
+    net.circ_pump_pressure["plift_bar"] = 1.0
+    net.heat_consumer["qext_w"] = 2e6
     mn = bgm.create_multinet(heat=net)
-    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [0.2, 0, 0, 0.2, 1, 1, 0.2]}))
+    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [1, 0, 0, 1, 5, 5, 1]}))
 
     with pytest.warns(bgm.DispatchWarning):
-        result = bgm.run_dispatch(mn, "CF-CT", setpoint_step="1h")
+        result = bgm.run_dispatch(mn, "VF-CT")
 
-    assert not result.verified and dp_bar(result).min().min() > -0.02
+    assert not result.verified and dp_bar(result).min().min() == approx(0, abs=0.02)
+
+
+def test_a_rate_for_a_flow_that_follows_from_others_is_not_dropped_in_silence():
+    net = two_plants().nets["heat"]
+    net.circ_pump_pressure["max_mdot_rate_percent_per_h"] = 15.0
+
+    with pytest.warns(bgm.DispatchWarning, match="circ_pump_pressure.*its rate has no limit"):
+        bgm.run_dispatch(bgm.create_multinet(heat=net), "VF-CT", end="1h")
 
 
 def worst_point(scaling, least_bar=1.0):

@@ -180,6 +180,9 @@ def _consumers(
 
 def _stated_rates(graph: Graph, steering: Steering) -> Floats:
     stated, in_series = np.full(len(graph), np.nan), steering.setter >= 0
+    text = "This flow follows from others, so its rate has no limit. Give the rate where flows are steered."
+    unsteered = np.isfinite(graph.timed(_FLOW_RATE).base) & ~in_series
+    graph.note_first(unsteered, _FLOW_RATE, lambda _: text)
     np.fmin.at(stated, steering.setter[in_series], graph.timed(_FLOW_RATE).base[in_series])
     by_group = np.full(steering.group.max() + 2, np.nan)  # a rate given for one row holds for its group
     np.fmin.at(by_group, steering.group[steering.steered], stated[steering.steered])
