@@ -21,6 +21,7 @@ class Tuning:
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     restarts: int = 2  # from the best point so far, where slugs decide the cost
+    restart_branches: int = 60  # in a larger net they take long, and gain little
     mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
