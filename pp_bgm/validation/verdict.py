@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.grids import TINY_H, merge_edges, resampled
+from pp_bgm.case.grids import TINY_H, merge_edges, subdivided, resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, result_key
@@ -50,8 +50,8 @@ class Verdict:
 
 def simulated(net: HeatNet, schedule: Schedule, step_h: float = STEP_H) -> Readings:
     """In shorter steps than a minute's, too, where those would blur a peak."""
-    gauges, points = Gauges(net), set_points(net, schedule, instants(schedule))
-    found = gauges.read(Network(net).simulate(points, schedule.start, gauges.probes, step_h=step_h))
+    gauges, points = Gauges(net), set_points(net, schedule, subdivided(instants(schedule), step_h))
+    found = gauges.read(Network(net).simulate(points, schedule.start, gauges.probes))
     blurred = step_h == STEP_H and is_blurred(found, schedule.start)
     return simulated(net, schedule, FINE_STEP_H) if blurred else found
 

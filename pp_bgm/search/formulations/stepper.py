@@ -84,7 +84,8 @@ class Stepper(Formulation):
         return self._reached(point, plan, point.solved.solution.guess)
 
     def evaluate(self, point: Iterate, step: Step) -> Iterate | None:
-        trial = self._reached(point, step.solved.plan, step.solved.solution.guess)
+        guess = replace(step.solved.solution.guess, basis=point.solved.solution.guess.basis)
+        trial = self._reached(point, step.solved.plan, guess)
         if trial is not None and self._lines is not None:
             self._lines.learn(point, trial, step.move)
         self._exact = (
