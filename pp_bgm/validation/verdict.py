@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from pp_bgm.case.arrays import Floats
-from pp_bgm.case.grids import TINY_H, merge_edges, subdivided, resampled
+from pp_bgm.case.grids import TINY_H, merge_edges, resampled, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, result_key
