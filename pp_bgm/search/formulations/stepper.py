@@ -130,7 +130,8 @@ class Stepper(Formulation):
         if not (solved := self._optimum(subproblem)).optimal:
             return Status.FAILED
         promised = point.merit - solved.objective_eur
-        least_eur /= 20 if self._exact else 1  # such steps grow, or end on the optimum
+        if self._exact and (PUMPS in point.controls or not _is_a_town(point)):
+            least_eur /= 20  # such steps grow, or end on the optimum
         if promised < least_eur and not point.mending and subproblem.lines.missed_mw.any():
             return self.step(point, radius / 2)  # what the last try missed leaves nothing to gain
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
@@ -177,7 +178,8 @@ class Stepper(Formulation):
         if plan.explain:  # an explanation need be no nearer to the least that must give than a hundredth
             return max(TUNING.least_gain * heat_eur, 0.01 * point.merit)
         net_eur = max(abs(solved.cost_eur), solved.turnover_eur / 5)
-        share = TUNING.least_gain * np.clip(solved.built.ledger.model.size / TUNING.few_variables, 0.1, 1)
+        work = 1.0 if _is_a_town(point) else solved.built.ledger.model.size / TUNING.few_variables
+        share = TUNING.least_gain * min(max(work, 0.1), 1)
         if PUMPS in point.controls:  # round slugs the way down is long and flat, or ends at the next one
             share = TUNING.least_gain * (4 if self._tangled else 0.5)
         return share * float(np.clip(net_eur, heat_eur / 30, heat_eur))
@@ -186,6 +188,11 @@ class Stepper(Formulation):
 def _by_control(point: Iterate, some: dict[str, float], others: float) -> Floats:
     steering = block_of(point).steering
     return steering.flat({name: np.array(some.get(name, others)) for name in steering.controls})
+
+
+def _is_a_town(point: Iterate) -> bool:
+    """Then a step's work is the simulation's, however small the program."""
+    return len(block_of(point).net.branches) > 5 * TUNING.few_branches
 
 
 def block_of(point: Iterate) -> HeatBlock:
