@@ -102,6 +102,11 @@ class Iterate:
         merit = self.cost + self.breach_eur(self.excess_mw, self.groups, water.end_short_k(self.plan))
         return merit if water.readings.run.settled else merit + abs(merit)
 
+    @property
+    def given_eur(self) -> float:
+        """The part of the merit that pays for what gives, in the net and at the plant."""
+        return self.merit - self.cost + self.solved.penalty_eur
+
     @cached_property
     def missed_mw(self) -> Floats:
         assert self.water is not None and self.solved.built.plant_mw is not None

@@ -67,8 +67,7 @@ def _given(point: Iterate, until_h: float, noise: float = 1.0) -> list[Violation
 
 def is_in_doubt(job: Job, point: Iterate) -> bool:
     """Soft limits hide an infeasible case from the solver."""
-    broken = not (point.net_holds and point.plant_follows)
-    return broken and not job.case.prescribed and bool(_given(point, excused_until_h(point.plan)))
+    return not (point.kept or job.case.prescribed) and bool(_given(point, excused_until_h(point.plan)))
 
 
 def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool = False) -> Iterate | None:

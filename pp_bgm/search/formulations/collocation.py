@@ -88,7 +88,7 @@ class Collocation(Formulation):
     def step(self, point: Iterate, radius: Floats) -> Step | Status:
         """Its optimum is the model's own, so a point that holds needs no further step."""
         assert isinstance(point, _Point)
-        if point.plan.explain or (point.net_holds and point.plant_follows):
+        if point.plan.explain or point.kept:
             return Status.CONVERGED
         if not self.job.options.repair_rounds:
             return Status.OUT_OF_STEPS

@@ -114,8 +114,8 @@ class ReducedSpace(Stepper):
     def _nearly_holds(self, point: Iterate) -> bool:
         """So that mending will cost next to nothing."""
         assert point.water is not None
-        breach_eur = point.merit - point.cost + point.solved.penalty_eur
-        return point.water.badness(point.plan) < _NEAR and breach_eur < _CHEAP * self._least_gain_eur(point)
+        cheap = point.given_eur < _CHEAP * self._least_gain_eur(point)
+        return cheap and point.water.badness(point.plan) < _NEAR
 
     def _stricter(self, point: Iterate) -> Iterate | None:
         """A higher penalty while breaches pay; then each limit at its worst; then mending."""

@@ -135,7 +135,7 @@ class Stepper(Formulation):
         if promised < least_eur and not point.mending and subproblem.lines.missed_mw.any():
             return self.step(point, radius / 2)  # what the last try missed leaves nothing to gain
         self._binding, move = binding_keys(solved)[0], subproblem.move(solved) / subproblem.lines.sizes
-        breach_eur = point.merit - point.cost + point.solved.penalty_eur
+        breach_eur = point.given_eur
         if point.mending:
             if abs(move).max() < 1e-6 or breach_eur <= 0:
                 return Status.CONVERGED
