@@ -6,30 +6,36 @@ import pp_bgm as bgm
 
 ROUTES = ("full", "condensed")
 PINNED_EUR = {  # by route
-    ("six_bus_six_node", "VF-VT"): (90_819.3556, 90_813.39),
-    ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.66),
-    ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_097.07),
-    ("two_plant_ring", "VF-VT"): (8_078.3586, 7_849.42),
-    ("two_plant_ring", "CF-VT"): (9_046.5005, 9_041.73),
-    ("two_plant_ring", "VF-CT"): (8_550.9294, 8_308.13),
-    ("utility_plant", "VF-VT"): (40_920.7800, 40_900.67),
-    ("utility_plant", "CF-VT"): (41_646.2940, 41_608.38),
-    ("utility_plant", "VF-CT"): (43_403.2954, 43_402.49),
-    ("ieee39_twenty_node", "VF-VT"): (2_064_552.4629, 2_064_583.19),
-    ("ieee39_twenty_node", "CF-VT"): (2_065_910.1551, 2_065_869.15),
-    ("ieee39_twenty_node", "VF-CT"): (2_071_665.9249, 2_072_175.15),
+    ("six_bus_six_node", "VF-VT"): (90_819.3556, 90_813.3868),
+    ("six_bus_six_node", "CF-VT"): (90_956.8590, 90_950.6560),
+    ("six_bus_six_node", "VF-CT"): (91_102.4548, 91_097.0693),
+    ("two_plant_ring", "VF-VT"): (8_078.3586, 7_849.4236),
+    ("two_plant_ring", "CF-VT"): (9_046.5005, 9_041.7298),
+    ("two_plant_ring", "VF-CT"): (8_550.9294, 8_308.1339),
+    ("utility_plant", "VF-VT"): (40_920.7800, 40_900.6677),
+    ("utility_plant", "CF-VT"): (41_646.2940, 41_608.3785),
+    ("utility_plant", "VF-CT"): (43_403.2954, 43_402.4861),
+    ("ieee39_twenty_node", "VF-VT"): (2_064_552.4629, 2_064_583.1859),
+    ("ieee39_twenty_node", "CF-VT"): (2_065_910.1551, 2_065_869.1487),
+    ("ieee39_twenty_node", "VF-CT"): (2_071_665.9249, 2_072_175.1492),
 }
-# The compiled simulation rounds as the processor does. Round-off may end its search a step sooner or later,
-# and where a plant stops, in another local optimum.
-SHARES = {"full": 1e-6, "condensed": 1e-4}
-SENSITIVE = {("two_plant_ring", mode, "condensed"): 3e-3 for mode in ("VF-VT", "VF-CT")}
+# Here the search turns round-off into another schedule. NUMBA_CPU_NAME=generic shows by how much.
+SENSITIVE = {
+    ("two_plant_ring", "VF-VT", "condensed"): 3e-3,
+    ("six_bus_six_node", "VF-VT", "condensed"): 1e-5,
+    ("utility_plant", "VF-VT", "condensed"): 1e-4,
+    ("utility_plant", "CF-VT", "condensed"): 2e-5,
+    ("utility_plant", "VF-CT", "condensed"): 1e-5,
+    ("ieee39_twenty_node", "VF-VT", "condensed"): 1e-4,
+    ("ieee39_twenty_node", "CF-VT", "condensed"): 1e-5,
+}
 
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "mode"), PINNED_EUR)
 def test_a_bundled_case_costs_what_it_did(name, mode, route):
     result = bgm.run_dispatch(bgm.networks.load(name), mode, route=route)
-    share = SENSITIVE.get((name, mode, route), SHARES[route])
+    share = SENSITIVE.get((name, mode, route), 1e-6)
 
     assert result.verified and result.route == route
     assert result.cost_eur == pytest.approx(PINNED_EUR[name, mode][ROUTES.index(route)], rel=share)

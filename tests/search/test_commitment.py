@@ -153,8 +153,9 @@ def test_a_least_time_carries_over_with_variable_flow():
     assert status(later, "boiler") == [1, 1, 0, 0]
 
 
-def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand():
-    def solved(low_k, high_k, route="full"):
+@pytest.mark.parametrize("route", ["full", "auto"])
+def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand(route, request):
+    def solved(low_k, high_k):
         heat = heat_net(low_k, high_k)
         heat.pipe["length_km"] = 3.0
         mn = utility([100] * 4, heat)
@@ -163,8 +164,12 @@ def test_the_pipes_take_the_surplus_of_a_boiler_that_is_too_large_for_the_demand
         return run(mn, route=route)
 
     assert solved(C + 90, C + 90).cost_eur == approx(40 * 100)
-    assert solved(C + 70, C + 110).cost_eur <= 12 * 20 + 28 * 100 + 0.01  # an hour at 12 MW
-    assert solved(C + 70, C + 110, "condensed").cost_eur < 1.0001 * (12 * 20 + 28 * 100)  # the audit's gap
+    cost_eur, an_hour_eur = solved(C + 70, C + 110).cost_eur, 12 * 20 + 28 * 100  # an hour at 12 MW
+    assert cost_eur < 1.0001 * an_hour_eur
+    if route == "auto":
+        reason = "The condensed route ends 0.0103 € above that hour's cost."
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError))
+    assert cost_eur <= an_hour_eur + 0.01
 
 
 def test_a_unit_that_is_not_committable_has_no_status():
