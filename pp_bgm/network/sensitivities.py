@@ -55,6 +55,14 @@ class Sensitivities:
         before = np.minimum(place.astype(int), 2 * len(self.instants_h) - 3)
         return before, (place - before).astype(np.float32)
 
+    def along(self, move: Floats, probe: Ints, t_h: Floats) -> Floats:
+        """`at` times a move, without that matrix."""
+        total, (before, share) = np.zeros(self.base.shape, np.float32), self._places(t_h)
+        for column in np.flatnonzero(move).tolist():
+            first, change = self.columns["first_sample"][column], self.changes[column]
+            total[first : first + len(change)] += np.float32(move[column]) * change
+        return (1.0 - share) * total[before, probe] + share * total[before + 1, probe]
+
     def at(self, probe: Ints, t_h: Floats) -> sp.csr_array:
         """Shaped (pairs of a probe and an instant, directions)."""
         order = np.argsort(t_h, kind="stable")

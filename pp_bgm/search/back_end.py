@@ -45,7 +45,8 @@ def back_end(built: Built, program: Program, form: "PyomoForm | None", asked: st
 
 
 def suits_piqp(program: Program) -> bool:
-    light = program.rows.products.nnz == 0 and piqp_qp.work(program) < TUNING.light_work
+    most = TUNING.light_work[not program.is_linear]
+    light = program.rows.products.nnz == 0 and piqp_qp.work(program) < most
     return light and piqp_qp.is_convex(program)
 
 

@@ -73,7 +73,8 @@ def _improved(job: Job, solve: Solve, relaxed: Solved, first: Solved) -> Solved:
     if not any(np.isnan(values).any() for values in kept.values()):
         return first
     with suppress(OutOfTime):
-        second = _decided(solve, relaxed, partial(_at_fixed_flows, kept=kept))
+        to_beat = Guess({**first.solution.guess.values, **first.plan.switching})
+        second = _decided(solve, relaxed, partial(_at_fixed_flows, kept=kept), to_beat)
         if second.optimal and second.objective_eur < first.objective_eur:
             return second
     return first
@@ -93,11 +94,11 @@ def binaries_of(solved: Solved) -> dict[str, Floats]:
     return {name: solved.solution(binary) for name, binary in solved.built.ledger.binaries.items()}
 
 
-def _decided(solve: Solve, relaxed: Solved, change: Change) -> Solved:
+def _decided(solve: Solve, relaxed: Solved, change: Change, start: Guess | None = None) -> Solved:
     quadratic = not relaxed.built.ledger.model.objective.is_linear
     mixed = solve(
         replace(relaxed.plan, linear_costs=True) if quadratic else relaxed.plan,
-        relaxed.solution.guess,
+        start if start and relaxed.plan.heat and relaxed.plan.heat.condensed else relaxed.solution.guess,
         change,
     )
     return _held(solve, relaxed, binaries_of(mixed), mixed.solution.guess) if mixed.optimal else mixed

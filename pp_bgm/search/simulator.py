@@ -148,18 +148,22 @@ class Water:
             excess + plan.heat.margins[:, simulator.slots[sharp].interval] if plan.heat.condensed else excess
         )
 
-    def worst_h(self, gauge: Ints, slot: Ints) -> tuple[Floats, Floats]:
-        """When some gauges are at their worst in a slot each; and at a peak, how sharply it bends."""
-        firsts, t_h, excess = self.simulator.slots[True].firsts, self.readings.run.t_h, self.readings.excess
-        ends = np.append(firsts[1:], len(t_h))
-        samples = np.minimum(firsts[slot, None] + np.arange((ends - firsts).max()), ends[slot, None] - 1)
-        worst = samples[np.arange(len(slot)), excess[gauge[:, None], samples].argmax(axis=1)]
+    def worst_samples(self, gauges: Ints) -> Ints:
+        """At which some gauges are at their worst, by slot."""
+        firsts, excess = self.simulator.slots[True].firsts, self.readings.excess[gauges]
+        ends = np.append(firsts[1:], excess.shape[1])
+        samples = np.minimum(firsts[:, None] + np.arange((ends - firsts).max()), ends[:, None] - 1)
+        return firsts + excess[:, samples].argmax(axis=2)
+
+    def bend(self, gauge: Ints, worst: Ints) -> Floats:
+        """How sharply some gauges bend round a sample each, where that is a peak."""
+        t_h, excess = self.readings.run.t_h, self.readings.excess
         around = np.clip(
             worst[:, None] + self.simulator.per_minute * np.arange(-_AROUND, _AROUND + 1), 0, len(t_h) - 1
         )
         near = excess[gauge[:, None], around]
         bend = np.nan_to_num(abs(np.diff(near, 2)), posinf=0).max(axis=1)
-        return t_h[worst], bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
+        return bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
 
     @cached_property
     def blurred(self) -> bool:

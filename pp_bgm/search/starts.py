@@ -55,7 +55,7 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
     yield Start(plan, guess, soft, sharp=False)
     if not so_far[-1].last.holds:
         yield Start(plan, Guess(), TUNING.most_penalty)
-    for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.restart_branches)):
+    for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.few_branches)):
         best = min(so_far, key=rank).point
         unknowns = sum(values.size for values in best.controls.values())
         if not (

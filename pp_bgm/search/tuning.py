@@ -21,13 +21,12 @@ class Tuning:
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     restarts: int = 2  # from the best point so far, where slugs decide the cost
-    restart_branches: int = 60  # in a larger net they take long, and gain little
     mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
-    most_rows: int = 4000  # that get sensitivities: those nearest to their bounds
     jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 30, 1 / 60)  # in turn, while limits break
-    few_branches: int = 100  # up to which slugs are followed closely, where pumps may stop
+    few_branches: int = 60  # up to which slugs are followed closely, and the search restarts
+    town_branches: int = 500  # from which on a step's work is the simulation's, however small its program
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds
     afforded_steering: int = 800  # flow groups times merged pipes times days, which a step's time grows with
@@ -44,7 +43,7 @@ class Tuning:
     nonconvex_tolerance: float = 1e-3  # and where the model's own error is larger anyway
     most_passes: int = 40  # to add lazy limits and to settle delays; more means that they cycle
     near_line: float = 0.9  # once a line is overloaded, all that are loaded beyond this share are added
-    light_work: float = 2e6  # of a factorisation, up to which an interior-point method beats the simplex
+    light_work: tuple[float, float] = (2e6, 2e8)  # of a factorisation: PIQP beats the simplex, and IPOPT
     # Commitment. Gaps are to the relaxed optimum, as shares of the sum of absolute costs.
     rounding_gap: float = 2e-4  # within which rounding spares the MILP
     commitment_gap: float = 2e-3  # within which the MILP at fixed heat spares the one with the net

@@ -17,9 +17,7 @@ from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.simulator import Simulator, Water
 from pp_bgm.search.tuning import TUNING
 
-_NEGLIGIBLE = (
-    3e-4  # of the greatest effect of an unknown, or on a limit: less would only fill the solver's factors
-)
+_NEGLIGIBLE = 3e-4  # of an unknown's greatest effect: less would only fill the solver's factors
 _FRONT_K = 0.3  # a bend from one minute to the next that no smooth control makes
 _AROUND_H, _BLUR = 0.25, 0.25  # a peak is followed so far, and softened by this share of its height
 _FAR_K = 20.0  # from its bound, a limit is out of any step's reach
@@ -48,6 +46,7 @@ class Responses:
         self, water: Water, gauges: Ints, step_h: float, directions: list[Direction], nudges: Floats
     ) -> None:
         self.water, self.gauges, simulator = water, gauges, water.simulator
+        self._factor = (simulator.weight * simulator.gauges.factor)[gauges]
         probes = Probes.joined(simulator.gauges.gauged[gauges], simulator.taking)
         instants = thinned_instants(simulator.t_h, step_h, simulator.edges_h)
         self.found: Sensitivities = sensitivities(water.readings.run, probes, instants, directions, nudges)
@@ -75,7 +74,7 @@ class Responses:
                 MW_PER_UNIT
                 * (by_flow * rise[:, None] + by_sent * np.interp(t_h, run.t_h, mdot[stage])[:, None])
             )
-        return sp.vstack([_thinned(sp.csc_array(fit @ part)) for part in parts], format="csr")
+        return sp.vstack([_thinned(sp.csc_array(fit @ part), _NEGLIGIBLE) for part in parts], format="csr")
 
     @property
     def end(self) -> Floats:
@@ -84,10 +83,13 @@ class Responses:
             return np.zeros((0, len(self.found.changes)))
         return self.water.parts @ self.found.stored.T * UNIT_J_PER_KG
 
+    def along(self, move: Floats, rows: Ints, t_h: Floats) -> Floats:
+        """Weighed, for some of `gauges` at an instant each, if all directions are taken by so much."""
+        return self._factor[rows] * self.found.along(move, rows, t_h)
+
     def of_gauges(self, rows: Ints, t_h: Floats, at_a_front: Bools) -> sp.csr_array:
         """Weighed, for some of `gauges` at an instant each."""
-        simulator = self.water.simulator
-        factor = (simulator.weight * simulator.gauges.factor)[self.gauges[rows]]
+        factor = self._factor[rows]
         smooth, fronts = np.flatnonzero(~at_a_front), np.flatnonzero(at_a_front)
         found = self.found.at(rows[smooth], t_h[smooth])
         if len(fronts):
@@ -125,23 +127,35 @@ class Linearisation:
         ]
         excess_mw, slots = point.excess_mw, simulator.slots[point.sharp]
         self.gauge, self.slot = _nearest(excess_mw, point.groups, block.mw_per_k)
-        gauges, probe = np.unique(self.gauge, return_inverse=True)
+        gauges, self._probe = np.unique(self.gauge, return_inverse=True)
         self.responses = Responses(water, gauges, step_h, directions, nudges)
-        t_h, bend = water.worst_h(self.gauge, self.slot) if point.sharp else (slots.middles_h[self.slot], 0.0)
-        rows = self.responses.of_gauges(
-            probe, t_h, bend * simulator.weight[self.gauge] > _FRONT_K * block.mw_per_k
-        )
-        effect = abs(rows.data) * self.sizes[rows.indices]
-        largest = np.maximum.reduceat(np.append(effect, 0), rows.indptr[:-1]) if len(probe) else np.zeros(0)
-        rows.data *= effect > 10 * _NEGLIGIBLE * np.repeat(largest, np.diff(rows.indptr))
-        rows.eliminate_zeros()
-        self.rows, self.keys = rows, self.gauge * len(slots.hours) + self.slot
-        self.missed_mw = np.zeros(len(self.keys))
+        self._worst = water.worst_samples(gauges)[self._probe, self.slot] if point.sharp else None
+        self._t_h = slots.middles_h[self.slot] if self._worst is None else water.readings.run.t_h[self._worst]
+        self.keys, self.missed_mw = self.gauge * len(slots.hours) + self.slot, np.zeros(len(self.slot))
+        self._known, self._rows = np.zeros(0, int), sp.csr_array((0, len(self.sizes)))
+
+    def rows(self, pairs: Ints) -> sp.csr_array:
+        """The slopes of some pairs of a gauge and a slot. Few ever bind, so each is worked out on demand."""
+        if len(new := np.setdiff1d(pairs, self._known)):
+            gauge, simulator = self.gauge[new], self.water.simulator
+            bend = 0.0 if self._worst is None else self.water.bend(gauge, self._worst[new])
+            at_a_front = bend * simulator.weight[gauge] > _FRONT_K * simulator.block.mw_per_k
+            rows = self.responses.of_gauges(self._probe[new], self._t_h[new], at_a_front)
+            rows = _thinned(rows, 10 * _NEGLIGIBLE, self.sizes[rows.indices])
+            self._known, self._rows = np.append(self._known, new), sp.vstack([self._rows, rows], format="csr")
+        order = np.argsort(self._known)
+        return self._rows[order[self._known[order].searchsorted(pairs)]]
+
+    def change_mw(self, move: Floats) -> Floats:
+        """Of every pair."""
+        change_mw = self.responses.along(move, self._probe, self._t_h)
+        change_mw[self._known] = self._rows @ move
+        return change_mw
 
     def learn(self, point: Iterate, trial: Iterate, move: Floats) -> None:
         """Where a step broke a limit further than these lines said, the next try allows for that."""
         before, after = (own.excess_mw[self.gauge, self.slot] for own in (point, trial))
-        missed_mw = after - before - self.rows @ (move * self.sizes)
+        missed_mw = after - before - self.change_mw(move * self.sizes)
         self.missed_mw = np.where(after > 0, np.maximum(self.missed_mw, missed_mw), self.missed_mw)
 
 
@@ -165,24 +179,21 @@ def _of_peaks(found: Sensitivities, probe: Ints, sign: Floats, t_h: Floats) -> s
 
 
 def _nearest(excess_mw: Floats, groups: Ints, mw_per_k: float) -> tuple[Ints, Ints]:
-    """The pairs of a gauge and a slot that get a row: in each group and slot, those nearest their bounds."""
+    """The pairs of a gauge and a slot that a step could break. Of too many gauges, the nearest count."""
     near, leading = excess_mw > -_FAR_K * mw_per_k, np.zeros(len(excess_mw), bool)
-    each = max(TUNING.most_rows // max(len(np.unique(groups[near.any(axis=1)])), 1) // near.shape[1], 2)
     for group in np.unique(groups[near.any(axis=1)]):
         rows = np.flatnonzero(groups == group)
         leading[rows[excess_mw[rows].argmax(axis=0)]] = True
-        if len(rows) > each:
-            kept = np.zeros((len(rows), near.shape[1]), bool)
-            kept[np.argpartition(-excess_mw[rows], each, axis=0)[:each], np.arange(near.shape[1])] = True
-            near[rows] &= kept
     beyond = np.lexsort((-excess_mw.max(axis=1), ~leading, ~near.any(axis=1)))[TUNING.most_gauges :]
     near[beyond[~leading[beyond]]] = False
     gauge, slot = np.nonzero(near)
     return gauge, slot
 
 
-def _thinned(matrix: sp.csc_array) -> sp.csc_array:
-    largest = np.maximum.reduceat(np.append(abs(matrix.data), 0), matrix.indptr[:-1])
-    matrix.data *= abs(matrix.data) > _NEGLIGIBLE * np.repeat(largest, np.diff(matrix.indptr))
+def _thinned(matrix: sp.sparray, share: float, sizes: Floats | float = 1.0) -> sp.sparray:
+    """Without the entries that are below a share of the largest in their row, or column if it is by those."""
+    effect = abs(matrix.data) * sizes
+    largest = np.maximum.reduceat(np.append(effect, 0), matrix.indptr[:-1])
+    matrix.data *= effect > share * np.repeat(largest, np.diff(matrix.indptr))
     matrix.eliminate_zeros()
     return matrix

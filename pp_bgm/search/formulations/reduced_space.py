@@ -56,15 +56,16 @@ class ReducedSpace(Stepper):
             point, replace(point.plan, heat=replace(heat, groups=heat.apart, apart=None)), guess
         )
         if parted is not None and not heat.tried_apart:
-            gain_eur = self._promise_eur(point) - self._promise_eur(parted)
-            if not gain_eur > TUNING.parting_gain * abs(point.solved.cost_eur):
+            least_eur = self._promise_eur(point) + TUNING.parting_gain * abs(point.solved.cost_eur)
+            if not self._promise_eur(parted, least_eur) > least_eur:
                 return self.again(point, replace(point.plan, heat=replace(heat, tried_apart=True)))
         return parted
 
-    def _promise_eur(self, point: Iterate) -> float:
-        """The least merit that the model sees within a first radius."""
+    def _promise_eur(self, point: Iterate, least_eur: float = -np.inf) -> float:
+        """What the model would gain within a first radius, or any figure below the least."""
         subproblem = self._subproblem(point, self.radius(point, None))
-        return solved.objective_eur if (solved := self._optimum(subproblem)).optimal else np.inf
+        solved = self._optimum(subproblem, least_eur)
+        return point.merit - solved.objective_eur if solved.optimal else -np.inf
 
     def _solve_near(
         self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False

@@ -150,7 +150,7 @@ class Stepper(Formulation):
         blame = _by_control(point, {PUMPS: 1}, _BYSTANDER) if self._tries[1] == 1 else 1.0
         return Step(solved, move, promised, blame)
 
-    def _optimum(self, subproblem: Subproblem) -> Solved:
+    def _optimum(self, subproblem: Subproblem, least_eur: float = -np.inf) -> Solved:
         point = subproblem.point
         plan, guess = point.plan, point.solved.solution.guess
         if self._last_step is not None:
@@ -159,7 +159,9 @@ class Stepper(Formulation):
             if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
                 break
             plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
-            if not subproblem.widened(solved, max(promised / 5, self._least_gain_eur(point) / 2)):
+            if promised < least_eur or not subproblem.widened(
+                solved, max(promised / 5, self._least_gain_eur(point) / 2)
+            ):
                 break
         return solved
 
@@ -192,7 +194,7 @@ def _by_control(point: Iterate, some: dict[str, float], others: float) -> Floats
 
 def _is_a_town(point: Iterate) -> bool:
     """Then a step's work is the simulation's, however small the program."""
-    return len(block_of(point).net.branches) > 5 * TUNING.few_branches
+    return len(block_of(point).net.branches) > TUNING.town_branches
 
 
 def block_of(point: Iterate) -> HeatBlock:

@@ -106,24 +106,26 @@ class Subproblem:
         if self.point.mending:  # a peak that is shorter than a step is seen as more or less deep, by chance
             self.excess_mw *= np.where(self.excess_mw > 0, 1 + _FURTHER * self.point.mending, 1)
         self.excess_mw += lines.missed_mw
-        reach_mw = abs(lines.rows) @ (self.radius * lines.sizes)
-        self.chosen = (self._worst(self.excess_mw) | np.isin(lines.keys, self.binding)) & (
-            self.excess_mw + reach_mw > 0
-        )
+        pairs = np.flatnonzero(self._worst(self.excess_mw) | np.isin(lines.keys, self.binding))
+        reach_mw = abs(lines.rows(pairs)) @ (self.radius * lines.sizes)
+        self.chosen = np.zeros(len(lines.keys), bool)
+        self.chosen[pairs] = self.excess_mw[pairs] + reach_mw > 0
 
     def _worst(self, excess_mw: Floats, place: Ints | None = None) -> Bools:
         """Of each group in each slot, unless places are given."""
         place = (
             self.group * (self.lines.slot.max(initial=0) + 1) + self.lines.slot if place is None else place
         )
-        order, worst = np.lexsort((-excess_mw, place)), np.zeros(len(place), bool)
-        worst[order[np.diff(place[order], prepend=-1) > 0]] = True
+        greatest = np.full(place.max(initial=0) + 1, -np.inf)
+        np.maximum.at(greatest, place, excess_mw)
+        ties, worst = np.flatnonzero(excess_mw == greatest[place]), np.zeros(len(place), bool)
+        worst[ties[np.unique(place[ties], return_index=True)[1]]] = True
         return worst
 
     def widened(self, solved: Solved, allowed_eur: float) -> bool:
         """By the limits that a solution breaks, if it overlooked more than is allowed."""
         lines, hours = self.lines, self.lines.water.simulator.slots[self.point.sharp].hours
-        excess_mw = self.excess_mw + lines.rows @ self.move(solved)
+        excess_mw = self.excess_mw + lines.change_mw(self.move(solved))
         more = self._worst(excess_mw) & ~self.chosen & (excess_mw > 0)
         overlooked_mw = (
             excess_mw[more] - solved.solution.guess.values[_BREACH][self.group[more], lines.slot[more]]
@@ -187,7 +189,7 @@ class Subproblem:
             model.minimise(penalty)
             self._penalty = penalty
             rows = np.flatnonzero(self.chosen)
-            excess = move.mapped(lines.rows[rows], len(rows)) - breach[self.group[rows], lines.slot[rows]]
+            excess = move.mapped(lines.rows(rows), len(rows)) - breach[self.group[rows], lines.slot[rows]]
             model.require(NET_LIMITS, excess, high=-self.excess_mw[rows], priced=True, keys=lines.keys[rows])
             gained = move.mapped(sp.csr_array(lines.responses.end), len(short_k))
             ledger.require(NET_END, gained + lacking, short_k, priced=True)
