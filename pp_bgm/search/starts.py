@@ -56,7 +56,7 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
     if not so_far[-1].last.holds:
         yield Start(plan, Guess(), TUNING.most_penalty)
     for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.few_branches)):
-        best = min(so_far, key=rank).point
+        best = so_far[-1].point if so_far[-1].point.holds else min(so_far, key=rank).point
         unknowns = sum(values.size for values in best.controls.values())
         if not (
             best.holds and best.water and best.water.simulator.fine and unknowns < 2 * TUNING.few_unknowns
