@@ -15,7 +15,8 @@ _SPARED = 3  # from so many fewer controls on, a first search with the flows tog
 
 def afforded_groups(network: Network, hours: float) -> int:
     """How many groups the condensed route steers unless it is told otherwise."""
-    groups = TUNING.afforded_steering / max(len(network.thermal.chains), 1) / max(hours / 24, 1)
+    followed_h = max(hours, 24, 2 * np.median(network.delays_h()))  # a change of flow, until it has faded
+    groups = TUNING.afforded_steering / max(len(network.thermal.chains), 1) / (followed_h / 24)
     return int(np.clip(groups, *TUNING.flow_groups))
 
 
