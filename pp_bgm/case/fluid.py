@@ -8,6 +8,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints, Record
 
 ZERO_C = 273.15
+UNIT_J_PER_KG = 4200.0  # enthalpy is carried in these, so that its numbers read like degrees Celsius
 
 
 def static_rise_bar(density: Floats, height_m: Floats, tail: Ints, head: Ints) -> Floats:

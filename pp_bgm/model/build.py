@@ -12,7 +12,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
 from pp_bgm.model.heat.block import HeatBlock, ReducedBlock
 from pp_bgm.model.heat.full import FullBlock
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.power.units import add_units
@@ -133,7 +133,7 @@ def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Ex
         mw.at(time.t_h) @ time.to_coefficients.T for mw in (heat.plan.shift_mw, more_mw) if mw is not None
     )
     label = Label(
-        some_of(heat.net.branches, sources),
+        heat.net.branches.some(sources),
         "heat shortage",
         "heat surplus",
         size=0.1 if ledger.plan.explain else 1.0,

@@ -8,7 +8,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.time import Timed
-from pp_bgm.model.ledger import Ledger, some_of
+from pp_bgm.model.ledger import Ledger
 from pp_bgm.numerics.basis import TimeBasis
 
 COST, CO2 = "cost_eur_per_h", "co2_t_per_h"
@@ -48,7 +48,7 @@ def product(ledger: Ledger, name: str, who: Elements, price: Timed, x: Expr, y: 
     rows, time = _used(price), ledger.time
     if not rows.any() or ledger.prefix:
         return
-    square, who, price, x, y = x is y, some_of(who, rows), price.take(rows), x[rows], y[rows]
+    square, who, price, x, y = x is y, who.some(rows), price.take(rows), x[rows], y[rows]
     if ledger.plan.linear_costs:
         linear(ledger, who, price, _tangents(ledger, name, x, y, span[:, :, rows], square))
         return
@@ -97,7 +97,7 @@ def imports(ledger: Ledger, name: str, who: Elements, mw: Expr, surcharge: Timed
     rows, time = _used(surcharge) | _used(t_per_mwh), ledger.time
     if not rows.any():
         return
-    who, mw, t_per_mwh = some_of(who, rows), mw[rows], t_per_mwh.take(rows)
+    who, mw, t_per_mwh = who.some(rows), mw[rows], t_per_mwh.take(rows)
     book(ledger, who, CO2, sampled(time, mw, t_per_mwh, _positive))
     for kind, price in (
         ("fee", surcharge.take(rows)),
@@ -109,7 +109,7 @@ def imports(ledger: Ledger, name: str, who: Elements, mw: Expr, surcharge: Timed
             bought = ledger.variable(f"{name}_bought_{kind}_mw", shape, 0)
             ledger.require(f"{name}_bought_{kind}", bought - mw[paid], 0)
             exact = sampled(time, mw[paid], price, _positive)
-            charge(ledger, some_of(who, paid), integral(time, price, bought), exact)
+            charge(ledger, who.some(paid), integral(time, price, bought), exact)
 
 
 def _positive(values: Floats) -> Floats:

@@ -26,10 +26,6 @@ _PEAK_SHARE = 0.25  # of the horizon: how long a limit's worst breach counts on 
 _NET_LAST = 50  # when explaining: a heat net's limits are not to give so that its pipes make up for the plant
 
 
-def some_of(elements: Elements, rows: Ints | Bools) -> Elements:
-    return Elements(elements.table[rows], elements.index[rows])
-
-
 def whole(table: str = "", count: int = 1) -> Elements:
     """Stands for no element in particular."""
     return Elements(np.full(count, table), np.full(count, -1))
@@ -208,9 +204,7 @@ class Ledger:
     def fitted_mw(self, who: Elements, name: str, column: Timed, bus: Ints, key: str) -> Floats:
         """The same for a power, which goes on from the start state's `key` if it is fitted smoothly."""
         fitted, smooth = self.fitted(column, bus, self.started(who, key)), ~self.plan.shapes.stepped[bus]
-        self.fits.append(
-            Fit(some_of(who, smooth), name, column.take(smooth), self.time.curves(fitted[smooth]))
-        )
+        self.fits.append(Fit(who.some(smooth), name, column.take(smooth), self.time.curves(fitted[smooth])))
         return fitted
 
     def report(self, who: Elements, column: str, coefficients: Expr, time: TimeBasis | None = None) -> None:

@@ -17,7 +17,7 @@ from pp_bgm.case.errors import Finding
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.model.room import Room, by_interval, per, varies
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.broken_basis import BrokenBasis
@@ -37,7 +37,7 @@ class Running:
 
     def take(self, rows: Ints | Bools) -> "Running":
         parts = self.on[rows], self.starts[rows], self.stops[rows], self.available[rows], self.status[rows]
-        return Running(some_of(self.who, rows), *parts, self.gradual[rows])
+        return Running(self.who.some(rows), *parts, self.gradual[rows])
 
     def charge(self, ledger: Ledger, eur_per_h: Timed) -> None:
         costs.charge(ledger, self.who, self.on * eur_per_h.means(ledger.time.edges_h) * ledger.time.dt_h)
@@ -61,7 +61,7 @@ def add_running(
     on, starts, stops = map(ledger.model.constant, (may & ~chosen[:, None], change > 0, change < 0))
     if len(rows := np.flatnonzero(chosen)):
         own = {key: column.take(rows) for key, column in columns.items()}
-        decided = _commit(ledger, name, some_of(who, rows), own, may[rows], gradual[rows])
+        decided = _commit(ledger, name, who.some(rows), own, may[rows], gradual[rows])
         on, starts, stops = (
             given + part.scatter(rows, len(who))
             for given, part in zip((on, starts, stops), decided, strict=True)
@@ -81,7 +81,7 @@ def add_running(
                 f"{name}_with_pump", (on - on[:, firsts[within]])[slow][:, np.diff(within, prepend=-1) == 0]
             )
     switched = chosen | (gradual & ~may.all(axis=1))
-    ledger.report(some_of(who, switched), "on", shown[switched])
+    ledger.report(who.some(switched), "on", shown[switched])
     return Running(who, on, starts, stops, available, status, gradual)
 
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-UNIT_J_PER_KG = 4200.0
+from pp_bgm.case.fluid import UNIT_J_PER_KG as UNIT_J_PER_KG
 
 # What a branch does to its water
 FITTING, PIPE, SOURCE, CONSUMER, UNMIXED = range(5)

@@ -8,11 +8,9 @@ from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.case.heat import HeatNet, Quantity
 from pp_bgm.case.state import State
-
-# Enthalpy is carried in units of this many J/kg, so that its numbers read like degrees Celsius.
-UNIT_J_PER_KG = 4200.0
 
 
 class Thermal:

@@ -26,7 +26,7 @@ from pp_bgm.case.time import Timed
 from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, warn_of_free_heat
 from pp_bgm.model import costs
 from pp_bgm.model.heat.series import given_k
-from pp_bgm.model.ledger import Label, some_of
+from pp_bgm.model.ledger import Label
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
 from pp_bgm.model.ramps import add_ramps
 from pp_bgm.model.room import Of, Room, by_interval
@@ -274,7 +274,7 @@ def _add_power(site: Site, plants: Plants, running: Running, span: Floats, start
         np.broadcast_to(span[1][:, None], running.status.shape),
     )
     if ledger.case.power.name:
-        rows, who = plants.unit, some_of(units, plants.unit)
+        rows, who = plants.unit, units.some(plants.unit)
         p_mw, most = site.unit_mw[rows], fit_upper(units.max_mw.take(rows), time)
         low = np.minimum(fit_lower(units.min_mw.take(rows), time), most)
         add_range(ledger, "chp_capacity", p_mw, (low, most), running, Label(who, "min_p_mw", "max_p_mw"))

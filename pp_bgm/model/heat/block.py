@@ -4,11 +4,11 @@ import numpy as np
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.model.heat.series import stages_of
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.plan import HeatPlan
-from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 MW_PER_UNIT = UNIT_J_PER_KG / 1e6  # of flow times enthalpy
 

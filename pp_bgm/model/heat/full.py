@@ -9,14 +9,14 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
-from pp_bgm.model.ledger import Label, Ledger, some_of, whole
+from pp_bgm.model.ledger import Label, Ledger, whole
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.reduction.hydraulics import Form, Hydraulics
-from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 
 _TRICKLE = 1e-7  # of the expected flow: keeps a mixing node's enthalpy determined when nothing flows
 
@@ -77,7 +77,7 @@ class FullBlock(HeatBlock):
         guess = size * abs(demand) / np.maximum(abs(demand).mean(axis=1, keepdims=True), 1e-9)
         by_law = self._nodal("consumer_mdot", len(size), start=guess, scale=size / 3)
         label = Label(
-            some_of(self.net.branches, consumers.branch[law]), "", "max_mdot_kg_per_s", "kg/s", size[:, 0]
+            self.net.branches.some(consumers.branch[law]), "", "max_mdot_kg_per_s", "kg/s", size[:, 0]
         )
         self.ledger.limit(
             "consumer_valve", by_law, (-INF, consumers.open_kg_per_s[law, None]), label, self.time.t_h
@@ -267,9 +267,7 @@ class FullBlock(HeatBlock):
         thermal, upper = limits.thermal[rows], limits.sign[rows, None] > 0
         bound = np.where(thermal[:, None], self.thermal.enthalpy(bound), bound)
         size = per_mw * np.where(thermal, 1, limits.scale[rows] / 10)
-        label = Label(
-            some_of(limits, rows), limits.column[rows], limits.column[rows], limits.unit[rows], size
-        )
+        label = Label(limits.some(rows), limits.column[rows], limits.column[rows], limits.unit[rows], size)
         return (np.where(holds & ~upper, bound, -INF), np.where(holds & upper, bound, INF)), label
 
     def hold_heat(self, gain: Expr) -> None:

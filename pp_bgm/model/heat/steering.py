@@ -13,16 +13,16 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
+from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.heat.motion import Smooth, Stepped, Straight, motion
 from pp_bgm.model.heat.stops import without_heat
-from pp_bgm.model.ledger import Fit, Label, Ledger, some_of
+from pp_bgm.model.ledger import Fit, Label, Ledger
 from pp_bgm.model.plan import HeatPlan
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 from pp_bgm.numerics.steps import fit_profiles
-from pp_bgm.reduction.thermal import UNIT_J_PER_KG
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, SET_FLOW, SET_HEAT, SET_LIFT, SET_T
 
 SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "of the nominal flow"
@@ -59,7 +59,7 @@ class SteeredFlows:
         self.mdot = self._add_flows()
         self.lift_bar = self._on_net(self._add_lifts())
         self.demand_w = np.nan_to_num(self._fit(consumers.heat_w, consumers.branch, "qext_w"))
-        who = some_of(self.net.branches, consumers.branch)
+        who = self.net.branches.some(consumers.branch)
         if not plan.time.jumps:
             ledger.fits.append(Fit(who, "qext_w", consumers.heat_w, self.time.curves(self.demand_w), 1e-6))
         self.heat_w = self._add_unserved()
@@ -115,7 +115,7 @@ class SteeredFlows:
         ]
 
     def _started(self, branch: Ints, column: str) -> Floats:
-        return self.ledger.started(some_of(self.net.branches, branch), column)
+        return self.ledger.started(self.net.branches.some(branch), column)
 
     def _on_net(self, coefficients: Expr) -> Expr:
         time = self.plan.time
@@ -207,7 +207,7 @@ class SteeredFlows:
             fit_lower(sources.min_t_k.take(free), self.time),
             fit_upper(sources.max_t_k.take(free), self.time),
         )
-        who, first = some_of(self.net.branches, sources.branch[free]), first[free]
+        who, first = self.net.branches.some(sources.branch[free]), first[free]
         start = thermal.enthalpy(sources.t_flow_k.take(free).at(self.time.even_t_h))
         bounds, size = (thermal.enthalpy(low), thermal.enthalpy(high)), np.full(len(free), 10.0)
         label = Label(who, "min_t_flow_k", "max_t_flow_k", "K")
@@ -282,7 +282,7 @@ class SteeredFlows:
         np.maximum.at(low, group, least / nominal)
         np.minimum.at(high, group, most / nominal)
         np.minimum.at(rate, group, rates[rows])
-        who = some_of(self.net.branches, flows.branch[rows[leaders]])
+        who = self.net.branches.some(flows.branch[rows[leaders]])
         start = ((given[rows] / nominal)[:, self.plan.time.joined] * share)[leaders]
         begun = (first[rows] / nominal[:, 0])[leaders]
         per_k = (
@@ -307,15 +307,13 @@ class SteeredFlows:
         given = self._motion.following(lifts.given_bar, first)
         free = np.flatnonzero(np.isfinite(lifts.max_bar.most()))
         high = fit_upper(lifts.max_bar.take(free), self.time)
-        label = Label(
-            some_of(self.net.branches, lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1
-        )
+        label = Label(self.net.branches.some(lifts.branch[free]), "plift_bar", "max_plift_bar", "bar", 0.1)
         size = high.max(axis=1) / 4 + 1e-3
         steered = self._control("lift_bar", (0 * high, high), given[free], size, first[free], label)
         given[free] = 0
-        lift_bar, pumps = steered.scatter(free, len(given)) + given, some_of(self.net.branches, lifts.branch)
+        lift_bar, pumps = steered.scatter(free, len(given)) + given, self.net.branches.some(lifts.branch)
         rows = pumps.of("circ_pump_pressure")
-        self.ledger.report(some_of(pumps, rows), "plift_bar", (lift_bar - head_bar[:, None])[rows], self.time)
+        self.ledger.report(pumps.some(rows), "plift_bar", (lift_bar - head_bar[:, None])[rows], self.time)
         return lift_bar
 
     def _add_unserved(self) -> Expr:
@@ -325,9 +323,9 @@ class SteeredFlows:
         if price is None or len(rows) == 0:
             return ledger.model.constant(self.demand_w)
         group = np.arange(len(rows)) * (not self.plan.condensed or len(rows) <= _SHED_APART)
-        who: Elements = some_of(self.net.branches, self.net.consumers.branch[rows])
+        who: Elements = self.net.branches.some(self.net.consumers.branch[rows])
         none, count = np.zeros((group.max() + 1, time.size)), group.max() + 1
-        label = Label(some_of(who, np.arange(count)), "qext_w", "qext_w")
+        label = Label(who.some(np.arange(count)), "qext_w", "qext_w")
         share = self._control(
             SHED,
             (none, none + 1),

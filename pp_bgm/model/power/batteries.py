@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Floats
-from pp_bgm.model.ledger import Ledger, some_of
+from pp_bgm.model.ledger import Ledger
 from pp_bgm.model.site import Site
 from pp_bgm.model.store import add_content
 
@@ -31,9 +31,7 @@ def add_batteries(site: Site, least: Floats, most: Floats) -> None:
         inflow = inflow - (charge * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
     fastest_mw = np.maximum(most[rows], -least[rows]).max(axis=1) * drawn
     draws = {"per_power": -drawn[:, None]}, {"per_power": kept[:, None]}
-    add_content(
-        ledger, "storage", some_of(units, rows), columns, inflow, np.zeros(len(rows)), fastest_mw, draws
-    )
+    add_content(ledger, "storage", units.some(rows), columns, inflow, np.zeros(len(rows)), fastest_mw, draws)
 
 
 def _add_charging(ledger: Ledger, p_mw: Expr, up: Floats, down: Floats) -> Expr:

@@ -10,7 +10,7 @@ from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, some_of
+from pp_bgm.model.ledger import Label
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
 
@@ -44,7 +44,7 @@ class PowerGrid:
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
         rows = np.flatnonzero(fixed.of("load") & (fitted.max(axis=1) > 0))
-        demand, who = np.maximum(fitted[rows], 0), some_of(fixed, rows)
+        demand, who = np.maximum(fitted[rows], 0), fixed.some(rows)
         if ledger.prefix and len(rows):  # its costs do not count, so it would shed at will
             shed = ledger.planned("unserved_mw")
         else:

@@ -6,7 +6,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
-from pp_bgm.model.ledger import Label, Ledger, some_of, whole
+from pp_bgm.model.ledger import Label, Ledger, whole
 from pp_bgm.model.room import Room, by_interval
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
@@ -33,7 +33,7 @@ def add_reserve(site: Site, least: Floats, most: Floats) -> None:
             label = Label(whole(), f"reserve_{side}_mw", "")
             ledger.limit(f"reserve_{side}", held.sum(0)[None], (fit_lower(wanted, ledger.time), INF), label)
             if ledger.has_reserve:  # products get what it leaves
-                who, dof = some_of(units, rows), by_interval(ledger.time)
+                who, dof = units.some(rows), by_interval(ledger.time)
                 for name, left, limited in (
                     ("max_p_mw" if sign > 0 else "min_p_mw", room, bounded),
                     (f"max_ramp_{side}_mw_per_h", np.nan_to_num(reach, posinf=0), np.isfinite(reach)),
@@ -51,4 +51,4 @@ def _report(ledger: Ledger, side: str, room: Expr, endless: Expr, reach: Floats)
         return ledger.time.curves(np.where(np.isfinite(held), held, np.nan))
 
     units = ledger.case.power.units
-    ledger.report_later(some_of(units, units.reserve), f"reserve_{side}_mw", curves)
+    ledger.report_later(units.some(units.reserve), f"reserve_{side}_mw", curves)

@@ -5,7 +5,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.model.power.batteries import add_batteries
 from pp_bgm.model.power.reserve import add_reserve
 from pp_bgm.model.ramps import add_ramps
@@ -59,7 +59,7 @@ def _capacities(site: Site) -> tuple[Floats, Floats]:
     wind, time = units.wind, ledger.time
     plain = Timed(units.max_mw.base, {row: s for row, s in units.max_mw.signals.items() if not wind[row]})
     least, most = safe_limits(ledger, units, units.min_mw, plain, "max_p_mw")
-    offered, who = units.max_mw.take(wind), some_of(units, wind)
+    offered, who = units.max_mw.take(wind), units.some(wind)
     most[wind] = ledger.fitted_mw(who, "max_p_mw", offered, units.row[wind], "available_mw")
     most[wind] *= site.wind_share
     least[wind] = np.minimum(-fit_upper(units.min_mw.take(wind).scaled(-1.0), time), most[wind])
@@ -74,9 +74,9 @@ def _add_costs(site: Site, span: Floats) -> None:
     likely = np.where(np.isfinite(span), span, np.sign(span) * (_load_mw(ledger) + 2 * site.scale_mw))
     costs.product(ledger, "unit_p", units, units.c2, p_mw, p_mw, np.array([likely, likely]))
     co2, sells = units.columns["co2_t_per_mwh"], span[0] < 0
-    costs.emit(ledger, some_of(units, ~sells), co2.take(~sells), p_mw[~sells])
+    costs.emit(ledger, units.some(~sells), co2.take(~sells), p_mw[~sells])
     costs.imports(
-        ledger, "unit", some_of(units, sells), p_mw[sells], Timed(np.zeros(sells.sum())), co2.take(sells)
+        ledger, "unit", units.some(sells), p_mw[sells], Timed(np.zeros(sells.sum())), co2.take(sells)
     )
     for row, corners in enumerate(units.pieces):
         if len(corners) and not ledger.prefix:
@@ -92,14 +92,14 @@ def _add_pieces(site: Site, row: Ints, corners: Floats) -> None:
     lines = p_mw * slopes[:, None] + status * offsets[:, None]
     ledger.require(f"{name}_pieces", rate - lines, 0)
     exact = costs.sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
-    costs.charge(ledger, some_of(ledger.case.power.units, row), costs.integral(ledger.time, one, rate), exact)
+    costs.charge(ledger, ledger.case.power.units.some(row), costs.integral(ledger.time, one, rate), exact)
 
 
 def _add_curtailment(site: Site, most: Floats) -> None:
     """Eq. (3)."""
     ledger, units = site.ledger, site.ledger.case.power.units
     wind = units.wind & np.isfinite(most).all(axis=1)
-    who, offered = some_of(units, wind), site.running.status[wind] * most[wind]
+    who, offered = units.some(wind), site.running.status[wind] * most[wind]
     curtailed = offered - site.unit_mw[wind]
     price = units.curtailment_eur_per_mwh.take(wind)
     costs.linear(ledger, who, Timed(np.nan_to_num(price.base), price.signals), curtailed)

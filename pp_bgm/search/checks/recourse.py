@@ -21,7 +21,7 @@ from pp_bgm.case.problem import Case, Plants
 from pp_bgm.case.state import State, result_key
 from pp_bgm.model.build import Built, add_plant
 from pp_bgm.model.heat.series import stages_of
-from pp_bgm.model.ledger import Label, Ledger, some_of
+from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.site import Site
@@ -128,7 +128,7 @@ class Server:
         status = {}
         for name, units in tables.items():
             if "committable" in units.columns:
-                who = some_of(units, units.columns["committable"].base != 0)
+                who = units.some(units.columns["committable"].base != 0)
                 status[f"{name}_on"] = 1.0 * (self._scheduled(who, "on", self.time.middles_h) > 0.25)
         return status
 
@@ -148,7 +148,7 @@ class Server:
                 ledger.model.constant(mw) if self._in_series else ledger.variable(name, mw.shape)
                 for name, mw in taken_mw.items()
             )
-            time, sources = self._plan.heat_time, some_of(net.branches, net.sources.branch)
+            time, sources = self._plan.heat_time, net.branches.some(net.sources.branch)
             t_flow_k = self._scheduled(sources, SET_T, time.t_h) @ time.to_coefficients.T @ self._refine
             site.heat = _FixedHeat(heat_mw, ledger.model.constant(t_flow_k), pumping_mw, top_mw)
             site.scale_mw = max(float(abs(taken_mw["heat_mw"]).sum(axis=0).max()), 1e-4)
@@ -179,7 +179,7 @@ class Server:
         rows = np.concatenate([rows for rows, _ in site.heated])
         plant_mw = concatenate([mw for _, mw in site.heated]).scatter(rows, len(net.sources.branch))
         free_mw = self._free_mw(net)
-        label = Label(some_of(net.branches, net.sources.branch), "heat shortage", "heat surplus", size=0.1)
+        label = Label(net.branches.some(net.sources.branch), "heat shortage", "heat surplus", size=0.1)
         site.ledger.limit("heat_balance", plant_mw - site.net.heat_mw, (-free_mw, free_mw), label)
 
     def _solve(self, day: Intake | None, usual: Intake | None, wind_share: float | Floats) -> Solved:
