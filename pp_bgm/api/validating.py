@@ -19,9 +19,9 @@ from pp_bgm.case.time import Duration, duration_h
 from pp_bgm.simulators.transient import Transient, step_count
 from pp_bgm.validation.belonging import require_same_elements, unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
-from pp_bgm.validation.instants import FINE_STEP_H
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.power_engines import power_outcome
+from pp_bgm.validation.replay import replayed
 from pp_bgm.validation.report import EngineReport, Report
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.transient_engine import transient_outcome
@@ -65,7 +65,7 @@ def validate(
         net = study.case.heat
         for engine in chosen:
             if engine == "replay":
-                readings = None if net is None else simulated(net, study.schedule, FINE_STEP_H)
+                readings = None if net is None else replayed(study.case, study.schedule)
                 notes = [str(found) for found in stood_warnings(study.case, readings)]
                 outcomes[engine] = replay_outcome(
                     study, judge(study.case, study.schedule, None, readings), notes

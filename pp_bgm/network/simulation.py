@@ -9,7 +9,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.case.field import SetPoints
-from pp_bgm.case.grids import subdivided
+from pp_bgm.case.grids import JUST_H, subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import Element, State
 from pp_bgm.network import records
@@ -59,16 +59,19 @@ class Network:
         step_h: float = STEP_H,
         throttles: int = records.ALL_VALVES,
         rough_step_h: float = _ROUGH_STEP_H,
+        weighed_h: float = np.inf,
     ) -> Trajectory:
         """From `start`, or with None as a period. It records `probes` at once, and all else when asked.
 
         With `throttles` FLUSHING_VALVES, other valves pass their flow even against the pressure. That tells a
         search by how much the pressure is short, and it is the true run wherever none is.
+        From a start, the pipes' masses are those of the water before `weighed_h`.
         """
         fine = on_instants(points, subdivided(points.t_h, step_h))
         inputs, t_h = input_rows(self.net, fine), fine.t_h
-        rough_h = min(rough_step_h, t_h[-1] / _FEWEST_ROUGH_STEPS)
-        rough = steps_through(t_h, thinned_instants(t_h, rough_h, fine.corners_h), np.zeros(0))
+        early_h = t_h if start is None else t_h[t_h < weighed_h - 2 * JUST_H]
+        rough_h = min(rough_step_h, early_h[-1] / _FEWEST_ROUGH_STEPS)
+        rough = steps_through(t_h, thinned_instants(early_h, rough_h, fine.corners_h), np.zeros(0))
         steps = steps_through(t_h, np.arange(len(t_h)), fine.corners_h)
         water = self._steady(inputs, t_h) if start is None else self.started(start).copy()
         water.settings["throttles"], water.settings["pauses"] = throttles, self._pauses(inputs, water)

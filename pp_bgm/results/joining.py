@@ -27,7 +27,8 @@ def head(schedule: Schedule, hours: float) -> Schedule:
         )
         for key, track in schedule.tracks.items()
     }
-    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks)
+    seams_h = tuple(seam_h for seam_h in schedule.seams_h if seam_h < hours)
+    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks, seams_h=seams_h)
 
 
 def joined(parts: Sequence[Schedule], start: State) -> Schedule:
@@ -46,7 +47,7 @@ def joined(parts: Sequence[Schedule], start: State) -> Schedule:
         mass_kg, decay, ambient_k = np.mean([window[pipe][:3] for window in bored], axis=0).tolist()
         bores[pipe] = Bore(mass_kg, decay, ambient_k, *start.pipes[pipe])
     horizon = Horizon(parts[0].horizon.start, float(offsets_h[-1]))
-    return Schedule(horizon, parts[0].mode, tracks, start, bores)
+    return Schedule(horizon, parts[0].mode, tracks, start, bores, tuple(offsets_h[1:-1].tolist()))
 
 
 def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:

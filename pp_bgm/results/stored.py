@@ -82,6 +82,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "mode": schedule.mode,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
+        "seams_h": list(schedule.seams_h),
         "bores": [
             [*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])]
             for pipe, bore in schedule.bores.items()
@@ -101,4 +102,5 @@ def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
         (table, index): Bore(mass_kg, decay, ambient_k, np.array(positions), np.array(t_k))
         for table, index, mass_kg, decay, ambient_k, positions, t_k in body.get("bores", ())
     }
-    return migrated(Schedule(horizon, body["mode"], tracks, state, bores), version)
+    seams_h = tuple(body.get("seams_h", ()))
+    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, seams_h), version)

@@ -19,6 +19,7 @@ from pp_bgm.search.tuning import TUNING
 from pp_bgm.search.unavoidable import unavoidable
 from pp_bgm.validation.end_heat import END_K
 from pp_bgm.validation.limits import Violation, reliability_indices
+from pp_bgm.validation.replay import replayed
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge, with_first_hours
 
@@ -79,7 +80,7 @@ def schedule_of(point: Iterate, demand_prices: Floats | None = None) -> Schedule
 
 
 def judged(problem: Formulation, result: OptimizeResult[Iterate], history: History) -> Attempt:
-    """The time limit does not end this: the verdict reads the run that the search has already made."""
+    """The time limit does not end this: it takes one more run at the most."""
     job, point = problem.job, result.point
     if point.relaxed:  # no schedule at all
         job.meter.check()
@@ -91,6 +92,7 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
         with job.meter.phase("replay"):
             readings = None if point.water is None else point.water.readings
             verdict = judge(job.case, schedule, Terms.of(statement(job.options, point.plan.shapes)), readings)
+            schedule, verdict = _as_replayed(job, point, schedule, verdict)
             verdict = with_first_hours(job.case, schedule, verdict, job.kept_h)
             violations = verdict.violations + list(point.found)
             if point.unchecked:
@@ -108,6 +110,18 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
         *held_notes(job, point),
     ]
     return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes)
+
+
+def _as_replayed(job: Job, point: Iterate, schedule: Schedule, verdict: Verdict) -> tuple[Schedule, Verdict]:
+    """On a day with fronts, the replay has the last word. A rolling run replays what it keeps."""
+    if (water := point.water) is None or not verdict.ok or job.kept_h is not None:
+        return schedule, verdict
+    if (fine := water if water.simulator.fine else water.finer) is None:
+        return schedule, verdict
+    readings = fine.readings if job.case.prescribed else replayed(job.case, schedule)
+    if (found := judge(job.case, schedule, None, readings)).ok:
+        return schedule, verdict
+    return with_water(schedule, point.solved.built.ledger.case.indices, readings.run), found
 
 
 UNJUDGED = "time_limit"

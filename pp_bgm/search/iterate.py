@@ -146,6 +146,13 @@ class Iterate:
     def kept(self) -> bool:
         return self.net_holds and self.plant_follows
 
+    @cached_property
+    def blurred(self) -> bool:
+        """Its steps of a minute hide a peak, or a breach."""
+        if (water := self.water) is None or water.peaks:
+            return water is not None
+        return self.kept and water.finer is not None and not replace(self, water=water.finer).kept
+
     @property
     def relaxed(self) -> bool:
         """Some yes or no is still a share."""
@@ -153,6 +160,4 @@ class Iterate:
 
     @property
     def holds(self) -> bool:
-        if self.relaxed or self.unchecked or self.found or not self.kept:
-            return False
-        return self.water is None or not self.water.blurred
+        return not (self.relaxed or self.unchecked or self.found) and self.kept and not self.blurred

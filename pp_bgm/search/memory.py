@@ -39,6 +39,7 @@ def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
         program = 2 * plant + _CONTROL * controls + _CONTROL_PAIR * controls**2  # the plant's, and a step's
     elif heat is not None and not heat.condensed:
         points = heat.pipes.points if isinstance(heat.pipes, Galerkin) else 0
+        step_h = FINE_STEP_H
         each = max(_UNKNOWN, _HEAT_UNKNOWN + _FILL * points**0.5)
         program += each * heat.time.size * (points + len(heat.network.thermal.spot_place))
     return float(_LIBRARIES + _COMPILER + program + _water(net, case.horizon.hours, step_h, runs)) / 1e9

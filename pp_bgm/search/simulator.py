@@ -21,11 +21,12 @@ from pp_bgm.network.steps import thinned_instants
 from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.projection import projection
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.validation.blurring import is_blurred
+from pp_bgm.validation.blurring import has_a_front, has_a_narrow_peak
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
 from pp_bgm.validation.instants import FINE_STEP_H, instants_on
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.replay import rounded
 
 # A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
 _ABOVE_FLOOR_BAR = 0.005
@@ -46,10 +47,10 @@ class Slots:
 class Simulator:
     """For one set of the plant's intervals. Excess is weighed in MW, so that limits of all kinds compare."""
 
-    def __init__(self, block: HeatBlock, network: Network, fine: bool = False) -> None:
+    def __init__(self, block: HeatBlock, network: Network, kept_h: float, fine: bool = False) -> None:
         net, plan, limits = block.net, block.ledger.plan, block.net.limits
         self.block, self.network, self.gauges = block, network, Gauges(net)
-        self.edges_h, self.start = plan.time.edges_h, plan.start
+        self.edges_h, self.start, self.kept_h = plan.time.edges_h, plan.start, kept_h
         self.t_h = instants_on(self.edges_h, block.time.edges_h[1:-1] if block.time.jumps else np.zeros(0))
         self.fine, self.t_h = fine, subdivided(self.t_h, FINE_STEP_H) if fine else self.t_h
         self.per_minute = 2 * round(STEP_H / FINE_STEP_H if fine else 1)  # samples
@@ -81,6 +82,10 @@ class Simulator:
         if block.plan.condensed:  # the others are bounds of the controls
             self.counts[: len(limits)] &= block.plan.watched
 
+    @cached_property
+    def finer(self) -> "Simulator":
+        return Simulator(self.block, self.network, self.kept_h, fine=True)
+
     def fit_on(self, instants_h: Floats) -> sp.csr_array:
         """From samples to coefficients on the plant's intervals."""
         return sp.csr_array(self._onto @ projection(self._time, instants_h))
@@ -96,11 +101,27 @@ class Simulator:
         """At the controls that `value` gives a block's expressions."""
         steering = block.steering
         rows = block.thermal.temperature(value(steering.enthalpy)), *map(value, steering.inputs[1:])
+        return self.at(rows, self.throttles if throttles is None else throttles)
+
+    def at(self, rows: tuple[Floats, ...], throttles: int) -> "Water":
+        """From the coefficients of temperatures, flows, lifts and demand."""
         t_k, mdot, lift_bar, heat_w = ((self.sampling @ part.T).T for part in rows)
-        points = SetPoints(self.t_h, t_k, mdot, lift_bar, heat_w, *self._given_k, block.time.edges_h)
-        throttles = self.throttles if throttles is None else throttles
-        run = self.network.simulate(points, self.start, self._probes, throttles=throttles)
-        return Water(self, self.gauges.read(run))
+        points = SetPoints(self.t_h, t_k, mdot, lift_bar, heat_w, *self._given_k, self.block.time.edges_h)
+        points = rounded(points) if self.fine else points
+
+        def water(valves: int) -> Water:
+            run = self.network.simulate(
+                points, self.start, self._probes, throttles=valves, weighed_h=self.kept_h
+            )
+            run.waters[2].settings["throttles"] = throttles  # for the sensitivities
+            return Water(self, self.gauges.read(run), rows, throttles)
+
+        if not self.fine or throttles == ALL_VALVES:
+            return water(throttles)
+        replay = water(
+            ALL_VALVES
+        )  # to the last bit, unless the search must see by how much a pressure is short
+        return free if replay.below_floor(-1e-3) and (free := water(throttles)).starved else replay
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +130,8 @@ class Water:
 
     simulator: Simulator
     readings: Readings
+    rows: tuple[Floats, ...]
+    throttles: int
 
     @cached_property
     def taken_mw(self) -> Floats:
@@ -162,17 +185,25 @@ class Water:
         return t_h[worst], bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
 
     @cached_property
-    def blurred(self) -> bool:
-        simulator = self.simulator
-        if simulator.fine or not simulator.block.plan.condensed:
-            return False
-        return is_blurred(self.readings, simulator.start, simulator.throttles)
+    def peaks(self) -> bool:
+        """Too narrowly for its steps, and near a limit."""
+        return not self.simulator.fine and has_a_narrow_peak(self.readings)
+
+    @cached_property
+    def finer(self) -> "Water | None":
+        """The same in the steps of `validate`, unless those can find nothing new."""
+        if self.simulator.fine or not (self.peaks or has_a_front(self.readings)):
+            return None
+        return self.simulator.finer.at(self.rows, self.throttles)
 
     @property
     def starved(self) -> bool:
         """Some valve may have passed its flow against the pressure."""
+        return self.below_floor(1e-6)
+
+    def below_floor(self, bar: float) -> bool:
         rows = np.flatnonzero(self.simulator.block.net.limits.quantity == Quantity.DROP)
-        return bool(((self.readings.shortfall[rows] > 1e-6) & (self.readings.values[rows] < 0)).any())
+        return bool(((self.readings.shortfall[rows] > bar) & (self.readings.values[rows] < -bar)).any())
 
     @cached_property
     def end(self) -> EndHeat | None:

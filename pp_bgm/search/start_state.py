@@ -80,7 +80,7 @@ def state_at(net: HeatNet | None, schedule: Schedule, t_h: float, run: Trajector
             }
     if net is not None and run is None:
         run = Network(net).simulate(set_points(net, schedule, instants(schedule)), schedule.start)
-    water = State() if run is None else run.state_at(t_h)
+    water = State() if run is None else run.state_at(min(t_h, run.t_h[-1]))
     return State(water.pipes, {**values, **water.values}, _on_for_h(schedule, t_h))
 
 

@@ -2,38 +2,26 @@
 
 import numpy as np
 
-from pp_bgm.case.state import State
-from pp_bgm.network.records import ALL_VALVES
 from pp_bgm.validation.gauges import Readings
-from pp_bgm.validation.instants import FINE_STEP_H
 
 _NARROW, _PEAK_K, _NEAR_K = 6, 0.3, 5.0  # samples, what a narrow peak falls by in those, and its reach
 _DEEPER = 4  # bends between two samples, by which a front may reach further than they show
+_EDGE = 0.9  # of a tolerance: nearer to it, even smooth water may fall on either side
 
 
-def is_blurred(readings: Readings, start: State | None, throttles: int = ALL_VALVES) -> bool:
-    """A narrow peak near a limit says so at once. A day that holds beside a front is run again to see."""
-    with np.errstate(invalid="ignore"):
-        if _has_a_narrow_peak(readings):
-            return True
-        if _breaks(readings) or not _has_a_front(readings):
-            return False
-    run, gauges = readings.run, readings.gauges
-    finer = run.network.simulate(run.points, start, gauges.probes, step_h=FINE_STEP_H, throttles=throttles)
-    return _breaks(gauges.read(finer))
+@np.errstate(invalid="ignore")
+def has_a_front(readings: Readings) -> bool:
+    """Near a limit, on a day that holds."""
+    excess, tolerance = readings.excess, readings.gauges.tolerance[:, None]
+    if (excess.max(axis=1, keepdims=True) > tolerance).any():
+        return False
+    bend = np.nan_to_num(abs(np.diff(excess, 2)), posinf=0)
+    bend[bend > tolerance / 2] *= _DEEPER
+    return bool((excess[:, 1:-1] + bend > _EDGE * tolerance).any())
 
 
-def _breaks(readings: Readings) -> bool:
-    return bool((readings.excess.max(axis=1) > readings.gauges.tolerance).any())
-
-
-def _has_a_front(readings: Readings) -> bool:
-    bend = np.nan_to_num(abs(np.diff(readings.excess, 2)), posinf=0)
-    tolerance = readings.gauges.tolerance[:, None]
-    return bool(((bend > tolerance / 2) & (readings.excess[:, 1:-1] + _DEEPER * bend > tolerance)).any())
-
-
-def _has_a_narrow_peak(readings: Readings) -> bool:
+@np.errstate(invalid="ignore")
+def has_a_narrow_peak(readings: Readings) -> bool:
     excess = readings.excess
     thermal = np.flatnonzero(readings.gauges.net.limits.thermal)
     excess = excess[thermal[excess.max(axis=1)[thermal] > -_NEAR_K]]

@@ -18,7 +18,7 @@ from pp_bgm.results.joining import head
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.validation.belonging import NO_NUMBER, unknown
-from pp_bgm.validation.blurring import is_blurred
+from pp_bgm.validation.blurring import has_a_front, has_a_narrow_peak
 from pp_bgm.validation.clock import Clock
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
@@ -26,6 +26,7 @@ from pp_bgm.validation.instants import FINE_STEP_H, distance, instants
 from pp_bgm.validation.limits import HEAT_SHARE, Violation, stretches
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.rates import too_fast
+from pp_bgm.validation.replay import Relay
 from pp_bgm.validation.terms import Terms
 
 COST_SHARE, LINE_MW = 0.001, 1e-5
@@ -52,8 +53,10 @@ def simulated(net: HeatNet, schedule: Schedule, step_h: float = STEP_H) -> Readi
     """In shorter steps than a minute's, too, where those would blur a peak."""
     gauges, points = Gauges(net), set_points(net, schedule, subdivided(instants(schedule), step_h))
     found = gauges.read(Network(net).simulate(points, schedule.start, gauges.probes))
-    blurred = step_h == STEP_H and is_blurred(found, schedule.start)
-    return simulated(net, schedule, FINE_STEP_H) if blurred else found
+    if step_h != STEP_H or not ((narrow := has_a_narrow_peak(found)) or has_a_front(found)):
+        return found
+    finer = simulated(net, schedule, FINE_STEP_H)
+    return finer if narrow or finer.violations() else found
 
 
 def judge(
@@ -79,7 +82,8 @@ def _with_water(verdict: Verdict, case: Case, schedule: Schedule, readings: Read
     violations += too_fast(net, run.points) if case.setting else []
     extra_eur = extra_cost_eur(net, schedule, run.t_h, readings.heat_mw)
     violations += _cost_miss(schedule, extra_eur) + unsettled(run)
-    end = None if schedule.start is None or case.prescribed else EndHeat(run, schedule.start)
+    last, start = (run.legs[-1], run.last_start) if isinstance(run, Relay) else (run, schedule.start)
+    end = None if start is None or case.prescribed else EndHeat(last, start)
     whole = [
         (f"a value in the simulation {NO_NUMBER}", float(not np.isfinite(run.samples.sum())), 0.5, ""),
         (END_HEAT, end.short_k if end else 0.0, END_K, "K"),

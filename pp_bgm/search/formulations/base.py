@@ -53,13 +53,15 @@ class Formulation:
         self._simulators: dict[bytes, Simulator] = {}
         self._badness: list[float] = []  # of each round of the checks
         self.out_of_steps = False
+        self._fine = False  # the simulation takes shorter steps
 
     def simulator(self, block: HeatBlock, fine: bool = False) -> Simulator:
         assert self._network is not None
-        plan = block.ledger.plan
-        if (key := plan.time.edges_h.tobytes() + bytes([plan.heat_time.jumps, fine])) not in self._simulators:
-            self._simulators[key] = Simulator(block, self._network, fine)
-        return self._simulators[key]
+        plan, kept_h = block.ledger.plan, self.job.kept_h
+        if (key := plan.time.edges_h.tobytes() + bytes([plan.heat_time.jumps])) not in self._simulators:
+            kept_h = kept_h if kept_h is not None and kept_h < self.job.case.horizon.hours else np.inf
+            self._simulators[key] = Simulator(block, self._network, kept_h)
+        return self._simulators[key].finer if fine else self._simulators[key]
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
         if not (solved := optimum(self.job, self.job.solve, plan, guess)).optimal:
@@ -70,7 +72,7 @@ class Formulation:
         water = None
         if (block := solved.built.heat) is not None:
             with self.job.meter.phase("replay"):
-                water = self.simulator(block)(block, solved.solution)
+                water = self.simulator(block, self._fine)(block, solved.solution)
         return replace(like, solved=solved, water=water, unchecked=bool(self.checks), found=())
 
     def again(self, point: Iterate, plan: Plan) -> Iterate | None:

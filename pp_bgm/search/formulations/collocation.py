@@ -123,7 +123,14 @@ class Collocation(Formulation):
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
         mends = [self._remeshed, self._at_real_temperatures, self._with_a_reachable_end]
-        return [*(mends if self.job.options.repair_rounds and not self.out_of_steps else ()), self._checked]
+        mends = mends if self.job.options.repair_rounds and not self.out_of_steps else []
+        return [*mends, self._resolved, self._checked]
+
+    def _resolved(self, point: Iterate) -> Iterate | None:
+        if point.water is None or point.plan.explain or not point.blurred:
+            return None
+        self._fine = True
+        return replace(point, water=point.water.finer)
 
     def _finer_mesh(self, point: Iterate) -> HeatPlan | None:
         """Where the model's temperatures are too far off for margins."""

@@ -91,14 +91,14 @@ class ReducedSpace(Stepper):
 
     def _resolved(self, point: Iterate) -> Iterate | None:
         """Shorter steps for the simulation, once peaks count."""
-        if point.water is None or point.plan.explain or not point.water.blurred:
+        if point.water is None or point.plan.explain or not point.blurred:
             return None
         if self._is_soft(point) and not self.out_of_steps:
             return None
-        self._fine = True
+        self._fine, finer = True, point.water.finer
         if self._nearly_holds(point):
             point = replace(point, penalty=TUNING.mending_penalty, mending=max(point.mending, 1), sharp=True)
-        return self.again(point if point.sharp else self._raised(point), point.plan)
+        return self.again(replace(point if point.sharp else self._raised(point), water=finer), point.plan)
 
     def _is_soft(self, point: Iterate) -> bool:
         """Limits are to count by their means for one more stage."""

@@ -39,7 +39,6 @@ class Stepper(Formulation):
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
-        self._fine = False  # the simulation takes shorter steps
         self._exact = True  # the last step gained what it promised
         self._tangled = False  # pumps may stop, and any move of theirs sends a new slug past someone
         self._fineness = 0  # among the steps of the sensitivities

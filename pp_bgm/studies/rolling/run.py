@@ -1,6 +1,7 @@
 """A rolling horizon: plan a window, keep its first step, and plan again from the simulated state."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from time import process_time
@@ -15,6 +16,7 @@ from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
 from pp_bgm.case.clock import past_h
+from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.files import FilePath, as_path
 from pp_bgm.case.fluid import ZERO_C
@@ -37,6 +39,8 @@ from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
 from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
+from pp_bgm.validation.gauges import Gauges
+from pp_bgm.validation.replay import leg
 
 _SAME_H = 1e-6
 _MOST_WARNINGS = 10
@@ -107,6 +111,21 @@ def _durations_h(window: Duration, step: Duration, options: Options) -> tuple[fl
 
 def _run_of(attempt: Attempt) -> Trajectory | None:
     return None if attempt.verdict.readings is None else attempt.verdict.readings.run
+
+
+def _replayed(job: Job, attempt: Attempt, start: State) -> tuple[Attempt, Trajectory | None]:
+    """The kept hours as `validate` will run them. Where they seemed to hold, what that finds counts."""
+    if (net := job.case.heat) is None or job.kept_h is None:
+        return attempt, None
+    with watched(None), np.errstate(all="ignore"), job.meter.phase("replay"):
+        gauges = Gauges(net)
+        run = leg(net, attempt.schedule, start, (0.0, job.kept_h), gauges.probes)
+        readings = gauges.read(run)
+        if any(own.start_h <= job.kept_h for own in attempt.violations) or not (
+            found := readings.violations()
+        ):
+            return attempt, run
+    return replace(attempt, violations=attempt.violations + found), run
 
 
 def _warn(texts: list[str]) -> None:
@@ -187,7 +206,15 @@ class Run:
             else self._replan(job, before, first_h - self.begin_h(number - 1))
         )
         origin = self._origin(case, attempt) if before is None else before.origin
-        state = state_at(case.heat, attempt.schedule, kept_h, _run_of(attempt))
+        searched, (attempt, run) = (
+            attempt,
+            _replayed(job, attempt, origin if before is None else before.state),
+        )
+        if attempt is not searched and searched.schedule.start is None:
+            with suppress(DispatchError):  # a cycle's water is only nearly that of the state drawn from it
+                again = self._replan(job, Handover(origin, origin, lesson_of(searched)), 0.0)
+                attempt, run = _replayed(job, again, origin)
+        state = state_at(case.heat, attempt.schedule, kept_h, run)
         fits = attempt.solved.built.ledger.fits
         owed = owed_after(given, case, fits, State() if before is None else before.state, kept_h)
         handover = Handover(origin, replace(state, values={**state.values, **owed}), lesson_of(attempt))
@@ -202,7 +229,10 @@ class Run:
     def _origin(self, case: Case, attempt: Attempt) -> State:
         """The given start, with all that it left open as the first window chose it."""
         found = state_at(case.heat, attempt.schedule, 0.0, _run_of(attempt))
-        return found if self.first is None else replace(found, on_for_h=self.first.on_for_h)
+        if self.first is None:
+            return found
+        pipes = {pipe: self.first.pipes.get(pipe, water) for pipe, water in found.pipes.items()}
+        return replace(found, pipes=pipes, on_for_h=self.first.on_for_h)
 
     def _owing(self, state: State, origin: State) -> State:
         """Were each window to owe its own start, a store that is full at one handover would stay in debt."""

@@ -1,0 +1,126 @@
+"""The run in short steps that `validate` judges, and that a day with fronts is held to.
+
+Where two fronts meet, a shift of a second makes or hides a peak of a kelvin. So this run must be the very one
+that the search saw: on the same instants, with the same masses, and in a rolling run window by window.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.field import SetPoints
+from pp_bgm.case.grids import JUST_H, TINY_H, subdivided
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import State
+from pp_bgm.case.window import window_of
+from pp_bgm.network import Network, Probes, Trajectory
+from pp_bgm.results.heat_tracks import heat_edges_h, set_points
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.validation.gauges import Gauges, Readings
+from pp_bgm.validation.instants import FINE_STEP_H, instants_on
+
+_BITS = {"t_flow_k": 20, "mdot_kg_per_s": 24, "lift_bar": 24, "heat_w": 8, "deltat_k": 20, "treturn_k": 20}
+
+
+def rounded(points: SetPoints) -> SetPoints:
+    """To some bits after the point, so that the round-off of how they were sampled moves no front."""
+    bits = {"t_h": 36, **_BITS}
+    return replace(
+        points, **{name: np.rint(getattr(points, name) * 2.0**n) / 2.0**n for name, n in bits.items()}
+    )
+
+
+def replayed(case: Case, schedule: Schedule) -> Readings:
+    assert case.heat is not None
+    gauges, start, legs = Gauges(case.heat), schedule.start, list[Trajectory]()
+    edges_h = [0.0, *schedule.seams_h, schedule.horizon.hours]
+    for first_h, last_h in pairwise(edges_h):
+        if legs:
+            start = replace(handed_over(legs[-1]), owed=schedule.start)
+        net = window_of(case, first_h, last_h).heat if schedule.seams_h else case.heat
+        assert net is not None
+        legs.append(leg(net, schedule, start, (first_h, last_h), gauges.probes))
+    return gauges.read(Relay.of(case.heat, legs, edges_h, start) if schedule.seams_h else legs[0])
+
+
+def leg(
+    net: HeatNet, schedule: Schedule, start: State | None, span_h: tuple[float, float], probes: Probes
+) -> Trajectory:
+    """One stretch, in hours from its start. Unless it is the last, it ends just before the next begins."""
+    first_h, hours = span_h[0], span_h[1] - span_h[0]
+    plant_h, corners_h = (
+        own_h[(own_h > first_h - TINY_H) & (own_h < span_h[1] + TINY_H)] - first_h
+        for own_h in (schedule["res_bus.lam_p"].curves.edges_h, heat_edges_h(schedule))
+    )
+    jumps_h = corners_h[1:-1] if _jumps(net, schedule, first_h + corners_h[1:-1]) else np.zeros(0)
+    ends = span_h[1] > schedule.horizon.hours - TINY_H
+    if not ends and len(jumps_h):
+        t_h = subdivided(instants_on(plant_h, np.append(jumps_h, hours)), FINE_STEP_H)[:-1]
+    else:
+        t_h = subdivided(instants_on(plant_h, jumps_h), FINE_STEP_H)
+        t_h[-1] -= JUST_H * (not ends)
+    points = rounded(replace(set_points(net, schedule, first_h + t_h), t_h=t_h, corners_h=corners_h))
+    return Network(net).simulate(points, start, probes, weighed_h=np.inf if ends else hours)
+
+
+def handed_over(run: Trajectory) -> State:
+    return run.state_at(float(run.t_h[-1]))
+
+
+def _jumps(net: HeatNet, schedule: Schedule, edges_h: Floats) -> bool:
+    before, after = (set_points(net, schedule, t_h) for t_h in (edges_h - JUST_H, edges_h))
+    return not all(
+        np.allclose(getattr(before, name), getattr(after, name), 1e-5, 1e-5, equal_nan=True) for name in _BITS
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Relay(Trajectory):
+    """The legs of a rolling run as one, for reading. Each weighs its pipes' water anew."""
+
+    legs: list[Trajectory]
+    last_start: State | None
+
+    @staticmethod
+    def of(net: HeatNet, legs: list[Trajectory], edges_h: list[float], last_start: State | None) -> "Relay":
+        def joined(parts: list[Floats], width: int = 1) -> Floats:
+            return _joined(legs, parts, width)
+
+        t_h = joined([own.points.t_h + first_h for own, first_h in zip(legs, edges_h, strict=False)])
+        rows = {name: joined([getattr(own.points, name) for own in legs]) for name in _BITS}
+        whole = replace(
+            legs[0],
+            network=Network(net),
+            points=SetPoints(t_h, **rows),
+            inputs=joined([own.inputs for own in legs]),
+            given=np.arange(len(t_h)),
+            settled=all(own.settled for own in legs),
+            samples=joined([own.samples for own in legs], 2),
+        )
+        return Relay(**vars(whole), legs=legs, last_start=last_start)
+
+    @property
+    def throttled(self) -> bool:
+        return any(own.throttled for own in self.legs)
+
+    def record(self, probes: Probes) -> Floats:
+        return _joined(self.legs, [own.record(probes) for own in self.legs], 2)
+
+    def _at_given(self, probes: Probes) -> Floats:
+        return _joined(self.legs, [own._at_given(probes) for own in self.legs], 1)
+
+    def audit(self) -> dict[str, float]:
+        audits = [own.audit() for own in self.legs]
+        return {name: sum(own[name] for own in audits) for name in audits[0]}
+
+
+def _joined(legs: list[Trajectory], parts: list[Floats], width: int) -> Floats:
+    """Of instants, or with a `width` of 2 of samples. A seam has two sides only after a leg that jumps."""
+    pieces = []
+    for own, part in zip(legs[:-1], parts, strict=False):
+        jumps = np.diff(own.points.t_h).min() < 2 * JUST_H
+        pieces += [part, *[part[..., -1:]] * (width - 1)] if jumps else [part[..., :-1]]
+    return np.concatenate([*pieces, parts[-1]], axis=-1)
