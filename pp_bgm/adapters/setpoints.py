@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
-from pp_bgm.adapters.profiles import resolve_profiles, set_profiles, store
+from pp_bgm.adapters.profiles import set_profiles, store
 from pp_bgm.adapters.profiles.keys import key_text
 from pp_bgm.adapters.profiles.timeline import UNEVEN
+from pp_bgm.adapters.profiles.window import profiled_span
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import Finding, InputError
@@ -54,7 +55,7 @@ class GivenSetpoints:
 
 def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **file: Any) -> GivenSetpoints:
     """By the readers of profiles, on a multinet that has none. Stamps with no zone take the case's."""
-    whole, profiles, _ = resolve_profiles(mn)
+    whole, profiles = profiled_span(mn)
     zone = file.pop("tz", None) or getattr(whole.start, "tz", None)
     bare: Any = {name: own for name, own in mn.items() if name != store.ENTRY}
     step = step or getattr(table, "attrs", {}).get("setpoint_step")
@@ -79,7 +80,7 @@ def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **f
     last = first + pd.Timedelta(hours=edges_h[-1]).round("ms")
     rows = block.rows(0, len(edges_h) - 1)
     values = {key: rows[:, column] for key, column in block.keys.items()}
-    inside = bool(profiles) and whole.offset_h(first) < whole.hours < whole.offset_h(last)
+    inside = profiles and whole.offset_h(first) < whole.hours < whole.offset_h(last)
     return GivenSetpoints(first, whole.end if inside else last, edges_h, values)
 
 

@@ -60,7 +60,7 @@ def with_freedom(case: Case, heat: HeatPlan) -> tuple[Case, HeatPlan, list[Findi
         who = net.branches.some(net.consumers.branch[net.consumers.turns])
         raise InputError(Finding(text, str(who.table[0]), int(who.index[0]), "qext_w"))
     stopping = net.may_stop & (not case.prescribed) & (free | _switched(case)[net.fed_source])
-    heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, heat))
+    heat = replace(heat, stopping=stopping, margins=_without_least_flow(case, _kept_going(heat)))
     if stopping.any():
         heat = replace(heat, sent_kg_per_s=_sent(heat))
     if free:
@@ -68,6 +68,19 @@ def with_freedom(case: Case, heat: HeatPlan) -> tuple[Case, HeatPlan, list[Findi
         heat = replace(heat, watched=heat.watched & ~net.waived | limits.turning & ~net.waived)
     moot = net.may_stop if case.prescribed else stopping
     return _without_moot_defaults(case, net, moot), heat, _notes(net, stopping & (heat.groups >= 0))
+
+
+def _kept_going(heat: HeatPlan) -> HeatPlan:
+    """A least flow for the plant that takes what others leave, also where they are expected to leave none."""
+    net, limits, time = heat.network.net, heat.network.net.limits, heat.time.continuous
+    if not heat.condensed or not net.may_stop.any():
+        return heat
+    rows = np.flatnonzero(limits.turning & np.isin(limits.at, net.sources.branch))
+    sent = -time.peaks(time.even_t_h, -_sent(heat)[None])
+    least = np.minimum(0.9 * limits.tolerance[rows, None] / _LEAST_FREE_FLOW, sent)
+    margins = heat.margins.copy()
+    margins[rows] = np.maximum(margins[rows], TUNING.least_flow * least)
+    return replace(heat, margins=margins)
 
 
 def _sent(heat: HeatPlan) -> Floats:

@@ -1,10 +1,12 @@
 """Whether a case has no schedule, and which limits are the cause."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pp_bgm.algebra.model import Guess
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.heat import limit_columns
 from pp_bgm.case.errors import DispatchError, Infeasible, InputError, NotConverged
 from pp_bgm.case.state import END_HEAT
@@ -22,8 +24,10 @@ from pp_bgm.search.stopping_advice import refuse_endless_pumping, refuse_idle_ho
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.limits import UNSERVED, Violation
 
-# A cold slug opens valves wide. Where the heat falls to zero, its fit may dip below a unit's least.
-_BY_COLD_SLUGS = (UNSERVED, "heat surplus", "min_heat_mw")
+_BY_NO_HEAT = ("heat surplus", "min_heat_mw")  # where it falls to zero, its fit may dip below a unit's least
+_AT_THE_ENDS = ("initial_state", END_HEAT)
+_DRAWS = 0.01  # of a consumer's peak
+_SOONER_H, _LATER_H = 0.25, 1.0  # than a flush: the water behind it has cooled too, as it crept
 _MENDABLE = 0.75  # of what gives: if the model promises to mend so much, the search has only lost its way
 
 
@@ -39,35 +43,55 @@ def refuse_at_a_glance(job: Job, plan: Plan) -> None:
         raise Infeasible(advice(case, found, margin_k=job.options.margin_k))
 
 
-def excused_until_h(plan: Plan) -> float:
-    if plan.heat is None:
-        return -1.0
-    if plan.heat.network.net.consumers.pauses.any():
-        return np.inf  # water stands and cools whenever such a consumer is off
-    return -1.0 if plan.start is None else start_window_h(plan.heat)
-
-
-def excused(found: Violation, until_h: float) -> bool:
+class Excuses:
     """What a start state or standing water brings makes no day infeasible. It is reported as broken."""
-    by_cold_slugs = (*_BY_COLD_SLUGS, *(bound.name for bound in limit_columns() if bound.cold_plug))
-    if np.isinf(until_h) and found.limit not in by_cold_slugs:
-        until_h = -1.0
-    return found.end_h <= until_h or found.limit in ("initial_state", END_HEAT)
+
+    def __init__(self, point: Iterate) -> None:
+        self.until_h, self._pauses, self._water = -1.0, False, point.water
+        if (heat := point.plan.heat) is not None:
+            self._pauses = bool(heat.network.net.consumers.pauses.any())
+            self.until_h = -1.0 if point.plan.start is None else start_window_h(heat)
+
+    def by_a_pause(self, found: Violation) -> bool:
+        """Water that stood may be felt anywhere later. Valves open wide on it only after their restart."""
+        cold = [bound.name for bound in limit_columns() if bound.cold_plug]
+        if not self._pauses or self._water is None or found.limit not in (UNSERVED, *_BY_NO_HEAT, *cold):
+            return False
+        if found.unit == "K" or found.limit in _BY_NO_HEAT:
+            return True
+        run = self._water.readings.run
+        since_h = np.linspace(found.start_h, found.end_h, 25)[:, None] + _SOONER_H - self._flushing_h
+        since_h = since_h % run.t_h[-1] if run.cyclic else np.where(since_h < 0, np.inf, since_h)
+        return bool((since_h.min(axis=1, initial=np.inf) <= _SOONER_H + _LATER_H).all())
+
+    @cached_property
+    def _flushing_h(self) -> Floats:
+        """When some consumer restarts, or draws water that stood."""
+        assert self._water is not None
+        run, stood = self._water.readings.run, self._water.readings.stood
+        demand_w, pauses = abs(run.demand_w), run.net.consumers.pauses[:, None]
+        draws = demand_w > _DRAWS * demand_w.max(axis=1, keepdims=True)
+        restarts = ~np.roll(draws, 1, axis=1)
+        return run.points.t_h[(pauses & draws & (stood[:, ::2] | restarts)).any(axis=0)]
+
+    def __call__(self, found: Violation) -> bool:
+        return found.end_h <= self.until_h or found.limit in _AT_THE_ENDS or self.by_a_pause(found)
 
 
-def _given(point: Iterate, until_h: float, noise: float = 1.0) -> list[Violation]:
+def _given(point: Iterate, excusing: bool, noise: float = 1.0) -> list[Violation]:
     """The limits that give: in the model, and on the condensed route in the simulation."""
     found = slack_used(point.solved, noise)
+    excused = Excuses(point) if excusing else lambda own: own.limit in _AT_THE_ENDS
     if point.water is not None and point.plan.heat is not None and point.plan.heat.condensed:
         breaches = point.water.breaches()  # a lesser one may be only the price of easing an excused one
-        eased = max((own.size / own.tolerance for own in breaches if excused(own, until_h)), default=0)
+        eased = max((own.size / own.tolerance for own in breaches if excused(own)), default=0)
         found += [own for own in breaches if own.size / own.tolerance > eased]
-    return [violation for violation in found if not excused(violation, until_h)]
+    return [violation for violation in found if not excused(violation)]
 
 
 def is_in_doubt(job: Job, point: Iterate) -> bool:
     """Soft limits hide an infeasible case from the solver."""
-    return not (point.kept or job.case.prescribed) and bool(_given(point, excused_until_h(point.plan)))
+    return not (point.kept or job.case.prescribed) and bool(_given(point, excusing=True))
 
 
 def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool = False) -> Iterate | None:
@@ -76,14 +100,14 @@ def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool 
     It is `excusing` where there is a schedule to fall back on. That is not given up for want of time.
     """
     try:
-        return _explained(problem, plan, guess, excused_until_h(plan) if excusing else -1.0, excusing)
+        return _explained(problem, plan, guess, excusing)
     except OutOfTime:
         if not excusing:
             raise
         return None
 
 
-def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, wary: bool) -> Iterate | None:
+def _explained(problem: Formulation, plan: Plan, guess: Guess, excusing: bool) -> Iterate | None:
     job = problem.job
     job.meter.say("looking for the limit that must give")
     heat = plan.heat and replace(plan.heat, margins=0 * plan.heat.margins, around={})
@@ -99,11 +123,11 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, until_h: float, w
     result = trust_region(problem, point, Budget(TUNING.most_steps // 2, job.meter.check))
     job.meter.check()
     point = result.point
-    if wary and condensed and _given(point, until_h) and _proves_nothing(problem, point, result.status):
+    if excusing and condensed and _given(point, excusing) and _proves_nothing(problem, point, result.status):
         return point
-    if point.solved.built.ledger.binaries and _given(point, until_h):  # whole units may need more
-        _raise_where_given(job, problem.whole(point), until_h)
-    _raise_where_given(job, point, until_h)
+    if point.solved.built.ledger.binaries and _given(point, excusing):  # whole units may need more
+        _raise_where_given(job, problem.whole(point), excusing)
+    _raise_where_given(job, point, excusing)
     return point
 
 
@@ -115,8 +139,8 @@ def _proves_nothing(problem: Formulation, point: Iterate, status: Status) -> boo
     return not isinstance(step, Status) and step.reduction > _MENDABLE * point.merit
 
 
-def _raise_where_given(job: Job, point: Iterate | None, until_h: float, noise: float = 1.0) -> None:
-    if point is not None and (given := _given(point, until_h, noise)):
+def _raise_where_given(job: Job, point: Iterate | None, excusing: bool = False, noise: float = 1.0) -> None:
+    if point is not None and (given := _given(point, excusing, noise)):
         raise Infeasible(advice(job.case, given, point, job.options.margin_k))
 
 
@@ -126,9 +150,9 @@ def restart_after(problem: Formulation, failed: Solved) -> Start:
         point = explained(problem, failed.plan, Guess())
         if point is not None and failed.outcome.status == "infeasible" and not _may_soften(failed.plan):
             whole = problem.whole(point) if point.solved.built.ledger.binaries else point
-            _raise_where_given(problem.job, whole, -1.0)
+            _raise_where_given(problem.job, whole)
             if whole is not None and whole.solved.solver == "highs":  # its slack is exact, however small
-                _raise_where_given(problem.job, whole, -1.0, noise=1e-4)
+                _raise_where_given(problem.job, whole, noise=1e-4)
         elif point is not None and failed.plan.heat is not None:
             return Start.at(point, failed.plan)
     raise refusal_of(problem.job, failed)

@@ -78,6 +78,8 @@ class Simulator:
         self.floored = np.zeros(len(self.gauges), bool)
         self.floored[: len(limits)] = (limits.quantity == Quantity.DROP) & (limits.bound.least() < 0.02)
         self.tolerance = np.where(self.floored, 1.3 * _ABOVE_FLOOR_BAR, self.gauges.tolerance)
+        self.one_way = np.flatnonzero(limits.turning & ~net.waived)
+        self.tolerance[self.one_way] = limits.tolerance[self.one_way]  # of their margins
         self.counts: Bools = np.full(len(self.gauges), not block.ledger.case.prescribed)
         if block.plan.condensed:  # the others are bounds of the controls
             self.counts[: len(limits)] &= block.plan.watched
@@ -238,7 +240,12 @@ class Water:
     def badness(self, plan: Plan) -> float:
         """The worst excess, in tolerances."""
         limits = (self.excess(plan).max(axis=1) / self.simulator.tolerance).max(initial=0)
+        rows = self.simulator.one_way[self.simulator.counts[self.simulator.one_way]]
+        back = (self._worst[rows].max(axis=1) / self.simulator.gauges.tolerance[rows]).max(initial=0)
         worst = max(
-            limits, self.end_short_k(plan).max(initial=0) / END_K, 2.0 * (not self.readings.run.settled)
+            limits,
+            min(back, 2.0),
+            self.end_short_k(plan).max(initial=0) / END_K,
+            2.0 * (not self.readings.run.settled),
         )
         return float(worst) if np.isfinite(self.taken_mw).all() else np.inf

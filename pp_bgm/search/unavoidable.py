@@ -11,7 +11,7 @@ from pp_bgm.case.field import SetPoints
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job
-from pp_bgm.search.refusal import excused, excused_until_h
+from pp_bgm.search.refusal import Excuses
 from pp_bgm.validation.limits import Violation
 
 _MOST_PUMPS_APART = 3  # each doubles the corners
@@ -24,13 +24,13 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
     """
     if (water := point.water) is None or job.case.prescribed:
         return []
-    gauges, run, until_h = water.readings.gauges, water.readings.run, excused_until_h(point.plan)
+    gauges, run, excused = water.readings.gauges, water.readings.run, Excuses(point)
     rows = {
         found: np.flatnonzero(
             (gauges.table == found.table) & (gauges.index == found.index) & (gauges.column == found.limit)
         )
         for found in violations
-        if excused(found, until_h)
+        if excused(found)
     }
     left = [found for found, own in rows.items() if len(own)]
     assert point.plan.heat is not None
@@ -46,15 +46,16 @@ def unavoidable(job: Job, point: Iterate, violations: list[Violation]) -> list[V
         left = [
             found
             for found in left
-            if readings.excess[rows[found]][:, _around(found, t_h, until_h)].max(initial=0)
+            if readings.excess[rows[found]][:, _around(found, t_h, excused)].max(initial=0)
             > max(found.tolerance, found.size / 2)
         ]
     return left
 
 
-def _around(found: Violation, t_h: Floats, until_h: float) -> Bools:
+def _around(found: Violation, t_h: Floats, excused: Excuses) -> Bools:
     """Other flows bring the same water sooner or later, but not by more than it takes to pass."""
     lasts_h = max(found.end_h - found.start_h, 0.25)
+    until_h = np.inf if excused.by_a_pause(found) else excused.until_h
     return (t_h >= found.start_h - lasts_h) & (t_h <= min(found.end_h + lasts_h, until_h))
 
 

@@ -12,6 +12,8 @@ from pp_bgm.network import Probe, Probes, Trajectory
 from pp_bgm.validation.limits import HEAT_SHARE, THROTTLED, UNSERVED, Violation, excess_of, stretches
 from pp_bgm.validation.standing import explained
 
+_BACKWARDS = 1e-4  # of its usual flow, through a plant or a pump: a solver leaves a trace where it means none
+
 
 class Gauges:
     """A gauge is a row of `net.limits`, or after those the MW that a consumer lacks."""
@@ -24,6 +26,7 @@ class Gauges:
         self.unit = np.append(limits.unit, ["MW"] * count)
         self.peak_mw = np.nan_to_num(np.maximum(consumers.heat_w.most(), -consumers.heat_w.least())) / 1e6
         self.tolerance = np.append(limits.tolerance, HEAT_SHARE * np.maximum(self.peak_mw, 1e-9))
+        self.tolerance[np.flatnonzero(limits.turning)] = _BACKWARDS * limits.scale[limits.turning]
         self.factor = np.append(limits.sign, np.full(count, 1e-6))  # from a probe's change to the excess's
         self._parts = [
             Probes.joined(Probes.of(limits.quantity, limits.at), Probes.of(Probe.LACK, consumers.branch)),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.arrays import Floats, Ints, Names
+from pp_bgm.case.arrays import Bools, Floats, Ints, Names
 from pp_bgm.case.field import HeatField
 from pp_bgm.case.heat import HeatNet, Quantity
 
@@ -106,13 +106,18 @@ def reliability(net: HeatNet, t_h: Floats, beyond: Floats) -> pd.DataFrame:
 
 
 def reliability_indices(net: HeatNet, t_h: Floats, beyond: Floats) -> dict[str, dict[str, float]]:
-    """The paper's (71) and (72) over the lower temperature limits, for supply and return.
+    """The paper's (71) and (72) over the lower temperature limits, for supply and return; in a cooling
+    net, over the upper ones.
 
     (72) is the share of the judged places and times that are too cold. A place with several limits counts
     once, and an instant counts for the time around it. `beyond` is by how much each limit is broken.
     """
     limits, branches = net.limits, net.branches
-    rows = np.flatnonzero(limits.thermal & (limits.sign < 0))
+    rows = np.flatnonzero(limits.thermal)
+    nodes = limits.at[rows].astype(int)
+    outlet = limits.quantity[rows] == Quantity.OUTLET_T
+    nodes[outlet] = branches.tail[nodes[outlet]]
+    rows = rows[(limits.sign[rows] > 0) == _cooling(net)[nodes]]
     at, outlet = limits.at[rows].astype(int), limits.quantity[rows] == Quantity.OUTLET_T
     places, place = np.unique(at + outlet * len(net.nodes), return_inverse=True)
     under_k = np.full((len(places), len(t_h)), -np.inf)
@@ -123,6 +128,17 @@ def reliability_indices(net: HeatNet, t_h: Floats, beyond: Floats) -> dict[str, 
     supply = np.concatenate([net.nodes.supply, outlet_supplies])[places]
     weights = np.gradient(t_h) if len(t_h) > 1 else np.ones(1)
     return {"supply": _indices(under_k[supply], weights), "return": _indices(under_k[~supply], weights)}
+
+
+def _cooling(net: HeatNet) -> Bools:
+    """By node: in its net, consumers warm the water, and none cools it."""
+    consumers, part, found = net.consumers, net.part[net.consumers.branch], np.zeros(len(net.nodes), bool)
+    warms = consumers.feeds_in | consumers.warms
+    cools = ~warms & ~(consumers.heat_w.most() <= 0)
+    found[net.branches.tail] = found[net.branches.head] = np.isin(
+        net.part, np.setdiff1d(part[warms], part[cools])
+    )
+    return found
 
 
 def _indices(under_k: Floats, weights: Floats) -> dict[str, float]:

@@ -119,20 +119,107 @@ def test_a_day_that_breaks_a_typed_least_pressure_still_shows_no_flow_against_th
     net.circ_pump_pressure["plift_bar"] = 1.0
     net.heat_consumer["qext_w"] = 2e6
     mn = bgm.create_multinet(heat=net)
-    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [1, 0, 0, 1, 5, 5, 1]}))
+    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [5, 1, 1, 1, 1, 1, 1]}))
 
     with pytest.warns(bgm.DispatchWarning):
-        result = bgm.run_dispatch(mn, "VF-CT")
+        result = bgm.run_dispatch(mn, "VF-CT", initial_state="steady")
 
     assert not result.verified and dp_bar(result).min().min() == approx(0, abs=0.02)
 
 
-def test_a_rate_for_a_flow_that_follows_from_others_is_not_dropped_in_silence():
-    net = two_plants().nets["heat"]
+@pytest.mark.parametrize("build", [one_consumer, lambda: two_plants().nets["heat"]])
+def test_a_rate_for_a_flow_that_follows_from_others_is_refused(build):
+    net = build()
     net.circ_pump_pressure["max_mdot_rate_percent_per_h"] = 15.0
 
-    with pytest.warns(bgm.DispatchWarning, match="circ_pump_pressure.*its rate has no limit"):
+    with pytest.raises(bgm.InputError) as refusal:
         bgm.run_dispatch(bgm.create_multinet(heat=net), "VF-CT", end="1h")
+
+    found = [(own.table, own.index, own.column) for own in refusal.value.findings]
+    assert found == [("heat.circ_pump_pressure", 0, "max_mdot_rate_percent_per_h")]
+
+
+def short_of_lift(scaling):
+    """The far consumer's 0.5 MW at a cooling of 30 K need more than the pump's 0.3 bar."""
+    net = two_consumers(deltat_k=30.0)
+    net.pipe.loc[[2, 3], "inner_diameter_mm"] = 80.0
+    net.circ_pump_pressure["plift_bar"] = 3.0
+    lift_bar = 3.0 - (steady(net).res_heat_consumer.p_from_bar - net.res_heat_consumer.p_to_bar)[1]
+    net.circ_pump_pressure["plift_bar"] = lift_bar - 0.3
+    return with_boiler(net, {"heat_consumer.scaling.1": scaling})
+
+
+@pytest.mark.parametrize("start", ["cyclic", "steady"])
+def test_too_little_lift_is_refused_also_where_a_consumer_pauses(start):
+    """By pandapipes, 0.3 bar are lacking at full load."""
+    with pytest.raises(bgm.Infeasible, match=r"index 1: min_dp_bar.* must give by 0\.(29|3[01])"):
+        bgm.run_dispatch(
+            short_of_lift([0.5, 0, 0] + [0.5] * 9 + [1] * 8 + [0.5] * 4), "VF-CT", initial_state=start
+        )
+
+
+def test_only_the_consumer_that_lacks_pressure_goes_short():
+    result = bgm.run_dispatch(short_of_lift([1] * 4), "VF-CT", unserved_eur_per_mwh=1000)
+    near_mw, far_mw = result.mean("res_heat_consumer.unserved_mw", "4h").iloc[0]
+
+    net = short_of_lift([1] * 4).nets["heat"]
+    net.heat_consumer.loc[1, "qext_w"] -= 1e6 * far_mw
+    left_bar = (steady(net).res_heat_consumer.p_from_bar - net.res_heat_consumer.p_to_bar)[1]
+    assert result.verified and near_mw == approx(0, abs=1e-4) and left_bar == approx(0, abs=0.03)
+
+
+def pushing(share):
+    """Set points in which the second plant sends a share of all that the consumers draw, by pandapipes."""
+    mn = two_plants(law={"deltat_k": 30.0, "min_t_supply_k": C + 20, "min_t_return_k": C + 1})
+    mn.nets["heat"].circ_pump_mass["max_mdot_kg_per_s"] = 10.0
+    drawn = steady(two_consumers(deltat_k=30.0)).res_heat_consumer.mdot_from_kg_per_s.sum()
+    table = hourly({"circ_pump_mass.mdot_flow_kg_per_s.0": [2, share * drawn, 2, 2]})
+    return bgm.simulate(mn, table)
+
+
+def test_a_hundredth_of_the_flow_backwards_through_a_plant_is_a_breach():
+    assert "flow_direction" in set(pushing(1.01).violations.limit)
+    assert "flow_direction" not in set(pushing(0.99).violations.limit)
+
+
+def test_a_pump_that_may_stop_is_not_said_to_have_a_least_flow_or_a_rate():
+    result = pushing(0.0)
+
+    assumed = [text for text in result.assumptions if "circ_pump_mass" in text and "is taken as" in text]
+    assert result.sample(PUMP, at="1h30min").squeeze() == 0
+    assert not set(result.violations.limit) & {"min_mdot_kg_per_s", "max_mdot_rate_percent_per_h"}
+    assert not [text for text in assumed if "min_mdot" in text or "mdot_rate" in text]
+
+
+def test_the_plant_that_holds_the_pressure_runs_forwards_where_a_cheap_one_could_send_all():
+    mn = two_plants({"heat_consumer.scaling": [0.25, 0.25, 0.3, 0.4, 0.4, 0.3]}, law={"deltat_k": 35.0})
+    result = bgm.run_dispatch(mn, "VF-CT")
+
+    assert result.verified
+    assert result.sample("res_circ_pump_pressure.mdot_from_kg_per_s", "20s").min().min() > 0
+
+
+def test_a_limit_that_only_eases_a_cold_start_is_not_blamed():
+    """The plant can keep the junction's limit by sending the 90 °C that it starts with."""
+    mn = with_boiler(one_consumer(deltat_k=30.0, min_t_supply_k=C + 80), {"heat_consumer.scaling": [1] * 8})
+    mn.nets["heat"].junction["max_t_k"] = C + 91
+    log = pd.DataFrame(
+        {"res_circ_pump_pressure.t_outlet_k.0": C + 90}, pd.timedelta_range("-15min", "0h", freq="5min")
+    )
+    state = bgm.state_from_log(mn, log, pipes={0: [C + 40] * 2, 1: [C + 40] * 2})
+    result = bgm.run_dispatch(mn, initial_state=state)
+
+    cold = result.violations.query("limit == 'min_t_supply_k'")
+    assert len(cold) == 1 and cold.unavoidable.all() and "max_t_k" not in set(result.violations.limit)
+
+
+def test_set_points_are_simulated_in_a_window_that_all_profiles_cover():
+    mn = with_boiler(loop(heat_mw=2.0, mdot=15.0), {"heat_consumer.scaling": [1] * 8})
+    bgm.set_profiles(mn, hourly({"boiler.ch1_eur_per_mw.0": [30] * 4}))
+
+    result = bgm.simulate(mn, hourly({SENT: [C + 90] * 8}), start="1h", end="4h")
+
+    assert result.cost_eur == approx(3 * 2.0 * 30, rel=1e-3)
 
 
 def worst_point(scaling, least_bar=1.0):

@@ -217,4 +217,6 @@ def test_water_that_warmed_in_a_cooling_net_is_excused_as_the_mirror_image():
 
     arrives_c = 20 - 14 * math.exp(-LOSS_W_PER_MK * 40 * 6 / 1e4)
     assert result.verified and told(result)[0][:2] == approx((1, 20 - (20 - arrives_c) * KEPT), abs=0.3)
+    assert typed.reliability.max_under_k["supply"] == approx(20 - (20 - arrives_c) * KEPT - 9, abs=0.3)
+    assert result.reliability.under_percent_005k["supply"] > 0
     assert broken(typed) == {(1, "max_t_supply_k")} and typed.violations.unavoidable.all()

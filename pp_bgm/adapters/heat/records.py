@@ -50,7 +50,7 @@ def assemble(
     kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
     min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
     lifting = np.flatnonzero(graph["law"] == Law.LIFT)
-    rates = _stated_rates(graph, steering)
+    rates = _stated_rates(graph, given, steering)
     unrated = np.flatnonzero(steering.feeds & steering.steered & np.isnan(rates))
     return HeatNet(
         fluid=fluid,
@@ -178,11 +178,12 @@ def _consumers(
     )
 
 
-def _stated_rates(graph: Graph, steering: Steering) -> Floats:
+def _stated_rates(graph: Graph, given: Given, steering: Steering) -> Floats:
     stated, in_series = np.full(len(graph), np.nan), steering.setter >= 0
-    text = "This flow follows from others, so its rate has no limit. Give the rate where flows are steered."
-    unsteered = np.isfinite(graph.timed(_FLOW_RATE).base) & ~in_series
-    graph.note_first(unsteered, _FLOW_RATE, lambda _: text)
+    follows = ~in_series | (graph.of("circ_pump_pressure") & given.laws.sets_flow[steering.setter])
+    for link in np.flatnonzero(np.isfinite(graph.timed(_FLOW_RATE).base) & follows).tolist():
+        cure = "Leave it blank, and give the rate where flows are steered."
+        graph.note(link, _FLOW_RATE, f"{_FLOW_RATE} cannot be kept, as this flow follows from others. {cure}")
     np.fmin.at(stated, steering.setter[in_series], graph.timed(_FLOW_RATE).base[in_series])
     by_group = np.full(steering.group.max() + 2, np.nan)  # a rate given for one row holds for its group
     np.fmin.at(by_group, steering.group[steering.steered], stated[steering.steered])

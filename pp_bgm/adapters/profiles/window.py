@@ -54,6 +54,13 @@ def resolve_profiles(
     return Horizon(to_stamp(first, clock), (last - first) / MS_PER_H), signals, findings
 
 
+def profiled_span(mn: MultiNet) -> tuple[Horizon, bool]:
+    """From the first profile's start to the last one's end, whatever lacks between; and if there is any."""
+    blocks = _all_blocks(mn)[0]
+    clock, first, last = _window(blocks, None, None)
+    return Horizon(to_stamp(first, clock), (last - first) / MS_PER_H), bool(blocks)
+
+
 def _all_blocks(mn: MultiNet) -> tuple[list[Block], list[Finding]]:
     """A key comes from `set_profiles`, or else from a controller, or else from SimBench."""
     tables = tables_of(mn)
