@@ -71,6 +71,8 @@ def handed_over(run: Trajectory) -> State:
 
 
 def _jumps(net: HeatNet, schedule: Schedule, edges_h: Floats) -> bool:
+    if not len(edges_h):
+        return False
     before, after = (set_points(net, schedule, t_h) for t_h in (edges_h - JUST_H, edges_h))
     return not all(
         np.allclose(getattr(before, name), getattr(after, name), 1e-5, 1e-5, equal_nan=True) for name in _BITS

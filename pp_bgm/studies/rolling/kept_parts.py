@@ -26,13 +26,13 @@ def kept_part(job: Job, attempt: Attempt, hours: float) -> Result:
     kept = replace(
         attempt,
         schedule=head(attempt.schedule, hours),
-        violations=_until(attempt.violations, hours),
-        unavoidable=_until(attempt.unavoidable, hours),
+        violations=until(attempt.violations, hours),
+        unavoidable=until(attempt.unavoidable, hours),
     )
     return Result(kept.schedule, account_of(job, kept))
 
 
-def _until(violations: Sequence[Violation], hours: float) -> list[Violation]:
+def until(violations: Sequence[Violation], hours: float) -> list[Violation]:
     return [
         replace(found, end_h=min(found.end_h, hours), worst_h=min(found.worst_h, hours))
         for found in violations

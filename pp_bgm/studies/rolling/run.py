@@ -36,7 +36,7 @@ from pp_bgm.search.start_state import start_state, state_at
 from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
 from pp_bgm.studies.rolling.fingerprint import marks_of
-from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part
+from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part, until
 from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
 from pp_bgm.validation.gauges import Gauges
@@ -121,9 +121,7 @@ def _replayed(job: Job, attempt: Attempt, start: State) -> tuple[Attempt, Trajec
         gauges = Gauges(net)
         run = leg(net, attempt.schedule, start, (0.0, job.kept_h), gauges.probes)
         readings = gauges.read(run)
-        if any(own.start_h <= job.kept_h for own in attempt.violations) or not (
-            found := readings.violations()
-        ):
+        if until(attempt.violations, job.kept_h) or not (found := readings.violations()):
             return attempt, run
     return replace(attempt, violations=attempt.violations + found), run
 
@@ -206,9 +204,10 @@ class Run:
             else self._replan(job, before, first_h - self.begin_h(number - 1))
         )
         origin = self._origin(case, attempt) if before is None else before.origin
+        start = origin if before is None else before.state
         searched, (attempt, run) = (
             attempt,
-            _replayed(job, attempt, origin if before is None else before.state),
+            _replayed(job, attempt, start),
         )
         if attempt is not searched and searched.schedule.start is None:
             with suppress(DispatchError):  # a cycle's water is only nearly that of the state drawn from it
@@ -219,7 +218,7 @@ class Run:
         owed = owed_after(given, case, fits, State() if before is None else before.state, kept_h)
         handover = Handover(origin, replace(state, values={**state.values, **owed}), lesson_of(attempt))
         part = kept_part(job, attempt, kept_h)
-        schedule = replace(part._schedule, start=origin if before is None else before.state)
+        schedule = replace(part._schedule, start=start)
         stats = part.stats | {"cpu_seconds": process_time() - begun}
         return Result(schedule, replace(part._account, stats=stats)), handover
 
