@@ -9,7 +9,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.case.field import SetPoints
-from pp_bgm.case.grids import JUST_H, subdivided
+from pp_bgm.case.grids import subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import Element, State
 from pp_bgm.network import records
@@ -59,23 +59,22 @@ class Network:
         step_h: float = STEP_H,
         throttles: int = records.ALL_VALVES,
         rough_step_h: float = _ROUGH_STEP_H,
-        weighed_h: float = np.inf,
+        pipe_t_k: Floats | None = None,
     ) -> Trajectory:
         """From `start`, or with None as a period. It records `probes` at once, and all else when asked.
 
         With `throttles` FLUSHING_VALVES, other valves pass their flow even against the pressure. That tells a
         search by how much the pressure is short, and it is the true run wherever none is.
-        From a start, the pipes' masses are those of the water before `weighed_h`.
+        A run from a start may take the `pipe_t_k` of another, and with that its masses.
         """
         fine = on_instants(points, subdivided(points.t_h, step_h))
         inputs, t_h = input_rows(self.net, fine), fine.t_h
-        early_h = t_h if start is None else t_h[t_h < weighed_h - 2 * JUST_H]
-        rough_h = min(rough_step_h, early_h[-1] / _FEWEST_ROUGH_STEPS)
-        rough = steps_through(t_h, thinned_instants(early_h, rough_h, fine.corners_h), np.zeros(0))
+        rough_h = min(rough_step_h, t_h[-1] / _FEWEST_ROUGH_STEPS)
+        rough = steps_through(t_h, thinned_instants(t_h, rough_h, fine.corners_h), np.zeros(0))
         steps = steps_through(t_h, np.arange(len(t_h)), fine.corners_h)
         water = self._steady(inputs, t_h) if start is None else self.started(start).copy()
         water.settings["throttles"], water.settings["pauses"] = throttles, self._pauses(inputs, water)
-        water, rough_start, t_k = self._weighed(water, inputs, rough, cyclic=start is None)
+        water, rough_start, t_k = self._weighed(water, inputs, rough, pipe_t_k, cyclic=start is None)
         water.settings["fronts"] = 1
         water = self.primed(water.roomier(1 + rough_h / step_h) if start is None else water, inputs, steps)
         laps = max(int(_LONGEST_H / t_h[-1]), _FEWEST_LAPS) if start is None else 0
@@ -173,7 +172,7 @@ class Network:
         return water.cooling(excess, decay, own["way"])
 
     def _weighed(
-        self, water: Water, inputs: Floats, steps: Floats, *, cyclic: bool
+        self, water: Water, inputs: Floats, steps: Floats, t_k: Floats | None, *, cyclic: bool
     ) -> tuple[Water, Water, Floats]:
         """Two copies with each pipe's mass at its mean temperature in a rough run, and that temperature.
 
@@ -186,7 +185,7 @@ class Network:
         _, rough, stored_j, _ = self._lapped(rough, inputs, steps, probes, laps, _ROUGHLY_CLOSED_K, chunks=1)
         mean_j = stored_j[:, steps["sample"]] @ steps["dt_s"] / (3600 * hours)
         water = rough if cyclic else water
-        t_k = self.net.fluid.temperature(mean_j / water.pipes["mass"])
+        t_k = self.net.fluid.temperature(mean_j / water.pipes["mass"]) if t_k is None else t_k
         self._weigh(water, t_k)
         water.settings["failed"] = water.settings["throttled"] = 0
         water = water.roomier()

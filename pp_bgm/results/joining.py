@@ -27,8 +27,8 @@ def head(schedule: Schedule, hours: float) -> Schedule:
         )
         for key, track in schedule.tracks.items()
     }
-    seams_h = tuple(seam_h for seam_h in schedule.seams_h if seam_h < hours)
-    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks, seams_h=seams_h)
+    windows = tuple(window for window in schedule.windows if window[0] < hours)
+    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks, windows=windows)
 
 
 def joined(parts: Sequence[Schedule], start: State) -> Schedule:
@@ -47,7 +47,9 @@ def joined(parts: Sequence[Schedule], start: State) -> Schedule:
         mass_kg, decay, ambient_k = np.mean([window[pipe][:3] for window in bored], axis=0).tolist()
         bores[pipe] = Bore(mass_kg, decay, ambient_k, *start.pipes[pipe])
     horizon = Horizon(parts[0].horizon.start, float(offsets_h[-1]))
-    return Schedule(horizon, parts[0].mode, tracks, start, bores, tuple(offsets_h[1:-1].tolist()))
+    weighed_k = (part.windows[0][1] if part.windows else np.zeros(0) for part in parts)
+    windows = tuple(zip(offsets_h[:-1].tolist(), weighed_k, strict=True))
+    return Schedule(horizon, parts[0].mode, tracks, start, bores, windows)
 
 
 def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:

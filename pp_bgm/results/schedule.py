@@ -67,7 +67,8 @@ class Schedule:
     tracks: Mapping[str, Track]  # "heat.res_pipe.t_to_k", "res_chp.heat_mw": with the net's name, if any
     start: State | None  # None where the heat net is cyclic
     bores: Mapping[Element, Bore] = field(default_factory=dict)
-    seams_h: tuple[float, ...] = ()  # where each later window of a rolling run begins
+    # Of a rolling run: where each window begins, and the temperatures at which it weighed its pipes' water
+    windows: tuple[tuple[float, Floats], ...] = ()
 
     def key(self, key: str) -> str:
         """The full form of a key, whose net's name may be left out where only one net fits."""

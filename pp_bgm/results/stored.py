@@ -82,7 +82,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "mode": schedule.mode,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
-        "seams_h": list(schedule.seams_h),
+        "windows": [[first_h, t_k.tolist()] for first_h, t_k in schedule.windows],
         "bores": [
             [*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])]
             for pipe, bore in schedule.bores.items()
@@ -102,5 +102,5 @@ def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
         (table, index): Bore(mass_kg, decay, ambient_k, np.array(positions), np.array(t_k))
         for table, index, mass_kg, decay, ambient_k, positions, t_k in body.get("bores", ())
     }
-    seams_h = tuple(body.get("seams_h", ()))
-    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, seams_h), version)
+    windows = tuple((first_h, np.array(t_k)) for first_h, t_k in body.get("windows", ()))
+    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, windows), version)

@@ -47,10 +47,10 @@ class Slots:
 class Simulator:
     """For one set of the plant's intervals. Excess is weighed in MW, so that limits of all kinds compare."""
 
-    def __init__(self, block: HeatBlock, network: Network, kept_h: float, fine: bool = False) -> None:
+    def __init__(self, block: HeatBlock, network: Network, fine: bool = False) -> None:
         net, plan, limits = block.net, block.ledger.plan, block.net.limits
         self.block, self.network, self.gauges = block, network, Gauges(net)
-        self.edges_h, self.start, self.kept_h = plan.time.edges_h, plan.start, kept_h
+        self.edges_h, self.start = plan.time.edges_h, plan.start
         self.t_h = instants_on(self.edges_h, block.time.edges_h[1:-1] if block.time.jumps else np.zeros(0))
         self.fine, self.t_h = fine, subdivided(self.t_h, FINE_STEP_H) if fine else self.t_h
         self.per_minute = 2 * round(STEP_H / FINE_STEP_H if fine else 1)  # samples
@@ -86,7 +86,7 @@ class Simulator:
 
     @cached_property
     def finer(self) -> "Simulator":
-        return Simulator(self.block, self.network, self.kept_h, fine=True)
+        return Simulator(self.block, self.network, fine=True)
 
     def fit_on(self, instants_h: Floats) -> sp.csr_array:
         """From samples to coefficients on the plant's intervals."""
@@ -112,9 +112,7 @@ class Simulator:
         points = rounded(points) if self.fine else points
 
         def water(valves: int) -> Water:
-            run = self.network.simulate(
-                points, self.start, self._probes, throttles=valves, weighed_h=self.kept_h
-            )
+            run = self.network.simulate(points, self.start, self._probes, throttles=valves)
             run.waters[2].settings["throttles"] = throttles  # for the sensitivities
             return Water(self, self.gauges.read(run), rows, throttles)
 

@@ -34,40 +34,42 @@ def rounded(points: SetPoints) -> SetPoints:
 
 
 def replayed(case: Case, schedule: Schedule) -> Readings:
-    assert case.heat is not None
-    gauges, start, legs = Gauges(case.heat), schedule.start, list[Trajectory]()
-    edges_h = [0.0, *schedule.seams_h, schedule.horizon.hours]
-    for first_h, last_h in pairwise(edges_h):
+    net = case.heat
+    assert net is not None
+    gauges, start, legs = Gauges(net), schedule.start, list[Trajectory]()
+    edges_h = [*(first_h for first_h, _ in schedule.windows), schedule.horizon.hours]
+    if not schedule.windows:
+        return gauges.read(leg(net, schedule, start, (0.0, edges_h[-1]), gauges.probes))
+    for span_h, (_, pipe_t_k) in zip(pairwise(edges_h), schedule.windows, strict=True):
         if legs:
-            start = replace(handed_over(legs[-1]), owed=schedule.start)
-        net = window_of(case, first_h, last_h).heat if schedule.seams_h else case.heat
-        assert net is not None
-        legs.append(leg(net, schedule, start, (first_h, last_h), gauges.probes))
-    return gauges.read(Relay.of(case.heat, legs, edges_h, start) if schedule.seams_h else legs[0])
+            start = replace(legs[-1].state_at(legs[-1].t_h[-1]), owed=schedule.start)
+        window = window_of(case, *span_h).heat
+        assert window is not None
+        legs.append(leg(window, schedule, start, span_h, gauges.probes, pipe_t_k))
+    return gauges.read(Relay.of(net, legs, edges_h, start))
 
 
 def leg(
-    net: HeatNet, schedule: Schedule, start: State | None, span_h: tuple[float, float], probes: Probes
+    net: HeatNet,
+    schedule: Schedule,
+    start: State | None,
+    span_h: tuple[float, float],
+    probes: Probes,
+    pipe_t_k: Floats | None = None,
 ) -> Trajectory:
-    """One stretch, in hours from its start. Unless it is the last, it ends just before the next begins."""
-    first_h, hours = span_h[0], span_h[1] - span_h[0]
+    """One stretch, in hours from its start. With a window's `pipe_t_k`, it ends just before the next."""
+    (first_h, last_h), network = span_h, Network(net)
     plant_h, corners_h = (
-        own_h[(own_h > first_h - TINY_H) & (own_h < span_h[1] + TINY_H)] - first_h
+        own_h[(own_h > first_h - TINY_H) & (own_h < last_h + TINY_H)] - first_h
         for own_h in (schedule["res_bus.lam_p"].curves.edges_h, heat_edges_h(schedule))
     )
     jumps_h = corners_h[1:-1] if _jumps(net, schedule, first_h + corners_h[1:-1]) else np.zeros(0)
-    ends = span_h[1] > schedule.horizon.hours - TINY_H
-    if not ends and len(jumps_h):
-        t_h = subdivided(instants_on(plant_h, np.append(jumps_h, hours)), FINE_STEP_H)[:-1]
-    else:
-        t_h = subdivided(instants_on(plant_h, jumps_h), FINE_STEP_H)
-        t_h[-1] -= JUST_H * (not ends)
+    t_h = subdivided(instants_on(plant_h, jumps_h), FINE_STEP_H)
+    if pipe_t_k is not None:
+        t_h[-1] -= JUST_H
+        pipe_t_k = pipe_t_k if len(pipe_t_k) == len(network.piped) else None  # an earlier release saved none
     points = rounded(replace(set_points(net, schedule, first_h + t_h), t_h=t_h, corners_h=corners_h))
-    return Network(net).simulate(points, start, probes, weighed_h=np.inf if ends else hours)
-
-
-def handed_over(run: Trajectory) -> State:
-    return run.state_at(float(run.t_h[-1]))
+    return network.simulate(points, start, probes, pipe_t_k=pipe_t_k)
 
 
 def _jumps(net: HeatNet, schedule: Schedule, edges_h: Floats) -> bool:
@@ -81,7 +83,7 @@ def _jumps(net: HeatNet, schedule: Schedule, edges_h: Floats) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Relay(Trajectory):
-    """The legs of a rolling run as one, for reading. Each weighs its pipes' water anew."""
+    """The legs of a rolling run as one, for reading. Each has its own masses."""
 
     legs: list[Trajectory]
     last_start: State | None

@@ -57,10 +57,9 @@ class Formulation:
 
     def simulator(self, block: HeatBlock, fine: bool = False) -> Simulator:
         assert self._network is not None
-        plan, kept_h = block.ledger.plan, self.job.kept_h
+        plan = block.ledger.plan
         if (key := plan.time.edges_h.tobytes() + bytes([plan.heat_time.jumps])) not in self._simulators:
-            kept_h = kept_h if kept_h is not None and kept_h < self.job.case.horizon.hours else np.inf
-            self._simulators[key] = Simulator(block, self._network, kept_h)
+            self._simulators[key] = Simulator(block, self._network)
         return self._simulators[key].finer if fine else self._simulators[key]
 
     def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:

@@ -115,11 +115,11 @@ def _run_of(attempt: Attempt) -> Trajectory | None:
 
 def _replayed(job: Job, attempt: Attempt, start: State) -> tuple[Attempt, Trajectory | None]:
     """The kept hours as `validate` will run them. Where they seemed to hold, what that finds counts."""
-    if (net := job.case.heat) is None or job.kept_h is None:
+    if (net := job.case.heat) is None or job.kept_h is None or (searched := _run_of(attempt)) is None:
         return attempt, None
     with watched(None), np.errstate(all="ignore"), job.meter.phase("replay"):
         gauges = Gauges(net)
-        run = leg(net, attempt.schedule, start, (0.0, job.kept_h), gauges.probes)
+        run = leg(net, attempt.schedule, start, (0.0, job.kept_h), gauges.probes, searched.pipe_t_k)
         readings = gauges.read(run)
         if until(attempt.violations, job.kept_h) or not (found := readings.violations()):
             return attempt, run
@@ -218,7 +218,7 @@ class Run:
         owed = owed_after(given, case, fits, State() if before is None else before.state, kept_h)
         handover = Handover(origin, replace(state, values={**state.values, **owed}), lesson_of(attempt))
         part = kept_part(job, attempt, kept_h)
-        schedule = replace(part._schedule, start=start)
+        schedule = replace(part._schedule, start=start, windows=() if run is None else ((0.0, run.pipe_t_k),))
         stats = part.stats | {"cpu_seconds": process_time() - begun}
         return Result(schedule, replace(part._account, stats=stats)), handover
 
