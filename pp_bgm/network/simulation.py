@@ -209,6 +209,8 @@ class Network:
         recording = probes.records(), samples, _NO_CONTENTS
         chunks = min(chunks, 1 + len(steps) // _CHUNK)
         edges = np.linspace(0, len(steps), chunks + 1).round().astype(int).tolist()
+        if chunks > 1 and not laps:  # each factors the circuits anew, so a run's first hours get the whole's
+            edges = [*range(0, len(steps), 2 * _CHUNK), len(steps)]
         seen: dict[int, Water] = {}
         for _ in range(1 + laps):
             for span in pairwise(edges):
