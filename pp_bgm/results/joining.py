@@ -27,7 +27,8 @@ def head(schedule: Schedule, hours: float) -> Schedule:
         )
         for key, track in schedule.tracks.items()
     }
-    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks)
+    windows = tuple(window for window in schedule.windows if window[0] < hours)
+    return replace(schedule, horizon=Horizon(schedule.horizon.start, hours), tracks=tracks, windows=windows)
 
 
 def joined(parts: Sequence[Schedule], start: State) -> Schedule:
@@ -46,7 +47,9 @@ def joined(parts: Sequence[Schedule], start: State) -> Schedule:
         mass_kg, decay, ambient_k = np.mean([window[pipe][:3] for window in bored], axis=0).tolist()
         bores[pipe] = Bore(mass_kg, decay, ambient_k, *start.pipes[pipe])
     horizon = Horizon(parts[0].horizon.start, float(offsets_h[-1]))
-    return Schedule(horizon, parts[0].mode, tracks, start, bores)
+    weighed_k = (part.windows[0][1] if part.windows else np.zeros(0) for part in parts)
+    windows = tuple(zip(offsets_h[:-1].tolist(), weighed_k, strict=True))
+    return Schedule(horizon, parts[0].mode, tracks, start, bores, windows)
 
 
 def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:

@@ -21,11 +21,12 @@ from pp_bgm.network.steps import thinned_instants
 from pp_bgm.numerics.curves import locate
 from pp_bgm.numerics.projection import projection
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.validation.blurring import is_blurred
+from pp_bgm.validation.blurring import has_a_front, has_a_narrow_peak
 from pp_bgm.validation.end_heat import END_K, EndHeat
 from pp_bgm.validation.gauges import Gauges, Readings
 from pp_bgm.validation.instants import FINE_STEP_H, instants_on
 from pp_bgm.validation.limits import Violation
+from pp_bgm.validation.replay import rounded
 
 # A valve at its floor passes less than it is asked for, so the search stays this far above it, to as much.
 _ABOVE_FLOOR_BAR = 0.005
@@ -77,9 +78,15 @@ class Simulator:
         self.floored = np.zeros(len(self.gauges), bool)
         self.floored[: len(limits)] = (limits.quantity == Quantity.DROP) & (limits.bound.least() < 0.02)
         self.tolerance = np.where(self.floored, 1.3 * _ABOVE_FLOOR_BAR, self.gauges.tolerance)
+        self.one_way = np.flatnonzero(limits.turning & ~net.waived)
+        self.tolerance[self.one_way] = limits.tolerance[self.one_way]  # of their margins
         self.counts: Bools = np.full(len(self.gauges), not block.ledger.case.prescribed)
         if block.plan.condensed:  # the others are bounds of the controls
             self.counts[: len(limits)] &= block.plan.watched
+
+    @cached_property
+    def finer(self) -> "Simulator":
+        return Simulator(self.block, self.network, fine=True)
 
     def fit_on(self, instants_h: Floats) -> sp.csr_array:
         """From samples to coefficients on the plant's intervals."""
@@ -96,11 +103,25 @@ class Simulator:
         """At the controls that `value` gives a block's expressions."""
         steering = block.steering
         rows = block.thermal.temperature(value(steering.enthalpy)), *map(value, steering.inputs[1:])
+        return self.at(rows, self.throttles if throttles is None else throttles)
+
+    def at(self, rows: tuple[Floats, ...], throttles: int) -> "Water":
+        """From the coefficients of temperatures, flows, lifts and demand."""
         t_k, mdot, lift_bar, heat_w = ((self.sampling @ part.T).T for part in rows)
-        points = SetPoints(self.t_h, t_k, mdot, lift_bar, heat_w, *self._given_k, block.time.edges_h)
-        throttles = self.throttles if throttles is None else throttles
-        run = self.network.simulate(points, self.start, self._probes, throttles=throttles)
-        return Water(self, self.gauges.read(run))
+        points = SetPoints(self.t_h, t_k, mdot, lift_bar, heat_w, *self._given_k, self.block.time.edges_h)
+        points = rounded(points) if self.fine else points
+
+        def water(valves: int) -> Water:
+            run = self.network.simulate(points, self.start, self._probes, throttles=valves)
+            run.waters[2].settings["throttles"] = throttles  # for the sensitivities
+            return Water(self, self.gauges.read(run), rows, throttles)
+
+        if not self.fine or throttles == ALL_VALVES:
+            return water(throttles)
+        replay = water(
+            ALL_VALVES
+        )  # to the last bit, unless the search must see by how much a pressure is short
+        return free if replay.below_floor(-1e-3) and (free := water(throttles)).starved else replay
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +130,8 @@ class Water:
 
     simulator: Simulator
     readings: Readings
+    rows: tuple[Floats, ...]
+    throttles: int
 
     @cached_property
     def taken_mw(self) -> Floats:
@@ -166,17 +189,25 @@ class Water:
         return bend * (excess[gauge, worst] > np.minimum(near.max(axis=1) - bend / 4, 0))
 
     @cached_property
-    def blurred(self) -> bool:
-        simulator = self.simulator
-        if simulator.fine or not simulator.block.plan.condensed:
-            return False
-        return is_blurred(self.readings, simulator.start, simulator.throttles)
+    def peaks(self) -> bool:
+        """Too narrowly for its steps, and near a limit."""
+        return not self.simulator.fine and has_a_narrow_peak(self.readings)
+
+    @cached_property
+    def finer(self) -> "Water | None":
+        """The same in the steps of `validate`, unless those can find nothing new."""
+        if self.simulator.fine or not (self.peaks or has_a_front(self.readings)):
+            return None
+        return self.simulator.finer.at(self.rows, self.throttles)
 
     @property
     def starved(self) -> bool:
         """Some valve may have passed its flow against the pressure."""
+        return self.below_floor(1e-6)
+
+    def below_floor(self, bar: float) -> bool:
         rows = np.flatnonzero(self.simulator.block.net.limits.quantity == Quantity.DROP)
-        return bool(((self.readings.shortfall[rows] > 1e-6) & (self.readings.values[rows] < 0)).any())
+        return bool(((self.readings.shortfall[rows] > bar) & (self.readings.values[rows] < -bar)).any())
 
     @cached_property
     def end(self) -> EndHeat | None:
@@ -211,7 +242,12 @@ class Water:
     def badness(self, plan: Plan) -> float:
         """The worst excess, in tolerances."""
         limits = (self.excess(plan).max(axis=1) / self.simulator.tolerance).max(initial=0)
+        rows = self.simulator.one_way[self.simulator.counts[self.simulator.one_way]]
+        back = (self._worst[rows].max(axis=1) / self.simulator.gauges.tolerance[rows]).max(initial=0)
         worst = max(
-            limits, self.end_short_k(plan).max(initial=0) / END_K, 2.0 * (not self.readings.run.settled)
+            limits,
+            min(back, 2.0),
+            self.end_short_k(plan).max(initial=0) / END_K,
+            2.0 * (not self.readings.run.settled),
         )
         return float(worst) if np.isfinite(self.taken_mw).all() else np.inf
