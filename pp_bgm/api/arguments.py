@@ -6,6 +6,7 @@ from difflib import get_close_matches
 from typing import Any, TypedDict
 
 from pp_bgm.api.result import Result
+from pp_bgm.case.contingencies import Outages
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.requirement import Requirement
@@ -33,6 +34,7 @@ class SearchOptions(TypedDict, total=False):
     heat_band: float
     wind_band: float
     margin_k: float
+    contingencies: Outages
     unserved_eur_per_mwh: float | None
     repair_rounds: int
     time_limit: Duration | None

@@ -14,6 +14,7 @@ from pp_bgm.api.account import account_of
 from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
+from pp_bgm.case.contingencies import Outages
 from pp_bgm.case.errors import DispatchWarning
 from pp_bgm.case.requirement import Requirement
 from pp_bgm.case.state import State
@@ -49,6 +50,7 @@ def run_dispatch(
     heat_band: float = 0.0,
     wind_band: float = 0.0,
     margin_k: float = 0.0,
+    contingencies: Outages = None,
     unserved_eur_per_mwh: float | None = None,
     repair_rounds: int = 20,
     time_limit: Duration | None = None,
@@ -87,6 +89,8 @@ def run_dispatch(
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
     :param margin_k: tightens the consumers' temperature limits, as by a calibration's `margin_k`; a second
         solve without it gives its cost, `result.stats["margin_eur"]`
+    :param contingencies: outages after each of which the branch limits hold with no redispatch: pairs such as
+        ("line", 3), or "all" for every line and transformer
     :param unserved_eur_per_mwh: lets heat and power go unserved at this price, instead of raising Infeasible
     :param repair_rounds: the most steps after the first solve, to which the condensed route adds its own; 0
         returns the full program's first solve as it is

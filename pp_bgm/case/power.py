@@ -1,7 +1,7 @@
 """The power side: pandapower's DC model, and what feeds or loads it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
+from pp_bgm.case.contingencies import Contingencies
 from pp_bgm.case.time import Timed
 
 SLACKS = ("ext_grid", "gen")
@@ -36,6 +37,15 @@ class Lines(Elements):
 
 
 @dataclass(frozen=True, eq=False)
+class Wiring(Record):
+    """What only outages need to know of a grid."""
+
+    ends: Ints  # (lines, 2): the rows at the from and the to end
+    slacks: Ints  # the row of every slack, also of one that holds no angle while another is connected
+    limit_share: Timed  # by line: its limit after an outage over its rating; inf for none
+
+
+@dataclass(frozen=True, eq=False)
 class Grid(Record):
     """B·θ = injection - `bus_offset_mw`, with θ held at every `ref` row; flows are Bf·θ + `line_offset_mw`.
 
@@ -51,6 +61,7 @@ class Grid(Record):
     lines: Lines
     bus_index: Ints  # the user's buses
     bus_row: Ints  # and the row of each, -1 if it is not supplied
+    wiring: Wiring | None = field(default=None, kw_only=True)  # None where there is no power net
 
     @property
     def size(self) -> int:
@@ -138,6 +149,7 @@ class PowerNet(Record):
     grid: Grid
     fixed: Injections
     units: Units
+    contingencies: Contingencies | None = field(default=None, kw_only=True)
 
     @property
     def slacks(self) -> Elements:

@@ -12,7 +12,7 @@ WINDOW = ("mode", "start", "end")
 SOLVING = (
     *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp"),
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh", "margin_k"),
-    *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb"),
+    *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb", "contingencies"),
 )
 FILE_FORM = ("tz", "decimal", "dates")  # these apply to files of set points and of reserve too
 FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps")
@@ -171,6 +171,10 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
     add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
     add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")
+    add(
+        "--contingencies", type=_outages, metavar="LIST",
+        help="keep branch limits after each of these outages: all, or a list such as line:3,trafo:0",
+    )  # fmt: skip
     add("--solver", metavar="NAME", help="cyipopt, casadi, highs, or any solver that Pyomo knows")
     add("--route", metavar="ROUTE", help="auto (default), condensed, or full for the paper's program")
     add("--flow-groups", type=int, metavar="N", help="into how many groups the consumers' flows are joined")
@@ -184,6 +188,15 @@ def _pair(text: str) -> tuple[str, str]:
     if not header or not key:
         raise argparse.ArgumentTypeError(f"{text!r} is not HEADER=KEY, as in Load=load.p_mw.0")
     return header, key
+
+
+def _outages(text: str) -> str | list[tuple[str, int]]:
+    if text == "all":
+        return text
+    found = [re.fullmatch(r"\s*(\w+):(\d+)\s*", word) for word in text.split(",")]
+    if not all(found):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither all nor a list such as line:3,trafo:0")
+    return [(pair[1], int(pair[2])) for pair in found if pair]
 
 
 def _mw(text: str) -> float | str:

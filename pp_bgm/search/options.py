@@ -13,6 +13,7 @@ import numpy as np
 from pp_bgm import solvers
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_edges_h, clock_step_h
+from pp_bgm.case.contingencies import Named, named, with_contingencies
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import merge_edges
 from pp_bgm.case.margin import with_margin
@@ -28,7 +29,7 @@ PROFILE_SHAPES = ("auto", "steps", "smooth")
 _STATING = (
     *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
     *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh", "profile_shape"),
-    *("setpoint_step", "setpoint_ramp", "margin_k"),
+    *("setpoint_step", "setpoint_ramp", "margin_k", "contingencies"),
 )
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
@@ -58,6 +59,7 @@ class Options:
     time_limit: Duration | None = None
     max_memory_gb: float = 12.0
     margin_k: float = 0.0
+    contingencies: Named = None
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -71,6 +73,7 @@ class Options:
         self._check("repair_rounds", Integral, 0, np.inf, "a whole number, 0 or more")
         for name in ("reserve_up_mw", "reserve_down_mw"):
             object.__setattr__(self, name, stated(getattr(self, name), name))
+        object.__setattr__(self, "contingencies", named(self.contingencies))
         for name in ("heat_band", "wind_band"):
             self._check(name, Real, 0, 1, "a share from 0 to 1, such as 0.1 for ±10 %")
         if self.flow_groups is not None:
@@ -109,8 +112,9 @@ class Options:
             )
 
     def applied(self, case: Case) -> Case:
-        """The case as it is run: on set points and with a margin, if they are asked for."""
+        """The case as it is run: with outages, on set points and with a margin, if they are asked for."""
         self.required_mw(case)
+        case = with_contingencies(case, self.contingencies)
         if self.setpoint_step is None:
             if self.setpoint_ramp != Options.setpoint_ramp:
                 raise InputError('setpoint_ramp is for set points. Give setpoint_step too, such as "1h".')

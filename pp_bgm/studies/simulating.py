@@ -14,6 +14,7 @@ from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import delivered, solved
+from pp_bgm.case.contingencies import with_contingencies
 from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.operating import operated
 from pp_bgm.case.time import Instant, Zone, duration_h
@@ -118,7 +119,9 @@ def simulate(
             first = given.start if start is None else start
             case = read_case(mn, mode, first, given.end if end is None else end)
             ramp_h = duration_h(chosen.setpoint_ramp, "setpoint_ramp")
-            case = operated(case, given.setting(case.horizon, ramp_h))
+            case = operated(
+                with_contingencies(case, chosen.contingencies), given.setting(case.horizon, ramp_h)
+            )
             state = start_state(
                 case, initial_state, explicit_start=True
             )  # "steady" is at the net's own values

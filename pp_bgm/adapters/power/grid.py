@@ -16,7 +16,7 @@ from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.columns.power import POWER_TABLES
-from pp_bgm.case.power import Grid, Lines
+from pp_bgm.case.power import Grid, Lines, Wiring
 from pp_bgm.case.time import Signal, Timed
 
 _SIDES = ("hv", "mv", "lv")
@@ -45,6 +45,7 @@ def read_grid(name: str, net: pandapowerNet, reader: Reader) -> tuple[Grid, Elem
         lines=lines,
         bus_index=net.bus.index.to_numpy(int),
         bus_row=bus_row,
+        wiring=Wiring(branch[:, [F_BUS, T_BUS]].real.astype(int), ref, _shares(net, lines, reader)),
     )
     return grid, dark
 
@@ -125,6 +126,20 @@ def _limits(name: str, table: str, frame: pd.DataFrame, size_mw: Floats, live: I
         reader.note(full, None, column, message, "assumption")
     kept = {row: signal for row, signal in percent.signals.items() if sized[row]}
     return Timed(np.where(sized, percent.base, np.inf), kept).scaled(np.where(sized, size_mw, 1) / 100)
+
+
+def _shares(net: pandapowerNet, lines: Lines, reader: Reader) -> Timed:
+    """Each line's limit after an outage, over its rating."""
+    percent: list[float | Signal] = [np.inf] * len(lines)
+    for full, rows in lines.tables().items():
+        if (table := full.rpartition(".")[2]) not in POWER_TABLES:
+            continue
+        frame = net[table].loc[lines.index[rows]]
+        for column in ("max_loading_percent", "max_loading_percent_nminus1"):
+            given = _zero_is_none(reader.timed(full, frame, POWER_TABLES[table][column]))
+            for at in np.flatnonzero(~np.isnan(given.least()) & (lines.rating_mw[rows] > 0)):
+                percent[rows[at]] = given[at]
+    return Timed.of(percent).scaled(0.01)
 
 
 def _zero_is_none(percent: Timed) -> Timed:

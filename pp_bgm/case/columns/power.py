@@ -52,6 +52,13 @@ _DISPATCHED = (
     *_COSTS,
 )
 _LOADING = Column("max_loading_percent", "%", "limit on the flow; 0 is none", inf, least=0)
+_AFTER_OUTAGE = Column(
+    "max_loading_percent_nminus1",
+    "%",
+    "limit on the flow after one of the `contingencies`; 0 is none",
+    least=0,
+    default_text="`max_loading_percent`",
+)
 
 POWER_TABLES: dict[str, dict[str, Column]] = {
     "gen": by_name(*_SET, *_DISPATCHED, CO2, *COMMITMENT),
@@ -67,7 +74,7 @@ POWER_TABLES: dict[str, dict[str, Column]] = {
     "load": by_name(*_SET, _REACTIVE, *_DISPATCHED),
     "storage": by_name(*_SET, _REACTIVE, *_DISPATCHED, *STORE),
     "poly_cost": by_name(*_COSTS),
-    "line": by_name(_LOADING),
-    "trafo": by_name(_LOADING),
-    "trafo3w": by_name(_LOADING),
+    "line": by_name(_LOADING, _AFTER_OUTAGE),
+    "trafo": by_name(_LOADING, _AFTER_OUTAGE),
+    "trafo3w": by_name(_LOADING, _AFTER_OUTAGE),
 }

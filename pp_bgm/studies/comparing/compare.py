@@ -20,6 +20,7 @@ from pp_bgm.api.breaches import STOOD, in_words, stood_warnings
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.clock import past_h
+from pp_bgm.case.contingencies import with_contingencies
 from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.margin import with_margin
 from pp_bgm.case.operating import operated
@@ -191,9 +192,12 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
 def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
     """Beside set points the curve gets the same substations, but it moves smoothly itself."""
     setting = None if result is None else setting_of(result._schedule)
-    case = (
-        options.applied(case) if setting is None else with_margin(operated(case, setting), options.margin_k)
-    )
+    if setting is None:
+        case = options.applied(case)
+    else:
+        case = with_margin(
+            operated(with_contingencies(case, options.contingencies), setting), options.margin_k
+        )
     return replace(case, setting=None)
 
 

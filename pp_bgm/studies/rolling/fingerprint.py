@@ -110,12 +110,19 @@ PLANT_COLUMNS = {
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
 LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None},
+    PowerNet: {"contingencies": None},
+    SitedNet: {"contingencies": None},
     HeatNet: {"twins": ()},
     Consumers: {**UNTILTED, "warms": False},
     Plants: {REACH_K: inf, "details": ()},
 }
 # Fields that the rest decides.
-NOT_DATA: dict[type, set[str]] = {Case: {"findings"}, Plants: {"kind"}, HeatNet: {"assumed_rates"}}
+NOT_DATA: dict[type, set[str]] = {
+    Case: {"findings"},
+    Plants: {"kind"},
+    HeatNet: {"assumed_rates"},
+    Grid: {"wiring"},
+}
 
 
 class Marks(dict[str, str]):
