@@ -20,7 +20,6 @@ from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.simulators.power_flow import ac_flows
 
 _KNOTS = 7  # of a random control: one every 4 h of a day
 
@@ -41,7 +40,7 @@ def cost_from(name: str, seed: int) -> float:
     """NaN unless it is verified. The routes take turns, and every flow is steered on its own."""
     mn = bgm.networks.load(name)
     case, route = read_case(mn, "VF-VT", None, None), ("full", "condensed")[seed % 2]
-    job = Job(case, Options(route=route, flow_groups=1000), Meter(), partial(ac_flows, mn))
+    job = Job(case, Options(route=route, flow_groups=1000), Meter())
     try:
         attempt = dispatch(job, None, partial(random_start, seed))
     except bgm.DispatchError:

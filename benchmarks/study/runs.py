@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,6 @@ from pp_bgm.search.attempt import Attempt
 from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.options import Options
-from pp_bgm.simulators.power_flow import ac_flows
 
 SMALL, LARGE = "six_bus_six_node", "ieee39_twenty_node"
 LIMIT_S = 600
@@ -135,7 +133,7 @@ def _dispatch(setting: Setting) -> Run:
     try:
         with clock.phase("read"):
             case = options.applied(read_case(mn, setting.mode))
-        job = Job(case, options, clock, partial(ac_flows, mn))
+        job = Job(case, options, clock)
         attempt = dispatch(job, None)
     except bgm.DispatchError as error:
         return Run(setting, failure=type(error).__name__)

@@ -16,7 +16,7 @@ from pp_bgm.adapters.plants.series import in_series
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.tables.frames import split_nets
-from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.adapters.tables.reader import ACTS, Reader
 from pp_bgm.adapters.tables.slips import check_loads, check_scale, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
 from pp_bgm.case.arrays import Ints
@@ -58,11 +58,15 @@ def create_multinet(
 
 
 def read_case(
-    mn: MultiNet, mode: str = "VF-VT", start: Instant | None = None, end: Instant | None = None
+    mn: MultiNet,
+    mode: str = "VF-VT",
+    start: Instant | None = None,
+    end: Instant | None = None,
+    ac: bool | str = False,
 ) -> Case:
     """The problem that a multinet states for a window. Raises InputError with all errors together."""
     reader = Reader()
-    case = _read(mn, mode, start, end, reader)
+    case = _read(mn, mode, start, end, ac, reader)
     reader.raise_errors()
     assert case is not None
     return case
@@ -74,13 +78,15 @@ def check_case(
     """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
     reader = Reader()
     try:
-        _read(mn, mode, start, end, reader)
+        _read(mn, mode, start, end, "auto", reader)
     except InputError as error:
         reader.findings += error.findings
     return _in_order(reader.findings)
 
 
-def _read(mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, reader: Reader) -> Case | None:
+def _read(
+    mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, ac: bool | str, reader: Reader
+) -> Case | None:
     """Goes on past a part that cannot be read, for as long as the rest does not depend on it."""
     power_nets, heat_nets = split_nets(mn)
     if not isinstance(mode, str) or mode not in MODES:
@@ -90,7 +96,12 @@ def _read(mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, r
         reader.horizon, reader.signals, findings = profiles
         reader.findings += findings
     check_slips(mn, power_nets, heat_nets, reader)
-    power = _attempt(reader, lambda own: _read_power(mn, power_nets, own))
+    power = _attempt(reader, lambda own: _read_power(mn, power_nets, ac, own))
+    reader.findings[:] = [
+        found
+        for found in reader.findings
+        if found.severity == "error" or (found.table, ACTS, found.index) not in reader.read
+    ]
     heat = _attempt(reader, lambda own: read_heat(heat_nets, mode, own)) if heat_nets else None
     plants = read_plants(Reading(mn, power, heat, reader))
     if profiles is None or power is None or (heat_nets and heat is None):
@@ -115,13 +126,15 @@ def _attempt(reader: Reader, read: Callable[[Reader], Part]) -> Part | None:
         reader.findings += own.findings
 
 
-def _read_power(mn: MultiNet, nets: dict[str, Any], reader: Reader) -> PowerNet:
+def _read_power(mn: MultiNet, nets: dict[str, Any], ac: bool | str, reader: Reader) -> PowerNet:
     if not nets:
+        if ac is True:
+            reader.note("", None, "ac", "ac is True, but there is no power net. Add one, or leave ac out.")
         return single_bus()
     ((name, net),) = nets.items()
     pricing = [table for table, kind in plant_types().items() if kind.trades or kind.takes_generator]
     priced = any(len(in_service(mn, table, reader)) for table in pricing)
-    return read_power(name, net, reader, taken_generators(mn, reader), priced)
+    return read_power(name, net, reader, taken_generators(mn, reader), priced, ac)
 
 
 def _in_order(findings: list[Finding]) -> list[Finding]:

@@ -30,7 +30,7 @@ class SearchOptions(TypedDict, total=False):
     method: str
     route: str
     flow_groups: int | None
-    ac: bool
+    ac: bool | str
     heat_band: float
     wind_band: float
     margin_k: float

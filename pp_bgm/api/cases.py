@@ -12,5 +12,8 @@ from pp_bgm.results.setpoints import setting_of
 def case_of(mn: MultiNet, schedule: Schedule) -> Case:
     """The case that a schedule was made for."""
     horizon = schedule.horizon
-    case, setting = read_case(mn, schedule.mode, horizon.start, horizon.end), setting_of(schedule)
+    case, setting = (
+        read_case(mn, schedule.mode, horizon.start, horizon.end, schedule.in_ac),
+        setting_of(schedule),
+    )
     return case if setting is None else operated(case, setting)

@@ -26,6 +26,7 @@ from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.table import violation_table
 from pp_bgm.writers.tables import fill_tables
 
+NO_VOLTAGES = " in DC, which covers no voltages"
 _MOST_VALUES = 500_000_000
 
 
@@ -51,7 +52,7 @@ class Result:
         self._schedule, self._account = schedule, account
 
     def __repr__(self) -> str:
-        verdict = "verified" if self.verified else "not verified"
+        verdict = ("verified" if self.verified else "not verified") + NO_VOLTAGES * self._schedule.in_dc
         return f"<Result {self.mode}, {self._schedule.horizon.hours:g} h, {self.cost_eur:,.2f} €, {verdict}>"
 
     @property

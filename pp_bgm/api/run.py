@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from pandapipes.multinet.multinet import MultiNet
@@ -24,7 +23,6 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import start_state
-from pp_bgm.simulators.power_flow import ac_flows
 
 
 def run_dispatch(
@@ -46,7 +44,7 @@ def run_dispatch(
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,
-    ac: bool = False,
+    ac: bool | str = "auto",
     heat_band: float = 0.0,
     wind_band: float = 0.0,
     margin_k: float = 0.0,
@@ -85,7 +83,8 @@ def run_dispatch(
         "auto" takes the first, unless `callback`, `solver`, `method` or `repair_rounds=0` asks for the second
     :param flow_groups: into how many groups the consumers' steered flows are joined; by default, fewer
         the larger the net
-    :param ac: feeds AC losses and loadings back until the AC power flow keeps the branch limits too
+    :param ac: True keeps the limits on voltages, currents and reactive power in the AC power flow, and prices
+        its losses; False is the DC model. "auto" takes AC where a line in service is below 110 kV
     :param heat_band: the share by which heat demand may be off with every limit holding; `wind_band` likewise
     :param margin_k: tightens the consumers' temperature limits, as by a calibration's `margin_k`; a second
         solve without it gives its cost, `result.stats["margin_eur"]`
@@ -107,14 +106,14 @@ def run_dispatch(
     meter = Meter(progress, options.limit_s)
     with closing(meter):
         with meter.phase("read"):
-            read = read_case(mn, mode, start, end)
+            read = read_case(mn, mode, start, end, options.ac)
             case = options.applied(read)
             state = start_state(case, initial_state, explicit_start=start is not None)
-        job, plain = Job(case, options, meter, partial(ac_flows, mn)), replace(options, margin_k=0.0)
+        job, plain = Job(case, options, meter), replace(options, margin_k=0.0)
         result = priced(
             solved(job, state),
             margin_k,
-            lambda: solved(Job(plain.applied(read), plain, meter, job.simulate_ac), state),
+            lambda: solved(Job(plain.applied(read), plain, meter), state),
         )
     return delivered(mn, result)
 

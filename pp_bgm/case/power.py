@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
+from pp_bgm.case.ac import AcNet
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
 from pp_bgm.case.contingencies import Contingencies
 from pp_bgm.case.time import Timed
@@ -150,6 +151,7 @@ class PowerNet(Record):
     fixed: Injections
     units: Units
     contingencies: Contingencies | None = field(default=None, kw_only=True)
+    ac: AcNet | None = field(default=None, kw_only=True)  # None where the dispatch is on the DC model
 
     @property
     def slacks(self) -> Elements:

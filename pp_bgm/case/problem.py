@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Elements, Ints, Record
+from pp_bgm.case.columns.spec import Column
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.plant_type import PUMPS, PlantType, plant_types
@@ -14,6 +15,7 @@ from pp_bgm.case.setting import Setting
 from pp_bgm.case.time import Horizon, Timed
 
 MODES = ("VF-VT", "CF-VT", "VF-CT")
+COS_PHI = Column("cos_phi", "0 to 1", "power factor, inductive, in the AC power flow", 1, False, 0.01, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +60,12 @@ class Case(Record):
         """The branches whose power some plant takes."""
         found = [plants.branch for kind, plants in self.typed_plants if kind.heat_tables == PUMPS]
         return np.concatenate([np.zeros(0, int), *found])
+
+    @property
+    def stopping_units(self) -> Bools:
+        """The power net's units that may be off, or have only a share of their capacity."""
+        units = self.power.units
+        return units.committable | (units.columns["available"].least() < 1) | self.taken_units
 
     @property
     def taken_units(self) -> Bools:

@@ -54,6 +54,15 @@ def plant_profiles(case: Case) -> Iterator[Profile]:
         "curtailment_eur_per_mwh": units.curtailment_eur_per_mwh,
     }
     yield from _of(units, own | units.columns)
+    if (ac := case.power.ac) is not None:
+        reactive = ac.reactive
+        yield from (*_of(fixed, {"q_mvar": ac.fixed_mvar}), *_of(units, {"q_mvar": ac.unit_mvar}))
+        yield from _of(
+            reactive,
+            {"min_q_mvar": reactive.min_mvar, "max_q_mvar": reactive.max_mvar, "vm_pu": reactive.min_vm_pu},
+        )
+        for row, signal in ac.tap_pos.signals.items():
+            yield Profile(ac.taps[row].table, ac.taps[row].index, "tap_pos", signal)
     for plants in case.plants.values():
         yield from _of(plants, plants.columns)
 

@@ -169,7 +169,11 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
         help="tighten the consumers' temperature limits, and price that",
     )
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
-    add("--ac", action="store_true", default=None, help="keep branch limits in the AC power flow too")
+    add(
+        "--ac",
+        action=argparse.BooleanOptionalAction,
+        help="AC or DC; by default AC where a line is below 110 kV",
+    )
     add("--unserved-eur-per-mwh", type=float, metavar="PRICE", help="let demand go unserved at this price")
     add(
         "--contingencies", type=_outages, metavar="LIST",

@@ -20,7 +20,7 @@ from pp_bgm.model.reserve import add_products
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.heat_tracks import SET_HEAT, branch_tracks, filled, heat_signs
-from pp_bgm.results.power_tracks import loss_track, power_tracks
+from pp_bgm.results.power_tracks import power_tracks
 from pp_bgm.results.schedule import Schedule, Track
 from pp_bgm.results.setpoints import setpoint_tracks
 
@@ -46,15 +46,13 @@ class Built:
                     parts[table, report.column].append((report.who.index[rows], curves.take(rows)))
         tracks = {
             result_key(table, column): filled(
-                case.indices.get(table, found[0][0]), found, np.nan if column == "on" else 0.0
+                case.indices.get(table, found[0][0]), found, np.nan if column in ("on", "vm_pu") else 0.0
             )
             for (table, column), found in parts.items()
         }
         powers = solution(self.site.unit_mw), solution(self.grid.fixed_mw), self.grid.injection_mw(solution)
         tracks |= power_tracks(case.power, case.indices, *(time.curves(mw) for mw in powers))
         tracks |= self._power_prices(solution)
-        if self.ledger.plan.losses_mw is not None:
-            tracks |= loss_track(case.power, self.ledger.plan.losses_mw)
         if self.heat is not None and self.plant_mw is not None:
             net = self.heat.net
             source_w = time.curves(solution(self.plant_mw) * 1e6).scaled(heat_signs(net))

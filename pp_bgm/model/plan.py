@@ -1,7 +1,10 @@
 """Everything about a model that is not the case: the user's options, and what the search adjusts."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.state import State
@@ -38,6 +41,38 @@ class HeatPlan:
     @property
     def condensed(self) -> bool:
         return self.pipes is None
+
+
+@dataclass(frozen=True, eq=False)
+class AcLines:
+    """The AC power flow at each coefficient, as straight lines in the inputs of an `AcBlock`."""
+
+    centre: Floats  # (inputs, points)
+    balances: Floats  # (balances, points): MW left over at each slack, then Mvar at each held voltage
+    balance_slopes: Floats  # (flattened balances, inputs)
+    keys: Ints  # the working set of limits, by outage, then limit, then point
+    excess: Floats  # by key
+    slopes: Floats  # (keys, inputs)
+    hessian: Floats  # (points, inputs, inputs), in €
+    linear: bool  # the solver may take no quadratic cost
+    strictness: float  # a factor on the price of a broken limit
+    margins: Floats  # (limits, points), and
+    shift: Floats  # as `balances`: what the instants between the coefficients ask for on top
+    damping: Floats  # by point, as is
+    error: Floats  # that of the lines before
+    flow: Any  # that they were made from
+    marginal_eur: Callable[[Mapping[str, Floats]], Floats]  # from the multipliers, by row and point
+
+    def predicted(self, inputs: Floats) -> Floats:
+        """The excess, by key."""
+        return self.excess + (self.slopes * (inputs - self.centre).T[self.keys % inputs.shape[1]]).sum(axis=1)
+
+    def predicted_balances(self, inputs: Floats) -> Floats:
+        slopes = self.balance_slopes.reshape(*self.balances.shape, -1)
+        return self.balances + (slopes * (inputs - self.centre).T).sum(axis=2)
+
+    def margin_of(self, keys: Ints) -> Floats:
+        return np.append(self.margins, 0)[np.minimum(keys, self.margins.size)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +113,7 @@ class Plan:
     unserved_eur_per_mwh: float | None = None
     price_eur_per_mwh: float = 50.0  # typical of the case
     dearest_eur_per_mwh: float = 50.0
-    line_margin_mw: Floats | None = None  # (lines, intervals)
-    losses_mw: Curves | None = None  # AC losses, as a load on each row of the grid
+    ac: AcLines | None = None  # without them, an AC grid is one lossless bus on each island
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
     added: frozenset[str] = frozenset()  # limits that are left out until a solution breaks them
@@ -99,12 +133,11 @@ class Plan:
             for name, values in self.switching.items()
             if values.shape[1:] == (self.time.intervals,)
         }
-        margins = None if self.line_margin_mw is None else self.line_margin_mw[:, old]
         return replace(
             self,
             time=finer,
             watched_lines=self.watched_lines[:, old],
-            line_margin_mw=margins,
+            ac=None,
             switching=switching,
         )
 

@@ -34,8 +34,10 @@ class Site:
     wind_share: float | Floats = 1.0  # of the wind on offer: for all, or by wind unit and coefficient
     fed: list[tuple[Ints, Expr]] = field(default_factory=list)  # rows of the grid, and MW
     heated: list[tuple[Ints, Expr]] = field(default_factory=list)  # sources, and MW
+    taken: list[tuple[Plants, Expr]] = field(default_factory=list)  # those of `fed` that plants draw
     # The power net's own units, once they are added. A CHP takes over its element.
     unit_mw: Expr = field(init=False)
+    unit_status: Expr = field(init=False)  # from 0 for off to 1
     running: Running = field(init=False)
     net_variables: int = field(init=False)  # the model's first so many are the heat net's
 
@@ -50,6 +52,7 @@ class Site:
     def take(self, plants: Plants, p_mw: Expr) -> None:
         """Draws power at the plants' buses, and reports it as their `p_mw`."""
         self.fed.append((plants.bus, -p_mw))
+        self.taken.append((plants, p_mw))
         self.ledger.report(plants, "p_mw", p_mw)
 
     def give(self, plants: Plants, p_mw: Expr) -> None:

@@ -11,7 +11,7 @@ from pp_bgm.case.sites import SitedNet
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.results.schedule import Track, result_key
 
-LOSSES = "pl_mw"
+LOSSES = "pl_mw"  # of res_bus, in a result that an earlier release made with ac=True
 _TWO_ENDS = (("p_from_mw", "", 1), ("p_to_mw", "", -1))
 _FLOWS = {  # column, winding and sign
     "line": _TWO_ENDS,
@@ -54,18 +54,6 @@ def power_tracks(
     for table, column, index, values in _loadings(power, indices, flows):
         tracks[result_key(table, column)] = track(index, values, magnitude=True)
     return tracks
-
-
-def loss_track(power: PowerNet, losses_mw: Curves) -> dict[str, Track]:
-    """The AC losses that a schedule provides for, without which a DC flow could not reproduce it."""
-    rows, first = np.unique(power.grid.bus_row, return_index=True)
-    by_bus = np.zeros((len(power.grid.bus_row), *losses_mw.coefficients.shape[1:]))
-    by_bus[first[rows >= 0]] = losses_mw.coefficients[rows[rows >= 0]]
-    return {
-        result_key(f"{power.name}.bus", LOSSES): Track(
-            power.grid.bus_index, Curves(losses_mw.edges_h, by_bus)
-        )
-    }
 
 
 def _elements(power: SitedNet, unit_mw: Floats, fixed_mw: Floats) -> Iterator[Part]:

@@ -70,6 +70,15 @@ class Schedule:
     # Of a rolling run: where each window begins, and the temperatures at which it weighed its pipes' water
     windows: tuple[tuple[float, Floats], ...] = ()
 
+    @property
+    def in_ac(self) -> bool:
+        return any(key.endswith(".res_bus.vm_pu") for key in self.tracks)
+
+    @property
+    def in_dc(self) -> bool:
+        """It has a power net, and no voltages."""
+        return any(key.endswith(".res_bus.va_degree") for key in self.tracks) and not self.in_ac
+
     def key(self, key: str) -> str:
         """The full form of a key, whose net's name may be left out where only one net fits."""
         found = [key] if key in self.tracks else [full for full in self.tracks if full.endswith(f".{key}")]

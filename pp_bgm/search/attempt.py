@@ -8,6 +8,7 @@ from pp_bgm.case.arrays import Floats
 from pp_bgm.case.deadline import watched
 from pp_bgm.case.errors import NOT_OPTIMAL, Finding
 from pp_bgm.optimize.trust_region import OptimizeResult, OutOfTime, Status
+from pp_bgm.results.ac_tracks import with_ac
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.directions import held_notes
@@ -89,6 +90,7 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
         prices = problem.demand_prices(point)
         with job.meter.phase("results"):
             schedule = schedule_of(point, prices)
+            schedule = schedule if job.case.power.ac is None else with_ac(job.case, schedule, job.power_flow)
         with job.meter.phase("replay"):
             readings = None if point.water is None else point.water.readings
             verdict = judge(job.case, schedule, Terms.of(statement(job.options, point.plan.shapes)), readings)

@@ -13,10 +13,9 @@ from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
 from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
-from pp_bgm.search.checks.ac import ac_check
 from pp_bgm.search.checks.band import band_check
 from pp_bgm.search.first_plan import first_plan
-from pp_bgm.search.formulations.base import Check, Formulation, Unsolved
+from pp_bgm.search.formulations.base import Formulation, Unsolved
 from pp_bgm.search.formulations.collocation import Collocation
 from pp_bgm.search.formulations.reduced_space import ReducedSpace
 from pp_bgm.search.iterate import Iterate
@@ -60,7 +59,10 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
     """Each start in turn. If none holds, the search for the limit that must give either names it, or finds
     a start that does."""
     kind = Formulation if plan.heat is None else ReducedSpace if plan.heat.condensed else Collocation
-    problem, history = kind(job, _checks(job)), History(job)
+    problem, history = (
+        kind(job, [band_check(job)] if job.options.heat_band or job.options.wind_band else []),
+        History(job),
+    )
     budget = Budget(job.options.repair_rounds + TUNING.most_steps * (kind is ReducedSpace), job.meter.check)
 
     def searched(start: Start) -> OptimizeResult[Iterate]:
@@ -92,8 +94,3 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
                 raise refusal_of(job, again.solved) from None
     best = min(results, key=rank)
     return judged(problem, best, history)
-
-
-def _checks(job: Job) -> list[Check]:
-    checks = [ac_check(job)] if job.options.ac else []
-    return checks + ([band_check(job)] if job.options.heat_band or job.options.wind_band else [])

@@ -8,6 +8,7 @@ import numpy as np
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.plan import Plan
+from pp_bgm.search.ac import slack_of
 from pp_bgm.search.job import Solved
 from pp_bgm.search.simulator import Water
 from pp_bgm.search.tuning import TUNING
@@ -142,9 +143,13 @@ class Iterate:
             and not self.plant_misses
         )
 
+    @cached_property
+    def grid_holds(self) -> bool:
+        return slack_of(self.solved) <= 0.5
+
     @property
     def kept(self) -> bool:
-        return self.net_holds and self.plant_follows
+        return self.net_holds and self.plant_follows and self.grid_holds
 
     @cached_property
     def blurred(self) -> bool:

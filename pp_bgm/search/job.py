@@ -20,11 +20,11 @@ from pp_bgm.model.build import Built, build
 from pp_bgm.model.costs import COST
 from pp_bgm.model.plan import Plan
 from pp_bgm.optimize.trust_region import OutOfTime
+from pp_bgm.powerflow import PowerFlow
 from pp_bgm.search.back_end import back_end, cost_unit, suits_piqp
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.tuning import TUNING
-from pp_bgm.simulators.power_flow import AcSimulator
 from pp_bgm.solvers.effort import Effort, interruptibly
 
 if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
@@ -112,10 +112,13 @@ class Job:
     case: Case
     options: Options
     meter: Meter
-    simulate_ac: AcSimulator
     kept_h: float | None = None  # of a rolling run's window
     _frames: list[Built] = field(default_factory=list, init=False)  # a job made by `replace` begins afresh
     _pivots_long: bool = field(default=False, init=False)  # a step's simplex gained little from its start
+
+    @cached_property
+    def power_flow(self) -> PowerFlow:
+        return PowerFlow(self.case)
 
     @contextmanager
     def in_time(self) -> Iterator[None]:
@@ -180,7 +183,7 @@ class Job:
     def _effort(self, built: Built) -> Effort:
         heat, meter = built.ledger.plan.heat, self.meter
         branching_s = TUNING.branching_share * meter.left_s
-        if heat is None and not (self.options.ac or self.options.wind_band):  # nothing will commit anew
+        if heat is None and not (self.case.power.ac or self.options.wind_band):  # nothing will commit anew
             branching_s = max(branching_s, meter.spare_s)
         return Effort(
             condensed=heat is not None and heat.condensed,
@@ -221,8 +224,11 @@ class Job:
         convex = program.rows.products.nnz == 0 and not effort.condensed
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
+            in_ac = (
+                built.ledger.plan.ac is not None and self.options.solver is None and not program.integer.any()
+            )
             if (
-                self._steps_freely(built, program)
+                (in_ac or self._steps_freely(built, program))
                 and (self._pivots_long or not program.is_linear)
                 and suits_piqp(program)
             ):

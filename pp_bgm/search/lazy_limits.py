@@ -11,7 +11,7 @@ def with_broken_limits(solved: Solved) -> Plan:
     """The solution's own plan if it breaks none."""
     plan, grid, solution = solved.plan, solved.built.grid, solved.solution
     flows, dof = abs(grid.grid.flows(grid.injection_mw(solution))), plan.time.dof
-    if ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
+    if grid.ac is None and ((flows > grid.limit_mw + 1e-7)[:, dof].any(axis=2) & ~plan.watched_lines).any():
         near = (flows > TUNING.near_line * grid.limit_mw)[:, dof].any(axis=2)
         plan = replace(plan, watched_lines=plan.watched_lines | near)
     if needed := {name for name, breaks in solved.built.ledger.omitted.items() if breaks(solution)}:

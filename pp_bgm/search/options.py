@@ -45,7 +45,7 @@ class Options:
     method: str = "bgm"
     route: str = "auto"
     flow_groups: int | None = None
-    ac: bool = False
+    ac: bool | str = "auto"
     heat_band: float = 0.0
     wind_band: float = 0.0
     unserved_eur_per_mwh: float | None = None
@@ -69,6 +69,10 @@ class Options:
         ):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Choose one of {', '.join(choices)}.")
+        if isinstance(self.ac, Integral | np.bool_) and self.ac in (0, 1):
+            object.__setattr__(self, "ac", bool(self.ac))
+        elif not (isinstance(self.ac, str) and self.ac == "auto"):
+            raise InputError(f'ac is {self.ac!r}. Choose "auto", True or False.')
         self._check("degree", Integral, 1, 5, "a whole number from 1 to 5")
         self._check("repair_rounds", Integral, 0, np.inf, "a whole number, 0 or more")
         for name in ("reserve_up_mw", "reserve_down_mw"):

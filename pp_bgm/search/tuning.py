@@ -50,8 +50,10 @@ class Tuning:
     branching_share: float = 0.5  # of the time that is left, for one MILP and for all before the first
     # AC power flow and forecast bands
     patience: int = 3  # rounds in which their worst breach must fall
-    settled_losses: float = 0.02  # of the greatest losses: what the slacks may still have to pick up
-    ac_cushion: float = 0.002  # of a line's limit, for the instants between the samples
+    ac_passes: int = 30  # of new straight lines, after which the verdict has to say
+    most_strictness: float = (
+        1e3  # on the price of a broken AC limit, before the case is taken to have no schedule
+    )
     band_cushion: float = 0.15  # of the band, where no day is known to be the worst
     band_growth: float = 1.03  # of margins in each round after the second, so that they converge
 

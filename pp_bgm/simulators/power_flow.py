@@ -1,17 +1,11 @@
 """pandapower's DC or AC time series of a schedule."""
 
-from collections.abc import Callable
-
 import numpy as np
-from pandapipes.multinet.multinet import MultiNet
 from pandapower.timeseries import run_timeseries
 
 from pp_bgm.adapters.power.checks import BRANCH_ENDS
-from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.problem import Case
 from pp_bgm.case.quiet import quiet
-from pp_bgm.results.schedule import Schedule
 from pp_bgm.simulators.running import run
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.power_series import power_copy, power_logged
@@ -105,11 +99,3 @@ class PowerFlows:
                 for row in rows:
                     np.add.at(losses_mw, row[row >= 0], part_mw[row >= 0])
         return np.where(self.diverged, np.nan, losses_mw)
-
-
-AcSimulator = Callable[[Case, Schedule, Floats], PowerFlows]  # `ac_flows` with its multinet bound
-
-
-def ac_flows(mn: MultiNet, case: Case, schedule: Schedule, t_h: Floats) -> PowerFlows:
-    signals = resolve_profiles(mn, case.horizon.start, case.horizon.end)[1]
-    return PowerFlows(Study(mn, case, schedule, signals), t_h, dc=False)

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from contextlib import closing
-from functools import partial
 from typing import Any, overload
 
 from pandapipes.multinet.multinet import MultiNet
@@ -21,7 +20,6 @@ from pp_bgm.case.time import Instant, Zone, duration_h
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.start_state import start_state
-from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.logs.reading import Columns, Source, read_log
 from pp_bgm.studies.logs.replaying import LogReplay, replay_log
 from pp_bgm.studies.logs.units import Units
@@ -117,7 +115,7 @@ def simulate(
         with meter.phase("read"):
             given = read_setpoints(mn, setpoints, chosen.setpoint_step, **file)
             first = given.start if start is None else start
-            case = read_case(mn, mode, first, given.end if end is None else end)
+            case = read_case(mn, mode, first, given.end if end is None else end, chosen.ac)
             ramp_h = duration_h(chosen.setpoint_ramp, "setpoint_ramp")
             case = operated(
                 with_contingencies(case, chosen.contingencies), given.setting(case.horizon, ramp_h)
@@ -125,7 +123,7 @@ def simulate(
             state = start_state(
                 case, initial_state, explicit_start=True
             )  # "steady" is at the net's own values
-        result = solved(Job(prescribed(case, given), chosen, meter, partial(ac_flows, mn)), state)
+        result = solved(Job(prescribed(case, given), chosen, meter), state)
     return delivered(mn, result)
 
 

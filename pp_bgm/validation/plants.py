@@ -73,7 +73,7 @@ class _Plant:
         yield from check_series(self.plants)
         yield from check_delivery(self.units, self.plants)
         yield from self._loads()
-        yield from self._grid()
+        yield from self._grid() if self.case.power.ac is None else ()  # the AC power flow has its own check
         yield from self._heat()
 
     def _rows(self, who: Elements, **columns: Timed) -> Sampled:

@@ -17,6 +17,7 @@ from pp_bgm.results.heat_tracks import set_points, source_heat_w
 from pp_bgm.results.joining import head
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.totals import cost_by_element
+from pp_bgm.validation.ac import ac_breaches
 from pp_bgm.validation.belonging import NO_NUMBER, unknown
 from pp_bgm.validation.blurring import has_a_front, has_a_narrow_peak
 from pp_bgm.validation.clock import Clock
@@ -66,7 +67,7 @@ def judge(
     if found := unknown(case, schedule):
         return Verdict(found, np.nan, np.nan, readings, of_plant=tuple(found))
     found, eur = [] if terms is None else check_plant(case, schedule, terms), cost_by_element(schedule).sum()
-    verdict = Verdict(overloads(case, schedule), eur, eur)
+    verdict = Verdict((ac_breaches if case.power.ac else overloads)(case, schedule), eur, eur)
     if case.heat is not None:
         verdict = _with_water(verdict, case, schedule, readings or simulated(case.heat, schedule))
     return replace(verdict, violations=verdict.violations + found, of_plant=tuple(found))

@@ -34,8 +34,8 @@ class Costs:
 class CostTables:
     """Hands each element its cost row, and says what became of the rows that nobody asked for."""
 
-    def __init__(self, name: str, net: pandapowerNet, reader: Reader, priced: bool) -> None:
-        self._name, self._net, self._reader = name, net, reader
+    def __init__(self, name: str, net: pandapowerNet, reader: Reader, priced: bool, ac: bool = False) -> None:
+        self._name, self._net, self._reader, self._ac = name, net, reader, ac
         self._rows: dict[tuple[str, int], tuple[str, int]] = {}
         for table in ("poly_cost", "pwl_cost"):
             self._enter(table)
@@ -50,8 +50,10 @@ class CostTables:
             reactive = frame["power_type"].to_numpy() == "q"
         else:
             reactive = np.any([self._reader.numbers(full, frame, name, 0) for name in _REACTIVE], axis=0)
-        if reactive.any():
-            message = f"Costs of reactive power, at index {listed(frame.index[reactive])}, are left out."
+        if reactive.any() and not self._ac:
+            message = (
+                f"Costs of reactive power, at index {listed(frame.index[reactive])}, are left out in DC."
+            )
             self._reader.note(full, None, "", message, "assumption")
         frame = frame[~reactive] if table == "pwl_cost" else frame
         for index, et, element in zip(frame.index, frame["et"], frame["element"], strict=True):
@@ -91,6 +93,28 @@ class CostTables:
         convex = committable is not None
         pieces = [self._pieces(row, convex) if kind == "pwl_cost" else NO_PIECES for kind, row in rows]
         return Costs(c0, c1, c2, pieces, stated | self.by_default)
+
+    def reactive(self, table: str, index: pd.Index, dispatched: Bools) -> Costs:
+        """The costs of some rows' reactive power, in the signs of `read`."""
+        poly, pwl = (
+            own[own["et"] == table] if len(own) else own
+            for own in (rows_of(self._net, name) for name in ("poly_cost", "pwl_cost"))
+        )
+        terms, pieces, full = np.zeros((3, len(index))), [NO_PIECES] * len(index), f"{self._name}.poly_cost"
+        if len(poly) and len(poly := poly[poly["element"].isin(index[dispatched])]):
+            terms[:, index.get_indexer(poly["element"])] = [
+                self._reader.numbers(full, poly, name, 0) for name in _REACTIVE
+            ]
+            terms[[0, 2]] *= SIGNS[table]
+            for row in poly.index[terms[2, index.get_indexer(poly["element"])] < 0]:
+                message = (
+                    f"{_REACTIVE[2]} makes the cost of this {table} not convex. Enter it with the other sign."
+                )
+                self._reader.note(full, row, _REACTIVE[2], message)
+        for row, element in pwl["element"][pwl["power_type"] == "q"].items() if len(pwl) else ():
+            if element in index[dispatched]:
+                pieces[index.get_loc(element)] = self._pieces(row, True)
+        return Costs(Timed(terms[0]), Timed(terms[1]), Timed(terms[2]), pieces, dispatched)
 
     def _term(self, table: str, frame: pd.DataFrame, rows: list[tuple[str, int]], column: Any) -> Timed:
         full = f"{self._name}.{table}"

@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from pandapower.auxiliary import _add_pf_options, _add_ppc_options, pandapowerNet
 from pandapower.pd2ppc import _pd2ppc
+from pandapower.pypower.makeYbus import branch_vectors
 
 from pp_bgm.adapters.power.checks import BRANCH_ENDS, ENDS, REACTIVE_ONLY, SWITCHED, UNHANDLED, check_net
 from pp_bgm.adapters.power.uncompiled import uncompiled
 from pp_bgm.adapters.tables.frames import flags, rows_of
 from pp_bgm.adapters.tables.reader import Reader
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.power import AT_A_BUS, SLACKS
 from pp_bgm.case.quiet import quiet
 
@@ -28,6 +30,13 @@ def build_dc_model(name: str, net: pandapowerNet, reader: Reader) -> tuple[Any, 
         )
         reader.raise_errors()
         raise
+
+
+def admittances(branch: Floats) -> Floats:
+    """Per unit, shaped (ends, branches, 2): the current into an end by its own voltage, and by the other's."""
+    with np.errstate(all="ignore"):
+        to_to, from_from, from_to, to_from = branch_vectors.__wrapped__(branch, len(branch))
+    return np.array([[from_from, from_to], [to_to, to_from]]).transpose(0, 2, 1)
 
 
 def _skeleton(name: str, net: pandapowerNet, reader: Reader) -> pandapowerNet:

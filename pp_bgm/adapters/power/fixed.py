@@ -129,7 +129,9 @@ def read_shunts(source: Source) -> Shunts:
         if len(frame := source.live(table)):
             full = source.full(table)
             p_mw = (
-                _shunt_mw(source, frame) if table == "shunt" else source.reader.numbers(full, frame, "pz_mw")
+                shunt_power(source, frame, "p_mw")
+                if table == "shunt"
+                else source.reader.numbers(full, frame, "pz_mw")
             )
             _check_finite(source, table, frame, p_mw)
             parts.append(
@@ -138,13 +140,14 @@ def read_shunts(source: Source) -> Shunts:
     return stacked(parts)
 
 
-def _shunt_mw(source: Source, frame: pd.DataFrame) -> Floats:
+def shunt_power(source: Source, frame: pd.DataFrame, column: str) -> Floats:
+    """Its `p_mw` or its `q_mvar`, as drawn at 1 p.u."""
     number = partial(source.reader.numbers, source.full("shunt"), frame)
     step = number("step", 1)
-    p_mw = number("p_mw", 0) * step
+    drawn = number(column, 0) * step
     steps = rows_of(source.net, "shunt_characteristic_table")
-    by_step = {(row.id_characteristic, row.step): row.p_mw for row in steps.itertuples()}
+    by_step = {(row.id_characteristic, row.step): getattr(row, column) for row in steps.itertuples()}
     for row in np.flatnonzero(number("step_dependency_table", 0)):
-        p_mw[row] = by_step.get((number("id_characteristic_table")[row], step[row]), np.nan)
+        drawn[row] = by_step.get((number("id_characteristic_table")[row], step[row]), np.nan)
     ratio = source.net.bus["vn_kv"].to_numpy(float)[source.buses(frame)] / number("vn_kv")
-    return p_mw * np.where(np.isnan(ratio), 1, ratio) ** 2
+    return drawn * np.where(np.isnan(ratio), 1, ratio) ** 2

@@ -9,6 +9,7 @@ from pandapower.auxiliary import pandapowerNet
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
+from pp_bgm.adapters.power.ac import is_distribution, read_ac
 from pp_bgm.adapters.power.costs import SIGNS, CostTables
 from pp_bgm.adapters.power.fixed import NO_INJECTIONS, read_others, read_set_points, read_shunts
 from pp_bgm.adapters.power.grid import read_grid
@@ -31,6 +32,7 @@ def read_power(
     reader: Reader,
     chp_elements: Collection[tuple[str, int]] = (),
     priced: bool = False,
+    ac: bool | str = False,
 ) -> PowerNet:
     """Reads a pandapower net. Faults go to `reader`; one that leaves no DC model raises at once.
 
@@ -39,7 +41,8 @@ def read_power(
     """
     grid, dark = read_grid(name, net, reader)
     grid = _one_slack_an_island(name, grid, reader)
-    source = Source(name, net, grid, CostTables(name, net, reader, priced), reader)
+    ac = is_distribution(name, net, reader) if ac == "auto" else ac
+    source = Source(name, net, grid, CostTables(name, net, reader, priced, bool(ac)), reader)
     fixed, units = [(NO_INJECTIONS, _INTS)], [(NO_UNITS, _INTS)]
     for table in SIGNS:
         if not len(frame := source.live(table)):
@@ -71,6 +74,8 @@ def read_power(
     )
     check_reach(power, reader)
     note_tied_slacks(power, reader)
+    if ac:
+        power = replace(power, ac=read_ac(source, power))
     return power
 
 

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
 
 from pp_bgm.adapters.power.costs import CostTables
 from pp_bgm.adapters.tables.frames import flags
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.arrays import Ints
+from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.power import Grid
 
 
@@ -30,6 +31,15 @@ class Source:
 
     def rows(self, frame: pd.DataFrame, end: str = "bus") -> Ints:
         return self.grid.bus_row[self.buses(frame, end)]
+
+    def voltage_limits_pu(
+        self, column: str, table: str = "bus", frame: pd.DataFrame | None = None, suffix: str = ""
+    ) -> Floats:
+        """By row; NaN for none, for which pandapower writes 0 or 2."""
+        values = self.reader.numbers(
+            self.full(table), self.net[table] if frame is None else frame, column + suffix
+        )
+        return np.where((values > 0) & (values < 2), values, np.nan)
 
     def live(self, table: str, ends: Sequence[str] = ("bus",)) -> pd.DataFrame:
         """The rows that are in service and supplied."""

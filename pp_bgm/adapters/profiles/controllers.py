@@ -74,7 +74,7 @@ def _in_service(mn: MultiNet) -> Iterator[tuple[str, Any, int, Any]]:
 def _why_ignored(controller: Any, net: str, tables: dict[str, Table]) -> str:
     cure = "Set it out of service to silence this."
     if not isinstance(controller, ConstControl) or type(controller).time_step is not ConstControl.time_step:
-        return f"This {type(controller).__name__} is ignored: a dispatch reads only ConstControl. {cure}"
+        return f"This {type(controller).__name__} is ignored: only ConstControl is read, and with ac=True taps and Q(U) act. {cure}"
     if controller.data_source is None:
         return ""
     target = f"{controller.element}.{controller.variable}"

@@ -13,6 +13,7 @@ from pp_bgm.case.time import Horizon, Signal, Timed
 
 # Table with its net's name in front, column, and index; the index is None for a whole table's `scaling`.
 ProfileKey = tuple[str, str, int | None]
+ACTS = "object"  # the column under which a controller is noted as read, if it acts in the power flows
 
 
 @dataclass

@@ -14,6 +14,8 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import PowerNet
 
 _IDLE = "it is out of service or cut off. Put it in service, or drop the profile"
+_IN_AC = ("q_mvar", "min_q_mvar", "max_q_mvar", "vm_pu")  # with DC, they are for the AC check
+_SET = "it is dispatched within min_q_mvar and max_q_mvar, or set by a controller"
 _OF_A_CHP = {*POWER_TABLES["poly_cost"], *(column.name for column in COMMITMENT), "curtailment_eur_per_mwh"}
 
 
@@ -22,8 +24,11 @@ def report_unread(mn: MultiNet, power: PowerNet, heat: HeatNet | None, reader: R
 
     A key for a whole table needs only one row that reads it.
     """
-    # Reactive power is for the AC check.
-    unread = [key for key in reader.signals if key not in reader.read and key[1] != "q_mvar"]
+    unread = [
+        key
+        for key in reader.signals
+        if key not in reader.read and not (key[1] in _IN_AC and power.ac is None)
+    ]
     if not unread:
         return
     by_hand = {key for block in stored_blocks(mn) for key in block.keys}
@@ -35,7 +40,7 @@ def report_unread(mn: MultiNet, power: PowerNet, heat: HeatNet | None, reader: R
         cause, meant = causes.of(key), key in by_hand or key[:2] in whole - of_use
         if cause == _IDLE and key[:2] in whole and not meant:
             continue
-        severity: Severity = "error" if meant and cause != _IDLE else "warning"
+        severity: Severity = "error" if meant and cause not in (_IDLE, _SET) else "warning"
         groups.setdefault((key[0], key[1], cause, severity), []).append(key[2])
     for (table, column, cause, severity), found in groups.items():
         index, at = (found[0], "") if len(found) == 1 else (None, f" at index {listed(found)}")
@@ -48,7 +53,7 @@ def _members(*groups: Elements) -> set[tuple[str, int]]:
 
 class _Causes:
     def __init__(self, mn: MultiNet, power: PowerNet, heat: HeatNet | None) -> None:
-        self._mn, self._power = mn, power.name
+        self._mn, self._power, self._ac = mn, power.name, power.ac is not None
         self._units, self._fixed = _members(power.units), _members(power.fixed)
         self._in_heat = _members(heat.nodes, heat.branches) if heat else set()
 
@@ -73,6 +78,10 @@ class _Causes:
 
     def _in_power(self, table: str, column: str, index: int) -> str:
         name = table.rpartition(".")[2]
+        if column == "tap_pos":
+            return _IDLE if self._ac else "the DC model holds every tap. Give ac=True, or drop the profile"
+        if column == "q_mvar" and (table, index) in self._fixed | self._units:
+            return _SET
         if (table, index) in self._fixed:
             return f"the {name} is not controllable. Set controllable to True, or give p_mw the profile"
         if (table, index) not in self._units:

@@ -38,6 +38,12 @@ _SET = (
     Column("scaling", "1", "factor on `p_mw`", 1),
 )
 _REACTIVE = Column("q_mvar", "Mvar", "reactive power, for the AC power flow", 0)
+Q_RANGE = (
+    Column("min_q_mvar", "Mvar", "least reactive power, which is then dispatched in AC", -inf),
+    Column("max_q_mvar", "Mvar", "greatest reactive power, likewise", inf),
+)
+TAP_POS = Column("tap_pos", "1", "the tap's position in AC, before any controller acts", nan)
+_VOLTAGE = Column("vm_pu", "p.u.", "voltage in AC; with a profile it is never dispatched", 1, least=0)
 _COSTS = (
     Column("cp0_eur", "€/h", "fixed cost", 0),
     Column("cp1_eur_per_mw", "€/MWh", "linear cost", 0),
@@ -50,6 +56,7 @@ _DISPATCHED = (
     Column("max_ramp_down_mw_per_h", "MW/h", "fastest fall", inf, least=0),
     AVAILABLE,
     *_COSTS,
+    *Q_RANGE,
 )
 _LOADING = Column("max_loading_percent", "%", "limit on the flow; 0 is none", inf, least=0)
 _AFTER_OUTAGE = Column(
@@ -61,7 +68,7 @@ _AFTER_OUTAGE = Column(
 )
 
 POWER_TABLES: dict[str, dict[str, Column]] = {
-    "gen": by_name(*_SET, *_DISPATCHED, CO2, *COMMITMENT),
+    "gen": by_name(*_SET, _VOLTAGE, *_DISPATCHED, CO2, *COMMITMENT),
     "sgen": by_name(
         *_SET,
         _REACTIVE,
@@ -70,11 +77,11 @@ POWER_TABLES: dict[str, dict[str, Column]] = {
         CO2,
         *COMMITMENT,
     ),
-    "ext_grid": by_name(*_DISPATCHED, CO2),
+    "ext_grid": by_name(_VOLTAGE, *_DISPATCHED, CO2),
     "load": by_name(*_SET, _REACTIVE, *_DISPATCHED),
     "storage": by_name(*_SET, _REACTIVE, *_DISPATCHED, *STORE),
     "poly_cost": by_name(*_COSTS),
     "line": by_name(_LOADING, _AFTER_OUTAGE),
-    "trafo": by_name(_LOADING, _AFTER_OUTAGE),
-    "trafo3w": by_name(_LOADING, _AFTER_OUTAGE),
+    "trafo": by_name(TAP_POS, _LOADING, _AFTER_OUTAGE),
+    "trafo3w": by_name(TAP_POS, _LOADING, _AFTER_OUTAGE),
 }

@@ -277,6 +277,7 @@ def _add_power(site: Site, plants: Plants, running: Running, span: Floats, start
         rows, who = plants.unit, units.some(plants.unit)
         p_mw, most = site.unit_mw[rows], fit_upper(units.max_mw.take(rows), time)
         low = np.minimum(fit_lower(units.min_mw.take(rows), time), most)
+        site.unit_status += (running.status - site.unit_status[rows]).scatter(rows, len(units))
         add_range(ledger, "chp_capacity", p_mw, (low, most), running, Label(who, "min_p_mw", "max_p_mw"))
         bounds = np.minimum(np.maximum(bounds[0], low), most), np.minimum(bounds[1], most)
         own = units.ramp_down_mw_per_h.take(rows), units.ramp_up_mw_per_h.take(rows)

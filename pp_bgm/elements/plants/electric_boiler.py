@@ -7,7 +7,7 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.plants.rows import add_row, documented
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.columns.spec import by_name
-from pp_bgm.case.problem import Plants
+from pp_bgm.case.problem import COS_PHI, Plants
 from pp_bgm.case.series import REACH
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater, efficiency
 from pp_bgm.model.site import Site
@@ -19,7 +19,7 @@ from pp_bgm.validation.sampled import SampledPlants, check_equal
 class ElectricBoiler(Heater):
     table, order, power_signs = "electric_boiler", 30, {"p_mw": -1}
     offers_reserve = True
-    columns = by_name(*HEAT, *RUNNING, efficiency("heat per power", 0.99), REACH)
+    columns = by_name(*HEAT, *RUNNING, efficiency("heat per power", 0.99), REACH, COS_PHI)
 
     def build(self, site: Site, plants: Plants) -> None:
         heat_mw, _ = self.add_heat(site, plants)
@@ -44,7 +44,7 @@ def create_electric_boiler(
     min_heat_mw: float = 0.0, max_heat_ramp_mw_per_h: float = inf, ch1_eur_per_mw: float = 0.0,
     available: float = 1.0, cp0_eur: float = 0.0, committable: bool = False, start_eur: float = 0.0,
     min_up_h: float = 0.0, min_down_h: float = 0.0, must_run: float = 0.0, efficiency: float = 0.99,
-    max_t_flow_k: float = inf, heat_et: str | None = None, heat_net: str | None = None,
+    max_t_flow_k: float = inf, cos_phi: float = 1.0, heat_et: str | None = None, heat_net: str | None = None,
     name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a boiler that draws power from a bus, or from the market where there is no power net."""

@@ -12,7 +12,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.fluid import ZERO_C
-from pp_bgm.case.problem import Plants
+from pp_bgm.case.problem import COS_PHI, Plants
 from pp_bgm.case.series import HOT_MW, REACH, REACH_K
 from pp_bgm.elements.plants._heater import HEAT, RUNNING, Heater
 from pp_bgm.model.heat.series import add_hot_heat, given_k
@@ -37,6 +37,7 @@ class HeatPump(Heater):
         Column("carnot_efficiency", "0 to 1", "COP as a share of Carnot's", 0.5, False, 1e-3, 1),
         Column("cop", "1", "heat per power, in place of the two above", least=1, default_text="by Carnot"),
         REACH,
+        COS_PHI,
     )
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
@@ -126,7 +127,7 @@ def create_heat_pump(
     min_heat_mw: float = 0.0, max_heat_ramp_mw_per_h: float = inf, ch1_eur_per_mw: float = 0.0,
     available: float = 1.0, cp0_eur: float = 0.0, committable: bool = False, start_eur: float = 0.0,
     min_up_h: float = 0.0, min_down_h: float = 0.0, must_run: float = 0.0, t_source_k: float = 283.15,
-    carnot_efficiency: float = 0.5, cop: float = nan, max_t_flow_k: float = inf, heat_et: str | None = None,
+    carnot_efficiency: float = 0.5, cop: float = nan, max_t_flow_k: float = inf, cos_phi: float = 1.0, heat_et: str | None = None,
     heat_net: str | None = None, name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a heat pump, whose COP is `cop`, or else follows its outlet's temperature and `t_source_k`."""

@@ -6,7 +6,7 @@ from pp_bgm.adapters.plants.reading import Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
 from pp_bgm.case.columns.spec import by_name
 from pp_bgm.case.plant_type import PUMPS, PlantType
-from pp_bgm.case.problem import Plants
+from pp_bgm.case.problem import COS_PHI, Plants
 from pp_bgm.elements.plants._heater import efficiency
 from pp_bgm.model.site import Site
 from pp_bgm.validation.books import check_books
@@ -18,7 +18,7 @@ _PUMPING_SHARE = 0.02  # the model's density is constant
 
 class PumpDrive(PlantType):
     table, order, heat_tables, power_signs = "pump_drive", 80, PUMPS, {"p_mw": -1}
-    columns = by_name(efficiency("hydraulic per electric power", 0.75))
+    columns = by_name(efficiency("hydraulic per electric power", 0.75), COS_PHI)
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
         reading.check_once(self.table, plants, plants.branch, "heat_element")
@@ -42,7 +42,7 @@ class PumpDrive(PlantType):
 @documented(PumpDrive)
 def create_pump_drive(
     mn: MultiNet, heat_element: int, bus: int | None = None, efficiency: float = 0.75, *,
-    heat_et: str | None = None, heat_net: str | None = None,
+    cos_phi: float = 1.0, heat_et: str | None = None, heat_net: str | None = None,
     name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds the motor of a pump, so that the pump's power is drawn and paid for."""

@@ -11,6 +11,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
+from pp_bgm.model.power.ac import AcBlock
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
 
@@ -27,8 +28,6 @@ class PowerGrid:
         self.fixed_mw = ledger.model.constant(fitted)
         self.given_mw = np.zeros((self.grid.size, time.size))
         np.add.at(self.given_mw, fixed.row, fitted * fixed.sign[:, None])
-        if ledger.plan.losses_mw is not None:
-            self.given_mw -= ledger.plan.losses_mw.at(time.t_h) @ time.to_coefficients.T
         costs.linear(ledger, fixed, fixed.cost_eur_per_h, ledger.model.constant(np.ones(fitted.shape)))
         if ledger.plan.unserved_eur_per_mwh is not None:
             self._add_unserved(site, fitted, ledger.plan.unserved_eur_per_mwh)
@@ -38,8 +37,14 @@ class PowerGrid:
         self.steered_mw = concatenate([mw for _, mw in site.fed]).scatter(row, len(self.rows))
         # Other limits on flows, by name: their lines, and the coefficient that each entry is for.
         self.further_limits: dict[str, tuple[Ints, Ints]] = {}
-        self._add_balance()
-        self._add_lines()
+        self.limit_mw = fit_upper(self.grid.lines.limit_mw, time)
+        self.ac, net = None, ledger.case.power.ac
+        if net is not None and not ledger.prefix:  # a day that turns out otherwise stays on the DC model
+            self.ac = AcBlock(site, net, self.rows, self.steered_mw, self.fixed_mw, self.given_mw)
+        if self.ac is None or self.ac.lines is None:
+            self._add_balance()
+        if self.ac is None:
+            self._add_lines()
 
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
@@ -63,9 +68,6 @@ class PowerGrid:
 
     def _add_lines(self) -> None:
         plan, time, lines = self.ledger.plan, self.ledger.time, self.grid.lines
-        self.limit_mw = fit_upper(lines.limit_mw, time)
-        if plan.line_margin_mw is not None:
-            self.limit_mw = np.maximum(self.limit_mw - time.spread(plan.line_margin_mw), 0)
         self._watched = np.flatnonzero(plan.watched_lines.any(axis=1))
         self._line_factors = _cleaned(self.grid.shift_factors(self._watched))
         mask = time.spread(plan.watched_lines[self._watched])
@@ -108,7 +110,10 @@ class PowerGrid:
         duals = solution.guess.row_duals
         if "power_balance" not in duals:
             return np.full(self.given_mw.shape, np.nan)
-        marginal = self._balance_factors.T @ duals["power_balance"]
+        if self.ac is not None and self.ac.lines is not None:
+            marginal = self.ac.lines.marginal_eur(duals)[: self.grid.size]
+        else:
+            marginal = self._balance_factors.T @ duals["power_balance"]
         if "line_flow" in duals:
             marginal += self._line_factors.T @ duals["line_flow"][self._watched]
         for name, (lines, dof) in self.further_limits.items():

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.algebra.expression import Expr
+from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger
@@ -29,6 +30,7 @@ def add_units(site: Site) -> None:
         "unit_p_mw", least.shape, ledger.floor(least), start=start, scale=size[:, None]
     )
     site.running = add_running(ledger, "unit", units, units.columns)
+    site.unit_status = site.running.status
     site.fed.append((units.row, p_mw * units.sign[:, None]))
     ledger.report(units, "p_mw", p_mw)
     _add_limits(site, least, most)
@@ -80,19 +82,22 @@ def _add_costs(site: Site, span: Floats) -> None:
     )
     for row, corners in enumerate(units.pieces):
         if len(corners) and not ledger.prefix:
-            _add_pieces(site, np.array([row]), corners)
+            own = np.array([row])
+            add_pieces(
+                ledger, f"unit_{row}_cost", units.some(own), p_mw[own], site.running.status[own], corners
+            )
 
 
-def _add_pieces(site: Site, row: Ints, corners: Floats) -> None:
-    ledger, p_mw, status = site.ledger, site.unit_mw[row], site.running.status[row]
+def add_pieces(ledger: Ledger, name: str, who: Elements, p_mw: Expr, status: Expr, corners: Floats) -> None:
+    """A convex piecewise-linear cost of one element."""
     slopes = np.diff(corners[:, 1]) / np.diff(corners[:, 0])
     offsets = corners[:-1, 1] - slopes * corners[:-1, 0]
-    name, one = f"unit_{row[0]}_cost", Timed(np.ones(1))
+    one = Timed(np.ones(1))
     rate = ledger.variable(f"{name}_eur_per_h", p_mw.shape, scale=max(abs(corners[:, 1]).max(), 1e-6))
     lines = p_mw * slopes[:, None] + status * offsets[:, None]
     ledger.require(f"{name}_pieces", rate - lines, 0)
     exact = costs.sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
-    costs.charge(ledger, ledger.case.power.units.some(row), costs.integral(ledger.time, one, rate), exact)
+    costs.charge(ledger, who, costs.integral(ledger.time, one, rate), exact)
 
 
 def _add_curtailment(site: Site, most: Floats) -> None:

@@ -103,7 +103,7 @@ class Formulation:
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
         """The first that applies is made."""
-        return [self._checked]
+        return [self._with_a_stricter_grid, self._checked]
 
     def revised(self, point: Iterate, status: Status) -> Iterate | None:
         self.out_of_steps = status == Status.OUT_OF_STEPS
@@ -127,6 +127,19 @@ class Formulation:
         return (None if ended else self.again(point.afresh(), plan)) or replace(
             point, unchecked=False, found=found
         )
+
+    def _with_a_stricter_grid(self, point: Iterate) -> Iterate | None:
+        """Breaking an AC limit still pays. A commitment may be the cause, so it is made anew."""
+        lines = point.plan.ac
+        if (
+            point.grid_holds
+            or point.plan.explain
+            or lines is None
+            or lines.strictness >= TUNING.most_strictness
+        ):
+            return None
+        stricter = replace(lines, strictness=lines.strictness * TUNING.most_strictness**0.5)
+        return self.again(point.afresh(), replace(point.plan, ac=stricter, switching={}))
 
     def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
         """The controls strain in vain for the heat that is owed at the end, and the rule asks for less."""

@@ -88,7 +88,7 @@ class Collocation(Formulation):
     def step(self, point: Iterate, radius: Floats) -> Step | Status:
         """Its optimum is the model's own, so a point that holds needs no further step."""
         assert isinstance(point, _Point)
-        if point.plan.explain or point.kept:
+        if point.plan.explain or (point.net_holds and point.plant_follows):
             return Status.CONVERGED
         if not self.job.options.repair_rounds:
             return Status.OUT_OF_STEPS
@@ -122,7 +122,12 @@ class Collocation(Formulation):
         return self._at(solved, point) if (solved := self._solve(plan, point, {})).optimal else None
 
     def revisions(self) -> list[Callable[[Iterate], Iterate | None]]:
-        mends = [self._remeshed, self._at_real_temperatures, self._with_a_reachable_end]
+        mends = [
+            self._remeshed,
+            self._at_real_temperatures,
+            self._with_a_reachable_end,
+            self._with_a_stricter_grid,
+        ]
         mends = mends if self.job.options.repair_rounds and not self.out_of_steps else []
         return [*mends, self._resolved, self._checked]
 

@@ -32,6 +32,7 @@ class ReducedSpace(Stepper):
             self._committed,
             self._with_shorter_intervals,
             self._resolved,
+            self._with_a_stricter_grid,
             self._stricter,
             self._with_a_reachable_end,
             self._with_a_better_model,

@@ -155,7 +155,9 @@ class Stepper(Formulation):
         if self._last_step is not None:
             guess = replace(guess, basis=self._last_step[1].solution.guess.basis)
         for _ in range(1 + _MOST_WIDENINGS):
-            if not (solved := optimum(self.job, subproblem.solve, plan, guess, commits=False)).optimal:
+            if not (
+                solved := optimum(self.job, subproblem.solve, plan, guess, commits=False, in_ac=False)
+            ).optimal:
                 break
             plan, guess, promised = solved.plan, solved.solution.guess, point.merit - solved.objective_eur
             if promised < least_eur or not subproblem.widened(

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -35,7 +34,6 @@ from pp_bgm.results.trade import reserve_totals
 from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import steady
-from pp_bgm.simulators.power_flow import ac_flows
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
 from pp_bgm.studies.rolling.run import Run
@@ -111,7 +109,7 @@ def compare(
     chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
     if baseline is not None and heating_curve is not None:
         raise InputError("heating_curve and baseline are both given. Compare with one of them at a time.")
-    read = _case(mn, result, when)
+    read = _case(mn, result, when, result._schedule.in_ac if isinstance(result, Result) else chosen.ac)
     case = _as_operated(read, result, chosen)
     assert case.heat is not None
     curves = None if heating_curve is None else given_curves(heating_curve, case.heat)
@@ -122,7 +120,7 @@ def compare(
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
     verdict = judge(case, result._schedule)
-    run = Run(case, chosen, partial(ac_flows, mn), None, *_windows_h(result), owes_heat=False)
+    run = Run(case, chosen, None, *_windows_h(result), owes_heat=False)
     if baseline is None:
         name, (other, its_verdict, curves) = "heating_curve", _under_a_curve(run, result, curves, progress)
     else:
@@ -169,7 +167,7 @@ def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
     return own | dict(options)
 
 
-def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
+def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any], ac: bool | str) -> Case:
     if result is None:
         mode, start, end = when.get("mode", "VF-VT"), when.get("start"), when.get("end")
     elif not isinstance(result, Result):
@@ -183,7 +181,7 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any]) -> Case:
     else:
         mode, start, end = result.mode, result.start, result.end
     # A curve moves the temperature, also where the schedule holds it.
-    case = read_case(mn, "VF-VT" if mode == "VF-CT" else mode, start, end)
+    case = read_case(mn, "VF-VT" if mode == "VF-CT" else mode, start, end, ac)
     if case.heat is None:
         raise InputError("The multinet has no heat net, so there is no heating curve to compare with.")
     return case

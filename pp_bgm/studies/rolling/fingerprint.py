@@ -110,11 +110,11 @@ PLANT_COLUMNS = {
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
 LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None},
-    PowerNet: {"contingencies": None},
-    SitedNet: {"contingencies": None},
+    PowerNet: {"contingencies": None, "ac": None},
+    SitedNet: {"contingencies": None, "ac": None},
     HeatNet: {"twins": ()},
     Consumers: {**UNTILTED, "warms": False},
-    Plants: {REACH_K: inf, "details": ()},
+    Plants: {REACH_K: inf, "cos_phi": 1.0, "details": ()},
 }
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {

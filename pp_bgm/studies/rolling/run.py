@@ -33,7 +33,6 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import start_state, state_at
-from pp_bgm.simulators.power_flow import AcSimulator, ac_flows
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part, until
@@ -76,10 +75,10 @@ def run_rolling(
     """
     chosen = options_of(options)
     window_h, step_h = _durations_h(window, step, chosen)
-    read, plain = read_case(mn, mode, start, end), replace(chosen, margin_k=0.0)
+    read, plain = read_case(mn, mode, start, end, chosen.ac), replace(chosen, margin_k=0.0)
     case = chosen.applied(read)
     first = start_state(case, initial_state, explicit_start=start is not None)
-    run = Run(case, chosen, partial(ac_flows, mn), first, window_h, step_h, bool(warm_start))
+    run = Run(case, chosen, first, window_h, step_h, bool(warm_start))
     without = replace(run, case=plain.applied(read), options=plain)
     beside = None if checkpoint is None else as_path(checkpoint) / "without_margin"
     result = priced(
@@ -137,7 +136,6 @@ def _warn(texts: list[str]) -> None:
 class Run:
     case: Case  # of the whole run
     options: Options
-    simulate_ac: AcSimulator
     first: State | None
     window_h: float
     step_h: float
@@ -197,7 +195,7 @@ class Run:
         given = window_of(self.case, first_h, self.end_h(number))
         case = given if before is None else with_owed(given, self.case, first_h, before.state)
         kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
-        job = Job(case, self.options, Meter(limit_s=self.options.limit_s), self.simulate_ac, kept_h)
+        job = Job(case, self.options, Meter(limit_s=self.options.limit_s), kept_h)
         attempt = (
             self._begin(job)
             if before is None

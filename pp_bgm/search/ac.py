@@ -1,0 +1,248 @@
+"""The AC grid's rows, made anew from the power flow at each solution until the two agree.
+
+That is sequential quadratic programming in the injections. The Hessian is that of the losses and of the
+loadings that bind. Where the model's error does not fall, it is damped as by Levenberg and Marquardt.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+import scipy.sparse as sp
+
+from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.model.plan import AcLines
+from pp_bgm.model.power.ac import AC_LIMITS, P_BALANCE, Q_BALANCE
+from pp_bgm.numerics.curves import locate
+from pp_bgm.numerics.fit import fit_upper
+from pp_bgm.powerflow import Flow, Injection
+from pp_bgm.results.ac_tracks import ac_instants
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.ac import balance_tolerance_mva
+
+_NEAR, _FEWEST_ROWS = 300, 4  # tolerances within which a limit may get a row; of each kind at each point
+_AGREES, _BALANCES = 0.2, 0.01  # of the verdict's tolerances, on limits and on balances
+_LEAST_PRICE, _LEAST_CURVATURE = 0.02, 1e-6  # of a typical price: where power is free, the plan stays calm
+_HALVINGS = 10  # towards a point that has a power flow
+
+
+def relinearised(job: Job, solved: Solved, number: int) -> AcLines | None:
+    """For the next pass; None if this solution stands. One that failed gives the variables' start."""
+    if solved.built.grid.ac is None or number >= TUNING.ac_passes:
+        return None
+    point = _Point(job, solved)
+    if (old := point.old) is None:
+        return point.lines(np.zeros(point.time.size))
+    error = point.error(strictly=number < TUNING.ac_passes // 3)
+    if error.max() <= 1:
+        return point.between_coefficients()
+    stuck = (error > np.maximum(old.error / 2, 1)) & (number > 0)
+    damping = np.where(stuck, np.maximum(4 * old.damping, 1), old.damping / 2 * (number > 0))
+    return replace(point.lines(damping), error=error)
+
+
+def slack_of(solved: Solved) -> float:
+    """How far the model lets an AC limit be passed, in the verdict's tolerances."""
+    block = solved.built.grid.ac
+    if block is None or block.lines is None:
+        return 0.0
+    limit = block.lines.keys // solved.plan.time.size % max(len(block.net.limits), 1)
+    excess = block.lines.predicted(solved.solution(block.inputs)) - block.lines.margin_of(block.lines.keys)
+    return float((excess / block.net.limits.tolerance[limit]).max(initial=0))
+
+
+class _Point:
+    """A solution's power flows, one for each coefficient. A key counts by outage, then limit, then point."""
+
+    def __init__(self, job: Job, solved: Solved) -> None:
+        block, solution = solved.built.grid.ac, solved.solution
+        assert block is not None
+        self.job, self.solved, self.block, self.net, self.time = (
+            job,
+            solved,
+            block,
+            block.net,
+            solved.plan.time,
+        )
+        self.old, self.inputs = block.lines, solution(block.inputs)
+        powers = ((block.fed_mw, block.fed_mvar), (block.holding_mw, block.holding_mvar))
+        mva = (solution(mw).T + 1j * solution(mvar).T for mw, mvar in powers)
+        self.given = Injection(*mva, solution(block.vm_pu).T, self.net.tap_pos.at(self.time.t_h).T)
+        self.flow, self.backed_off = self._nearest_flow()
+        ref = job.case.power.grid.ref
+        self.rows, self.turn = (
+            np.append(ref, self.net.held_rows),
+            np.repeat([1, -1j], [len(ref), len(self.net.held_rows)]),
+        )
+        self.margins = (
+            np.zeros((len(self.net.limits), self.time.size)) if self.old is None else self.old.margins
+        )
+        self.shift = np.zeros((len(self.rows), self.time.size)) if self.old is None else self.old.shift
+
+    def _nearest_flow(self) -> tuple[Flow, Bools]:
+        """Where it diverges, the flow part of the way to the last point, or to no power at all."""
+        before: Flow | None = None if self.old is None else self.old.flow
+        anchor = replace(self.given, mva=0 * self.given.mva, holding_mva=0 * self.given.mva)
+        anchor, share = anchor if before is None else before.given, np.ones(len(self.given))
+        flow = self.job.power_flow.solve(self.given, before)
+        for _ in range(_HALVINGS):
+            if flow.settled.all():
+                break
+            share[~flow.settled] /= 2
+            flow = self.job.power_flow.solve(anchor.towards(self.given, share), flow)
+        return flow, share < 1
+
+    def _surplus(self, flow: Flow) -> Floats:
+        return np.where(flow.settled[:, None], self.turn * flow.surplus_mva[:, self.rows], 0).real.T
+
+    @cached_property
+    def excess(self) -> Floats:
+        """By outage, of which the first is none; by limit and by point."""
+        limits = self.net.limits
+        bound, after = (fit_upper(own, self.time).T for own in (limits.bound, limits.after_outage))
+        outages = (flow.excess(after).T for flow in self.job.power_flow.after_outages(self.flow))
+        return np.array([self.flow.excess(bound).T + self.margins, *outages])
+
+    def error(self, *, strictly: bool) -> Floats:
+        """By point, up to 1 where the model is right. Unless `strictly`, it may err on the safe side."""
+        assert self.old is not None
+        expected, predicted = np.zeros(self.excess.shape), self.old.predicted(self.inputs)
+        expected.flat[self.old.keys] = predicted.clip(0)
+        missed = self.excess - expected
+        if strictly:
+            binds = self.old.keys[predicted > -1e-7]
+            missed.flat[binds] = np.nan_to_num(abs(missed.flat[binds]), posinf=0)
+        on_limits = (missed / self.net.limits.tolerance[:, None]).max(axis=(0, 1), initial=0) / _AGREES
+        off_mva = abs(self._surplus(self.flow) + self.shift - self.old.predicted_balances(self.inputs)).max(
+            axis=0
+        )
+        error = np.maximum(on_limits, off_mva / (_BALANCES * balance_tolerance_mva(self.given)))
+        return np.where(self.backed_off, np.inf, error)
+
+    def between_coefficients(self) -> AcLines | None:
+        """Losses and controllers bend a trajectory away from its coefficients' hull. That is made up for."""
+        time, limits, old = self.time, self.net.limits, self.old
+        if time.flat or old is None or self.solved.plan.explain or slack_of(self.solved) > 1:
+            return None
+        sampling = time.sampling(t_h := ac_instants(time.edges_h, time.degree))
+        parts = (sampling @ own for own in (self.given.mva, self.given.holding_mva, self.given.vm_pu))
+        flow = self.job.power_flow.solve(Injection(*parts, self.net.tap_pos.at(t_h).T))
+        excess, missed = flow.excess(limits.bound.at(t_h).T).T, self._surplus(flow)
+        broken = excess > limits.tolerance[:, None] / 2
+        unbalanced = abs(missed).max(axis=0) > balance_tolerance_mva(self.given) / 2
+        if not (broken.any() or unbalanced.any()):
+            return None
+        more, (limit, instant) = np.zeros(self.margins.shape), np.nonzero(broken)
+        where = limit[:, None], time.dof[locate(time.edges_h, t_h[instant])[0]]
+        np.maximum.at(
+            more, where, excess[limit, instant, None] - self.excess[0][where].max(axis=1, keepdims=True)
+        )
+        self.margins, self.shift = self.margins + more, self.shift + time.project(t_h, missed)
+        self.excess[0] += more
+        return self.lines(old.damping)
+
+    def _working_set(self) -> Ints:
+        """At each point the nearest few of each kind, and all that were in it and are still near."""
+        limits, count = self.net.limits, max(_FEWEST_ROWS, len(self.inputs) // 2)
+        nearness = self.excess / limits.tolerance[:, None]
+        keys, found = (
+            np.arange(nearness.size).reshape(nearness.shape),
+            [] if self.old is None else [self.old.keys],
+        )
+        for column in np.unique(limits.column):
+            for states in (slice(1), slice(1, None)):
+                own = keys[states, limits.column == column].reshape(-1, self.time.size)
+                if len(own) > count:
+                    own = np.take_along_axis(
+                        own, np.argpartition(-nearness.flat[own], count, axis=0)[:count], 0
+                    )
+                found.append(own.ravel())
+        chosen = np.unique(np.concatenate([np.zeros(0, int), *found]))
+        return chosen[nearness.flat[chosen] > -_NEAR]
+
+    def _response(self, flow: Flow) -> Floats:
+        """To each input; and last, to what separates the flow's own point from the solution."""
+        block, powers = self.block, len(self.block.p_rows) + len(self.block.q_rows)
+        more_mva = np.zeros((*flow.voltage.shape, len(self.inputs) + 1), complex)
+        more_pu = np.zeros((*flow.given.vm_pu.shape, len(self.inputs) + 1))
+        more_mva[:, block.p_rows, np.arange(len(block.p_rows))] = 1
+        more_mva[:, block.q_rows, np.arange(len(block.p_rows), powers)] = 1j
+        more_pu[:, block.v_rows, np.arange(powers, len(self.inputs))] = 1
+        more_mva[..., -1], more_pu[..., -1] = (
+            self.given.mva - flow.given.mva,
+            self.given.vm_pu - flow.given.vm_pu,
+        )
+        self._direct = (self.turn[:, None] * more_mva[:, self.rows]).real.transpose(1, 0, 2)
+        return np.where(flow.settled[:, None, None], flow.response(more_mva, more_pu), 0)
+
+    def lines(self, damping: Floats) -> AcLines:
+        keys, size = self._working_set(), len(self.inputs) + 1
+        state, limit, point = np.unravel_index(keys, self.excess.shape)
+        states, slopes = np.unique(state[state > 0]), np.zeros((len(keys), size))
+        for number, flow in zip(
+            states, self.job.power_flow.after_outages(self.flow, states - 1), strict=True
+        ):
+            own = state == number
+            slopes[own] = (
+                flow.of_limits(point[own], limit[own]) @ self._response(flow).reshape(-1, size)
+            ).real
+        response, own = self._response(self.flow), state == 0
+        slopes[own] = (self.flow.of_limits(point[own], limit[own]) @ response.reshape(-1, size)).real
+        gradient = self.flow.of_surplus(self.rows, self.turn)
+        balance = np.nan_to_num((gradient @ response.reshape(-1, size)).real) + self._direct.reshape(-1, size)
+        solver = (self.job.options.solver or "ipopt").lower()
+        return AcLines(
+            centre=self.inputs,
+            balances=self._surplus(self.flow) + self.shift + balance[:, -1].reshape(self.shift.shape),
+            balance_slopes=balance[:, :-1],
+            keys=keys,
+            excess=self.excess.flat[keys] + slopes[:, -1],
+            slopes=slopes[:, :-1],
+            hessian=self._hessian(response[..., :-1], damping),
+            linear=self.job.options.callback is not None or not ("ipopt" in solver or solver == "casadi"),
+            strictness=1.0 if self.old is None else self.old.strictness,
+            margins=self.margins,
+            shift=self.shift,
+            damping=damping,
+            error=np.full(self.time.size, np.inf),
+            flow=self.flow,
+            marginal_eur=partial(self._marginal_eur, keys, gradient),
+        )
+
+    def _multipliers(self, keys: Ints, duals: Mapping[str, Floats]) -> Floats:
+        """By key, positive where it binds."""
+        row = np.unique(keys // self.time.size, return_inverse=True)[1]
+        return -duals[AC_LIMITS][row, keys % self.time.size] if AC_LIMITS in duals else np.zeros(len(keys))
+
+    def _hessian(self, response: Floats, damping: Floats) -> Floats:
+        duals, ends, limits = self.solved.solution.guess.row_duals, self.net.ends, self.net.limits
+        typical_eur = self.solved.plan.price_eur_per_mwh * self.time.weights
+        eur = np.maximum(duals.get(P_BALANCE, typical_eur[None]).mean(axis=0), _LEAST_PRICE * typical_eur)
+        weights = np.outer(eur, ends.resistance.clip(0))
+        if self.old is not None:
+            _, limit, point = np.unravel_index(self.old.keys, self.excess.shape)
+            loaded, binding = limits.on_loading[limit], self._multipliers(self.old.keys, duals).clip(0)
+            point, end, percent = point[loaded], limits.at[limit[loaded]], limits.bound.least()[limit[loaded]]
+            np.add.at(weights, (point, end), binding[loaded] * ends.percent_per_mva[end] ** 2 / (2 * percent))
+        hessian, every = np.nan_to_num(self.flow.curvature(response, weights)), np.arange(len(self.inputs))
+        unit = np.outer(typical_eur * self.block.scale_mva, 1 / self.block.sizes**2)
+        diagonal = hessian[:, every, every]
+        hessian[:, every, every] += _LEAST_CURVATURE * unit + damping[:, None] * (
+            diagonal + 1e-3 * unit * (diagonal > 0)
+        )
+        return hessian
+
+    def _marginal_eur(self, keys: Ints, of_surplus: sp.csr_array, duals: Mapping[str, Floats]) -> Floats:
+        """The cost of one more MW of load, by row and point."""
+        on_balances, binding = np.vstack([duals[P_BALANCE], duals[Q_BALANCE]]), self._multipliers(keys, duals)
+        state, limit, point = np.unravel_index(keys, self.excess.shape)
+        states = np.unique(state[(state > 0) & (binding > 1e-9)])
+        flows = [self.flow, *self.job.power_flow.after_outages(self.flow, states - 1)]
+        marginal = self.flow.by_injection(on_balances.ravel() @ of_surplus).real.T
+        marginal[self.job.case.power.grid.ref] += duals[P_BALANCE]
+        for number, flow in zip([0, *states], flows, strict=True):
+            own = state == number
+            marginal -= flow.by_injection(binding[own] @ flow.of_limits(point[own], limit[own])).real.T
+        return marginal
