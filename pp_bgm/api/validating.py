@@ -12,6 +12,7 @@ from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.api.breaches import stood_warnings
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
+from pp_bgm.case.contingencies import named, with_contingencies
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
@@ -117,6 +118,7 @@ def study_of(mn: MultiNet, result: Result) -> Study:
         )
     case = case_of(mn, result._schedule)
     require_same_elements(case, result._schedule)
+    case = with_contingencies(case, named(result.stats.get("options", {}).get("contingencies")))
     return Study(mn, case, result._schedule, resolve_profiles(mn, result.start, result.end)[1])
 
 

@@ -21,6 +21,8 @@ Outages: TypeAlias = str | Iterable[tuple[str, int]] | None
 Named: TypeAlias = str | tuple[tuple[str, int], ...] | None
 
 TABLES = ("line", "trafo", "trafo3w")
+LIMIT_AFTER = "max_loading_percent_nminus1"
+AFTER = " after the outage of "  # in the name of a limit, between its column and the outage
 _CURE = 'Give "all", or pairs of table and index such as [("line", 3), ("trafo", 0)].'
 _MOST_LISTED = 8
 
@@ -35,6 +37,10 @@ class Contingencies(Elements):
 
     def name(self, outage: int) -> str:
         return f"{self.table[outage].rpartition('.')[2]} {self.index[outage]}"
+
+    def limit_name(self, outage: int, column: str = "max_loading_percent") -> str:
+        """What a violation calls a limit that is broken after an outage."""
+        return f"{column}{AFTER}{self.name(outage)}"
 
 
 def named(given: Any) -> Named:
@@ -100,7 +106,12 @@ def _dead(grid: "Grid", out: Bools) -> Bools:
 
 
 def _notes(case: "Case", found: Contingencies) -> list[Finding]:
-    power, notes = case.power, []
+    power = case.power
+    message = (
+        f"The branch limits hold after each of {len(found)} outage{'s' * (len(found) > 1)}, with no "
+        "redispatch. That is for the schedule itself, not with reserve activated or the forecast off."
+    )
+    notes = [Finding(message, power.name, None, "contingencies", "assumption")]
     rows = power.grid.bus_row
     if len(cutting := np.flatnonzero(found.dead[:, rows[rows >= 0]].any(axis=1))):
         names = ", ".join(found.name(outage) for outage in cutting[:_MOST_LISTED])

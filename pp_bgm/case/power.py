@@ -38,11 +38,12 @@ class Lines(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Wiring(Record):
-    """What only outages need to know of a grid."""
+    """What only outages and advice need to know of a grid."""
 
     ends: Ints  # (lines, 2): the rows at the from and the to end
     slacks: Ints  # the row of every slack, also of one that holds no angle while another is connected
     limit_share: Timed  # by line: its limit after an outage over its rating; inf for none
+    limit_percent: Timed  # and its `max_loading_percent`
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +97,10 @@ class Grid(Record):
     def surplus(self, injection_mw: Floats) -> Floats:
         """MW left over at each `ref` row, which must be 0: the paper's (5), once for each slack."""
         return (injection_mw - self.bus_offset_mw[:, None] - self.b_bus @ self.angles(injection_mw))[self.ref]
+
+    def moved(self, change_mw: Floats) -> Floats:
+        """By how much the flows change with the injections."""
+        return self.b_line @ self._solve(change_mw)
 
     def shift_factors(self, lines: Ints) -> Floats:
         """d flows / d injection for some lines, shaped (lines, rows)."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from pp_bgm.case.arrays import Elements, Ints
+from pp_bgm.case.contingencies import LIMIT_AFTER
 from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.time import Signal, Timed
@@ -42,6 +43,8 @@ def plant_profiles(case: Case) -> Iterator[Profile]:
     units, fixed, lines = case.power.units, case.power.fixed, case.power.grid.lines
     yield from _of(fixed, {"p_mw": fixed.p_mw, "cp0_eur": fixed.cost_eur_per_h})
     yield from _of(lines, {"max_loading_percent": lines.limit_mw})
+    if (outages := case.power.contingencies) is not None:
+        yield from _of(lines, {LIMIT_AFTER: outages.limit_share})
     for row, signal in units.max_mw.signals.items():
         yield Profile(str(units.table[row]), int(units.index[row]), "max_p_mw", signal, bool(units.wind[row]))
     own = {

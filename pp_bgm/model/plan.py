@@ -14,6 +14,8 @@ from pp_bgm.reduction import Network
 
 _PENALTY = 50
 
+WatchedOutages = Mapping[tuple[int, int], Bools]  # by outage and line, the intervals
+
 
 @dataclass(frozen=True, eq=False)
 class HeatPlan:
@@ -83,6 +85,7 @@ class Plan:
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
     added: frozenset[str] = frozenset()  # limits that are left out until a solution breaks them
+    watched_outages: WatchedOutages = field(default_factory=dict)
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
     explain: bool = False  # every limit may give, and the objective is how much they do
 
@@ -106,6 +109,7 @@ class Plan:
             watched_lines=self.watched_lines[:, old],
             line_margin_mw=margins,
             switching=switching,
+            watched_outages={pair: when[old] for pair, when in self.watched_outages.items()},
         )
 
     @property

@@ -25,6 +25,7 @@ from pp_bgm.model.ramps import JUMP
 from pp_bgm.network import Probe, Probes
 from pp_bgm.search.bypass import bypass_kg_per_s, supply_limits
 from pp_bgm.search.explaining import merged, when
+from pp_bgm.search.grid_advice import column_of, grid_cure, is_of_the_grid, worst_outages
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Solved
 from pp_bgm.validation.limits import UNSERVED, Violation
@@ -46,12 +47,15 @@ _OTHERWISE = {
     UNSERVED: "Raise its flow or the plant's max_t_flow_k, or price it with unserved_eur_per_mwh.",
     "reserve_up_mw": "Or add a unit with room to rise.",
     "reserve_down_mw": "Or add a unit with room to fall.",
-    "max_loading_percent": "Or add generation beyond the line.",
 }
-_NOT_COUNTED = (
-    "CHP units, heat pumps, electric boilers, batteries and wind hold reserve as sold_mw of create_reserve."
+_NOT_COUNTED = (  # without a heat net, and with one
+    "Batteries and wind hold reserve as sold_mw of create_reserve.",
+    "CHP units, heat pumps, electric boilers, batteries and wind hold reserve as sold_mw of create_reserve.",
 )
-_UNDELIVERED = "Or give its units more room: in their ramps, their stores, and what makes up their heat."
+_UNDELIVERED = (
+    "Or give its units more room: in their ramps and their stores.",
+    "Or give its units more room: in their ramps, their stores, and what makes up their heat.",
+)
 
 
 def _up(value: float, digits: int = 4) -> float:
@@ -70,7 +74,7 @@ def advice(
     found = [own for each in merged(violations) for own in _by_member(_at_its_valve(case, each), solved)]
     bypassed = {} if case.heat is None else _bypasses(case.heat, found)
     findings = []
-    for own in found:
+    for own in worst_outages(found):
         name, amount = own.limit, f"{_up(own.size) if case.heat is None else own.size:.4g} {own.unit}"
         if name in _LACKS:
             whose = "its" if own.table in case.plants else "this"
@@ -82,6 +86,9 @@ def advice(
                 cure += _RESTART
             if own.table in case.plants:
                 name, text = "corners_mw", f"corners_mw leaves a {text}"
+        elif is_of_the_grid(own):
+            text, name = f"{name} must give by {amount}", column_of(own)
+            cure = grid_cure(case, own, solved, _room_mw(solved), _up)
         else:
             text = f"{name}{' (a default)' * _is_default(case, own)} must give by {amount}"
             cure = bypassed.get((own.table, own.index, name)) or _cure(case, own, point, margin_k)
@@ -145,8 +152,8 @@ def _bypasses(net: HeatNet, found: list[Violation]) -> dict[tuple[str, int, str]
 
 def _columns(case: Case, table: str, index: int) -> dict[str, Timed]:
     """One element's limits, as they were read."""
-    units, lines, found = case.power.units, case.power.grid.lines, dict[str, Timed]()
-    parts = [(units, unit_columns(units)), (lines, {"max_loading_percent": lines.limit_mw})]
+    units, found = case.power.units, dict[str, Timed]()
+    parts: list[tuple[Elements, dict[str, Timed]]] = [(units, unit_columns(units))]
     parts += [(plants, dict(plants.columns)) for plants in case.plants.values()]
     if (net := case.heat) is not None:
         flows, some = net.flows, net.branches.some
@@ -189,12 +196,13 @@ def _cure(case: Case, found: Violation, point: Iterate | None, margin_k: float) 
     if name.startswith("reserve_") and solved is not None:
         columns[name] = Timed.of([getattr(solved.plan, name)])
         units = case.power.units
-        otherwise += f" The units counted: {in_words(keys_of(units.some(units.reserve)))}. {_NOT_COUNTED}"
+        otherwise += f" The units counted: {in_words(keys_of(units.some(units.reserve)))}. "
+        otherwise += _NOT_COUNTED[case.heat is not None]
     if (found.table, name) == (RESERVE, "sold_mw"):
         counted = {
             key: None for own in calls_of(case) if own.index == found.index for key in members(case, own)
         }
-        otherwise = f"{_UNDELIVERED} The units counted: {in_words(list(counted))}."
+        otherwise = f"{_UNDELIVERED[case.heat is not None]} The units counted: {in_words(list(counted))}."
     if name == "end_soc_percent" and solved is not None:
         return _end_cure(found, columns, solved)
     if name == REACH_K and found.table in case.plants and solved is not None:
@@ -208,12 +216,6 @@ def _cure(case: Case, found: Violation, point: Iterate | None, margin_k: float) 
         by = found.size + _room_mw(solved)
     else:
         by = found.size + _ROOM * (found.size + np.nan_to_num(abs(column.most()[0]), posinf=0))
-    if name == "max_loading_percent":
-        lines = case.power.grid.lines
-        per_mw = 100 / lines.rating_mw[(lines.table == found.table) & (lines.index == found.index)]
-        if not np.isfinite(per_mw).all():
-            return f"Raise its rating by that much. {otherwise}"
-        column, by, unit = column.scaled(per_mw[0]), by * per_mw.max(), "%"
     verb, floor = (
         "Raise" if sign > 0 else "Lower",
         0 if sign < 0 and column.least()[0] >= 0 and unit != "bar" else -np.inf,

@@ -13,6 +13,7 @@ from pp_bgm.validation.instants import FINE_STEP_H
 # In bytes, from measured peaks of resident memory.
 _LIBRARIES, _COMPILER = 4e8, 1.5e8  # the second is numba's, on a first run
 _UNKNOWN = 6e3  # of a sparse program, with its solver's factors
+_OUTAGE_FACTOR = 11  # of one outage on one line, with its masks
 _HEAT_UNKNOWN, _FILL = 2.5e3, 780  # on the full route, whose factors grow with the root of the pipes' points
 _SAMPLE = 13  # of one probe in one run, with what is read from it
 _RESULT_SAMPLE, _RESULTS_AT_A_TIME, _BRANCH_HOUR = (
@@ -29,6 +30,8 @@ _SLOW_TO_PLAN_GB = 60
 def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
     """Without `heat`, it is the least that any route takes."""
     plant = _UNKNOWN * shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
+    if (outages := case.power.contingencies) is not None:
+        plant += _OUTAGE_FACTOR * outages.lines.size
     if (net := case.heat) is None:
         return float(_LIBRARIES + plant) / 1e9
     runs, step_h, program = _JUDGED_RUNS, STEP_H, plant

@@ -11,7 +11,7 @@ from pp_bgm.model.heat.full import FullBlock, pipes_of
 from pp_bgm.model.plan import Plan
 from pp_bgm.search.commitment import Solve, commit
 from pp_bgm.search.job import Job, Solved
-from pp_bgm.search.lazy_limits import with_broken_limits
+from pp_bgm.search.lazy_limits import with_broken_limits, with_outage_bounds
 from pp_bgm.search.tuning import TUNING
 
 _DELAY_SHRINK = 0.7  # of the flows' radius in each pass, so that delays which depend on them converge
@@ -37,6 +37,12 @@ def optimum(
             if revised is None:
                 return solved
             plan, guess = replace(revised, switching=plan.switching), solved.solution.guess
+            continue
+        if (
+            solved.outcome.status == "unbounded"
+            and (bounded := with_outage_bounds(solved)) is not solved.plan
+        ):
+            plan = bounded
             continue
         every_line = np.isfinite(job.case.power.grid.lines.limit_mw.least())[:, None] | plan.watched_lines
         if solved.outcome.status != "unbounded" or (every_line == plan.watched_lines).all():

@@ -43,6 +43,7 @@ class Tuning:
     nonconvex_tolerance: float = 1e-3  # and where the model's own error is larger anyway
     most_passes: int = 40  # to add lazy limits and to settle delays; more means that they cycle
     near_line: float = 0.9  # once a line is overloaded, all that are loaded beyond this share are added
+    near_outage: float = 0.97  # an outage that overloads a line is also watched where it comes this near
     light_work: tuple[float, float] = (2e6, 2e8)  # of a factorisation: PIQP beats the simplex, and IPOPT
     # Commitment. Gaps are to the relaxed optimum, as shares of the sum of absolute costs.
     rounding_gap: float = 2e-4  # within which rounding spares the MILP

@@ -19,6 +19,7 @@ from pp_bgm.validation.books import check_books
 from pp_bgm.validation.clock import Clock
 from pp_bgm.validation.given import check_given
 from pp_bgm.validation.limits import HEAT_SHARE, Violation
+from pp_bgm.validation.outages import outage_overloads
 from pp_bgm.validation.power_units import check_units, unit_columns
 from pp_bgm.validation.reserve.delivery import check_delivery
 from pp_bgm.validation.sampled import Sampled, SampledPlants, check_equal
@@ -124,6 +125,7 @@ class _Plant:
             yield from lines.beyond(
                 abs(abs(lines[column]) - abs(flows_mw[some])), tolerance, "scheduled flow"
             )
+        yield from outage_overloads(power, fed_mw, t_h)
 
     def _heat(self) -> Iterator[Violation]:
         if (net := self.case.heat) is None:

@@ -8,6 +8,7 @@ from pp_bgm.results.totals import cost_by_element
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
+from pp_bgm.validation.outage_engine import dc_outage_breaches
 from pp_bgm.validation.report import NOT_CONVERGED, EngineReport, failure
 from pp_bgm.writers.playing import Study
 
@@ -55,7 +56,7 @@ def _dc_breaches(flows: PowerFlows, simulated: Floats, scheduled: Floats, surplu
     power, t_h = flows.study.case.power, flows.t_h
     lines, slacks = power.grid.lines, power.slacks
     tolerance = _DC_MW + _DC_SHARE * abs(scheduled).max(initial=0)
-    return [
+    return dc_outage_breaches(flows.study, t_h, simulated, tolerance) + [
         found
         for beyond, who, name in (
             (abs(simulated) - lines.limit_mw.at(t_h), lines, "max_loading_percent"),

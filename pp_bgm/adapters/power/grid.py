@@ -16,6 +16,7 @@ from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.adapters.tables.timed import constant
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.columns.power import POWER_TABLES
+from pp_bgm.case.contingencies import LIMIT_AFTER
 from pp_bgm.case.power import Grid, Lines, Wiring
 from pp_bgm.case.time import Signal, Timed
 
@@ -45,7 +46,12 @@ def read_grid(name: str, net: pandapowerNet, reader: Reader) -> tuple[Grid, Elem
         lines=lines,
         bus_index=net.bus.index.to_numpy(int),
         bus_row=bus_row,
-        wiring=Wiring(branch[:, [F_BUS, T_BUS]].real.astype(int), ref, _shares(net, lines, reader)),
+        wiring=Wiring(
+            ends=branch[:, [F_BUS, T_BUS]].real.astype(int),
+            slacks=ref,
+            limit_share=_percent(net, lines, reader, "max_loading_percent", LIMIT_AFTER).scaled(0.01),
+            limit_percent=_percent(net, lines, reader, "max_loading_percent"),
+        ),
     )
     return grid, dark
 
@@ -128,18 +134,18 @@ def _limits(name: str, table: str, frame: pd.DataFrame, size_mw: Floats, live: I
     return Timed(np.where(sized, percent.base, np.inf), kept).scaled(np.where(sized, size_mw, 1) / 100)
 
 
-def _shares(net: pandapowerNet, lines: Lines, reader: Reader) -> Timed:
-    """Each line's limit after an outage, over its rating."""
+def _percent(net: pandapowerNet, lines: Lines, reader: Reader, *columns: str) -> Timed:
+    """Each line's limit, from the last of some columns that is given."""
     percent: list[float | Signal] = [np.inf] * len(lines)
     for full, rows in lines.tables().items():
         if (table := full.rpartition(".")[2]) not in POWER_TABLES:
             continue
         frame = net[table].loc[lines.index[rows]]
-        for column in ("max_loading_percent", "max_loading_percent_nminus1"):
+        for column in columns:
             given = _zero_is_none(reader.timed(full, frame, POWER_TABLES[table][column]))
             for at in np.flatnonzero(~np.isnan(given.least()) & (lines.rating_mw[rows] > 0)):
                 percent[rows[at]] = given[at]
-    return Timed.of(percent).scaled(0.01)
+    return Timed.of(percent)
 
 
 def _zero_is_none(percent: Timed) -> Timed:

@@ -11,6 +11,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
+from pp_bgm.model.power.outages import add_outages
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
 
@@ -40,6 +41,7 @@ class PowerGrid:
         self.further_limits: dict[str, tuple[Ints, Ints]] = {}
         self._add_balance()
         self._add_lines()
+        self.outages = add_outages(ledger, self.rows, self.steered_mw, self.given_mw)
 
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
@@ -114,7 +116,7 @@ class PowerGrid:
         for name, (lines, dof) in self.further_limits.items():
             if name in duals:
                 np.add.at(marginal.T, dof, duals[name].T @ _cleaned(self.grid.shift_factors(lines)))
-        return marginal
+        return marginal if self.outages is None else marginal + self.outages.marginal_eur(duals)
 
 
 def _cleaned(factors: Floats) -> Floats:
