@@ -115,7 +115,10 @@ class Grid(Record):
 
 @dataclass(frozen=True, eq=False)
 class Injections(Elements):
-    """What is not dispatched. A `dcline` has two rows, and `column` tells them apart."""
+    """What is not dispatched. A `dcline` has two rows, and `column` tells them apart.
+
+    One that is dispatched has its two rows all the same, at 0 MW, and its results come under them.
+    """
 
     column: Names  # of its result table: "p_mw", "p_from_mw" or "p_to_mw"
     row: Ints
@@ -149,11 +152,27 @@ class Units(Elements):
 
 
 @dataclass(frozen=True, eq=False)
+class DcLines(Elements):
+    """Those that are dispatched. One sends (1 + `loss_share`) times what arrives, and `loss_mw` on top."""
+
+    ends: Ints  # (lines, 2): the rows of the fixed injections at the from and the to end
+    forward: Bools  # it sends at its from end; else at the other
+    max_mw: Timed  # of what it sends
+    loss_mw: Floats
+    loss_share: Floats
+    c0: Timed  # its costs are of `p_from_mw`, and otherwise as a unit's
+    c1: Timed
+    c2: Timed
+    pieces: tuple[Floats, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class PowerNet(Record):
     name: str  # in the multinet; "" for the single bus that stands in where there is no power net
     grid: Grid
     fixed: Injections
     units: Units
+    dc_lines: DcLines | None = field(default=None, kw_only=True)
     contingencies: Contingencies | None = field(default=None, kw_only=True)
 
     @property

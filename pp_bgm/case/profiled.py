@@ -45,6 +45,9 @@ def plant_profiles(case: Case) -> Iterator[Profile]:
     yield from _of(lines, {"max_loading_percent": lines.limit_mw})
     if (outages := case.power.contingencies) is not None:
         yield from _of(lines, {LIMIT_AFTER: outages.limit_share})
+    if (links := case.power.dc_lines) is not None:
+        costs = {"cp0_eur": links.c0, "cp1_eur_per_mw": links.c1, "cp2_eur_per_mw2": links.c2}
+        yield from _of(links, {"max_p_mw": links.max_mw, **costs})
     for row, signal in units.max_mw.signals.items():
         yield Profile(str(units.table[row]), int(units.index[row]), "max_p_mw", signal, bool(units.wind[row]))
     own = {

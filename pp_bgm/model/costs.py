@@ -67,6 +67,17 @@ def _tangents(ledger: Ledger, name: str, x: Expr, y: Expr, span: Floats, square:
     return above
 
 
+def piecewise(ledger: Ledger, name: str, who: Elements, corners: Floats, p_mw: Expr, status: Expr) -> None:
+    """One element's convex cost through (corners, 2) of MW and €/h, which shrink with its status."""
+    slopes, one = np.diff(corners[:, 1]) / np.diff(corners[:, 0]), Timed(np.ones(1))
+    offsets = corners[:-1, 1] - slopes * corners[:-1, 0]
+    rate = ledger.variable(f"{name}_eur_per_h", p_mw.shape, scale=max(abs(corners[:, 1]).max(), 1e-6))
+    lines = p_mw * slopes[:, None] + status * offsets[:, None]
+    ledger.require(f"{name}_pieces", rate - lines, 0)
+    exact = sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
+    charge(ledger, who, integral(ledger.time, one, rate), exact)
+
+
 def sampled(
     time: TimeBasis, x: Expr, price: Timed, rate: Callable[[Floats], Floats]
 ) -> Callable[[Solution], Floats]:

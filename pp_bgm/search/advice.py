@@ -154,6 +154,8 @@ def _columns(case: Case, table: str, index: int) -> dict[str, Timed]:
     """One element's limits, as they were read."""
     units, found = case.power.units, dict[str, Timed]()
     parts: list[tuple[Elements, dict[str, Timed]]] = [(units, unit_columns(units))]
+    if (dc_lines := case.power.dc_lines) is not None:
+        parts.append((dc_lines, {"max_p_mw": dc_lines.max_mw}))
     parts += [(plants, dict(plants.columns)) for plants in case.plants.values()]
     if (net := case.heat) is not None:
         flows, some = net.flows, net.branches.some

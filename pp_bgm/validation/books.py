@@ -54,6 +54,20 @@ def positive(rows: Sampled, x: Floats) -> Floats:
     return np.maximum(x, 0) + np.multiply.outer([-_KINK, _KINK], np.repeat(swing, rows.clock.points, axis=-1))
 
 
+def piecewise(rows: Sampled, pieces: Sequence[Floats], p_mw: Floats) -> Floats:
+    """Bounds on each `pwl_cost`, whose corners shrink with the unit's status."""
+    bounds = np.zeros((2, *p_mw.shape))
+    for row, corners in enumerate(pieces):
+        if len(corners):
+            (at_mw, eur), status = corners.T, rows.status[:, row, None]
+            slopes = np.diff(eur) / np.diff(at_mw)
+            first = slopes[0] * p_mw[row] + (eur[0] - slopes[0] * at_mw[0]) * status[:, 0]
+            beyond = positive(rows, p_mw[row] - at_mw[1:-1, None] * status)
+            more = np.array([beyond.min(axis=(0, 1)), beyond.max(axis=(0, 1))])
+            bounds[:, row] = np.sort(first, axis=0) + np.diff(slopes) @ more
+    return bounds
+
+
 def running_costs(rows: Sampled) -> list[Floats]:
     """`cp0_eur` for all of each interval in which a unit runs, and its starts."""
     clock, (runs, starts, _) = rows.clock, switchings(rows)

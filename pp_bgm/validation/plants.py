@@ -17,6 +17,7 @@ from pp_bgm.results.power_tracks import LOSSES
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.books import check_books
 from pp_bgm.validation.clock import Clock
+from pp_bgm.validation.dc_lines import check_dc_lines
 from pp_bgm.validation.given import check_given
 from pp_bgm.validation.limits import HEAT_SHARE, Violation
 from pp_bgm.validation.outages import outage_overloads
@@ -97,10 +98,14 @@ class _Plant:
 
     def _loads(self) -> Iterator[Violation]:
         fixed, terms = self.case.power.fixed, self.units.terms
-        if len(fixed):
-            rows = self._rows(fixed, p_mw=fixed.p_mw, cp0_eur=fixed.cost_eur_per_h)
+        given = np.ones(len(fixed), bool)
+        if (dc_lines := self.case.power.dc_lines) is not None:
+            given[dc_lines.ends] = False
+            yield from check_dc_lines(self.units, dc_lines)
+        if given.any():
+            rows = self._rows(fixed, p_mw=fixed.p_mw, cp0_eur=fixed.cost_eur_per_h).take(given)
             rows = replace(rows, clock=_coarse(rows.clock.edges_h, self.breaks_h))
-            served_mw, shed_mw = self._fixed_mw(rows.t_h), rows.get("unserved_mw")
+            served_mw, shed_mw = self._fixed_mw(rows.t_h)[given], rows.get("unserved_mw")
             yield from check_given(rows, served_mw + shed_mw, "p_mw", "p_mw", stepped=terms.power_stepped)
             yield from _check_shed(rows, served_mw, shed_mw, [rows.given("cp0_eur")])
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Elements
 from pp_bgm.case.power import Units
 from pp_bgm.case.requirement import required_mw
 from pp_bgm.case.time import Timed, value_at
-from pp_bgm.validation.books import check_books, positive, running_costs
+from pp_bgm.validation.books import check_books, piecewise, positive, running_costs
 from pp_bgm.validation.given import check_given, taken_as
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.reserve.limits import at_worst, fed_mw
@@ -72,7 +72,7 @@ def _check_battery(rows: Sampled) -> list[Violation]:
     """Charging and discharging at once would lose more than this, and so show."""
     p_mw = rows["p_mw"]
     kept = np.where(p_mw > 0, rows.base("charge_efficiency"), 1 / rows.base("discharge_efficiency"))
-    return check_store(rows, p_mw * kept, 0.0)
+    return check_store(rows, p_mw * kept, rows.base("loss_percent_per_h") / 100)
 
 
 def _check_costs(rows: Sampled) -> list[Violation]:
@@ -82,23 +82,10 @@ def _check_costs(rows: Sampled) -> list[Violation]:
         rows.given("cp1_eur_per_mw") * p_mw,
         rows.given("cp2_eur_per_mw2") * p_mw**2,
     ]
-    terms += [np.nan_to_num(rows.given(_PENALTY)) * rows.get("curtailed_mw"), _piecewise(rows, p_mw)]
+    terms += [np.nan_to_num(rows.given(_PENALTY)) * rows.get("curtailed_mw")]
+    terms.append(piecewise(rows, rows.case.power.units.pieces, p_mw))
     sells = rows.columns["min_p_mw"].least()[:, None] < 0
     return check_books(rows, terms, rows.given("co2_t_per_mwh") * np.where(sells, positive(rows, p_mw), p_mw))
-
-
-def _piecewise(rows: Sampled, p_mw: Floats) -> Floats:
-    """Bounds on each `pwl_cost`, whose corners shrink with the unit's status."""
-    bounds = np.zeros((2, *p_mw.shape))
-    for row, corners in enumerate(rows.case.power.units.pieces):
-        if len(corners):
-            (at_mw, eur), status = corners.T, rows.status[:, row, None]
-            slopes = np.diff(eur) / np.diff(at_mw)
-            first = slopes[0] * p_mw[row] + (eur[0] - slopes[0] * at_mw[0]) * status[:, 0]
-            beyond = positive(rows, p_mw[row] - at_mw[1:-1, None] * status)
-            more = np.array([beyond.min(axis=(0, 1)), beyond.max(axis=(0, 1))])
-            bounds[:, row] = np.sort(first, axis=0) + np.diff(slopes) @ more
-    return bounds
 
 
 def _check_reserve(rows: Sampled) -> list[Violation]:

@@ -23,6 +23,7 @@ _LOGGED = {
     **dict.fromkeys((*_SET, "ext_grid"), ("p_mw", "q_mvar")),
     "line": (*_TWO_ENDS, "loading_percent"),
     "impedance": _TWO_ENDS,
+    "dcline": _TWO_ENDS,
     "trafo": ("p_hv_mw", "pl_mw", "loading_percent"),
     "trafo3w": (
         *(f"p_{side}_mw" for side in ("hv", "mv", "lv")),
@@ -46,6 +47,7 @@ def power_copy(study: Study, t_h: Floats, *, dc: bool) -> pandapowerNet:
             if table != "gen":
                 play(net, table, "q_mvar", index, _reactive_mvar(study, full, index).at(t_h))
             net[table].loc[index, "scaling"] = 1.0  # it is part of what is played
+    _play_dc_lines(study, net, t_h)
     _free_further_slacks(study, net, t_h)
     _switch_gens(study, net, t_h)
     for table, buses, names, p_mw in _extras(study, t_h, dc):
@@ -68,6 +70,16 @@ def power_logged(net: pandapowerNet) -> dict[str, pd.DataFrame]:
             if len(grids) < len(net.gen):
                 frames[f"res_gen.{column}"] = gens.drop(columns=grids.index)
     return frames
+
+
+def _play_dc_lines(study: Study, net: pandapowerNet, t_h: Floats) -> None:
+    """A power flow takes the losses off what is sent, and `rundcopp` adds them to what arrives."""
+    if (lines := study.case.power.dc_lines) is None:
+        return
+    from_mw, to_mw = (study.schedule.column(lines, f"p_{end}_mw", t_h) for end in ("from", "to"))
+    play(net, "dcline", "p_mw", lines.index, np.where(lines.forward[:, None], from_mw, -to_mw))
+    net.dcline.loc[lines.index, "loss_percent"] = 100 * lines.loss_share / (1 + lines.loss_share)
+    net.dcline.loc[lines.index, "loss_mw"] = lines.loss_mw / (1 + lines.loss_share)
 
 
 def _free_further_slacks(study: Study, net: pandapowerNet, t_h: Floats) -> None:

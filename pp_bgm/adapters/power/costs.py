@@ -15,6 +15,7 @@ from pp_bgm.case.columns.power import POWER_TABLES
 from pp_bgm.case.time import Timed
 
 SIGNS = {"gen": 1.0, "sgen": 1.0, "ext_grid": 1.0, "load": -1.0, "storage": -1.0}  # +1 feeds the grid
+_COSTED = SIGNS | {"dcline": -1.0}  # by what it draws at its from end
 NO_PIECES = np.zeros((0, 2))
 _TERMS = [replace(column, default=np.nan) for column in POWER_TABLES["poly_cost"].values()]
 _REACTIVE = ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2")
@@ -55,8 +56,8 @@ class CostTables:
             self._reader.note(full, None, "", message, "assumption")
         frame = frame[~reactive] if table == "pwl_cost" else frame
         for index, et, element in zip(frame.index, frame["et"], frame["element"], strict=True):
-            if et not in (*SIGNS, "dcline"):
-                message = f"et is {et!r}, which cannot have a cost. Enter one of {', '.join(SIGNS)}."
+            if et not in _COSTED:
+                message = f"et is {et!r}, which cannot have a cost. Enter one of {', '.join(_COSTED)}."
                 self._reader.note(full, index, "et", message)
             elif element not in self._net[et].index:
                 message = f"There is no {et} {element}, so this cost is left out. Correct it or drop the row."
@@ -68,9 +69,9 @@ class CostTables:
                 self._reader.note(full, index, "element", message)
 
     def _on_elements(self) -> bool:
-        terms, tables = {term.name for term in _TERMS}, {f"{self._name}.{table}" for table in SIGNS}
+        terms, tables = {term.name for term in _TERMS}, {f"{self._name}.{table}" for table in _COSTED}
         profiled = any(table in tables and column in terms for table, column, _ in self._reader.signals)
-        return profiled or any(terms.intersection(self._net[table].columns) for table in SIGNS)
+        return profiled or any(terms.intersection(self._net[table].columns) for table in _COSTED)
 
     def read(self, table: str, frame: pd.DataFrame, committable: Bools | None = None) -> Costs:
         """The costs of some rows. `committable` is None for those that are not dispatched."""
@@ -81,11 +82,11 @@ class CostTables:
         zero = constant(len(frame), 0)
         c0, c1, c2 = (where(given(term), term, zero) for term in terms)
         if self.by_default:
-            c1 = constant(len(frame), SIGNS[table])
+            c1 = constant(len(frame), _COSTED[table])
         if self._piecewise:
             c0 = self._without_fixed_costs(table, frame, c0, committable)
         # pandapower negates a consumer's whole polynomial, and takes it at minus the power
-        c0, c2 = c0.scaled(SIGNS[table]), c2.scaled(SIGNS[table])
+        c0, c2 = c0.scaled(_COSTED[table]), c2.scaled(_COSTED[table])
         if committable is not None:
             self._check_convex(table, frame, rows, c2)
         convex = committable is not None
@@ -121,11 +122,11 @@ class CostTables:
         return where(lost, constant(len(frame), 0), c0)
 
     def _check_convex(self, table: str, frame: pd.DataFrame, rows: list[tuple[str, int]], c2: Timed) -> None:
-        cure = "0 or more" if SIGNS[table] > 0 else f"0 or less: pandapower negates it for a {table}"
+        cure = "0 or more" if _COSTED[table] > 0 else f"0 or less: pandapower negates it for a {table}"
         least = c2.least()
         for at in np.flatnonzero(least < 0):
             place, index = rows[at] if rows[at][0] else (table, frame.index[at])
-            value = f"cp2_eur_per_mw2 of {table} {frame.index[at]} is {least[at] * SIGNS[table]:g}"
+            value = f"cp2_eur_per_mw2 of {table} {frame.index[at]} is {least[at] * _COSTED[table]:g}"
             message = f"{value}, so its cost is not convex. Enter {cure}."
             self._reader.note(f"{self._name}.{place}", index, "cp2_eur_per_mw2", message)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_bgm.adapters.power.costs import SIGNS, along
 from pp_bgm.adapters.power.source import Source
+from pp_bgm.adapters.power.storage_losses import note_unused_losses
 from pp_bgm.adapters.tables.frames import listed, repeated, rows_of, stacked
 from pp_bgm.adapters.tables.timed import combined, constant
 from pp_bgm.case.arrays import Floats, Ints
@@ -43,15 +44,17 @@ def read_set_points(source: Source, table: str, frame: pd.DataFrame) -> Placed:
                 f"{column} has no effect at index {listed(frame.index[set_])}. Set controllable to True."
             )
             reader.note(full, None, column, message, "warning")
+    if table == "storage":
+        note_unused_losses(source, frame)
     if table != "gen":
         source.costs.leave_out(table, frame.index, "as in rundcopp, only a controllable one has a cost")
-        return _placed(source, table, frame, SIGNS[table], power)
+        return placed(source, table, frame, SIGNS[table], power)
     if (scaled := scaling.base != 1).any():
         message = (
             f"scaling applies at index {listed(frame.index[scaled])}, as in rundcpp; rundcopp ignores it."
         )
         reader.note(full, None, "scaling", message, "assumption")
-    return _placed(source, table, frame, 1, power, _running_costs(source, frame, power))
+    return placed(source, table, frame, 1, power, _running_costs(source, frame, power))
 
 
 def _running_costs(source: Source, frame: pd.DataFrame, power: Timed) -> Timed:
@@ -66,7 +69,7 @@ def _running_costs(source: Source, frame: pd.DataFrame, power: Timed) -> Timed:
 
 
 def read_others(source: Source) -> Iterator[Placed]:
-    """Motors, asymmetric elements, the constant power of wards, and DC lines."""
+    """Motors, asymmetric elements, and the constant power of wards."""
     for table in ("motor", "asymmetric_load", "asymmetric_sgen", "ward", "xward"):
         if len(frame := source.live(table)):
             number = partial(source.reader.numbers, source.full(table), frame)
@@ -78,23 +81,10 @@ def read_others(source: Source) -> Iterator[Placed]:
             else:
                 p_mw = number("p_a_mw") + number("p_b_mw") + number("p_c_mw")
             scaling = 1 if table.endswith("ward") else number("scaling", 1)
-            yield _placed(source, table, frame, 1 if table.endswith("sgen") else -1, Timed(p_mw * scaling))
-    if len(frame := source.live("dcline", ("from_bus", "to_bus"))):
-        yield from _dc_lines(source, frame)
+            yield placed(source, table, frame, 1 if table.endswith("sgen") else -1, Timed(p_mw * scaling))
 
 
-def _dc_lines(source: Source, frame: pd.DataFrame) -> Iterator[Placed]:
-    number = partial(source.reader.numbers, source.full("dcline"), frame)
-    forward, sent = number("p_mw") > 0, abs(number("p_mw"))
-    arrives = sent * (1 - number("loss_percent", 0) / 100) - number("loss_mw", 0)
-    message = "Each DC line carries its p_mw, as in rundcpp: it is not dispatched."
-    source.reader.note(source.full("dcline"), None, "p_mw", message, "assumption")
-    source.costs.leave_out("dcline", frame.index, "a DC line is not dispatched")
-    for end, sends in (("from", forward), ("to", ~forward)):
-        yield _placed(source, "dcline", frame, -1, Timed(np.where(sends, sent, -arrives)), end=f"{end}_")
-
-
-def _placed(
+def placed(
     source: Source,
     table: str,
     frame: pd.DataFrame,

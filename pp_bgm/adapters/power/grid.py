@@ -144,7 +144,7 @@ def _percent(net: pandapowerNet, lines: Lines, reader: Reader, *columns: str) ->
         for column in columns:
             given = _zero_is_none(reader.timed(full, frame, POWER_TABLES[table][column]))
             for at in np.flatnonzero(~np.isnan(given.least()) & (lines.rating_mw[rows] > 0)):
-                percent[rows[at]] = given[at]
+                percent[rows[at]] = given[int(at)]
     return Timed.of(percent)
 
 

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from pp_bgm.adapters.power.costs import SIGNS, CostTables
+from pp_bgm.adapters.power.dc_lines import read_dc_lines
 from pp_bgm.adapters.power.fixed import NO_INJECTIONS, read_others, read_set_points, read_shunts
 from pp_bgm.adapters.power.grid import read_grid
 from pp_bgm.adapters.power.reach import check_reach, note_tied_slacks
@@ -54,6 +55,8 @@ def read_power(
         if len(part := frame[~free & ~chp]):
             fixed.append(read_set_points(source, table, part))
     fixed.extend(read_others(source))
+    ends, dc_lines = read_dc_lines(source, sum(len(rows) for rows, _ in fixed))
+    fixed.extend(ends)
     if source.costs.by_default:
         message = "There are no costs, so every MWh fed in costs 1 €, as in rundcopp."
         reader.note(source.full("poly_cost"), None, "cp1_eur_per_mw", message, "assumption")
@@ -68,6 +71,7 @@ def read_power(
         unit_bus=np.concatenate([buses for _, buses in units]),
         shunts=shunts,
         dark=dark,
+        dc_lines=dc_lines,
     )
     check_reach(power, reader)
     note_tied_slacks(power, reader)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_bgm.adapters.power.costs import NO_PIECES, SIGNS, Costs, stretched
 from pp_bgm.adapters.power.source import Source
+from pp_bgm.adapters.power.storage_losses import with_simbench_losses
 from pp_bgm.adapters.tables.frames import listed, repeated
 from pp_bgm.adapters.tables.timed import check_order, check_start, constant, given, varies, where
 from pp_bgm.case.arrays import Bools
@@ -42,6 +43,8 @@ def read_units(source: Source, table: str, frame: pd.DataFrame, chp: bool) -> Un
     """Dispatched rows of one table. With `chp`, they are the elements of CHP units, which bring the costs."""
     count, zero = len(frame), constant(len(frame), 0)
     columns = _read_columns(source, table, frame, chp)
+    if table == "storage":
+        columns = with_simbench_losses(source, frame, columns)
     wind = np.zeros(count, bool)
     if _PENALTY in columns:
         wind = varies(columns["max_p_mw"]) | given(columns[_PENALTY])
@@ -56,6 +59,7 @@ def read_units(source: Source, table: str, frame: pd.DataFrame, chp: bool) -> Un
     if table != "storage" and (free := ~costs.stated & ~wind).any():
         message = f"No cost at index {listed(frame.index[free])}, so its power is free. Add a poly_cost."
         source.reader.note(source.full(table), None, "cp1_eur_per_mw", message, "warning")
+    _settle_round_off(source, table, frame, columns)
     check_order(source.reader, source.full(table), frame.index, columns, "min_p_mw", "max_p_mw")
     if table == "storage":
         _check_stores(source, frame, columns)
@@ -109,6 +113,16 @@ def _settle_wind(source: Source, frame: pd.DataFrame, columns: dict[str, Timed],
         if (missing & wind).any():
             message = f"No {name} for the wind at index {listed(frame.index[missing & wind])}: 0 is used."
             source.reader.note(source.full("sgen"), None, name, message, "assumption")
+
+
+def _settle_round_off(source: Source, table: str, frame: pd.DataFrame, columns: dict[str, Timed]) -> None:
+    """A limit's profile that passes the other limit of 0 by round-off is 0 there."""
+    full, reader = source.full(table), source.reader
+    sizes = [abs(reader.numbers(full, frame, name, 0)) for name in ("p_mw", "sn_mva")]
+    for name, other, low, high in (("max_p_mw", "min_p_mw", 0, np.inf), ("min_p_mw", "max_p_mw", -np.inf, 0)):
+        at_zero = (columns[other].least() == 0) & (columns[other].most() == 0)
+        least, most = np.where(at_zero, low, -np.inf), np.where(at_zero, high, np.inf)
+        columns[name] = reader.within(full, frame.index, name, columns[name], (least, most), np.max(sizes, 0))
 
 
 def _check_limits(

@@ -14,6 +14,8 @@ from pp_bgm.case.time import Horizon, Signal, Timed
 # Table with its net's name in front, column, and index; the index is None for a whole table's `scaling`.
 ProfileKey = tuple[str, str, int | None]
 
+_ROUND_OFF, _TINY = 1e-4, 1e-5  # of a profile's or its element's size, and in any unit
+
 
 @dataclass
 class Reader:
@@ -50,6 +52,7 @@ class Reader:
         found = {row: self.signal(table, column.name, int(index)) for row, index in enumerate(frame.index)}
         signals = {row: signal for row, signal in found.items() if signal is not None}
         values = Timed(self.numbers(table, frame, column.name, column.default), signals)
+        values = self.within(table, frame.index, column.name, values, (column.least, column.most))
         least, most = values.least(), values.most()
         for row in np.flatnonzero((least < column.least) | (most > column.most)):
             low = least[row] < column.least
@@ -59,3 +62,32 @@ class Reader:
             verb = "has a profile that reaches" if row in signals else "is"
             self.note(table, frame.index[row], column.name, f"{column.name} {verb} {value:g}. Enter {cure}.")
         return values
+
+    def within(
+        self,
+        table: str,
+        index: pd.Index,
+        name: str,
+        values: Timed,
+        bounds: tuple[Floats | float, Floats | float],
+        sizes: Floats | float = 0.0,
+    ) -> Timed:
+        """With each profile that passes a bound only by round-off cut off at that bound."""
+        least, most, size = (np.broadcast_to(part, len(values)) for part in (*bounds, sizes))
+        mended = {}
+        for row, signal in values.signals.items():
+            given = np.array([signal.first, signal.last])
+            if ((given < least[row]) | (given > most[row])).any():
+                known = np.append(given, [values.base[row], size[row]])
+                kept, peak = given.clip(least[row], most[row]), abs(known[np.isfinite(known)]).max()
+                if abs(given[kept != given] - kept[kept != given]).max() <= max(_ROUND_OFF * peak, _TINY):
+                    mended[row] = Signal(signal.edges_h, *kept)
+        if not mended:
+            return values
+        more = f" and {len(mended) - 1} more" * (len(mended) > 1)
+        message = (
+            f"The profile of {name} at index {index[min(mended)]}{more} leaves its range by round-off, "
+            "as with -0.00001 for 0. That is cut off."
+        )
+        self.note(table, None, name, message, "assumption")
+        return Timed(values.base, {**values.signals, **mended})

@@ -73,6 +73,8 @@ class _Causes:
 
     def _in_power(self, table: str, column: str, index: int) -> str:
         name = table.rpartition(".")[2]
+        if name == "dcline" and (table, index) in self._fixed:
+            return "the dcline is not dispatched. Give it a max_p_mw, and set controllable to True"
         if (table, index) in self._fixed:
             return f"the {name} is not controllable. Set controllable to True, or give p_mw the profile"
         if (table, index) not in self._units:

@@ -30,6 +30,27 @@ STORE = (
     *ENDS,
     Column("charge_efficiency", "0 to 1", "share of the power taken that is stored", 1, False, 1e-3, 1),
     Column("discharge_efficiency", "0 to 1", "share of the content drawn that is fed", 1, False, 1e-3, 1),
+    Column("loss_percent_per_h", "%/h", "share of the content lost", 0, False, 0, 100),
+)
+EFFICIENCY = Column(
+    "efficiency_percent",
+    "% or 0 to 1",
+    "SimBench's: stands in for each of the two efficiencies that is empty; up to 1 it is a share",
+    nan,
+    False,
+    0.1,
+    100,
+    "none",
+)
+SELF_DISCHARGE = Column(
+    "self-discharge_percent_per_day",
+    "%/d",
+    "SimBench's: stands in for an empty `loss_percent_per_h`",
+    nan,
+    False,
+    0,
+    2400,
+    "none",
 )
 UNIT_COLUMNS = by_name(*COMMITMENT, AVAILABLE, CO2, *STORE)
 
@@ -72,7 +93,14 @@ POWER_TABLES: dict[str, dict[str, Column]] = {
     ),
     "ext_grid": by_name(*_DISPATCHED, CO2),
     "load": by_name(*_SET, _REACTIVE, *_DISPATCHED),
-    "storage": by_name(*_SET, _REACTIVE, *_DISPATCHED, *STORE),
+    "storage": by_name(*_SET, _REACTIVE, *_DISPATCHED, *STORE, EFFICIENCY, SELF_DISCHARGE),
+    "dcline": by_name(
+        Column("p_mw", "MW", "set point; if it is dispatched, above 0 for power from `from_bus`", 0, False),
+        Column("max_p_mw", "MW", "greatest power sent", least=0, default_text="it is not dispatched"),
+        Column("loss_mw", "MW", "constant loss", 0, False, 0),
+        Column("loss_percent", "%", "loss; if it is dispatched, of the power that arrives", 0, False, 0, 100),
+        *_COSTS,
+    ),
     "poly_cost": by_name(*_COSTS),
     "line": by_name(_LOADING, _AFTER_OUTAGE),
     "trafo": by_name(_LOADING, _AFTER_OUTAGE),

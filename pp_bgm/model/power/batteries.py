@@ -31,7 +31,8 @@ def add_batteries(site: Site, least: Floats, most: Floats) -> None:
         inflow = inflow - (charge * (drawn - kept)[lossy, None]).scatter(lossy, len(rows))
     fastest_mw = np.maximum(most[rows], -least[rows]).max(axis=1) * drawn
     draws = {"per_power": -drawn[:, None]}, {"per_power": kept[:, None]}
-    add_content(ledger, "storage", units.some(rows), columns, inflow, np.zeros(len(rows)), fastest_mw, draws)
+    loss_per_h = columns["loss_percent_per_h"].base / 100
+    add_content(ledger, "storage", units.some(rows), columns, inflow, loss_per_h, fastest_mw, draws)
 
 
 def _add_charging(ledger: Ledger, p_mw: Expr, up: Floats, down: Floats) -> Expr:

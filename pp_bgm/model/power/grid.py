@@ -11,6 +11,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
+from pp_bgm.model.power.dc_lines import add_dc_lines
 from pp_bgm.model.power.outages import add_outages
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
@@ -33,6 +34,8 @@ class PowerGrid:
         costs.linear(ledger, fixed, fixed.cost_eur_per_h, ledger.model.constant(np.ones(fitted.shape)))
         if ledger.plan.unserved_eur_per_mwh is not None:
             self._add_unserved(site, fitted, ledger.plan.unserved_eur_per_mwh)
+        if (dc_lines := ledger.case.power.dc_lines) is not None:
+            self.fixed_mw = self.fixed_mw + add_dc_lines(site, dc_lines)
         self.rows, row = np.unique(
             np.concatenate([rows for rows, _ in site.fed]).astype(int), return_inverse=True
         )

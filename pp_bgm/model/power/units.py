@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label, Ledger
@@ -80,19 +80,8 @@ def _add_costs(site: Site, span: Floats) -> None:
     )
     for row, corners in enumerate(units.pieces):
         if len(corners) and not ledger.prefix:
-            _add_pieces(site, np.array([row]), corners)
-
-
-def _add_pieces(site: Site, row: Ints, corners: Floats) -> None:
-    ledger, p_mw, status = site.ledger, site.unit_mw[row], site.running.status[row]
-    slopes = np.diff(corners[:, 1]) / np.diff(corners[:, 0])
-    offsets = corners[:-1, 1] - slopes * corners[:-1, 0]
-    name, one = f"unit_{row[0]}_cost", Timed(np.ones(1))
-    rate = ledger.variable(f"{name}_eur_per_h", p_mw.shape, scale=max(abs(corners[:, 1]).max(), 1e-6))
-    lines = p_mw * slopes[:, None] + status * offsets[:, None]
-    ledger.require(f"{name}_pieces", rate - lines, 0)
-    exact = costs.sampled(ledger.time, lines, one, lambda values: values.max(axis=0, keepdims=True))
-    costs.charge(ledger, ledger.case.power.units.some(row), costs.integral(ledger.time, one, rate), exact)
+            at, name = np.array([row]), f"unit_{row}_cost"
+            costs.piecewise(ledger, name, units.some(at), corners, p_mw[at], site.running.status[at])
 
 
 def _add_curtailment(site: Site, most: Floats) -> None:

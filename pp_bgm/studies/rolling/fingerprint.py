@@ -110,10 +110,11 @@ PLANT_COLUMNS = {
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
 LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None},
-    PowerNet: {"contingencies": None},
-    SitedNet: {"contingencies": None},
+    PowerNet: {"contingencies": None, "dc_lines": None},
+    SitedNet: {"contingencies": None, "dc_lines": None},
     HeatNet: {"twins": ()},
     Consumers: {**UNTILTED, "warms": False},
+    Units: {"loss_percent_per_h": 0},
     Plants: {REACH_K: inf, "details": ()},
 }
 # Fields that the rest decides.
