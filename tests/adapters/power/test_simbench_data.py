@@ -61,6 +61,7 @@ def test_an_efficiency_beyond_all_is_refused():
 
 def wind(net):
     pp.create_sgen(net, 0, 200, controllable=True, min_p_mw=0, max_p_mw=200)
+    pp.create_poly_cost(net, 0, "sgen", 0)
 
 
 @pytest.mark.parametrize(
