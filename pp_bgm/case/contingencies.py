@@ -107,8 +107,9 @@ def _dead(grid: "Grid", out: Bools) -> Bools:
 
 def _notes(case: "Case", found: Contingencies) -> list[Finding]:
     power = case.power
+    which = f"each of {len(found)} outages" if len(found) > 1 else f"the outage of {found.name(0)}"
     message = (
-        f"The branch limits hold after each of {len(found)} outage{'s' * (len(found) > 1)}, with no "
+        f"The branch limits hold after {which}, with no "
         "redispatch. That is for the schedule itself, not with reserve activated or the forecast off."
     )
     notes = [Finding(message, power.name, None, "contingencies", "assumption")]
