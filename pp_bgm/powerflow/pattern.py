@@ -1,4 +1,4 @@
-"""Where the Jacobian's 2-by-2 blocks and those of its factors lie. That is the same at every operating point."""
+"""Where the Jacobian's 2-by-2 blocks and those of its factors lie. All operating points share that."""
 
 from typing import NamedTuple
 

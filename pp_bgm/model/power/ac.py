@@ -16,7 +16,6 @@ from pp_bgm.case.problem import COS_PHI
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.plan import AcLines
-from pp_bgm.model.power.units import add_pieces
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_lower, fit_upper
 
@@ -82,8 +81,8 @@ class AcBlock:
         for row, corners in enumerate(reactive.pieces):
             if len(corners) and not ledger.prefix:
                 own = np.array([row])
-                add_pieces(
-                    ledger, f"reactive_{row}_cost", reactive.some(own), q_mvar[own], status[own], corners
+                costs.piecewise(
+                    ledger, f"reactive_{row}_cost", reactive.some(own), corners, q_mvar[own], status[own]
                 )
         for column in np.unique(reactive.column).tolist():
             ledger.report(reactive.some(rows := reactive.column == column), column, q_mvar[rows])
@@ -107,7 +106,7 @@ class AcBlock:
         return fed
 
     def _add_voltages(self) -> Expr:
-        """By held row. A generator that is off gives no reactive power, so its voltage is what comes about."""
+        """By held row. A generator that is off gives no reactive power, so its voltage is free."""
         ledger, reactive, held = self.ledger, self.net.reactive, self.net.held_rows
         rows = np.flatnonzero(reactive.holds)
         place, on_grid = (
