@@ -24,6 +24,7 @@ from pp_bgm.validation.ac import balance_tolerance_mva
 
 _NEAR, _FEWEST_ROWS = 300, 4  # tolerances within which a limit may get a row; of each kind at each point
 _AGREES, _BALANCES = 0.2, 0.01  # of the verdict's tolerances, on limits and on balances
+_OF_A_BREACH = 0.01  # so well is it enough to know one
 _LEAST_PRICE, _LEAST_CURVATURE = 0.02, 1e-6  # of a typical price: where power is free, the plan stays calm
 _HALVINGS = 10  # towards a point that has a power flow
 
@@ -108,13 +109,18 @@ class _Point:
     def error(self, *, strictly: bool) -> Floats:
         """By point, up to 1 where the model is right. Unless `strictly`, it may err on the safe side."""
         assert self.old is not None
-        expected, predicted = np.zeros(self.excess.shape), self.old.predicted(self.inputs)
-        expected.flat[self.old.keys] = predicted.clip(0)
-        missed = self.excess - expected
+        keys, tolerance = self.old.keys, self.net.limits.tolerance[:, None]
+        excess, point = self.excess / tolerance, keys % self.time.size
+        predicted = self.old.predicted(self.inputs) / np.broadcast_to(tolerance, excess.shape).flat[keys]
+        worst = np.zeros(self.time.size)  # where the model breaks a limit, a lesser breach needs no row
+        np.maximum.at(worst, point, predicted)
+        missed = excess - worst
         if strictly:
-            binds = self.old.keys[predicted > -1e-7]
-            missed.flat[binds] = np.nan_to_num(abs(missed.flat[binds]), posinf=0)
-        on_limits = (missed / self.net.limits.tolerance[:, None]).max(axis=(0, 1), initial=0) / _AGREES
+            binds = predicted > -_AGREES
+            missed.flat[keys[binds]] = np.nan_to_num(
+                abs(excess.flat[keys[binds]] - predicted[binds]), posinf=0
+            )
+        on_limits = missed.max(axis=(0, 1), initial=0) / (_AGREES + _OF_A_BREACH * worst)
         off_mva = abs(self._surplus(self.flow) + self.shift - self.old.predicted_balances(self.inputs)).max(
             axis=0
         )
@@ -144,20 +150,20 @@ class _Point:
         return self.lines(old.damping)
 
     def _working_set(self) -> Ints:
-        """At each point the nearest few of each kind, and all that were in it and are still near."""
+        """All that were in it and are still near, and at each point the nearest few others of each kind."""
         limits, count = self.net.limits, max(_FEWEST_ROWS, len(self.inputs) // 2)
         nearness = self.excess / limits.tolerance[:, None]
         keys, found = (
             np.arange(nearness.size).reshape(nearness.shape),
             [] if self.old is None else [self.old.keys],
         )
+        fresh = nearness.copy()
+        fresh.flat[np.concatenate([np.zeros(0, int), *found])] = -np.inf
         for column in np.unique(limits.column):
             for states in (slice(1), slice(1, None)):
                 own = keys[states, limits.column == column].reshape(-1, self.time.size)
                 if len(own) > count:
-                    own = np.take_along_axis(
-                        own, np.argpartition(-nearness.flat[own], count, axis=0)[:count], 0
-                    )
+                    own = np.take_along_axis(own, np.argpartition(-fresh.flat[own], count, axis=0)[:count], 0)
                 found.append(own.ravel())
         chosen = np.unique(np.concatenate([np.zeros(0, int), *found]))
         return chosen[nearness.flat[chosen] > -_NEAR]
@@ -228,10 +234,18 @@ class _Point:
             np.add.at(weights, (point, end), binding[loaded] * ends.percent_per_mva[end] ** 2 / (2 * percent))
         hessian, every = np.nan_to_num(self.flow.curvature(response, weights)), np.arange(len(self.inputs))
         unit = np.outer(typical_eur * self.block.scale_mva, 1 / self.block.sizes**2)
+        pull = np.zeros(unit.shape)  # on each input, by all rows together: damping must be a match for it
+        if self.old is not None and P_BALANCE in duals:
+            on_balances = np.vstack([duals[P_BALANCE], duals[Q_BALANCE]]).reshape(-1, 1)
+            pull += abs(on_balances * self.old.balance_slopes).reshape(-1, *unit.shape).sum(axis=0) / 10
+            np.add.at(
+                pull,
+                self.old.keys % self.time.size,
+                abs(self._multipliers(self.old.keys, duals)[:, None] * self.old.slopes),
+            )
         diagonal = hessian[:, every, every]
-        hessian[:, every, every] += _LEAST_CURVATURE * unit + damping[:, None] * (
-            diagonal + 1e-3 * unit * (diagonal > 0)
-        )
+        damped = diagonal + (diagonal > 0) * pull / self.block.sizes / 10
+        hessian[:, every, every] += _LEAST_CURVATURE * unit + damping[:, None] * damped
         return hessian
 
     def _marginal_eur(self, keys: Ints, of_surplus: sp.csr_array, duals: Mapping[str, Floats]) -> Floats:

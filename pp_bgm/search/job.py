@@ -225,7 +225,7 @@ class Job:
         effort = replace(effort, tolerance=TUNING.convex_tolerance if convex else TUNING.nonconvex_tolerance)
         with meter.phase("solve"):
             in_ac = (
-                built.ledger.plan.ac is not None and self.options.solver is None and not program.integer.any()
+                self.case.power.ac is not None and self.options.solver is None and not program.integer.any()
             )
             if (
                 (in_ac or self._steps_freely(built, program))

@@ -52,9 +52,7 @@ class Tuning:
     # AC power flow and forecast bands
     patience: int = 3  # rounds in which their worst breach must fall
     ac_passes: int = 30  # of new straight lines, after which the verdict has to say
-    most_strictness: float = (
-        1e3  # on the price of a broken AC limit, before the case is taken to have no schedule
-    )
+    ac_strictness: float = 100.0  # on the price of a broken AC limit, before the case is in doubt
     band_cushion: float = 0.15  # of the band, where no day is known to be the worst
     band_growth: float = 1.03  # of margins in each round after the second, so that they converge
 

@@ -23,6 +23,7 @@ P_BALANCE, Q_BALANCE, AC_LIMITS = "power_balance", "reactive_balance", "ac_limit
 _OFF_PU = 0.5  # by how much the voltage may leave the set point of a generator that is off
 _MOVE_PU = 0.05
 _TANGENTS = 0.35 ** np.arange(7)  # of a large move
+_FIRST_TO_GIVE = 100  # when explaining, the limit is named before the units that could make up for it
 _LAST_RESORT = 0.1  # when explaining, a unit's own limit is named before the balance
 
 
@@ -154,7 +155,8 @@ class AcBlock:
         high, per_mva = np.full(excess.shape, INF), np.zeros(len(used))
         high[row, point] = 0
         np.maximum.at(per_mva, row, (abs(lines.slopes) * self.sizes).max(axis=1, initial=0) / self.scale_mva)
-        size = np.maximum(per_mva, 10 * net.limits.tolerance[limit] / self.scale_mva) / lines.strictness
+        size = np.maximum(per_mva, 10 * net.limits.tolerance[limit] / self.scale_mva)
+        size *= _FIRST_TO_GIVE if ledger.plan.explain else 1 / lines.strictness
         column, unit = net.limits.column[limit], net.limits.unit[limit]
         if len(used):
             ledger.limit(

@@ -131,14 +131,9 @@ class Formulation:
     def _with_a_stricter_grid(self, point: Iterate) -> Iterate | None:
         """Breaking an AC limit still pays. A commitment may be the cause, so it is made anew."""
         lines = point.plan.ac
-        if (
-            point.grid_holds
-            or point.plan.explain
-            or lines is None
-            or lines.strictness >= TUNING.most_strictness
-        ):
+        if point.grid_holds or point.plan.explain or lines is None or lines.strictness > 1:
             return None
-        stricter = replace(lines, strictness=lines.strictness * TUNING.most_strictness**0.5)
+        stricter = replace(lines, strictness=TUNING.ac_strictness)
         return self.again(point.afresh(), replace(point.plan, ac=stricter, switching={}))
 
     def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
