@@ -60,8 +60,8 @@ class AcLines:
     strictness: float  # a factor on the price of a broken limit
     margins: Floats  # (limits, points), and
     shift: Floats  # as `balances`: what the instants between the coefficients ask for on top
-    damping: Floats  # by point, as is
-    error: Floats  # that of the lines before
+    damping: float
+    error: float  # that of the lines before
     flow: Any  # that they were made from
     marginal_eur: Callable[[Mapping[str, Floats]], Floats]  # from the multipliers, by row and point
 

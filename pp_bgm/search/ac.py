@@ -7,6 +7,7 @@ loadings that bind. Where the model's error does not fall, it is damped as by Le
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 import scipy.sparse as sp
@@ -26,6 +27,8 @@ _NEAR, _FEWEST_ROWS = 300, 4  # tolerances within which a limit may get a row; o
 _AGREES, _BALANCES = 0.2, 0.01  # of the verdict's tolerances, on limits and on balances
 _OF_A_BREACH = 0.01  # so well is it enough to know one
 _LEAST_PRICE, _LEAST_CURVATURE = 0.02, 1e-6  # of a typical price: where power is free, the plan stays calm
+_FREE_PASSES, _PROGRESS, _FIRST_DAMPING = 4, 0.5, 0.3
+_STILL_NEAR = 20  # tolerances, within which a row stays
 _HALVINGS = 10  # towards a point that has a power flow
 
 
@@ -35,13 +38,14 @@ def relinearised(job: Job, solved: Solved, number: int) -> AcLines | None:
         return None
     point = _Point(job, solved)
     if (old := point.old) is None:
-        return point.lines(np.zeros(point.time.size))
+        return point.lines(0.0)
     error = point.error(strictly=number < TUNING.ac_passes // 3)
     if error.max() <= 1:
         return point.between_coefficients()
-    stuck = (error > np.maximum(old.error / 2, 1)) & (number > 0)
-    damping = np.where(stuck, np.maximum(4 * old.damping, 1), old.damping / 2 * (number > 0))
-    return replace(point.lines(damping), error=error)
+    # Stores tie the points together, so all are damped alike. A new search begins with less.
+    stuck = number >= _FREE_PASSES and error.max() > _PROGRESS * old.error
+    damping = max(4 * old.damping, _FIRST_DAMPING) if stuck else old.damping / (1 if number else 4)
+    return replace(point.lines(damping), error=error.max())
 
 
 def slack_of(solved: Solved) -> float:
@@ -71,6 +75,7 @@ class _Point:
         powers = ((block.fed_mw, block.fed_mvar), (block.holding_mw, block.holding_mvar))
         mva = (solution(mw).T + 1j * solution(mvar).T for mw, mvar in powers)
         self.given = Injection(*mva, solution(block.vm_pu).T, self.net.tap_pos.at(self.time.t_h).T)
+        self._bound = fit_upper(self.net.limits.bound, self.time).T
         self.flow, self.backed_off = self._nearest_flow()
         ref = job.case.power.grid.ref
         self.rows, self.turn = (
@@ -83,17 +88,51 @@ class _Point:
         self.shift = np.zeros((len(self.rows), self.time.size)) if self.old is None else self.old.shift
 
     def _nearest_flow(self) -> tuple[Flow, Bools]:
-        """Where it diverges, the flow part of the way to the last point, or to no power at all."""
-        before: Flow | None = None if self.old is None else self.old.flow
-        anchor = replace(self.given, mva=0 * self.given.mva, holding_mva=0 * self.given.mva)
-        anchor, share = anchor if before is None else before.given, np.ones(len(self.given))
-        flow = self.job.power_flow.solve(self.given, before)
-        for _ in range(_HALVINGS):
-            if flow.settled.all():
+        """Where it diverges or lies far beyond a limit, the solution is moved back towards the last one.
+
+        The first, which knew no grid, moves back towards feeding nothing at buses that hold no voltage.
+        """
+        block, solver, target = self.block, self.job.power_flow, self.inputs
+        if self.old is None:
+            held = np.append(
+                np.isin(block.p_rows, self.net.held_rows), np.zeros(len(target) - len(block.p_rows), bool)
+            )
+            anchor = np.where(held[:, None], target, block.inputs.constant)
+            target = np.concatenate([target[: len(block.p_rows)], anchor[len(block.p_rows) :]])
+            flow, allowed = None, np.full(self.time.size, _NEAR / 3)
+        else:
+            anchor, flow = self.old.centre, self.old.flow
+            allowed = np.maximum(self._worst(flow), _NEAR / 3)
+        given, share = self.given, np.ones(self.time.size)
+        for number in range(_HALVINGS):
+            inputs = anchor + share * (target - anchor)
+            self.given = self._moved(given, inputs - self.inputs)
+            flow = solver.solve(self.given, flow)
+            if not (far := ~flow.settled | (self._worst(flow) > allowed) & (number < _HALVINGS // 2)).any():
                 break
+            share[far] *= 0.6
+        assert flow is not None
+        self.inputs, backed_off = inputs, (share < 1) | ~flow.settled
+        nothing, share = (
+            replace(self.given, mva=0 * given.mva, holding_mva=0 * given.mva),
+            np.ones(len(share)),
+        )
+        while not flow.settled.all() and share.min() > 1e-3:  # what is given is too much already
             share[~flow.settled] /= 2
-            flow = self.job.power_flow.solve(anchor.towards(self.given, share), flow)
-        return flow, share < 1
+            flow = solver.solve(nothing.towards(self.given, share), flow)
+        return flow, backed_off
+
+    def _moved(self, given: Injection, change: Floats) -> Injection:
+        block, mva, vm_pu = self.block, given.mva.copy(), given.vm_pu.copy()
+        mw, mvar, pu = np.split(change.T, np.cumsum([len(block.p_rows), len(block.q_rows)]), axis=1)
+        mva[:, block.p_rows] += mw
+        mva[:, block.q_rows] += 1j * mvar
+        vm_pu[:, block.v_rows] += pu
+        return replace(given, mva=mva, vm_pu=vm_pu)
+
+    def _worst(self, flow: Flow) -> Floats:
+        """By point, in tolerances."""
+        return (flow.excess(self._bound) / self.net.limits.tolerance).max(axis=1, initial=0)
 
     def _surplus(self, flow: Flow) -> Floats:
         return np.where(flow.settled[:, None], self.turn * flow.surplus_mva[:, self.rows], 0).real.T
@@ -102,9 +141,9 @@ class _Point:
     def excess(self) -> Floats:
         """By outage, of which the first is none; by limit and by point."""
         limits = self.net.limits
-        bound, after = (fit_upper(own, self.time).T for own in (limits.bound, limits.after_outage))
+        after = fit_upper(limits.after_outage, self.time).T
         outages = (flow.excess(after).T for flow in self.job.power_flow.after_outages(self.flow))
-        return np.array([self.flow.excess(bound).T + self.margins, *outages])
+        return np.array([self.flow.excess(self._bound).T + self.margins, *outages])
 
     def error(self, *, strictly: bool) -> Floats:
         """By point, up to 1 where the model is right. Unless `strictly`, it may err on the safe side."""
@@ -150,23 +189,30 @@ class _Point:
         return self.lines(old.damping)
 
     def _working_set(self) -> Ints:
-        """All that were in it and are still near, and at each point the nearest few others of each kind."""
+        """At each point the nearest few of each kind, the worst that had no row, and those that bind."""
         limits, count = self.net.limits, max(_FEWEST_ROWS, len(self.inputs) // 2)
-        nearness = self.excess / limits.tolerance[:, None]
-        keys, found = (
-            np.arange(nearness.size).reshape(nearness.shape),
-            [] if self.old is None else [self.old.keys],
+        nearness, before = (
+            self.excess / limits.tolerance[:, None],
+            np.zeros(0, int) if self.old is None else self.old.keys,
         )
-        fresh = nearness.copy()
-        fresh.flat[np.concatenate([np.zeros(0, int), *found])] = -np.inf
-        for column in np.unique(limits.column):
-            for states in (slice(1), slice(1, None)):
-                own = keys[states, limits.column == column].reshape(-1, self.time.size)
-                if len(own) > count:
-                    own = np.take_along_axis(own, np.argpartition(-fresh.flat[own], count, axis=0)[:count], 0)
-                found.append(own.ravel())
-        chosen = np.unique(np.concatenate([np.zeros(0, int), *found]))
-        return chosen[nearness.flat[chosen] > -_NEAR]
+        keys, overlooked = np.arange(nearness.size).reshape(nearness.shape), nearness.copy()
+        overlooked.flat[before] = -np.inf
+        binds = (
+            self._multipliers(before, self.solved.solution.guess.row_duals)
+            > 1e-6 * self.solved.plan.price_eur_per_mwh * self.time.weights.min()
+        )
+        found = [before[binds | (nearness.flat[before] > -_STILL_NEAR)]]
+        for column, states in product(np.unique(limits.column), (slice(1), slice(1, None))):
+            some = keys[states, limits.column == column].reshape(-1, self.time.size)
+            for values, most, least in ((nearness, count, -_NEAR), (overlooked, 2 * count, 0)):
+                own = some
+                if len(some) > most:
+                    own = np.take_along_axis(
+                        some, np.argpartition(-values.flat[some], most, axis=0)[:most], 0
+                    )
+                found.append(own[values.flat[own] > least])
+        chosen = np.unique(np.concatenate(found))
+        return chosen[np.isfinite(nearness.flat[chosen])]
 
     def _response(self, flow: Flow) -> Floats:
         """To each input; and last, to what separates the flow's own point from the solution."""
@@ -183,7 +229,7 @@ class _Point:
         self._direct = (self.turn[:, None] * more_mva[:, self.rows]).real.transpose(1, 0, 2)
         return np.where(flow.settled[:, None, None], flow.response(more_mva, more_pu), 0)
 
-    def lines(self, damping: Floats) -> AcLines:
+    def lines(self, damping: float) -> AcLines:
         keys, size = self._working_set(), len(self.inputs) + 1
         state, limit, point = np.unravel_index(keys, self.excess.shape)
         states, slopes = np.unique(state[state > 0]), np.zeros((len(keys), size))
@@ -212,7 +258,7 @@ class _Point:
             margins=self.margins,
             shift=self.shift,
             damping=damping,
-            error=np.full(self.time.size, np.inf),
+            error=np.inf,
             flow=self.flow,
             marginal_eur=partial(self._marginal_eur, keys, gradient),
         )
@@ -222,16 +268,22 @@ class _Point:
         row = np.unique(keys // self.time.size, return_inverse=True)[1]
         return -duals[AC_LIMITS][row, keys % self.time.size] if AC_LIMITS in duals else np.zeros(len(keys))
 
-    def _hessian(self, response: Floats, damping: Floats) -> Floats:
+    def _hessian(self, response: Floats, damping: float) -> Floats:
         duals, ends, limits = self.solved.solution.guess.row_duals, self.net.ends, self.net.limits
         typical_eur = self.solved.plan.price_eur_per_mwh * self.time.weights
         eur = np.maximum(duals.get(P_BALANCE, typical_eur[None]).mean(axis=0), _LEAST_PRICE * typical_eur)
         weights = np.outer(eur, ends.resistance.clip(0))
+        on_limits = np.zeros(self.excess.shape[1:])
         if self.old is not None:
-            _, limit, point = np.unravel_index(self.old.keys, self.excess.shape)
-            loaded, binding = limits.on_loading[limit], self._multipliers(self.old.keys, duals).clip(0)
-            point, end, percent = point[loaded], limits.at[limit[loaded]], limits.bound.least()[limit[loaded]]
-            np.add.at(weights, (point, end), binding[loaded] * ends.percent_per_mva[end] ** 2 / (2 * percent))
+            np.add.at(
+                on_limits.reshape(-1),
+                self.old.keys % on_limits.size,
+                self._multipliers(self.old.keys, duals).clip(0),
+            )
+        loaded = limits.on_loading
+        per_mva, percent = ends.percent_per_mva[limits.at[loaded], None], self._bound.T[loaded]
+        binding = on_limits[loaded]
+        weights[:, limits.at[loaded]] += (binding * per_mva**2 / (2 * np.minimum(percent, 1e3))).T
         hessian, every = np.nan_to_num(self.flow.curvature(response, weights)), np.arange(len(self.inputs))
         unit = np.outer(typical_eur * self.block.scale_mva, 1 / self.block.sizes**2)
         pull = np.zeros(unit.shape)  # on each input, by all rows together: damping must be a match for it
@@ -245,7 +297,7 @@ class _Point:
             )
         diagonal = hessian[:, every, every]
         damped = diagonal + (diagonal > 0) * pull / self.block.sizes / 10
-        hessian[:, every, every] += _LEAST_CURVATURE * unit + damping[:, None] * damped
+        hessian[:, every, every] += _LEAST_CURVATURE * unit + damping * damped
         return hessian
 
     def _marginal_eur(self, keys: Ints, of_surplus: sp.csr_array, duals: Mapping[str, Floats]) -> Floats:

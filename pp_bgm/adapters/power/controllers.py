@@ -4,12 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from pandapower.control import CharacteristicControl, ConstControl, ContinuousTapControl, DiscreteTapControl
+from pandapower.control import CharacteristicControl, ContinuousTapControl, DiscreteTapControl
 from pandapower.control.controller.DERController import DERController, QModelQVCurve
 from pandapower.control.util.characteristic import Characteristic
 
 from pp_bgm.adapters.power.costs import SIGNS
 from pp_bgm.adapters.power.source import Source
+from pp_bgm.adapters.profiles.controllers import only_plays
 from pp_bgm.adapters.tables.frames import flags, rows_of
 from pp_bgm.adapters.tables.reader import ACTS
 from pp_bgm.case.ac import VoltVar
@@ -32,7 +33,7 @@ def read_controllers(source: Source) -> Controls:
     """A ConstControl is a profile, and is read with those."""
     controls, frame, full = Controls(), rows_of(source.net, "controller"), source.full("controller")
     for index in frame.index[flags(source.reader, full, frame, "in_service", True)]:
-        if isinstance(controller := frame.at[index, "object"], ConstControl):
+        if only_plays(controller := frame.at[index, "object"]):
             continue
         source.reader.read.add((full, ACTS, int(index)))
         if type(controller) in (DiscreteTapControl, ContinuousTapControl):
