@@ -3,10 +3,13 @@
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setting_of
+from pp_bgm.validation.belonging import require_same_elements
+from pp_bgm.writers.playing import Study
 
 
 def case_of(mn: MultiNet, schedule: Schedule) -> Case:
@@ -14,3 +17,10 @@ def case_of(mn: MultiNet, schedule: Schedule) -> Case:
     horizon = schedule.horizon
     case, setting = read_case(mn, schedule.mode, horizon.start, horizon.end), setting_of(schedule)
     return case if setting is None else operated(case, setting)
+
+
+def study_for(mn: MultiNet, schedule: Schedule) -> Study:
+    """Raises InputError if the schedule was made for other nets."""
+    case, horizon = case_of(mn, schedule), schedule.horizon
+    require_same_elements(case, schedule)
+    return Study(mn, case, schedule, resolve_profiles(mn, horizon.start, horizon.end)[1])

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.api.cases import case_of
+from pp_bgm.api.snapshots import snapshot_of
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_step_h
 from pp_bgm.case.errors import Finding, InputError
@@ -204,6 +205,10 @@ class Result:
     def fill_res_tables(self, mn: MultiNet, at: Instant | None = None) -> None:
         """Fills the nets' `res_*` tables, and the multinet's own, for an instant; by default the first."""
         fill_tables(mn, self._schedule, 0.0 if at is None else float(self._instants_h([at])[0]))
+
+    def snapshot(self, mn: MultiNet, at: Instant) -> MultiNet:
+        """A copy of the multinet with an instant's set points and loads, ready for `runpp` and `pipeflow`."""
+        return snapshot_of(mn, self._schedule, float(self._instants_h([at])[0]))
 
     def state(self, mn: MultiNet, at: Instant | None = None) -> State:
         """The simulated state at an instant, by default the end, to pass as `initial_state`."""

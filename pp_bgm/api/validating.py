@@ -1,6 +1,8 @@
 """Checks a result in a finer simulation, pandapower and pandapipes, and hands it to their time series."""
 
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -8,16 +10,16 @@ import numpy as np
 from pandapipes.multinet.multinet import MultiNet
 from threadpoolctl import threadpool_limits
 
-from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.api.breaches import stood_warnings
-from pp_bgm.api.cases import case_of
+from pp_bgm.api.cases import study_for
 from pp_bgm.api.result import Result
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Duration, duration_h
+from pp_bgm.network import Network, given_points
 from pp_bgm.simulators.transient import Transient, step_count
-from pp_bgm.validation.belonging import require_same_elements, unknown
+from pp_bgm.validation.belonging import unknown
 from pp_bgm.validation.heat_engines import raw_outcome, replay_outcome
 from pp_bgm.validation.plants import check_plant
 from pp_bgm.validation.power_engines import power_outcome
@@ -88,9 +90,17 @@ def validate(
 
 
 def to_timeseries(
-    mn: MultiNet, result: Result, step: Duration = "5min", *, sections: int | None = None, dc: bool = False
+    mn: MultiNet,
+    result: Result,
+    step: Duration = "5min",
+    *,
+    sections: int | None = None,
+    dc: bool = False,
+    coupled: bool = False,
 ) -> TimeSeries:
     """Copies of the nets with `ConstControl` controllers that play a result, and the arguments to run them.
+
+    The user's own controllers act on top of them. One that cannot is named in a DispatchWarning.
 
     With `ts = to_timeseries(mn, result)`, call pandapower's or pandapipes' `run_timeseries(ts.nets[name],
     **ts.arguments[name])`, or the multinet's `run_timeseries(ts.multinet, **ts.multinet_arguments)`.
@@ -99,14 +109,21 @@ def to_timeseries(
     :param step: each step plays the instant at its end
     :param sections: of each pipe in pandapipes; by default each gets what suits the step
     :param dc: runs the power net with `rundcpp` instead of `runpp`
+    :param coupled: in the multinet's run the units follow the simulated heat, and their power follows them
     """
     step_h = duration_h(step, "step")
     _check_grid(sections, None)
     study = study_of(mn, result)
     steps = step_count(study.case.horizon.hours, step_h)
     with quiet():
-        script = None if study.case.heat is None else _transient(study).script(step_h, sections)
-        return TimeSeries(study, step_h, steps, script, dc=dc)
+        script = None
+        if study.case.heat is not None:
+            transient = _with_changed_demand(study, result) if coupled else _transient(study)
+            script = transient.script(step_h, sections)
+        series = TimeSeries(study, step_h, steps, script, dc=dc, coupled=coupled)
+    for text in series.warnings:
+        warnings.warn(text, DispatchWarning, stacklevel=2)
+    return series
 
 
 def study_of(mn: MultiNet, result: Result) -> Study:
@@ -115,9 +132,7 @@ def study_of(mn: MultiNet, result: Result) -> Study:
         raise InputError(
             f"A result of run_dispatch is needed after the multinet, not a {type(result).__name__}."
         )
-    case = case_of(mn, result._schedule)
-    require_same_elements(case, result._schedule)
-    return Study(mn, case, result._schedule, resolve_profiles(mn, result.start, result.end)[1])
+    return study_for(mn, result._schedule)
 
 
 def _transient(study: Study) -> Transient:
@@ -125,9 +140,25 @@ def _transient(study: Study) -> Transient:
     return Transient(study, simulated(study.case.heat, study.schedule).run)
 
 
+def _with_changed_demand(study: Study, result: Result) -> Transient:
+    """A consumer whose demand is no longer the one that was dispatched takes it as the nets now give it."""
+    transient, net = _transient(study), study.case.heat
+    assert net is not None
+    found = check_plant(study.case, study.schedule, Terms.of(result.stats))
+    astray = {(each.table, each.index) for each in found if each.limit == "scheduled qext_w"}
+    who, points = net.branches.some(net.consumers.branch), transient.points
+    changed = np.array([pair in astray for pair in zip(who.table, who.index, strict=True)], bool)
+    if not changed.any():
+        return transient
+    heat_w = np.where(changed[:, None], given_points(net, points.t_h).heat_w, points.heat_w)
+    return Transient(study, Network(net).simulate(replace(points, heat_w=heat_w), study.schedule.start))
+
+
 def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
     has = {"heat": study.case.heat is not None, "power": bool(study.case.power.name), "": True}
     possible = [engine for engine in ENGINES if has[_NEEDS.get(engine, "")]]
+    if study.ac:
+        possible.remove("dc")
     if engines is None:
         return possible
     wanted: list[Any] = (
@@ -140,6 +171,8 @@ def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
                 if isinstance(engine, str) and engine in _NEEDS
                 else ""
             )
+            if study.ac and isinstance(engine, str) and engine == "dc":
+                cause = ", which cannot reproduce a schedule that was made in AC"
             raise InputError(f"engines has {engine!r}{cause}. Choose some of {', '.join(possible)}.")
     return [engine for engine in possible if engine in wanted]
 

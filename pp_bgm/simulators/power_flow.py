@@ -1,23 +1,46 @@
 """pandapower's DC or AC time series of a schedule."""
 
+import copy
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import pandapowerNet
+from pandapower.control import run_control
 from pandapower.timeseries import run_timeseries
 
 from pp_bgm.adapters.power.checks import BRANCH_ENDS
+from pp_bgm.adapters.power.uncompiled import runpp
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.problem import Case
 from pp_bgm.case.quiet import quiet
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.simulators.running import run
+from pp_bgm.writers.own_controllers import OwnControllers
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.power_series import power_copy, power_logged
 from pp_bgm.writers.timeseries import power_arguments
 
 _ENDS = {table: ends for table, ends in BRANCH_ENDS.items() if table != "switch"}
+
+
+def _run_controlled(controllers: pd.DataFrame, net: pandapowerNet, **_: Any) -> None:
+    """As `runpp(run_control=True)` on a fresh copy: only the results stay."""
+    tables = {
+        name: table
+        for name, table in net.items()
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_"))
+    }
+    net.update({name: table.copy() for name, table in tables.items()})
+    net["controller"] = controllers.assign(object=list(map(copy.deepcopy, controllers["object"])))
+    try:
+        run_control(net, run=runpp, numba=False)
+    finally:
+        net.update(tables)
 
 
 class PowerFlows:
@@ -26,8 +49,12 @@ class PowerFlows:
     def __init__(self, study: Study, t_h: Floats, *, dc: bool) -> None:
         self.study, self.t_h, self._power = study, t_h, study.case.power
         with quiet():
-            self._net = power_copy(study, t_h, dc=dc)
+            controllers = OwnControllers(study, self._power.name).for_instants()
+            self._net = power_copy(study, t_h, controllers, dc=dc)
+        self.remarks = [] if dc else list(map(str, controllers.findings))
         arguments = power_arguments(range(len(t_h)), dc=dc)
+        if not dc and controllers.table["in_service"].any():
+            arguments["run"] = partial(_run_controlled, controllers.table)
         run(run_timeseries, self._net, t_h, continue_on_divergence=True, check_controllers=False, **arguments)
         self._frames = power_logged(self._net)
         self.diverged: Bools = self._frames["res_bus.va_degree"].isna().all(axis=1).to_numpy()

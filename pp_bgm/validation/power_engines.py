@@ -1,18 +1,22 @@
 """What pandapower's DC and AC power flows make of a schedule."""
 
 import numpy as np
+import pandas as pd
 
 from pp_bgm.adapters.power.costs import along
-from pp_bgm.case.arrays import Floats
+from pp_bgm.case.arrays import Elements, Floats
 from pp_bgm.results.totals import cost_by_element
 from pp_bgm.simulators.power_flow import PowerFlows
 from pp_bgm.simulators.running import Failed
 from pp_bgm.validation.limits import Violation, stretches
 from pp_bgm.validation.report import NOT_CONVERGED, EngineReport, failure
 from pp_bgm.writers.playing import Study
+from pp_bgm.writers.power_series import status
 
 LOADING_PERCENT = 0.05  # points of loading by which an AC flow may pass a limit
 _VOLTAGE_PU = 1e-4
+_AC_LOADING_PERCENT, _AC_VOLTAGE_PU = 0.1, 1e-3  # for an AC schedule, which rides its limits
+_UNIT_SHARE = 1e-3  # of a unit's greatest power
 _DC_SHARE, _DC_MW = 1e-6, 1e-5  # round-off, of the greatest flow and at least
 
 
@@ -31,11 +35,15 @@ def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> EngineReport:
     found, notices = diverged(flows), []
     if dc:
         found += _dc_breaches(flows, simulated_mw, scheduled_mw, surplus_mw)
+    elif study.ac:
+        found += ac_overloads(flows, _AC_LOADING_PERCENT) + _voltages(flows, _AC_VOLTAGE_PU)
+        found += _slack_breaches(flows, pick_up_mw) + _reactive_breaches(flows)
     else:
-        found += ac_overloads(flows) + _voltages(flows)
+        found += ac_overloads(flows) + _voltages(flows, _VOLTAGE_PU)
         notices = _slack_breaches(flows, pick_up_mw)
+    if not dc:
         figures["loss_mwh"] = float(np.trapezoid(flows.losses_mw().sum(axis=0), t_h))
-    return EngineReport(found, notices, figures, converged=not flows.diverged.any())
+    return EngineReport(found, notices, figures, converged=not flows.diverged.any(), remarks=flows.remarks)
 
 
 def diverged(flows: PowerFlows) -> list[Violation]:
@@ -66,13 +74,13 @@ def _dc_breaches(flows: PowerFlows, simulated: Floats, scheduled: Floats, surplu
     ]
 
 
-def _voltages(flows: PowerFlows) -> list[Violation]:
+def _voltages(flows: PowerFlows, tolerance_pu: float) -> list[Violation]:
     power, found = flows.study.case.power, []
     table, index = f"{power.name}.bus", power.grid.bus_index
     vm_pu = flows.values(table, "vm_pu", index)
     for column, sign in (("min_vm_pu", -1), ("max_vm_pu", 1)):
-        beyond = sign * (vm_pu - flows.study.column(table, column, index, sign * np.inf).base[:, None])
-        found += stretches(beyond, _VOLTAGE_PU, flows.t_h, table, index, column, "p.u.")
+        beyond = sign * (vm_pu - flows.study.column(table, column, index, sign * np.inf).at(flows.t_h))
+        found += stretches(beyond, tolerance_pu, flows.t_h, table, index, column, "p.u.")
     return found
 
 
@@ -80,13 +88,49 @@ def _slack_breaches(flows: PowerFlows, pick_up_mw: Floats) -> list[Violation]:
     units, t_h, found = flows.study.case.power.units, flows.t_h, []
     p_mw = flows.study.schedule.column(units, "p_mw", t_h) + pick_up_mw
     p_mw[~pick_up_mw.any(axis=1)] = np.nan
-    tolerance = _DC_MW + 1e-3 * np.nan_to_num(abs(p_mw)).max(axis=1)
+    tolerance = _DC_MW + _UNIT_SHARE * np.nan_to_num(abs(p_mw)).max(axis=1)
     for name, beyond in (
         ("min_p_mw", units.min_mw.at(t_h) - p_mw),
         ("max_p_mw", p_mw - units.max_mw.at(t_h)),
     ):
         found += stretches(beyond, tolerance, t_h, units.table, units.index, name, "MW")
     return found
+
+
+def _reactive_breaches(flows: PowerFlows) -> list[Violation]:
+    """Of dispatched units, and of all that hold a voltage.
+
+    Those that hold one bus are judged by their sum, as a power flow splits it by a rule of its own.
+    """
+    study, t_h, power = flows.study, flows.t_h, flows.study.case.power
+    gens = power.fixed.of("gen")
+    who = Elements(
+        np.append(power.units.table, power.fixed.table[gens]),
+        np.append(power.units.index, power.fixed.index[gens]),
+    )
+    q_mvar, least, most = np.zeros((3, len(who), len(t_h)))
+    for table, rows in who.tables().items():
+        if table.endswith((".gen", ".ext_grid", ".sgen", ".load", ".storage")):
+            q_mvar[rows] = flows.values(table, "q_mvar", who.index[rows])
+            least[rows] = study.column(table, "min_q_mvar", who.index[rows], -np.inf).at(t_h)
+            most[rows] = study.column(table, "max_q_mvar", who.index[rows], np.inf).at(t_h)
+    idle = np.zeros(q_mvar.shape, bool)  # a unit that is off gives none, whatever its range
+    idle[: len(power.units)] = status(study, t_h) < 1
+    least, most = np.where(idle, np.minimum(least, 0), least), np.where(idle, np.maximum(most, 0), most)
+    row, holds = np.append(power.units.row, power.fixed.row[gens]), who.of("gen", "ext_grid")
+    group = np.where(holds, row, -1 - np.arange(len(who)))
+    q_mvar, least, most = (
+        pd.DataFrame(values).groupby(group).transform("sum").to_numpy() for values in (q_mvar, least, most)
+    )
+    q_mvar = np.where(flows.diverged, np.nan, q_mvar)
+    size_mva = np.nan_to_num(np.hypot(q_mvar, study.schedule.column(who, "p_mw", t_h))).max(axis=1)
+    return [
+        found
+        for name, beyond in (("min_q_mvar", least - q_mvar), ("max_q_mvar", q_mvar - most))
+        for found in stretches(
+            beyond, _DC_MW + _UNIT_SHARE * size_mva, t_h, who.table, who.index, name, "Mvar"
+        )
+    ]
 
 
 def _pick_up_eur(flows: PowerFlows, pick_up_mw: Floats) -> float:

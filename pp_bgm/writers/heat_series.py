@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandapipes as ppi
@@ -14,6 +15,7 @@ from pp_bgm.case.fluid import static_rise_bar
 from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet, Law
 from pp_bgm.case.state import Element
+from pp_bgm.writers.heat_step import HeatStep
 from pp_bgm.writers.pipe_cells import cut_pipes
 from pp_bgm.writers.playing import Study, copy_of, log, logged, play
 from pp_bgm.writers.thermostat import add_thermostat
@@ -61,7 +63,7 @@ class HeatCopy:
         assert study.case.heat is not None
         self._heat: HeatNet = study.case.heat
         self._name, self._script, self._user = name, script, study.mn["nets"][name]
-        self._thermostats: dict[tuple[str, int], int] = {}
+        self._thermostats: dict[tuple[str, int], tuple[int, int]] = {}  # ext_grid and junction
         self.net = copy_of(self._user)
         self._switch_off_the_unreached()
         self._join_ext_grids()
@@ -73,11 +75,21 @@ class HeatCopy:
         self._divide_pipes()
         self._set_options()
         log(self.net, _LOGGED)
-        self.arguments = {
+        self.arguments: dict[str, Any] = {
             "time_steps": range(script.warm_up_steps + script.steps),
             "transient": True,
             "dt": script.step_h * 3600,
         }
+
+    def open_to_controllers(self) -> None:
+        """Each plant's temperature is then its `t_flow_k`, and a step may be solved more than once."""
+        branches, sources = self._heat.branches, self._heat.sources.branch
+        for kind in _PLANTS:
+            if len(rows := self._own(kind, sources)):
+                self.net[kind]["t_flow_k"] = self.net[kind].get("t_flow_k", np.nan)
+                t_flow_k = self._script.played(self._script.points.t_flow_k[rows])
+                play(self.net, kind, "t_flow_k", branches.index[sources[rows]], t_flow_k)
+        self.arguments["run"] = HeatStep(self._name, self._heat.fluid, self._thermostats)
 
     def _own(self, kind: str, branches: Ints | None = None) -> Ints:
         """The positions, among some branches or all, of this net's rows of one table."""
@@ -107,8 +119,11 @@ class HeatCopy:
         for other in (other for own, _, other in self._heat.twins if own == table):
             frame.loc[other, ["in_service", "type"]] = True, "p"
 
+    def _start_h(self) -> Floats:
+        return self._script.played_h(1)[:1]
+
     def _set_start_values(self) -> None:
-        rows, field, first_h = self._junctions(), self._script.field, self._script.played_h(1)[:1]
+        rows, field, first_h = self._junctions(), self._script.field, self._start_h()
         for column, values in (("tfluid_k", field.node_t_k), ("pn_bar", field.node_p_bar)):
             start = resampled(values[rows], field.t_h, first_h)[:, 0]
             self.net.junction.loc[self._heat.nodes.index[rows], column] = start
@@ -172,7 +187,7 @@ class HeatCopy:
             for row in self._own(kind, sources).tolist():
                 branch = sources[row]
                 element = kind, int(branches.index[branch])
-                grids[row], self._thermostats[element] = add_thermostat(
+                self._thermostats[element] = add_thermostat(
                     self.net,
                     element,
                     int(self._heat.nodes.index[branches.head[branch]]),
@@ -180,6 +195,7 @@ class HeatCopy:
                     peak_kg_per_s=float(abs(self._script.field.mdot_kg_per_s[branch]).max()),
                     holds=bool(np.isfinite(self._heat.nodes.fixed_bar[branches.head[branch]])),
                 )
+                grids[row] = self._thermostats[element][0]
         play(self.net, "ext_grid", "t_k", grids.values(), t_flow_k[list(grids)])
 
     def _divide_pipes(self) -> None:
@@ -229,7 +245,7 @@ class HeatCopy:
             ours, theirs = (net.pipe.from_junction[inlets.columns] for net in (self.net, self._user))
             cut = inlets.columns[ours != theirs]
             inlets[cut] = t_k[self._user.pipe.from_junction[cut]].to_numpy()
-        for (kind, index), junction in self._thermostats.items():
+        for (kind, index), (_, junction) in self._thermostats.items():
             if (outlets := frames.get(f"res_{kind}.t_outlet_k")) is not None:
                 outlets[index] = t_k[junction]
         return frames | self._plant_heat(frames)
@@ -245,3 +261,26 @@ class HeatCopy:
                     from_k, outlet_k = outlet_k, from_k.where(mdot >= 0, to_k.to_numpy())
                 found[f"res_{kind}.qext_w"] = abs(mdot) * (enthalpy(outlet_k) - enthalpy(from_k))
         return found
+
+
+class SteadyCopy(HeatCopy):
+    """The tables hold the script's first step for a steady `pipeflow`, which needs no thermostats."""
+
+    def _start_h(self) -> Floats:
+        return self._script.played_h()[:1]
+
+    def _play_temperatures(self) -> None:
+        heat, script = self._heat, self._script
+        sources, t_flow_k = heat.sources.branch, script.played(script.points.t_flow_k)[:, 0]
+        for kind in (*_PLANTS, "ext_grid"):
+            for row in self._own(kind, sources):
+                frame, branch = self.net[kind], sources[row]
+                index = heat.branches.index[branch]
+                if kind == "heat_exchanger":
+                    frame.at[index, "qext_w"] = -script.played(script.field.heat_w[[branch]])[0, 0]
+                elif kind == "ext_grid":
+                    frame.at[index, "t_k"] = t_flow_k[row]
+                else:
+                    holds = np.isfinite(heat.nodes.fixed_bar[heat.branches.head[branch]])
+                    frame.at[index, "type"] = "pt" if holds and frame.at[index, "type"] != "t" else "t"
+                    frame.at[index, "t_flow_k"] = t_flow_k[row]

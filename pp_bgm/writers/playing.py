@@ -13,8 +13,11 @@ from pandapower.timeseries import DFData, OutputWriter
 
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.problem import Case
+from pp_bgm.case.state import result_key
 from pp_bgm.case.time import Signal, Timed
 from pp_bgm.results.schedule import Schedule
+
+FIRST = -1000  # the order of our controllers: any of the user's writes after them
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,18 @@ class Study:
     case: Case
     schedule: Schedule
     signals: Mapping[tuple[str, str, int | None], Signal]  # every profile, by table, column and index
+
+    @property
+    def ac(self) -> bool:
+        """Whether the schedule has voltages and reactive power."""
+        return result_key(f"{self.case.power.name}.bus", "vm_pu") in self.schedule.tracks
+
+    def scheduled(self, table: str, column: str, index: Ints, t_h: Floats, otherwise: Floats) -> Floats:
+        """A result column where the schedule has numbers for it."""
+        if result_key(table, column) not in self.schedule.tracks:
+            return otherwise
+        values = self.schedule.values(table, column, index, t_h)
+        return np.where(np.isfinite(values), values, otherwise)
 
     def column(self, table: str, column: str, index: Ints, default: float) -> Timed:
         """A column of a user's table with its profiles."""
@@ -37,7 +52,7 @@ class Study:
 
 
 def copy_of(net: ADict) -> ADict:
-    """Without the user's controllers: they would overwrite ours, or make a transient step twice."""
+    """Without the user's controllers, of which `OwnControllers` adds those that are to act."""
     bare = copy.copy(net)
     for key in [key for key in net if key in ("output_writer", "_pit", "_lookups")]:
         del bare[key]
@@ -53,7 +68,9 @@ def play(net: ADict, table: str, column: str, index: Iterable[int], values: Floa
     net[table][column] = net[table][column].astype(values.dtype)
     net[table].loc[labels, column] = values[:, 0]
     source = DFData(pd.DataFrame(values.T, columns=labels))
-    ConstControl(net, table, column, labels, profile_name=labels, data_source=source, recycle=False)
+    ConstControl(
+        net, table, column, labels, profile_name=labels, data_source=source, recycle=False, order=FIRST
+    )
 
 
 def log(net: ADict, columns: Mapping[str, Iterable[str]]) -> None:

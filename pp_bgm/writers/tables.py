@@ -32,12 +32,12 @@ def fill_tables(mn: MultiNet, schedule: Schedule, t_h: float) -> None:
             frame = frame.reindex(holder[name].index)
         usual = getattr(holder.get(f"res_{name}"), "columns", []) if net else []
         frames.append((holder, f"res_{name}", frame.reindex(columns=list(dict.fromkeys([*usual, *frame])))))
-    _blank_earlier_results(mn)
+    blank_results(mn)
     for holder, name, frame in frames:
         holder[name] = frame
 
 
-def _blank_earlier_results(mn: MultiNet) -> None:
+def blank_results(mn: MultiNet) -> None:
     """What an earlier flow or dispatch left would be taken for part of this one."""
     for table in plant_types():
         if f"res_{table}" in mn:

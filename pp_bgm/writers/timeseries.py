@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandapipes import pipeflow
 from pandapipes.multinet.create_multinet import add_nets_to_multinet, create_empty_multinet
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.power.uncompiled import rundcpp, runpp
-from pp_bgm.case.errors import InputError
+from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.writers.coupling import Coupler, HeatToPowerControl, require_couplable
 from pp_bgm.writers.heat_series import HeatCopy, Script
+from pp_bgm.writers.own_controllers import OwnControllers
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.power_series import power_copy, power_logged
 
@@ -33,22 +34,47 @@ class TimeSeries:
     :ivar multinet_arguments: for the multinet's `run_timeseries`
     :ivar warm_up_steps: how many steps bring the water to its start state before the schedule begins
     :ivar times: the instant that each later step ends at, by step
+    :ivar warnings: which of the user's controllers do not act, and why
     """
 
-    def __init__(self, study: Study, step_h: float, steps: int, script: Script | None, *, dc: bool) -> None:
+    def __init__(
+        self,
+        study: Study,
+        step_h: float,
+        steps: int,
+        script: Script | None,
+        *,
+        dc: bool,
+        coupled: bool = False,
+    ) -> None:
+        if coupled:
+            require_couplable(study)
         self.warm_up_steps = first = 0 if script is None else script.warm_up_steps
         t_h = np.arange(1, steps + 1) * step_h
         self.times = pd.Series(study.case.horizon.stamps(t_h), range(first, first + steps))
         self._heat = {name: HeatCopy(study, name, script) for name in heat_names(study)} if script else {}
+        played_h, power = t_h if script is None else script.played_h(), study.case.power.name
+        own = {
+            name: OwnControllers(study, name).for_steps(played_h, dc=dc and name == power)
+            for name in ("", *study.mn["nets"])
+        }
+        findings: list[Finding] = [found for controllers in own.values() for found in controllers.findings]
+        self.warnings = list(map(str, findings))
+        for copy in self._heat.values():
+            copy.open_to_controllers()
         self.nets: dict[str, Any] = {name: copy.net for name, copy in self._heat.items()}
         self.arguments = {name: copy.arguments for name, copy in self._heat.items()}
-        runs: dict[str, Any] = dict.fromkeys(self._heat, pipeflow)
-        if name := study.case.power.name:
-            self.nets[name] = power_copy(study, t_h if script is None else script.played_h(), dc=dc)
-            self.arguments[name] = power_arguments(range(first, first + steps), dc=dc)
-            runs[name] = self.arguments[name]["run"]
+        if power:
+            self.nets[power] = power_copy(study, played_h, own[power], dc=dc)
+            self.arguments[power] = power_arguments(range(first, first + steps), dc=dc)
+        runs = {name: arguments["run"] for name, arguments in self.arguments.items()}
         self.multinet = create_empty_multinet()
         add_nets_to_multinet(self.multinet, **self.nets)
+        for name, net in {"": self.multinet, **self.nets}.items():
+            own[name].add_to(net)
+        self._coupler = Coupler(study, played_h, first, self.nets[power]) if coupled else None
+        if self._coupler is not None:
+            HeatToPowerControl(self.multinet, self._coupler)
         _align_controllers(self.multinet)
         self.multinet_arguments = {"time_steps": range(first + steps), "run": runs, "numba": False}
         if self._heat:
@@ -58,14 +84,23 @@ class TimeSeries:
         steps = f"{len(self.times)} steps after {self.warm_up_steps} of warm-up"
         return f"<TimeSeries of {', '.join(self.nets)}: {steps}>"
 
-    def results(self, net: str) -> dict[str, pd.DataFrame]:
+    def results(self, net: str | None = None) -> dict[str, pd.DataFrame]:
         """What a run logged for one net, by result key, with time stamps and without the warm-up.
 
-        A step that failed is NaN. A heat net's frames have the user's own elements only.
+        A step that failed is NaN. A heat net's frames have the user's own elements only. With no
+        net, it gives the heat and power of the units in a coupled run.
         """
-        if net not in self.nets:
+        if net is None and self._coupler is not None:
+            if not (frames := self._coupler.frames()):
+                raise InputError(
+                    "The units follow in the multinet's run only. Call its run_timeseries first."
+                )
+        elif net is None:
+            raise InputError(f"Name one of {', '.join(self.nets)}. The units have results with coupled=True.")
+        elif net not in self.nets:
             raise InputError(f"There is no net {net!r}. Ask for one of {', '.join(self.nets)}.")
-        frames = self._heat[net].results() if net in self._heat else power_logged(self.nets[net])
+        else:
+            frames = self._heat[net].results() if net in self._heat else power_logged(self.nets[net])
         if not frames:
             raise InputError(f"The net {net!r} has not been played to its end. Call run_timeseries first.")
         stamps = pd.Index(self.times.array)

@@ -15,10 +15,20 @@ from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.keys import Table, briefly
 from pp_bgm.adapters.profiles.simbench_nets import simbench_times
 from pp_bgm.adapters.profiles.store import Block
-from pp_bgm.adapters.profiles.timeline import Timeline, in_order, step_ms, timeline
+from pp_bgm.adapters.profiles.timeline import (
+    MS_PER_H,
+    Timeline,
+    clock_of,
+    in_order,
+    sort_of,
+    step_ms,
+    timeline,
+    to_ms,
+)
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
+from pp_bgm.case.time import Stamp
 
 CONTROLLERS = "controllers"
 
@@ -140,3 +150,33 @@ def _rows(
     return np.column_stack([pd.to_numeric(values, errors="coerce") for values in picked]) * factors.astype(
         float
     )
+
+
+def only_plays(controller: Any) -> bool:
+    """Whether it plays data and nothing else. A `PQController` is a `ConstControl` that does more."""
+    return isinstance(controller, ConstControl) and all(
+        getattr(type(controller), step) is getattr(ConstControl, step)
+        for step in ("time_step", "control_step")
+    )
+
+
+def is_profile(controller: Any, net: str, tables: dict[str, Table]) -> bool:
+    """Whether a dispatch has read all that it does. One without data only holds the table's value."""
+    if not only_plays(controller):
+        return False
+    if controller.data_source is None:
+        return True
+    table = tables.get(f"{net}.{controller.element}")
+    return isinstance(controller.data_source, DFData) and bool(table and table.varies(controller.variable))
+
+
+def rows_at(mn: MultiNet, net: ADict, data: pd.DataFrame, start: Stamp, t_h: Floats) -> pd.DataFrame:
+    """The row of a controller's data that is in force at each instant. Raises InputError if there is none."""
+    times, order = _times(data.index, net, store.get(mn, CONTROLLERS))
+    at_ms, edges_ms = to_ms(start) + np.round(t_h * MS_PER_H).astype(np.int64), times.edges_ms
+    if sort_of(times.clock) != sort_of(clock_of(start)) or not (
+        edges_ms[0] <= at_ms.min() and at_ms.max() <= edges_ms[-1]
+    ):
+        raise InputError(f"Its data has {times}. Make it cover the result, which starts at {start}.")
+    rows = np.minimum(np.searchsorted(edges_ms, at_ms, "right") - 1, len(order) - 1)
+    return data.iloc[order[rows]].reset_index(drop=True)
