@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from pp_bgm import __version__
 from pp_bgm.case.reserve import PRICE, RESERVE
-from pp_bgm.report import chp, maps, plan_table, prices, reserve, stacks, style, summary, water
+from pp_bgm.report import chp, grid_limits, maps, plan_table, prices, reserve, stacks, style, summary, water
 from pp_bgm.report.markup import tag
 from pp_bgm.report.scene import Scene
 from pp_bgm.report.shift_plan import ShiftPlan
@@ -152,6 +152,10 @@ def _pictures(scene: Scene) -> Iterator[str]:
     chps = case.plants["chp"].index if "chp" in case.plants else ()
     if case.power.name or len(chps):
         yield tag("h2", "Power")
+    if grid_limits.has_voltages(scene):
+        yield _picture(scene, grid_limits.draw_voltages)
+    if grid_limits.has_loadings(scene):
+        yield _picture(scene, grid_limits.draw_loadings)
     if case.power.name:
         yield _picture(scene, maps.draw_power_map, _busiest(scene), size=_MAP_IN)
     for index in chps[:_MOST_CHPS]:

@@ -9,6 +9,7 @@ from pp_bgm.api.result import Result as _Result
 from pp_bgm.case.time import Instant as _Instant
 from pp_bgm.report import (
     chp as _chp,
+    grid_limits as _grid_limits,
     maps as _maps,
     misfit as _misfit,
     prices as _prices,
@@ -22,14 +23,24 @@ from pp_bgm.studies.calibrating.outcome import Calibration as _Calibration
 from pp_bgm.studies.logs.replaying import LogReplay as _LogReplay
 
 __all__ = [
-    *("chp_path", "heat_map", "heat_stack", "misfit", "pipe_surface"),
-    *("power_map", "power_stack", "prices", "reserve", "stored_heat", "temperatures"),
+    *("chp_path", "heat_map", "heat_stack", "loadings", "misfit", "pipe_surface"),
+    *("power_map", "power_stack", "prices", "reserve", "stored_heat", "temperatures", "voltages"),
 ]
 
 
 def power_stack(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
     """Who gives and takes power, with the demand and what is curtailed."""
     return _drawn(_stacks.draw_power, mn, result, ax)
+
+
+def voltages(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The buses nearest their lower and upper voltage limits, with those limits. It needs an AC result."""
+    return _drawn(_grid_limits.draw_voltages, mn, result, ax)
+
+
+def loadings(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:
+    """The lines and transformers nearest their limits, with those limits."""
+    return _drawn(_grid_limits.draw_loadings, mn, result, ax)
 
 
 def prices(mn: _MultiNet, result: _Result, *, ax: _Axes | None = None) -> _Axes:

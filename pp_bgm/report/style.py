@@ -19,6 +19,7 @@ COLOURS = (
     *("#117733", "#EE8866", "#332288", "#999933", "#882255", "#BBBBBB"),
 )
 INK, GREY, PALE = "#222222", "#777777", "#DDDDDD"
+LIMIT: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 _LONGEST = 38
 
 

@@ -20,7 +20,6 @@ from pp_bgm.results.heat_tracks import still_kg_per_s
 
 _MOST_PLANTS, _FEW_PLACES = 3, 5
 _BAND_POINTS = 1000
-_LIMIT: dict[str, Any] = {"linewidth": 1.1, "linestyle": (0, (4, 3))}
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def draw_temperatures(scene: Scene, ax: Any, side: str = "supply", net: str | No
     _draw_limits(scene, ax, bounds)
     entries += _draw_stood(scene, ax, [row for own in others for row in rows.get((own.quantity, own.at), [])])
     if bounds:
-        entries.append((Line2D([], [], color=style.INK, **_LIMIT), "limit"))
+        entries.append((Line2D([], [], color=style.INK, **style.LIMIT), "limit"))
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
     style.time_axis(ax.xaxis, scene.horizon)
     style.frame(ax, "°C")
@@ -143,7 +142,7 @@ def _draw_limits(scene: Scene, ax: Any, bounds: list[tuple[int, str]]) -> None:
         x, bound_c = style.along_time(scene.horizon, t_h), bound.at(t_h)[0] - ZERO_C
         if (line := drawn.get(bound_c.tobytes())) is None:
             (drawn[bound_c.tobytes()],) = ax.plot(
-                x, bound_c, color=colour, zorder=2.5, label="limit", **_LIMIT
+                x, bound_c, color=colour, zorder=2.5, label="limit", **style.LIMIT
             )
         elif line.get_color() != colour:
             line.set_color(style.INK)

@@ -99,12 +99,13 @@ def _play_power(study: Study, net: pandapowerNet, table: str, index: Ints, t_h: 
 
 
 def _play_under_control(study: Study, net: pandapowerNet, table: str, index: Ints, t_h: Floats) -> None:
-    """A controller reads and writes the table's values, so a given power keeps its `scaling` apart."""
+    """A controller reads and writes the table's values, so `scaling` stays apart from them."""
     if not len(index):
         return
     full, units = f"{study.case.power.name}.{table}", study.case.power.units
     scaling = _scaling(study, full, index).at(t_h)
-    scaling[np.isin(index, units.index[units.table == full])] = 1.0
+    dispatched = np.isin(index, units.index[units.table == full])  # no profile scales those
+    scaling[dispatched] = net[table]["scaling"].loc[index[dispatched]].replace(0, 1).to_numpy(float)[:, None]
     p_mw = study.schedule.values(full, "p_mw", index, t_h)
     play(net, table, "p_mw", index, np.divide(p_mw, scaling, out=np.zeros(p_mw.shape), where=scaling != 0))
     play(net, table, "scaling", index, scaling)
@@ -121,10 +122,13 @@ def _play_profiles(
 
 
 def _play_voltages(study: Study, net: pandapowerNet, live: Elements, t_h: Floats) -> None:
-    for table in ("gen", "ext_grid") if study.ac else ():
+    for table in ("gen", "ext_grid"):
         full = f"{study.case.power.name}.{table}"
-        if len(index := live.index[live.table == full]):
+        index = live.index[live.table == full]
+        if len(index) and study.ac:
             play(net, table, "vm_pu", index, _set_pu(study, full, index, t_h))
+        elif len(index):
+            _play_profiles(study, net, table, "vm_pu", index, t_h)
 
 
 def _set_pu(study: Study, table: str, index: Ints, t_h: Floats) -> Floats:
@@ -151,8 +155,7 @@ def _free_further_slacks(study: Study, net: pandapowerNet, t_h: Floats) -> None:
         net.gen[_STANDS_FOR] = pd.Series(index, gens)
         net.ext_grid.loc[index, "in_service"] = False
         play(net, "gen", "p_mw", gens, study.schedule.values(f"{power.name}.ext_grid", "p_mw", index, t_h))
-        if study.ac:
-            play(net, "gen", "vm_pu", gens, _set_pu(study, f"{power.name}.ext_grid", index, t_h))
+        play(net, "gen", "vm_pu", gens, _set_pu(study, f"{power.name}.ext_grid", index, t_h))
 
 
 def _scaling(study: Study, table: str, index: Ints) -> Timed:
