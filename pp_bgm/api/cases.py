@@ -1,9 +1,12 @@
 """Reading the nets again, for a schedule that was made of them."""
 
+import copy
+
 from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles import resolve_profiles
+from pp_bgm.adapters.profiles.controllers import only_plays
 from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.results.schedule import Schedule
@@ -22,8 +25,20 @@ def case_of(mn: MultiNet, schedule: Schedule) -> Case:
     return case if setting is None else operated(case, setting)
 
 
-def study_for(mn: MultiNet, schedule: Schedule) -> Study:
-    """Raises InputError if the schedule was made for other nets."""
-    case, horizon = case_of(mn, schedule), schedule.horizon
+def study_for(mn: MultiNet, schedule: Schedule, *, any_controller: bool = False) -> Study:
+    """Raises InputError if the schedule was made for other nets.
+
+    With `any_controller`, the case is read without those that only the libraries are to run.
+    """
+    case, horizon = case_of(_with_profiles_only(mn) if any_controller else mn, schedule), schedule.horizon
     require_same_elements(case, schedule)
     return Study(mn, case, schedule, resolve_profiles(mn, horizon.start, horizon.end)[1])
+
+
+def _with_profiles_only(mn: MultiNet) -> MultiNet:
+    """A copy that shares all tables but the nets' controllers."""
+    bare = copy.copy(mn)
+    bare["nets"] = {name: copy.copy(net) for name, net in mn["nets"].items()}
+    for net in bare["nets"].values():
+        net["controller"] = net["controller"].loc[list(map(only_plays, net["controller"]["object"]))]
+    return bare

@@ -14,7 +14,7 @@ from pp_bgm.writers.snapshot import snapshot
 
 
 def snapshot_of(mn: MultiNet, schedule: Schedule, t_h: float) -> MultiNet:
-    study, script = study_for(mn, schedule), None
+    study, script = study_for(mn, schedule, any_controller=True), None
     t_h = float(np.clip(t_h, 0, schedule.horizon.hours))
     if (heat := study.case.heat) is not None:
         run = simulated(heat, schedule).run

@@ -113,7 +113,7 @@ def to_timeseries(
     """
     step_h = duration_h(step, "step")
     _check_grid(sections, None)
-    study = study_of(mn, result)
+    study = study_of(mn, result, any_controller=True)
     steps = step_count(study.case.horizon.hours, step_h)
     with quiet():
         script = None
@@ -126,13 +126,13 @@ def to_timeseries(
     return series
 
 
-def study_of(mn: MultiNet, result: Result) -> Study:
+def study_of(mn: MultiNet, result: Result, *, any_controller: bool = False) -> Study:
     """Raises InputError if the result was made for other nets."""
     if not isinstance(result, Result):
         raise InputError(
             f"A result of run_dispatch is needed after the multinet, not a {type(result).__name__}."
         )
-    return study_for(mn, result._schedule)
+    return study_for(mn, result._schedule, any_controller=any_controller)
 
 
 def _transient(study: Study) -> Transient:
@@ -157,7 +157,7 @@ def _with_changed_demand(study: Study, result: Result) -> Transient:
 def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
     has = {"heat": study.case.heat is not None, "power": bool(study.case.power.name), "": True}
     possible = [engine for engine in ENGINES if has[_NEEDS.get(engine, "")]]
-    if study.ac:
+    if study.schedule.in_ac:
         possible.remove("dc")
     if engines is None:
         return possible
@@ -171,7 +171,7 @@ def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
                 if isinstance(engine, str) and engine in _NEEDS
                 else ""
             )
-            if study.ac and isinstance(engine, str) and engine == "dc":
+            if study.schedule.in_ac and isinstance(engine, str) and engine == "dc":
                 cause = ", which cannot reproduce a schedule that was made in AC"
             raise InputError(f"engines has {engine!r}{cause}. Choose some of {', '.join(possible)}.")
     return [engine for engine in possible if engine in wanted]

@@ -8,7 +8,6 @@ from matplotlib.lines import Line2D
 from pp_bgm.api.cases import study_for
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.errors import InputError
-from pp_bgm.case.state import result_key
 from pp_bgm.report import style
 from pp_bgm.report.scene import Scene
 
@@ -16,16 +15,12 @@ _MOST_BRANCHES = 4
 _BRANCHES = ("line", "trafo", "trafo3w")
 
 
-def has_voltages(scene: Scene) -> bool:
-    return result_key(f"{scene.case.power.name}.bus", "vm_pu") in scene.schedule.tracks
-
-
 def has_loadings(scene: Scene) -> bool:
     return bool(scene.case.power.grid.lines.of(*_BRANCHES).any())
 
 
 def draw_voltages(scene: Scene, ax: Any) -> None:
-    if not has_voltages(scene):
+    if not scene.schedule.in_ac:
         raise InputError("The result has no voltages. Dispatch a power net with ac=True.")
     grid, table = scene.case.power.grid, f"{scene.case.power.name}.bus"
     index, study = grid.bus_index[grid.bus_row >= 0], study_for(scene.mn, scene.schedule)
@@ -37,9 +32,9 @@ def draw_voltages(scene: Scene, ax: Any) -> None:
     least[held | (least <= 0).all(axis=1)] = np.nan  # 0 and 2 are what pandapower fills in for none
     most[held | (most >= 2).all(axis=1)] = np.nan
     lowest, highest = _nearest(-vm_pu, -least)[0], _nearest(vm_pu, most)[0]
-    shown = np.array(list(dict.fromkeys([lowest, highest, int(np.nan_to_num(vm_pu).max(axis=1).argmax())])))
-    who = Elements(np.full(len(index), table), index)
-    _draw(scene, ax, who, vm_pu, shown, [(lowest, least[lowest]), (highest, most[highest])])
+    highs = list(dict.fromkeys([highest, int(np.nan_to_num(vm_pu).max(axis=1).argmax())]))
+    shown, who = np.array(list(dict.fromkeys([lowest, *highs]))), Elements(np.full(len(index), table), index)
+    _draw(scene, ax, who, vm_pu, shown, [(lowest, least[lowest]), *((row, most[row]) for row in highs)])
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 0.02))
     style.frame(ax, "p.u.")
     style.title(ax, "Voltages")
@@ -60,7 +55,7 @@ def draw_loadings(scene: Scene, ax: Any) -> None:
     _draw(scene, ax, who, percent, shown, [(row, most[row]) for row in shown])
     ax.set_ylim(0, max(1.03 * ax.get_ylim()[1], 1.0))
     style.frame(ax, "%")
-    style.title(ax, "Loadings" if has_voltages(scene) else "Loadings in the DC model")
+    style.title(ax, "Loadings" if scene.schedule.in_ac else "Loadings in the DC model")
 
 
 def _nearest(values: Floats, most: Floats) -> Ints:

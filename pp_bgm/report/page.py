@@ -152,7 +152,7 @@ def _pictures(scene: Scene) -> Iterator[str]:
     chps = case.plants["chp"].index if "chp" in case.plants else ()
     if case.power.name or len(chps):
         yield tag("h2", "Power")
-    if grid_limits.has_voltages(scene):
+    if scene.schedule.in_ac:
         yield _picture(scene, grid_limits.draw_voltages)
     if grid_limits.has_loadings(scene):
         yield _picture(scene, grid_limits.draw_loadings)

@@ -35,7 +35,7 @@ def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> EngineReport:
     found, notices = diverged(flows), []
     if dc:
         found += _dc_breaches(flows, simulated_mw, scheduled_mw, surplus_mw)
-    elif study.ac:
+    elif study.schedule.in_ac:
         found += ac_overloads(flows, _AC_LOADING_PERCENT) + _voltages(flows, _AC_VOLTAGE_PU)
         found += _slack_breaches(flows, pick_up_mw) + _reactive_breaches(flows)
     else:

@@ -29,11 +29,6 @@ class Study:
     schedule: Schedule
     signals: Mapping[tuple[str, str, int | None], Signal]  # every profile, by table, column and index
 
-    @property
-    def ac(self) -> bool:
-        """Whether the schedule has voltages and reactive power."""
-        return result_key(f"{self.case.power.name}.bus", "vm_pu") in self.schedule.tracks
-
     def scheduled(self, table: str, column: str, index: Ints, t_h: Floats, otherwise: Floats) -> Floats:
         """A result column where the schedule has numbers for it."""
         if result_key(table, column) not in self.schedule.tracks:

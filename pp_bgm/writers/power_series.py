@@ -125,7 +125,7 @@ def _play_voltages(study: Study, net: pandapowerNet, live: Elements, t_h: Floats
     for table in ("gen", "ext_grid"):
         full = f"{study.case.power.name}.{table}"
         index = live.index[live.table == full]
-        if len(index) and study.ac:
+        if len(index) and study.schedule.in_ac:
             play(net, table, "vm_pu", index, _set_pu(study, full, index, t_h))
         elif len(index):
             _play_profiles(study, net, table, "vm_pu", index, t_h)

@@ -12,7 +12,7 @@ from pandapower.control.controller.DERController import QModelQVCurve, QVCurve
 import pp_bgm as bgm
 from tests.nets import hourly, loop
 from tests.simulated import dispatched, found
-from tests.writers.test_controllers import fresh_flow, played, substation, with_profiles
+from tests.writers.test_controllers import Sets, fresh_flow, played, substation, with_profiles
 
 
 @pytest.fixture(scope="module")
@@ -74,12 +74,11 @@ def test_a_generators_dispatched_voltage_is_played():
     assert played(mn, dispatched(mn, ac=True))["res_bus.vm_pu"].iloc[0, 0] == pytest.approx(1.05, abs=1e-3)
 
 
-@pytest.mark.parametrize("ac", [False, True])
-def test_a_tap_profile_is_played(ac):
+def test_a_tap_profile_is_played():
     mn = bgm.create_multinet(power=(net := substation()))
     bgm.set_profiles(mn, hourly({"trafo.tap_pos.0": [0, -3]}))
 
-    vm_pu = played(mn, dispatched(mn, ac=ac), "40min")["res_bus.vm_pu"][1]
+    vm_pu = played(mn, dispatched(mn, ac=True), "40min")["res_bus.vm_pu"][1]
 
     theirs = [fresh_flow(net, "trafo", "tap_pos", tap).res_bus.vm_pu[1] for tap in (0, -3, -3)]
     assert vm_pu.tolist() == pytest.approx(theirs, abs=1e-6)
@@ -92,9 +91,19 @@ def test_a_schedule_with_a_tap_changer_and_q_of_u_holds():
     DERController(net, 0, q_model=QModelQVCurve(QVCurve([0.9, 1.1], [0.4, -0.4])))
     mn = with_profiles(net, {"load.scaling.0": [1, 1]})
 
-    report = bgm.validate(mn, dispatched(mn, ac=True), power_step="1h")
+    result = dispatched(mn, ac=True)
 
-    assert report.ok and report.engines.deviation_mw["ac"] < 1e-3
+    assert bgm.validate(mn, result, power_step="1h").ok
+    theirs = fresh_flow(net, "load", "scaling", 1.0)
+    assert played(mn, result)["res_bus.vm_pu"][1].iloc[0] == pytest.approx(theirs.res_bus.vm_pu[1], abs=1e-6)
+
+
+def test_a_controller_that_no_dispatch_knows_acts_on_an_ac_schedule(feeder):
+    mn = copy.deepcopy(feeder[0])
+    Sets(mn.nets["power"], "sgen", "q_mvar", 0.25)
+
+    assert played(mn, feeder[1])["res_sgen.q_mvar"][0].tolist() == [0.25]
+    assert feeder[1].snapshot(mn, "0h").nets["power"].sgen.q_mvar[0] == 0.25
 
 
 def test_a_heat_pump_takes_reactive_power_by_its_cos_phi():
