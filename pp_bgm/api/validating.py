@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from pp_bgm.api.breaches import stood_warnings
 from pp_bgm.api.cases import study_for
 from pp_bgm.api.result import Result
+from pp_bgm.case.contingencies import named, with_contingencies
 from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.quiet import quiet
@@ -132,7 +133,9 @@ def study_of(mn: MultiNet, result: Result, *, any_controller: bool = False) -> S
         raise InputError(
             f"A result of run_dispatch is needed after the multinet, not a {type(result).__name__}."
         )
-    return study_for(mn, result._schedule, any_controller=any_controller)
+    study = study_for(mn, result._schedule, any_controller=any_controller)
+    outages = named(result.stats.get("options", {}).get("contingencies"))
+    return replace(study, case=with_contingencies(study.case, outages))
 
 
 def _transient(study: Study) -> Transient:

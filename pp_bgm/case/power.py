@@ -39,11 +39,12 @@ class Lines(Elements):
 
 @dataclass(frozen=True, eq=False)
 class Wiring(Record):
-    """What only outages need to know of a grid."""
+    """What only outages and advice need to know of a grid."""
 
     ends: Ints  # (lines, 2): the rows at the from and the to end
     slacks: Ints  # the row of every slack, also of one that holds no angle while another is connected
     limit_share: Timed  # by line: its limit after an outage over its rating; inf for none
+    limit_percent: Timed  # and its `max_loading_percent`
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,10 @@ class Grid(Record):
         """MW left over at each `ref` row, which must be 0: the paper's (5), once for each slack."""
         return (injection_mw - self.bus_offset_mw[:, None] - self.b_bus @ self.angles(injection_mw))[self.ref]
 
+    def moved(self, change_mw: Floats) -> Floats:
+        """By how much the flows change with the injections."""
+        return self.b_line @ self._solve(change_mw)
+
     def shift_factors(self, lines: Ints) -> Floats:
         """d flows / d injection for some lines, shaped (lines, rows)."""
         return self._solve(self.b_line.tocsr()[lines].toarray().T, "T").T
@@ -111,7 +116,10 @@ class Grid(Record):
 
 @dataclass(frozen=True, eq=False)
 class Injections(Elements):
-    """What is not dispatched. A `dcline` has two rows, and `column` tells them apart."""
+    """What is not dispatched. A `dcline` has two rows, and `column` tells them apart.
+
+    One that is dispatched has its two rows all the same, at 0 MW, and its results come under them.
+    """
 
     column: Names  # of its result table: "p_mw", "p_from_mw" or "p_to_mw"
     row: Ints
@@ -145,11 +153,27 @@ class Units(Elements):
 
 
 @dataclass(frozen=True, eq=False)
+class DcLines(Elements):
+    """Those that are dispatched. One sends (1 + `loss_share`) times what arrives, and `loss_mw` on top."""
+
+    ends: Ints  # (lines, 2): the rows of the fixed injections at the from and the to end
+    forward: Bools  # it sends at its from end; else at the other
+    max_mw: Timed  # of what it sends
+    loss_mw: Floats
+    loss_share: Floats
+    c0: Timed  # its costs are of `p_from_mw`, and otherwise as a unit's
+    c1: Timed
+    c2: Timed
+    pieces: tuple[Floats, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class PowerNet(Record):
     name: str  # in the multinet; "" for the single bus that stands in where there is no power net
     grid: Grid
     fixed: Injections
     units: Units
+    dc_lines: DcLines | None = field(default=None, kw_only=True)
     contingencies: Contingencies | None = field(default=None, kw_only=True)
     ac: AcNet | None = field(default=None, kw_only=True)  # None where the dispatch is on the DC model
 

@@ -115,7 +115,7 @@ def _run(
 ) -> Any:
     import highspy
 
-    solver = highspy.Highs()
+    solver: Any = highspy.Highs()
     for name, value in ({"time_limit": max(effort.left_s(), 0.1)} | options).items():
         if solver.setOptionValue(name, value) != highspy.HighsStatus.kOk:
             raise InputError(f"HiGHS does not take {name}={value!r}. Mend `solver_options`.")

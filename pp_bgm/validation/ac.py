@@ -31,9 +31,7 @@ def ac_breaches(case: Case, schedule: Schedule) -> list[Violation]:
     for number, after in enumerate(solver.after_outages(flow)):
         assert outages is not None
         broken = _of_limits(case, after, t_h, limits.after_outage.at(t_h))
-        found += [
-            replace(own, limit=f"{own.limit} after the outage of {outages.name(number)}") for own in broken
-        ]
+        found += [replace(own, limit=outages.limit_name(number, own.limit)) for own in broken]
     if (
         len(t_h) == len(edges_h := schedule["res_bus.lam_p"].curves.edges_h) - 1
     ):  # each stands for its interval

@@ -33,7 +33,7 @@ def build_dc_model(name: str, net: pandapowerNet, reader: Reader) -> tuple[Any, 
 
 
 def admittances(branch: Floats) -> Floats:
-    """Per unit, shaped (ends, branches, 2): the current into an end by its own voltage, and by the other's."""
+    """In p.u., by end and branch: the current into that end by its own voltage, and by the other's."""
     with np.errstate(all="ignore"):
         to_to, from_from, from_to, to_from = branch_vectors.__wrapped__(branch, len(branch))
     return np.array([[from_from, from_to], [to_to, to_from]]).transpose(0, 2, 1)

@@ -107,7 +107,10 @@ def _voltages(source: Source, table: str, frame: pd.DataFrame) -> tuple[Timed, T
     most = np.fmin(source.voltage_limits_pu(MAX_VM)[buses], source.voltage_limits_pu(MAX_VM, table, frame))
     free &= ~np.isin(np.arange(len(frame)), list(set_pu.signals))
     if (unbounded := free & np.isnan(least + most)).any():
-        message = f"vm_pu is held at index {listed(frame.index[unbounded])}. To have it dispatched, give the bus a {MIN_VM} and a {MAX_VM}."
+        message = (
+            f"vm_pu is held at index {listed(frame.index[unbounded])}. To have it dispatched, give the "
+            f"bus a {MIN_VM} and a {MAX_VM}."
+        )
         reader.note(full, None, "vm_pu", message, "assumption")
     free &= ~unbounded
     return where(free, Timed(least), set_pu), where(free, Timed(most), set_pu)
@@ -140,8 +143,8 @@ def _check_set_points(source: Source, reactive: Reactive) -> None:
         here = reactive.holds & (reactive.row == reactive.row[row])
         if not 0 < low[row] <= high[here].min() + 1e-9:
             message = (
-                f"It is to hold {low[row]:g} p.u. or more, and at its bus something holds {high[here].min():g} "
-                "or less. Give what is at one bus one positive vm_pu, or limits that overlap."
+                f"It is to hold {low[row]:g} p.u. or more, and something at its bus {high[here].min():g} or "
+                "less. Give all that is at one bus one positive vm_pu, or limits that overlap."
             )
             source.reader.note(str(reactive.table[row]), reactive.index[row], "vm_pu", message)
 

@@ -82,6 +82,8 @@ class _Causes:
             return _IDLE if self._ac else "the DC model holds every tap. Give ac=True, or drop the profile"
         if column == "q_mvar" and (table, index) in self._fixed | self._units:
             return _SET
+        if name == "dcline" and (table, index) in self._fixed:
+            return "the dcline is not dispatched. Give it a max_p_mw, and set controllable to True"
         if (table, index) in self._fixed:
             return f"the {name} is not controllable. Set controllable to True, or give p_mw the profile"
         if (table, index) not in self._units:

@@ -127,8 +127,9 @@ def create_heat_pump(
     min_heat_mw: float = 0.0, max_heat_ramp_mw_per_h: float = inf, ch1_eur_per_mw: float = 0.0,
     available: float = 1.0, cp0_eur: float = 0.0, committable: bool = False, start_eur: float = 0.0,
     min_up_h: float = 0.0, min_down_h: float = 0.0, must_run: float = 0.0, t_source_k: float = 283.15,
-    carnot_efficiency: float = 0.5, cop: float = nan, max_t_flow_k: float = inf, cos_phi: float = 1.0, heat_et: str | None = None,
-    heat_net: str | None = None, name: str | None = None, index: int | None = None, in_service: bool = True,
+    carnot_efficiency: float = 0.5, cop: float = nan, max_t_flow_k: float = inf, cos_phi: float = 1.0,
+    heat_et: str | None = None, heat_net: str | None = None,
+    name: str | None = None, index: int | None = None, in_service: bool = True,
 ) -> int:  # fmt: skip
     """Adds a heat pump, whose COP is `cop`, or else follows its outlet's temperature and `t_source_k`."""
     return add_row("heat_pump", locals())

@@ -12,6 +12,8 @@ from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.power.ac import AcBlock
+from pp_bgm.model.power.dc_lines import add_dc_lines
+from pp_bgm.model.power.outages import add_outages
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.fit import fit_upper
 
@@ -31,6 +33,8 @@ class PowerGrid:
         costs.linear(ledger, fixed, fixed.cost_eur_per_h, ledger.model.constant(np.ones(fitted.shape)))
         if ledger.plan.unserved_eur_per_mwh is not None:
             self._add_unserved(site, fitted, ledger.plan.unserved_eur_per_mwh)
+        if (dc_lines := ledger.case.power.dc_lines) is not None:
+            self.fixed_mw = self.fixed_mw + add_dc_lines(site, dc_lines)
         self.rows, row = np.unique(
             np.concatenate([rows for rows, _ in site.fed]).astype(int), return_inverse=True
         )
@@ -45,6 +49,9 @@ class PowerGrid:
             self._add_balance()
         if self.ac is None:
             self._add_lines()
+        self.outages = (
+            None if net is not None else add_outages(ledger, self.rows, self.steered_mw, self.given_mw)
+        )
 
     def _add_unserved(self, site: Site, fitted: Floats, price: float) -> None:
         ledger, fixed = self.ledger, self.ledger.case.power.fixed
@@ -119,7 +126,7 @@ class PowerGrid:
         for name, (lines, dof) in self.further_limits.items():
             if name in duals:
                 np.add.at(marginal.T, dof, duals[name].T @ _cleaned(self.grid.shift_factors(lines)))
-        return marginal
+        return marginal if self.outages is None else marginal + self.outages.marginal_eur(duals)
 
 
 def _cleaned(factors: Floats) -> Floats:
