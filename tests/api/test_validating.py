@@ -108,7 +108,7 @@ def test_the_dc_flow_confirms_a_net_with_every_element():
     mn = bgm.create_multinet(power=grids.scrambled(grids.everything()))
     bgm.set_profiles(mn, hourly({"load.scaling": [0.9, 1.0]}))
 
-    report = bgm.validate(mn, dispatched(mn), ["plants", "dc"], power_step="30min")
+    report = bgm.validate(mn, dispatched(mn, ac=False), ["plants", "dc"], power_step="30min")
 
     assert report.ok, str(report)
 

@@ -1,6 +1,7 @@
 """What an AC schedule adds to the copies, to `validate` and to the pictures."""
 
 import copy
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -11,7 +12,7 @@ from pandapower.control.controller.DERController import QModelQVCurve, QVCurve
 
 import pp_bgm as bgm
 from tests.nets import hourly, loop
-from tests.simulated import dispatched, found
+from tests.simulated import congested, dispatched, found
 from tests.writers.test_controllers import Sets, fresh_flow, played, substation, with_profiles
 
 
@@ -132,3 +133,12 @@ def test_the_report_has_voltages_only_where_the_result_has(feeder, tmp_path):
         assert ('alt="Voltages"' in page) == has_voltages and 'alt="Loadings' in page
     with pytest.raises(bgm.InputError, match="ac=True"):
         bgm.plot.voltages(mn, dc)
+
+
+def test_a_stored_result_with_its_losses_at_the_buses_holds_in_dc_and_ac():
+    result = bgm.from_json(Path(__file__).parents[1] / "stored" / "result_2_losses.json")
+
+    report = bgm.validate(congested(), result, power_step="1h")
+
+    assert result.sample("res_bus.pl_mw").to_numpy().max() > 0
+    assert report.ok and {"dc", "ac"} <= set(report.engines.index)
