@@ -10,6 +10,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.outage_flows import slacks_after
 from pp_bgm.case.power import Lines
 from pp_bgm.case.quiet import quiet
+from pp_bgm.writers.own_controllers import OwnControllers
 from pp_bgm.writers.playing import Study
 from pp_bgm.writers.power_series import power_copy
 
@@ -19,7 +20,7 @@ def dc_flows_after(study: Study, t_h: float, chosen: Ints) -> Iterator[tuple[int
     grid, outages = study.case.power.grid, study.case.power.contingencies
     assert outages is not None
     with quiet():
-        net = power_copy(study, np.array([t_h]), dc=True)
+        net = power_copy(study, np.array([t_h]), OwnControllers(study, study.case.power.name), dc=True)
     held = net.gen["slack"].to_numpy(bool)
     for outage in chosen.tolist():
         # A further slack feeds its schedule, until it is the first on an island.
