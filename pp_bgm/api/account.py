@@ -12,6 +12,7 @@ from pp_bgm.api.result import Account
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
+from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import State, result_key
 from pp_bgm.search.attempt import Attempt
 from pp_bgm.search.job import Job
@@ -86,6 +87,12 @@ def _assumed(job: Job, attempt: Attempt) -> Iterator[Finding]:
             texts["bent"] = (
                 f"To close that cycle, heat demand is bent by {100 * bend:.0f} % of its peak at the two ends."
             )
+    options, power = job.options, job.case.power
+    if power.ac is not None and (options.heat_band or options.wind_band or RESERVE in job.case.plants):
+        texts["dc_beyond_the_plan"] = (
+            "The schedule itself holds in AC. Activated reserve and the forecast bands are checked on the DC "
+            "model, which covers no voltages."
+        )
     more = plan.time.intervals - plan.shapes.time.intervals
     if more:
         texts["finer_plant"] = (

@@ -13,6 +13,8 @@ from pp_bgm.network import Probe, Probes
 from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.attempt import UNJUDGED, Attempt
 from pp_bgm.search.explaining import merged, slack_used, when
+from pp_bgm.search.grid_advice import AC_CURES, column_of
+from pp_bgm.validation.ac import DIVERGES
 from pp_bgm.validation.gauges import Readings
 from pp_bgm.validation.limits import THROTTLED, UNSERVED, Violation
 from pp_bgm.validation.verdict import PLANT_HEAT
@@ -74,7 +76,7 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
     if plant := [found for found in attempt.violations if _place(found) in places]:
         texts.append(f"Not verified. The plant does not keep to its rows: {in_words(case, plant)}.")
     if any(found.limit == UNJUDGED for found in attempt.violations):
-        texts.append("Not verified. The time limit ran out before the AC power flow or the band was checked.")
+        texts.append("Not verified. The time limit ran out before the band was checked.")
     others = [
         found for found in attempt.violations if found not in (*forced, *plant) and found.limit != UNJUDGED
     ]
@@ -85,6 +87,9 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
         texts.append(
             f"Not verified. The time limit ran out before this was mended: {in_words(case, others)}. {cure}"
         )
+    elif any(found.limit.startswith(DIVERGES) for found in others):
+        cure = "The grid cannot carry that power: check the loads' units, and the branches' impedances."
+        texts.append(f"Not verified: {in_words(case, others)}. {cure}")
     elif others:
         condensed = attempt.solved.plan.heat is None or attempt.solved.plan.heat.condensed
         cure = (
@@ -94,7 +99,13 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
         )
         found = f"Not verified. The search found no schedule without this breach: {in_words(case, others)}."
         texts.append(" ".join([found, *(list(_causes(attempt, others)) or [cure])]))
-    if forced:
+    if voltages := [found for found in forced if found.unit == "p.u."]:
+        cures = dict.fromkeys(
+            AC_CURES[column_of(found)].removeprefix("Or ").capitalize() for found in voltages
+        )
+        found = f"Not verified. Nothing that is dispatched moves this voltage: {in_words(case, voltages)}."
+        texts.append(" ".join([found, *cures]))
+    if forced := [found for found in forced if found not in voltages]:
         found = (
             "Not verified. No schedule can prevent this, given the water under way, the pumps' lifts and how "
             f"fast the plants may change (max_t_rate_k_per_h): {in_words(case, forced)}."

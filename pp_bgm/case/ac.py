@@ -20,7 +20,7 @@ class Ends(Record):
 
     row: Ints
     admittance: Floats  # (ends, 2): the current into an end, by its own voltage and by the other end's
-    resistance: Floats  # its branch loses this times the square of the current
+    impedance: Floats  # its branch loses this times the square of the current
     ka_per_mva: Floats
     percent_per_mva: Floats  # of loading; 0 at a transformer's star point, and NaN without a rating
 

@@ -90,7 +90,8 @@ def with_ac(case: Case, schedule: Schedule, solver: PowerFlow) -> Schedule:
         if column in ("loading_percent", "vm_pu", "va_degree", "tap_pos"):
             blank = column != "loading_percent" or np.isin(every, power.dark.index[power.dark.table == table])
             spread[np.broadcast_to(blank, len(every))] = np.nan
-        spread[pd.Index(every).get_indexer(index)] = np.where(flow.settled, values, np.nan)
+        known = flow.settled | (table in {own.table for own in flow.net.volt_vars})  # those are injections
+        spread[pd.Index(every).get_indexer(index)] = np.where(known, values, np.nan)
         lines: Curves | Polylines
         if len(t_h) == len(edges_h) - 1:
             lines = Curves(edges_h, np.repeat(spread[..., None], curves.degree + 1, axis=2))
@@ -156,6 +157,6 @@ def _controlled(schedule: Schedule, flow: Flow, t_h: Floats) -> Iterator[Part]:
         q_mvar = track.at(t_h)
         for own in (own for own in net.volt_vars if own.table == table):
             q_mvar[track.labels == own.index] = np.interp(
-                abs(flow.voltage[:, own.row]), own.vm_pu, own.q_mvar
+                np.nan_to_num(abs(flow.voltage[:, own.row])), own.vm_pu, own.q_mvar
             )
         yield table, "q_mvar", track.labels, q_mvar

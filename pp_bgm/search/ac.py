@@ -13,6 +13,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
+from pp_bgm.case.contingencies import AFTER
 from pp_bgm.model.plan import AcLines
 from pp_bgm.model.power.ac import AC_LIMITS, P_BALANCE, Q_BALANCE
 from pp_bgm.numerics.curves import locate
@@ -22,6 +23,7 @@ from pp_bgm.results.ac_tracks import ac_instants
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.validation.ac import balance_tolerance_mva
+from pp_bgm.validation.limits import Violation
 
 _NEAR, _FEWEST_ROWS = 300, 4  # tolerances within which a limit may get a row; of each kind at each point
 _AGREES, _BALANCES = 0.2, 0.01  # of the verdict's tolerances, on limits and on balances
@@ -58,6 +60,15 @@ def slack_of(solved: Solved) -> float:
     return float((excess / block.net.limits.tolerance[limit]).max(initial=0))
 
 
+def beyond_control(solved: Solved, violations: list[Violation]) -> list[Violation]:
+    """Those of voltages that nothing in the schedule moves."""
+    if (block := solved.built.grid.ac) is None or block.lines is None:
+        return []
+    limits, rows = block.net.limits, np.isinf(block.lines.margins[:, 0])
+    unmoved = set(zip(limits.some(rows).members, limits.column[rows].tolist(), strict=True))
+    return [own for own in violations if ((own.table, own.index), own.limit.partition(AFTER)[0]) in unmoved]
+
+
 class _Point:
     """A solution's power flows, one for each coefficient. A key counts by outage, then limit, then point."""
 
@@ -73,8 +84,10 @@ class _Point:
         )
         self.old, self.inputs = block.lines, solution(block.inputs)
         powers = ((block.fed_mw, block.fed_mvar), (block.holding_mw, block.holding_mvar))
-        mva = (solution(mw).T + 1j * solution(mvar).T for mw, mvar in powers)
-        self.given = Injection(*mva, solution(block.vm_pu).T, self.net.tap_pos.at(self.time.t_h).T)
+        mva, holding_mva = (solution(mw).T + 1j * solution(mvar).T for mw, mvar in powers)
+        self.given = Injection(
+            mva, holding_mva, solution(block.vm_pu).T, self.net.tap_pos.at(self.time.t_h).T
+        )
         self._bound = fit_upper(self.net.limits.bound, self.time).T
         self.flow, self.backed_off = self._nearest_flow()
         ref = job.case.power.grid.ref
@@ -82,10 +95,16 @@ class _Point:
             np.append(ref, self.net.held_rows),
             np.repeat([1, -1j], [len(ref), len(self.net.held_rows)]),
         )
-        self.margins = (
-            np.zeros((len(self.net.limits), self.time.size)) if self.old is None else self.old.margins
-        )
+        self.margins = self._first_margins() if self.old is None else self.old.margins
         self.shift = np.zeros((len(self.rows), self.time.size)) if self.old is None else self.old.shift
+
+    def _first_margins(self) -> Floats:
+        """-inf for a voltage that no unit moves. It gets no row, and is left to the verdict."""
+        limits, margins = self.net.limits, np.zeros((len(self.net.limits), self.time.size))
+        moves = (abs(self._response(self.flow)[..., :-1].real) * self.block.sizes > 1e-9).any(axis=(0, 2))
+        voltages = np.flatnonzero(~limits.on_loading)
+        margins[voltages[~moves[limits.at[voltages]]]] = -np.inf
+        return margins
 
     def _nearest_flow(self) -> tuple[Flow, Bools]:
         """Where it diverges or lies far beyond a limit, the solution is moved back towards the last one.
@@ -142,7 +161,8 @@ class _Point:
         """By outage, of which the first is none; by limit and by point."""
         limits = self.net.limits
         after = fit_upper(limits.after_outage, self.time).T
-        outages = (flow.excess(after).T for flow in self.job.power_flow.after_outages(self.flow))
+        unmoved = np.where(np.isfinite(self.margins), 0, -np.inf)
+        outages = (flow.excess(after).T + unmoved for flow in self.job.power_flow.after_outages(self.flow))
         return np.array([self.flow.excess(self._bound).T + self.margins, *outages])
 
     def error(self, *, strictly: bool) -> Floats:
@@ -172,10 +192,12 @@ class _Point:
         if time.flat or old is None or self.solved.plan.explain or slack_of(self.solved) > 1:
             return None
         sampling = time.sampling(t_h := ac_instants(time.edges_h, time.degree))
-        parts = (sampling @ own for own in (self.given.mva, self.given.holding_mva, self.given.vm_pu))
-        flow = self.job.power_flow.solve(Injection(*parts, self.net.tap_pos.at(t_h).T))
+        mva, holding_mva, vm_pu = (
+            sampling @ own for own in (self.given.mva, self.given.holding_mva, self.given.vm_pu)
+        )
+        flow = self.job.power_flow.solve(Injection(mva, holding_mva, vm_pu, self.net.tap_pos.at(t_h).T))
         excess, missed = flow.excess(limits.bound.at(t_h).T).T, self._surplus(flow)
-        broken = excess > limits.tolerance[:, None] / 2
+        broken = (excess > limits.tolerance[:, None] / 2) & np.isfinite(self.margins[:, :1])
         unbalanced = abs(missed).max(axis=0) > balance_tolerance_mva(self.given) / 2
         if not (broken.any() or unbalanced.any()):
             return None
@@ -271,8 +293,11 @@ class _Point:
     def _hessian(self, response: Floats, damping: float) -> Floats:
         duals, ends, limits = self.solved.solution.guess.row_duals, self.net.ends, self.net.limits
         typical_eur = self.solved.plan.price_eur_per_mwh * self.time.weights
-        eur = np.maximum(duals.get(P_BALANCE, typical_eur[None]).mean(axis=0), _LEAST_PRICE * typical_eur)
-        weights = np.outer(eur, ends.resistance.clip(0))
+        eur = np.outer(typical_eur, np.ones(len(ends)))
+        if self.old is not None and P_BALANCE in duals:
+            eur = self.old.marginal_eur(duals)[ends.row].T
+        least = np.outer(_LEAST_PRICE * typical_eur, ends.impedance.real.clip(0))
+        weights = np.maximum(np.nan_to_num(eur * ends.impedance.conj()).real, least) / 2
         on_limits = np.zeros(self.excess.shape[1:])
         if self.old is not None:
             np.add.at(
@@ -301,14 +326,15 @@ class _Point:
         return hessian
 
     def _marginal_eur(self, keys: Ints, of_surplus: sp.csr_array, duals: Mapping[str, Floats]) -> Floats:
-        """The cost of one more MW of load, by row and point."""
+        """The cost of one more MW + j·Mvar of load, by row and point."""
         on_balances, binding = np.vstack([duals[P_BALANCE], duals[Q_BALANCE]]), self._multipliers(keys, duals)
         state, limit, point = np.unravel_index(keys, self.excess.shape)
         states = np.unique(state[(state > 0) & (binding > 1e-9)])
         flows = [self.flow, *self.job.power_flow.after_outages(self.flow, states - 1)]
-        marginal = self.flow.by_injection(on_balances.ravel() @ of_surplus).real.T
+        marginal = self.flow.by_injection(on_balances.ravel() @ of_surplus).T
         marginal[self.job.case.power.grid.ref] += duals[P_BALANCE]
+        marginal[self.net.held_rows] += 1j * duals[Q_BALANCE]
         for number, flow in zip([0, *states], flows, strict=True):
             own = state == number
-            marginal -= flow.by_injection(binding[own] @ flow.of_limits(point[own], limit[own])).real.T
+            marginal -= flow.by_injection(binding[own] @ flow.of_limits(point[own], limit[own])).T
         return marginal

@@ -11,6 +11,7 @@ from pp_bgm.optimize.trust_region import OptimizeResult, OutOfTime, Status
 from pp_bgm.results.ac_tracks import with_ac
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.water_tracks import with_water
+from pp_bgm.search.ac import beyond_control
 from pp_bgm.search.directions import held_notes
 from pp_bgm.search.formulations.base import Formulation
 from pp_bgm.search.iterate import Iterate
@@ -103,6 +104,7 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
     forced = []
     with suppress(OutOfTime), job.meter.phase("replay"):
         forced = unavoidable(job, point, verdict.violations)
+    forced += beyond_control(point.solved, verdict.violations)
     history.add(point)
     history.rounds[-1] |= {"cost_eur": float(verdict.scheduled_eur), "violations": len(violations)}
     in_vain = result.status == Status.STALLED and point.mending and 0 < len(forced) == len(violations)

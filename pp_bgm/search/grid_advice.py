@@ -14,7 +14,7 @@ from pp_bgm.validation.limits import Violation
 
 LOADING = "max_loading_percent"
 _AC_ROOM = 1.03  # as what the power flow needs is not linear in what gives
-_AC = {
+AC_CURES = {
     "min_vm_pu": (
         "Or raise the voltage there: draw less or feed more near this bus, let a unit feed more reactive "
         "power, or set a higher voltage at the slack or a tap changer."
@@ -29,7 +29,7 @@ _AC = {
 
 
 def is_of_the_grid(found: Violation) -> bool:
-    return found.limit.partition(AFTER)[0] in (LOADING, *_AC)
+    return found.limit.partition(AFTER)[0] in (LOADING, *AC_CURES)
 
 
 def column_of(found: Violation) -> str:
@@ -51,9 +51,9 @@ def grid_cure(
     case: Case, found: Violation, solved: Solved | None, room_mw: float, up: Callable[[float], float]
 ) -> str:
     """`up` rounds a value outwards."""
-    if (column := found.limit.partition(AFTER)[0]) in _AC:
+    if (column := found.limit.partition(AFTER)[0]) in AC_CURES:
         verb = "Raise" if column.startswith("max_") else "Lower"
-        return f"{verb} it by {up(_AC_ROOM * found.size):g} {found.unit.rstrip('.')}. {_AC[column]}"
+        return f"{verb} it by {up(_AC_ROOM * found.size):g} {found.unit.rstrip('.')}. {AC_CURES[column]}"
     grid, outages = case.power.grid, case.power.contingencies
     assert grid.wiring is not None
     rows = np.flatnonzero((grid.lines.table == found.table) & (grid.lines.index == found.index))

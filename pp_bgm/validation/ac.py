@@ -64,7 +64,8 @@ def _of_balances(case: Case, schedule: Schedule, flow: Flow, t_h: Floats) -> lis
     )
     q_mvar = np.zeros((len(reactive), len(t_h)))
     for column in np.unique(reactive.column).tolist():
-        q_mvar[rows] = schedule.column(reactive.some(rows := reactive.column == column), column, t_h)
+        rows = reactive.column == column
+        q_mvar[rows] = schedule.column(reactive.some(rows), column, t_h)
     stops = np.append(case.stopping_units, False)[reactive.unit, None]
     low, high = reactive.min_mvar.at(t_h), reactive.max_mvar.at(t_h)
     for name, beyond in (

@@ -41,7 +41,7 @@ def _missing(case: Case, schedule: Schedule) -> Iterator[Finding]:
         for table, rows in who.tables().items():
             track = schedule.tracks.get(result_key(table, column))
             known = np.zeros(0, int) if track is None else track.labels
-            if track is not None and not track.magnitude:  # what was out of service is NaN
+            if track is not None and column != "loading_percent":  # what was out of service is NaN
                 known = known[np.isfinite(track.curves.sizes)]
             for index in np.setdiff1d(who.index[rows], known)[:3].tolist():
                 yield Finding(f"It is in service, but not in the result. {_CURE}", table, index)
@@ -77,6 +77,8 @@ def unknown(case: Case, schedule: Schedule) -> list[Violation]:
         table, column = split_key(key)
         if column in _MAY_BE_OPEN or column.startswith("_") or np.isfinite(sizes := track.curves.sizes).all():
             continue
+        if case.power.ac is not None and table in case.power.grid.lines.table:
+            continue  # the power flow diverges, which its own check says
         counted = np.isin(track.index, list(live.get(table, ()))) | (column == "cost_eur_per_h")
         if len(rows := np.flatnonzero(counted & ~np.isfinite(sizes))):
             curves = track.curves.take(rows)

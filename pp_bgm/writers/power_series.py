@@ -42,6 +42,8 @@ def power_copy(study: Study, t_h: Floats, controllers: OwnControllers, *, dc: bo
     """
     power = study.case.power
     net = copy_of(study.mn["nets"][power.name])
+    shares = net.load.filter(regex="^const_").columns  # SimBench leaves them NaN, on which runpp diverges
+    net.load[shares] = net.load[shares].astype(float).fillna(0.0)
     live = Elements(
         np.append(power.units.table, power.fixed.table), np.append(power.units.index, power.fixed.index)
     )

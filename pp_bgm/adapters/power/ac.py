@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import pandapowerNet
-from pandapower.pypower.idx_brch import BR_R, F_BUS, T_BUS
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV
 
 from pp_bgm.adapters.power.checks import REACTIVE_ONLY
@@ -75,7 +75,7 @@ def _read_ends(source: Source, wards: pd.DataFrame) -> tuple[Ends, Floats]:
     ends = Ends(
         row=rows.ravel(),
         admittance=np.concatenate(admittance, axis=1).reshape(-1, 2),
-        resistance=np.tile(np.append(branch[:, BR_R].real / base_mva, ward.real), 2) / 2,
+        impedance=np.tile(np.append(branch[:, [BR_R, BR_X]].real @ [1, 1j] / base_mva, ward), 2),
         ka_per_mva=1 / (np.sqrt(3) * end_kv.ravel()),
         percent_per_mva=np.pad(percent, ((0, 0), (0, len(wards)))).ravel(),
     )
@@ -159,12 +159,13 @@ def _read_limits(source: Source, ends: Ends, size_mva: Floats) -> AcLimits:
         )
         bounds = lines.limit_mw.take(rows).scaled(100 / size_mva[rows]), after_share.take(rows).scaled(100.0)
         parts.append((lines.table[rows], lines.index[rows], LOADING, first + rows, *bounds))
-    table, index, column, at, bound, after = zip(*parts, strict=True)
-    columns = np.repeat(column, [len(own) for own in at])
+    tables, index, names, at, intact, later = zip(*parts, strict=True)
+    columns = np.repeat(names, [len(own) for own in at])
     return AcLimits(
-        *map(np.concatenate, (table, index)),
+        np.concatenate(tables),
+        np.concatenate(index),
         columns,
         np.concatenate(at),
-        Timed.join(bound),
-        Timed.join(after),
+        Timed.join(intact),
+        Timed.join(later),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from pp_bgm.case.ac import MAX_VM, MIN_VM, Reactive, VoltVar
 from pp_bgm.case.arrays import Bools, Elements, Ints
 from pp_bgm.case.columns.power import POWER_TABLES, Q_RANGE
 from pp_bgm.case.power import SLACKS, PowerNet
-from pp_bgm.case.time import Timed
+from pp_bgm.case.time import Signal, Timed
 
 _NO_LIMIT_MVAR = 1e9  # what pandapower writes for none
 
@@ -43,7 +44,7 @@ def read_reactive(
 
 
 def _some(part: Reactive, rows: Bools) -> Reactive:
-    fields = {
+    fields: dict[str, Any] = {
         name: own.take(rows) if isinstance(own, Timed) else own[rows]
         for name, own in vars(part).items()
         if name != "pieces"
@@ -150,7 +151,7 @@ def _check_set_points(source: Source, reactive: Reactive) -> None:
 
 
 def _given(source: Source, who: Elements, taken: set[tuple[str, int]]) -> Timed:
-    found = list(np.zeros(len(who)))
+    found: list[float | Signal] = [0.0] * len(who)
     for full, rows in who.tables().items():
         table = full.rpartition(".")[2]
         rows = rows[[(full, index) not in taken or table == "xward" for index in who.index[rows].tolist()]]

@@ -118,7 +118,7 @@ class PowerGrid:
         if "power_balance" not in duals:
             return np.full(self.given_mw.shape, np.nan)
         if self.ac is not None and self.ac.lines is not None:
-            marginal = self.ac.lines.marginal_eur(duals)[: self.grid.size]
+            marginal = self.ac.lines.marginal_eur(duals)[: self.grid.size].real.copy()
         else:
             marginal = self._balance_factors.T @ duals["power_balance"]
         if "line_flow" in duals:

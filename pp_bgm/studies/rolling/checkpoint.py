@@ -13,7 +13,7 @@ from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.files import FilePath, as_path, read_document, write_document
 from pp_bgm.case.state import State
 from pp_bgm.results.stored import packed, state_from_body, state_to_body, unpacked
-from pp_bgm.studies.rolling.fingerprint import Marks, differing
+from pp_bgm.studies.rolling.fingerprint import Marks, differing, keeps_to_dc
 from pp_bgm.studies.rolling.warm_start import Lesson
 
 _KIND, _HEAD, _ADDITIONS = "rolling", "rolling.json", "callback_additions"
@@ -26,6 +26,22 @@ class Handover:
     origin: State  # where the run began
     state: State
     lesson: Lesson
+
+
+def ac_to_resume(folder: FilePath | None, ac: bool | str) -> bool | str:
+    """A run keeps the grid model that it was begun on."""
+    if folder is None or not (path := as_path(folder) / _HEAD).exists():
+        return ac
+    marks = read_document(path).get("marks")
+    if not (isinstance(marks, Mapping) and keeps_to_dc(marks, ac)):
+        return ac
+    if ac is True:
+        text = (
+            f"The checkpoint {folder} was begun when ac=True kept no voltage limit, and goes on in DC. "
+            "Give another folder to start afresh in AC."
+        )
+        warnings.warn(text, DispatchWarning, stacklevel=3)
+    return False
 
 
 class Checkpoint:

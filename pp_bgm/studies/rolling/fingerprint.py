@@ -33,6 +33,7 @@ from pp_bgm.case.window import window_of
 from pp_bgm.search.options import Options
 
 CASE = "the nets, their profiles, mode, start or end"
+_AC_MODEL = "case.power.ac"
 _RESOURCES = ("time_limit", "max_memory_gb")  # a run that one of them stopped goes on with more
 _INTERVAL_NAMED = "whether interval is given"  # the first folders do not say
 
@@ -137,6 +138,7 @@ def marks_of(case: Case, first: State | None, options: Options, **arguments: Any
     view = _Version1()
     parts = {CASE: view.of(case, "case"), "initial_state": view.of(first, "initial_state"), **arguments}
     parts |= {old: getattr(options, name) for old, name in OPTIONS.items()}
+    parts["ac"] = options.ac is True or case.power.ac is not None
     if options.interval is None:
         parts["interval"] = "1h"  # what leaving it out meant in version 1
     for field in fields(options):
@@ -157,6 +159,11 @@ def marks_of(case: Case, first: State | None, options: Options, **arguments: Any
 
     marks.added = None if options.callback is None else added
     return marks
+
+
+def keeps_to_dc(stored: Mapping[str, str], ac: bool | str) -> bool:
+    """Whether a call goes on with a run that was begun with no voltages, as all of earlier releases were."""
+    return _AC_MODEL not in stored and stored.get("ac") == _fingerprint(ac is True)
 
 
 def differing(marks: Mapping[str, str], stored: Mapping[str, str]) -> list[str]:
@@ -242,6 +249,8 @@ def _pieces(part: Any) -> Iterator[bytes]:
         part = sp.find(part)
     elif isinstance(part, partial):
         part = (part.func, part.args, part.keywords)
+    elif isinstance(part, np.ndarray) and part.dtype.kind == "c":
+        part = (part.real, part.imag)
     if isinstance(part, list | tuple):
         for own in part:
             yield from _pieces(own)

@@ -33,7 +33,7 @@ from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
 from pp_bgm.search.start_state import start_state, state_at
-from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover
+from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover, ac_to_resume
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part, until
 from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
@@ -75,7 +75,10 @@ def run_rolling(
     """
     chosen = options_of(options)
     window_h, step_h = _durations_h(window, step, chosen)
-    read, plain = read_case(mn, mode, start, end, chosen.ac), replace(chosen, margin_k=0.0)
+    read, plain = (
+        read_case(mn, mode, start, end, ac_to_resume(checkpoint, chosen.ac)),
+        replace(chosen, margin_k=0.0),
+    )
     case = chosen.applied(read)
     first = start_state(case, initial_state, explicit_start=start is not None)
     run = Run(case, chosen, first, window_h, step_h, bool(warm_start))
