@@ -6,7 +6,7 @@ from textwrap import shorten, wrap
 import pandas as pd
 
 from pp_bgm.api.breaches import STOOD
-from pp_bgm.api.result import Result
+from pp_bgm.api.result import NO_VOLTAGES, Result
 from pp_bgm.case.time import Stamp
 from pp_bgm.results.trade import reserve_totals
 
@@ -61,8 +61,12 @@ def stood_water(result: Result) -> list[str]:
 
 def verdict(result: Result) -> str:
     if result.verified and stood_water(result):
-        return "verified, with a warning: water that stood reaches a consumer; all other limits hold"
+        return f"verified{NO_VOLTAGES * result._schedule.in_dc}, with a warning: " + (
+            "water that stood reaches a consumer; all other limits hold"
+        )
     if result.verified:
+        if result._schedule.in_dc:
+            return f"verified{NO_VOLTAGES}: the simulation keeps every other limit"
         return "verified: the simulation keeps every limit"
     count = len(result.violations)
     return f"NOT verified: {count} violation{'' if count == 1 else 's'} in the simulation"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pp_bgm.case.ac import AcNet
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
@@ -14,6 +15,8 @@ from pp_bgm.validation.instants import FINE_STEP_H
 _LIBRARIES, _COMPILER = 4e8, 1.5e8  # the second is numba's, on a first run
 _UNKNOWN = 6e3  # of a sparse program, with its solver's factors
 _OUTAGE_FACTOR = 11  # of one outage on one line, with its masks
+_AC_ROW, _AC_RESPONSE = 2e3, 80  # of a bus's flows and results, and of its answer to one input
+_AC_PAIR, _AC_LIMIT = 300, 56  # of two inputs in the program and its factors, and of a limit in one outage
 _HEAT_UNKNOWN, _FILL = 2.5e3, 780  # on the full route, whose factors grow with the root of the pipes' points
 _SAMPLE = 13  # of one probe in one run, with what is read from it
 _RESULT_SAMPLE, _RESULTS_AT_A_TIME, _BRANCH_HOUR = (
@@ -32,6 +35,8 @@ def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
     plant = _UNKNOWN * shapes.time.size * (len(case.power.units) + 2 * sum(map(len, case.plants.values())))
     if (outages := case.power.contingencies) is not None:
         plant += _OUTAGE_FACTOR * outages.lines.size
+    if case.power.ac is not None:
+        plant += _COMPILER * (case.heat is None) + _power_flows(case, case.power.ac) * shapes.time.size
     if (net := case.heat) is None:
         return float(_LIBRARIES + plant) / 1e9
     runs, step_h, program = _JUDGED_RUNS, STEP_H, plant
@@ -46,6 +51,17 @@ def needed_gb(case: Case, shapes: Shapes, heat: HeatPlan | None) -> float:
         each = max(_UNKNOWN, _HEAT_UNKNOWN + _FILL * points**0.5)
         program += each * heat.time.size * (points + len(heat.network.thermal.spot_place))
     return float(_LIBRARIES + _COMPILER + program + _water(net, case.horizon.hours, step_h, runs)) / 1e9
+
+
+def _power_flows(case: Case, net: AcNet) -> float:
+    """For one operating point."""
+    inputs = len(np.unique(case.power.units.row)) + len(case.plants) + len(net.reactive) + len(net.held_rows)
+    states = 1 + len(case.power.contingencies or ())
+    return (
+        net.size * (_AC_ROW + _AC_RESPONSE * inputs)
+        + _AC_PAIR * inputs**2
+        + _AC_LIMIT * states * len(net.limits)
+    )
 
 
 def _water(net: HeatNet, hours: float, step_h: float, runs: int) -> float:

@@ -5,6 +5,7 @@ import copy
 import numpy as np
 import pandapower as pp
 import pandas as pd
+import pytest
 
 import pp_bgm as bgm
 from tests.adapters.power.grids import shipped
@@ -14,6 +15,7 @@ DISTRIBUTION = (
     *("case33bw", "create_cigre_network_mv", "create_cigre_network_lv"),
     *("create_kerber_dorfnetz", "mv_oberrhein"),
 )
+SIMBENCH = "1-MV-rural--0-sw"
 PRICES = [30, 25, 90, 140, -5, 60]
 
 
@@ -26,9 +28,17 @@ def feeder(**limits):
     return net
 
 
+def simbench_net():
+    """Without its year of profiles. runpp diverges on the NaN that it has for voltage-dependent loads."""
+    net = pytest.importorskip("simbench").get_simbench_net(SIMBENCH)
+    net.load[net.load.filter(regex="^const_").columns] = 0.0
+    del net["profiles"]
+    return net
+
+
 def with_pv(name):
     """Limits a little outside its own load flow, and PV of its whole load at its weakest bus."""
-    net = shipped(name)
+    net = simbench_net() if name == SIMBENCH else shipped(name)
     pp.runpp(net, numba=False)
     vm_pu, size = net.res_bus.vm_pu, net.res_load.p_mw.sum() / 2
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = min(vm_pu.min() - 0.01, 0.95), max(vm_pu.max() + 0.01, 1.05)

@@ -11,6 +11,7 @@ from pytest import approx
 import pp_bgm as bgm
 from tests.ac.grids import (
     DISTRIBUTION,
+    SIMBENCH,
     at,
     breaches,
     by_runpp,
@@ -60,7 +61,7 @@ def test_a_transmission_grid_stays_on_the_dc_model():
     assert "no voltages" in repr(one_hour(shipped("case9")))
 
 
-@pytest.mark.parametrize("name", DISTRIBUTION)
+@pytest.mark.parametrize("name", [*DISTRIBUTION, SIMBENCH])
 def test_runpp_keeps_every_limit_at_random_instants(name):
     result = bgm.run_dispatch(mn := with_pv_battery_and_heat_pump(name))
     nets = [by_runpp(mn, result, hours) for hours in np.random.default_rng(0).uniform(0, 6, 12)]
