@@ -160,10 +160,8 @@ def _with_changed_demand(study: Study, result: Result) -> Transient:
 def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
     has = {"heat": study.case.heat is not None, "power": bool(study.case.power.name), "": True}
     possible = [engine for engine in ENGINES if has[_NEEDS.get(engine, "")]]
-    if study.schedule.in_ac:
-        possible.remove("dc")
     if engines is None:
-        return possible
+        return [engine for engine in possible if engine != "dc" or not study.schedule.in_ac]
     wanted: list[Any] = (
         list(engines) if isinstance(engines, Iterable) and not isinstance(engines, str) else [engines]
     )
@@ -174,8 +172,6 @@ def _chosen(study: Study, engines: str | Iterable[str] | None) -> list[str]:
                 if isinstance(engine, str) and engine in _NEEDS
                 else ""
             )
-            if study.schedule.in_ac and isinstance(engine, str) and engine == "dc":
-                cause = ", which cannot reproduce a schedule that was made in AC"
             raise InputError(f"engines has {engine!r}{cause}. Choose some of {', '.join(possible)}.")
     return [engine for engine in possible if engine in wanted]
 

@@ -33,9 +33,9 @@ def power_outcome(study: Study, t_h: Floats, *, dc: bool) -> EngineReport:
         "deviation_mw": float(np.nanmax(abs(misses_mw))) if not flows.diverged.all() else np.nan,
         "cost_eur": float(cost_by_element(study.schedule).sum()) + _pick_up_eur(flows, pick_up_mw),
     }
-    found, notices = diverged(flows), []
-    if dc:
-        found += _dc_breaches(flows, simulated_mw, scheduled_mw, surplus_mw)
+    found, notices = diverged(flows), list[Violation]()
+    if dc:  # an AC schedule is not held to the DC model, so what that finds only shows how they differ
+        (notices if study.schedule.in_ac else found).extend(_dc_breaches(flows, simulated_mw, scheduled_mw, surplus_mw))
     elif study.schedule.in_ac:
         found += ac_overloads(flows, _AC_LOADING_PERCENT) + _voltages(flows, _AC_VOLTAGE_PU)
         found += _slack_breaches(flows, pick_up_mw) + _reactive_breaches(flows)

@@ -34,7 +34,7 @@ SENSITIVE = {
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(("name", "mode"), PINNED_EUR)
 def test_a_bundled_case_costs_what_it_did(name, mode, route):
-    result = bgm.run_dispatch(bgm.networks.load(name), mode, route=route)
+    result = bgm.run_dispatch(bgm.networks.load(name), mode, route=route, ac=False)
     share = SENSITIVE.get((name, mode, route), 1e-6)
 
     assert result.verified and result.route == route

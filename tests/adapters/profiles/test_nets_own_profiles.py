@@ -56,7 +56,7 @@ def test_a_hole_in_a_controllers_data_is_refused(mn):
 
 def test_controllers_that_are_not_read_warn(mn):
     Controller(mn.nets["power"])
-    ConstControl(mn.nets["power"], "ext_grid", "vm_pu", 0, "a", DFData(DATA))
+    ConstControl(mn.nets["power"], "ext_grid", "va_degree", 0, "a", DFData(DATA))
     _, signals, findings = resolve_profiles(mn)
     assert not signals
     assert {(f.table, f.index, f.severity) for f in findings} == {
