@@ -85,7 +85,7 @@ class Smoothing:
         """Bounds on the coefficients. A polynomial lies between its coefficients at every instant."""
         total, begun, bounds = means @ self.time.dt_h, np.isfinite(start), []
         for sign in (-1, 1):
-            most = self._ceilings(sign * ends)
+            most = self._ceilings(sign * ends, sign * start)
             # A peak amid fine rows may not fit under these at all. The next intervals then share it.
             reach = self._by_coefficient(most) @ self.time.weights
             short = reach < sign * total - 1e-13 * (abs(means) @ self.time.dt_h)
@@ -96,10 +96,14 @@ class Smoothing:
             bounds[-1][begun, 0] = start[begun]
         return bounds[0], bounds[1]
 
-    def _ceilings(self, ends: Floats) -> Floats:
-        """The greatest value of the rows round each interval."""
-        own = ends.max(axis=1)
-        near = np.maximum(own, np.maximum(*self._beside(ends[:, 0], ends[:, 1])))[:, self.row]
+    def _ceilings(self, ends: Floats, start: Floats) -> Floats:
+        """The greatest value of the rows round each interval.
+
+        A start value stands for the row before the first, so a fit that is taken up there goes on as it was.
+        """
+        own, (before, after) = ends.max(axis=1), self._beside(ends[:, 0], ends[:, 1])
+        before[:, 0] = np.fmax(before[:, 0], start)
+        near = np.maximum(own, np.maximum(before, after))[:, self.row]
         of_any, of_all = (rule.reduceat(near, self.starts, axis=1) for rule in (np.maximum, np.minimum))
         covered = np.maximum.reduceat(own[:, self.row], self.starts, axis=1)
         return np.where(self.finer, of_any, np.maximum(of_all, covered))

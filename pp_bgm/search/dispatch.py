@@ -64,7 +64,7 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
     budget = Budget(job.options.repair_rounds + TUNING.most_steps * (kind is ReducedSpace), job.meter.check)
 
     def searched(start: Start) -> OptimizeResult[Iterate]:
-        point = problem.first(start.plan, start.guess, start.penalty, start.sharp)
+        point = problem.first(start.plan, start.guess, start.penalty, sharp=start.sharp, fine=start.fine)
         history.add(point)
         return trust_region(problem, point, budget, history.add)
 

@@ -18,6 +18,7 @@ class Start:
     guess: Guess  # what it lacks is as the nets give it
     penalty: float
     sharp: bool = True
+    fine: bool = False  # every point is judged in the steps of `validate`
 
     @classmethod
     def at(cls, explained: Iterate, plan: Plan) -> "Start":
@@ -55,6 +56,8 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
     yield Start(plan, guess, soft, sharp=False)
     if not so_far[-1].last.holds:
         yield Start(plan, Guess(), TUNING.most_penalty)
+    if guess.values:
+        yield from _within_limits(plan, guess, so_far)
     for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.few_branches)):
         best = so_far[-1].point if so_far[-1].point.holds else min(so_far, key=rank).point
         unknowns = sum(values.size for values in best.controls.values())
@@ -63,6 +66,17 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
         ):
             return
         yield Start(best.plan, Guess(best.controls), soft, sharp=False)
+
+
+def _within_limits(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
+    """Back to the plan of the window before, or else to the nets' own settings, and on without a breach.
+
+    A slug passes in minutes, so it is cheap at any usual penalty. Just after a handover no earlier control is
+    left to mend it, and its depth hardly changes with the others: a search that accepts it finds no way back.
+    """
+    for known in (guess, Guess()):
+        if not any(result.point.holds for result in so_far):
+            yield Start(plan, known, TUNING.barring_penalty, fine=True)
 
 
 def rank(result: OptimizeResult[Iterate]) -> tuple[bool, float]:

@@ -20,6 +20,7 @@ class Tuning:
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
+    barring_penalty: float = 3000.0  # at which not even a slug of minutes pays
     restarts: int = 2  # from the best point so far, where slugs decide the cost
     mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model

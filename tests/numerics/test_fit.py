@@ -202,3 +202,13 @@ def test_hourly_means_of_a_wave_give_back_the_wave_but_for_its_crests():
     assert fitted.at(t_h)[0, flanks] == approx(wave[flanks], abs=1e-3)
     # The crest's row is flat at its mean, so the fit is as far off as the wave is from that within the row.
     assert fitted.at(t_h)[0] == approx(wave, abs=means[0] - 5 - np.cos(np.pi / 12) + 1e-6)
+
+
+def test_a_fit_that_is_taken_up_at_a_row_goes_on_as_it_was_also_on_intervals_shorter_than_the_rows():
+    def cut(hours):
+        return TimeBasis(np.union1d(np.arange(hours + 1.0), np.arange(hours) + 0.25), 3)
+
+    values, t_h = 80 + 20 * np.sin(np.arange(12) / 2), np.linspace(0, 6, 73)
+    whole = cut(12).curves(fit_demand(steps(values), cut(12))).at(6 + t_h)
+    rest = cut(6).curves(fit_demand(steps(values[6:]), cut(6), first=whole[:, 0])).at(t_h)
+    assert rest == approx(whole, abs=0.01)

@@ -16,10 +16,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::pp_bgm.DispatchWarning")
 ROLLING = {"window": "8h", "step": "4h", "progress": False}
 
 
-def restarting(km):
+def restarting(km, out=(2, 7), phase=0.0):
     """The second plant is out for some hours, and then sends the water that stood in its spur."""
-    available = [not 2 <= hour < 7 for hour in range(16)]
-    demand = 0.8 + 0.2 * np.sin(np.arange(16) / 2)
+    available = [not out[0] <= hour < out[1] for hour in range(16)]
+    demand = 0.8 + 0.2 * np.sin(np.arange(16) / 2 + phase)
     mn = two_plants({"boiler.available.1": available, "heat_consumer.scaling": demand})
     mn.nets["heat"].pipe.loc[[4, 5], "length_km"] = km
     return mn
@@ -32,6 +32,14 @@ def test_a_verified_rolling_run_passes_the_replay_also_from_its_file(km, step, t
 
     assert result.verified
     assert bgm.validate(restarting(km), bgm.from_json(tmp_path / "run.json"), "replay").ok
+
+
+def test_the_demand_that_a_cyclic_first_window_moved_does_not_delay_the_water_under_way():
+    assert bgm.run_rolling(restarting(0.95, (2, 8), 4.41), **ROLLING).verified
+
+
+def test_a_window_that_cannot_mend_a_slug_goes_back_to_the_plan_that_held():
+    assert bgm.run_rolling(restarting(0.85, (2, 8), 1.9), setpoint_step="1h", **ROLLING).verified
 
 
 @pytest.mark.parametrize("km", [0.5, 1.0])

@@ -62,7 +62,9 @@ class Formulation:
             self._simulators[key] = Simulator(block, self._network)
         return self._simulators[key].finer if fine else self._simulators[key]
 
-    def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
+    def first(
+        self, plan: Plan, guess: Guess, penalty: float, *, sharp: bool = True, fine: bool = False
+    ) -> Iterate:
         if not (solved := optimum(self.job, self.job.solve, plan, guess)).optimal:
             raise Unsolved(solved)
         return self._at(solved, Iterate(solved, penalty=penalty))

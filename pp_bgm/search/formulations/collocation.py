@@ -77,7 +77,9 @@ class Collocation(Formulation):
         self._remeshings = 0
         self._breaches_eur: list[float] = []  # before each step since the last revision
 
-    def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
+    def first(
+        self, plan: Plan, guess: Guess, penalty: float, *, sharp: bool = True, fine: bool = False
+    ) -> Iterate:
         point = super().first(plan, guess, penalty)
         return _Point(point.solved, point.water, penalty, unchecked=point.unchecked, kept_h=self.job.kept_h)
 

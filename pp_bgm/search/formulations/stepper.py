@@ -43,10 +43,12 @@ class Stepper(Formulation):
         self._tangled = False  # pumps may stop, and any move of theirs sends a new slug past someone
         self._fineness = 0  # among the steps of the sensitivities
 
-    def first(self, plan: Plan, guess: Guess, penalty: float, sharp: bool = True) -> Iterate:
+    def first(
+        self, plan: Plan, guess: Guess, penalty: float, *, sharp: bool = True, fine: bool = False
+    ) -> Iterate:
         assert plan.heat is not None
         self._tangled = not sharp and len(plan.heat.network.net.branches) > TUNING.few_branches
-        self._fineness, self._fine, self._exact = int(not (sharp or self._tangled)), False, True
+        self._fineness, self._fine, self._exact = int(not (sharp or self._tangled)), fine, True
         solved, water = self._solved(plan, guess, penalty)
         if not solved.optimal:
             raise Unsolved(solved)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.case.arrays import Elements
+from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Signal, Timed
@@ -47,15 +48,19 @@ def owed_after(
     return owed
 
 
-def with_owed(case: Case, whole: Case, first_h: float, state: State) -> Case:
-    """A window whose first rows take up what is owed, each within the range of the rows round it."""
+def with_owed(case: Case, whole: Case, first_h: float, state: State, heat_by_h: float = 0.0) -> Case:
+    """A window whose first rows take up what is owed, each within the range of the rows round it.
+
+    That is where the plan before had it, unless that was a cycle, which also moves energy from its end to its
+    start. Other demand at once would delay the water that is under way, so heat can be left to `heat_by_h`.
+    """
     columns = []
     for (who, column, own), (_, _, entire) in zip(_columns(case), _columns(whole), strict=True):
         signals = dict(own.signals)
         for row, signal in own.signals.items():
             if amount := state.values.get(_key(who, column, row)):
                 last = entire.signals[row].at(np.array([first_h]), before=True)[0]
-                signals[row] = _spread(signal, last, amount)
+                signals[row] = _spread(signal, last, amount, heat_by_h if column == "qext_w" else 0.0)
         columns.append(Timed(own.base, signals))
     power, net = case.power, case.heat
     power = replace(
@@ -65,9 +70,12 @@ def with_owed(case: Case, whole: Case, first_h: float, state: State) -> Case:
     return replace(case, power=power, heat=net)
 
 
-def _spread(signal: Signal, before: float, amount: float) -> Signal:
+def _spread(signal: Signal, before: float, amount: float, by_h: float) -> Signal:
+    """Over the rows from `by_h` back to the first, and then over the later ones."""
     sign, hours = np.sign(amount), np.diff(signal.edges_h)
     values = sign * np.concatenate([[before], signal.first, signal.first[-1:]])
     room = (np.max([values[:-2], values[1:-1], values[2:]], axis=0) - values[1:-1]) * hours
-    taken = np.diff(np.minimum(np.cumsum(room), abs(amount)), prepend=0)
+    rows, early = np.arange(len(hours)), signal.edges_h[:-1] < by_h - TINY_H
+    order, taken = np.append(rows[early][::-1], rows[~early]), np.zeros(len(hours))
+    taken[order] = np.diff(np.minimum(np.cumsum(room[order]), abs(amount)), prepend=0)
     return Signal.steps(signal.edges_h, signal.first + sign * taken / hours)

@@ -195,8 +195,9 @@ class Run:
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
         begun, first_h, last = process_time(), self.begin_h(number), number == self.count - 1
         given = window_of(self.case, first_h, self.end_h(number))
-        case = given if before is None else with_owed(given, self.case, first_h, before.state)
-        kept_h = case.horizon.hours if last else self.begin_h(number + 1) - first_h
+        kept_h = given.horizon.hours if last else self.begin_h(number + 1) - first_h
+        heat_by_h = kept_h if number == 1 and self.first is None else 0.0  # after a cycle
+        case = given if before is None else with_owed(given, self.case, first_h, before.state, heat_by_h)
         job = Job(case, self.options, Meter(limit_s=self.options.limit_s), self.simulate_ac, kept_h)
         attempt = (
             self._begin(job)
