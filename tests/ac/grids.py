@@ -32,6 +32,7 @@ def simbench_net():
     """Without its year of profiles. runpp diverges on the NaN that it has for voltage-dependent loads."""
     net = pytest.importorskip("simbench").get_simbench_net(SIMBENCH)
     net.load[net.load.filter(regex="^const_").columns] = 0.0
+    net.ext_grid["controllable"] = False
     del net["profiles"]
     return net
 

@@ -131,6 +131,14 @@ def test_every_element_gives_runpps_results():
         assert ours.reindex(right.index).fillna(0).to_numpy() == approx(right.to_numpy(), abs=2e-3), table
 
 
+def test_the_users_tables_stay_as_they_were():
+    before = copy.deepcopy(net := scrambled(everything()))
+    result = bgm.run_dispatch(mn := over_time(net, load__scaling=[0.9, 1.0]))
+
+    assert result.verified and bgm.validate(mn, result).ok
+    assert all(net[table].equals(before[table]) for table in (*pp.toolbox.pp_elements(), "poly_cost"))
+
+
 def test_a_generator_that_is_out_gives_no_reactive_power_and_holds_no_voltage():
     net = feeder(min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_load(net, 1, 3, 1)

@@ -39,7 +39,7 @@ def test_the_demand_that_a_cyclic_first_window_moved_does_not_delay_the_water_un
 
 
 def test_a_window_that_cannot_mend_a_slug_goes_back_to_the_plan_that_held():
-    assert bgm.run_rolling(restarting(0.83, (1, 7), 3.81), setpoint_step="1h", **ROLLING).verified
+    assert bgm.run_rolling(restarting(0.85, (2, 8), 1.9), setpoint_step="1h", **ROLLING).verified
 
 
 @pytest.mark.parametrize("km", [0.5, 1.0])

@@ -51,7 +51,7 @@ def rows_of(net: ADict, table: str) -> pd.DataFrame:
 
 def flags(reader: Reader, table: str, frame: pd.DataFrame, name: str, default: bool) -> Bools:
     if name in frame and frame[name].dtype == bool:
-        return frame[name].to_numpy()
+        return frame[name].to_numpy(copy=True)
     return reader.numbers(table, frame, name, default) != 0
 
 
