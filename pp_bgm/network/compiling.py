@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from numba.core import event
 
-NOTICE = "pp_bgm is compiling its heat simulation. That takes some seconds"
+NOTICE = "pp_bgm is compiling its simulation. That takes some seconds"
 _KERNELS = ("records", "properties", "hydraulics", "pipes", "substations", "transport", "march")
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "arcp", "nsz"},  # none that assumes every number to be finite
@@ -50,7 +50,7 @@ class _Announcer(event.Listener):
 
     def on_start(self, begun: event.Event) -> None:
         self.spent_s, self.depth = self.spent_s - perf_counter() * (not self.depth), self.depth + 1
-        if not self.said and begun.data["dispatcher"].py_func.__module__.startswith(__package__):
+        if not self.said and begun.data["dispatcher"].py_func.__module__.startswith("pp_bgm."):
             self.said = True
             rest = ", once." if self.kept else ", each time. Set NUMBA_CACHE_DIR to a folder to keep it in."
             print(NOTICE + rest, file=sys.stderr, flush=True)

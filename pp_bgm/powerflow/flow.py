@@ -11,6 +11,8 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.powerflow.newton import BOTH_HELD, FREE, substitute
 from pp_bgm.powerflow.pattern import Pattern
 
+_AT_A_TIME = 20_000  # numbers, which then stay in the processor's cache
+
 
 @dataclass(frozen=True, eq=False)
 class Injection:
@@ -49,7 +51,7 @@ class Flow:
     def _parts(self) -> Floats:
         """Of the current into each end: from its own voltage, and from the other end's."""
         rows = np.column_stack([self.pattern.near, self.pattern.far])
-        return self.admittance * self.voltage[:, rows]
+        return self.admittance * np.take(self.voltage, rows, axis=1)
 
     @cached_property
     def current(self) -> Floats:
@@ -64,15 +66,20 @@ class Flow:
     def loading_percent(self) -> Floats:
         return abs(self.current) * self.net.ends.percent_per_mva
 
-    def excess(self, bound: Floats) -> Floats:
-        """By limit; -inf where there is no voltage, or no solution."""
+    @cached_property
+    def _limited(self) -> Floats:
+        """What each limit is on; NaN where there is no voltage, or no solution."""
         limits = self.net.limits
         loaded, rows = limits.on_loading, limits.at[~limits.on_loading]
-        values = np.empty(bound.shape)
+        values = np.empty((len(self.voltage), len(limits)))
         values[:, loaded] = self.loading_percent[:, limits.at[loaded]]
-        values[:, ~loaded] = np.where(self.dead[rows], np.nan, abs(self.voltage[:, rows]))
-        excess = limits.sign * (values - bound)
-        return np.where(np.isnan(excess) | ~self.settled[:, None], -np.inf, excess)
+        values[:, ~loaded] = np.where(self.dead[rows], np.nan, abs(self.voltage)[:, rows])
+        values[~self.settled] = np.nan
+        return values
+
+    def excess(self, bound: Floats) -> Floats:
+        """By limit; -inf where it cannot be judged."""
+        return np.fmax(self.net.limits.sign * (self._limited - bound), -np.inf)
 
     def _gradient(self, output: Ints, point: Ints, rows: Ints, factors: Floats, count: int) -> sp.csr_array:
         where = np.broadcast_arrays(output, point * self.net.size + rows, factors)
@@ -108,6 +115,7 @@ class Flow:
         x = np.ascontiguousarray(more_mva.real * (kind != BOTH_HELD) + 1j * more_mva.imag * (kind == FREE))
         x[:, held] += 1j * more_pu * (kind[:, held] != FREE) / abs(self.voltage[:, held, None])
         substitute(tuple(self.pattern), self.factors, x, False)
+        x[~self.settled] = 0
         return 1j * np.conj(x, out=x)
 
     def by_injection(self, gradient: Floats) -> Floats:
@@ -121,7 +129,8 @@ class Flow:
         near, far = self.pattern.near, self.pattern.far
         parts = self._parts * np.sqrt(2 * weights)[..., None]
         hessian = np.empty((len(response), response.shape[2], response.shape[2]))
-        for point, (own, z) in enumerate(zip(parts, response, strict=True)):
-            change = own[:, :1] * z[near] + own[:, 1:] * z[far]
-            hessian[point] = (change.conj().T @ change).real
+        for some in np.array_split(np.arange(len(response)), 1 + response.size // _AT_A_TIME):
+            z, own = response[some], parts[some]
+            change = own[..., :1] * np.take(z, near, axis=1) + own[..., 1:] * np.take(z, far, axis=1)
+            hessian[some] = (change.conj().transpose(0, 2, 1) @ change).real
         return hessian

@@ -40,12 +40,15 @@ class PowerFlow:
         self._may_stop = np.zeros(net.size, bool)
         self._may_stop[units.row[case.stopping_units]] = True
 
-    def solve(self, given: Injection, start: Flow | None = None) -> Flow:
-        """Each tap changer begins at its given position, and its controller then acts."""
+    def solve(self, given: Injection, near: Floats | None = None) -> Flow:
+        """Each tap changer begins at its given position, and its controller then acts.
+
+        Newton's method begins at the voltages that are `near`, unless they are NaN.
+        """
         kind, taps = np.tile(self.kind, (len(given), 1)), given.tap_pos
-        voltage = self._first(given)
-        if start is not None:
-            voltage[start.settled] = start.voltage[start.settled]
+        voltage = np.full(given.mva.shape, np.nan) if near is None else near
+        if not (known := np.isfinite(voltage)).all():
+            voltage = np.where(known, voltage, self._first(given))
         for _ in range(_MOST_TAP_ROUNDS):
             flow = self._newton(given, taps, self._admittance(taps), kind, voltage)
             taps, voltage = self._controlled(flow), np.where(flow.settled[:, None], flow.voltage, voltage)
@@ -93,6 +96,7 @@ class PowerFlow:
         settled, step = np.zeros(len(given), bool), np.empty((self.net.size, 1), complex)
         points = np.array(admittance, order="C"), fed, np.ascontiguousarray(kind), voltage
         newton(tuple(self.pattern), points, self._curves, (blocks, surplus, by_size, settled), step)
+        voltage[~settled] = np.nan
         parts = admittance, kind, voltage, surplus, by_size, blocks, settled, np.zeros(self.net.size, bool)
         return Flow(self.net, self.pattern, given, taps, *parts)
 
