@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats, Ints
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.case.problem import Case
 from pp_bgm.powerflow.flow import Flow, Injection
@@ -14,7 +14,7 @@ from pp_bgm.powerflow.pattern import pattern_of
 
 _MOST_TAP_ROUNDS = 30  # as in pandapower's run_control
 _STILL = 1e-5  # positions
-_IDLE_MVAR = 1e-5  # a generator that gives no more is taken to be off, and to hold no voltage in an outage
+_IDLE_MVA = 1e-5  # a generator that gives no more is off
 
 
 class PowerFlow:
@@ -40,12 +40,13 @@ class PowerFlow:
         self._may_stop = np.zeros(net.size, bool)
         self._may_stop[units.row[case.stopping_units]] = True
 
-    def solve(self, given: Injection, near: Floats | None = None) -> Flow:
+    def solve(self, given: Injection, near: Floats | None = None, *, stops: bool = True) -> Flow:
         """Each tap changer begins at its given position, and its controller then acts.
 
         Newton's method begins at the voltages that are `near`, unless they are NaN.
+        With `stops`, a generator that is off holds no voltage. The search needs its sensitivities all the same.
         """
-        kind, taps = np.tile(self.kind, (len(given), 1)), given.tap_pos
+        kind, taps = np.where(self._idle(given) & stops, FREE, self.kind).astype(np.int8), given.tap_pos
         voltage = np.full(given.mva.shape, np.nan) if near is None else near
         if not (known := np.isfinite(voltage)).all():
             voltage = np.where(known, voltage, self._first(given))
@@ -59,7 +60,6 @@ class PowerFlow:
     def after_outages(self, base: Flow, which: Ints | None = None) -> Iterator[Flow]:
         """For each contingency, or some. Taps stay, and the slack makes up for what changes."""
         outages, ends, given = self.power.contingencies, self.net.ends, base.given
-        idle = self._may_stop & (self.kind == VOLTAGE_HELD) & (abs(given.holding_mva.imag) < _IDLE_MVAR)
         if outages is None:
             return
         for number in range(len(outages)) if which is None else which:
@@ -67,9 +67,12 @@ class PowerFlow:
             dead[ends.far_row[dead[ends.row] & (ends.far_row >= self.power.grid.size)]] = True
             lines = np.tile(np.pad(outages.lines[number], (0, len(ends) // 2 - len(outages.lines.T))), 2)
             admittance = base.admittance * ~(lines | dead[ends.row])[:, None]
-            kind = np.where(dead, BOTH_HELD, np.where(idle, FREE, base.kind)).astype(np.int8)
+            kind = np.where(dead, BOTH_HELD, np.where(self._idle(given), FREE, base.kind)).astype(np.int8)
             flow = self._newton(given, base.tap_pos, admittance, kind, base.voltage)
             yield replace(flow, dead=dead)
+
+    def _idle(self, given: Injection) -> Bools:
+        return self._may_stop & (self.kind == VOLTAGE_HELD) & (abs(given.holding_mva) < _IDLE_MVA)
 
     def _first(self, given: Injection) -> Floats:
         """The DC model's angles, which know the transformers' phase shifts."""

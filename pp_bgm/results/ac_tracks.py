@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Elements, Floats, Ints
 from pp_bgm.case.grids import JUST_H
-from pp_bgm.case.power import SLACKS
+from pp_bgm.case.power import AT_A_BUS, SLACKS
 from pp_bgm.case.problem import COS_PHI, Case
 from pp_bgm.case.sites import SitedNet
 from pp_bgm.numerics.curves import Curves
@@ -84,13 +84,16 @@ def with_ac(case: Case, schedule: Schedule, solver: PowerFlow) -> Schedule:
         *_buses(case, flow),
         *_branches(case, flow),
         *_controlled(schedule, flow, t_h),
+        *_holding(schedule, flow, t_h),
     ):
         every = case.indices[table]
         spread = np.zeros((len(every), len(t_h)))
         if column in ("loading_percent", "vm_pu", "va_degree", "tap_pos"):
             blank = column != "loading_percent" or np.isin(every, power.dark.index[power.dark.table == table])
             spread[np.broadcast_to(blank, len(every))] = np.nan
-        known = flow.settled | (table in {own.table for own in flow.net.volt_vars})  # those are injections
+        known = flow.settled | (
+            table.rpartition(".")[2] in (*SLACKS, *AT_A_BUS, "dcline")
+        )  # they feed the flow
         spread[pd.Index(every).get_indexer(index)] = np.where(known, values, np.nan)
         lines: Curves | Polylines
         if len(t_h) == len(edges_h) - 1:
@@ -160,3 +163,21 @@ def _controlled(schedule: Schedule, flow: Flow, t_h: Floats) -> Iterator[Part]:
                 np.nan_to_num(abs(flow.voltage[:, own.row])), own.vm_pu, own.q_mvar
             )
         yield table, "q_mvar", track.labels, q_mvar
+
+
+def _holding(schedule: Schedule, flow: Flow, t_h: Floats) -> Iterator[Part]:
+    """The reactive power that holding a voltage really takes. What stands at one row shares the miss."""
+    reactive = flow.net.reactive
+    count = np.bincount(reactive.row[reactive.holds], minlength=flow.net.size).clip(1)
+    missed = np.where(flow.settled[:, None], -flow.surplus_mva.imag / count, 0).T
+    for table, column in {
+        *zip(reactive.table[reactive.holds].tolist(), reactive.column[reactive.holds].tolist(), strict=True)
+    }:
+        rows = np.flatnonzero((reactive.table == table) & (reactive.column == column))
+        q_mvar = schedule.values(table, column, reactive.index[rows], t_h)
+        yield (
+            table,
+            column,
+            reactive.index[rows],
+            q_mvar + reactive.sign[rows, None] * missed[reactive.row[rows]],
+        )

@@ -11,7 +11,7 @@ from pp_bgm.numerics.fit import fit_upper
 from pp_bgm.powerflow import Flow, Injection
 from pp_bgm.results.ac_tracks import ac_instants
 from pp_bgm.search.job import Job, Solved
-from pp_bgm.validation.ac import balance_tolerance_mva
+from pp_bgm.validation.ac import balance_tolerance_mva, beyond_limits, missed_mw
 
 _AGREES, _BALANCES = 0.2, 0.01  # of the verdict's tolerances, on limits and on balances
 _OF_A_BREACH = 0.01  # so well is it enough to know one
@@ -56,7 +56,7 @@ class OperatingPoints:
         for number in range(_TRIES):
             inputs = anchor + share * (target - anchor)
             self.given = self._moved(given, inputs - self.inputs)
-            near = (flow := solver.solve(self.given, near)).voltage
+            near = (flow := solver.solve(self.given, near, stops=False)).voltage
             if not (far := ~flow.settled | (self._worst(flow) > allowed) & (number < _TRIES // 2)).any():
                 break
             share[far] *= _BACK
@@ -67,7 +67,7 @@ class OperatingPoints:
         )
         while not flow.settled.all() and share.min() > 1e-3:  # what is given is too much already
             share[~flow.settled] /= 2
-            flow = solver.solve(nothing.towards(self.given, share), flow.voltage)
+            flow = solver.solve(nothing.towards(self.given, share), flow.voltage, stops=False)
         return flow, moved_back
 
     def _moved(self, given: Injection, change: Floats) -> Injection:
@@ -157,11 +157,19 @@ class OperatingPoints:
         flow = self.job.power_flow.solve(given, sampling @ self.flow.voltage)
         excess, missed = flow.excess(limits.bound.at(t_h).T).T, self.surplus(flow)
         broken = (excess > limits.tolerance[:, None] / 2) & np.isfinite(self.margins[:, :1])
-        if not broken.any() and abs(missed).max() <= balance_tolerance_mva(self.given) / 2:
+        tolerance, slacks = balance_tolerance_mva(self.given) / 2, len(self.job.case.power.slacks)
+        below, above = time.spread(time.peaks(t_h, beyond_limits(self.job.case, flow, t_h)))
+        shift = np.where(below > tolerance, below, 0) - np.where(above > tolerance, above, 0)
+        if (
+            not shift[:slacks].any()
+            and (missed_mw(missed[:slacks], t_h, time.edges_h) > 1.5 * tolerance).any()
+        ):
+            shift[:slacks] += time.project(t_h, missed[:slacks])
+        if not (broken.any() or shift.any()):
             return False
         more, (limit, instant) = np.zeros(self.margins.shape), np.nonzero(broken)
         where = limit[:, None], time.dof[locate(time.edges_h, t_h[instant])[0]]
         np.maximum.at(more, where, excess[limit, instant, None] - self.excess[0][where].max(1, keepdims=True))
-        self.margins, self.shift = self.margins + more, self.shift + time.project(t_h, missed)
+        self.margins, self.shift = self.margins + more, self.shift + shift
         self.excess[0] += more
         return True
