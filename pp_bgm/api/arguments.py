@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from pp_bgm.api.result import Result
 from pp_bgm.case.contingencies import Outages
@@ -30,7 +30,7 @@ class SearchOptions(TypedDict, total=False):
     method: str
     route: str
     flow_groups: int | None
-    ac: bool | str
+    ac: bool | Literal["auto"]
     heat_band: float
     wind_band: float
     margin_k: float

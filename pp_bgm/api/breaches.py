@@ -14,7 +14,7 @@ from pp_bgm.results.totals import total_by_element
 from pp_bgm.search.attempt import UNJUDGED, Attempt
 from pp_bgm.search.explaining import merged, slack_used, when
 from pp_bgm.search.grid_advice import AC_CURES, column_of
-from pp_bgm.validation.ac import DIVERGES
+from pp_bgm.validation.ac import DIVERGES, HUNTS
 from pp_bgm.validation.gauges import Readings
 from pp_bgm.validation.limits import THROTTLED, UNSERVED, Violation
 from pp_bgm.validation.verdict import PLANT_HEAT
@@ -87,6 +87,9 @@ def breach_warnings(case: Case, attempt: Attempt, hurried: bool) -> Iterator[Fin
         texts.append(
             f"Not verified. The time limit ran out before this was mended: {in_words(case, others)}. {cure}"
         )
+    elif any(found.limit == HUNTS for found in others):
+        cure = "One tap step jumps over its band: move its vm_lower_pu and vm_upper_pu further apart."
+        texts.append(f"Not verified: {in_words(case, others)}. {cure}")
     elif any(found.limit.startswith(DIVERGES) for found in others):
         cure = "The grid cannot carry that power: check the loads' units, and the branches' impedances."
         texts.append(f"Not verified: {in_words(case, others)}. {cure}")

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from pandapipes.multinet.multinet import MultiNet
 
@@ -44,7 +44,7 @@ def run_dispatch(
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,
-    ac: bool | str = "auto",
+    ac: bool | Literal["auto"] = "auto",
     heat_band: float = 0.0,
     wind_band: float = 0.0,
     margin_k: float = 0.0,

@@ -12,6 +12,7 @@ from pp_bgm.case.time import Timed
 
 MIN_VM, MAX_VM, LOADING = "min_vm_pu", "max_vm_pu", "max_loading_percent"
 VOLTAGE_PU, LOADING_PERCENT = 1e-4, 0.05  # by so much a limit may be passed
+PRICED_Q = "_priced_mvar"  # the result on which the cost of reactive power is booked
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,11 @@ class Reactive(Elements):
     @property
     def holds(self) -> Bools:
         return ~np.isnan(self.min_vm_pu.base)
+
+    @property
+    def priced(self) -> Bools:
+        prices = [bound for own in (self.c0, self.c1, self.c2) for bound in (own.least(), own.most())]
+        return np.vstack([*prices, np.array([len(own) for own in self.pieces])]).any(axis=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,6 +46,7 @@ class Flow:
     factors: Floats
     settled: Bools
     dead: Bools  # by row
+    hunting: Bools  # by point and tap changer: its controller never comes to rest
 
     @cached_property
     def _parts(self) -> Floats:

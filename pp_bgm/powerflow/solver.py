@@ -44,18 +44,23 @@ class PowerFlow:
         """Each tap changer begins at its given position, and its controller then acts.
 
         Newton's method begins at the voltages that are `near`, unless they are NaN.
-        With `stops`, a generator that is off holds no voltage. The search needs its sensitivities all the same.
+        A generator that is off holds no voltage. Without `stops` it does once the taps have settled,
+        since the search needs its sensitivities.
         """
-        kind, taps = np.where(self._idle(given) & stops, FREE, self.kind).astype(np.int8), given.tap_pos
+        kind, taps = np.where(idle := self._idle(given), FREE, self.kind).astype(np.int8), given.tap_pos
         voltage = np.full(given.mva.shape, np.nan) if near is None else near
         if not (known := np.isfinite(voltage)).all():
             voltage = np.where(known, voltage, self._first(given))
         for _ in range(_MOST_TAP_ROUNDS):
             flow = self._newton(given, taps, self._admittance(taps), kind, voltage)
             taps, voltage = self._controlled(flow), np.where(flow.settled[:, None], flow.voltage, voltage)
-            if (still := (abs(taps - flow.tap_pos) < _STILL).all(axis=1)).all():
-                return flow
-        return replace(flow, settled=flow.settled & still)
+            if not (moving := abs(taps - flow.tap_pos) >= _STILL).any():
+                break
+        if idle.any() and not stops:
+            flow = self._newton(
+                given, flow.tap_pos, flow.admittance, np.where(idle, self.kind, kind), voltage
+            )
+        return replace(flow, settled=flow.settled & ~moving.any(axis=1), hunting=moving)
 
     def after_outages(self, base: Flow, which: Ints | None = None) -> Iterator[Flow]:
         """For each contingency, or some. Taps stay, and the slack makes up for what changes."""
@@ -101,7 +106,7 @@ class PowerFlow:
         newton(tuple(self.pattern), points, self._curves, (blocks, surplus, by_size, settled), step)
         voltage[~settled] = np.nan
         parts = admittance, kind, voltage, surplus, by_size, blocks, settled, np.zeros(self.net.size, bool)
-        return Flow(self.net, self.pattern, given, taps, *parts)
+        return Flow(self.net, self.pattern, given, taps, *parts, np.zeros(taps.shape, bool))
 
     def _admittance(self, taps: Floats) -> Floats:
         """Shaped (points, ends, 2), or with one point for all."""

@@ -68,7 +68,7 @@ def _injection(case: Case, schedule: Schedule, t_h: Floats) -> Injection:
             np.add.at(mva, plants.bus, way * schedule.column(some, column, t_h))
         if COS_PHI.name in plants.columns:
             np.add.at(mva, plants.bus, -1j * schedule.column(some, "q_mvar", t_h))
-    vm_pu, slack = reactive.min_vm_pu.at(t_h), reactive.of(*SLACKS)
+    vm_pu, slack = reactive.min_vm_pu.at(t_h), reactive.of(*SLACKS) & reactive.holds
     vm_pu[slack] = schedule.column(reactive.some(slack), "vm_pu", t_h)
     by_row = np.ones((net.size, len(t_h)))
     by_row[reactive.row[reactive.holds]] = vm_pu[reactive.holds]
@@ -155,6 +155,10 @@ def _controlled(schedule: Schedule, flow: Flow, t_h: Floats) -> Iterator[Part]:
     for table in {own.table for own in net.taps}:
         rows = [number for number, own in enumerate(net.taps) if own.table == table]
         yield table, "tap_pos", np.array([net.taps[row].index for row in rows]), flow.tap_pos.T[rows]
+    if (net.reactive.of("gen") & ~net.reactive.holds).any():
+        gens = np.flatnonzero(net.reactive.of("gen"))
+        vm_pu = abs(flow.voltage.T[net.reactive.row[gens]])
+        yield str(net.reactive.table[gens[0]]), "vm_pu", net.reactive.index[gens], vm_pu
     for table in {own.table for own in net.volt_vars}:
         track = schedule[result_key(table, "q_mvar")]
         q_mvar = track.at(t_h)

@@ -53,7 +53,10 @@ def grid_cure(
     """`up` rounds a value outwards."""
     if (column := found.limit.partition(AFTER)[0]) in AC_CURES:
         verb = "Raise" if column.startswith("max_") else "Lower"
-        return f"{verb} it by {up(_AC_ROOM * found.size):g} {found.unit.rstrip('.')}. {AC_CURES[column]}"
+        size = f"{up(_AC_ROOM * found.size):g} {found.unit.rstrip('.')}"
+        if found.table.endswith(".dcline"):
+            return f"Widen the reactive limits at its ends by {size}, or change its vm_from_pu or vm_to_pu."
+        return f"{verb} it by {size}. {AC_CURES[column]}"
     grid, outages = case.power.grid, case.power.contingencies
     assert grid.wiring is not None
     rows = np.flatnonzero((grid.lines.table == found.table) & (grid.lines.index == found.index))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.ac import Reactive
+from pp_bgm.case.ac import PRICED_Q, Reactive
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.power import SLACKS
 from pp_bgm.case.problem import Case
@@ -14,7 +14,7 @@ from pp_bgm.results.ac_tracks import flow_of
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.validation.limits import Violation, stretches
 
-DIVERGES = "a power flow that diverges"
+DIVERGES, HUNTS = "a power flow that diverges", "a tap controller that never settles"
 _BALANCE_SHARE = 1e-3  # of the most power that the grid carries
 
 
@@ -45,7 +45,10 @@ def ac_breaches(case: Case, schedule: Schedule) -> list[Violation]:
 
 def _of_limits(case: Case, flow: Flow, t_h: Floats, bound: Floats) -> list[Violation]:
     limits, worst = flow.net.limits, dict[tuple, list[int]]()
-    found = stretches(1.0 * ~flow.settled[None], 0.5, t_h, case.power.name, [-1], DIVERGES, "")
+    diverges = ~flow.settled & ~flow.hunting.any(axis=1)
+    found = stretches(1.0 * diverges[None], 0.5, t_h, case.power.name, [-1], DIVERGES, "")
+    for changer, hunts in zip(flow.net.taps, flow.hunting.T, strict=True):
+        found += stretches(1.0 * hunts[None], 0.5, t_h, changer.table, [changer.index], HUNTS, "step")
     excess = flow.excess(bound.T).T
     for row in np.flatnonzero(excess.max(axis=1) > limits.tolerance).tolist():  # a branch's ends count as one
         worst.setdefault(
@@ -65,10 +68,10 @@ def beyond_limits(case: Case, flow: Flow, t_h: Floats) -> Floats:
     bounds = np.zeros((2, 2, flow.net.size, len(t_h)))
     units, slack, holds = power.units, power.units.of(*SLACKS), reactive.holds
     mw = _or_off(np.array([units.min_mw.at(t_h), units.max_mw.at(t_h)]), case.stopping_units)
-    np.add.at(bounds[0], (slice(None), units.row[slack]), mw[:, slack])
+    np.add.at(bounds[0].swapaxes(0, 1), units.row[slack], mw.swapaxes(0, 1)[slack])
     bounds[0][:, power.fixed.row[power.fixed.of(*SLACKS)]] = [[[-np.inf]], [[np.inf]]]
     mvar = np.sort(_mvar_limits(case, reactive, t_h) * reactive.sign[:, None], axis=0)
-    np.add.at(bounds[1], (slice(None), reactive.row[holds]), mvar[:, holds])
+    np.add.at(bounds[1].swapaxes(0, 1), reactive.row[holds], mvar.swapaxes(0, 1)[holds])
     real = np.where(
         flow.settled[:, None], flow.given.holding_mva - flow.surplus_mva, complex(np.nan, np.nan)
     ).T
@@ -103,9 +106,13 @@ def _of_units(case: Case, schedule: Schedule, flow: Flow, t_h: Floats, edges_h: 
     power, reactive, tolerance = case.power, flow.net.reactive, balance_tolerance_mva(flow.given)
     slacks, hours = power.slacks, case.horizon.hours
     surplus_mw = np.where(flow.settled[:, None], flow.surplus_mva[:, power.grid.ref].real, 0).T
+    priced = reactive.some(reactive.priced)
+    unpaid_mvar = schedule.column(priced, "q_mvar", t_h) - schedule.column(priced, PRICED_Q, t_h)
+    misses = (slacks, surplus_mw, "power balance", "MW"), (priced, unpaid_mvar, "q_mvar as paid for", "Mvar")
     found = [
-        Violation(table, index, "power balance", 0, hours, 0, float(size), "MW", tolerance)
-        for (table, index), size in zip(slacks.members, missed_mw(surplus_mw, t_h, edges_h), strict=True)
+        Violation(table, index, name, 0, hours, 0, float(size), unit, tolerance)
+        for who, miss, name, unit in misses
+        for (table, index), size in zip(who.members, missed_mw(miss, t_h, edges_h), strict=True)
         if size > tolerance
     ]
     on_slacks, on_held = np.split(beyond_limits(case, flow, t_h), [len(slacks)], axis=1)

@@ -4,9 +4,11 @@ A term is a rate by row and instant. Where that is known only within bounds, the
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from pp_bgm.case.ac import PRICED_Q
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
 from pp_bgm.validation.limits import Violation
@@ -27,8 +29,24 @@ def check_books(
     emitted = [] if t_per_h is None else [t_per_h]
     if paid is None:
         paid = [rate * price.at(rows.t_h) for rate in emitted for price in co2_prices(rows)]
-    found = _check_sum(rows, "cost_eur_per_h", [*eur_per_h, *paid], "€/h")
+    found = _check_sum(rows, "cost_eur_per_h", [*eur_per_h, *_reactive_costs(rows), *paid], "€/h")
     return found + _check_sum(rows, "co2_t_per_h", emitted, "t/h")
+
+
+def _reactive_costs(rows: Sampled) -> list[Floats]:
+    if (net := rows.case.power.ac) is None or not (priced := np.flatnonzero(net.reactive.priced)).size:
+        return []
+    reactive, place = net.reactive, dict(zip(net.reactive.some(priced).members, priced.tolist(), strict=True))
+    own = np.array([place.get(member, -1) for member in rows.who.members], int)
+    if (own < 0).all():
+        return []
+    rows = replace(rows, columns={"available": Timed(np.ones(len(own))), **rows.columns})
+    c0, c1, c2 = (
+        price.take(own.clip(0)).at(rows.t_h) * (own >= 0)[:, None]
+        for price in (reactive.c0, reactive.c1, reactive.c2)
+    )
+    q_mvar, pieces = rows.get(PRICED_Q), [reactive.pieces[row] if row >= 0 else np.zeros(0) for row in own]
+    return [c0 * rows.status, c1 * q_mvar, c2 * q_mvar**2, piecewise(rows, pieces, q_mvar)]
 
 
 def co2_prices(rows: Sampled) -> list[Timed]:

@@ -143,6 +143,15 @@ def _play_taps(study: Study, net: pandapowerNet, t_h: Floats) -> None:
     for table in ("trafo", "trafo3w"):
         if len(net[table]):
             _play_profiles(study, net, table, "tap_pos", net[table].index.to_numpy(), t_h)
+    ac = study.case.power.ac
+    if ac is None or (ac.reactive.holds | ~ac.reactive.of("gen")).all():
+        return
+    # pandapower's gen holds the voltage that it had at these positions, and so hinders a controller.
+    for changer in (own for own in ac.taps if own.row >= 0):
+        table, index = changer.table.rpartition(".")[2], np.array([changer.index])
+        given = study.column(changer.table, "tap_pos", index, 0.0).at(t_h)
+        positions = study.scheduled(changer.table, "tap_pos", index, t_h, given)
+        play(net, table, "tap_pos", index, positions if changer.per_pu else positions.round())
 
 
 def _play_dc_lines(study: Study, net: pandapowerNet, t_h: Floats) -> None:

@@ -109,3 +109,31 @@ def test_a_controller_that_cannot_act_is_refused_by_name():
 
     with pytest.raises(bgm.InputError, match="power.controller, index 0: This DERController cannot act"):
         bgm.run_dispatch(bgm.create_multinet(power=net))
+
+
+def test_a_controller_whose_band_is_narrower_than_a_step_is_named():
+    DiscreteTapControl(net := substation(), 0, 1.0, 1.0001)
+    result = bgm.run_dispatch(over_time(net, load__scaling=SCALING))
+
+    assert not result.verified and "trafo, index 0" in result.warnings[0] and "band" in result.warnings[0]
+
+
+@pytest.mark.parametrize("controllable", [True, False])
+@pytest.mark.parametrize(
+    "make",
+    [lambda net: DiscreteTapControl(net, 0, 0.99, 1.01), lambda net: ContinuousTapControl(net, 0, 1.0)],
+)
+def test_a_generator_works_beside_a_tap_controller(make, controllable):
+    """One whose voltage is dispatched runs, and one with a fixed voltage is out."""
+    make(net := substation())
+    limits = {"min_p_mw": 1, "max_p_mw": 3, "min_q_mvar": -1, "max_q_mvar": 1}
+    pp.create_poly_cost(net, pp.create_gen(net, 2, 1, 1.04, controllable=True, **limits), "gen", 70)
+    if not controllable:
+        net.gen[["min_vm_pu", "max_vm_pu", "available"]] = 1.04, 1.04, 0.0
+    result = bgm.run_dispatch(mn := over_time(net, load__scaling=SCALING))
+
+    assert result.verified and bgm.validate(mn, result).ok
+    for hours in (0.5, 1.5):
+        theirs = by_runpp(mn, result, hours, run_control=True)
+        assert at(result, "res_bus.vm_pu", hours).to_numpy() == approx(theirs.res_bus.vm_pu, abs=1e-3)
+        assert abs(theirs.res_gen.q_mvar.fillna(0)[0]) < 1.02

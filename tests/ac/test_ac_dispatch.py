@@ -105,7 +105,8 @@ def test_reactive_power_is_bought_while_it_saves_more_in_losses(piecewise):
         paid = max(0.5 * q_mvar, 9 * q_mvar - 4.25) if piecewise else 0.5 * q_mvar + 0.4 * q_mvar**2
         return 50 * net.res_ext_grid.p_mw[0] + paid
 
-    assert one_hour(net).cost_eur == approx(min(map(cost_eur, np.arange(0.3, 1.5, 0.05))), abs=2e-3)
+    assert (result := one_hour(net)).verified
+    assert result.cost_eur == approx(min(map(cost_eur, np.arange(0.3, 1.5, 0.05))), abs=2e-3)
 
 
 def test_every_element_gives_runpps_results():
@@ -272,3 +273,13 @@ def test_ac_needs_a_power_net_and_is_one_of_three():
         bgm.run_dispatch(bgm.create_multinet(heat=loop()), ac=True)
     with pytest.raises(bgm.InputError, match="ac is 'yes'"):
         one_hour(feeder(), ac="yes")
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "cause"),
+    [(95, 105, "no voltage in p.u."), (0.9, 21, "no voltage in p.u."), (1.06, 1.05, "above its max_vm_pu")],
+)
+def test_a_voltage_limit_that_cannot_be_meant_is_refused(least, most, cause):
+    (net := feeder()).bus.loc[1, ["min_vm_pu", "max_vm_pu"]] = least, most
+    with pytest.raises(bgm.InputError, match=cause):
+        one_hour(net)

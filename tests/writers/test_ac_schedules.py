@@ -39,12 +39,10 @@ def test_the_scheduled_reactive_power_is_played(feeder):
     assert played(*feeder)["res_bus.vm_pu"][1].to_numpy() == pytest.approx(0.97, abs=1e-3)
 
 
-def test_an_ac_schedule_has_no_dc_engine(feeder):
+def test_an_ac_schedule_is_validated_in_ac(feeder):
     report = bgm.validate(*feeder)
 
     assert report.ok and list(report.engines.index) == ["replay", "plants", "ac"]
-    with pytest.raises(bgm.InputError, match="'dc'.*made in AC"):
-        bgm.validate(*feeder, "dc")
 
 
 @pytest.mark.parametrize(

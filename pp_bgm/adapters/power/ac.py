@@ -43,7 +43,7 @@ def read_ac(source: Source, power: PowerNet) -> AcNet:
     ends, size_mva = _read_ends(source, wards)
     controls = read_controllers(source)
     taps, tap_pos = read_taps(source, controls.taps, len(ends) // 2)
-    reactive, fixed_mvar, unit_mvar = read_reactive(source, power, wards, controls.volt_vars)
+    reactive, fixed_mvar, unit_mvar = read_reactive(source, power, wards, controls)
     return AcNet(
         size=size,
         ends=ends,
@@ -132,6 +132,10 @@ def _read_load_shares(source: Source, loads: pd.DataFrame, size: int) -> Floats:
 def _read_limits(source: Source, ends: Ends, size_mva: Floats) -> AcLimits:
     grid, lines = source.grid, source.grid.lines
     parts: list[tuple[Ints, Ints, str, Ints, Timed, Timed]] = []
+    least, most = map(source.voltage_limits_pu, (MIN_VM, MAX_VM))
+    for row in np.flatnonzero(least > most):
+        message = f"{least[row]:g} is above its {MAX_VM} of {most[row]:g}. Swap them, or mend one."
+        source.reader.note(source.full("bus"), source.net.bus.index[row], MIN_VM, message)
     for column, sign in ((MIN_VM, -1), (MAX_VM, 1)):
         bound, after = (source.voltage_limits_pu(column, suffix=suffix) for suffix in ("", "_nminus1"))
         buses = np.flatnonzero(~np.isnan(bound) & (grid.bus_row >= 0))

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_bgm.adapters.power.controllers import Controls
 from pp_bgm.adapters.power.costs import NO_PIECES, SIGNS, stretched
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.tables.frames import flags, listed, repeated, stacked
 from pp_bgm.adapters.tables.timed import check_order, constant, where
-from pp_bgm.case.ac import MAX_VM, MIN_VM, Reactive, VoltVar
+from pp_bgm.case.ac import MAX_VM, MIN_VM, Reactive
 from pp_bgm.case.arrays import Bools, Elements, Ints
 from pp_bgm.case.columns.power import POWER_TABLES, Q_RANGE
 from pp_bgm.case.power import SLACKS, PowerNet
@@ -22,11 +23,11 @@ _NO_LIMIT_MVAR = 1e9  # what pandapower writes for none
 
 
 def read_reactive(
-    source: Source, power: PowerNet, wards: pd.DataFrame, volt_vars: tuple[VoltVar, ...]
+    source: Source, power: PowerNet, wards: pd.DataFrame, controls: Controls
 ) -> tuple[Reactive, Timed, Timed]:
     """What is not given; and the Mvar of each fixed injection and each unit, where that is given."""
     units = {member: row for row, member in enumerate(power.units.members)}
-    controlled, parts = {(own.table, own.index) for own in volt_vars}, list(_of_links(source, wards))
+    controlled, parts = {(own.table, own.index) for own in controls.volt_vars}, list(_of_links(source, wards))
     for table, sign in SIGNS.items():
         full, frame = source.full(table), source.live(table)
         unit = np.array([units.get((full, index), -1) for index in frame.index], int)
@@ -35,6 +36,7 @@ def read_reactive(
             frame, unit = frame[free & (unit >= 0)], unit[free & (unit >= 0)]
         if len(frame):
             part = _of_table(source, table, frame, sign, unit)
+            part = _under_taps(source, frame, part) if table == "gen" and controls.taps else part
             limited = np.isfinite(part.min_mvar.least()) | np.isfinite(part.max_mvar.most())
             parts.append(part if table in SLACKS else _some(part, limited))
     reactive = stacked(parts)
@@ -115,6 +117,17 @@ def _voltages(source: Source, table: str, frame: pd.DataFrame) -> tuple[Timed, T
         reader.note(full, None, "vm_pu", message, "assumption")
     free &= ~unbounded
     return where(free, Timed(least), set_pu), where(free, Timed(most), set_pu)
+
+
+def _under_taps(source: Source, frame: pd.DataFrame, gens: Reactive) -> Reactive:
+    """A dispatched voltage would fight a tap controller, so reactive power is dispatched instead."""
+    least, most = (source.voltage_limits_pu(column)[source.buses(frame)] for column in (MIN_VM, MAX_VM))
+    free = (gens.min_vm_pu.least() == least) & (gens.max_vm_pu.most() == most) & (least < most)
+    free &= ~np.isin(gens.row, source.grid.ref)
+    none = constant(len(frame), np.nan)
+    return replace(
+        gens, min_vm_pu=where(free, none, gens.min_vm_pu), max_vm_pu=where(free, none, gens.max_vm_pu)
+    )
 
 
 def _of_links(source: Source, wards: pd.DataFrame) -> Iterator[Reactive]:

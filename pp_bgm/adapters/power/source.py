@@ -36,9 +36,11 @@ class Source:
         self, column: str, table: str = "bus", frame: pd.DataFrame | None = None, suffix: str = ""
     ) -> Floats:
         """By row; NaN for none, for which pandapower writes 0 or 2."""
-        values = self.reader.numbers(
-            self.full(table), self.net[table] if frame is None else frame, column + suffix
-        )
+        frame = self.net[table] if frame is None else frame
+        values = self.reader.numbers(self.full(table), frame, column + suffix)
+        for row in np.flatnonzero((values > 2) & np.isfinite(values)):
+            message = f"{values[row]:g} is no voltage in p.u. Write 0.95 for 95 %, or NaN for no limit."
+            self.reader.note(self.full(table), frame.index[row], column + suffix, message)
         return np.where((values > 0) & (values < 2), values, np.nan)
 
     def live(self, table: str, ends: Sequence[str] = ("bus",)) -> pd.DataFrame:

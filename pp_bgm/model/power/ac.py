@@ -9,7 +9,7 @@ import scipy.sparse as sp
 
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF
-from pp_bgm.case.ac import AcNet
+from pp_bgm.case.ac import PRICED_Q, AcNet
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.power import SLACKS
 from pp_bgm.case.problem import COS_PHI
@@ -68,7 +68,8 @@ class AcBlock:
         q_mvar = ledger.variable("reactive_mvar", low.shape, scale=size[:, None])
         steady = _is_whole(status)
         for name, rows in (("reactive_range", steady), ("reactive_running", ~steady)):
-            label = Label(reactive.some(rows), "min_q_mvar", "max_q_mvar", "Mvar")
+            first = np.where(reactive.holds[rows], _FIRST_TO_GIVE / 2, 1)
+            label = Label(reactive.some(rows), "min_q_mvar", "max_q_mvar", "Mvar", first)
             if rows is steady:
                 ledger.limit(name, q_mvar[rows], (low[rows], high[rows]), label)
             elif rows.any():
@@ -87,6 +88,7 @@ class AcBlock:
                 )
         for column in np.unique(reactive.column).tolist():
             ledger.report(reactive.some(rows := reactive.column == column), column, q_mvar[rows])
+        ledger.report(reactive.some(reactive.priced), PRICED_Q, q_mvar[reactive.priced])
         return q_mvar
 
     def _given_mvar(self, fixed_mw: Expr) -> list[tuple[Ints, Expr]]:

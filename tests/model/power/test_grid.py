@@ -33,7 +33,7 @@ def test_rundcpp_on_the_schedule_gives_its_flows_at_any_instant(name):
         pp.create_poly_cost(net, index, "ext_grid", 30, cp2_eur_per_mw2=0.5)
     for index in net.gen.index:
         pp.create_poly_cost(net, index, "gen", 35, cp2_eur_per_mw2=1)
-    result = run(net, {"load.scaling": [0.4, 1, 0.7], f"sgen.p_mw.{net.sgen.index[0]}": [0, 2, 1]})
+    result = run(net, {"load.scaling": [0.4, 1, 0.7], f"sgen.p_mw.{net.sgen.index[0]}": [0, 2, 1]}, ac=False)
     flows = {"line": ["p_from_mw"], "trafo": ["p_hv_mw"], "trafo3w": ["p_hv_mw", "p_mv_mw", "p_lv_mw"]}
     for at in ("0h", "47min", "2h31min"):
         for table in ("load", "sgen", "gen"):

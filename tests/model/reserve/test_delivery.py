@@ -96,6 +96,9 @@ def test_pandapower_keeps_the_lines_at_each_blocks_worst_instant_and_agrees_with
     net, highest = copy.deepcopy(mn.nets["power"]), 0.0
     drawn, traded = pp.create_load(net, 1, 0), pp.create_sgen(net, 0, 0)
     reported = result.sample("res_line.activated_loading_percent", "1min").max(axis=1).to_numpy()[:-1]
+    lost_mw = (
+        result.sample("res_line.pl_mw", "1min").sum(axis=1).to_numpy()
+    )  # which rundcpp leaves to its slack
     for index, way in enumerate(("up", "down")):
         get, fed, _ = called(result, index, way)
         set_mw = {
@@ -110,7 +113,7 @@ def test_pandapower_keeps_the_lines_at_each_blocks_worst_instant_and_agrees_with
             for (table, own), mw in set_mw.items():
                 net[table].loc[own, "p_mw"] = mw[minute]
             pp.rundcpp(net)
-            assert -net.res_gen.p_mw[0] == approx(
+            assert -net.res_gen.p_mw[0] - lost_mw[minute] == approx(
                 (1 - 2 * index) * get("reserve", "p_mw", index)[minute], abs=OFF
             )
             assert net.res_line.loading_percent.max() < reported[minute] + 0.1
