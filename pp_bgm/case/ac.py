@@ -83,7 +83,7 @@ class Reactive(Elements):
     @property
     def priced(self) -> Bools:
         prices = [bound for own in (self.c0, self.c1, self.c2) for bound in (own.least(), own.most())]
-        return np.vstack([*prices, np.array([len(own) for own in self.pieces])]).any(axis=0)
+        return np.count_nonzero(np.vstack([*prices, np.array([len(own) for own in self.pieces])]), 0) > 0
 
 
 @dataclass(frozen=True, eq=False)
