@@ -159,7 +159,10 @@ class OperatingPoints:
         broken = (excess > limits.tolerance[:, None] / 2) & np.isfinite(self.margins[:, :1])
         tolerance, slacks = balance_tolerance_mva(self.given) / 2, len(self.job.case.power.slacks)
         below, above = time.spread(time.peaks(t_h, beyond_limits(self.job.case, flow, t_h)))
-        shift = np.where(below > tolerance, below, 0) - np.where(above > tolerance, above, 0)
+        # A ripple that is wider than the range is centred in it, since it would cross the other limit.
+        spill = ((below + above) / 2).clip(0)
+        rise, fall = (np.where(own - spill > tolerance, own - spill, 0) for own in (below, above))
+        shift = rise - fall
         if (
             not shift[:slacks].any()
             and (missed_mw(missed[:slacks], t_h, time.edges_h) > 1.5 * tolerance).any()
