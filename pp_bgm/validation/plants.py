@@ -73,7 +73,7 @@ class _Plant:
         for kind, rows in self.plants.items():
             yield from kind.judge(rows)
         yield from check_series(self.plants)
-        yield from check_delivery(self.units, self.plants, lambda: self.case.power.grid.flows(self._fed()[0]))
+        yield from check_delivery(self.units, self.plants)
         yield from self._loads()
         yield from self._grid() if self.case.power.ac is None else ()  # the AC power flow has its own check
         yield from self._heat()
@@ -109,8 +109,8 @@ class _Plant:
             yield from check_given(rows, served_mw + shed_mw, "p_mw", "p_mw", stepped=terms.power_stepped)
             yield from _check_shed(rows, served_mw, shed_mw, [rows.given("cp0_eur")])
 
-    def _fed(self) -> tuple[Floats, Floats]:
-        """By row of the grid; and the peak of each kind of element."""
+    def _grid(self) -> Iterator[Violation]:
+        """What is fed and drawn balances on each island, and gives the flows that are reported."""
         power, t_h = self.case.power, self.units.t_h
         grid, fed_mw = power.grid, np.zeros((power.grid.size, len(t_h)))
         parts = [(power.units.row, power.units.sign[:, None] * self.unit_mw)]
@@ -122,12 +122,7 @@ class _Plant:
             parts.append((grid.bus_row, -losses.at(t_h)))
         for row, mw in parts:
             np.add.at(fed_mw, row, mw)
-        return fed_mw, np.array([abs(mw).max(initial=0) for _, mw in parts])
-
-    def _grid(self) -> Iterator[Violation]:
-        """What is fed and drawn balances on each island, and gives the flows that are reported."""
-        power, t_h, (fed_mw, peaks_mw) = self.case.power, self.units.t_h, self._fed()
-        grid, tolerance = power.grid, self.units.tolerance(peaks_mw[None])[0] / 10
+        tolerance = self.units.tolerance(np.array([[abs(mw).max(initial=0) for _, mw in parts]]))[0] / 10
         yield from self._rows(power.slacks).beyond(abs(grid.surplus(fed_mw)), tolerance, "power balance")
         flows_mw = grid.flows(fed_mw)
         for _, _, column, some in grid.lines.windings():

@@ -31,7 +31,8 @@ def add_lines(grid: PowerGrid, moves: Moves) -> None:
 
     @lru_cache(1)
     def worst_mw(solution: Solution) -> Floats:
-        flows, moved = grid.grid.flows(grid.injection_mw(solution))[:, dof], factors @ solution(fed_mw)
+        flows = (grid.grid.flows(grid.injection_mw(solution)) + _more_in_ac_mw(grid))[:, dof]
+        moved = factors @ solution(fed_mw)
         ahead, back = (np.maximum(sign * moved, 0).sum(axis=0)[..., None] for sign in (1, -1))
         return np.maximum(flows + ahead, back - flows)
 
@@ -54,10 +55,20 @@ def add_lines(grid: PowerGrid, moves: Moves) -> None:
     _report(grid, worst_mw)
 
 
+def _more_in_ac_mw(grid: PowerGrid) -> Floats:
+    """By line and coefficient: the AC flow beyond the DC model's, at the end that the results show."""
+    if grid.ac is None or grid.ac.lines is None:
+        return np.zeros(grid.limit_mw.shape)
+    flow, lines = grid.ac.lines.flow, grid.grid.lines
+    near, far = (end[: len(lines)] for end in np.split(flow.power_mva.real.T, 2))
+    ac_mw = np.where(np.isin(lines.side, ("mv", "lv"))[:, None], -far, near)
+    return np.nan_to_num(ac_mw - grid.grid.flows(flow.given.mva.real.T[: grid.grid.size]))
+
+
 def _limit(grid: PowerGrid, moves: Moves, lines: Ints, moved_mw: Expr) -> None:
     ledger, dof, who = grid.ledger, by_interval(grid.ledger.time), grid.grid.lines.some(lines)
     flows, label = (
-        grid.flows(lines)[:, dof],
+        (grid.flows(lines) + _more_in_ac_mw(grid)[lines])[:, dof],
         Label(who, "max_loading_percent", "max_loading_percent", size=2.0),
     )
     for name, sign in (("reserve_line_ahead", 1), ("reserve_line_back", -1)):

@@ -1,11 +1,10 @@
 """That the units' shares add up to what is held, that their heat is made up, and that lines carry them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Floats
 from pp_bgm.case.plant_type import PlantType
 from pp_bgm.case.reserve import RESERVE, calls_of, keys_of, members
 from pp_bgm.validation.limits import Violation
@@ -26,7 +25,7 @@ from pp_bgm.validation.series import check_series
 Tables = Mapping[PlantType, SampledPlants]
 
 
-def check_delivery(units: Sampled, tables: Tables, flows_mw: Callable[[], Floats]) -> Iterator[Violation]:
+def check_delivery(units: Sampled, tables: Tables) -> Iterator[Violation]:
     products = next((rows for kind, rows in tables.items() if kind.table == RESERVE), None)
     if products is None:
         return
@@ -37,7 +36,7 @@ def check_delivery(units: Sampled, tables: Tables, flows_mw: Callable[[], Floats
         yield from activated(kind.judge_activated(rows))
     yield from activated(_check_heat(products, tables))
     yield from activated(list(check_series(tables, heat_changes_mw)))
-    yield from activated(list(_check_lines(units, offering, flows_mw())))
+    yield from activated(list(_check_lines(units, offering)))
 
 
 def _check_shares(products: SampledPlants, offering: list[Sampled]) -> Iterator[Violation]:
@@ -92,8 +91,8 @@ def _check_heat(products: SampledPlants, tables: Tables) -> list[Violation]:
     return sources.beyond(abs(surplus_mw).max(axis=1), sources.tolerance(size_mw.max(axis=1)), "heat balance")
 
 
-def _check_lines(units: Sampled, offering: list[Sampled], flows_mw: Floats) -> Iterator[Violation]:
-    """On the DC model. The slack takes what is activated."""
+def _check_lines(units: Sampled, offering: list[Sampled]) -> Iterator[Violation]:
+    """The slack takes what is activated."""
     power, t_h = units.case.power, units.t_h
     grid = power.grid
     if not np.isfinite(grid.lines.limit_mw.least()).any():
@@ -104,9 +103,9 @@ def _check_lines(units: Sampled, offering: list[Sampled], flows_mw: Floats) -> I
         np.add.at(more_mw, bus, fed_mw(rows).swapaxes(0, 1))
     idle_mw = grid.flows(np.zeros((grid.size, 1)))
     moved_mw = np.array([grid.flows(own) - idle_mw for own in more_mw.swapaxes(0, 1)])
-    for *_, some in grid.lines.windings():
+    for _, side, column, some in grid.lines.windings():
         lines = replace(units, who=grid.lines.some(some), columns={})
-        flow_mw = flows_mw[some]
+        flow_mw = lines[column] * (-1 if side in ("mv", "lv") else 1)
         worst_mw = np.maximum(flow_mw + at_worst(moved_mw[:, some]), at_worst(-moved_mw[:, some]) - flow_mw)
         excess = np.where(moved_mw[:, some].any(axis=0), worst_mw - grid.lines.limit_mw.take(some).at(t_h), 0)
         yield from lines.beyond(excess, lines.tolerance(worst_mw), "max_loading_percent")
