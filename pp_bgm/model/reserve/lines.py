@@ -31,10 +31,10 @@ def add_lines(grid: PowerGrid, moves: Moves) -> None:
 
     @lru_cache(1)
     def worst_mw(solution: Solution) -> Floats:
-        flows = (grid.grid.flows(grid.injection_mw(solution)) + _more_in_ac_mw(grid))[:, dof]
+        flows = (grid.grid.flows(grid.injection_mw(solution)) + _more_in_ac_mw(grid))[..., dof]
         moved = factors @ solution(fed_mw)
         ahead, back = (np.maximum(sign * moved, 0).sum(axis=0)[..., None] for sign in (1, -1))
-        return np.maximum(flows + ahead, back - flows)
+        return np.maximum(flows[0] + ahead, back - flows[1])
 
     limited = np.asarray(factors.any(axis=1) & np.isfinite(grid.limit_mw).any(axis=1))
     names = {line: f"reserve_line_{line}" for line in np.flatnonzero(limited).tolist()}
@@ -56,25 +56,25 @@ def add_lines(grid: PowerGrid, moves: Moves) -> None:
 
 
 def _more_in_ac_mw(grid: PowerGrid) -> Floats:
-    """By line and coefficient: the AC flow beyond the DC model's, at the end that the results show."""
+    """The AC flow beyond the DC model's, at the end that sends: ahead and back, by line and coefficient."""
     if grid.ac is None or grid.ac.lines is None:
-        return np.zeros(grid.limit_mw.shape)
+        return np.zeros((2, *grid.limit_mw.shape))
     flow, lines = grid.ac.lines.flow, grid.grid.lines
     near, far = (end[: len(lines)] for end in np.split(flow.power_mva.real.T, 2))
-    ac_mw = np.where(np.isin(lines.side, ("mv", "lv"))[:, None], -far, near)
-    return np.nan_to_num(ac_mw - grid.grid.flows(flow.given.mva.real.T[: grid.grid.size]))
+    return np.nan_to_num(np.array([near, -far]) - grid.grid.flows(flow.given.mva.real.T[: grid.grid.size]))
 
 
 def _limit(grid: PowerGrid, moves: Moves, lines: Ints, moved_mw: Expr) -> None:
     ledger, dof, who = grid.ledger, by_interval(grid.ledger.time), grid.grid.lines.some(lines)
     flows, label = (
-        (grid.flows(lines) + _more_in_ac_mw(grid)[lines])[:, dof],
+        grid.flows(lines),
         Label(who, "max_loading_percent", "max_loading_percent", size=2.0),
     )
-    for name, sign in (("reserve_line_ahead", 1), ("reserve_line_back", -1)):
+    ways = ("reserve_line_ahead", 1), ("reserve_line_back", -1)
+    for (name, sign), more_mw in zip(ways, _more_in_ac_mw(grid), strict=True):
         taken = moves.positive(name, sign * moved_mw).sum(0)[..., None]
         limit = np.where(varies(taken), grid.limit_mw[lines][:, dof], INF).reshape(len(lines), -1)
-        body = (flows + sign * taken).reshape(*limit.shape)
+        body = ((flows + more_mw[lines])[:, dof] + sign * taken).reshape(*limit.shape)
         bounds = (-INF, limit) if sign > 0 else (-limit, INF)
         ledger.limit(name, body, bounds, label, ledger.time.even_t_h[dof].ravel(), priced=True)
         grid.further_limits[name] = lines, dof.ravel()

@@ -96,9 +96,8 @@ def test_pandapower_keeps_the_lines_at_each_blocks_worst_instant_and_agrees_with
     net, highest = copy.deepcopy(mn.nets["power"]), 0.0
     drawn, traded = pp.create_load(net, 1, 0), pp.create_sgen(net, 0, 0)
     reported = result.sample("res_line.activated_loading_percent", "1min").max(axis=1).to_numpy()[:-1]
-    lost_mw = (
-        result.sample("res_line.pl_mw", "1min").sum(axis=1).to_numpy()
-    )  # which rundcpp leaves to its slack
+    # rundcpp leaves the losses to its slack.
+    lost_mw = result.sample("res_line.pl_mw", "1min").sum(axis=1).to_numpy()
     for index, way in enumerate(("up", "down")):
         get, fed, _ = called(result, index, way)
         set_mw = {
