@@ -150,7 +150,7 @@ def _with_changed_demand(study: Study, result: Result) -> Transient:
     found = check_plant(study.case, study.schedule, Terms.of(result.stats))
     astray = {(each.table, each.index) for each in found if each.limit == "scheduled qext_w"}
     who, points = net.branches.some(net.consumers.branch), transient.points
-    changed = np.array([pair in astray for pair in zip(who.table, who.index, strict=True)], bool)
+    changed = np.array([pair in astray for pair in who.members], bool)
     if not changed.any():
         return transient
     heat_w = np.where(changed[:, None], given_points(net, points.t_h).heat_w, points.heat_w)

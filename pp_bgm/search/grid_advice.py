@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pp_bgm.case.ac import LOADING
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.contingencies import AFTER, LIMIT_AFTER
 from pp_bgm.case.outage_flows import grid_after, limit_mw
@@ -12,7 +13,6 @@ from pp_bgm.case.problem import Case
 from pp_bgm.search.job import Solved
 from pp_bgm.validation.limits import Violation
 
-LOADING = "max_loading_percent"
 _AC_ROOM = 1.03  # as what the power flow needs is not linear in what gives
 AC_CURES = {
     "min_vm_pu": (

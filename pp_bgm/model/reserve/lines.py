@@ -66,10 +66,7 @@ def _more_in_ac_mw(grid: PowerGrid) -> Floats:
 
 def _limit(grid: PowerGrid, moves: Moves, lines: Ints, moved_mw: Expr) -> None:
     ledger, dof, who = grid.ledger, by_interval(grid.ledger.time), grid.grid.lines.some(lines)
-    flows, label = (
-        grid.flows(lines),
-        Label(who, "max_loading_percent", "max_loading_percent", size=2.0),
-    )
+    flows, label = grid.flows(lines), Label(who, "max_loading_percent", "max_loading_percent", size=2.0)
     ways = ("reserve_line_ahead", 1), ("reserve_line_back", -1)
     for (name, sign), more_mw in zip(ways, _more_in_ac_mw(grid), strict=True):
         taken = moves.positive(name, sign * moved_mw).sum(0)[..., None]
