@@ -16,7 +16,7 @@ from pp_bgm.adapters.plants.series import in_series
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.tables.frames import split_nets
-from pp_bgm.adapters.tables.reader import ACTS, Reader
+from pp_bgm.adapters.tables.reader import ACTS, ProfileKey, Reader
 from pp_bgm.adapters.tables.slips import check_loads, check_scale, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
 from pp_bgm.case.arrays import Ints
@@ -63,10 +63,14 @@ def read_case(
     start: Instant | None = None,
     end: Instant | None = None,
     ac: bool | str = False,
+    extended: Callable[[ProfileKey], bool] = lambda _: False,
 ) -> Case:
-    """The problem that a multinet states for a window. Raises InputError with all errors together."""
+    """The problem that a multinet states for a window. Raises InputError with all errors together.
+
+    The profiles that may be `extended` need not cover the window.
+    """
     reader = Reader()
-    case = _read(mn, mode, start, end, ac, reader)
+    case = _read(mn, mode, lambda: resolve_profiles(mn, start, end, extended), ac, reader)
     reader.raise_errors()
     assert case is not None
     return case
@@ -78,21 +82,21 @@ def check_case(
     """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
     reader = Reader()
     try:
-        _read(mn, mode, start, end, "auto", reader)
+        _read(mn, mode, lambda: resolve_profiles(mn, start, end), "auto", reader)
     except InputError as error:
         reader.findings += error.findings
     return _in_order(reader.findings)
 
 
 def _read(
-    mn: MultiNet, mode: str, start: Instant | None, end: Instant | None, ac: bool | str, reader: Reader
+    mn: MultiNet, mode: str, resolved: Callable[[], Any], ac: bool | str, reader: Reader
 ) -> Case | None:
     """Goes on past a part that cannot be read, for as long as the rest does not depend on it."""
     power_nets, heat_nets = split_nets(mn)
     if not isinstance(mode, str) or mode not in MODES:
         reader.note("", None, "mode", f"mode is {mode!r}. Choose one of {', '.join(MODES)}.")
         mode = MODES[0]
-    if profiles := _attempt(reader, lambda _: resolve_profiles(mn, start, end)):
+    if profiles := _attempt(reader, lambda _: resolved()):
         reader.horizon, reader.signals, findings = profiles
         reader.findings += findings
     check_slips(mn, power_nets, heat_nets, reader)

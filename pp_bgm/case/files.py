@@ -1,6 +1,5 @@
 """Files that are written whole or not at all, and the envelope of our JSON documents."""
 
-import codecs
 import contextlib
 import json
 import os
@@ -17,7 +16,7 @@ from pp_bgm.case.errors import InputError
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "pp_bgm", 2
-_ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def as_path(path: FilePath) -> Path:
@@ -55,11 +54,13 @@ def read_bytes(path: FilePath) -> bytes:
         raise InputError(f"{path} cannot be read: {error.strerror or error}. Check the path.") from None
 
 
-def decode(raw: bytes) -> str:
+def decode(raw: bytes, name: str) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or Windows' Western encoding, without a byte-order mark."""
-    raw = raw.removeprefix(codecs.BOM_UTF8)  # some exports put it before any encoding
-    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS)
-    return raw.decode(found["encoding"] or "utf-8", "replace").lstrip("\ufeff")
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS, no_match_encoding=None)
+    try:
+        return raw.decode(found["encoding"] or "no encoding")
+    except (LookupError, UnicodeDecodeError):
+        raise InputError(f"{name} is no text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8.") from None
 
 
 def parse_json(text: str, name: str) -> Any:
@@ -78,7 +79,7 @@ def is_document(content: object) -> bool:
 
 def read_json(path: FilePath) -> Any:
     """Any JSON file, ours or not."""
-    return parse_json(decode(read_bytes(path)), str(path))
+    return parse_json(decode(read_bytes(path), str(path)), str(path))
 
 
 def read_document(path: FilePath) -> dict[str, Any]:

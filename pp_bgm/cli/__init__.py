@@ -45,7 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _simulate(args: argparse.Namespace) -> int:
     if args.log is not None:
         return _on_a_log(args)
-    if args.setpoints is None or args.units:
+    if args.setpoints is None or args.on_change:
         raise InputError("Give a file of SETPOINTS, or --log with its --unit.")
     return _run(args)
 

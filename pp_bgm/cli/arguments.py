@@ -15,7 +15,7 @@ SOLVING = (
     *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb", "contingencies"),
 )
 FILE_FORM = ("tz", "decimal", "dates")  # these apply to files of set points and of reserve too
-FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps")
+FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps", "units", "registers")
 
 
 def parser() -> argparse.ArgumentParser:
@@ -92,6 +92,14 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
         "--column", dest="columns", action="append", type=_pair, metavar="HEADER=KEY",
         help="use the file's HEADER as KEY, such as Load=load.p_mw.0; may be repeated",
     )  # fmt: skip
+    add(
+        "--unit", dest="units", action="append", type=_unit, metavar="UNIT",
+        help="of columns that state none: degC, kW, m3/h, or HEADER=UNIT; may be repeated",
+    )  # fmt: skip
+    add(
+        "--register", dest="registers", action="append", type=_register, metavar="HEADER",
+        help="a meter's rising register; HEADER=1000 rolls over there, HEADER=no is none; may be repeated",
+    )  # fmt: skip
     add("--tz", metavar="ZONE", help="the time zone of the stamps, such as Europe/Berlin")
     add("--step", metavar="DURATION", help="the length of a row, where the file has no times")
     add("--kind", choices=("means", "instants"), help="what a row is (default: the mean over its step)")
@@ -110,12 +118,9 @@ def _add_log(command: argparse.ArgumentParser) -> Any:
     )
     add = command.add_argument_group("log", about).add_argument
     add(
-        "--unit",
-        dest="units",
-        action="append",
-        metavar="UNIT",
-        help="degC, kW, m3/h, or HEADER=UNIT; may be repeated",
-    )
+        "--on-change", action="append", metavar="HEADER",
+        help="a sensor that logs only its changes, or all, or none; may be repeated",
+    )  # fmt: skip
     return add
 
 
@@ -125,7 +130,7 @@ def expanded(words: Sequence[str]) -> Iterator[str]:
         if word.startswith("@") and words[0] in ("simulate", "calibrate"):
             from pp_bgm.case.files import decode, read_bytes  # it loads NumPy, which --help does without
 
-            lines = decode(read_bytes(word[1:])).splitlines()
+            lines = decode(read_bytes(word[1:]), word[1:]).splitlines()
             yield from (own for line in lines if not line.lstrip().startswith("#") for own in _words(line))
         else:
             yield word
@@ -134,6 +139,16 @@ def expanded(words: Sequence[str]) -> Iterator[str]:
 def _words(line: str) -> list[str]:
     """A flag and its value, which may hold spaces."""
     return [word.strip("\"'") for word in re.split(r"(?<=[a-z]) +|=", line.strip(), maxsplit=1) if word]
+
+
+def _unit(text: str) -> str | dict[str, str]:
+    header, _, unit = text.rpartition("=")
+    return {header: unit} if header else unit
+
+
+def _register(text: str) -> tuple[str, bool | float]:
+    header, _, end = text.rpartition("=")
+    return (header, False if end.lower() == "no" else float(end)) if header else (text, True)
 
 
 def _share(text: str) -> float | str:

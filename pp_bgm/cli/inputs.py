@@ -20,12 +20,18 @@ _SPELLINGS = (
     (r"^columns names", "--column names"),
     (r'\bunits=\["°C"\]', "--unit degC"),
     (r'\bunits=\["kW", "m³/h"\]', "--unit kW --unit m3/h"),
+    (r"\bunits=\{('[^']*)': '([^']*')\}", r"--unit \1=\2"),
+    (r"\bregisters=\{('[^']*)': False\}", r"--register \1=no'"),
+    (r"\bregisters=\[('[^']*')\]", r"--register \1"),
+    (r"\bon_change=False", "--on-change none"),
+    (r"\bon_change=", "--on-change"),
+    (r'create_multinet\(\.\.\., currency="(\w+)"\)', r"--currency \1"),
     (r"\bas log=", "with --log"),
     (r"\bmargin_k=", "--margin-k "),
     (r"\bmax_memory_gb\b(?!=)", "--max-memory-gb"),
     (r"\btime_limit (is|of)\b", r"--time-limit \1"),
     (r"\boffsets=", "--offset"),
-    (r"^(unit|offset)s (names|has)", r"--\1 \2"),
+    (r"^(unit|offset|register)s (names|has)", r"--\1 \2"),
 )
 _KEYWORD = re.compile(rf"""\w\([^()]*\)|(?<![\w'".-])({_FLAGS})=(?!result)(?:\.\.\.)?(?=(["'\d])?)""")
 
@@ -59,7 +65,7 @@ def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     other_file = args.command == "simulate" or reserve_files(args)
     unused = [name for name in options if not (other_file and name in FILE_FORM)]
     if unused and not args.profiles:
-        flag = unused[0].replace("columns", "column").replace("_", "-")
+        flag = re.sub("(column|unit|register)s", r"\1", unused[0]).replace("_", "-")
         raise InputError(f"--{flag} describes a file of profiles. Give that file with --profiles.")
     mn = _case(args.case)
     if args.profiles:
@@ -67,6 +73,7 @@ def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
 
         pairs = options.pop("columns", [])
         options = {name: own for name, own in options.items() if name not in FILE_FORM} | file_form(args)
+        options |= {"registers": dict(options["registers"])} if "registers" in options else {}
         columns = {header: [key for other, key in pairs if other == header] for header, _ in pairs}
         for note in lay_files_over(mn, args.profiles, columns, **options):
             tell(note)

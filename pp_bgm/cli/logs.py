@@ -59,13 +59,18 @@ def _split(args: argparse.Namespace) -> tuple[dict[str, Any], argparse.Namespace
     pairs = args.columns or []
     own = [(header, key) for header, key in pairs if "res_" in key.lower() or not args.profiles]
     options["columns"] = {header: [key for other, key in own if other == header] for header, _ in own}
-    units = [text.rpartition("=")[::2] for text in args.units or []]
-    options["units"] = [{header: unit} if header else unit for header, unit in units]
+    of_profiles = {header for header, _ in pairs} - {header for header, _ in own}
+    units = [unit for unit in args.units or [] if isinstance(unit, dict) and of_profiles & set(unit)]
+    registers = [pair for pair in args.registers or [] if pair[0] in of_profiles]
+    options["units"] = [unit for unit in args.units or [] if unit not in units]
+    options["registers"] = dict(pair for pair in args.registers or [] if pair not in registers)
+    options["on_change"] = {"all": True, "none": False}.get(",".join(args.on_change or []), args.on_change)
     if args.command == "calibrate":
         options |= passed(args, ("fit", "holdout", "groups", "offsets"))
         if args.offsets == ["all"]:
             options["offsets"] = True
     rest = {"columns": [pair for pair in pairs if pair not in own] or None}
+    rest |= {"units": units or None, "registers": registers or None}
     rest |= dict.fromkeys(() if args.profiles else _OF_THE_FILE)
     return options, argparse.Namespace(**vars(args) | rest)
 

@@ -9,6 +9,8 @@ from pandapipes.multinet.multinet import MultiNet
 from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.adapters.profiles.registers import Registers
+from pp_bgm.adapters.profiles.units import Units
 from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.result import Result
@@ -22,7 +24,7 @@ from pp_bgm.search.meter import Meter
 from pp_bgm.search.start_state import start_state
 from pp_bgm.studies.logs.reading import Columns, Source, read_log
 from pp_bgm.studies.logs.replaying import LogReplay, replay_log
-from pp_bgm.studies.logs.units import Units
+from pp_bgm.studies.logs.sampling import OnChange
 
 _FOR_STEERING = ("flow_groups", "heat_band", "wind_band", "margin_k")
 
@@ -52,6 +54,8 @@ def simulate(
     log: Source,
     columns: Columns | None = ...,
     units: Units | None = ...,
+    registers: Registers | None = ...,
+    on_change: OnChange = ...,
     start: Instant | None = ...,
     end: Instant | None = ...,
     tz: Zone | None = ...,
@@ -68,6 +72,8 @@ def simulate(
     log: Source | None = None,
     columns: Columns | None = None,
     units: Units | None = None,
+    registers: Registers | None = None,
+    on_change: OnChange = None,
     mode: str = "VF-VT",
     start: Instant | None = None,
     end: Instant | None = None,
@@ -86,7 +92,7 @@ def simulate(
 
     :param setpoints: a frame or a CSV or xlsx file, as `Result.setpoints` gives; what it lacks keeps the
         value of the net's table
-    :param log: in place of set points: a frame or a file, as for `calibrate`; so are `columns` and `units`
+    :param log: in place of set points: a frame or a file, as for `calibrate`; so are the next four
     :param mode: with "CF-VT", consumers keep their flow, and otherwise their return temperature
     :param start: where the window begins, by default with the first row; it ends before `end`, by default
         after the last row
@@ -102,11 +108,23 @@ def simulate(
         others |= {"initial_state": initial_state != "cyclic"} | dict.fromkeys(options, True)
         for name in (name for name, given in others.items() if given):
             raise InputError(f"{name} has no meaning beside a log, which says how the net ran. Leave it out.")
-        replayed = replay_log(read_log(mn, log, columns, units, start=start, end=end, **file))
+        replayed = replay_log(
+            read_log(
+                mn,
+                log,
+                columns,
+                units,
+                start=start,
+                end=end,
+                registers=registers,
+                on_change=on_change,
+                **file,
+            )
+        )
         for text in replayed.warnings:
             warnings.warn(text, DispatchWarning, stacklevel=2)
         return replayed
-    if setpoints is None or columns is not None or units is not None:
+    if setpoints is None or any(given is not None for given in (columns, units, registers, on_change)):
         raise InputError("Give set points, or log= with its columns and units.")
     chosen = options_of(options)
     refuse_steering(options)

@@ -14,9 +14,16 @@ import pandas as pd
 from pp_bgm.adapters.profiles.keys import Table, find_key, plain
 from pp_bgm.adapters.profiles.layout import Field, Layout
 from pp_bgm.adapters.profiles.stamps import is_time, parse_stamps
+from pp_bgm.adapters.profiles.stated_units import (
+    PER_MW,
+    PER_MW_H,
+    UNSTATED,
+    Mention,
+    capacity_unit,
+    in_header,
+)
 from pp_bgm.adapters.profiles.time_columns import from_numbers
 from pp_bgm.adapters.profiles.timeline import to_ms
-from pp_bgm.adapters.profiles.units import PER_MW, PER_MW_H, UNSTATED, capacity_unit, stated_unit
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.reserve import PRICE, RESERVE
@@ -30,7 +37,8 @@ _BRACKETED = re.compile(r"\[.*\]$|\(.*\)$")
 @dataclass(frozen=True)
 class Auction:
     frame: pd.DataFrame
-    units: dict[str, str]
+    mentions: dict[str, list[Mention]]
+    capacity: dict[str, str]
     lengths_ms: Ints
     sides: dict[
         str, dict[str, str]
@@ -81,23 +89,25 @@ def read_auction(
     for start in ends.index[ends["min"] < ends["max"]]:
         raise InputError(f"The products from {start} end at different times. Keep one length in a file.")
     hours = ((rows["end"] - rows["start"]) / HOUR).to_numpy()
-    columns, units = {}, {}
+    columns, mentions, capacity = {}, {}, {}
     sides: dict[str, dict[str, str]] = {}
     for field in (own for own in fields if own is not tender):
         header, unit, values = field.header, capacity_unit(field.heading), numbers(field)
         if unit == PER_MW:
-            header, unit, values = f"{_BRACKETED.sub('', header)}[{PER_MW_H}]", PER_MW_H, values / hours
+            currencies = [
+                found.unit.currencies[0] for found in in_header(field.heading) if found.unit.is_money
+            ]
+            hourly = PER_MW_H.replace("EUR", currencies[0]) if currencies else PER_MW_H
+            header, unit, values = f"{_BRACKETED.sub('', header)}[{hourly}]", PER_MW_H, values / hours
         for (side, number), own in rows.assign(value=values).groupby(["side", "tender"], sort=False):
             name = f"{side}_{header}" if number == 1 else f"{side}_TENDER_{number:g}_{header}"
-            columns[name], units[name] = (
-                own.set_index("start")["value"],
-                unit or stated_unit(header, field.below) or UNSTATED,
-            )
+            columns[name], capacity[name] = own.set_index("start")["value"], unit or UNSTATED
+            mentions[name] = in_header(field.header, field.below)
             if number == 1:
                 for spelt in (field.header, header):
                     sides.setdefault(spelt, {})[side] = name
     frame = pd.DataFrame(columns, ends.index).rename_axis(None)
-    return Auction(frame, units, to_ms(pd.DatetimeIndex(ends["max"])) - to_ms(ends.index), sides)
+    return Auction(frame, mentions, capacity, to_ms(pd.DatetimeIndex(ends["max"])) - to_ms(ends.index), sides)
 
 
 def by_direction(

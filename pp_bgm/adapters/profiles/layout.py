@@ -10,7 +10,7 @@ from statistics import mode
 from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number
 from pp_bgm.adapters.profiles.sheets import Sheet
 from pp_bgm.adapters.profiles.stamps import is_time
-from pp_bgm.adapters.profiles.units import is_quantity, is_unit
+from pp_bgm.adapters.profiles.stated_units import is_quantity, is_unit
 from pp_bgm.adapters.profiles.zone_words import LABEL, LOCAL, OFFSET_LABEL
 from pp_bgm.adapters.profiles.zones import names_a_zone
 from pp_bgm.case.errors import InputError

@@ -10,12 +10,14 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.keys import briefly, plain, tables_of
-from pp_bgm.adapters.profiles.reading import read_file
+from pp_bgm.adapters.profiles.reading import among, read_file
 from pp_bgm.adapters.profiles.setting import set_profiles
 from pp_bgm.adapters.profiles.store import Block
 from pp_bgm.adapters.profiles.timeline import ELAPSED, MS_PER_DAY, MS_PER_H, Timeline, to_ms
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
+
+_FORM = ("tz", "dayfirst", "decimal", "sheet", "stamps", "step")
 
 
 def lay_files_over(
@@ -30,29 +32,40 @@ def lay_files_over(
     laid = {**mn}  # a failure leaves the case as it was
     if typical:
         store.put(laid, "calls", [])
-    for path, mapped in zip(paths, _share_out(paths, columns, options), strict=True):
-        set_profiles(laid, path, mapped or None, **options)
+    for path, shared in zip(paths, _share_out(paths, options | {"columns": columns}), strict=True):
+        set_profiles(laid, path, shared.pop("columns") or None, **shared)
     notes = _repeat(own, laid) if typical else []
     mn[store.ENTRY] = laid[store.ENTRY]
     return notes
 
 
-def _share_out(
-    paths: Sequence[str], columns: Mapping[str, list[str]], options: dict[str, Any]
-) -> list[dict[str, list[str]]]:
-    """Each file's part of the mapping."""
-    if len(paths) == 1 or not columns:
-        return [dict(columns) for _ in paths]
-    reading = {"tz": None} | {
-        name: value for name, value in options.items() if name not in ("kind", "shift_to")
-    }
-    files = [read_file(path, **reading, only=columns) for path in paths]
+def _share_out(paths: Sequence[str], options: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each file's options, with those of the named headers that it has."""
+    columns, registers = options["columns"], options.get("registers", {})
+    general = [unit for unit in options.get("units", []) if isinstance(unit, str)]
+    units = {h: u for unit in options.get("units", []) if not isinstance(unit, str) for h, u in unit.items()}
+    if len(paths) == 1 or not (columns or registers or units):
+        return [dict(options) for _ in paths]
+    form: dict[str, Any] = {name: options.get(name) for name in _FORM}
+    files = [read_file(path, **form, wanted=among(columns)) for path in paths]
     headers = [set(map(plain, [*file.frame.columns, *(file.sides or ())])) for file in files]
-    for header in columns:
-        if not any(plain(header) in own for own in headers):
+    for option, named in (("columns", columns), ("units", units), ("registers", registers)):
+        for header in (header for header in named if not any(plain(header) in known for known in headers)):
             names = ", ".join(Path(path).name for path in paths)
-            raise InputError(f"columns names {header!r}, but none of {names} has that header. Check it.")
-    return [{header: keys for header, keys in columns.items() if plain(header) in own} for own in headers]
+            raise InputError(f"{option} names {header!r}, but none of {names} has that header. Check it.")
+
+    def part(named: Mapping[str, Any], known: set[str]) -> dict[str, Any]:
+        return {header: value for header, value in named.items() if plain(header) in known}
+
+    return [
+        options
+        | {
+            "columns": part(columns, known),
+            "registers": part(registers, known),
+            "units": [*general, part(units, known)],
+        }
+        for known in headers
+    ]
 
 
 def _repeat(own: list[Block], laid: Any) -> list[str]:

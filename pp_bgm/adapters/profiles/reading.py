@@ -1,7 +1,7 @@
 """`read_profiles`: a CSV or xlsx file, as people and portals save it, into a numeric frame."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,24 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.adapters.profiles.auctions import date_fields, product_field, read_auction
+from pp_bgm.adapters.profiles.formats import as_table
 from pp_bgm.adapters.profiles.keys import plain
 from pp_bgm.adapters.profiles.layout import Field, Layout, as_note, find_table
+from pp_bgm.adapters.profiles.long_form import Series, may_be_long, unit_fields, widened
 from pp_bgm.adapters.profiles.numbers import Cell, is_missing, is_number, parse_numbers, proven_marks
 from pp_bgm.adapters.profiles.sheets import Sheet, read_sheets
+from pp_bgm.adapters.profiles.stated_units import (
+    UNSTATED,
+    Evidence,
+    Mention,
+    capacity_unit,
+    in_cells,
+    in_header,
+    in_titles,
+    is_quantity,
+)
 from pp_bgm.adapters.profiles.time_columns import read_times
-from pp_bgm.adapters.profiles.timeline import check_zone, in_order, timeline, to_ms
-from pp_bgm.adapters.profiles.units import UNSTATED, is_quantity, stated_unit
+from pp_bgm.adapters.profiles.timeline import UNEVEN, check_zone, in_order, timeline, to_ms
 from pp_bgm.adapters.profiles.written_times import Times
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.errors import InputError
@@ -29,9 +40,11 @@ _REMARKS = re.compile(r"(?:note|remark|comment)s?|(?:be|an)merkung(?:en)?|kommen
 @dataclass(frozen=True)
 class ProfileFile:
     frame: pd.DataFrame  # in order of time; a column that was not read is NaN
-    units: dict[str, str]  # by header, where the file states one
+    mentions: dict[str, list[Mention]]  # of units, by header
+    capacity: dict[str, str]  # the unit of a price of capacity, by header
     lengths_ms: Ints | None  # of each row, where the file states its end
     texts: list[str]  # the headers of columns that hold words
+    long: bool = False  # it had a row for each time and series
     sides: dict[str, dict[str, str]] | None = (
         None  # of an auction: each of its headers' columns, by direction
     )
@@ -51,6 +64,7 @@ def read_profiles(
 
     An empty cell is NaN, which `set_profiles` refuses. Columns of words are left out, and named in
     `frame.attrs["text_columns"]`; `frame.attrs["units"]` has the units that the file states.
+    A table with a row for each area or tag gets a column for each.
     An auction's results get a column for each direction, with every price of capacity by the hour.
     The options after `tz` are needed only where an error asks for one.
 
@@ -73,11 +87,21 @@ def read_profiles(
             raise InputError(f"{Path(path).name}: {error}") from None
         if not stamped:
             frame.index = pd.to_timedelta(times.edges_ms[:-1], unit="ms")
+    units = {header: _stated(file.mentions[header], file.capacity[header]) for header in frame}
     frame.attrs = {
         "text_columns": file.texts,
-        "units": {h: unit for h, unit in file.units.items() if unit and unit != UNSTATED},
+        "units": {header: unit for header, unit in units.items() if unit},
+        "peaks": frame.abs().max().to_dict(),  # by which `set_profiles` knows what has been converted since
     }
     return frame
+
+
+def _stated(mentions: list[Mention], capacity: str) -> str:
+    sure = [found for found in mentions if found.evidence >= Evidence.WORD or found.unit.is_money]
+    unit = max(sure, key=lambda found: found.evidence).unit if sure else None
+    if capacity not in ("", UNSTATED):
+        return capacity.replace("EUR", unit.currencies[0] if unit and unit.is_money else "EUR")
+    return unit.text if unit else ""
 
 
 def read_file(
@@ -89,12 +113,12 @@ def read_file(
     sheet: str | None = None,
     stamps: str | None = None,
     step: Duration | None = None,
-    only: Iterable[Any] | None = None,
-    status_words: bool | None = None,
+    wanted: Callable[[str], bool] | None = None,
+    log: bool = False,
 ) -> ProfileFile:
-    """The file's table. With `only`, what the other columns hold does not matter.
+    """The file's table. What a column holds does not matter unless its header is `wanted`.
 
-    With `status_words`, as a log has them, a cell such as "Bad" is empty, and a stamp may be repeated.
+    In a `log`, a cell such as "Bad" is infinite, and a stamp may be repeated.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal is {decimal!r}. Give "." or ",".')
@@ -107,23 +131,83 @@ def read_file(
         marks = _decimal_marks(layout, separator, decimal)
         if product_field(layout) is not None:
             return _auction(layout, marks, tz, dayfirst, stamps)
-        times = read_times(layout, dayfirst, marks[None], tz, step is not None)
-        fields = [field for field in layout.fields if not any(field is used for used in times.used)]
-        _check_headers(fields, layout.lines)
-        texts = [field.header for field in fields if _holds_words(field)]
-        wanted = {plain(header) for header in only or (f.header for f in fields if f.header not in texts)}
-        values = np.full((len(fields), len(layout.lines)), np.nan)
-        for row, field in zip(values, fields, strict=True):
-            if plain(field.header) in wanted:
-                cells = [_unless_status(cell) for cell in field.cells] if status_words else field.cells
-                row[:] = parse_numbers(cells, marks[field.header] or marks[None], field.header, layout.lines)
-        frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
-        if status_words and times.ends is None:
-            frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
-        frame, lengths_ms = _timed(frame, times, tz, stamps, step, bool(status_words))
+        return _table(layout, marks, tz, dayfirst, stamps, step, wanted, log)
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{name}: {error}") from None
-    return ProfileFile(frame, {f.header: stated_unit(f.header, f.below) for f in fields}, lengths_ms, texts)
+
+
+def read_long_frame(
+    frame: pd.DataFrame, tz: Zone | None, wanted: Callable[[str], bool] | None, *, log: bool = False
+) -> ProfileFile | None:
+    """A frame with a row for each time and series, read as its file would be. None for any other."""
+    if not may_be_long(list(map(str, frame.columns))) or frame.empty:
+        return None
+    frame = frame if pd.api.types.is_integer_dtype(frame.index) else frame.reset_index(allow_duplicates=True)
+    fields = []
+    for header, column in frame.items():
+        tz = tz or getattr(column.dtype, "tz", None)
+        cells = column.astype(float if column.dtype.kind in "iuf" else str).astype(object)
+        fields.append(Field(str(header), [], tuple(cells.where(column.notna(), ""))))
+    layout = Layout(fields, list(range(len(frame))), [], [])
+    file = _table(layout, _decimal_marks(layout, ",", None), tz, None, "start", UNEVEN, wanted, log)
+    return file if file.long else None
+
+
+def among(headers: Iterable[Any] | None) -> Callable[[str], bool] | None:
+    """For `wanted`."""
+    known = set(map(plain, headers or ()))
+    return (lambda header: plain(header) in known) if known else None
+
+
+def _table(
+    layout: Layout,
+    marks: dict[str | None, set[str]],
+    tz: Zone | None,
+    dayfirst: bool | None,
+    stamps: str | None,
+    step: Duration | None,
+    wanted: Callable[[str], bool] | None,
+    log: bool,
+) -> ProfileFile:
+    def time_fields(part: Layout) -> list[str]:
+        """A few rows may not show the order of day and month, which does not matter here."""
+        try:
+            times = read_times(part, dayfirst, marks[None], tz, step is not None)
+        except InputError:
+            times = read_times(part, True, marks[None], tz, step is not None)
+        return [field.header for field in times.used]
+
+    long = widened(layout, time_fields, wanted or (lambda _: True))
+    times = read_times(long[0] if long else layout, dayfirst, marks[None], tz, step is not None)
+    if long:
+        series = long[1]
+    else:
+        fields = [field for field in layout.fields if not any(field is used for used in times.used)]
+        _check_headers(fields, layout.lines)
+        units = sorted({str(cell) for field in unit_fields(fields) for cell in field.cells})
+        alone = sum(not _holds_words(field) and any(field.cells) for field in fields) == 1
+        units = [text for text in units if alone or any(found.unit.is_money for found in in_header(text))]
+        rows = np.arange(len(layout.lines))
+        series = [
+            Series(replace(field, below=[*field.below, *units]), layout.lines, rows) for field in fields
+        ]
+    fields = [each.field for each in series]
+    texts = [field.header for field in fields if _holds_words(field)]
+    values, titles = np.full((len(series), len(times.starts)), np.nan), in_titles(layout.notes)
+    for row, each in zip(values, series, strict=True):
+        header, cells = each.field.header, each.field.cells
+        if wanted(header) if wanted else header not in texts:
+            cells = tuple(map(_unless_status, cells)) if log else cells
+            mark = marks.get(header) or (proven_marks(cells) if len(marks[None]) > 1 else None) or marks[None]
+            numbers = parse_numbers(cells, mark, header, each.lines)
+            row[each.rows] = np.where(np.isnan(numbers), np.inf, numbers) if log and long else numbers
+    frame = pd.DataFrame(values.T, times.starts, [field.header for field in fields])
+    if log and times.ends is None:
+        frame = frame[~frame.reset_index(allow_duplicates=True).duplicated().to_numpy()]
+    frame, lengths_ms = _timed(frame, times, tz, stamps, step, log)
+    mentions = {f.header: [*in_header(f.header, f.below), *in_cells(f.cells), *titles] for f in fields}
+    capacity = {field.header: capacity_unit(field.heading) for field in fields}
+    return ProfileFile(frame, mentions, capacity, lengths_ms, texts, bool(long))
 
 
 def _auction(
@@ -144,11 +228,14 @@ def _auction(
         return parse_numbers(field.cells, marks[field.header] or marks[None], field.header, layout.lines)
 
     auction = read_auction(layout, dates, fields, numbers, tz, dayfirst)
-    return ProfileFile(auction.frame, auction.units, auction.lengths_ms, [], auction.sides)
+    return ProfileFile(
+        auction.frame, auction.mentions, auction.capacity, auction.lengths_ms, [], sides=auction.sides
+    )
 
 
 def _unless_status(cell: Cell) -> Cell:
-    return "" if isinstance(cell, str) and re.match(r"[^\d]*[^\W\d]", cell) and not is_number(cell) else cell
+    word = isinstance(cell, str) and re.match(r"[^\d]*[^\W\d]", cell) and not is_number(cell)
+    return np.inf if word and not is_missing(cell) else cell
 
 
 def _decimal_marks(layout: Layout, separator: str, decimal: str | None) -> dict[str | None, set[str]]:
@@ -172,7 +259,7 @@ def _one_table(sheets: dict[str, Sheet], name: str | None) -> tuple[str, Layout]
     notes: list[str] = []
     for title, sheet in sheets.items():
         try:
-            tables[title] = find_table(sheet)
+            tables[title] = find_table(as_table(sheet))
         except InputError as error:
             errors[title] = error
             notes += map(as_note, sheet.rows.values())

@@ -12,13 +12,15 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.profiles import store
 from pp_bgm.adapters.profiles.auctions import by_direction
 from pp_bgm.adapters.profiles.controllers import CONTROLLERS, controller_blocks
+from pp_bgm.adapters.profiles.converting import Converter, GivenColumn
 from pp_bgm.adapters.profiles.keys import Table, find_key, key_text, near, plain, tables_of
 from pp_bgm.adapters.profiles.layout import KEY
-from pp_bgm.adapters.profiles.reading import read_file
+from pp_bgm.adapters.profiles.reading import ProfileFile, among, read_file, read_long_frame
+from pp_bgm.adapters.profiles.registers import GivenRegisters, Registers
 from pp_bgm.adapters.profiles.simbench_nets import SIMBENCH, simbench_times
 from pp_bgm.adapters.profiles.stamps import parse_stamps
+from pp_bgm.adapters.profiles.stated_units import Mention, beside_a_key, capacity_unit, in_header
 from pp_bgm.adapters.profiles.timeline import (
-    MS_PER_H,
     UNEVEN,
     Timeline,
     check_zone,
@@ -30,7 +32,7 @@ from pp_bgm.adapters.profiles.timeline import (
     step_ms,
     timeline,
 )
-from pp_bgm.adapters.profiles.units import capacity_unit, reserve_clash, stated_unit, unit_clash
+from pp_bgm.adapters.profiles.units import GivenUnits, Units
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import Finding, InputError
@@ -47,6 +49,8 @@ def set_profiles(
     kind: str = "means",
     shift_to: Instant | None = None,
     *,
+    units: Units | None = None,
+    registers: Registers | None = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -64,6 +68,8 @@ def set_profiles(
             row hold until the next, however far off that is.
         kind: "means" over the step that starts at each stamp, or "instants" joined by straight lines.
         shift_to: A stamp or a duration, to which the first row is moved.
+        units: Those of columns that state none, such as ["kW", "°C"], or a dict by header.
+        registers: The headers that hold a meter's rising register, whose rate is taken.
         dayfirst: For a file that can be read in two ways, as in `read_profiles`; so are the three after it.
     """
     if not isinstance(mn, Mapping) or "nets" not in mn:
@@ -78,37 +84,100 @@ def set_profiles(
     if not is_file and any(option is not None for option in (dayfirst, decimal, sheet, stamps)):
         raise InputError("dayfirst, decimal, sheet and stamps say how to read a file. Leave them out here.")
     if isinstance(data, str) and data in (CONTROLLERS, SIMBENCH):
+        if units is not None or registers is not None:
+            raise InputError("units and registers describe a file or a frame. Leave them out here.")
         _time_the_nets_own(mn, tables, data, _options(tz, step, instants, shift_to))
         return
     if is_file:
-        file = read_file(
-            data, tz, dayfirst=dayfirst, decimal=decimal, sheet=sheet, stamps=stamps, step=step, only=columns
-        )
-        frame, units, lengths_ms, source = file.frame, file.units, file.lengths_ms, Path(data).name
-        if file.sides is not None:
-            columns = by_direction(file.sides, columns, tables)
+        form: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet, "stamps": stamps}
+        file = read_file(data, tz, step=step, wanted=among(columns), **form)
+        columns = columns if file.sides is None else by_direction(file.sides, columns, tables)
     else:
-        frame, units, lengths_ms, source = in_order(_as_frame(data), tz), {}, None, "a frame"
-    headers = [_header(header) for header in frame.columns]
-    if columns is None:  # a mapped frame may have been converted under its old headers
-        units = {header: stated_unit(header, []) for header in headers} | units
-    remarks = [header for header in file.texts if not KEY.match(header)] if is_file else []
-    picked = _pick(headers, columns, tables, remarks)
-    times = timeline(frame.index, step, instants, lengths_ms)
-    hourly = bool(np.all(np.diff(times.edges_ms) == MS_PER_H))
-    findings = [
-        unit_clash(headers[i], units.get(headers[i], ""), key, tables, hourly) for key, i in picked.items()
-    ]
-    findings += [
-        reserve_clash(headers[i], units.get(headers[i]) or capacity_unit(headers[i]), key, tables, hourly)
-        for key, i in picked.items()
-    ]
-    if any(findings):
-        raise InputError(finding for finding in findings if finding)
-    values = _values(frame, picked, times)
-    if left_out := [header for i, header in enumerate(headers) if i not in picked.values()]:
-        source += f" (without {', '.join(map(repr, left_out[:3]))}{', ...' if len(left_out) > 3 else ''})"
-    store.add_call(mn, list(picked), times.shifted(shift_to, tz), values, tables, source)
+        file = _of_a_frame(data, tz, columns)
+    frame, headers = file.frame, [_header(header) for header in file.frame.columns]
+    picked = _pick(headers, columns, tables, [header for header in file.texts if not KEY.match(header)])
+    times = timeline(frame.index, step, instants, file.lengths_ms)
+    converter = Converter(
+        tables, mn.get("currency", "EUR"), times, GivenUnits(units), GivenRegisters(registers)
+    )
+    _check_named(converter, headers)
+    peaks = {} if is_file else getattr(data, "attrs", {}).get("peaks", {})
+    # A register is read at the stamps, so its rates have a row less.
+    at_ends = not instants and (stamps == "end" or (stamps is None and file.lengths_ms is not None))
+    readings = Timeline(times.edges_ms[int(at_ends) :][: len(frame)], times.clock)
+    profiles: dict[bool, dict[ProfileKey, Floats]] = {}  # by whether they are of a register
+    findings = []
+    for key, i in picked.items():
+        header, register = headers[i], headers[i] in converter.registers
+        mentions = (
+            file.mentions[header] if columns else _beside_a_key(header, file.mentions[header], key, tables)
+        )
+        editable = not is_file and (columns is not None or header in peaks)
+        given = GivenColumn(
+            header,
+            _numbers(frame.iloc[:, i]),
+            mentions,
+            file.capacity[header],
+            columns is not None,
+            editable,
+            peaks.get(header, np.nan),
+        )
+        try:
+            values = (
+                converter.from_register(given, key, readings) if register else converter.converted(given, key)
+            )
+            _check_filled(frame.iloc[:, i], values, key[1], instants or register)
+            profiles.setdefault(register, {})[key] = values
+        except InputError as error:
+            findings.append(Finding(str(error), key[0], key[2], key[1]))
+    if findings:
+        raise InputError(findings)
+    source = _source(Path(data).name if is_file else "a frame", headers, picked, list(converter.remarks))
+    shifted = times.shifted(shift_to, tz)
+    draft: Any = {**mn}  # a failure leaves the case as it was
+    for register, by_key in profiles.items():
+        rows = (
+            Timeline(shifted.edges_ms[int(at_ends) :][: len(frame)], shifted.clock) if register else shifted
+        )
+        store.add_call(draft, list(by_key), rows, np.transpose(list(by_key.values())), tables, source)
+    store.put(mn, "calls", store.get(draft, "calls"))
+
+
+def _of_a_frame(data: Any, tz: Zone | None, columns: Mapping[Any, Any] | None) -> ProfileFile:
+    if isinstance(data, pd.DataFrame) and (long := read_long_frame(data, tz, among(columns))):
+        return long
+    frame, stated = in_order(_as_frame(data), tz), getattr(data, "attrs", {}).get("units", {})
+    below = {header: [stated[header]] if header in stated else [] for header in map(_header, frame.columns)}
+    mentions = {header: in_header(header, texts) for header, texts in below.items()}
+    capacity = {header: capacity_unit(" ".join([header, *texts])) for header, texts in below.items()}
+    return ProfileFile(frame, mentions, capacity, None, [])
+
+
+def _beside_a_key(
+    header: str, mentions: list[Mention], key: ProfileKey, tables: dict[str, Table]
+) -> list[Mention]:
+    """The brackets in a name such as "Hall (W)" hold no unit."""
+    name = tables[key[0]].names.get(key[2], "") if key[2] is not None else ""
+    in_name = in_header(name) if plain(header).endswith(plain(name)) else []
+    return [found for found in beside_a_key(mentions) if found not in in_name]
+
+
+def _check_named(converter: Converter, headers: list[str]) -> None:
+    known = set(map(plain, headers))
+    for option, named in (("units", converter.units.headers), ("registers", converter.registers.headers)):
+        for name in (_header(name) for name in named if plain(_header(name)) not in known):
+            raise InputError(
+                f"{option} names {name!r}, but the profiles have no such header.{near(name, headers)}"
+            )
+
+
+def _source(name: str, headers: list[str], picked: dict[ProfileKey, int], remarks: list[str]) -> str:
+    def some(texts: list[str]) -> str:
+        return ", ".join(texts[:3]) + ", ..." * (len(texts) > 3)
+
+    left_out = [repr(header) for i, header in enumerate(headers) if i not in picked.values()]
+    parts = [some(remarks)] * bool(remarks) + [f"without {some(left_out)}"] * bool(left_out)
+    return f"{name} ({'; '.join(parts)})" if parts else name
 
 
 def _options(
@@ -202,24 +271,16 @@ def _pick(
     return picked
 
 
-def _values(frame: pd.DataFrame, picked: dict[ProfileKey, int], times: Timeline) -> Floats:
-    values, findings = np.empty((len(picked), len(frame))), []
-    for numbers, ((table, column, index), i) in zip(values, picked.items(), strict=True):
-        cells = frame.iloc[:, i]
-        numeric = cells.dtype.kind not in "mMc"
-        numbers[:] = (
-            pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan) if numeric else np.nan
-        )
-        no_limit = {"max_": np.inf, "min_": -np.inf}.get(column[:4]) if not times.instants else None
-        bad = np.flatnonzero(~np.isfinite(numbers) & (numbers != no_limit))
-        if len(bad):
-            cell = cells.iloc[bad[0]]
-            what = "has no value" if pd.isna(cell) else f"is {str(cell)!r}"
-            more = f", and {len(bad) - 1} more rows have no number" if len(bad) > 1 else ""
-            message = (
-                f"{frame.columns[i]!r} {what} at {frame.index[bad[0]]}{more}. Enter a number in every row."
-            )
-            findings.append(Finding(message, table, index, column))
-    if findings:
-        raise InputError(findings)
-    return values.T
+def _numbers(cells: pd.Series) -> Floats:
+    if cells.dtype.kind in "mMc":
+        return np.full(len(cells), np.nan)
+    return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _check_filled(cells: pd.Series, numbers: Floats, column: str, finite: bool) -> None:
+    no_limit = None if finite else {"max_": np.inf, "min_": -np.inf}.get(column[:4])
+    if len(bad := np.flatnonzero(~np.isfinite(numbers) & (numbers != no_limit))):
+        row = bad[0] + (len(numbers) < len(cells) and bad[0] > 0)  # a register's rate ends at the next row
+        what = "has no value" if pd.isna(cell := cells.iloc[row]) else f"is {str(cell)!r}"
+        more = f", and {len(bad) - 1} more rows have no number" if len(bad) > 1 else ""
+        raise InputError(f"{cells.name!r} {what} at {cells.index[row]}{more}. Enter a number in every row.")

@@ -31,7 +31,7 @@ def read_sheets(path: FilePath) -> dict[str, Sheet]:
     raw = read_bytes(path)
     if raw.startswith(b"PK\x03\x04"):
         sheets = _workbook(raw)
-    elif "\0" in (text := decode(raw).rstrip("\0\x1a")) or raw.startswith((b"%PDF", b"\xd0\xcf\x11\xe0")):
+    elif raw.startswith((b"%PDF", b"\xd0\xcf\x11\xe0")) or "\0" in (text := decode(raw, "It").rstrip("\x1a")):
         raise InputError(
             "It is neither CSV nor xlsx, or holds NUL characters. Save it again, with no password."
         )

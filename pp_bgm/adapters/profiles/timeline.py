@@ -153,7 +153,8 @@ def in_order(frame: pd.DataFrame, tz: Zone | None, repeats: bool = False) -> pd.
         frame = frame.set_axis(localize(frame.index, tz))
     if frame.index.has_duplicates and not repeats:
         twice = frame.index[frame.index.duplicated()][0]
-        raise InputError(f"The profiles have {twice} twice. Keep one of its rows.{_zone_hint(twice)}")
+        cure = 'Keep one of its rows. If a column says which series a row is of, name that column "tag".'
+        raise InputError(f"The profiles have {twice} twice. {cure}{_zone_hint(twice)}")
     return frame if frame.index.is_monotonic_increasing else frame.sort_index()
 
 

@@ -1,130 +1,143 @@
-"""Notices a file whose stated unit is not the unit of the column that it is to fill."""
+"""Settles the unit of a column of a file or a frame, from what the user says and what the file states."""
 
-import re
-import unicodedata
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
 
-from pp_bgm.adapters.profiles.keys import Table
-from pp_bgm.adapters.tables.reader import ProfileKey
-from pp_bgm.case.errors import Finding
-from pp_bgm.case.reserve import PRICE, RESERVE
-from pp_bgm.case.time import HOUR, as_timedelta
+import numpy as np
 
-_ALIKE = (  # units of one quantity, each with its size
-    {"w": 1, "kw": 1e3, "mw": 1e6, "gw": 1e9},
-    {"var": 1, "kvar": 1e3, "mvar": 1e6},
-    {"wh": 1, "kwh": 1e3, "mwh": 1e6, "gwh": 1e9},
-    {"€/mwh": 1, "ct/kwh": 10, "€/kwh": 1e3},
-    {"kg/s": 1, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
-    {"bar": 1, "mbar": 1e-3, "pa": 1e-5, "kpa": 1e-2, "mpa": 10},
-    {"1": 1, "0 to 1": 1, "%": 0.01},
+from pp_bgm.adapters.profiles.keys import plain
+from pp_bgm.adapters.profiles.stated_units import Evidence, Mention
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import InputError
+from pp_bgm.case.units import (
+    ENERGY,
+    MASS_FLOW,
+    MONEY,
+    SHARE,
+    TEMPERATURE,
+    VOLUME_FLOW,
+    Dimension,
+    Unit,
+    parse_unit,
 )
-_CELSIUS = ("°c", "degc", "℃")
-_BY_VOLUME = ("m3/s", "m3/h", "l/s", "l/min", "l/h")
-_KNOWN = {*_CELSIUS, *_BY_VOLUME, "k", "-", "pu", "p.u.", *(unit for alike in _ALIKE for unit in alike)} - {
-    "1"
-}
-_IN_HEADER = re.compile(r"[\[(]([^\])]+)[\])]|\bin (\S+)$")
-# Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
-PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
-_PER_MW = re.compile(r"€ ?(?:/|per|pro) ?\(?mw(?![a-z])")
-_HOURLY = re.compile(r"\W*(?:(?:per|pro|je|x|and|und) )?(?:h|hr|hour|std|stunde)(?![a-z])")
-_BY_BLOCK = re.compile(r"\W*(?:(?:per|pro|je) )?(?:block)?\W*")
+
+Units: TypeAlias = Mapping[Any, str] | Iterable[str | Mapping[Any, str]]
+_LEAST_K = 220.0  # no air or water is colder
 
 
-def _spelt(unit: str) -> str:
-    return re.sub(r"euro?", "€", unit.strip(" []()").casefold()).replace("³", "3").replace("^", "")
+class Settled(NamedTuple):
+    unit: Unit
+    sure: bool = True  # if not, the column may as well be in its key's unit
 
 
-def is_unit(text: str) -> bool:
-    return _spelt(text) in _KNOWN or (text.startswith(("[", "(")) and text.endswith(("]", ")")))
+class GivenUnits:
+    """The user's `units=`: by header, or for every column of a quantity."""
+
+    def __init__(self, given: Units | None) -> None:
+        given = [given] if isinstance(given, str | Mapping) else () if given is None else given
+        if not isinstance(given, Iterable):
+            raise InputError(f'units is {given!r}. Give a list such as ["°C", "kW"], or a dict by header.')
+        given = list(given)
+        named = [pair for entry in given if isinstance(entry, Mapping) for pair in entry.items()]
+        self.headers = [header for header, _ in named]
+        self._by_header = {plain(header): _known(text) for header, text in named}
+        self._general: dict[Dimension, Unit] = {}
+        for unit in (_known(entry) for entry in given if not isinstance(entry, Mapping)):
+            other = self._general.setdefault(_by_mass(unit.dimension), unit)
+            if not _same(other, unit):
+                raise InputError(f"units has both {other.text} and {unit.text}. Give a dict by header.")
+
+    def named(self, *names: str) -> Unit | None:
+        return next(filter(None, (self._by_header.get(plain(name)) for name in names)), None)
+
+    def general(self, wanted: Unit, *, amount: bool = False) -> Unit | None:
+        """With `amount`, the one whose rate is wanted."""
+        units = self._general.values()
+        return next((unit for unit in units if measures(unit.per_second if amount else unit, wanted)), None)
 
 
-def is_quantity(text: str) -> bool:
-    """A number with its unit, such as "12 MW"."""
-    found = re.fullmatch(r"[-+−–(.,'€$£ ]*\d[\d.,\s]*(.+)", text)
-    return found is not None and (is_unit(found[1]) or _spelt(found[1]) == "€")
+def measures(unit: Unit, wanted: Unit) -> bool:
+    """Whether both are of one quantity. A flow is one, by mass or by volume."""
+    return _by_mass(unit.dimension) == _by_mass(wanted.dimension)
 
 
-def capacity_unit(text: str) -> str:
-    """The last that a header states, or "". Words after EUR/MW that are not understood leave it unstated."""
-    spelt = re.sub(r"euro?", "€", unicodedata.normalize("NFKC", text).casefold()).replace("_", " ")
-    _, *after = _PER_MW.split(spelt)
-    if not after:
-        return ""
-    return PER_MW_H if _HOURLY.match(after[-1]) else PER_MW if _BY_BLOCK.fullmatch(after[-1]) else UNSTATED
+def is_amount(unit: Unit, wanted: Unit) -> bool:
+    """An energy where a power is wanted, or a mass or a volume where a flow is."""
+    return not unit.is_money and unit.dimension != SHARE and measures(unit.per_second, wanted)
 
 
-def stated_unit(header: str, below: list[str]) -> str:
-    """The unit in a header, or in the cells below it."""
-    found = [bracketed or after_in for bracketed, after_in in _IN_HEADER.findall(header)]
-    return next(
-        (unit for unit in [*found, *below] if _spelt(unit) in _KNOWN),
-        capacity_unit(" ".join([header, *below])),
-    )
-
-
-def unit_clash(
-    header: str, unit: str, key: ProfileKey, tables: dict[str, Table], hourly: bool
-) -> Finding | None:
-    table, column, index = key
-    needed = tables[table].columns[column].unit
-    given, wanted = _spelt(unit), _spelt(needed)
-    if given in _CELSIUS and wanted == "k" and column != "deltat_k":
-        cure = "add 273.15"
-    elif given in _BY_VOLUME and wanted == "kg/s":
-        cure = "turn it into kg/s with the water's density"
-    elif given in _ALIKE[2] and wanted in _ALIKE[0]:
-        if hourly and given == wanted + "h":
-            return None
-        cure = f"turn the energy of each step into its mean power in {needed}"
-    else:
-        sizes = next((alike for alike in _ALIKE if given in alike and wanted in alike), None)
-        if sizes is None or sizes[given] == sizes[wanted]:
-            return None
-        cure = f"multiply by {sizes[given] / sizes[wanted]:g}"
-    message = (
-        f"{header!r} is in {unit.strip('[]()')}, but {column} is in {needed}. "
-        f"Pass a frame (read_profiles gives one) in which you {cure}, under the bare key."
-    )
-    return Finding(message, table, index, column)
-
-
-def _is_another_quantity(unit: str, column: str) -> bool:
-    """An auction lists volumes beside its prices."""
-    if column == PRICE:
-        return _spelt(unit) in _KNOWN - {"€/mwh"}
-    return unit in (PER_MW, PER_MW_H) or _spelt(unit) in _ALIKE[3]
-
-
-def reserve_clash(
-    header: str, unit: str, key: ProfileKey, tables: dict[str, Table], hourly: bool
-) -> Finding | None:
-    """A price per MW is one per hour only where both the rows and the product's blocks are hours."""
-    table, column, index = key
-    if table != RESERVE:
+def stated_unit(header: str, mentions: list[Mention], wanted: Unit, values: Floats) -> Settled | None:
+    """What the file says of a column that is to fill a key in `wanted`. It may be of another quantity."""
+    if wanted.is_money:
+        mentions = _prices(mentions, wanted)
+    fitting = [found for found in mentions if measures(found.unit, wanted) or is_amount(found.unit, wanted)]
+    best = max((found.evidence for found in fitting), default=Evidence.TITLE)
+    units = [found.unit for found in fitting if found.evidence == best]
+    if best >= Evidence.WORD:
+        for other in (unit for unit in units if not _same(unit, units[0])):
+            raise InputError(
+                f"{header!r} states both {units[0].text} and {other.text}. "
+                f"Say which it is in, as in units={{{header!r}: {other.text!r}}}."
+            )
+        return Settled(units[0])
+    for unit, evidence in mentions if wanted.dimension != SHARE else ():  # anything may scale a demand
+        if evidence == Evidence.EXPLICIT or (evidence == Evidence.WORD and "/" in unit.text):
+            return Settled(unit)
+    if not units or any(_same(unit, wanted) for unit in units):
         return None
-    if _is_another_quantity(unit, column):
-        message = (
-            f"{header!r} is in {unit.strip('[]')}, but {column} is in {tables[table].columns[column].unit}. "
-            "Choose another column, or pass a frame in that unit, under the bare key."
-        )
-        return Finding(message, table, index, column)
-    if column != PRICE or unit not in (PER_MW, UNSTATED):
+    return by_its_values(units[0], values)
+
+
+def by_its_values(unit: Unit, values: Floats) -> Settled | None:
+    """A unit that is in doubt. A temperature's values show whether they are kelvins."""
+    if unit.dimension != TEMPERATURE or not np.isfinite(values).any():
+        return Settled(unit, sure=False)
+    if np.median(values[np.isfinite(values)]) > _LEAST_K:
         return None
-    blocks = tables[table].frame["block"]
-    if (
-        unit == PER_MW
-        and hourly
-        and all(as_timedelta(own) == HOUR for own in (blocks if index is None else [blocks[index]]))
-    ):
-        return None
-    what = (
-        "is per MW, which may be for a whole block"
-        if unit == PER_MW
-        else "is no price per MW that states its unit"
+    return Settled(unit, sure=unit.size == 1)
+
+
+def doubt(header: str, unit: Unit, wanted: Unit) -> str:
+    return (
+        f"{header!r} may be in {unit.text} or in {wanted.text}. Say which, as in "
+        f"units={{{header!r}: {unit.text!r}}}."
     )
-    message = (
-        f"{header!r} {what}, but {column} is for each hour. If it is an hourly price, end its header in "
-        "[EUR/MW/h]. If not, pass a frame in which you divide it by the block's hours, under the bare key."
-    )
-    return Finding(message, table, index, column)
+
+
+def _prices(mentions: list[Mention], wanted: Unit) -> list[Mention]:
+    """A currency that stands alone is per the energy that is named beside it, or else per the key's."""
+    whole = [found for found in mentions if found.unit.is_money and found.unit.dimension != MONEY]
+    per_energy = wanted.dimension == MONEY | {("energy", -1)}
+    energies = [
+        unit for unit, why in mentions if per_energy and unit.dimension == ENERGY and why > Evidence.TITLE
+    ]
+    size = 1 / energies[0].size if energies else wanted.size
+    per = f"/{energies[0].text}" if energies else ""
+    prices = list(whole)
+    for unit, evidence in (found for found in mentions if found.unit.dimension == MONEY):
+        if not any(set(unit.currencies) & set(other.currencies) for other, _ in whole):
+            evidence = evidence if unit.size == 1 or energies else min(evidence, Evidence.DOUBTFUL)
+            price = replace(unit, text=unit.text + per, dimension=wanted.dimension, size=unit.size * size)
+            prices.append(Mention(price, evidence))
+    if energies and not prices:  # in cents or in whole units
+        prices = [Mention(replace(wanted, text=wanted.currencies[0] + per, size=size), Evidence.DOUBTFUL)]
+    return prices or mentions
+
+
+def _same(unit: Unit, other: Unit) -> bool:
+    currency = not unit.currencies or set(unit.currencies) & set(other.currencies)
+    scale = math.isclose(unit.size, other.size) and unit.zero == other.zero
+    return bool(unit.dimension == other.dimension and scale and currency)
+
+
+def _by_mass(dimension: Dimension) -> Dimension:
+    return MASS_FLOW if dimension == VOLUME_FLOW else dimension
+
+
+def _known(text: object) -> Unit:
+    if (unit := parse_unit(str(text))) is None:
+        known = "°C, kW, MWh, m³/h, kg/s, bar, % or EUR/MWh"
+        raise InputError(f"units has {text!r}, which is not known. Give one such as {known}.")
+    return unit

@@ -1,5 +1,6 @@
 """Picks the window of a dispatch, and cuts every profile to it."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,15 @@ from pp_bgm.case.time import Horizon, Instant, Signal
 
 
 def resolve_profiles(
-    mn: MultiNet, start: Instant | None = None, end: Instant | None = None
+    mn: MultiNet,
+    start: Instant | None = None,
+    end: Instant | None = None,
+    extended: Callable[[ProfileKey], bool] = lambda _: False,
 ) -> tuple[Horizon, dict[ProfileKey, Signal], list[Finding]]:
-    """The window, each profile in hours from its start, and what was taken from where."""
+    """The window, each profile in hours from its start, and what was taken from where.
+
+    A profile that may be `extended` keeps its nearest value where it has none.
+    """
     blocks, findings = _all_blocks(mn)
     start = None if start is None else instant(start, "start")
     end = None if end is None else instant(end, "end")
@@ -46,7 +53,7 @@ def resolve_profiles(
     errors: list[Finding] = []
     for layers, keys in _by_layers(blocks).items():
         try:
-            signals |= _cut(layers, keys, first, last, clock)
+            signals |= _cut(layers, keys, first, last, clock, all(map(extended, keys)))
         except InputError as error:
             errors += error.findings
     if errors:
@@ -137,7 +144,7 @@ def _by_layers(blocks: list[Block]) -> dict[tuple[Block, ...], list[ProfileKey]]
 
 
 def _cut(
-    layers: tuple[Block, ...], keys: list[ProfileKey], first: int, last: int, clock: str
+    layers: tuple[Block, ...], keys: list[ProfileKey], first: int, last: int, clock: str, extended: bool
 ) -> dict[ProfileKey, Signal]:
     """Between any two ends of its layers, a profile follows the latest layer that is there."""
     spans = [(block, block.times.edges_ms[0], block.times.edges_ms[-1]) for block in reversed(layers)]
@@ -145,6 +152,9 @@ def _cut(
     pieces = []
     for begin, end in zip(ends[:-1], ends[1:], strict=True):
         block = next((block for block, lo, hi in spans if lo <= begin and end <= hi), None)
+        if block is None and extended:
+            pieces.append(_nearest(spans, keys, begin, end))
+            continue
         if block is None:
             message = (
                 f"The profile of {briefly(keys)} has no values from {to_stamp(begin, clock)} to "
@@ -156,6 +166,15 @@ def _cut(
     starts, opening, closing = (np.concatenate(part, axis=-1) for part in zip(*pieces, strict=True))
     edges_h = (np.append(starts, last) - first) / MS_PER_H
     return {key: Signal(edges_h, opening[i], closing[i]) for i, key in enumerate(keys)}
+
+
+def _nearest(
+    spans: list[tuple[Block, int, int]], keys: list[ProfileKey], begin: int, end: int
+) -> tuple[Ints, Floats, Floats]:
+    """One piece, at the values with which the nearest layer begins or ends."""
+    block, lo, hi = min(spans, key=lambda span: max(span[1] - end, begin - span[2]))
+    values = _pieces(block, keys, lo, lo + 1)[1] if lo >= end else _pieces(block, keys, hi - 1, hi)[2]
+    return np.array([begin]), values, values
 
 
 def _pieces(block: Block, keys: list[ProfileKey], begin: int, end: int) -> tuple[Ints, Floats, Floats]:

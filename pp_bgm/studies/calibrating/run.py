@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from pp_bgm.adapters.multinet import check_case
 from pp_bgm.adapters.profiles.keys import near, plain
+from pp_bgm.adapters.profiles.registers import Registers
+from pp_bgm.adapters.profiles.units import Units
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.heat import HeatNet
@@ -38,7 +40,7 @@ from pp_bgm.studies.logs.hindcast import Hindcast
 from pp_bgm.studies.logs.misfit import judge, left_out
 from pp_bgm.studies.logs.places import OUTLET_T, Place, Sensor
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log
-from pp_bgm.studies.logs.units import Units
+from pp_bgm.studies.logs.sampling import OnChange
 
 _KINDS = (LOSS, DELAY, LEVEL)
 
@@ -53,6 +55,8 @@ def calibrate(
     offsets: bool | Iterable[str] = False,
     columns: Columns | None = None,
     units: Units | None = None,
+    registers: Registers | None = None,
+    on_change: OnChange = None,
     start: Instant | None = None,
     end: Instant | None = None,
     tz: Zone | None = None,
@@ -73,13 +77,17 @@ def calibrate(
     :param offsets: the thermometers that may read too high or too low throughout, or True for all
     :param columns: from the log's headers to result keys
     :param units: such as ["°C", "kW", "m³/h"] for all columns of those kinds, or a dict by header
+    :param registers: the headers that hold a meter's rising register, whose rate is taken
+    :param on_change: the headers of sensors that log only their changes, or True for all, or False for none
     :param start: the first row that is used; the last is before `end`
     :param tz: the time zone of stamps that have none
     :param dayfirst: for a file that can be read in two ways, as in `read_profiles`; so are the next two
     """
     kinds = _kinds(fit)
     file: dict[str, Any] = {"tz": tz, "dayfirst": dayfirst, "decimal": decimal, "sheet": sheet}
-    read = read_log(mn, log, columns, units, start=start, end=end, **file)
+    read = read_log(
+        mn, log, columns, units, start=start, end=end, registers=registers, on_change=on_change, **file
+    )
     drive, held = replaying.drive_of(read), _held(read, holdout)
     tried, loose = groupings(mn, read.net, groups), _loose(drive, offsets)
     with threadpool_limits(1):

@@ -36,7 +36,7 @@ def faults(sensor: Sensor, t_h: Floats, one_way: bool) -> tuple[Floats, dict[str
         leave_out("dropout", (abs(values) < 0.05) | (abs(values - ZERO_C) < 0.2))
         leave_out("out of range", (values < ZERO_C) | (values > _HOTTEST_K))
         leave_out("spike", _spikes(values))
-        leave_out("stuck", _stuck(values, t_h))
+        leave_out("stuck", _stuck(values, t_h) & (not sensor.held))
     elif sensor.kind in (FLOW, HEAT) or sensor.column in STORED:
         moving = values[np.isfinite(values) & (values != 0)]
         large = np.quantile(abs(moving), 0.9, method="lower") if len(moving) else 0.0
@@ -47,7 +47,7 @@ def faults(sensor: Sensor, t_h: Floats, one_way: bool) -> tuple[Floats, dict[str
             )
         leave_out("out of range", negative | ((abs(values) > _TOO_LARGE * large) & (len(moving) > 10)))
         values = np.maximum(values, 0) if one_way else values
-        if sensor.kind in (FLOW, HEAT):
+        if sensor.kind in (FLOW, HEAT) and not sensor.held:
             leave_out("stuck", _stuck(np.where(abs(values) > _ZERO_DRIFT * large, values, np.nan), t_h))
     return values * sensor.spot.sign, found
 

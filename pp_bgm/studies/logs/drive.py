@@ -15,11 +15,12 @@ from pp_bgm.case.time import HOUR, Timed
 from pp_bgm.network.steps import thinned_instants
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, OUTLET_T, Place, Places, Sensor
 from pp_bgm.studies.logs.reading import Log, some
+from pp_bgm.studies.logs.sampling import SILENT_H
 
 _STEP_H, _FINE_H, _FINE_STEPS = 1 / 12, 1 / 60, 5000
 _SPARSE_H, _FEWEST_STEPS = 0.25, 200
 _LONGEST_GAP_H = 48.0  # a longer one is replayed as if it were this long
-_SHORT_GAP_H = 1 / 3
+_SMALL_CHANGE_K, _SMALL_CHANGE = 0.5, 0.05
 _AT_REST = 0.01  # of a plant's greatest flow
 _LEAST_COOLING_K = 2.0  # from less, heat tells no flow
 _MOST_VALUES = 40_000_000  # branches times instants, about 4 GB in a replay
@@ -28,7 +29,14 @@ _MOST_VALUES = 40_000_000  # branches times instants, about 4 GB in a replay
 def reach_h(t_h: Floats) -> float:
     """The longest step between a sensor's readings that is no gap."""
     steps = np.sort(np.diff(t_h))
-    return max(2.5 * steps[int(0.7 * (len(steps) - 1))], _SHORT_GAP_H) if len(steps) else _SHORT_GAP_H
+    return max(2.5 * steps[int(0.7 * (len(steps) - 1))], SILENT_H) if len(steps) else SILENT_H
+
+
+def _negligible(sensor: Sensor) -> float:
+    """The change between two readings up to which it does not matter when it came about."""
+    if sensor.held is not None:
+        return np.inf
+    return _SMALL_CHANGE_K if sensor.is_temperature else _SMALL_CHANGE * np.nanmedian(abs(sensor.values))
 
 
 def with_set_flows(net: HeatNet, branch: Ints) -> HeatNet:
@@ -74,7 +82,7 @@ class Drive:
                 self._spent.add(place)
         for place, own in self._first.items():
             if np.isfinite(values := self._in_flow(place, own.values * own.spot.sign)).any():
-                self.read[place] = self._between(filtered(values))
+                self.read[place] = self._between(filtered(values), _negligible(own))
         # Their heat alone drives them: it says which way their water runs.
         self._turning = set(self.net.consumers.branch[self.net.consumers.turns].tolist())
         for branch in self.places.stations.tolist():
@@ -177,7 +185,8 @@ class Drive:
         rests = np.interp(self.rows_h, self.rows_h[read], mdot <= _AT_REST * mdot.max()) > 0
         return np.where(rests, np.nan, values)
 
-    def _between(self, readings: Floats) -> Floats:
+    def _between(self, readings: Floats, negligible: float) -> Floats:
+        """NaN in a gap, and in a long step across which the value changes by over `negligible`."""
         good = np.isfinite(readings)
         t_h, values = self.rows_h[good], readings[good]
         reach = reach_h(t_h)
@@ -185,6 +194,8 @@ class Drive:
         step = np.clip(np.searchsorted(edges_h, self.t_h) - 1, 0, len(t_h))
         since_h, until_h = self.t_h - edges_h[step], edges_h[step + 1] - self.t_h
         known = ((since_h + until_h <= reach) & (since_h >= 0) & (until_h >= 0)) | (abs(until_h) < 1e-6)
+        changes = np.concatenate([[0], abs(np.diff(values)), [0]])
+        known &= (changes[step] <= negligible) | (since_h + until_h <= SILENT_H)
         known[np.minimum(np.searchsorted(self.t_h, t_h - 1e-6), len(known) - 1)] = True
         return np.where(known, np.interp(self.t_h, t_h, values), np.nan)
 

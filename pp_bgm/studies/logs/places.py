@@ -45,6 +45,7 @@ class Sensor:
     key: Element
     spot: Spot
     values: Floats
+    held: bool | None = False  # whether it logs only its changes; None if the log cannot tell
 
     @property
     def column(self) -> str:

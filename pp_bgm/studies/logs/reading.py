@@ -1,6 +1,7 @@
 """A log as a control system exports it, read as sensors of a case."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,18 +13,22 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles.keys import near, plain
-from pp_bgm.adapters.profiles.reading import read_file
+from pp_bgm.adapters.profiles.reading import read_file, read_long_frame
+from pp_bgm.adapters.profiles.registers import GivenRegisters, Registers
+from pp_bgm.adapters.profiles.stated_units import Mention, beside_a_key, in_header
 from pp_bgm.adapters.profiles.timeline import check_zone, localize
+from pp_bgm.adapters.profiles.units import GivenUnits, Units
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
-from pp_bgm.case.time import HOUR, Horizon, Instant, Zone
+from pp_bgm.case.time import Horizon, Instant, Zone
 from pp_bgm.studies.logs.cleaning import FAULTS, false_zeros, faults, frozen
 from pp_bgm.studies.logs.contradictions import contradictions
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, STORED, Keys, Place, Places, Sensor
-from pp_bgm.studies.logs.units import StatedUnits, Units, by_volume
+from pp_bgm.studies.logs.sampling import OnChange, Sampled, hours_of, sampled
+from pp_bgm.studies.logs.units import converted
 
 Source: TypeAlias = pd.DataFrame | FilePath
 Columns: TypeAlias = Mapping[Any, str | Sequence[str]]
@@ -39,10 +44,11 @@ class Log:
     left_out: pd.DataFrame  # readings, by sensor and fault
     unused: list[str]  # headers
     profile_at_h: float | None  # the instant of the profiles that stands for all; None if they cover the log
+    notes: list[str]  # on how its sensors were sampled
 
     @property
     def t_h(self) -> Floats:
-        return np.asarray((self.stamps - self.stamps[0]) / HOUR, float)
+        return hours_of(self.stamps)
 
     @property
     def net(self) -> HeatNet:
@@ -58,6 +64,7 @@ class Log:
     def remarks(self) -> Iterator[str]:
         if self.case.heat is not None:
             yield from contradictions(self.case.heat, self.sensors, self.t_h)
+        yield from self.notes
         if self.unused:
             yield (
                 f"Not used, of the log's columns: {some(self.unused)}. "
@@ -88,17 +95,28 @@ def read_log(
     end: Instant | None = None,
     at: Instant | None = None,
     precedes: bool = False,
+    registers: Registers | None = None,
+    on_change: OnChange = None,
     tz: Zone | None = None,
     **file: Any,
 ) -> Log:
     """The rows up to `at`. A log without dates `precedes` the profiles, or else counts time as they do."""
-    frame, in_file = _frame(log, tz, file)
-    frame, last = _until(_within(frame, start, end), at)
-    stamps = frame.index[:-1].append(last)
+    frame, mentions, long = _frame(log, columns, tz, file)
+    counting = GivenRegisters(registers)
+    mapped = _mapped(columns, list(frame), {"registers": counting.headers})
+    whole = sampled(frame, counting, on_change)
+    frame, last = _until(_within(whole.frame, start, end), at)
+    stamps, t_h = frame.index[:-1].append(last), hours_of(frame.index)
     case, profile_at_h = _case(mn, stamps, precedes)
-    sensors, volumes, unused = _sensors(Keys(mn, case), frame, columns, StatedUnits(units, in_file))
-    t_h = np.asarray((frame.index - frame.index[0]) / HOUR, float)
+    keys = Keys(mn, case)
+    sensors, volumes, unused = _sensors(
+        keys, replace(whole, frame=frame), mapped, mentions, GivenUnits(units), counting
+    )
+    blank = {
+        own.name: np.isnan(own.values).sum() for own in sensors if long or own.held is not False or whole.held
+    }
     sensors, left_out = _cleaned(case.heat, sensors, t_h)
+    left_out.loc[list(blank), "missing"] -= np.array(list(blank.values()), int)  # rows of other sensors
     sensors = [own for own in sensors if np.isfinite(own.values).any()]
     if not sensors:
         cure = "Name them like 'res_circ_pump_pressure.t_outlet_k.0', or map them with columns=."
@@ -111,18 +129,44 @@ def read_log(
         for own in sensors:
             own.values[-1] += (1 - share) * (own.values[-2] - own.values[-1])
         sensors = [own for own in sensors if np.isfinite(own.values).any()]
-    return Log(case, stamps, sensors, left_out, unused, profile_at_h)
+    notes = [remark for header, remark in whole.remarks.items() if header not in unused]
+    notes += _sampling_notes(sensors, told=on_change is not None)
+    return Log(case, stamps, sensors, left_out, unused, profile_at_h, notes)
 
 
-def _frame(log: Source, tz: Zone | None, file: Mapping[str, Any]) -> tuple[pd.DataFrame, Mapping[str, str]]:
+def _sampling_notes(sensors: list[Sensor], *, told: bool) -> Iterator[str]:
+    if not told and (held := [sensor.name for sensor in sensors if sensor.held]):
+        yield f"These log only their changes, so each reading is held until the next: {some(held)}."
+    if doubtful := [sensor.name for sensor in sensors if sensor.held is None]:
+        yield (
+            f"The log cannot tell if these are read seldom, or log only their changes: {some(doubtful)}. "
+            "Where that matters, the time between their readings is a gap. Name those that log only "
+            "changes in on_change=, or give on_change=False."
+        )
+
+
+def _frame(
+    log: Source, columns: Columns | None, tz: Zone | None, file: Mapping[str, Any]
+) -> tuple[pd.DataFrame, Mapping[str, list[Mention]], bool]:
+    """A column for each sensor, with bad readings as infinite; the units stated; and if its form was long."""
     check_zone(tz)
+    mapped = set(map(plain, columns if isinstance(columns, Mapping) else ()))
+
+    def wanted(header: str) -> bool:
+        return plain(header) in mapped or bool(re.search("res[_ ]", plain(header)))
+
     if isinstance(log, str | os.PathLike):
-        read = read_file(log, tz, stamps="start", step="uneven", status_words=True, **file)
-        frame, units = read.frame, read.units
+        read: Any = read_file(log, tz, stamps="start", step="uneven", wanted=wanted, log=True, **file)
     elif isinstance(log, pd.DataFrame):
-        frame, units = log, log.attrs.get("units", {})
+        read = read_long_frame(log, tz, wanted, log=True)
     else:
         raise InputError(f"log is a {type(log).__name__}. Give a DataFrame or a file's path.")
+    if read is None:
+        assert isinstance(log, pd.DataFrame)
+        frame, units = log.rename(columns=str), log.attrs.get("units", {})
+        mentions = {header: in_header(header, [units.get(header, "")]) for header in frame}
+    else:
+        frame, mentions = read.frame, read.mentions
     if (
         frame.empty
         or not isinstance(frame.index, pd.DatetimeIndex | pd.TimedeltaIndex)
@@ -135,22 +179,31 @@ def _frame(log: Source, tz: Zone | None, file: Mapping[str, Any]) -> tuple[pd.Da
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.set_axis(localize(frame.index, tz))
     if not all(map(pd.api.types.is_float_dtype, frame.dtypes)):
-        frame = frame.apply(pd.to_numeric, errors="coerce")
-    frame = frame.astype(float).sort_index(kind="stable")
+        numbers = frame.apply(pd.to_numeric, errors="coerce").astype(float)
+        frame = numbers.mask(numbers.isna() & frame.notna() & frame.ne(""), np.inf)
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f"The log has the column {frame.columns[frame.columns.duplicated()][0]!r} twice. Keep one."
+        )
+    frame = frame.astype(float)
+    frame = frame.sort_index(kind="stable")
     if frame.index.has_duplicates:  # exports that overlap, or a row for each reading
-        rows = frame.groupby(level=0)
-        frame, differ = rows.first(), (rows.max() > rows.min()).any(axis=1)
+        rows = frame.where(np.isfinite(frame)).groupby(level=0)
+        frame, differ = (
+            rows.first().fillna(frame.groupby(level=0).max()),
+            (rows.max() > rows.min()).any(axis=1),
+        )
         if differ.any():
             cure = (
                 "Give each sensor a column of its own, and keep one of the rows. "
                 'If the clocks change there, name the zone: tz="Europe/Berlin".'
             )
             raise InputError(f"The log has {differ.idxmax()} twice, with different readings. {cure}")
-    return frame, units
+    return frame, mentions, read is not None and read.long
 
 
 def _within(frame: pd.DataFrame, start: Instant | None, end: Instant | None) -> pd.DataFrame:
-    t_h = np.asarray((frame.index - frame.index[0]) / HOUR, float)
+    t_h = hours_of(frame.index)
     offset_h = Horizon(frame.index[0], t_h[-1]).offset_h
     rows = (t_h >= (0 if start is None else offset_h(start))) & (
         t_h < (np.inf if end is None else offset_h(end))
@@ -164,7 +217,7 @@ def _until(frame: pd.DataFrame, at: Instant | None) -> tuple[pd.DataFrame, pd.In
     """The rows up to the first at or after `at`, and that instant."""
     if at is None:
         return frame, frame.index[-1:]
-    first, t_h = frame.index[0], np.asarray((frame.index - frame.index[0]) / HOUR, float)
+    first, t_h = frame.index[0], hours_of(frame.index)
     at_h = Horizon(first, t_h[-1]).offset_h(at)
     if not -1e-9 <= at_h <= t_h[-1] + 1e-9:
         raise InputError(
@@ -177,12 +230,17 @@ def _until(frame: pd.DataFrame, at: Instant | None) -> tuple[pd.DataFrame, pd.In
 
 
 def _case(mn: MultiNet, stamps: pd.Index, precedes: bool) -> tuple[Case, float | None]:
-    """What is not logged follows the profiles where they cover the log, and else stays as at one instant."""
+    """What is not logged follows the heat net's profiles where they cover the log, and else stays as at one
+    instant. Any other profile may end or begin where it likes."""
     dated = isinstance(stamps, pd.DatetimeIndex)
+    heat_nets = tuple(f"{name}." for name, net in mn["nets"].items() if "junction" in net)
     if len(stamps) > 1 and (dated or not precedes):
         with suppress(InputError):
-            return read_case(mn, start=stamps[0], end=stamps[-1]), None
-    case = read_case(mn)
+            case = read_case(
+                mn, start=stamps[0], end=stamps[-1], extended=lambda key: not key[0].startswith(heat_nets)
+            )
+            return case, None
+    case = read_case(mn, extended=lambda _: True)
     if dated and case.horizon.dated:
         last = stamps[-1] if case.horizon.start.tz is not None else stamps[-1].tz_localize(None)
         return case, float(np.clip(case.horizon.offset_h(last), 0, case.horizon.hours))
@@ -190,19 +248,23 @@ def _case(mn: MultiNet, stamps: pd.Index, precedes: bool) -> tuple[Case, float |
 
 
 def _sensors(
-    keys: Keys, frame: pd.DataFrame, columns: Columns | None, units: StatedUnits
+    keys: Keys,
+    log: Sampled,
+    mapped: dict[str, list[str]],
+    mentions: Mapping[str, list[Mention]],
+    units: GivenUnits,
+    registers: GivenRegisters,
 ) -> tuple[list[Sensor], set[str], list[str]]:
     """The sensors, the names of those that count volume, and the headers that are not used."""
-    headers = [str(header) for header in frame.columns]
-    mapped = _mapped(columns, headers)
+    headers, t_h = list(log.frame), hours_of(log.frame.index)
     known = {plain(text) for text in (*headers, *(key for own in mapped.values() for key in own))}
     findings = [
         Finding(f"units names {header!r}, which the log lacks.{near(str(header), headers)}")
-        for header in units.named
+        for header in units.headers
         if plain(header) not in known
     ]
     sensors, volumes, unused = dict[Any, Sensor](), set[str](), []
-    for header, values in zip(headers, frame.to_numpy().T, strict=True):
+    for header, values in zip(headers, log.frame.to_numpy().T, strict=True):
         for text in (meant := mapped.get(plain(header), [header])):
             try:
                 if (found := keys.find(text)) is None:
@@ -214,25 +276,33 @@ def _sensors(
                 if found[0] in sensors:
                     other = sensors[found[0]].name
                     raise InputError(f"The log's column {header!r} is ambiguous beside {other!r}. Keep one.")
-                unit, factor, shift = units.of(header, text, found[0][0].rpartition(".")[2])
+                stated = beside_a_key([*mentions[header], *in_header(text)])
+                stated += mentions[header] if plain(header) != plain(text) else []
+                column = found[0][0].rpartition(".")[2]
+                readings, by_volume = converted(header, text, column, t_h, values, stated, units, registers)
             except InputError as error:
                 findings += error.findings
                 continue
             name = header if len(meant) == 1 else text
-            sensors[found[0]] = Sensor(name, *found, values * factor + shift)
-            volumes |= {name} if by_volume(unit) else set()
+            held = None if header in log.doubtful else header in log.held
+            sensors[found[0]] = Sensor(name, *found, readings, held)
+            volumes |= {name} if by_volume else set()
     if findings:
         raise InputError(findings)
     return list(sensors.values()), volumes, unused
 
 
-def _mapped(columns: Columns | None, headers: list[str]) -> dict[str, list[str]]:
+def _mapped(
+    columns: Columns | None, headers: list[str], others: dict[str, list[Any]]
+) -> dict[str, list[str]]:
+    """`others` are the headers that further options name."""
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns is {columns!r}. Give a dict from the log's headers to result keys.")
     known = set(map(plain, headers))
-    if lacking := [header for header in columns or {} if plain(header) not in known]:
-        hint = near(str(lacking[0]), headers) or f" It has {some(headers)}."
-        raise InputError(f"columns names {some(lacking)}, which the log lacks.{hint}")
+    for option, named in ({"columns": list(columns or {})} | others).items():
+        if lacking := [header for header in named if plain(header) not in known]:
+            hint = near(str(lacking[0]), headers) or f" It has {some(headers)}."
+            raise InputError(f"{option} names {some(lacking)}, which the log lacks.{hint}")
     return {
         plain(header): list(map(str, keys)) if pd.api.types.is_list_like(keys) else [str(keys)]
         for header, keys in (columns or {}).items()

@@ -9,6 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pandapipes.multinet.multinet import MultiNet
 
+from pp_bgm.adapters.profiles.registers import Registers
+from pp_bgm.adapters.profiles.units import Units
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import DispatchWarning, Finding, InputError
 from pp_bgm.case.fluid import ZERO_C
@@ -23,8 +25,8 @@ from pp_bgm.studies.logs.misfit import judge
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
 from pp_bgm.studies.logs.reading import Columns, Log, Source, read_log, some
 from pp_bgm.studies.logs.replaying import doubts
+from pp_bgm.studies.logs.sampling import OnChange
 from pp_bgm.studies.logs.tracer import Tracer
-from pp_bgm.studies.logs.units import Units
 
 _RUNS_MW = 1e-6
 _TRACE = 1e-4  # of the water back at the plants
@@ -41,6 +43,8 @@ def state_from_log(
     pipes: Mapping[Any, ArrayLike] | None = None,
     columns: Columns | None = None,
     units: Units | None = None,
+    registers: Registers | None = None,
+    on_change: OnChange = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -58,10 +62,14 @@ def state_from_log(
         by the pipe's index, or by (net's name, index)
     :param columns: from the log's headers to result keys
     :param units: such as ["°C", "kW", "m³/h"] for all columns of those kinds, or a dict by header
+    :param registers: the headers that hold a meter's rising register, whose rate is taken
+    :param on_change: the headers of sensors that log only their changes, or True for all, or False for none
     :param dayfirst: for a file that can be read in two ways, as in `read_profiles`; so are the next two
     """
     file: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet}
-    read = read_log(mn, log, columns, units, at=at, precedes=True, tz=tz, **file)
+    read = read_log(
+        mn, log, columns, units, at=at, precedes=True, registers=registers, on_change=on_change, tz=tz, **file
+    )
     series = {own.key: _held(own.values) for own in read.sensors if own.spot.place is None}
     values = {key: float(own[-1]) for key, own in series.items() if not key[0].endswith("soc_percent")}
     values |= dict(_contents(read.case, series))

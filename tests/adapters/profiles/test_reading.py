@@ -187,14 +187,6 @@ def test_remarks_beside_keys_are_left_out_but_words_under_a_key_are_not(save, mn
         set_profiles(mn, save("t,load.p_mw.7,load.p_mw.3\n00:00,1,high\n01:00,2,low\n"))
 
 
-def test_a_stated_unit_must_be_the_columns(save, mn):
-    path = save(table(below=",kW,MW\n"))
-    with pytest.raises(InputError, match="multiply by 1000"):
-        set_profiles(mn, path, {"Wärme": "heat_consumer.qext_w.12"})
-    set_profiles(mn, path, {"b": "load.p_mw.7"})
-    assert resolve_profiles(mn)[1]["power.load", "p_mw", 7].first.tolist() == [1, 2, 3, 4]
-
-
 @pytest.mark.parametrize(("season", "hours"), [("spring", 28 * 24 - 1), ("autumn", 28 * 24 + 1)])
 @pytest.mark.parametrize(
     ("source", "name", "column"),

@@ -56,14 +56,17 @@ def test_a_header_keeps_its_letters_in_any_encoding(read, header, encoding):
 @pytest.mark.parametrize(
     "raw",
     [
-        b"\xef\xbb\xbfb;W\xe4rme\n1;0\n2;0\n",
         "b;Ťažba\n1;0\n2;0\n".encode("cp1250"),
         "b;Süd\n1;0\n2;0\n".encode("cp850"),
-        "b;Wärme\n1;0\n2;0\n\n".encode() + "Süd".encode("cp1252"),
-        b"b\n1\n2\n\x1a",
-        b"b\n1\n2\n\0\0\0\0",
+        "b;Wärme\n1;0\n2;0\n".encode("utf-16")[:-1],
     ],
 )
-def test_stray_bytes_do_not_keep_a_file_from_opening(tmp_path, raw):
+def test_text_that_cannot_be_decoded_is_refused(tmp_path, raw):
     (tmp_path / "p.csv").write_bytes(raw)
-    assert read_profiles(tmp_path / "p.csv").b.tolist() == [1, 2]
+    with pytest.raises(InputError, match="Save it in UTF-8"):
+        read_profiles(tmp_path / "p.csv")
+
+
+def test_an_end_of_file_mark_is_no_cell(tmp_path):
+    (tmp_path / "p.csv").write_bytes(b"b\n" + b"1\n2\n" * 48 + b"\x1a")
+    assert read_profiles(tmp_path / "p.csv").b.tolist() == [1, 2] * 48

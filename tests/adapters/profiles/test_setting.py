@@ -56,7 +56,7 @@ def test_a_key_finds_its_element(mn, header, key):
         ("pipe.wall_j_per_mk.0", "cannot vary"),
         ("chp.max_heat_mw.0", "no rows"),
         ("Preis", "columns="),
-        ("load.p_mw.7 [kW]", "multiply by 0.001"),
+        ("load.p_mw.7 [°C]", "is in °C, but p_mw is in MW"),
     ],
 )
 def test_a_bad_key_is_refused_with_its_cure_and_nothing_is_kept(mn, header, cure):

@@ -282,7 +282,7 @@ def test_a_consumer_whose_flow_turns_round_is_driven_by_its_signed_meter():
     [
         (lambda log: log - [C, 0, C], {}, "units="),
         (lambda log: log, {"units": ["°C"]}, "must not be called"),
-        (lambda log: log, {"units": ["°F"]}, "not known"),
+        (lambda log: log, {"units": ["°Ré"]}, "not known"),
         (lambda log: log, {"units": {FLOW: "kW"}}, "is a flow"),
         (lambda log: log, {"units": {"TT9": "°C"}}, "which the log lacks"),
         (lambda log: log, {"columns": {"TT9": SENT}}, "which the log lacks"),
