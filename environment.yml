@@ -10,3 +10,5 @@ dependencies:
   - cyipopt
   - libblas=*=*openblas # the default, BLIS, makes IPOPT three times slower
   - scipy<1.17 # as pandapower asks
+  - pip:
+      - casadi>=3.8 # 3.7 crashes on Apple silicon with our MUMPS ordering

@@ -140,3 +140,4 @@ class Outcome:
     message: str = ""
     iterations: int = 0
     rough: bool = False  # it keeps every row, but the solver settled for less than its tolerance on the cost
+    at_limit: bool = False  # that was at a limit in `solver_options`, other than time

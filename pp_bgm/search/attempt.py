@@ -137,6 +137,11 @@ def _notes(job: Job, status: Status, point: Iterate, verdict: Verdict) -> list[F
         doubts.append(
             "The time limit ran out, so this is the best schedule so far, and may not be the optimum."
         )
+    elif job.meter.solver_limit:
+        doubts.append(
+            f'This may not be the optimum: HiGHS ended with "{job.meter.solver_limit}", and its best '
+            "commitment so far is used. Widen that limit in solver_options."
+        )
     elif status != Status.CONVERGED and job.options.repair_rounds:
         doubts.append(f"This may not be the optimum: {status.value}. {_CURES[status]}.")
     elif point.solved.outcome.rough:

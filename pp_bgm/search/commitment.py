@@ -44,7 +44,7 @@ def commit(job: Job, solve: Solve, relaxed: Solved) -> Solved:
             return rounded
     first = _decided(solve, relaxed, at_fixed_heat)
     if relaxed.plan.heat is None:
-        return _within_limits(job, first) if job.meter.hurried else first
+        return _within_limits(job, first) if job.meter.hurried or job.meter.solver_limit else first
     if _near(first, relaxed, TUNING.commitment_gap):
         return first
     wide = partial(solve, wide=True)

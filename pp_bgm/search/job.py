@@ -242,7 +242,10 @@ class Job:
         self._pivots_long |= (
             name == "highs" and start.basis is not None and outcome.iterations > _MANY_PIVOTS * len(start.x)
         )
-        meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
+        if outcome.at_limit:
+            meter.solver_limit = outcome.message
+        else:
+            meter.hurried |= outcome.rough and name == "highs"  # it has no other cause to settle for less
         meter.solves += 1
         return outcome, name
 

@@ -18,6 +18,7 @@ class Meter:
     def __init__(self, progress: bool = False, limit_s: float = inf) -> None:
         self._limit_s, self._end_s = limit_s, working_s() + limit_s
         self.hurried = False  # something was cut short for the time limit
+        self.solver_limit = ""  # HiGHS' words, if another of its limits ended a commitment
         self.seconds: Counter[str] = Counter()
         self.iterations = self.solves = 0
         self._bar = tqdm(

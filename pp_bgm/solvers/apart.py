@@ -20,6 +20,7 @@ from pp_bgm.solvers.presolve import Presolved
 
 _LARGE = 30_000  # variables, from which IPOPT's start takes longer than that of another Python
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+_READY = b"pp_bgm answers from here on\n"  # Python's start-up and the imports may print before it
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -33,6 +34,8 @@ def solve(
 ) -> Outcome:
     def listen(effort: Effort) -> Outcome:
         assert child.stdout is not None
+        while (line := child.stdout.readline()) and not line.endswith(_READY):
+            pass
         try:
             while (said := pickle.load(child.stdout)) is None:
                 effort.go_on()
@@ -63,6 +66,7 @@ def serve() -> None:
     """Says None at each iteration, and then the outcome. What the solver prints goes to standard error."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    answers.write(_READY)
 
     def say(answer: Outcome | InputError | None = None) -> bool:
         pickle.dump(answer, answers)

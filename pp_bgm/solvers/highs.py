@@ -18,6 +18,11 @@ _STATUS: dict[str, Status] = {
     "kUnboundedOrInfeasible": "infeasible",
     "kUnbounded": "unbounded",
 }
+# Ends that a second try would only repeat. kSolutionLimit is that of nodes and leaves too.
+_LIMITS = (
+    *("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kMemoryLimit"),
+    *("kObjectiveBound", "kObjectiveTarget", "kInterrupt", "kHighsInterrupt"),
+)
 # A step comes scaled, and HiGHS' own scaling on top of that takes a third more pivots.
 _STEP_OPTIONS = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 # A plant's commitment has few binaries and a tight relaxation, so these take two thirds of its time in vain.
@@ -25,6 +30,7 @@ _SPARED = [f"mip_heuristic_run_{name}" for name in ("rens", "rins", "root_reduce
 _SPARED.append("mip_allow_restart")
 _BRIEF = 100_000  # entries of a program whose simplex ends within a second or so
 _BY_COLUMN = _TRIANGULAR = _MINIMISE = 1  # as HiGHS numbers them
+_FEASIBLE = 2
 _TRACE = "qp_regularization_value"
 
 
@@ -158,8 +164,9 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     for method, begun in tries:
         solver = _run(model, options | method | dict(effort.options), effort, begun)
         status = _STATUS.get(solver.getModelStatus().name, "stopped")
-        timed_out = solver.getModelStatus().name == "kTimeLimit"
-        if status != "stopped" or timed_out or not effort.go_on():
+        ended = solver.getModelStatus().name
+        final = ended == "kTimeLimit" or (ended in _LIMITS and program.integer.any())
+        if status != "stopped" or final or not effort.go_on():
             break
     if status == "infeasible" and not program.integer.any() and not effort.condensed:
         # Presolve can err so on pipes that hold little water.
@@ -176,6 +183,8 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
         vertex = _vertex(solver, program, point.x) if simplex else None
         point = Point(point.x, np.array(found.row_dual), np.array(found.col_dual), vertex)
     iterations = max(info.simplex_iteration_count, 0) + max(info.ipm_iteration_count, 0)
-    rough = timed_out and program.integer.any() and found.value_valid
+    rough = final and program.integer.any() and info.primal_solution_status == _FEASIBLE
     message = solver.modelStatusToString(solver.getModelStatus())
-    return Outcome("optimal" if rough else status, point, message, iterations, rough=bool(rough))
+    if rough:
+        return Outcome("optimal", point, message, iterations, rough=True, at_limit=ended != "kTimeLimit")
+    return Outcome(status, point, message, iterations)

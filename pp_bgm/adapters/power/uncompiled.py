@@ -10,6 +10,8 @@ from typing import Any
 import pandapower as pp
 from pandapower import auxiliary, build_branch
 
+from pp_bgm.case.quiet import quiet
+
 _LOOPS = (
     (auxiliary, "set_elements_oos"),
     (auxiliary, "set_isolated_buses_oos"),
@@ -40,5 +42,6 @@ def runpp(net: pp.pandapowerNet, **options: Any) -> None:
 
 
 def rundcpp(net: pp.pandapowerNet, **options: Any) -> None:
-    with uncompiled():
+    """Its notes are on the net's tables, and a time series would repeat them at each step."""
+    with uncompiled(), quiet():
         pp.rundcpp(net, **options)
