@@ -1,6 +1,7 @@
 """Makes a multinet, and reads it as a Case."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -15,12 +16,16 @@ from pp_bgm.adapters.plants.rows import table_of
 from pp_bgm.adapters.plants.series import in_series
 from pp_bgm.adapters.power import read_power, single_bus
 from pp_bgm.adapters.profiles import resolve_profiles
-from pp_bgm.adapters.tables.frames import split_nets
+from pp_bgm.adapters.tables.frames import element_tables, split_nets
+from pp_bgm.adapters.tables.names import read_names
 from pp_bgm.adapters.tables.reader import ACTS, Reader
 from pp_bgm.adapters.tables.slips import check_loads, check_scale, check_slips
 from pp_bgm.adapters.tables.unread import report_unread
+from pp_bgm.adapters.tables.unread_columns import check_columns
 from pp_bgm.case.arrays import Ints
+from pp_bgm.case.currency import EUR, currency_code, in_currency_of
 from pp_bgm.case.errors import SEVERITIES, Finding, InputError
+from pp_bgm.case.naming import ElementNames
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.problem import MODES, Case
@@ -30,12 +35,17 @@ Part = TypeVar("Part")
 
 
 def create_multinet(
-    power: pandapowerNet | None = None, heat: pandapipesNet | Mapping[str, pandapipesNet] | None = None
+    power: pandapowerNet | None = None,
+    heat: pandapipesNet | Mapping[str, pandapipesNet] | None = None,
+    *,
+    currency: str = EUR,
 ) -> MultiNet:
     """Makes a pandapipes MultiNet that holds the nets by reference, so later changes to them count.
 
     :param power: a pandapower net, held as `mn.nets["power"]`
     :param heat: a pandapipes net, held as `mn.nets["heat"]`, or several by name
+    :param currency: the ISO 4217 code of all the case's money, held as `mn["currency"]`. Nothing is
+        converted, and columns and attributes keep `eur` in their names
     """
     if power is not None and not isinstance(power, pandapowerNet):
         raise InputError(
@@ -50,6 +60,7 @@ def create_multinet(
         raise InputError('A heat net is named "power", as the power net is. Give it another name.')
     mn = create_empty_multinet()
     mn["nets"].update(nets if power is None else {"power": power, **nets})
+    mn["currency"] = currency_code(currency)
     split_nets(mn)
     # The multinet's run_timeseries fails without this column once a member net has a controller.
     mn["controller"]["name"] = pd.Series(dtype=object)
@@ -66,22 +77,26 @@ def read_case(
 ) -> Case:
     """The problem that a multinet states for a window. Raises InputError with all errors together."""
     reader = Reader()
-    case = _read(mn, mode, start, end, ac, reader)
-    reader.raise_errors()
+    split_nets(mn)
+    with (names := read_names(mn)).in_errors():
+        case = _read(mn, mode, start, end, ac, reader)
+        reader.raise_errors()
     assert case is not None
-    return case
+    return replace(case, names=names)
 
 
 def check_case(
     mn: MultiNet, mode: str = "VF-VT", start: Instant | None = None, end: Instant | None = None
 ) -> list[Finding]:
     """All that can be said of a case without solving it: errors, then warnings, then assumptions."""
-    reader = Reader()
+    reader, names, currency = Reader(), ElementNames(), EUR
     try:
+        split_nets(mn)
+        names, currency = read_names(mn), _currency(mn, reader)
         _read(mn, mode, start, end, "auto", reader)
     except InputError as error:
         reader.findings += error.findings
-    return _in_order(reader.findings)
+    return [names.finding(in_currency_of(found, currency)) for found in _in_order(reader.findings)]
 
 
 def _read(
@@ -95,7 +110,9 @@ def _read(
     if profiles := _attempt(reader, lambda _: resolve_profiles(mn, start, end)):
         reader.horizon, reader.signals, findings = profiles
         reader.findings += findings
+    currency = _currency(mn, reader)
     check_slips(mn, power_nets, heat_nets, reader)
+    check_columns(mn, reader)
     power = _attempt(reader, lambda own: _read_power(mn, power_nets, ac, own))
     reader.findings[:] = [
         found
@@ -111,7 +128,12 @@ def _read(
     check_scale(power, reader)
     if not any(plant_types()[table].trades for table in plants):
         check_loads(power, reader)
-    return Case(reader.horizon, mode, power, heat, plants, _indices(mn), tuple(_in_order(reader.findings)))
+    findings = tuple(_in_order(reader.findings))
+    return Case(reader.horizon, mode, power, heat, plants, _indices(mn), findings, currency=currency)
+
+
+def _currency(mn: MultiNet, reader: Reader) -> str:
+    return _attempt(reader, lambda _: currency_code(mn.get("currency", EUR))) or EUR
 
 
 def _attempt(reader: Reader, read: Callable[[Reader], Part]) -> Part | None:
@@ -142,11 +164,8 @@ def _in_order(findings: list[Finding]) -> list[Finding]:
 
 
 def _indices(mn: MultiNet) -> dict[str, Ints]:
-    frames = {table: mn.get(table) for table in plant_types()}
-    for name, net in mn["nets"].items():
-        frames |= {f"{name}.{key}": value for key, value in net.items() if not key.startswith(("_", "res_"))}
     return {
         table: frame.index.to_numpy(int, copy=True)
-        for table, frame in frames.items()
-        if isinstance(frame, pd.DataFrame) and (not len(frame) or frame.index.inferred_type == "integer")
+        for table, frame in element_tables(mn).items()
+        if not len(frame) or frame.index.inferred_type == "integer"
     }

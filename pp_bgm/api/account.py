@@ -53,7 +53,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     return Account(
         violations=attempt.violations,
         unavoidable=[found in attempt.unavoidable for found in attempt.violations],
-        findings=findings,
+        findings=list(map(case.worded, findings)),
         rounds=attempt.rounds,
         reliability=reliability,
         stats=stats,

@@ -1,6 +1,7 @@
 """Reading the nets again, for a schedule that was made of them."""
 
 import copy
+from dataclasses import replace
 
 from pandapipes.multinet.multinet import MultiNet
 
@@ -16,12 +17,13 @@ from pp_bgm.writers.playing import Study
 
 
 def case_of(mn: MultiNet, schedule: Schedule) -> Case:
-    """The case that a schedule was made for."""
+    """The case that a schedule was made for, in that schedule's currency."""
     horizon = schedule.horizon
     case, setting = (
         read_case(mn, schedule.mode, horizon.start, horizon.end, schedule.in_ac),
         setting_of(schedule),
     )
+    case = replace(case, currency=schedule.currency)
     return case if setting is None else operated(case, setting)
 
 
@@ -31,7 +33,8 @@ def study_for(mn: MultiNet, schedule: Schedule, *, any_controller: bool = False)
     With `any_controller`, the case is read without those that only the libraries are to run.
     """
     case, horizon = case_of(_with_profiles_only(mn) if any_controller else mn, schedule), schedule.horizon
-    require_same_elements(case, schedule)
+    with case.names.in_errors():
+        require_same_elements(case, schedule)
     return Study(mn, case, schedule, resolve_profiles(mn, horizon.start, horizon.end)[1])
 
 

@@ -28,7 +28,7 @@ class Diagnosis:
     @property
     def findings(self) -> pd.DataFrame:
         """A row each, errors first."""
-        columns = ["severity", "table", "index", "column", "message"]
+        columns = ["severity", "table", "index", "column", "message", "name"]
         return pd.DataFrame(map(asdict, self._findings), columns=columns).astype({"index": "Int64"})
 
     @property
@@ -58,9 +58,13 @@ class Diagnosis:
             by_row = severity != "assumption" and all(finding.index is not None for finding in found)
             shown = found[:_MOST_ALIKE] if by_row else found
             yield from (f"  {finding}" for finding in shown)
-            if rest := [str(finding.index) for finding in found[len(shown) :]]:
+            if rest := [_row(finding) for finding in found[len(shown) :]]:
                 more = ", ..." if len(rest) > 20 else ""
                 yield f"  {table}: and {len(rest)} more, at index {', '.join(rest[:20])}{more}"
+
+
+def _row(finding: Finding) -> str:
+    return f'{finding.index} ("{finding.name}")' if finding.name else str(finding.index)
 
 
 def diagnose(

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from pp_bgm.api.result import Result
+from pp_bgm.case.currency import money
 from pp_bgm.case.errors import NOT_OPTIMAL, DispatchError, Finding
 
 MARGIN = "margin"  # the kind of the finding
@@ -20,7 +21,7 @@ def priced(result: Result, margin_k: float, without: Callable[[], Result]) -> Re
             text += " Its cost is not known, as the search without it did not finish."
         else:
             eur = result.cost_eur - plain.cost_eur
-            text += f" That costs {round(eur, 2) + 0.0:,.2f} €."
+            text += f" That costs {money(round(eur, 2) + 0.0, result.currency)}."
             text += "" if plain.verified else " The schedule without it is not verified."
     except DispatchError:
         text += " Its cost is not known, as no schedule was found without it."

@@ -12,6 +12,7 @@ from pp_bgm.api.cases import case_of
 from pp_bgm.api.snapshots import snapshot_of
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import clock_step_h
+from pp_bgm.case.currency import money
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
@@ -54,11 +55,17 @@ class Result:
 
     def __repr__(self) -> str:
         verdict = ("verified" if self.verified else "not verified") + NO_VOLTAGES * self._schedule.in_dc
-        return f"<Result {self.mode}, {self._schedule.horizon.hours:g} h, {self.cost_eur:,.2f} €, {verdict}>"
+        cost = money(self.cost_eur, self.currency)
+        return f"<Result {self.mode}, {self._schedule.horizon.hours:g} h, {cost}, {verdict}>"
 
     @property
     def mode(self) -> str:
         return self._schedule.mode
+
+    @property
+    def currency(self) -> str:
+        """The ISO 4217 code of every figure that has `eur` in its name."""
+        return self._schedule.currency
 
     @property
     def start(self) -> Stamp:
@@ -102,7 +109,7 @@ class Result:
     @property
     def violations(self) -> pd.DataFrame:
         """A row for each stretch of time in which the simulation breaks a limit."""
-        table = violation_table(self._schedule.horizon, self._account.violations)
+        table = violation_table(self._schedule.horizon, self._account.violations, self.currency)
         return table.assign(unavoidable=np.array(self._account.unavoidable, bool))
 
     @property

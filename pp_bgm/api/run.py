@@ -107,8 +107,9 @@ def run_dispatch(
     with closing(meter):
         with meter.phase("read"):
             read = read_case(mn, mode, start, end, options.ac)
-            case = options.applied(read)
-            state = start_state(case, initial_state, explicit_start=start is not None)
+            with read.names.in_errors():
+                case = options.applied(read)
+                state = start_state(case, initial_state, explicit_start=start is not None)
         job, plain = Job(case, options, meter), replace(options, margin_k=0.0)
         result = priced(
             solved(job, state),

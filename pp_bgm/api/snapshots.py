@@ -25,5 +25,5 @@ def snapshot_of(mn: MultiNet, schedule: Schedule, t_h: float) -> MultiNet:
         script = Script(run.points, run.field, run.unserved_w, t_h, sections, 0, 1, None)
     copy, findings = snapshot(study, t_h, script)
     for found in findings:
-        warnings.warn(str(found), DispatchWarning, stacklevel=3)
+        warnings.warn(str(study.case.worded(found)), DispatchWarning, stacklevel=3)
     return copy

@@ -63,13 +63,13 @@ def validate(
     hours = study.case.horizon.hours  # steps divide it, so that its end is judged too
     chosen, outcomes = _chosen(study, engines), dict[str, EngineReport]()
     if found := unknown(study.case, study.schedule):
-        return Report(study.case.horizon, result.cost_eur, dict.fromkeys(chosen, EngineReport(found)))
-    with threadpool_limits(1), np.errstate(all="ignore"):
+        return Report(study.case, result.cost_eur, dict.fromkeys(chosen, EngineReport(found)))
+    with threadpool_limits(1), np.errstate(all="ignore"), study.case.names.in_errors():
         net = study.case.heat
         for engine in chosen:
             if engine == "replay":
                 readings = None if net is None else replayed(study.case, study.schedule)
-                notes = [str(found) for found in stood_warnings(study.case, readings)]
+                notes = [str(study.case.worded(found)) for found in stood_warnings(study.case, readings)]
                 outcomes[engine] = replay_outcome(
                     study, judge(study.case, study.schedule, None, readings), notes
                 )
@@ -87,7 +87,7 @@ def validate(
             else:
                 steps = step_count(hours, hours / int(steps_in(hours, power_step_h, 2)))
                 outcomes[engine] = power_outcome(study, np.linspace(0, hours, steps + 1), dc=engine == "dc")
-    return Report(study.case.horizon, result.cost_eur, outcomes)
+    return Report(study.case, result.cost_eur, outcomes)
 
 
 def to_timeseries(

@@ -21,9 +21,11 @@ class Finding:
     column: str = ""
     severity: Severity = "error"
     kind: str = ""  # the same for findings that differ only in their figures; given where code needs it
+    name: str = ""  # the user's, of that row; `naming.py` fills it in
 
     def __str__(self) -> str:
         where = self.table if self.index is None else f"{self.table}, index {self.index}"
+        where = f'"{self.name}" in {where}' if self.name else where
         return f"{where}: {self.message}" if where else self.message
 
 

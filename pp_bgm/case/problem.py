@@ -7,8 +7,10 @@ import numpy as np
 
 from pp_bgm.case.arrays import Bools, Elements, Ints, Record
 from pp_bgm.case.columns.spec import Column
+from pp_bgm.case.currency import EUR, in_currency_of
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.naming import ElementNames
 from pp_bgm.case.plant_type import PUMPS, PlantType, plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.setting import Setting
@@ -45,6 +47,12 @@ class Case(Record):
     indices: Mapping[str, Ints]  # every index of each user table, rows out of service too
     findings: tuple[Finding, ...]  # warnings and assumptions
     setting: Setting | None = None  # where the controls are set points, and not smooth
+    currency: str = EUR
+    names: ElementNames = ElementNames()
+
+    def worded(self, found: Finding) -> Finding:
+        """As the user reads it: with the elements' names, and each amount in the case's currency."""
+        return self.names.finding(in_currency_of(found, self.currency))
 
     @property
     def prescribed(self) -> bool:

@@ -85,6 +85,11 @@ def _on_a_case(commands: Any, name: str, purpose: str) -> argparse.ArgumentParse
     add("--mode", type=str.upper, metavar="M", help="VF-VT (default), CF-VT (constant flow) or VF-CT")
     add("--start", metavar="WHEN", help="where the window begins: 2024-01-15T06:00, or 6h")
     add("--end", metavar="WHEN", help="where it ends (default: with the profiles)")
+    add(
+        "--currency",
+        metavar="CODE",
+        help="of all money, such as DKK (default: the case's, or EUR)",
+    )
     add("-q", "--quiet", action="store_true", help="print only errors and warnings")
     add = command.add_argument_group("profiles").add_argument
     add("--profiles", action="append", metavar="FILE", help="a CSV or xlsx file; may be repeated")

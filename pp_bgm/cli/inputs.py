@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import pp_bgm as bgm
+from pp_bgm.case.currency import currency_code
 from pp_bgm.case.errors import InputError
 from pp_bgm.cli.arguments import FILE, FILE_FORM, SOLVING, WINDOW, passed
 
-_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state", "groups"])
+_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state", "groups", "currency"])
 _SPELLINGS = (
     (r"read_profiles\(path, dayfirst=True\) or False", "--dates day-first or --dates month-first"),
     (r"(?:set|read)_profiles\((?:\.\.\.|path), (\w+=[^)]*)\)", r"\1"),
@@ -24,6 +25,7 @@ _SPELLINGS = (
     (r"\bmargin_k=", "--margin-k "),
     (r"\bmax_memory_gb\b(?!=)", "--max-memory-gb"),
     (r"\btime_limit (is|of)\b", r"--time-limit \1"),
+    (r"^currency is", "--currency is"),
     (r"\boffsets=", "--offset"),
     (r"^(unit|offset)s (names|has)", r"--\1 \2"),
 )
@@ -61,7 +63,10 @@ def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     if unused and not args.profiles:
         flag = unused[0].replace("columns", "column").replace("_", "-")
         raise InputError(f"--{flag} describes a file of profiles. Give that file with --profiles.")
+    currency = None if args.currency is None else currency_code(args.currency)
     mn = _case(args.case)
+    if currency is not None:
+        mn["currency"] = currency
     if args.profiles:
         from pp_bgm.adapters.profiles.overlay import lay_files_over
 

@@ -63,7 +63,7 @@ class Built:
         if solution.extra_cost:
             rate = np.full((1, time.intervals), solution.extra_cost / case.horizon.hours)
             tracks["res_callback.cost_eur_per_h"] = Track(np.zeros(1, int), time.steps(rate))
-        schedule = Schedule(case.horizon, case.mode, tracks, self.ledger.plan.start)
+        schedule = Schedule(case.horizon, case.mode, tracks, self.ledger.plan.start, currency=case.currency)
         if case.heat is not None and case.setting is not None:
             tracks |= setpoint_tracks(case.heat, case.setting, schedule)
         return schedule

@@ -12,6 +12,7 @@ from pp_bgm.case.grids import JUST_H, TINY_H
 from pp_bgm.report import style
 from pp_bgm.report.colours import colours
 from pp_bgm.report.scene import Scene
+from pp_bgm.report.summary import instant_text
 
 _SEEN = 1e-3  # of the polygon's size
 
@@ -42,8 +43,12 @@ def draw_chp(scene: Scene, ax: Axes, index: int | None = None) -> None:
         leaps = LineCollection([points[at : at + 2] for at in jumps], linestyle=":", label="jump", **look)
         entries["jump"] = ax.add_collection(leaps)
     some = np.unique(np.searchsorted(scene.t_h, np.linspace(0, scene.t_h[-1], 97) - TINY_H))
-    dots = ax.scatter(heat_mw[some], p_mw[some], c=scene.t_h[some], s=22, cmap="viridis", zorder=3)
-    ax.figure.colorbar(dots, ax=ax, label="hours from the start")
+    dated, t_h = scene.horizon.dated, scene.t_h[some]
+    hours = t_h if dated else style.along_time(scene.horizon, t_h)
+    dots = ax.scatter(heat_mw[some], p_mw[some], c=hours, s=22, cmap="viridis", zorder=3)
+    ax.figure.colorbar(
+        dots, ax=ax, label=f"hours from {instant_text(scene.horizon.start)}" if dated else "time (h)"
+    )
     ax.set_xlabel("heat (MW)")
     style.frame(ax, "power (MW)")
     style.title(ax, f"Path of {scene.label('chp', index)}")

@@ -2,7 +2,7 @@
 
 from html import escape
 
-from pp_bgm.report.scene import one_line
+from pp_bgm.case.naming import one_line
 
 
 def tag(name: str, text: object, attributes: str = "") -> str:

@@ -98,7 +98,7 @@ def _violations(scene: Scene) -> list[str]:
     rows = [
         (
             scene.label(row["table"], row["index"]) if row["table"] else "the whole case",
-            row["limit"] + (" (unavoidable)" if row["unavoidable"] else ""),
+            scene.case.names.text(row["limit"]) + (" (unavoidable)" if row["unavoidable"] else ""),
             *map(summary.instant_text, (row["start"], row["end"])),
             f"{row['size']:.3g} {row['unit']}",
         )
@@ -114,7 +114,7 @@ def _costs(scene: Scene) -> list[str]:
     rows = [(scene.label(*key), f"{eur:,.2f}") for key, eur in shown.items()]
     if abs(rest := costs.sum() - shown.sum()) >= 0.005:
         rows.append(("all others, which elements.csv lists", f"{rest:,.2f}"))
-    return _table("Costs", ("element", "€"), [*rows, ("total", f"{costs.sum():,.2f}")])
+    return _table("Costs", ("element", scene.unit("€")), [*rows, ("total", f"{costs.sum():,.2f}")])
 
 
 def _reserve(scene: Scene) -> list[str]:
@@ -132,7 +132,14 @@ def _reserve(scene: Scene) -> list[str]:
         .sort_index()
         .to_dict("records")
     ]
-    header = "product", "from", "to", "offered, MW", "sold earlier, MW", "€/(MW h)", "earned, €"
+    header = (
+        "product",
+        "from",
+        "to",
+        "offered, MW",
+        "sold earlier, MW",
+        *map(scene.unit, ("€/(MW h)", "earned, €")),
+    )
     total = ("total", *[""] * 5, f"{offers['earned_eur'].sum():,.2f}")
     notes = [
         f"offers.csv has all {len(offers)} offers." * (len(offers) > len(rows)),

@@ -94,6 +94,6 @@ def draw_prices(scene: Scene, ax: Any) -> None:
             )
     ax.set_ylim(style.span(np.array(ax.get_ylim()), 2.0))
     style.time_axis(ax.xaxis, scene.horizon)
-    style.frame(ax, UNIT)
+    style.frame(ax, scene.unit(UNIT))
     style.title(ax, "Prices")
     style.legend(ax, entries)

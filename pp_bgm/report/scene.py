@@ -1,15 +1,16 @@
 """A result beside the case that it was made for: what every picture and file draws on."""
 
-import re
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
+from pp_bgm.adapters.tables.names import name_in
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.result import Result
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
+from pp_bgm.case.currency import in_currency
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import JUST_H, merge_edges, with_moments_before
 from pp_bgm.case.heat import HeatNet
@@ -21,11 +22,6 @@ from pp_bgm.validation.gauges import Readings
 from pp_bgm.validation.verdict import instants, simulated
 
 _MOST_INSTANTS, _MOST_JUMPS = 1500, 3000  # more than a picture has pixels
-_NO_TEXT = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")  # these cannot stand in XML or UTF-8
-
-
-def one_line(text: object) -> str:
-    return " ".join(_NO_TEXT.sub(" ", str(text)).split())
 
 
 class Scene:
@@ -36,7 +32,8 @@ class Scene:
         self.schedule = result._schedule
         self.horizon = self.schedule.horizon
         self.case = case_of(mn, result._schedule)
-        require_same_elements(self.case, self.schedule)
+        with self.case.names.in_errors():
+            require_same_elements(self.case, self.schedule)
         every_h = instants(self.schedule)
         jumps = np.flatnonzero(np.diff(every_h) < 2 * JUST_H)
         some = np.linspace(0, len(every_h) - 1, _MOST_INSTANTS).round().astype(int)
@@ -118,8 +115,11 @@ class Scene:
         frame = (self.mn["nets"].get(net, {}) if net else self.mn).get(own)
         if not isinstance(frame, pd.DataFrame) or "name" not in frame or index not in frame.index:
             return f"default {table}" if table in self.case.plants and index < 0 else ""
-        value = frame.at[index, "name"]
-        return "" if pd.api.types.is_scalar(value) and pd.isna(value) else one_line(value)
+        return name_in(frame.at[index, "name"])
+
+    def unit(self, unit: str) -> str:
+        """One that is written with €, in the result's currency."""
+        return in_currency(unit, self.schedule.currency)
 
     def label(self, table: str, index: int) -> str:
         """ "gen 2: G3". The net's name is there only to tell heat nets apart."""

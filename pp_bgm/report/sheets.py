@@ -5,10 +5,11 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from pp_bgm.case.naming import one_line
 from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import split_key
 from pp_bgm.case.time import Duration
-from pp_bgm.report.scene import Scene, one_line
+from pp_bgm.report.scene import Scene
 from pp_bgm.report.shift_plan import ShiftPlan
 from pp_bgm.report.workbook import plan_workbook
 

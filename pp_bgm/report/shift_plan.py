@@ -1,7 +1,7 @@
 """The shift plan: a row for each step on the clock. Each function in `_PARTS` adds its columns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
@@ -45,7 +45,8 @@ class ShiftPlan:
         edges_h = clock_edges_h(scene.horizon, 1.0) if self.setting is None else self.setting.edges_h
         self.edges: pd.Index = scene.horizon.stamps(edges_h)
         means = Means(scene, edges_h)
-        self.columns = [column for part in _PARTS for column in part(means)]
+        columns = (column for part in _PARTS for column in part(means))
+        self.columns = [replace(column, unit=scene.unit(column.unit)) for column in columns]
 
     def name(self, column: Column) -> str:
         return column.who if isinstance(column.who, str) else self.scene.label(*column.who)
@@ -171,7 +172,8 @@ def _reserve(means: Means) -> Iterator[Column]:
             means.total(RESERVE, column, np.array([index]))
             for column in ("p_mw", "sold_mw", PRICE, "cost_eur_per_h")
         )
-        group, way = f"Reserve {index}", " and ".join(call.direction for call in calls)
+        product, way = means.label(*who), " and ".join(call.direction for call in calls)
+        group = product[0].upper() + product[1:]
         yield Column(group, who, "mean price", "€/(MW h)", price, 2)
         yield Column(group, who, f"offered {way}", "MW", p_mw)
         if sold_mw.any():

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.naming import one_line
 from pp_bgm.case.time import Horizon
-from pp_bgm.report.scene import one_line
 
 SIZE_IN = (9.5, 3.8)
 # Paul Tol's "muted" scheme, and two more, which readers who are colour-blind can mostly tell apart.

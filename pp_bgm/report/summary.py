@@ -7,6 +7,7 @@ import pandas as pd
 
 from pp_bgm.api.breaches import STOOD
 from pp_bgm.api.result import NO_VOLTAGES, Result
+from pp_bgm.case.currency import money
 from pp_bgm.case.time import Stamp
 from pp_bgm.results.trade import reserve_totals
 
@@ -29,17 +30,16 @@ def figures(result: Result) -> dict[str, str]:
     stats = result.stats
     rows = {
         "Schedule": f"{result.mode}, from {instant_text(result.start)} to {instant_text(result.end)}",
-        "Cost": f"{result.cost_eur:,.2f} €",
+        "Cost": money(result.cost_eur, result.currency),
         "Curtailment": _mwh(result.curtailment_mwh),
     }
     if "res_reserve.p_mw" in result._schedule.tracks:
         earned_eur, mw_h = reserve_totals(result._schedule)
-        rows["Reserve"] = (
-            f"{mw_h:,.1f} MW h are offered. They earn {earned_eur:,.2f} €, which the cost includes"
-        )
+        earned = money(earned_eur, result.currency)
+        rows["Reserve"] = f"{mw_h:,.1f} MW h are offered. They earn {earned}, which the cost includes"
     if stats.get("margin_eur") is not None:
-        eur = round(stats["margin_eur"], 2) + 0.0
-        rows["Margin"] = f"{stats['options']['margin_k']:.3g} K, for {eur:,.2f} € of that cost"
+        cost = money(round(stats["margin_eur"], 2) + 0.0, result.currency)
+        rows["Margin"] = f"{stats['options']['margin_k']:.3g} K, for {cost} of that cost"
     if len(result.heat_loss_mwh):
         rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
     if round(result.unserved_mwh, 3):

@@ -49,7 +49,7 @@ def joined(parts: Sequence[Schedule], start: State) -> Schedule:
     horizon = Horizon(parts[0].horizon.start, float(offsets_h[-1]))
     weighed_k = (part.windows[0][1] if part.windows else np.zeros(0) for part in parts)
     windows = tuple(zip(offsets_h[:-1].tolist(), weighed_k, strict=True))
-    return Schedule(horizon, parts[0].mode, tracks, start, bores, windows)
+    return Schedule(horizon, parts[0].mode, tracks, start, bores, windows, parts[0].currency)
 
 
 def _joined_track(tracks: Sequence[Track | None], offsets_h: Floats) -> Track:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.case.arrays import Elements, Floats, Ints, Record
+from pp_bgm.case.currency import EUR
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import midpoint_means
 from pp_bgm.case.state import Element, State, result_key
@@ -69,6 +70,7 @@ class Schedule:
     bores: Mapping[Element, Bore] = field(default_factory=dict)
     # Of a rolling run: where each window begins, and the temperatures at which it weighed its pipes' water
     windows: tuple[tuple[float, Floats], ...] = ()
+    currency: str = EUR
 
     @property
     def in_ac(self) -> bool:

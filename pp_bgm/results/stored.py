@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.currency import EUR
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Horizon
 from pp_bgm.numerics.curves import Curves
@@ -80,6 +81,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "zone": getattr(zone, "key", None) or getattr(zone, "zone", None),
         "hours": horizon.hours,
         "mode": schedule.mode,
+        "currency": schedule.currency,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
         "windows": [[first_h, t_k.tolist()] for first_h, t_k in schedule.windows],
@@ -103,4 +105,5 @@ def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
         for table, index, mass_kg, decay, ambient_k, positions, t_k in body.get("bores", ())
     }
     windows = tuple((first_h, np.array(t_k)) for first_h, t_k in body.get("windows", ()))
-    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, windows), version)
+    currency = body.get("currency", EUR)
+    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, windows, currency), version)

@@ -32,7 +32,7 @@ Warm = Callable[[Job, Plan], tuple[Plan, Guess]]  # turns the first plan into a 
 
 def dispatch(job: Job, state: State | None, warm: Warm | None = None) -> Attempt:
     # The systems solved here are sparse or small, and more threads only wait for each other.
-    with threadpool_limits(1), np.errstate(all="ignore"), job.in_time():
+    with threadpool_limits(1), np.errstate(all="ignore"), job.case.names.in_errors(), job.in_time():
         attempt, notes = in_some_shape(
             job.case, job.options, partial(_in_shape, job, state, warm), job.kept_h
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pp_bgm.case.problem import Case
+from pp_bgm.case.time import HOUR
 from pp_bgm.search.job import Solved
 from pp_bgm.validation.limits import Violation, stretches
 
@@ -39,13 +40,13 @@ def merged(violations: list[Violation]) -> list[Violation]:
 
 
 def when(case: Case, found: Violation) -> str:
+    """On the clock of the profiles, wherever the window begins."""
+
     def clock(t_h: float) -> str:
-        minutes = round(60 * t_h)
-        return (
-            f"{case.horizon.stamp(minutes / 60):%Y-%m-%d %H:%M}"
-            if case.horizon.dated
-            else f"{minutes // 60}:{minutes % 60:02d} h"
-        )
+        minutes = round(60 * (t_h if case.horizon.dated else t_h + case.horizon.start / HOUR))
+        if case.horizon.dated:
+            return f"{case.horizon.stamp(minutes / 60):%Y-%m-%d %H:%M}"
+        return f"{'-' * (minutes < 0)}{abs(minutes) // 60}:{abs(minutes) % 60:02d} h"
 
     span = f", between {clock(found.start_h)} and {clock(found.end_h)}" if found.end_h > found.start_h else ""
     return f"at {clock(found.worst_h)}{span}"

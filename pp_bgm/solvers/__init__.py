@@ -1,6 +1,7 @@
 """Back ends. Each has `installed()` and `solve(program, start, effort)`."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from math import inf
@@ -9,7 +10,7 @@ from typing import Any
 
 from pp_bgm.algebra.program import Outcome, Point, Program
 from pp_bgm.case.errors import InputError
-from pp_bgm.solvers import apart, casadi_ipopt, cy_ipopt, highs, piqp_qp
+from pp_bgm.solvers import apart, casadi_blas, casadi_ipopt, cy_ipopt, highs, piqp_qp
 from pp_bgm.solvers.effort import Effort, interruptibly
 from pp_bgm.solvers.presolve import Presolved
 
@@ -64,4 +65,6 @@ def solve(program: Program, start: Point, name: str, effort: Effort) -> Outcome:
     presolved = Presolved(program, start, effort.cost_unit)
     if presolved.verdict is not None:
         return presolved.verdict
-    return presolved.undo(interruptibly(partial(back_end.solve, presolved.program, presolved.start), effort))
+    with casadi_blas.one_thread() if back_end is casadi_ipopt else nullcontext():
+        outcome = interruptibly(partial(back_end.solve, presolved.program, presolved.start), effort)
+    return presolved.undo(outcome)

@@ -22,5 +22,8 @@ def _pool() -> threadpoolctl.ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager:
-    """A limit holds only for what is loaded when it is set, so that of a dispatch misses the first solve."""
+    """A limit holds only for what is loaded when it is set, so that of a dispatch misses the first solve.
+
+    Call it in the dispatch's thread: threadpoolctl passes over a limit from the solver's.
+    """
     return _pool().limit(limits=1)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from pp_bgm.algebra.program import Outcome, Point, Program, Quadratic
-from pp_bgm.solvers import casadi_blas, ipopt
+from pp_bgm.solvers import ipopt
 from pp_bgm.solvers.effort import Effort
 
 _CODES = {
@@ -99,7 +99,7 @@ def solve(program: Program, start: Point, effort: Effort) -> Outcome:
     given |= {"lbg": program.row_low, "ubg": program.row_high}
     if start.row_duals is not None and start.bound_duals is not None:
         given |= {"lam_g0": -start.row_duals, "lam_x0": -start.bound_duals}
-    with ipopt.ALONE, casadi_blas.one_thread():
+    with ipopt.ALONE:
         problem, settings = _functions(ca, program)
         watcher = _watcher(ca, effort.go_on)
         settings |= {"ipopt": ipopt.options(program, start, effort), "iteration_callback": watcher}

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pp_bgm.case.time import Horizon
+from pp_bgm.case.currency import labelled, money
+from pp_bgm.case.problem import Case
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.table import violation_table
 
@@ -44,8 +45,9 @@ def failure(table: str, t_h: float, hours: float, cause: str) -> EngineReport:
 class Report:
     """The verdict of every engine that ran. `print` it for a summary."""
 
-    def __init__(self, horizon: Horizon, scheduled_eur: float, outcomes: Mapping[str, EngineReport]) -> None:
-        self._horizon, self._outcomes, self.scheduled_eur = horizon, outcomes, scheduled_eur
+    def __init__(self, case: Case, scheduled_eur: float, outcomes: Mapping[str, EngineReport]) -> None:
+        self._horizon, self._names, self._currency = case.horizon, case.names, case.currency
+        self._outcomes, self.scheduled_eur = outcomes, scheduled_eur
 
     @property
     def ok(self) -> bool:
@@ -87,10 +89,13 @@ class Report:
 
     @property
     def remarks(self) -> list[str]:
-        return [f"{name}: {text}" for name, own in self._outcomes.items() for text in own.remarks]
+        texts = (f"{name}: {text}" for name, outcome in self._outcomes.items() for text in outcome.remarks)
+        return list(map(self._names.text, texts))
 
     def _table(self, found: Mapping[str, Sequence[Violation]]) -> pd.DataFrame:
-        table = violation_table(self._horizon, [each for own in found.values() for each in own])
+        table = violation_table(
+            self._horizon, [each for own in found.values() for each in own], self._currency
+        )
         table.insert(0, "engine", np.array([name for name, own in found.items() for _ in own], object))
         return table
 
@@ -103,13 +108,14 @@ class Report:
         verdict = f"does not hold in: {', '.join(failed)}" if failed else "holds in every engine that ran"
         shown = ["ok", "converged", "violations", "mean_deviation_k", *_FIGURES]
         engines = self.engines.reindex(columns=shown).dropna(axis=1, how="all")
+        engines = engines.rename(columns=lambda column: labelled(column, self._currency))
         parts = [
-            f"The schedule {verdict}. It costs {self.scheduled_eur:,.2f} € as scheduled.",
+            f"The schedule {verdict}. It costs {money(self.scheduled_eur, self._currency)} as scheduled.",
             _text(engines) + _DEVIATIONS * ("deviation_k" in engines),
         ]
         for title, text in (
-            ("Broken limits", _worst(self.violations)),
-            ("Not counted", _worst(self.notices)),
+            ("Broken limits", self._names.text(_worst(self.violations))),
+            ("Not counted", self._names.text(_worst(self.notices))),
             (
                 "Water colder than its limit: by how much at most, and for what share of places and time",
                 _text(self.reliability),

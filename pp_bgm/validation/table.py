@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pp_bgm.case.currency import EUR, in_currency
 from pp_bgm.case.time import Horizon
 from pp_bgm.validation.limits import Violation
 
 
-def violation_table(horizon: Horizon, violations: Sequence[Violation]) -> pd.DataFrame:
+def violation_table(horizon: Horizon, violations: Sequence[Violation], currency: str = EUR) -> pd.DataFrame:
     def column(name: str, kind: type) -> np.ndarray:
         return np.array([getattr(found, name) for found in violations], kind)
 
@@ -19,4 +20,5 @@ def violation_table(horizon: Horizon, violations: Sequence[Violation]) -> pd.Dat
         "limit": column("limit", object),
     }
     times = {name: horizon.stamps(column(f"{name}_h", float)) for name in ("start", "end", "worst")}
-    return pd.DataFrame(labels | times | {"size": column("size", float), "unit": column("unit", object)})
+    units = np.array([in_currency(found.unit, currency) for found in violations], object)
+    return pd.DataFrame(labels | times | {"size": column("size", float), "unit": units})

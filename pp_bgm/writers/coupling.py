@@ -42,7 +42,7 @@ class Coupler:
     def __init__(self, study: Study, t_h: Floats, first: int, power_net: Any) -> None:
         """Step i plays `t_h[i]`, and those before `first` are a warm-up."""
         assert study.case.heat is not None
-        self._heat, self._first = study.case.heat, first
+        self._heat, self._first, self._names = study.case.heat, first, study.case.names
         self.power_name = study.case.power.name
         self._sources: dict[int, list[Follower]] = {}
         for unit in followers(study, t_h):
@@ -101,7 +101,8 @@ class Coupler:
                     "results(). Widen their limits, or take a shorter step if demand is as scheduled."
                 )
                 table, index = self._element(branch)
-                warnings.warn(str(Finding(message, table, index)), DispatchWarning, stacklevel=2)
+                found = self._names.finding(Finding(message, table, index))
+                warnings.warn(str(found), DispatchWarning, stacklevel=2)
 
     def frames(self) -> dict[str, pd.DataFrame]:
         """What was kept, by result key and step."""

@@ -10,6 +10,7 @@ from pandapipes.idx_branch import IdxBranch
 from pandapipes.idx_node import IdxNode
 from pandapipes.pandapipes_net import pandapipesNet
 
+from pp_bgm.adapters.tables.names import name_in
 from pp_bgm.case.errors import DispatchWarning, Finding
 from pp_bgm.case.fluid import Fluid
 
@@ -72,11 +73,14 @@ class HeatStep:
                     f"{column} changes at step {step}, to no effect: pandapipes' transient reads it at the "
                     "first step only. Set it before the run."
                 )
-                found = Finding(message, f"{self._name}.{table}", int(changed[0]), column, "warning")
-                warnings.warn(str(found), DispatchWarning, stacklevel=2)
+                self._warn(net, table, int(changed[0]), message)
         for kind, index in self._thermostats:
             if kind == "heat_exchanger" and net[kind].at[index, "qext_w"]:
                 net[kind].at[index, "qext_w"] = 0.0
                 message = "qext_w of a plant has no effect, as it holds a temperature. Control its t_flow_k."
-                found = Finding(message, f"{self._name}.{kind}", index, "qext_w", "warning")
-                warnings.warn(str(found), DispatchWarning, stacklevel=2)
+                self._warn(net, kind, index, message)
+
+    def _warn(self, net: pandapipesNet, table: str, index: int, message: str) -> None:
+        name = name_in(net[table].loc[index].get("name"))
+        found = Finding(message, f"{self._name}.{table}", index, name=name)
+        warnings.warn(str(found), DispatchWarning, stacklevel=3)

@@ -59,7 +59,7 @@ class TimeSeries:
             for name in ("", *study.mn["nets"])
         }
         findings: list[Finding] = [found for controllers in own.values() for found in controllers.findings]
-        self.warnings = list(map(str, findings))
+        self.warnings = [str(study.case.worded(found)) for found in findings]
         for copy in self._heat.values():
             copy.open_to_controllers()
         self.nets: dict[str, Any] = {name: copy.net for name, copy in self._heat.items()}

@@ -12,6 +12,7 @@ from pandapower.auxiliary import ADict
 from pp_bgm.adapters.plants.couplings import Fingerprint, heat_targets, pack, whole_number
 from pp_bgm.adapters.profiles.timeline import MS_PER_H, spoken
 from pp_bgm.adapters.tables.frames import listed, rows_of, split_nets
+from pp_bgm.adapters.tables.names import name_in
 from pp_bgm.case.clock import clock_step_h
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.plant_type import GENERATORS, PUMPS, PlantType, plant_types
@@ -69,7 +70,7 @@ def add_row(table: str, arguments: dict[str, Any]) -> int:
     index = _free_index(table, old, row["index"])
 
     def refuse(column: str, message: str) -> NoReturn:
-        raise InputError(Finding(message, table, index, column))
+        raise InputError(Finding(message, table, index, column, name=name_in(row["name"])))
 
     for name in (*kind.columns, "in_service"):
         if row[name] is None and name in kind.columns:

@@ -174,11 +174,19 @@ class CostTables:
         return NO_PIECES
 
     def leave_out(self, table: str, index: pd.Index, reason: str) -> None:
-        """Says that the cost rows of some elements do not count."""
+        """Says that the cost rows of some elements do not count, nor the costs in their own columns."""
+        full, frame = f"{self._name}.{table}", self._net[table].loc[index]
+        for name in (*(term.name for term in _TERMS), "start_eur"):
+            if (
+                name in POWER_TABLES[table]
+                and (set_ := self._reader.numbers(full, frame, name, 0) != 0).any()
+            ):
+                message = f"{name} is not read at index {listed(index[set_])}: {reason}. Clear it there."
+                self._reader.note(full, None, name, message, "warning")
         found = [element for element in index if self._rows.pop((table, element), None)]
         if found:
             message = f"The cost of index {listed(found)} is left out: {reason}."
-            self._reader.note(f"{self._name}.{table}", None, "cost", message, "assumption")
+            self._reader.note(full, None, "cost", message, "assumption")
 
 
 def along(pieces: Floats, p_mw: Floats) -> Floats:

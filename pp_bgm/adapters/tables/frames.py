@@ -13,6 +13,7 @@ from pandapower.auxiliary import ADict, pandapowerNet
 from pp_bgm.adapters.tables.reader import Reader
 from pp_bgm.case.arrays import Bools, Record
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.time import Timed
 
 Rows = TypeVar("Rows", bound=Record)
@@ -47,6 +48,19 @@ def rows_of(net: ADict, table: str) -> pd.DataFrame:
     """A table, or an empty frame where the net has none."""
     frame = net.get(table)
     return frame if isinstance(frame, pd.DataFrame) else pd.DataFrame()
+
+
+def element_tables(mn: MultiNet) -> dict[str, pd.DataFrame]:
+    """Our tables, and the nets' with the net's name in front. Results are left out."""
+    frames = {table: mn.get(table) for table in plant_types()}
+    for name, net in mn["nets"].items():
+        frames |= {f"{name}.{key}": value for key, value in net.items() if not key.startswith(("_", "res_"))}
+    return {table: frame for table, frame in frames.items() if isinstance(frame, pd.DataFrame)}
+
+
+def whole_index(index: Any) -> int | None:
+    """An index that is no number has an error of its own."""
+    return int(index) if isinstance(index, int | np.integer) else None
 
 
 def flags(reader: Reader, table: str, frame: pd.DataFrame, name: str, default: bool) -> Bools:

@@ -1,7 +1,6 @@
 """Values and columns that can be read, but are probably not what was meant."""
 
 from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ from pandapipes.multinet.multinet import MultiNet
 from pandapipes.pandapipes_net import pandapipesNet
 from pandapower.auxiliary import ADict, pandapowerNet
 
-from pp_bgm.adapters.tables.frames import rows_of
+from pp_bgm.adapters.tables.frames import rows_of, whole_index
 from pp_bgm.adapters.tables.reader import Reader
-from pp_bgm.case.columns.heat import CIRC_PUMPS, heat_tables
-from pp_bgm.case.columns.power import POWER_TABLES
+from pp_bgm.case.columns.heat import CIRC_PUMPS
 from pp_bgm.case.errors import Severity
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
@@ -34,9 +32,6 @@ _IGNORED_IN_HEAT = (
     (("valve",), "in_service", "Set opened to False to shut it"),
     (("flow_control", *CIRC_PUMPS), "scaling", "Scale its values themselves"),
 )
-_OURS = ("min", "max", "curtail", "wall", "treturn_per", "t_return_per", "t_supply")  # how our columns begin
-_LIKE = 0.85  # max_p_kw is like max_p_mw; max_q_mvar and max_e_mwh are not
-_PANDAPOWERS = ("max_e_mwh", "min_e_mwh")
 _FAR_BEYOND = 10
 TERAWATT_MW = 1e6
 
@@ -48,12 +43,6 @@ def check_slips(
     reader: Reader,
 ) -> None:
     _check_installed(mn, reader)
-    for table, kind in plant_types().items():
-        _check_spelling(table, rows_of(mn, table), list(kind.columns), reader)
-    for nets, tables in ((power_nets, POWER_TABLES), (heat_nets, heat_tables())):
-        for name, net in nets.items():
-            for table, columns in tables.items():
-                _check_spelling(f"{name}.{table}", rows_of(net, table), list(columns), reader)
     for name, net in power_nets.items():
         _check_ignored(name, net, "pandapower", _IGNORED_IN_POWER, reader)
     for name, net in heat_nets.items():
@@ -81,19 +70,7 @@ def _check_ignored(name: str, net: ADict, library: str, ignored: Iterable[Any], 
                 count = (values != 1).sum() - 1
                 more = f" The same holds for {count} more in this table." if count else ""
                 message = f"{column} is {value}, but as in {library} a {table} has none. {cure}.{more}"
-                reader.note(f"{name}.{table}", _whole(index), column, message, "warning")
-
-
-def _check_spelling(table: str, frame: pd.DataFrame, known: list[str], reader: Reader) -> None:
-    """`create_*` takes any keyword as a new column, so a misspelt limit would be no limit."""
-    for column in frame.columns:
-        word = str(column).lower()
-        if column in (*known, *_PANDAPOWERS) or not word.startswith(_OURS):
-            continue
-        filled = frame.index[frame[[column]].notna().any(axis=1)]
-        for near in get_close_matches(word, known, 1, _LIKE) if len(filled) else ():
-            message = f"The column {column} is not read. If you meant {near}, rename it and mind the unit."
-            reader.note(table, _whole(filled[0]), str(column), message, "warning")
+                reader.note(f"{name}.{table}", whole_index(index), column, message, "warning")
 
 
 def _check_units(name: str, net: ADict, reader: Reader) -> None:
@@ -105,7 +82,7 @@ def _check_units(name: str, net: ADict, reader: Reader) -> None:
                 meant, times = ("Pa", 1e-5) if unit == "kPa" and value > 2e4 else (unit, factor)
                 more = f" The same holds for {len(odd) - 1} more in this table." if len(odd) > 1 else ""
                 message = f"{column} is {value:g}. If you meant {meant}, enter {value * times:g}.{more}"
-                reader.note(f"{name}.{table}", _whole(index), column, message, "warning")
+                reader.note(f"{name}.{table}", whole_index(index), column, message, "warning")
 
 
 def check_scale(power: PowerNet, reader: Reader) -> None:
@@ -132,8 +109,3 @@ def check_loads(power: PowerNet, reader: Reader) -> None:
             "If you meant kW, divide it by 1000."
         )
         reader.note(str(fixed.table[row]), fixed.index[row], "p_mw", message, "warning")
-
-
-def _whole(index: Any) -> int | None:
-    """An index that is no number has an error of its own."""
-    return int(index) if isinstance(index, int | np.integer) else None

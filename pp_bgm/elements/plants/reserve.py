@@ -15,6 +15,7 @@ from pp_bgm.adapters.plants.reading import Reading, parsed_rows
 from pp_bgm.adapters.plants.rows import add_row, as_duration, documented
 from pp_bgm.case.clock import clock_edges_h, past_h
 from pp_bgm.case.columns.spec import Column, by_name
+from pp_bgm.case.errors import Severity
 from pp_bgm.case.plant_type import PlantType
 from pp_bgm.case.problem import Plants
 from pp_bgm.case.reserve import DIRECTIONS, PRICE, RESERVE, Product
@@ -25,6 +26,7 @@ from pp_bgm.validation.reserve.offers import check_offers
 from pp_bgm.validation.sampled import SampledPlants
 
 _DURATIONS = {"block": "4h", "activation": "5min", "backing": "1h"}
+_AUCTION_ZONE = "Europe/Berlin"
 
 
 class Reserve(PlantType):
@@ -67,6 +69,7 @@ class Reserve(PlantType):
             units = read_units(reading, int(plants.index[row]), cells["units"], cells["direction"], capped)
             products.append(Product(cells["direction"], hours[0], hours[1], hours[2], units))
             _note_blocks(plants, row, products[-1].block_h, reading)
+            _note_zone(plants, row, products[-1].block_h, reading)
             _note_oversold(plants, row, reading)
         return replace(plants, details=tuple(products))
 
@@ -86,6 +89,24 @@ def _note_blocks(plants: Plants, row: int, block_h: float, reading: Reading) -> 
     if past_h(horizon, block_h) or past_h(replace(horizon, start=horizon.end), block_h):
         message = "The run begins or ends within a block. That is held, and paid for, only within the run."
         reading.reader.note(RESERVE, index, "block", message, "assumption")
+
+
+def _note_zone(plants: Plants, row: int, block_h: float, reading: Reading) -> None:
+    """A clock that never changes, such as UTC, is seldom an auction's. A country's may well be."""
+    horizon = reading.reader.horizon
+    if not horizon.dated or (zone := horizon.start.tz) is None:
+        return
+    german = replace(horizon, start=horizon.start.tz_convert(_AUCTION_ZONE))
+    edges_h = [clock_edges_h(clock, block_h) for clock in (horizon, german)]
+    if np.array_equal(*edges_h) and past_h(horizon, block_h) == past_h(german, block_h):
+        return
+    message = (
+        f"Its blocks of {block_h:g} h count from midnight in {zone}, so they are not those of the German "
+        "auctions, which count from midnight in Germany. Give the case the auction's time zone, as in "
+        f'set_profiles(..., tz="{_AUCTION_ZONE}"); stamps that state a zone are converted.'
+    )
+    severity: Severity = "assumption" if zone.utcoffset(None) is None else "warning"
+    reading.reader.note(RESERVE, plants.index[row], "block", message, severity)
 
 
 def _note_oversold(plants: Plants, row: int, reading: Reading) -> None:

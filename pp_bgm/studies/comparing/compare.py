@@ -20,6 +20,7 @@ from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.contingencies import with_contingencies
+from pp_bgm.case.currency import labelled, money
 from pp_bgm.case.errors import NOT_VERIFIED, DispatchError, DispatchWarning, Finding, InputError
 from pp_bgm.case.margin import with_margin
 from pp_bgm.case.operating import operated
@@ -74,11 +75,14 @@ class Comparison:
                 ("the schedule", self.schedule),
             )
         )
-        figures = self.table.to_string(float_format=lambda value: f"{round(value, 2) + 0:,.2f}")
-        lines = [figures, f"{verdicts}. The schedule saves {self.saving_eur:,.2f} €."]
+        currency = self.schedule.currency
+        shown = self.table.rename(lambda row: labelled(row, currency))
+        figures = shown.to_string(float_format=lambda value: f"{round(value, 2) + 0:,.2f}")
+        lines = [figures, f"{verdicts}. The schedule saves {money(self.saving_eur, currency)}."]
         more = self.table["difference"]
         if abs(left_eur := more["cost_eur"] - more["net_cost_eur"]) >= 0.5:
-            lines.append(f"Of that, {left_eur:,.2f} € is an estimate: the worth of what is left in store.")
+            left = money(left_eur, currency)
+            lines.append(f"Of that, {left} is an estimate: the worth of what is left in store.")
         if self.heating_curve and round(more["pump_mwh"], 2) < 0:
             lines.append("The curve pumps more than the schedule. Try a hotter one too, which pumps less.")
         return "\n".join(lines)
@@ -136,7 +140,8 @@ def compare(
         {name: _figures(other, its_verdict, prices), "schedule": _figures(result, verdict, prices)}
     )
     points = {net: [(mw, t_k) for mw, t_k in own.tolist()] for net, own in (curves or {}).items()}
-    return Comparison(table.assign(difference=table.schedule - table[name]), result, other, points)
+    table["difference"], table.attrs["currency"] = table.schedule - table[name], case.currency
+    return Comparison(table, result, other, points)
 
 
 def _under_a_curve(
@@ -184,7 +189,7 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any], ac: bool
     case = read_case(mn, "VF-VT" if mode == "VF-CT" else mode, start, end, ac)
     if case.heat is None:
         raise InputError("The multinet has no heat net, so there is no heating curve to compare with.")
-    return case
+    return case if result is None else replace(case, currency=result.currency)
 
 
 def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
@@ -247,7 +252,7 @@ def _judged(case: Case, followed: Result, notes: list[Finding]) -> tuple[Result,
         account,
         violations=violations,
         unavoidable=[False] * len(violations),
-        findings=findings,
+        findings=list(map(case.worded, findings)),
         reliability=reliability_indices(readings.run.net, readings.run.t_h, readings.shortfall),
     )
     return Result(schedule, account), verdict

@@ -110,7 +110,7 @@ PLANT_COLUMNS = {
 
 # Fields and columns since version 1, each with the value that a case of version 1 has there in every row.
 LATER: dict[type, dict[str, Any]] = {
-    Case: {"setting": None},
+    Case: {"setting": None, "currency": "EUR"},
     PowerNet: {"contingencies": None, "dc_lines": None, "ac": None},
     SitedNet: {"contingencies": None, "dc_lines": None, "ac": None},
     HeatNet: {"twins": ()},
@@ -120,7 +120,7 @@ LATER: dict[type, dict[str, Any]] = {
 }
 # Fields that the rest decides.
 NOT_DATA: dict[type, set[str]] = {
-    Case: {"findings"},
+    Case: {"findings", "names"},
     Plants: {"kind"},
     HeatNet: {"assumed_rates"},
     Grid: {"wiring"},

@@ -62,12 +62,16 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
 def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
     """The case's own once, each warning with its window, and others of a kind with their first."""
     # A window that release 0.1.0 saved has only the texts of the case's findings.
-    general = {*case.findings, *(Finding(str(own), severity=own.severity) for own in case.findings)}
-    applied = {*parts[0].assumptions, *parts[0].warnings}
-    yield from (own for own in dict.fromkeys(case.findings) if str(own) in applied)
+    forms = {
+        found: {case.worded(found), case.worded(Finding(str(found), severity=found.severity))}
+        for found in case.findings
+    }
+    general = {form for both in forms.values() for form in both}
+    applied = set(map(case.worded, parts[0]._account.findings))
+    yield from (case.worded(found) for found, both in forms.items() if both & applied)
     alike: dict[Hashable, list[tuple[Result, Finding]]] = {}
     for part in parts:
-        for found in part._account.findings:
+        for found in map(case.worded, part._account.findings):
             if found not in general:
                 key: Hashable = replace(found, message="") if found.kind else found
                 key = (part, found) if found.severity == "warning" else key

@@ -79,8 +79,9 @@ def run_rolling(
         read_case(mn, mode, start, end, ac_to_resume(checkpoint, chosen.ac)),
         replace(chosen, margin_k=0.0),
     )
-    case = chosen.applied(read)
-    first = start_state(case, initial_state, explicit_start=start is not None)
+    with read.names.in_errors():
+        case = chosen.applied(read)
+        first = start_state(case, initial_state, explicit_start=start is not None)
     run = Run(case, chosen, first, window_h, step_h, bool(warm_start))
     without = replace(run, case=plain.applied(read), options=plain)
     beside = None if checkpoint is None else as_path(checkpoint) / "without_margin"
@@ -253,6 +254,4 @@ class Run:
             text += f" All before it is saved in {saved.folder}, as one result a window."
         elif number:
             text += " Nothing is saved: give checkpoint= to keep the windows before it."
-        if not self.case.horizon.dated:
-            text += " Hours below count from the window's start."
         return Finding(text)
