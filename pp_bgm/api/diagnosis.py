@@ -12,6 +12,7 @@ from pp_bgm.case.errors import SEVERITIES, Finding
 from pp_bgm.case.time import Instant
 
 _MOST_ALIKE = 5  # of one table and column, in the text
+_MOST_LISTED = 20
 
 
 class Diagnosis:
@@ -58,13 +59,14 @@ class Diagnosis:
             by_row = severity != "assumption" and all(finding.index is not None for finding in found)
             shown = found[:_MOST_ALIKE] if by_row else found
             yield from (f"  {finding}" for finding in shown)
-            if rest := [_row(finding) for finding in found[len(shown) :]]:
-                more = ", ..." if len(rest) > 20 else ""
-                yield f"  {table}: and {len(rest)} more, at index {', '.join(rest[:20])}{more}"
+            if rest := found[len(shown) :]:
+                yield f"  {table}: and {len(rest)} more, at index {_rows(rest)}"
 
 
-def _row(finding: Finding) -> str:
-    return f'{finding.index} ("{finding.name}")' if finding.name else str(finding.index)
+def _rows(findings: list[Finding]) -> str:
+    some, more = findings[:_MOST_LISTED], ", ..." * (len(findings) > _MOST_LISTED)
+    names = ", ".join(f'"{finding.name}"' for finding in some if finding.name)
+    return ", ".join(str(finding.index) for finding in some) + more + (f" ({names})" if names else "")
 
 
 def diagnose(

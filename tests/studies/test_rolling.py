@@ -186,7 +186,7 @@ def test_a_breach_in_a_later_window_is_kept_at_its_time():
 def test_a_window_that_fails_says_why_and_what_is_saved(tmp_path):
     mn = trader([40] * 20)
     bgm.set_profiles(mn, hourly({"load.p_mw.0": [5] * 13 + [60] + [5] * 6}))
-    with pytest.raises(bgm.Infeasible, match="(?s)Window 3 of 4.*saved in.* MW at [45]:"):
+    with pytest.raises(bgm.Infeasible, match="(?s)Window 3 of 4.*saved in.* MW at 1[23]:"):
         bgm.run_rolling(mn, checkpoint=tmp_path, **FAST)
     assert bgm.from_json(tmp_path / "window_00001.json").cost_eur == pytest.approx(4 * 5 * 40)
     assert mn.nets["power"].res_load.empty
