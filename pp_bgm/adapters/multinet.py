@@ -128,8 +128,8 @@ def _read(
     check_scale(power, reader)
     if not any(plant_types()[table].trades for table in plants):
         check_loads(power, reader)
-    findings = tuple(_in_order(reader.findings))
-    return Case(reader.horizon, mode, power, heat, plants, _indices(mn), findings, currency=currency)
+    noted = tuple(_in_order(reader.findings))
+    return Case(reader.horizon, mode, power, heat, plants, _indices(mn), noted, currency=currency)
 
 
 def _currency(mn: MultiNet, reader: Reader) -> str:

@@ -65,9 +65,7 @@ def test_a_users_own_records_are_no_warning():
     assert unread(mn)[["severity", "column"]].to_numpy().tolist() == [["assumption", "comment"]]
 
 
-@pytest.mark.parametrize(
-    "name", ["case14", "example_multivoltage", "mv_oberrhein", "create_cigre_network_hv"]
-)
+@pytest.mark.parametrize("name", ["case14", "example_multivoltage", "mv_oberrhein", "lv_schutterwald"])
 def test_what_pandapower_ships_is_not_named(name):
     assert unread(bgm.create_multinet(getattr(pandapower.networks, name)())).empty
 

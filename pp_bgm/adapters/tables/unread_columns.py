@@ -30,7 +30,8 @@ _PASSED_OVER = {"scaling", "in_service", "diameter_m", "p_disp_mw", "cost_per_mw
 _PASSED_OVER_IN = {
     "dcline": {"max_loading_percent"},
     "pipe": {"qext_w"},
-    **{table: {"committable"} for table in ("ext_grid", "load", "storage")},
+    "load": {"committable", "cos_phi", "cost_gas_conn_eur"},
+    **{table: {"committable"} for table in ("ext_grid", "storage")},
 }
 
 

@@ -97,8 +97,8 @@ def _note_zone(plants: Plants, row: int, block_h: float, reading: Reading) -> No
     if not horizon.dated or (zone := horizon.start.tz) is None:
         return
     german = replace(horizon, start=horizon.start.tz_convert(_AUCTION_ZONE))
-    edges_h = [clock_edges_h(clock, block_h) for clock in (horizon, german)]
-    if np.array_equal(*edges_h) and past_h(horizon, block_h) == past_h(german, block_h):
+    alike = np.array_equal(clock_edges_h(horizon, block_h), clock_edges_h(german, block_h))
+    if alike and past_h(horizon, block_h) == past_h(german, block_h):
         return
     message = (
         f"Its blocks of {block_h:g} h count from midnight in {zone}, so they are not those of the German "

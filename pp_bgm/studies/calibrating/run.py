@@ -108,6 +108,7 @@ def calibrate(
             "Much of the consumers' flow is not logged, and follows from their tables. Loss and delay are no "
             "better than those flows, whatever their standard errors."
         )
+    texts = list(map(read.case.names.text, texts))
     for text in texts:
         warnings.warn(text, DispatchWarning, stacklevel=2)
     (logged, uncalibrated), simulated = replaying.traces(read, before), replaying.traces(read, after)[1]
