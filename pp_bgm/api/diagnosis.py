@@ -12,6 +12,7 @@ from pp_bgm.case.errors import SEVERITIES, Finding
 from pp_bgm.case.time import Instant
 
 _MOST_ALIKE = 5  # of one table and column, in the text
+_MOST_LISTED = 20
 
 
 class Diagnosis:
@@ -28,7 +29,7 @@ class Diagnosis:
     @property
     def findings(self) -> pd.DataFrame:
         """A row each, errors first."""
-        columns = ["severity", "table", "index", "column", "message"]
+        columns = ["severity", "table", "index", "column", "message", "name"]
         return pd.DataFrame(map(asdict, self._findings), columns=columns).astype({"index": "Int64"})
 
     @property
@@ -58,9 +59,14 @@ class Diagnosis:
             by_row = severity != "assumption" and all(finding.index is not None for finding in found)
             shown = found[:_MOST_ALIKE] if by_row else found
             yield from (f"  {finding}" for finding in shown)
-            if rest := [str(finding.index) for finding in found[len(shown) :]]:
-                more = ", ..." if len(rest) > 20 else ""
-                yield f"  {table}: and {len(rest)} more, at index {', '.join(rest[:20])}{more}"
+            if rest := found[len(shown) :]:
+                yield f"  {table}: and {len(rest)} more, at index {_rows(rest)}"
+
+
+def _rows(findings: list[Finding]) -> str:
+    some, more = findings[:_MOST_LISTED], ", ..." * (len(findings) > _MOST_LISTED)
+    names = ", ".join(f'"{finding.name}"' for finding in some if finding.name)
+    return ", ".join(str(finding.index) for finding in some) + more + (f" ({names})" if names else "")
 
 
 def diagnose(

@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
+from pp_bgm.case.currency import CODES
 from pp_bgm.case.fluid import ZERO_C
 
 Dimension = frozenset[tuple[str, int]]  # base quantities, each with its exponent
@@ -36,12 +37,9 @@ _SCALES = (  # of temperature: the size of a degree, the kelvins at 0, and the s
     (1, ZERO_C, "c °c degc gradc celsius"),
     (5 / 9, ZERO_C - 160 / 9, "f °f degf fahrenheit"),
 )
-_CODES = (
-    "EUR DKK SEK NOK ISK GBP CHF PLN CZK HUF RON BGN HRK RSD MKD UAH RUB TRY USD CAD AUD NZD CNY JPY KRW INR"
-)
 _DOLLARS, _CROWNS = "USD CAD AUD NZD", "DKK SEK NOK ISK"
 # A sign or a word, with its size and the currencies that it may stand for.
-_MONEY = {code.lower(): (1.0, code) for code in _CODES.split()}
+_MONEY = {code.lower(): (1.0, code) for code in CODES}
 _MONEY |= {"€": (1, "EUR"), "euro": (1, "EUR"), "keur": (1e3, "EUR"), "k€": (1e3, "EUR"), "£": (1, "GBP")}
 _MONEY |= {"$": (1, _DOLLARS), "¥": (1, "CNY JPY"), "rmb": (1, "CNY"), "zł": (1, "PLN"), "kč": (1, "CZK")}
 _MONEY |= {"zl": (1, "PLN"), "kr": (1, _CROWNS), "lei": (1, "RON"), "øre": (0.01, "DKK NOK")}
@@ -105,13 +103,6 @@ def parse_unit(text: str) -> Unit | None:
     if below and below[0].endswith("wh"):
         above = _PER_ENERGY.get(above, above)
     first = ATOMS.get(above) or ATOMS.get(_KIND_OF_ENERGY.sub("", above))
-    if (
-        first is None
-        and below
-        and re.fullmatch(r"[A-Z]{3}", code := text.strip("[( ")[:3])
-        and len(above) == 3
-    ):
-        first = Unit(code, MONEY, currencies=(code,))
     divisors = [_divisor(word) for part in below for word in re.split(r"(?<!\d)[ -](?!th|el)|(?<=w2) ", part)]
     if first is None or not all(divisors):
         return None

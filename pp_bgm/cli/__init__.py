@@ -46,7 +46,7 @@ def _simulate(args: argparse.Namespace) -> int:
     if args.log is not None:
         return _on_a_log(args)
     if args.setpoints is None or args.on_change:
-        raise InputError("Give a file of SETPOINTS, or --log with its --unit.")
+        raise InputError("Give a file of SETPOINTS, or --log with its --on-change.")
     return _run(args)
 
 

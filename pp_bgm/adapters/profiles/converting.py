@@ -19,6 +19,7 @@ from pp_bgm.adapters.profiles.units import (
 )
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.currency import in_currency
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.reserve import PRICE, RESERVE
 from pp_bgm.case.time import HOUR, as_timedelta
@@ -72,8 +73,8 @@ class Converter:
         self.remarks[f"{given.header!r} converted from {unit.text}"] = None
         return values
 
-    def from_register(self, given: GivenColumn, key: ProfileKey, readings: Timeline) -> Floats:
-        """The mean rate between each two of the `readings`' edges."""
+    def from_register(self, given: GivenColumn, key: ProfileKey, read_at: slice) -> Floats:
+        """The mean rate between each two of the edges at which it is read."""
         wanted, header = self._wanted(key), given.header
         if wanted.dimension not in (POWER, MASS_FLOW):
             raise InputError(
@@ -81,7 +82,7 @@ class Converter:
             )
         unit = register_unit(header, given.mentions, wanted, self.units)
         self._check(header, unit, wanted, key[1])
-        t_h = (readings.edges_ms - readings.edges_ms[0]) / MS_PER_H
+        t_h = (self.times.edges_ms[read_at] - self.times.edges_ms[0]) / MS_PER_H
         rates = self.registers.rates(header, t_h, given.values)
         events = f", with {rates.remark}" * bool(rates.remark)
         self.remarks[f"{header!r} read as a register in {unit.text}{events}"] = None
@@ -90,8 +91,8 @@ class Converter:
     def _wanted(self, key: ProfileKey) -> Unit:
         text = self.tables[key[0]].columns[key[1]].unit
         unit = parse_unit(text) or Unit(text, frozenset({(text, 1)}))
-        if unit.is_money and self.currency != "EUR":
-            return replace(unit, text=text.replace("€", self.currency), currencies=(self.currency,))
+        if unit.is_money:
+            return replace(unit, text=in_currency(text, self.currency), currencies=(self.currency,))
         return unit
 
     def _unit(self, given: GivenColumn, wanted: Unit) -> Settled | None:

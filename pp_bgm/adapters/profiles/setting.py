@@ -33,8 +33,10 @@ from pp_bgm.adapters.profiles.timeline import (
     timeline,
 )
 from pp_bgm.adapters.profiles.units import GivenUnits, Units
+from pp_bgm.adapters.tables.names import read_names
 from pp_bgm.adapters.tables.reader import ProfileKey
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.currency import EUR, currency_code
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.time import Duration, Instant, Zone
@@ -94,53 +96,60 @@ def set_profiles(
         columns = columns if file.sides is None else by_direction(file.sides, columns, tables)
     else:
         file = _of_a_frame(data, tz, columns)
-    frame, headers = file.frame, [_header(header) for header in file.frame.columns]
-    picked = _pick(headers, columns, tables, [header for header in file.texts if not KEY.match(header)])
-    times = timeline(frame.index, step, instants, file.lengths_ms)
-    converter = Converter(
-        tables, mn.get("currency", "EUR"), times, GivenUnits(units), GivenRegisters(registers)
-    )
-    _check_named(converter, headers)
-    peaks = {} if is_file else getattr(data, "attrs", {}).get("peaks", {})
-    # A register is read at the stamps, so its rates have a row less.
-    at_ends = not instants and (stamps == "end" or (stamps is None and file.lengths_ms is not None))
-    readings = Timeline(times.edges_ms[int(at_ends) :][: len(frame)], times.clock)
-    profiles: dict[bool, dict[ProfileKey, Floats]] = {}  # by whether they are of a register
+    headers = [_header(header) for header in file.frame.columns]
+    with read_names(mn).in_errors():
+        picked = _pick(headers, columns, tables, [header for header in file.texts if not KEY.match(header)])
+        times, currency = timeline(file.frame.index, step, instants, file.lengths_ms), mn.get("currency", EUR)
+        converter = Converter(
+            tables, currency_code(currency), times, GivenUnits(units), GivenRegisters(registers)
+        )
+        _check_named(converter, headers)
+        at_ends = not instants and (stamps == "end" or (stamps is None and file.lengths_ms is not None))
+        read_at = slice(int(at_ends), int(at_ends) + len(file.frame))  # the edges at which a register is read
+        peaks = None if is_file else getattr(data, "attrs", {}).get("peaks", {})
+        profiles = _converted(file, picked, converter, read_at, peaks, mapped=columns is not None)
+    source = _source(Path(data).name if is_file else "a frame", headers, picked, list(converter.remarks))
+    times = times.shifted(shift_to, tz)
+    for register, by_key in profiles.items():
+        rows = Timeline(times.edges_ms[read_at], times.clock) if register else times
+        store.add_call(mn, list(by_key), rows, np.transpose(list(by_key.values())), tables, source)
+
+
+def _converted(
+    file: ProfileFile,
+    picked: dict[ProfileKey, int],
+    converter: Converter,
+    read_at: slice,
+    peaks: Mapping[str, float] | None,
+    *,
+    mapped: bool,
+) -> dict[bool, dict[ProfileKey, Floats]]:
+    """The profiles of registers, which have a row less, and the others. Only a frame has `peaks`."""
+    profiles: dict[bool, dict[ProfileKey, Floats]] = {}
     findings = []
     for key, i in picked.items():
-        header, register = headers[i], headers[i] in converter.registers
-        mentions = (
-            file.mentions[header] if columns else _beside_a_key(header, file.mentions[header], key, tables)
-        )
-        editable = not is_file and (columns is not None or header in peaks)
+        cells, header = file.frame.iloc[:, i], _header(file.frame.columns[i])
+        mentions, register = file.mentions[header], header in converter.registers
         given = GivenColumn(
             header,
-            _numbers(frame.iloc[:, i]),
-            mentions,
+            _numbers(cells),
+            mentions if mapped else _beside_a_key(header, mentions, key, converter.tables),
             file.capacity[header],
-            columns is not None,
-            editable,
-            peaks.get(header, np.nan),
+            mapped,
+            editable=peaks is not None and (mapped or header in peaks),
+            peak_read=(peaks or {}).get(header, np.nan),
         )
         try:
             values = (
-                converter.from_register(given, key, readings) if register else converter.converted(given, key)
+                converter.from_register(given, key, read_at) if register else converter.converted(given, key)
             )
-            _check_filled(frame.iloc[:, i], values, key[1], instants or register)
+            _check_filled(cells, values, key[1], converter.times.instants or register)
             profiles.setdefault(register, {})[key] = values
         except InputError as error:
             findings.append(Finding(str(error), key[0], key[2], key[1]))
     if findings:
         raise InputError(findings)
-    source = _source(Path(data).name if is_file else "a frame", headers, picked, list(converter.remarks))
-    shifted = times.shifted(shift_to, tz)
-    draft: Any = {**mn}  # a failure leaves the case as it was
-    for register, by_key in profiles.items():
-        rows = (
-            Timeline(shifted.edges_ms[int(at_ends) :][: len(frame)], shifted.clock) if register else shifted
-        )
-        store.add_call(draft, list(by_key), rows, np.transpose(list(by_key.values())), tables, source)
-    store.put(mn, "calls", store.get(draft, "calls"))
+    return profiles
 
 
 def _of_a_frame(data: Any, tz: Zone | None, columns: Mapping[Any, Any] | None) -> ProfileFile:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
+from pp_bgm.case.currency import CODES
 from pp_bgm.case.units import ATOMS, MONEY, SHARE, Unit, normal, parse_unit
 
 
@@ -33,11 +34,12 @@ _DIVISOR = r"\(?(?:\d+ ?)?(?i:[kmg]?wh?2?|[gm]j|min|hr|hour|std|stunde|sec|day|m
 # A word begins after a sign or a digit, or with a capital after a small letter. So it ends, too.
 _IN_TEXT = re.compile(
     rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=[A-Z]|kW)|(?!{_LETTER}))"
-    rf"(?P<above>(?i:(?:{_ATOM})(?:(?<=[wh])(?:th|el|e))?|p)|[A-Z]{{3}}(?= ?/))"
+    rf"(?P<above>(?i:(?:{_ATOM})(?:(?<=[wh])(?:th|el|e))?|p))"
     rf"(?P<below>(?:\)?(?: ?/ ?|[ _]?(?i:per|pro)[ _]?|_){_DIVISOR})*)"
     rf"(?:(?!{_LETTER})|(?=[A-Z][a-z])|(?<!{_LETTER}))"
 )
 _SET_APART = re.compile(r"\[([^\]]+)\]|\(([^)]+)\)|\bin (\S+)$")
+_NO_WORDS = ("EUR", "DKK", "SEK", "NOK", "ISK", "GBP", "CHF", "PLN", "CZK", "HUF", "BGN", "USD", "AUD", "CNY")
 _CURRENCY_SIGN = re.compile("[€$£]")
 # Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
 PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
@@ -124,7 +126,8 @@ def _is_usual_rate(unit: Unit, above: str) -> bool:
 
 
 def _is_a_word(text: str) -> bool:
-    codes = text.casefold() in ("try", "ron", "cad", "rub") and not text.isupper()
+    """Most codes of currencies are words too, unless they are in capitals."""
+    codes = text.upper() in CODES and not text.isupper() and text.upper() not in _NO_WORDS
     return codes or text.casefold() in ("therm", "ore", "rp", "lei")
 
 

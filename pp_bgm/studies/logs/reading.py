@@ -108,15 +108,15 @@ def read_log(
     frame, last = _until(_within(whole.frame, start, end), at)
     stamps, t_h = frame.index[:-1].append(last), hours_of(frame.index)
     case, profile_at_h = _case(mn, stamps, precedes)
-    keys = Keys(mn, case)
-    sensors, volumes, unused = _sensors(
-        keys, replace(whole, frame=frame), mapped, mentions, GivenUnits(units), counting
-    )
-    blank = {
-        own.name: np.isnan(own.values).sum() for own in sensors if long or own.held is not False or whole.held
-    }
-    sensors, left_out = _cleaned(case.heat, sensors, t_h)
-    left_out.loc[list(blank), "missing"] -= np.array(list(blank.values()), int)  # rows of other sensors
+    with case.names.in_errors():
+        rows = replace(whole, frame=frame)
+        sensors, volumes, unused = _sensors(
+            Keys(mn, case), rows, mapped, mentions, GivenUnits(units), counting
+        )
+        own_stamps = [sensor for sensor in sensors if long or whole.held or sensor.held is None]
+        blank = pd.Series({sensor.name: np.isnan(sensor.values).sum() for sensor in own_stamps}, dtype=int)
+        sensors, left_out = _cleaned(case.heat, sensors, t_h)
+    left_out.loc[blank.index, "missing"] -= blank  # in the rows of other sensors, nothing is missing
     sensors = [own for own in sensors if np.isfinite(own.values).any()]
     if not sensors:
         cure = "Name them like 'res_circ_pump_pressure.t_outlet_k.0', or map them with columns=."

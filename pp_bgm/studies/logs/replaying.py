@@ -45,7 +45,8 @@ def replay_log(log: Log) -> LogReplay:
     figures = [(*statistics(own.error), np.fmax.reduce(abs(own.error))) for own in judged]
     misfit = sensor_table(judged)
     misfit = misfit.join(pd.DataFrame(figures, misfit.index, ["rows", "bias", "rms", "worst"]))
-    return LogReplay(misfit, *traces(log, judged), left_out(drive, judged), list(remarks(hindcast, judged)))
+    texts = list(map(log.case.names.text, remarks(hindcast, judged)))
+    return LogReplay(misfit, *traces(log, judged), left_out(drive, judged), texts)
 
 
 def drive_of(log: Log) -> Drive:

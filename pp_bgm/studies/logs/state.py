@@ -88,7 +88,7 @@ def state_from_log(
             *disagreements(hindcast, judged, errors_k, shifts_k),
         ]
     for text in texts:
-        warnings.warn(text, DispatchWarning, stacklevel=2)
+        warnings.warn(read.case.names.text(text), DispatchWarning, stacklevel=2)
     return State(water, values, dict(_on_for_h(read.case, series, read.t_h)))
 
 
