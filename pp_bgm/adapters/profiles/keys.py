@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,8 +21,8 @@ _UNIT = re.compile(r"\s*[\[(][^\[(]*[\])]$")
 
 
 def plain(text: object) -> str:
-    """Text without regard to letter case and spacing."""
-    return " ".join(str(text).split()).casefold()
+    """Text without regard to letter case, spacing, and how an accent is composed."""
+    return " ".join(unicodedata.normalize("NFKC", str(text)).split()).casefold()
 
 
 def near(word: str, known: Iterable[str]) -> str:
