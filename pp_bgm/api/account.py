@@ -9,6 +9,7 @@ import pandas as pd
 from pp_bgm.adapters.tables.timed import chosen_start
 from pp_bgm.api.breaches import breach_warnings, stood_warnings
 from pp_bgm.api.result import Account
+from pp_bgm.api.store_warnings import store_warnings
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
@@ -27,6 +28,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
     solved, readings, hours = attempt.solved, attempt.verdict.readings, attempt.schedule.horizon.hours
     case = solved.built.ledger.case
     warnings = [*stood_warnings(case, readings, hours), *breach_warnings(case, attempt, job.meter.hurried)]
+    warnings += store_warnings(case, attempt.schedule)
     findings = list(
         dict.fromkeys(
             [*_applied(case, solved.plan.start), *_assumed(job, attempt), *attempt.notes, *warnings]

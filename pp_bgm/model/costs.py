@@ -25,7 +25,7 @@ def charge(
     ledger: Ledger, who: Elements, eur: Expr, exact: Callable[[Solution], Floats] | None = None
 ) -> None:
     """Adds a cost by row and interval. `exact` is what it comes to, where the program only bounds it."""
-    if not (ledger.prefix or ledger.plan.explain):
+    if ledger.counts_costs:
         ledger.model.minimise(eur)
     book(ledger, who, COST, exact or (lambda solution: solution(eur)))
 
@@ -41,6 +41,13 @@ def _used(price: Timed) -> Bools:
 
 def linear(ledger: Ledger, who: Elements, price: Timed, x: Expr) -> None:
     charge(ledger, who, integral(ledger.time, price, x))
+
+
+def unserved(ledger: Ledger, who: Elements, eur_per_mwh: float, mw: Expr) -> None:
+    """It counts even where no other cost does, so that no demand is shed to bring a store back."""
+    charge(ledger, who, eur := integral(ledger.time, Timed(np.full(len(who), eur_per_mwh)), mw))
+    if ledger.plan.recovering and not (ledger.prefix or ledger.plan.explain):
+        ledger.model.minimise(eur)
 
 
 def product(ledger: Ledger, name: str, who: Elements, price: Timed, x: Expr, y: Expr, span: Floats) -> None:

@@ -14,7 +14,7 @@ from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE
-from pp_bgm.case.state import values_in
+from pp_bgm.case.state import Element, values_in
 from pp_bgm.case.time import Timed
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.room import Room
@@ -89,6 +89,8 @@ class Ledger:
         self.signs: dict[str, Expr] = {}  # for some binaries, what is positive where they should be 1
         self.omitted: dict[str, Callable[[Solution], bool]] = {}  # by limit: whether a solution breaks it
         self.rooms: list[Room] = []  # filled only if `has_reserve`
+        self.gaps_mwh: dict[Element, Expr] = {}  # at each edge, by store that is being brought back
+        self.counts_costs = not prefix and plan.counts_costs
         self.has_reserve = RESERVE in case.plants and not prefix
         self.penalty = self.imbalance = self.model.constant(
             0.0

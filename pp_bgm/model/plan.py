@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats, Ints
-from pp_bgm.case.state import State
+from pp_bgm.case.state import Element, State
 from pp_bgm.case.time import Signal
 from pp_bgm.model.pipes import PipeMethod
 from pp_bgm.numerics.basis import TimeBasis
@@ -86,6 +86,15 @@ class Recourse:
 
 
 @dataclass(frozen=True, eq=False)
+class WayBack:
+    """How far a store is still outside its limits at each edge, until the one by which it is back."""
+
+    edges_h: Floats = field(default_factory=lambda: np.zeros(0))
+    gap_mwh: Floats = field(default_factory=lambda: np.zeros(0))
+    back_h: float = float("inf")
+
+
+@dataclass(frozen=True, eq=False)
 class Shapes:
     """Where the data is taken as its steps, and where it is fitted smoothly."""
 
@@ -122,6 +131,12 @@ class Plan:
     watched_outages: WatchedOutages = field(default_factory=dict)
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve
     explain: bool = False  # every limit may give, and the objective is how much they do
+    recovering: bool = False  # the objective is how far stores stay outside the limits that they start beyond
+    ways_back: Mapping[Element, WayBack] = field(default_factory=dict)  # what that has found
+
+    @property
+    def counts_costs(self) -> bool:
+        return not (self.explain or self.recovering)
 
     @property
     def heat_time(self) -> TimeBasis:

@@ -55,7 +55,7 @@ class _Account:
     def add_purchases(self, eur_per_mwh: Timed, t_per_mwh: Timed, scale_mw: float) -> None:
         ledger, edges_h = self.ledger, self.periods.edges_h
         prices = eur_per_mwh.means(edges_h)
-        if prices.any() and not ledger.plan.explain:
+        if prices.any() and ledger.plan.counts_costs:
             time, netted_share = ledger.time, 1.0
             if not time.flat or within(edges_h, time.edges_h).any():
                 self._charge(
@@ -81,7 +81,7 @@ class _Account:
         if not eur_per_mw:
             return
         ledger, paid_mw = self.ledger, self.periods.paid_mw
-        if not ledger.plan.explain:
+        if ledger.plan.counts_costs:
             more_mw = ledger.variable(f"{self.name}_more_peak_mw", (1, 1), 0, scale=scale_mw)
             ledger.require(f"{self.name}_peak", self.mean_mw - more_mw, high=paid_mw)
             ledger.model.minimise(more_mw * eur_per_mw)

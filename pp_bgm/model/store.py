@@ -7,11 +7,12 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import INF
 from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.stores import start_mwh
 from pp_bgm.case.time import Timed
 from pp_bgm.model.ledger import Label, Ledger
+from pp_bgm.model.recovery import Recovery, content_limits, direction_back
 from pp_bgm.model.room import Of, Room
 from pp_bgm.numerics.basis import TimeBasis
-from pp_bgm.numerics.fit import fit_lower, fit_upper
 
 _ROOM = 4  # times what its flows can move in the whole window: a limit beyond that is moved in to there
 _FIRST_TO_GIVE = 10  # when explaining, the end is named before the limits that stand in its way
@@ -35,17 +36,17 @@ def add_content(
     how its output takes of the room down to its least content, and up to its greatest.
     """
     time = ledger.time
-    degree = 1 if time.flat else time.degree + 1
-    higher, size_mwh = TimeBasis(time.edges_h, degree), np.maximum(columns["max_e_mwh"].most(), 1e-9)
-    least, most = fit_lower(columns["min_e_mwh"], higher), fit_upper(columns["max_e_mwh"], higher)
-    first = ledger.started(who, "e_mwh")
-    first = np.where(np.isnan(first), columns["soc_percent"].base / 100 * size_mwh, first)
-    first, end = np.clip(first, least[:, 0], most[:, 0]), columns["end_soc_percent"].base / 100 * size_mwh
+    (higher, least, most), size_mwh = content_limits(columns, time), columns["max_e_mwh"].most().clip(1e-9)
+    degree, first = higher.degree, start_mwh(ledger.plan.start, who, columns)
+    direction, end = direction_back(first, least, most), columns["end_soc_percent"].base / 100 * size_mwh
+    first = np.where(direction == 0, np.clip(first, least[:, 0], most[:, 0]), first)
     level = np.where(np.isnan(first), np.fmax(least.max(axis=1), end), first)[:, None]
     reach = _ROOM * (fastest_mw[:, None] + loss_per_h[:, None] * level) * time.edges_h[-1] + 1e-9
-    low, high = np.maximum(least - level, -reach), np.minimum(most - level, reach)
+    loss_mw = loss_per_h * level[:, 0].clip(0)
+    recovery = Recovery(ledger, who, higher, direction, (least - level, most - level), loss_mw)
+    low, high = np.maximum(recovery.low, -reach), np.minimum(recovery.high, reach)
     span = np.maximum(high.max(axis=1) - low.min(axis=1), 1e-9)[:, None]
-    floor = np.where((level < reach), ledger.floor(least) - level, -INF)
+    floor = np.where((level < reach), ledger.floor(least) - level.clip(0), -INF)
     above = ledger.variable(f"{name}_e_mwh", least.shape, floor, start=(low + high) / 2, scale=span)
     content = above + level
     lost = content[:, higher.dof].sum(2)[..., None] * (loss_per_h[:, None, None] / (degree + 1))
@@ -53,17 +54,12 @@ def add_content(
     ledger.equate(f"{name}_balance", rise - inflow_mw[:, time.dof[:, :degree]] + lost)
     label = Label(who, "min_e_mwh", "max_e_mwh", "MWh", _LAST_TO_GIVE)
     ledger.limit(f"{name}_content", above, (low, high), label, higher.even_t_h)
+    headroom = recovery.add(name, above, inflow_mw)
     if ledger.has_reserve:
         for side, column, left, draw in zip(
-            ("least", "most"),
-            (label.low, label.high),
-            (above - (least - level), (most - level) - above),
-            draws,
-            strict=True,
+            ("least", "most"), (label.low, label.high), headroom, draws, strict=True
         ):
-            ledger.rooms.append(
-                Room(f"{name}_{side}", str(column), who, left[:, higher.dof], of=Of.CONTENT, **draw)
-            )
+            ledger.rooms.append(Room(f"{name}_{side}", str(column), who, left, of=Of.CONTENT, **draw))
 
     if ledger.prefix:  # a day that turns out otherwise still begins as planned
         ledger.equate(f"{name}_start", (above - ledger.planned(f"{name}_e_mwh"))[:, :1])
@@ -72,7 +68,8 @@ def add_content(
         Label(who, "soc_percent", "soc_percent", "MWh", _LAST_TO_GIVE),
     )
     ledger.limit(f"{name}_first", above[:, :1], (-open_mwh, open_mwh), label, time.edges_h[:1])
-    owed = np.minimum(ledger.started(who, "e_mwh", owed=True), most[:, -1])
+    owed = ledger.started(who, "e_mwh", owed=True)
+    owed = np.minimum(np.where(np.isnan(owed) & (direction < 0), first, owed), most[:, -1])
     _add_end(ledger, name, who, columns["end_eur_per_mwh"].base, above, first, owed, end - level[:, 0])
     shown = TimeBasis(time.edges_h, time.degree + 1)
     content = content.along(1, higher.onto(shown)) if time.flat else content
@@ -103,5 +100,5 @@ def _add_end(
     label = Label(who, "end_soc_percent", "", "MWh", _FIRST_TO_GIVE)
     ends_h = ledger.time.edges_h[[-1, -1]]
     ledger.limit(f"{name}_end", concatenate([gain, above[:, -1:]], 1), (low, INF), label, ends_h)
-    if not (ledger.prefix or ledger.plan.explain):
+    if ledger.counts_costs:
         ledger.model.minimise(-gain * np.nan_to_num(worth)[:, None])

@@ -11,6 +11,7 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.case.errors import Infeasible
 from pp_bgm.case.state import State
 from pp_bgm.model.plan import Plan, Shapes
+from pp_bgm.model.recovery import any_starts_outside, ways_back
 from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.band import band_check
@@ -48,6 +49,8 @@ def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) 
     plan, guess = (plan, Guess()) if warm is None else warm(job, plan)
     refuse_at_a_glance(job, plan)
     try:
+        if any_starts_outside(case, plan.time, state):
+            plan, guess = _with_ways_back(job, plan, guess)
         attempt = _search(job, plan, guess)
     except Infeasible as refusal:
         raise with_stopping_advice(case, refusal) from None
@@ -55,7 +58,18 @@ def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) 
     return attempt
 
 
+def _with_ways_back(job: Job, plan: Plan, guess: Guess) -> tuple[Plan, Guess]:
+    """The plan with the fastest way back of each store that starts outside its limits, and a start on it."""
+    fastest = _best(job, replace(plan, recovering=True), guess)[1].point
+    ways = ways_back(fastest.solved.built.ledger, fastest.solved.solution)
+    return replace(plan, ways_back=ways), Guess(fastest.controls)
+
+
 def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
+    return judged(*_best(job, plan, guess))
+
+
+def _best(job: Job, plan: Plan, guess: Guess) -> tuple[Formulation, OptimizeResult[Iterate], History]:
     """Each start in turn. If none holds, the search for the limit that must give either names it, or finds
     a start that does."""
     kind = Formulation if plan.heat is None else ReducedSpace if plan.heat.condensed else Collocation
@@ -92,5 +106,4 @@ def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
                 results.append(searched(restart_after(kind(job), failure.solved)))
             except Unsolved as again:
                 raise refusal_of(job, again.solved) from None
-    best = min(results, key=rank)
-    return judged(problem, best, history)
+    return problem, min(results, key=rank), history

@@ -254,7 +254,7 @@ class Job:
         form.pyomo.bgm = Extension(built, form)
         if self.options.callback is not None:
             self.options.callback(form.pyomo)
-        if built.ledger.plan.explain:
+        if not built.ledger.plan.counts_costs:
             form.drop_added_costs()
         return form
 

@@ -93,7 +93,6 @@ def switch_off(net, table):
         (lambda mn: create_boiler(mn, 5, 3, min_heat_mw=4), ("boiler", 0, "min_heat_mw")),
         (lambda mn: create_boiler(mn, 5, efficiency=92), ("boiler", 0, "efficiency")),
         (lambda mn: bgm.create_tank(mn, 5, np.inf), ("tank", 0, "max_e_mwh")),
-        (lambda mn: bgm.create_tank(mn, 5, 10, min_e_mwh=2, soc_percent=10), ("tank", 0, "soc_percent")),
         (
             lambda mn: create_market(mn, 30, bus=10, sell_price_eur_per_mwh=31),
             ("market", 0, "sell_price_eur_per_mwh"),

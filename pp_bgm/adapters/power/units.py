@@ -8,8 +8,9 @@ import pandas as pd
 from pp_bgm.adapters.power.costs import NO_PIECES, SIGNS, Costs, stretched
 from pp_bgm.adapters.power.source import Source
 from pp_bgm.adapters.power.storage_losses import with_simbench_losses
+from pp_bgm.adapters.stores import note_free_starts
 from pp_bgm.adapters.tables.frames import listed, repeated
-from pp_bgm.adapters.tables.timed import check_order, check_start, constant, given, varies, where
+from pp_bgm.adapters.tables.timed import check_order, constant, given, varies, where
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.columns.power import COMMITMENT, POWER_TABLES, UNIT_COLUMNS
 from pp_bgm.case.power import Units
@@ -148,7 +149,7 @@ def _check_limits(
 def _check_stores(source: Source, frame: pd.DataFrame, columns: dict[str, Timed]) -> None:
     full = source.full("storage")
     check_order(source.reader, full, frame.index, columns, "min_e_mwh", "max_e_mwh")
-    check_start(source.reader, full, frame.index, columns)
+    note_free_starts(source.reader, full, frame.index, columns)
     for row in np.flatnonzero(np.isinf(columns["max_e_mwh"].most())):
         if np.isnan(columns["soc_percent"].base[row]):
             message = "max_e_mwh is missing, so its content has no limit. Enter one."

@@ -8,7 +8,7 @@ from pandapipes.multinet.multinet import MultiNet
 
 from pp_bgm.adapters.plants.reading import Reading
 from pp_bgm.adapters.plants.rows import add_row, documented
-from pp_bgm.adapters.tables.timed import check_start
+from pp_bgm.adapters.stores import note_free_starts
 from pp_bgm.case.columns.power import ENDS
 from pp_bgm.case.columns.spec import Column, by_name
 from pp_bgm.case.fluid import ZERO_C
@@ -43,7 +43,7 @@ class Tank(PlantType):
     )
 
     def read(self, plants: Plants, reading: Reading) -> Plants:
-        check_start(reading.reader, self.table, pd.Index(plants.index), plants.columns)
+        note_free_starts(reading.reader, self.table, pd.Index(plants.index), plants.columns)
         if (net := reading.heat) is not None:
             return_k, own_k = (
                 net.nodes.t_ref_k[net.branches.tail[plants.branch]],

@@ -337,6 +337,6 @@ class SteeredFlows:
         )
         shed_w = self._on_net(share)[group] * self.demand_w[rows].clip(0)
         shed_mw = shed_w.along(1, self.plan.time.onto(ledger.time)) / 1e6
-        costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed_mw)
+        costs.unserved(ledger, who, price, shed_mw)
         ledger.report(who, "unserved_mw", shed_mw)
         return self.demand_w - shed_w.scatter(rows, len(self.demand_w))

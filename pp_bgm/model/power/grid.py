@@ -8,7 +8,6 @@ import scipy.sparse as sp
 from pp_bgm.algebra.expression import Expr, concatenate
 from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
-from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
 from pp_bgm.model.ledger import Label
 from pp_bgm.model.power.ac import AcBlock
@@ -63,7 +62,7 @@ class PowerGrid:
             shed = ledger.variable("unserved_mw", demand.shape, 0, demand, scale=demand.max(axis=1)[:, None])
         site.fed.append((fixed.row[rows], shed))
         self.fixed_mw = self.fixed_mw - shed.scatter(rows, len(fixed))
-        costs.linear(ledger, who, Timed(np.full(len(rows), price)), shed)
+        costs.unserved(ledger, who, price, shed)
         ledger.report(who, "unserved_mw", shed)
 
     def _add_balance(self) -> None:

@@ -10,6 +10,7 @@ from pp_bgm.case.reserve import block_edges_h, calls_of
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.running import check_range
 from pp_bgm.validation.sampled import Sampled
+from pp_bgm.validation.stores import on_its_way_back
 
 _KINK = 1e-3  # of the energy called: how far a sum over instants is off where a battery turns round
 
@@ -76,7 +77,8 @@ def check_backing(
     gained_mwh = _so_far(rows, inflow(x + changes) - inflow(x))
     for name, sign in (("min_e_mwh", -1), ("max_e_mwh", 1)):
         asked_mwh = at_worst(sign * inflow(changes) * backing_h)
-        excess = sign * (e_mwh - rows.given(name)) + np.maximum(
+        gap_mwh = sign * (e_mwh - rows.given(name))
+        excess = np.where(on_its_way_back(rows, gap_mwh), gap_mwh.clip(max=0), gap_mwh) + np.maximum(
             asked_mwh, at_worst(sign * gained_mwh) * (1 - _KINK)
         )
         found += rows.beyond(
