@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import connected_components
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints, Names, Record
 from pp_bgm.case.consumer_laws import UNTILTED, Laws
 from pp_bgm.case.fluid import Fluid, static_rise_bar
+from pp_bgm.case.parallel_pumps import parallel_groups
 from pp_bgm.case.time import Timed
 
 FLOW_DIRECTION = "flow_direction"
@@ -284,6 +285,14 @@ class HeatNet(Record):
         ]
         free = np.isin(self.flows.branch, assumed) | ~(self.flows.min_kg_per_s.least() > 0)
         return np.append(self.shares_its_net, False)[self.fed_source] & free
+
+    @cached_property
+    def pump_groups(self) -> Ints:
+        """By branch, a label shared by parallel pumps, of which all but one may stand; else -1."""
+        branches = self.branches
+        pumps, paths = branches.of("pump", "circ_pump_pressure"), branches.law != Law.FLOW
+        paths[self.consumers.branch] = False
+        return parallel_groups(branches.tail, branches.head, pumps, paths)
 
     @cached_property
     def waived(self) -> Bools:

@@ -25,6 +25,7 @@ _SEAT_BAR = 1e-3  # the same for valves: as one closes, its differential pressur
 _SAME_WATER = 0.2  # about twice the kelvin within which density and viscosity are kept
 _CONVERGED, _STILL = 1e-6, 1e-9  # of the largest flow
 _MOST_STEPS = 80
+_STIFF_BAR = 1e4  # at the largest flow, of a shut check valve; it sets only how soon its seat converges
 
 
 @inner
@@ -56,8 +57,9 @@ def _darcy_times_reynolds(branch: Any, size: float) -> float:
 @inner
 def _drop_bar(branch: Any, curves: Any, flow: float) -> float:
     """Tail minus head. A lift, a pressure control and a valve keep the drop that they were given."""
+    held_bar = branch.seat + branch.stiffness * flow  # by a check valve that is shut
     if branch.friction == NO_DROP:
-        return branch.drop
+        return branch.drop + held_bar
     linear = branch.linear
     if branch.friction != NIKURADSE:
         linear *= _darcy_times_reynolds(branch, abs(flow)) / 64
@@ -67,7 +69,7 @@ def _drop_bar(branch: Any, curves: Any, flow: float) -> float:
         for power in range(curves.shape[1] - 1, -1, -1):
             lift_bar = lift_bar * max(flow, 0.0) + curves[branch.curve, power]
         drop_bar -= max(lift_bar, 0.0)
-    return drop_bar
+    return drop_bar + held_bar
 
 
 @inner
@@ -228,6 +230,36 @@ def _reseat(settings: Any, nodes: Any, branches: Any, valves: Any, consumers: An
 
 
 @inner
+def _check_valves(settings: Any, branches: Any) -> bool:
+    """Shuts those of parallel pumps that run backwards, but never the last. Returns whether any has changed.
+
+    By the method of multipliers: a shut valve is a steep resistance, whose drop passes to its `seat` until no
+    water is left to leak.
+    """
+    changed, worst, least = False, -1, -_STILL * settings.flow_scale
+    for branch in branches:
+        if branch.stiffness > 0:
+            changed |= abs(branch.flow) >= -least
+            branch.seat += branch.stiffness * branch.flow
+            if branch.seat > 0:
+                branch.seat = branch.stiffness = 0.0
+                changed = True
+    if changed:
+        return True
+    for number in range(len(branches)):
+        branch = branches[number]
+        if branch.group >= 0 and branch.flow < least:
+            running = 0
+            for other in branches:
+                running += other.group == branch.group and other.stiffness == 0
+            if running > 1:
+                worst, least = number, branch.flow
+    if worst >= 0:
+        branches[worst].stiffness = _STIFF_BAR / settings.flow_scale
+    return worst >= 0
+
+
+@inner
 def solve_flows(
     settings: Any,
     nodes: Any,
@@ -254,7 +286,8 @@ def solve_flows(
             nodes[link.node].p_bar = nodes[link.parent].p_bar - link.sign * _drop_bar(
                 branch, curves, branch.flow
             )
-        if not _reseat(settings, nodes, branches, valves, consumers):
+        checked = settings.checks != 0 and _check_valves(settings, branches)
+        if not (checked or _reseat(settings, nodes, branches, valves, consumers)):
             break
         settings.factored = 0
     else:

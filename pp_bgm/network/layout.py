@@ -63,6 +63,7 @@ def laid_out(net: HeatNet) -> tuple[Layout, Water]:
             flows=len(net.flows.branch),
             chords=len(chords),
             held=len(held),
+            checks=(net.pump_groups >= 0).any(),
         ),
         nodes=_filled(
             records.NODE,
@@ -124,6 +125,7 @@ def _branches(net: HeatNet) -> Floats:
         measured=-1e9,
         way=1,
         valve=-1,
+        group=net.pump_groups,
     )
     rows["kind"][~branches.mixes] = records.UNMIXED
     for kind, own in ((records.SOURCE, net.sources.branch), (records.CONSUMER, net.consumers.branch)):

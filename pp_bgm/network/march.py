@@ -113,7 +113,7 @@ def _measure(
         return carried * (outlet - inlet.mean), carried * (rise - inlet.rise)
     drop_bar = nodes[branch.tail].p_bar - head.p_bar
     if kind <= Probe.LIFT.value:
-        return (drop_bar if kind == Probe.DROP.value else -drop_bar), 0.0
+        return (drop_bar if kind == Probe.DROP.value else branch.seat - drop_bar), 0.0
     if kind == Probe.PUMPING.value:
         return -drop_bar * branch.flow / branch.density / 10, 0.0
     if kind == Probe.THROTTLED.value:

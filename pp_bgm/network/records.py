@@ -65,9 +65,11 @@ BRANCH = _record(
     "viscous rough roughness unit_reynolds height air area"
     " density reynolds weight"  # Re for each kg/s
     " drop linear square static"  # bar: drop = static + (linear + square·|flow|)·flow
+    " seat stiffness"  # a shut check valve adds seat + stiffness·flow to that drop; both are 0 while it is open
     " measured"  # the enthalpy that density and viscosity were taken at
     " flow outlet rise",
-    "way kind feeds friction curve valve earlier",  # `way` is +1 or -1, that of its last flow
+    "way kind feeds friction curve valve earlier"  # `way` is +1 or -1, that of its last flow
+    " group",  # of parallel pumps, or -1
     "upstream downstream row tail head",  # `row` is among the pipes, sources or consumers
 )
 PIPE_RECORD = _record(
@@ -102,7 +104,7 @@ COLUMN = _record("nudge", "begin end first_move end_move first_sample samples")
 PROBE = _record("end", "kind", "at")
 SETTINGS = _record(
     "flow_scale hottest dt_s faded largest",
-    "sources flows chords held steady passes throttles"  # `passes` is 0 for as many as it takes
+    "sources flows chords held checks steady passes throttles"  # `passes` is 0 for as many as it takes
     " fronts"  # whether fronts are followed within a step
     " pauses ordered looped supplied factored failed throttled calm status",
 )

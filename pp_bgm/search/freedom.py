@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import JUST_H
 from pp_bgm.case.heat import HeatNet
@@ -42,9 +42,9 @@ def signed_flows(network: Network, t_h: Floats) -> Floats:
 
 
 def calls_for_freedom(case: Case, network: Network) -> bool:
-    """A plant may have to stop, or the flows that are given turn some water round."""
+    """A plant or a pump may have to stop, or the flows that are given turn some water round."""
     net = network.net
-    if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any():
+    if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any() or (net.pump_groups >= 0).any():
         return True
     if net.shares_its_net.any() and (able(case).least() == 0)[net.shares_its_net].any():
         return True
@@ -65,9 +65,16 @@ def with_freedom(case: Case, heat: HeatPlan) -> tuple[Case, HeatPlan, list[Findi
         heat = replace(heat, sent_kg_per_s=_sent(heat))
     if free:
         heat.margins[: len(limits)] *= np.where(net.waived, 0, _LEAST_FREE_FLOW / TUNING.least_flow)[:, None]
+        heat.margins[_of_parallel_pumps(net)] = 0  # they may stand
         heat = replace(heat, watched=heat.watched & ~net.waived | limits.turning & ~net.waived)
     moot = net.may_stop if case.prescribed else stopping
     return _without_moot_defaults(case, net, moot), heat, _notes(net, stopping & (heat.groups >= 0))
+
+
+def _of_parallel_pumps(net: HeatNet) -> Ints:
+    """The limits on their direction."""
+    rows = np.flatnonzero(net.limits.turning)
+    return rows[net.pump_groups[net.limits.at[rows]] >= 0]
 
 
 def _kept_going(heat: HeatPlan) -> HeatPlan:

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.reference import Reference, pump_groups
 from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.arrays import Floats
@@ -195,6 +195,9 @@ def check_steady_state(graph: Graph, given: Given, reference: Reference, fluid: 
             )
         else:
             graph.note(link, "from_junction", text, "warning")
+    for link in true_rows((mdot == 0) & (pump_groups(graph, given) >= 0) & (mdot.max() > 0)):
+        text = "In the steady state it stands, as behind a check valve: a pump beside it gives more pressure."
+        graph.note(link, "", text, "assumption")
     for link in true_rows((mdot == 0) & ((heat_w > 0) | given.adds_heat | given.feeds_in)):
         text = f"qext_w is {given.heat_w.base[link]:g}, but no water passes it in the steady state."
         graph.note(link, "qext_w", f"{text} Give it a flow and an open path, or take it out of service.")

@@ -44,8 +44,14 @@ def build_twin(graph: Graph, given: Given, start: Estimate) -> pandapipesNet:
     _set_table(twin, models.Junction, pd.DataFrame(junctions))
     columns = _columns(graph, given)
     heaters = graph.of("ext_grid") & (graph["law"] == Law.DROP)
+    # pandapipes meets a given flow's return with the heat of its last iteration. That swings up where an
+    # exchanger sends the water round again. A pump sets the same flow and temperature at once.
+    as_pump = graph.of("heat_consumer") & (given.flow.base > 0) & np.isnan(given.heat_w.base)
+    as_pump &= ~np.isnan(given.treturn_k.base)
+    columns["t_flow_k"] = np.where(as_pump, given.treturn_k.base, columns["t_flow_k"])
+    kinds = np.where(as_pump, "circ_pump_mass", graph["kind"])
     for model in _MODELS:
-        rows = graph.of(model.table_name())
+        rows = kinds == model.table_name()
         if model is models.Valve:  # stands for the way from a heater's hidden node to its junction
             rows = rows | heaters
         if rows.any():
