@@ -1,17 +1,20 @@
 """A table of set points, read as a case in which they are given."""
 
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
+from pandapower.auxiliary import ADict
 
 from pp_bgm.adapters.profiles import set_profiles, store
 from pp_bgm.adapters.profiles.keys import key_text
 from pp_bgm.adapters.profiles.timeline import UNEVEN
 from pp_bgm.adapters.profiles.window import profiled_span
+from pp_bgm.adapters.tables.frames import split_nets
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.errors import Finding, InputError
@@ -23,7 +26,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.setting import Setting
 from pp_bgm.case.time import Duration, Horizon, Signal, Stamp, Timed, duration_h, value_at
 
-Table: TypeAlias = pd.DataFrame | FilePath
+Table: TypeAlias = pd.DataFrame | pd.Series | dict[str, Any] | FilePath
 _CLOCK_STEPS_H = (1 / 12, 1 / 6, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24)
 _RANGES = {  # beyond which a value is a slip, with the cure
     "sources": (ZERO_C, ZERO_C + 250, "Enter kelvin: add 273.15 to °C."),
@@ -55,7 +58,8 @@ class GivenSetpoints:
 
 def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **file: Any) -> GivenSetpoints:
     """By the readers of profiles, on a multinet that has none. Stamps with no zone take the case's."""
-    whole, profiles = profiled_span(mn)
+    split_nets(mn)  # refuses what is no multinet
+    table, (whole, profiles) = _as_table(table), profiled_span(mn)
     zone = file.pop("tz", None) or getattr(whole.start, "tz", None)
     bare: Any = {name: own for name, own in mn.items() if name != store.ENTRY}
     step = step or getattr(table, "attrs", {}).get("setpoint_step")
@@ -84,6 +88,23 @@ def read_setpoints(mn: MultiNet, table: Table, step: Duration | None = None, **f
     return GivenSetpoints(first, whole.end if inside else last, edges_h, values)
 
 
+def _as_table(table: object) -> pd.DataFrame | FilePath:
+    cure = "Give a frame as `Result.setpoints` gives, a dict of its columns, or a file's path."
+    if isinstance(table, pd.DataFrame | str | PathLike):
+        return table
+    if isinstance(table, pd.Series) and isinstance(table.name, str):
+        return table.to_frame()
+    if not isinstance(table, dict) or isinstance(table, ADict):
+        raise InputError(f"setpoints is a {type(table).__name__}. {cure}")
+    if all(np.isscalar(value) for value in table.values()):
+        example = '{"circ_pump_pressure.t_flow_k.0": [360, 355]}, setpoint_step="1h"'
+        raise InputError(f"setpoints has no rows. Give each key a Series or a list, as in {example}.")
+    try:
+        return pd.DataFrame(table)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"setpoints is a dict that makes no table ({error}). {cure}") from None
+
+
 def _usual_step_h(rows_h: Floats) -> float:
     """That of even rows; or, as a first row may be short and others inserted, the next step of the clock."""
     if len(rows_h) > 1 and np.ptp(rows_h) < TINY_H:
@@ -91,7 +112,7 @@ def _usual_step_h(rows_h: Floats) -> float:
     return float(next((own for own in _CLOCK_STEPS_H if own > rows_h.max(initial=0) - TINY_H), rows_h.max()))
 
 
-def _reworded(error: InputError, table: Table) -> InputError:
+def _reworded(error: InputError, table: pd.DataFrame | FilePath) -> InputError:
     """The readers of profiles name their own arguments."""
     if not isinstance(table, pd.DataFrame) and Path(table).stem == "shift_plan":
         return InputError(f"{table} is the plan for people to read. Give the setpoints.csv beside it.")

@@ -7,6 +7,7 @@ from pandapipes.multinet.multinet import MultiNet
 from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.profiles import resolve_profiles
 from pp_bgm.adapters.profiles.controllers import only_plays
+from pp_bgm.adapters.tables.frames import split_nets
 from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.results.schedule import Schedule
@@ -30,6 +31,7 @@ def study_for(mn: MultiNet, schedule: Schedule, *, any_controller: bool = False)
 
     With `any_controller`, the case is read without those that only the libraries are to run.
     """
+    split_nets(mn)  # refuses what is no multinet
     case, horizon = case_of(_with_profiles_only(mn) if any_controller else mn, schedule), schedule.horizon
     require_same_elements(case, schedule)
     return Study(mn, case, schedule, resolve_profiles(mn, horizon.start, horizon.end)[1])

@@ -84,8 +84,8 @@ def simulate(
     A limit that the set points break is a row in `violations`, and no error. The `res_*` tables are filled.
     A `log` drives the heat net alone, and what is returned has the `misfit` of each of its other sensors.
 
-    :param setpoints: a frame or a CSV or xlsx file, as `Result.setpoints` gives; what it lacks keeps the
-        value of the net's table
+    :param setpoints: a frame as `Result.setpoints` gives, a dict of its columns, or a CSV or xlsx file; what
+        it lacks keeps the value of the net's table
     :param log: in place of set points: a frame or a file, as for `calibrate`; so are `columns` and `units`
     :param mode: with "CF-VT", consumers keep their flow, and otherwise their return temperature
     :param start: where the window begins, by default with the first row; it ends before `end`, by default

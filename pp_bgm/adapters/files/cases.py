@@ -1,8 +1,10 @@
 """A case as the body of a JSON document, and the libraries' own JSON files as a case."""
 
 import json
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from inspect import ismodule
 from typing import Any
 
 import pandapipes
@@ -10,7 +12,8 @@ import pandapower
 from pandapipes.multinet.create_multinet import MultiNet, create_empty_multinet
 
 from pp_bgm.adapters.files.exact_json import Decoder, Encoder
-from pp_bgm.case.errors import InputError
+from pp_bgm.adapters.files.missing_classes import without_unknown_controllers
+from pp_bgm.case.errors import DispatchWarning, InputError
 from pp_bgm.case.files import FilePath, parse_json, read_json
 from pp_bgm.case.quiet import quiet
 
@@ -47,14 +50,18 @@ def foreign_case(source: FilePath) -> MultiNet:
             f"{name} holds no case and no net. Give a file from pp_bgm, pandapower or pandapipes."
         )
     library = pandapower if kind == "pandapowerNet" else pandapipes
+    net_name = {"pandapowerNet": "power", "pandapipesNet": "heat"}.get(kind, "")
     with _opening(name):
+        content, left_out = without_unknown_controllers(content, net_name)
         opened = library.from_json_string(json.dumps(content), convert=True)
-        if isinstance(opened, MultiNet):
-            return opened
-        if not isinstance(opened, pandapower.pandapowerNet | pandapipes.pandapipesNet):
+        if not isinstance(opened, MultiNet | pandapower.pandapowerNet | pandapipes.pandapipesNet):
             raise ValueError(f"{library.__name__} makes no net of it")
+    for found in left_out:
+        warnings.warn(str(found), DispatchWarning, stacklevel=3)
+    if isinstance(opened, MultiNet):
+        return opened
     mn = create_empty_multinet()
-    mn["nets"]["power" if library is pandapower else "heat"] = opened
+    mn["nets"][net_name] = opened
     return mn
 
 
@@ -65,6 +72,11 @@ def _opening(name: str) -> Iterator[None]:
         with quiet():
             yield
     except Exception as error:  # a damaged file fails in as many ways as it has entries
+        if isinstance(error, ImportError) or (isinstance(error, AttributeError) and ismodule(error.obj)):
+            raise InputError(
+                f"{name} holds an object whose class is missing here ({error}). Install its module, then import "
+                "or define that class before opening the file. Or take it out where the file was made."
+            ) from None
         raise InputError(
             f"{name} cannot be opened ({type(error).__name__}: {error}). Save it again."
         ) from None

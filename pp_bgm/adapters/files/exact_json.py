@@ -221,5 +221,5 @@ def _serializable_class(module: str, name: str) -> Any:
     ours = module.split(".")[0] in ("pandapower", "pandapipes")
     kind = getattr(importlib.import_module(module) if ours else sys.modules.get(module), name, None)
     if not (isinstance(kind, type) and issubclass(kind, JSONSerializableClass)):
-        raise ValueError(f"it holds a {module}.{name}; import or define that class before opening the file")
+        raise ImportError(f"{module}.{name}")
     return kind

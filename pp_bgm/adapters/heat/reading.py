@@ -41,6 +41,9 @@ def incidence(heat_net: pandapipesNet) -> pd.DataFrame:
     Rows are the junctions that water can reach, and columns are labelled (table, index). Directions are those
     of pandapipes' steady state. A valve on a pipe's end has one entry, as that end has none.
     """
+    if not isinstance(heat_net, pandapipesNet):
+        cure = 'Give a pandapipes net, such as mn.nets["heat"].'
+        raise InputError(f"heat_net is a {type(heat_net).__name__}. {cure}")
     net = read_heat({"heat": heat_net}, "CF-VT", Reader())
     nodes, branches = net.nodes, net.branches
     matrix = np.zeros((len(nodes), len(branches)), np.int8)
