@@ -154,7 +154,7 @@ class Result:
 
     def energy(self, key: str, step: Duration = "1h") -> pd.DataFrame:
         """Exact MWh in each market period, for a key in MW or W."""
-        if not key.endswith(("_mw", "qext_w")):
+        if isinstance(key, str) and not key.endswith(("_mw", "qext_w")):
             raise InputError(f"{key!r} is no power in MW or W. Use `mean` for it.")
         hours = np.diff(self._steps_h(step, 1))
         return self.mean(key, step).mul(hours / (1 if key.endswith("_mw") else 1e6), axis=0)

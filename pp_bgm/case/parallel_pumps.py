@@ -16,6 +16,8 @@ def parallel_groups(tail: Ints, head: Ints, pumps: Bools, paths: Bools) -> Ints:
     joined = coo_array((np.ones(paths.sum()), (tail[paths], head[paths])), (count, count))
     side = connected_components(joined, directed=False)[1].astype(int)
     rows, groups = np.flatnonzero(pumps & (side[tail] != side[head])), np.full(len(tail), -1)
-    _, label, size = np.unique((side[tail] * count + side[head])[rows], return_inverse=True, return_counts=True)
+    _, label, size = np.unique(
+        (side[tail] * count + side[head])[rows], return_inverse=True, return_counts=True
+    )
     groups[rows] = np.where(size[label] > 1, label, -1)
     return groups

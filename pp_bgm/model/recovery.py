@@ -20,6 +20,7 @@ from pp_bgm.model.plan import WayBack
 from pp_bgm.model.room import by_interval
 from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.fit import fit_lower, fit_upper
+from pp_bgm.results.schedule import Schedule
 
 _CLOSED, _SPARED = 5e-5, 1e-6  # of the gap at the start: what counts as none, and a solver's round-off
 
@@ -47,10 +48,27 @@ def ways_back(ledger: Ledger, solution: Solution) -> dict[Element, WayBack]:
     found = {}
     for store, gap in ledger.gaps_mwh.items():
         gap_mwh, edges_h = solution(gap), ledger.time.edges_h
-        back_h = float(edges_h[gap_mwh <= _CLOSED * gap_mwh[0]].min(initial=np.inf))
+        back_h = _back_h(edges_h, gap_mwh - _CLOSED * gap_mwh[0])
         gap_mwh, until = gap_mwh + _SPARED * gap_mwh[0] * (edges_h < back_h), edges_h <= back_h
         found[store] = WayBack(edges_h[until], gap_mwh[until], back_h)
     return found
+
+
+def as_scheduled(case: Case, schedule: Schedule) -> dict[Element, WayBack]:
+    """For other days than the schedule's: each store is to be back by the edge at which it is there."""
+    found, edges_h = {}, schedule["res_bus.lam_p"].curves.edges_h
+    for who, columns in stores_of(case):
+        e_mwh, (least, most) = (
+            schedule.column(who, "e_mwh", edges_h),
+            (columns[name].at(edges_h) for name in ("min_e_mwh", "max_e_mwh")),
+        )
+        for store, gap_mwh in zip(who.members, np.maximum(least - e_mwh, e_mwh - most), strict=True):
+            found[store] = WayBack(back_h=_back_h(edges_h[1:], gap_mwh[1:] - _CLOSED * abs(gap_mwh[0])))
+    return found
+
+
+def _back_h(edges_h: Floats, gap_mwh: Floats) -> float:
+    return float(edges_h[gap_mwh <= 0].min(initial=np.inf))
 
 
 class Recovery:

@@ -65,7 +65,7 @@ BRANCH = _record(
     "viscous rough roughness unit_reynolds height air area"
     " density reynolds weight"  # Re for each kg/s
     " drop linear square static"  # bar: drop = static + (linear + square·|flow|)·flow
-    " seat stiffness"  # a shut check valve adds seat + stiffness·flow to that drop; both are 0 while it is open
+    " seat stiffness"  # a shut check valve adds seat + stiffness·flow to that drop; else both are 0
     " measured"  # the enthalpy that density and viscosity were taken at
     " flow outlet rise",
     "way kind feeds friction curve valve earlier"  # `way` is +1 or -1, that of its last flow

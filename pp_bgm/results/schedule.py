@@ -81,6 +81,8 @@ class Schedule:
 
     def key(self, key: str) -> str:
         """The full form of a key, whose net's name may be left out where only one net fits."""
+        if not isinstance(key, str):
+            raise InputError(f'The key is a {type(key).__name__}. Ask for one at a time, as "res_gen.p_mw".')
         found = [key] if key in self.tracks else [full for full in self.tracks if full.endswith(f".{key}")]
         if len(found) == 1:
             return found[0]

@@ -44,7 +44,11 @@ def signed_flows(network: Network, t_h: Floats) -> Floats:
 def calls_for_freedom(case: Case, network: Network) -> bool:
     """A plant or a pump may have to stop, or the flows that are given turn some water round."""
     net = network.net
-    if (net.may_stop & (net.flows.group >= 0)).any() or net.consumers.turns.any() or (net.pump_groups >= 0).any():
+    if (
+        (net.may_stop & (net.flows.group >= 0)).any()
+        or net.consumers.turns.any()
+        or (net.pump_groups >= 0).any()
+    ):
         return True
     if net.shares_its_net.any() and (able(case).least() == 0)[net.shares_its_net].any():
         return True

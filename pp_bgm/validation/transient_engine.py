@@ -36,7 +36,8 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
     try:
         field, audit = transient.simulate(script)
     except Failed as failed:
-        return replace(failure("", failed.t_h, study.case.horizon.hours, str(failed)), figures=grid)
+        report = failure("", failed.t_h, study.case.horizon.hours, str(failed))
+        return replace(report, figures=grid, remarks=[*report.remarks, *_standing_pumps(transient)])
     exact, wall_k = transient.run.field, _wall_k(transient)
     # pandapipes blurs water that stood, so a consumer that is excused for it is so a little longer.
     readings = Gauges(net).read(transient.run)
@@ -75,8 +76,17 @@ def transient_outcome(transient: Transient, script: Script, target_k: float | No
         figures=figures,
         reliability=reliability(net, field.t_h, excess(net, field)),
         audit=closed(audit),
-        remarks=_remarks(figures, target_k, largest(wall_k)),
+        remarks=_remarks(figures, target_k, largest(wall_k)) + _standing_pumps(transient),
     )
+
+
+def _standing_pumps(transient: Transient) -> list[str]:
+    net, mdot = transient.net, transient.run.field.mdot_kg_per_s
+    return [
+        f"{table}, index {index} stands behind its check valve at times. pandapipes has none and lets it run "
+        "backwards, so it cannot judge those hours."
+        for table, index in net.branches.some((net.pump_groups >= 0) & (mdot == 0).any(axis=1)).members
+    ]
 
 
 def _wall_k(transient: Transient) -> Floats:

@@ -136,6 +136,21 @@ def test_a_tank_rolls_from_a_logged_content():
     assert not breaches(mn, result)
 
 
+def test_with_a_band_it_is_back_as_soon_as_the_coldest_day_allows():
+    """That day takes 11 MW of the boiler's 12, of which 1 % may go unmatched."""
+    result = bgm.run_dispatch(tank(12), mode="CF-VT", heat_band=0.1)
+    assert (content(result, 3, "tank") >= np.array([0.5, 1.5, 2.5, 3]) - 0.05).all()
+
+
+def test_on_other_days_it_serves_once_it_is_back():
+    mn = tank(12)
+    bgm.set_profiles(mn, hourly({"heat_consumer.scaling": [0.8] * 6 + [1.25, 1.25]}))
+    result = bgm.run_dispatch(mn, mode="CF-VT", initial_state="steady", heat_band=0.02)
+    assert content(result, 1, "tank") == approx([0.5, 2.5], abs=0.01)
+    days = bgm.replay_samples(mn, result, 0.02, days=2)
+    assert days.ok.all()
+
+
 def test_the_verdict_finds_a_raised_start():
     raised = bgm.run_dispatch(battery(soc_percent=30))
     assert breaches(battery(), raised) == {"soc_percent"}

@@ -36,9 +36,8 @@ def _known_rows(table: Mapping[str, Any], name: str) -> tuple[Mapping[str, Any],
     for index, row in zip(frame["index"], frame["data"], strict=True):
         if missing := next(_missing(row), None):
             text = (
-                f"It is left out, as its {missing} cannot be imported. A dispatch would not follow it. To keep "
-                "it for pandapower's or pandapipes' own runs, install or define that class, and open the file "
-                "again."
+                f"It is left out, as its {missing} cannot be imported. A dispatch would not follow it. "
+                "To keep it for time series, install or define that class, and open the file again."
             )
             findings.append(Finding(text, name, index, "object", "warning"))
         else:

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
+from pp_bgm.adapters.heat.check_valves import pump_groups
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.reference import Reference, pump_groups
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.tables import JUNCTION_COLUMNS, Tables, flag, kelvin_cure, true_rows
 from pp_bgm.adapters.tables.frames import rows_of
 from pp_bgm.case.arrays import Floats

@@ -7,7 +7,7 @@ import numpy as np
 from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.fluid import ZERO_C, Fluid
 from pp_bgm.case.time import Timed

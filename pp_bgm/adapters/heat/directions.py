@@ -10,7 +10,7 @@ from scipy.sparse.linalg import spsolve
 
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph, marked, parts
-from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.tables import true_rows
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.columns.heat import CIRC_PUMPS

@@ -14,7 +14,7 @@ from pp_bgm.adapters.heat.defaults import Envelope
 from pp_bgm.adapters.heat.directions import supply_side
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.steering import Steering
 from pp_bgm.adapters.tables.timed import out_of_order, where
 from pp_bgm.case.arrays import Bools, Floats, Ints

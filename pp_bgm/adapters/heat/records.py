@@ -9,7 +9,7 @@ from pp_bgm.adapters.heat.cooling import cooling_links
 from pp_bgm.adapters.heat.directions import supply_side
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
-from pp_bgm.adapters.heat.reference import Reference
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.steering import Steering, steer
 from pp_bgm.adapters.tables.frames import listed, stacked
 from pp_bgm.adapters.tables.timed import where

@@ -3,7 +3,8 @@
 import hashlib
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pandapipes.idx_branch import IdxBranch
@@ -12,16 +13,15 @@ from pandapipes.pandapipes_net import pandapipesNet
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
+from pp_bgm.adapters.heat.check_valves import ParallelPumps
 from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.twin import build_twin
 from pp_bgm.adapters.tables.timed import where
-from pp_bgm.case.arrays import Bools, Floats, Ints, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
-from pp_bgm.case.heat import Law
-from pp_bgm.case.parallel_pumps import parallel_groups
 from pp_bgm.case.quiet import quiet
 from pp_bgm.case.time import Timed
 
@@ -29,14 +29,6 @@ _REMEMBERED = 8
 _CORRECTIONS = 15
 _MISSED_K = 2e-3
 _ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.4, "iter": 150})
-
-
-@dataclass(frozen=True, eq=False)
-class Reference(Record):
-    mdot: Floats  # of each link, from its tail to its head
-    outlet_k: Floats
-    t_k: Floats  # of each node
-    p_bar: Floats
 
 
 _solved: OrderedDict[bytes, Reference] = OrderedDict()
@@ -70,7 +62,9 @@ def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> byt
 
 def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
     with quiet():
-        found = _behind_check_valves(graph, given, fluid, friction)
+        found = ParallelPumps(
+            graph, given, fluid, partial(_settle, fluid=fluid, friction=friction)
+        ).steady_state()
     if found is None:
         text = (
             'pandapipes finds no steady state of this net. Make pipeflow(net, mode="bidirectional", '
@@ -80,36 +74,6 @@ def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference
         )
         raise InputError(Finding(text, graph.tables.name))
     return found
-
-
-def pump_groups(graph: Graph, given: Given) -> Ints:
-    pumps, paths = graph.of("pump", "circ_pump_pressure"), (graph["law"] != Law.FLOW) & ~given.consumes
-    return parallel_groups(graph["tail"], graph["head"], pumps, paths)
-
-
-def _behind_check_valves(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference | None:
-    """pandapipes has none, so of parallel pumps one after another is stopped until none runs backwards.
-
-    Where it finds no state at all, that is the one with the least head.
-    """
-    groups, stands = pump_groups(graph, given), np.zeros(len(graph), bool)
-    head_bar = np.where(graph.of("pump"), graph.curves.to_numpy()[:, 0], given.lift_bar.base)
-    while True:
-        found = _settle(*_stopped(graph, given, stands), fluid, friction)
-        running = np.flatnonzero((groups >= 0) & ~stands)
-        spare = running[np.bincount(groups[running])[groups[running]] > 1]
-        if found is not None:
-            spare = spare[found.mdot[spare] < 0]
-        if len(spare) == 0:
-            return found
-        stands[spare[head_bar[spare].argmin()]] = True
-
-
-def _stopped(graph: Graph, given: Given, pumps: Bools) -> tuple[Graph, Given]:
-    """With no flow through these. A circulation pump still holds its pressure."""
-    kind = np.where(pumps, np.where(graph.of("pump"), "flow_control", "circ_pump_mass"), graph["kind"])
-    graph = graph.with_links(kind=kind, law=np.where(pumps, Law.FLOW, graph["law"]))
-    return graph, replace(given, flow=where(~pumps, given.flow, 0.0))
 
 
 def _settle(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference | None:

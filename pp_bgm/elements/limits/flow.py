@@ -75,8 +75,8 @@ class Direction(LimitKind):
 
     order, quantity = 70, Quantity.FLOW
     _cure = (
-        'The flow wants to turn round. A pipe\'s may on route="condensed"; for a plant or a pump, change the '
-        "plants' flows or lifts in the net."
+        'The flow wants to turn round. On route="condensed" a pipe\'s may, and one of parallel pumps may '
+        "stand; for any other plant or pump, change the plants' flows or lifts in the net."
     )
     columns = (Bound(FLOW_DIRECTION, "kg/s", "least flow", cure=_cure, cold_plug=True),)
 

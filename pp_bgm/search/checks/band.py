@@ -17,6 +17,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import State
 from pp_bgm.model.heat.series import ToppedRecourse
 from pp_bgm.model.plan import HeatPlan, Plan, Recourse
+from pp_bgm.model.recovery import ways_back
 from pp_bgm.network import Probe, Probes
 from pp_bgm.network.records import FLUSHING_VALVES
 from pp_bgm.search.checks.recourse import Intake, Server, farthest, nearest_extremes
@@ -76,9 +77,9 @@ class _BandCheck:
         self.job.meter.say("simulating the band")
         solved, days = point.solved, self._days(point)
         nominal = None if point.water is None else point.water.readings
-        server = Server(
-            self.job.case, solved.built.schedule(solved.solution), solved.plan.shapes.name, HEAT_SHARE / 2
-        )
+        plan, schedule = solved.plan, solved.built.schedule(solved.solution)
+        ways = ways_back(solved.built.ledger, solved.solution) if plan.recovering else plan.ways_back
+        server = Server(self.job.case, schedule, plan.shapes.name, HEAT_SHARE / 2, ways)
         usual = None if nominal is None else Intake.of(self.job.case, nominal.run)
         intakes = [Intake.of(self.job.case, day.run) for day in days]
         served: list[Intake | None] = [*intakes] or [usual]

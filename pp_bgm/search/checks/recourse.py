@@ -4,6 +4,7 @@ Units keep their scheduled status and stores their scheduled start. All else is 
 on the reserve.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,12 +19,13 @@ from pp_bgm.case.grids import resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.power import Units
 from pp_bgm.case.problem import Case, Plants
-from pp_bgm.case.state import State, result_key
+from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.model.build import Built, add_plant
 from pp_bgm.model.heat.series import stages_of
 from pp_bgm.model.ledger import Label, Ledger
-from pp_bgm.model.plan import Plan
+from pp_bgm.model.plan import Plan, WayBack
 from pp_bgm.model.power.grid import PowerGrid
+from pp_bgm.model.recovery import as_scheduled
 from pp_bgm.model.site import Site
 from pp_bgm.network import Probe, Probes, Trajectory
 from pp_bgm.numerics.basis import TimeBasis
@@ -89,14 +91,28 @@ def farthest(time: TimeBasis, t_h: Floats, values: Floats) -> Floats:
 class Server:
     """`share` of each plant's peak heat may go unmatched, as in the verdict on any schedule."""
 
-    def __init__(self, case: Case, schedule: Schedule, shape: str, share: float = HEAT_SHARE) -> None:
+    def __init__(
+        self,
+        case: Case,
+        schedule: Schedule,
+        shape: str,
+        share: float = HEAT_SHARE,
+        ways_back: Mapping[Element, WayBack] | None = None,
+    ) -> None:
         self.case, self.schedule, self.share = case, schedule, share
         curves = schedule["res_bus.lam_p"].curves
         shapes = shapes_on(case, shape, curves.edges_h, curves.edges_h, curves.degree)
         self.time = time = shapes.time
         self.watched_lines: Bools = np.zeros((len(case.power.grid.lines), time.intervals), bool)
         self._plan = Plan(
-            shapes, time, None, self._start(), self.watched_lines, switching=self._status(), explain=True
+            shapes,
+            time,
+            None,
+            self._start(),
+            self.watched_lines,
+            switching=self._status(),
+            explain=True,
+            ways_back=as_scheduled(case, schedule) if ways_back is None else ways_back,
         )
         self._refine = self._plan.heat_time.onto(time).T
         # A stage's limit is not linear in the heat.
