@@ -74,8 +74,8 @@ def _opening(name: str) -> Iterator[None]:
     except Exception as error:  # a damaged file fails in as many ways as it has entries
         if isinstance(error, ImportError) or (isinstance(error, AttributeError) and ismodule(error.obj)):
             raise InputError(
-                f"{name} holds an object whose class is missing here ({error}). Install its module, then "
-                "import or define that class before opening the file. Or take it out where the file was made."
+                f"{name} cannot be opened, as a class in it is missing here ({error}). Install its module, "
+                "then import or define that class first. Or take that object out where the file was made."
             ) from None
         raise InputError(
             f"{name} cannot be opened ({type(error).__name__}: {error}). Save it again."

@@ -15,7 +15,7 @@ def without_unknown_controllers(content: Any, name: str) -> tuple[Any, list[Find
     """A parsed net or multinet without them, and a warning for each. `content` stays as it is."""
     if not isinstance(content, Mapping) or not isinstance(net := _parsed(content.get("_object")), Mapping):
         return content, []
-    kept, findings = dict(net), []
+    kept, findings = dict(net), list[Finding]()
     if isinstance(table := net.get("controller"), Mapping):
         kept["controller"], findings = _known_rows(table, f"{name}.controller".lstrip("."))
     if isinstance(nets := net.get("nets"), Mapping):
