@@ -162,3 +162,10 @@ def test_the_verdict_finds_a_raised_start():
 def test_the_verdict_finds_a_store_that_strays(prices):
     unlimited = bgm.run_dispatch(battery(prices, min_e_mwh=0, min_p_mw=-9))
     assert breaches(battery(prices, min_p_mw=-9), unlimited) == {"min_e_mwh"}
+
+
+def test_a_tank_that_a_state_has_overfull_runs_down():
+    state = bgm.run_dispatch(mn := tank(), mode="CF-VT").state(mn)
+    state = replace(state, values={**state.values, ("res_tank.e_mwh", 0): 15.0})
+    result = bgm.run_dispatch(mn, mode="CF-VT", initial_state=state)
+    assert content(result, 2, "tank") == approx([15, 13, 11], abs=1e-3)

@@ -168,10 +168,6 @@ def _on_for_h(case: Case, columns: Mapping[Element, Floats], t_h: Floats) -> Ite
 
 
 def _measured(water: Water, given: Mapping[Any, Any]) -> Water:
-    if not isinstance(given, Mapping):
-        raise InputError(
-            f"pipes is a {type(given).__name__}. Give a dict of pipes' indices and temperatures."
-        )
     for label, temperatures in given.items():
         fitting = [key for key in water if label in {key[1], (key[0].rpartition(".")[0], key[1])}]
         if len(fitting) != 1:
