@@ -90,8 +90,8 @@ def simulate(
     A limit that the set points break is a row in `violations`, and no error. The `res_*` tables are filled.
     A `log` drives the heat net alone, and what is returned has the `misfit` of each of its other sensors.
 
-    :param setpoints: a frame or a CSV or xlsx file, as `Result.setpoints` gives; what it lacks keeps the
-        value of the net's table
+    :param setpoints: a frame as `Result.setpoints` gives, a dict of its columns, or a CSV or xlsx file; what
+        it lacks keeps the value of the net's table
     :param log: in place of set points: a frame or a file, as for `calibrate`; so are the next four
     :param mode: with "CF-VT", consumers keep their flow, and otherwise their return temperature
     :param start: where the window begins, by default with the first row; it ends before `end`, by default
@@ -134,14 +134,16 @@ def simulate(
             given = read_setpoints(mn, setpoints, chosen.setpoint_step, **file)
             first = given.start if start is None else start
             case = read_case(mn, mode, first, given.end if end is None else end, chosen.ac)
-            ramp_h = duration_h(chosen.setpoint_ramp, "setpoint_ramp")
-            case = operated(
-                with_contingencies(case, chosen.contingencies), given.setting(case.horizon, ramp_h)
-            )
-            state = start_state(
-                case, initial_state, explicit_start=True
-            )  # "steady" is at the net's own values
-        result = solved(Job(prescribed(case, given), chosen, meter), state)
+            with case.names.in_errors():
+                ramp_h = duration_h(chosen.setpoint_ramp, "setpoint_ramp")
+                case = operated(
+                    with_contingencies(case, chosen.contingencies), given.setting(case.horizon, ramp_h)
+                )
+                state = start_state(
+                    case, initial_state, explicit_start=True
+                )  # "steady" is at the net's own values
+                case = prescribed(case, given)
+        result = solved(Job(case, chosen, meter), state)
     return delivered(mn, result)
 
 

@@ -3,7 +3,8 @@
 import hashlib
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from pandapipes.idx_branch import IdxBranch
@@ -12,12 +13,13 @@ from pandapipes.pandapipes_net import pandapipesNet
 from pandapipes.pf.pipeflow_setup import PipeflowNotConverged
 from pandapipes.pipeflow import execute_pipeflow, init_pipeflow
 
+from pp_bgm.adapters.heat.check_valves import ParallelPumps
 from pp_bgm.adapters.heat.estimate import Estimate, Estimator
 from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
+from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.twin import build_twin
 from pp_bgm.adapters.tables.timed import where
-from pp_bgm.case.arrays import Floats, Record
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.fluid import Fluid
 from pp_bgm.case.quiet import quiet
@@ -27,14 +29,6 @@ _REMEMBERED = 8
 _CORRECTIONS = 15
 _MISSED_K = 2e-3
 _ATTEMPTS = ({"alpha": 1.0, "iter": 100}, {"alpha": 0.4, "iter": 150})
-
-
-@dataclass(frozen=True, eq=False)
-class Reference(Record):
-    mdot: Floats  # of each link, from its tail to its head
-    outlet_k: Floats
-    t_k: Floats  # of each node
-    p_bar: Floats
 
 
 _solved: OrderedDict[bytes, Reference] = OrderedDict()
@@ -68,7 +62,9 @@ def _fingerprint(graph: Graph, given: Given, fluid: Fluid, friction: str) -> byt
 
 def _solve(graph: Graph, given: Given, fluid: Fluid, friction: str) -> Reference:
     with quiet():
-        found = _settle(graph, given, fluid, friction)
+        found = ParallelPumps(
+            graph, given, fluid, partial(_settle, fluid=fluid, friction=friction)
+        ).steady_state()
     if found is None:
         text = (
             'pandapipes finds no steady state of this net. Make pipeflow(net, mode="bidirectional", '

@@ -53,20 +53,6 @@ def chosen_start(index: pd.Index) -> str:
     return f"No soc_percent at index {listed(index)}: the content at the start is chosen."
 
 
-def check_start(reader: Reader, table: str, index: pd.Index, columns: Mapping[str, Timed]) -> None:
-    """Checks the content with which tanks or storage units start."""
-    soc = columns["soc_percent"].base
-    if (free := np.isnan(soc)).any():
-        reader.note(table, None, "soc_percent", chosen_start(index[free]), "assumption")
-    least, most = (columns[name].at(np.zeros(1))[:, 0] for name in ("min_e_mwh", "max_e_mwh"))
-    for row in np.flatnonzero(np.isfinite(most)):
-        if soc[row] / 100 * most[row] < least[row] - 1e-9:
-            message = (
-                f"soc_percent is {soc[row]:g}, which is less than min_e_mwh of {least[row]:g}. Raise it."
-            )
-            reader.note(table, index[row], "soc_percent", message)
-
-
 def out_of_order(
     names: tuple[str, str], low: Timed, high: Timed, cure: str = "Lower the first or raise the second."
 ) -> Iterator[tuple[int, str]]:

@@ -66,6 +66,10 @@ def state_from_log(
     :param on_change: the headers of sensors that log only their changes, or True for all, or False for none
     :param dayfirst: for a file that can be read in two ways, as in `read_profiles`; so are the next two
     """
+    if not isinstance(pipes, Mapping | None):
+        raise InputError(
+            f"pipes is a {type(pipes).__name__}. Give a dict of temperatures by the pipe's index."
+        )
     file: dict[str, Any] = {"dayfirst": dayfirst, "decimal": decimal, "sheet": sheet}
     read = read_log(
         mn, log, columns, units, at=at, precedes=True, registers=registers, on_change=on_change, tz=tz, **file
