@@ -12,6 +12,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
 from pp_bgm.model.heat.block import HeatBlock, ReducedBlock
 from pp_bgm.model.heat.full import FullBlock
+from pp_bgm.model.heat.lumped import LumpedNet
 from pp_bgm.model.ledger import Label, Ledger
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.power.grid import PowerGrid
@@ -105,6 +106,20 @@ def build(case: Case, plan: Plan) -> Built:
     return built
 
 
+def build_lumped(case: Case, plan: Plan) -> Built:
+    """The plant and the grid, with each heat net as one balance. The plan has no `heat`."""
+    ledger = Ledger(case, plan)
+    if case.heat is None:
+        return _add_plant_and_grid(ledger, None, None, 1.0)
+    net = LumpedNet(ledger, case.heat)
+    site = Site(ledger, net, net.scale_mw)
+    grid = _add_site(site)
+    plant_mw = _plant_mw(site, len(case.heat.sources.branch))
+    label = Label(case.heat.branches.some(case.heat.sources.branch), "heat shortage", "heat surplus")
+    ledger.limit("heat_balance", plant_mw - net.heat_mw, (0, 0), label, soft=True)
+    return Built(ledger, None, site, grid, plant_mw)
+
+
 def add_plant(site: Site) -> None:
     """The power net's units, eqs. (2), (3) and (7)-(12); then ours, eqs. (4), (17) and (18)."""
     add_units(site)
@@ -116,17 +131,26 @@ def _add_plant_and_grid(
     ledger: Ledger, heat: HeatBlock | None, more_mw: Curves | None, wind_share: float
 ) -> Built:
     site = Site(ledger, heat, heat.scale_mw if heat else 1.0, wind_share)
+    grid = _add_site(site)
+    return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
+
+
+def _add_site(site: Site) -> PowerGrid:
     add_plant(site)
     grid = PowerGrid(site)  # (5), (6)
     add_products(site, grid)
-    return Built(ledger, heat, site, grid, _add_heat_balance(site, heat, more_mw) if heat else None)
+    return grid
+
+
+def _plant_mw(site: Site, sources: int) -> Expr:
+    rows = np.concatenate([rows for rows, _ in site.heated])
+    return concatenate([mw for _, mw in site.heated]).scatter(rows, sources)
 
 
 def _add_heat_balance(site: Site, heat: HeatBlock, more_mw: Curves | None) -> Expr:
     """The units at each source give what the net takes there."""
     ledger, time, sources = site.ledger, site.ledger.time, heat.net.sources.branch
-    rows = np.concatenate([rows for rows, _ in site.heated])
-    plant_mw = concatenate([mw for _, mw in site.heated]).scatter(rows, len(sources))
+    plant_mw = _plant_mw(site, len(sources))
     extra_mw = sum(
         mw.at(time.t_h) @ time.to_coefficients.T for mw in (heat.plan.shift_mw, more_mw) if mw is not None
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -94,6 +94,13 @@ class WayBack:
     back_h: float = float("inf")
 
 
+class StoreTarget(NamedTuple):
+    """Takes the place of a store's end rule, in a window that is not a run's last."""
+
+    first_mwh: float  # where its start would be free; NaN leaves it so
+    last_mwh: float  # NaN asks for what it began with
+
+
 @dataclass(frozen=True, eq=False)
 class Shapes:
     """Where the data is taken as its steps, and where it is fitted smoothly."""
@@ -133,6 +140,8 @@ class Plan:
     explain: bool = False  # every limit may give, and the objective is how much they do
     recovering: bool = False  # the objective is how far stores stay outside the limits that they start beyond
     ways_back: Mapping[Element, WayBack] = field(default_factory=dict)  # what that has found
+    store_targets: Mapping[Element, StoreTarget] = field(default_factory=dict)
+    soft_ends: bool = False  # a store may end with less than is due, at a price below that of shedding
 
     @property
     def counts_costs(self) -> bool:

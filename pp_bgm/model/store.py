@@ -16,6 +16,7 @@ from pp_bgm.numerics.basis import TimeBasis
 
 _ROOM = 4  # times what its flows can move in the whole window: a limit beyond that is moved in to there
 _FIRST_TO_GIVE = 10  # when explaining, the end is named before the limits that stand in its way
+_REFILL = 2.0  # a soft end is worth so many times the dearest energy, and so many times less than shedding
 _LAST_TO_GIVE = 0.01  # a store of another size would also begin and end with another content
 
 
@@ -38,7 +39,13 @@ def add_content(
     time = ledger.time
     (higher, least, most), size_mwh = content_limits(columns, time), columns["max_e_mwh"].most().clip(1e-9)
     degree, first = higher.degree, start_mwh(ledger.plan.start, who, columns)
-    direction, end = direction_back(first, least, most), columns["end_soc_percent"].base / 100 * size_mwh
+    end, worth = columns["end_soc_percent"].base / 100 * size_mwh, columns["end_eur_per_mwh"].base
+    owed = ledger.started(who, "e_mwh", owed=True)
+    if targets := ledger.plan.store_targets:
+        chosen, end = np.transpose([targets[store] for store in who.members])
+        first = np.where(np.isnan(first), np.clip(chosen, least[:, 0], most[:, 0]), first)
+        end, worth = np.minimum(end, most[:, -1]), np.full(len(who), np.nan)
+    direction = direction_back(first, least, most)
     first = np.where(direction == 0, np.clip(first, least[:, 0], most[:, 0]), first)
     level = np.where(np.isnan(first), np.fmax(least.max(axis=1), end), first)[:, None]
     reach = _ROOM * (fastest_mw[:, None] + loss_per_h[:, None] * level) * time.edges_h[-1] + 1e-9
@@ -68,9 +75,8 @@ def add_content(
         Label(who, "soc_percent", "soc_percent", "MWh", _LAST_TO_GIVE),
     )
     ledger.limit(f"{name}_first", above[:, :1], (-open_mwh, open_mwh), label, time.edges_h[:1])
-    owed = ledger.started(who, "e_mwh", owed=True)
     owed = np.minimum(np.where(np.isnan(owed) & (direction < 0), first, owed), most[:, -1])
-    _add_end(ledger, name, who, columns["end_eur_per_mwh"].base, above, first, owed, end - level[:, 0])
+    _add_end(ledger, name, who, worth, above, first, owed, end - level[:, 0])
     shown = TimeBasis(time.edges_h, time.degree + 1)
     content = content.along(1, higher.onto(shown)) if time.flat else content
     ledger.report(who, "e_mwh", content, shown)
@@ -99,6 +105,13 @@ def _add_end(
     )
     label = Label(who, "end_soc_percent", "", "MWh", _FIRST_TO_GIVE)
     ends_h = ledger.time.edges_h[[-1, -1]]
-    ledger.limit(f"{name}_end", concatenate([gain, above[:, -1:]], 1), (low, INF), label, ends_h)
+    reached = concatenate([gain, above[:, -1:]], 1)
+    if (plan := ledger.plan).soft_ends:
+        lacking = ledger.variable(f"{name}_lacking_mwh", (len(who), 1), 0)
+        reached += lacking
+        if ledger.counts_costs:
+            price = min(_REFILL * plan.dearest_eur_per_mwh, (plan.unserved_eur_per_mwh or INF) / _REFILL)
+            ledger.model.minimise(lacking * price)
+    ledger.limit(f"{name}_end", reached, (low, INF), label, ends_h)
     if ledger.counts_costs:
         ledger.model.minimise(-gain * np.nan_to_num(worth)[:, None])

@@ -1,7 +1,7 @@
 """The point that a search ends on, as a schedule with its verdict."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pp_bgm.case.arrays import Floats
@@ -94,7 +94,10 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
             schedule = schedule if job.case.power.ac is None else with_ac(job.case, schedule, job.power_flow)
         with job.meter.phase("replay"):
             readings = None if point.water is None else point.water.readings
-            verdict = judge(job.case, schedule, Terms.of(statement(job.options, point.plan.shapes)), readings)
+            terms = replace(
+                Terms.of(statement(job.options, point.plan.shapes)), ends_due=not point.plan.soft_ends
+            )
+            verdict = judge(job.case, schedule, terms, readings)
             schedule, verdict = _as_replayed(job, point, schedule, verdict)
             verdict = with_first_hours(job.case, schedule, verdict, job.kept_h)
             violations = verdict.violations + list(point.found)

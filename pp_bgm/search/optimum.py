@@ -27,14 +27,15 @@ def optimum(
     *,
     commits: bool = True,
     in_ac: bool = True,
+    lossless: bool = False,
 ) -> Solved:
     """May return a solve that failed. Unless it `commits`, on and off stay as planned, or relaxed.
 
-    Unless `in_ac`, the grid's straight lines stay as they are.
+    Unless `in_ac`, the grid's straight lines stay as they are. If `lossless`, it never gets any.
     """
     for number in range(TUNING.most_passes):
         solved = known if known is not None and known.plan is plan else solve(plan, guess)
-        if solved.built.grid.ac is not None and solved.built.grid.ac.lines is None:  # it only finds a start
+        if not lossless and solved.built.grid.ac is not None and plan.ac is None:  # it only finds a start
             plan = replace(plan, ac=_in_ac(job, solved, 0))
             guess = solved.solution.guess if solved.optimal else guess
             continue

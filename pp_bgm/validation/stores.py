@@ -26,7 +26,7 @@ def check_store(rows: Sampled, inflow_mw: Floats, loss_per_h: Floats | float) ->
     first = np.where(np.isnan(first), rows.base("soc_percent") / 100 * size_mwh, first)
     astray, lacking = np.zeros((2, *e_mwh.shape))
     astray[:, :1] = abs(e_mwh[:, :1] - np.where(np.isnan(first), e_mwh[:, :1], first)) - ROUND_OFF_MWH
-    if rows.terms.whole:
+    if rows.terms.whole and rows.terms.ends_due:
         lacking[:, -1:] = (
             _due_mwh(rows, e_mwh[:, :1], np.isnan(first), size_mwh, ceiling[:, -1:]) - e_mwh[:, -1:]
         )

@@ -25,6 +25,7 @@ class Terms:
     netted: Bools  # by window: trade is netted over each period, and not charged by the instant
     released: bool  # by 0.1.0, whose starts are all gradual and whose fits overshoot
     whole: bool  # False for one window out of a checkpoint, which looked further than it was kept
+    ends_due: bool = True  # False for a window before a run's last, whose stores have only targets
 
     @classmethod
     def of(cls, stats: Mapping[str, Any]) -> "Terms":

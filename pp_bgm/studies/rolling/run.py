@@ -3,7 +3,7 @@
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from time import process_time
 
 import numpy as np
@@ -12,6 +12,7 @@ from tqdm import tqdm
 from typing_extensions import Unpack
 
 from pp_bgm.adapters.multinet import read_case
+from pp_bgm.algebra.model import Guess
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.margin import priced
 from pp_bgm.api.result import Result
@@ -26,9 +27,10 @@ from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant, duration_h
 from pp_bgm.case.window import window_of
 from pp_bgm.model.pipes import METHODS
+from pp_bgm.model.plan import Plan
 from pp_bgm.network import Trajectory
 from pp_bgm.search.attempt import Attempt
-from pp_bgm.search.dispatch import dispatch
+from pp_bgm.search.dispatch import Warm, dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
@@ -36,6 +38,7 @@ from pp_bgm.search.start_state import start_state, state_at
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover, ac_to_resume
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part, until
+from pp_bgm.studies.rolling.look_ahead import LookAhead
 from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
 from pp_bgm.validation.gauges import Gauges
@@ -61,8 +64,9 @@ def run_rolling(
 ) -> Result:
     """Schedules weeks or a year, window by window, and returns the kept parts as one result.
 
-    Each window ends with at least the heat and the store contents that the run began with. The result is
-    verified if every kept part is, and `result.stats["windows"]` has a record of each window.
+    The stores' end rules are due at the end of the run, and a coarse plan of all of it says what they should
+    hold as each window ends. The result is verified if every kept part is, and
+    `result.stats["windows"]` has a record of each window.
 
     :param window: how far each plan looks ahead; it is cut at the end of the run
     :param step: how much of each plan is kept; a whole number of intervals
@@ -202,9 +206,9 @@ class Run:
         case = given if before is None else with_owed(given, self.case, first_h, before.state, heat_by_h)
         job = Job(case, self.options, Meter(limit_s=self.options.limit_s), kept_h)
         attempt = (
-            self._begin(job)
+            dispatch(job, self.first and self._owing(self.first, self.first), partial(self._aimed, 0, None))
             if before is None
-            else self._replan(job, before, first_h - self.begin_h(number - 1))
+            else self._replan(job, number, before, first_h - self.begin_h(number - 1))
         )
         origin = self._origin(case, attempt) if before is None else before.origin
         start = origin if before is None else before.state
@@ -214,7 +218,7 @@ class Run:
         )
         if attempt is not searched and searched.schedule.start is None:
             with suppress(DispatchError):  # a cycle's water is only nearly that of the state drawn from it
-                again = self._replan(job, Handover(origin, origin, lesson_of(searched)), 0.0)
+                again = self._replan(job, 0, Handover(origin, origin, lesson_of(searched)), 0.0)
                 attempt, run = _replayed(job, again, origin)
         state = state_at(case.heat, attempt.schedule, kept_h, run)
         fits = attempt.solved.built.ledger.fits
@@ -225,8 +229,17 @@ class Run:
         stats = part.stats | {"cpu_seconds": process_time() - begun}
         return Result(schedule, replace(part._account, stats=stats)), handover
 
-    def _begin(self, job: Job) -> Attempt:
-        return dispatch(job, self.first and self._owing(self.first, self.first))
+    @cached_property
+    def _look_ahead(self) -> LookAhead:
+        ends_h = np.array([self.end_h(number) for number in range(self.count)])
+        return LookAhead(self.case, self.options, self.first, ends_h)
+
+    def _aimed(self, number: int, warm: Warm | None, job: Job, plan: Plan) -> tuple[Plan, Guess]:
+        """The stores' end rules are due in the last window only."""
+        if number < self.count - 1:
+            with watched(None), job.meter.unlimited():
+                plan = replace(plan, store_targets=self._look_ahead.targets(number), soft_ends=True)
+        return (plan, Guess()) if warm is None else warm(job, plan)
 
     def _origin(self, case: Case, attempt: Attempt) -> State:
         """The given start, with all that it left open as the first window chose it."""
@@ -243,9 +256,9 @@ class Run:
             origin = replace(origin, pipes=cold)
         return state if origin is state else replace(state, owed=origin)
 
-    def _replan(self, job: Job, before: Handover, moved_h: float) -> Attempt:
+    def _replan(self, job: Job, number: int, before: Handover, moved_h: float) -> Attempt:
         warm = partial(warmed, before.lesson, moved_h) if self.warm else None
-        return dispatch(job, self._owing(before.state, before.origin), warm)
+        return dispatch(job, self._owing(before.state, before.origin), partial(self._aimed, number, warm))
 
     def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
         since = self.case.horizon.stamp(self.begin_h(number))
