@@ -295,6 +295,15 @@ class HeatNet(Record):
         return parallel_groups(branches.tail, branches.head, pumps, paths)
 
     @cached_property
+    def switchable(self) -> Bools:
+        """By row of Flows: it is held at one value, and may stop. The user has given it no least flow."""
+        limits, flows = self.limits, self.flows
+        least = (limits.quantity == Quantity.FLOW) & (limits.sign < 0) & ~limits.default
+        kept_going = np.isin(flows.branch, limits.at[least & (limits.bound.most() > 0)])
+        profiled = np.isin(np.arange(len(flows.branch)), list(flows.given_kg_per_s.signals))
+        return self.may_stop & (flows.group < 0) & (flows.nominal_kg_per_s > 0) & ~kept_going & ~profiled
+
+    @cached_property
     def waived(self) -> Bools:
         """The limits that only a model may need: directions in two-way branches, and a default least flow."""
         limits = self.limits

@@ -113,6 +113,7 @@ def build_lumped(case: Case, plan: Plan) -> Built:
         return _add_plant_and_grid(ledger, None, None, 1.0)
     net = LumpedNet(ledger, case.heat)
     site = Site(ledger, net, net.scale_mw)
+    site.net_variables = 0  # a commitment may move heat from plant to plant
     grid = _add_site(site)
     plant_mw = _plant_mw(site, len(case.heat.sources.branch))
     label = Label(case.heat.branches.some(case.heat.sources.branch), "heat shortage", "heat surplus")
@@ -181,5 +182,5 @@ def _add_plant_water(ledger: Ledger, heat: HeatBlock) -> Expr:
     parts = ledger.variable(PLANT_WATER, (2, *heat.heat_mw.shape), 0, 0, scale=heat.scale_mw / 10)
     ripple_mw = parts[0] - parts[1]
     ledger.equate("plant_water", ripple_mw[:, time.dof].sum(2))
-    ledger.model.minimise(parts * (time.weights * ledger.plan.dearest_eur_per_mwh / 2))
+    ledger.model.minimise(parts * (time.weights * ledger.plan.peak_eur_per_mwh / 2))
     return ripple_mw

@@ -34,6 +34,7 @@ class HeatPlan:
     rate_k_per_h: float = float("inf")  # a cap on the sources' own rates
     soft_until_h: float = 0.0  # until then the limits may give, at a high price
     stopping: Bools | bool = False  # by row of Flows: the pumps that may stop
+    standing: Bools | bool = False  # by source and interval: its pump is stopped by choice
     sent_kg_per_s: Floats | float = float("inf")  # by coefficient: what all plants are expected to send
     # The full program's own
     shift_mw: Curves | None = None  # added to each source's heat: what the model misses of it
@@ -130,7 +131,8 @@ class Plan:
     reserve_time_h: float = 1.0
     unserved_eur_per_mwh: float | None = None
     price_eur_per_mwh: float = 50.0  # typical of the case
-    dearest_eur_per_mwh: float = 50.0
+    peak_eur_per_mwh: float = 50.0  # the most that heat is worth at any time
+    dearest_eur_per_mwh: float = 50.0  # of any unit, used or not
     ac: AcLines | None = None  # without them, an AC grid is one lossless bus on each island
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided

@@ -15,6 +15,7 @@ from pp_bgm.model.recovery import any_starts_outside, ways_back
 from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.band import band_check
+from pp_bgm.search.choices import choices, lumped, with_prices
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.formulations.base import Formulation, Unsolved
 from pp_bgm.search.formulations.collocation import Collocation
@@ -46,7 +47,13 @@ def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) 
     with job.meter.phase("build"):
         case, plan, notes = first_plan(job.case, job.options, shapes, state)
     job = replace(job, case=case)
+    simple = lumped(job, plan)
+    plan = plan if simple is None else with_prices(plan, simple)
     plan, guess = (plan, Guess()) if warm is None else warm(job, plan)
+    import os
+
+    if simple is not None and os.environ.get("LUMP"):
+        plan, guess = next(choices(job, plan, simple), (plan, guess))
     refuse_at_a_glance(job, plan)
     try:
         if any_starts_outside(case, plan.time, state):

@@ -69,6 +69,7 @@ def first_plan(
         reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
         unserved_eur_per_mwh=options.unserved_eur_per_mwh,
         price_eur_per_mwh=float(np.median(prices)),
+        peak_eur_per_mwh=float(prices.max()),
         dearest_eur_per_mwh=float(prices.max()),
     )
     return case, plan, notes

@@ -79,7 +79,10 @@ class Iterate:
         plan = self.plan
         if plan.explain:
             return _EXPLAINING * plan.penalty_eur_per_mwh, plan.penalty_eur_per_mwh / 10
-        return self.penalty * plan.price_eur_per_mwh, heat_price(plan, self.penalty)
+        at_the_end = heat_price(replace(plan, dearest_eur_per_mwh=plan.peak_eur_per_mwh), self.penalty)
+        return self.penalty * plan.price_eur_per_mwh, heat_price(
+            plan, self.penalty
+        ) if self.mending else at_the_end
 
     def breach_eur(self, excess_mw: Floats, groups: Ints, end_short_k: Floats) -> float:
         """Of weighed excesses shaped (gauges, slots)."""

@@ -20,6 +20,8 @@ from pp_bgm.search.meter import Meter
 from pp_bgm.search.optimum import optimum
 from pp_bgm.search.options import Options
 
+_GAP = 1e-3
+
 
 def coarse(
     case: Case, options: Options, meter: Meter, start: State | None, edges_h: Floats
@@ -30,10 +32,10 @@ def coarse(
     if shapes.stepped.all() and not has_ramps(case):
         sudden = {table: np.zeros(len(rows), bool) for table, rows in shapes.gradual.items()}
         shapes = replace(shapes, time=FlatBasis(edges_h, 1), gradual=sudden)
-    options = replace(options, callback=None, solver=None, solver_options=None)
+    options = replace(options, callback=None, solver=None, solver_options={"mip_rel_gap": _GAP})
     plan = first_plan(replace(case, heat=None), options, shapes, start)[1]
     shedding = plan.unserved_eur_per_mwh or plan.penalty_eur_per_mwh / 3
-    return Job(case, options, meter), replace(plan, unserved_eur_per_mwh=shedding)
+    return Job(case, options, meter), replace(plan, unserved_eur_per_mwh=shedding, linear_costs=True)
 
 
 def lumped_optimum(job: Job, plan: Plan, *, commits: bool) -> Solved:

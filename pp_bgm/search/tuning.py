@@ -17,6 +17,9 @@ class Tuning:
     least_gain: float = 4e-4  # of the cost scale: a smaller predicted reduction is convergence
     few_variables: int = 5000  # a program with fewer is quick, so less is asked of it, down to a tenth
     few_unknowns: int = 150  # steps with more must really gain more, in proportion
+    least_price: float = (
+        0.2  # of the median of all prices: the typical one, where heat is worth next to nothing
+    )
     first_penalty: float = 3.0  # it rises tenfold while breaches pay
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left

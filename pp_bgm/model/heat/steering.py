@@ -25,6 +25,7 @@ from pp_bgm.numerics.fit import fit_lower, fit_upper
 from pp_bgm.numerics.steps import fit_profiles
 from pp_bgm.results.heat_tracks import GIVEN_COOLING, GIVEN_RETURN, SET_FLOW, SET_HEAT, SET_LIFT, SET_T
 
+FLOWS, PUMPS = "flow_factor", "pump_factor"  # controls: steered flows, and those of pumps that may stop
 SHED, FLOW_RATE, OF_NOMINAL = "unserved_share", "max_mdot_rate_percent_per_h", "of the nominal flow"
 # When explaining, a flow may pass its limits by this factor, and its nominal size weighs like so many kelvin.
 _WIDER, _FLOW_WORTH_K = 5.0, 2.0
@@ -32,7 +33,7 @@ _WIDER, _FLOW_WORTH_K = 5.0, 2.0
 _FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
 _FLUSHING = 0.2  # of that, for one that stands at the start: its line may be cold
 _SHED_APART = 16  # consumers; on the condensed route, more than so many shed one share together
-_PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
+PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
 # In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
@@ -276,7 +277,7 @@ class SteeredFlows:
             alone = time.spread(without_heat(self.ledger, time)[holders]).all(axis=0) & bool(len(holders))
             whole = self.plan.sent_kg_per_s / together
             gently = np.where(first[rows] < 1e-3 * nominal[:, 0], _FLUSHING, 1)[:, None]
-            share = np.where(alone, whole, gently * np.clip(_PUMPED * whole, 0, 1))
+            share = np.where(alone, whole, gently * np.clip(PUMPED * whole, 0, 1))
         low, high = np.full((len(leaders), time.size), -INF), np.full((len(leaders), time.size), INF)
         rate = np.full(len(leaders), INF)
         np.maximum.at(low, group, least / nominal)

@@ -1,4 +1,4 @@
-"""When the pump of one of several plants stands, since its units are out or switched off."""
+"""When the pump of one of several plants stands, since its units are out, switched off or too dear."""
 
 import numpy as np
 
@@ -21,4 +21,5 @@ def without_heat(ledger: Ledger, time: TimeBasis) -> Bools:
             on[plants.committable] &= decided > 0.5
         np.logical_or.at(could, plants.source, on)
     firsts = np.searchsorted(plant.middles_h, time.edges_h[:-1])
-    return found | ~np.logical_or.reduceat(could, firsts, axis=1)
+    by_choice = ledger.plan.heat is not None and ledger.plan.heat.standing
+    return found | ~np.logical_or.reduceat(could, firsts, axis=1) | by_choice

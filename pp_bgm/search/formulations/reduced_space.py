@@ -8,17 +8,19 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats
+from pp_bgm.model.heat.steering import FLOWS
 from pp_bgm.model.plan import Plan
 from pp_bgm.network.records import ALL_VALVES
 from pp_bgm.search.commitment import commit
 from pp_bgm.search.formulations.base import Unsolved
 from pp_bgm.search.formulations.demand_prices import demand_prices
-from pp_bgm.search.formulations.stepper import FLOWS, Stepper, block_of
-from pp_bgm.search.formulations.subproblem import solve_plant
+from pp_bgm.search.formulations.stepper import Stepper, block_of
+from pp_bgm.search.formulations.subproblem import LACKING, solve_plant
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Change, Solved
 from pp_bgm.search.optimum import optimum
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.validation.end_heat import END_K
 
 _NEAR, _CHEAP = 50, 10  # in tolerances, and in least gains
 
@@ -127,6 +129,14 @@ class ReducedSpace(Stepper):
         if (pays or not point.sharp) and not self._nearly_holds(point):
             return self.again(self._raised(point), point.plan)
         return self.again(replace(point, penalty=TUNING.mending_penalty, mending=1, sharp=True), point.plan)
+
+    def _with_a_reachable_end(self, point: Iterate) -> Iterate | None:
+        """Not for a miss by the last step's error, which mending removes."""
+        lacking_k = (
+            0.0 if self._last_step is None else self._last_step[1].solution.guess.values.get(LACKING, 0.0)
+        )
+        out_of_reach = point.mending or self._last_step is None or np.max(lacking_k) > END_K / 2
+        return super()._with_a_reachable_end(point) if out_of_reach and not point.kept else None
 
     def _with_a_better_model(self, point: Iterate) -> Iterate | None:
         """Limits still break: so the sensitivities get shorter steps, and each such limit its own price."""

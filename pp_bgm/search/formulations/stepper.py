@@ -9,6 +9,7 @@ import numpy as np
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.model.heat.steering import FLOWS, PUMPS
 from pp_bgm.model.plan import Plan
 from pp_bgm.network.sensitivities import Direction
 from pp_bgm.optimize.trust_region import Status
@@ -23,7 +24,6 @@ from pp_bgm.search.tuning import TUNING
 
 _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
-FLOWS, PUMPS = "flow_factor", "pump_factor"
 _BYSTANDER = 0.1  # the blame for a first failure on all but pumps that may stop
 
 

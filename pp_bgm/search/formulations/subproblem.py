@@ -21,7 +21,7 @@ from pp_bgm.solvers.effort import Effort
 from pp_bgm.validation.verdict import PLANT_WATER_H
 
 NET_TAKES, NET_LIMITS, NET_END = "net_takes", "net_limit", "end_heat"
-_BREACH = "net_breach_mw"
+_BREACH, LACKING = "net_breach_mw", "end_short_k"
 _FURTHER, _MOVING_H = 0.2, 0.3  # when mending; the second is what a large move costs, in hours of peak heat
 _SLOTS_A_ROW = 6  # of a broken limit that is not its group's worst
 _AT_A_BOUND = 1e-5  # of a large move
@@ -172,7 +172,7 @@ class Subproblem:
             hours, count = water.simulator.slots[point.sharp].hours, point.groups.max() + 1
             short_k = water.end_short_k(point.plan)
             breach = model.variable(_BREACH, (count, len(hours)), 0, scale=block.mw_per_k)
-            lacking = model.variable("end_short_k", short_k.shape, 0)
+            lacking = model.variable(LACKING, short_k.shape, 0)
             penalty = (breach * (point.prices[0] * hours)).sum() + (
                 lacking * (point.prices[1] * water.end_mwh_per_k)
             ).sum()
@@ -184,7 +184,7 @@ class Subproblem:
                 away = model.variable("moved", move.shape, 0, scale=0.1)
                 model.require("moving", away - move / lines.sizes, 0)
                 penalty += (2 * away - move / lines.sizes).sum() * (
-                    _MOVING_H / point.mending**2 * block.scale_mw * plan.dearest_eur_per_mwh
+                    _MOVING_H / point.mending**2 * block.scale_mw * plan.peak_eur_per_mwh
                 )
             model.minimise(penalty)
             self._penalty = penalty

@@ -1,0 +1,68 @@
+"""The big choices, made globally on a lumped net: what heat is worth, and which plants run when."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pp_bgm.algebra.model import Guess
+from pp_bgm.case.arrays import Floats
+from pp_bgm.case.grids import JUST_H
+from pp_bgm.model.heat.lumped import DEMAND, RUNS
+from pp_bgm.model.heat.steering import PUMPED, PUMPS
+from pp_bgm.model.plan import Plan
+from pp_bgm.numerics.curves import locate
+from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.outlook import coarse, lumped_optimum
+from pp_bgm.search.tuning import TUNING
+
+
+def lumped(job: Job, plan: Plan) -> Solved | None:
+    """For the condensed route. Units are committed only where that may stop a plant."""
+    if plan.heat is None or not plan.heat.condensed or job.case.prescribed:
+        return None
+    edges_h = plan.heat.time.edges_h if job.case.setting is None else job.case.setting.edges_h
+    small, coarse_plan = coarse(job.case, job.options, job.meter, plan.start, edges_h)
+    coarse_plan = replace(coarse_plan, store_targets=plan.store_targets, soft_ends=True)
+    solved = lumped_optimum(small, coarse_plan, commits=bool(np.any(plan.heat.stopping)))
+    return solved if solved.optimal else None
+
+
+def with_prices(plan: Plan, solved: Solved) -> Plan:
+    """The search's penalties follow the marginal price of heat, so a unit that is never used moves none."""
+    time, duals = solved.plan.time, solved.solution.guess.row_duals[DEMAND]
+    prices = np.minimum(abs(time.density(duals).means(time.edges_h)), plan.dearest_eur_per_mwh)
+    typical = max(float(prices.mean()), TUNING.least_price * plan.price_eur_per_mwh)
+    return replace(plan, price_eur_per_mwh=typical, peak_eur_per_mwh=max(float(prices.max()), typical))
+
+
+def choices(job: Job, plan: Plan, solved: Solved) -> Iterator[tuple[Plan, Guess]]:
+    """Starts in which the plants run as on the lumped net, if any of them may stop."""
+    assert plan.heat is not None and solved.built.plant_mw is not None
+    heat, time, net = plan.heat, solved.plan.time, plan.heat.network.net
+    if RUNS in solved.plan.switching and (stands := solved.plan.switching[RUNS] < 0.5).any():
+        standing = np.zeros((len(net.sources.branch), heat.time.intervals), bool)
+        standing[net.fed_source[net.switchable]] = stands[:, locate(time.edges_h, heat.time.middles_h)[0]]
+        plan = replace(plan, heat=replace(heat, standing=standing))
+    elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
+        return
+    heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
+    part = net.part[net.sources.branch]
+    shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)
+    yield plan, Guess(_pump_factors(job, plan, shares, time.edges_h))
+
+
+def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> dict[str, Floats]:
+    """Each pump sends its plant's share of the water; at an edge, the less of its two sides."""
+    block = job.built(plan).heat
+    assert block is not None
+    if (control := block.steering.controls.get(PUMPS)) is None:
+        return {}
+    heat, net = block.plan, block.net
+    rows = np.flatnonzero(np.asarray(heat.stopping) & (heat.groups >= 0))
+    rows = rows[np.unique(heat.groups[rows], return_index=True)[1]]
+    sides = (locate(edges_h, np.clip(control.t_h + off_h, 0, edges_h[-1]))[0] for off_h in (-JUST_H, JUST_H))
+    share = np.min([shares[net.fed_source[rows]][:, interval] for interval in sides], axis=0)
+    share /= np.maximum(share.sum(axis=0) / PUMPED, 1)
+    sent = np.interp(control.t_h, block.steering.time.even_t_h, np.asarray(heat.sent_kg_per_s))
+    return {PUMPS: share * sent / net.flows.nominal_kg_per_s[rows, None]}
