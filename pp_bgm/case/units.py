@@ -15,14 +15,14 @@ _BASES: dict[str, dict[str, float]] = {  # the size of each unit in SI
         "wh": 3.6e3, "kwh": 3.6e6, "mwh": 3.6e9, "gwh": 3.6e12, "twh": 3.6e15,
         "j": 1, "kj": 1e3, "mj": 1e6, "gj": 1e9, "tj": 1e12,
         "kcal": 4186.8, "mcal": 4186.8e3, "gcal": 4186.8e6,
-        "btu": 1055.056, "kbtu": 1055.056e3, "mmbtu": 1055.056e6, "therm": 1055.056e5,
+        "btu": 1055.056, "kbtu": 1055.056e3, "mmbtu": 1055.056e6, "therm": 1055.056e5, "therms": 1055.056e5,
     },
     "time": {
         "s": 1, "sec": 1, "min": 60, "h": 3600, "hr": 3600, "hour": 3600, "std": 3600, "stunde": 3600,
-        "d": 86_400, "day": 86_400,
+        "d": 86_400, "day": 86_400, "tag": 86_400, "dag": 86_400, "døgn": 86_400, "dygn": 86_400,
     },
     "mass": {"g": 1e-3, "kg": 1, "t": 1e3, "tonne": 1e3, "tco2": 1e3, "kgco2": 1, "gco2": 1e-3},
-    "volume": {"m3": 1, "cbm": 1, "l": 1e-3},
+    "volume": {"m3": 1, "nm3": 1, "cbm": 1, "l": 1e-3},
     "length": {"m": 1, "km": 1e3},
     "pressure": {
         "bar": 1e5, "barg": 1e5, "mbar": 100, "pa": 1, "hpa": 100, "kpa": 1e3, "mpa": 1e6,
@@ -43,9 +43,11 @@ _MONEY = {code.lower(): (1.0, code) for code in CODES}
 _MONEY |= {"€": (1, "EUR"), "euro": (1, "EUR"), "keur": (1e3, "EUR"), "k€": (1e3, "EUR"), "£": (1, "GBP")}
 _MONEY |= {"$": (1, _DOLLARS), "¥": (1, "CNY JPY"), "rmb": (1, "CNY"), "zł": (1, "PLN"), "kč": (1, "CZK")}
 _MONEY |= {"zl": (1, "PLN"), "kr": (1, _CROWNS), "lei": (1, "RON"), "øre": (0.01, "DKK NOK")}
-_MONEY |= {"öre": (0.01, "SEK"), "ore": (0.01, _CROWNS), "pence": (0.01, "GBP"), "rp": (0.01, "CHF")}
+_MONEY |= {"öre": (0.01, "SEK"), "oere": (0.01, "DKK NOK"), "ore": (0.01, _CROWNS), "tkr": (1e3, _CROWNS)}
+_MONEY |= {"pence": (0.01, "GBP"), "gbx": (0.01, "GBP"), "rp": (0.01, "CHF"), "c€": (0.01, "EUR")}
 _MONEY |= dict.fromkeys(("ct", "cent", "cents", "¢", "snt", "€ct", "eurocent"), (0.01, f"EUR {_DOLLARS}"))
-_PER_ENERGY = {"p": "pence", "c": "cent"}  # letters that are money only above an energy
+_MONEY |= {"groszy": (0.01, "PLN")}
+_SHORT = {"p": "pence", "c": "cent", "gr": "groszy"}  # these are money only above an energy
 
 
 def _dimension(**exponents: int) -> Dimension:
@@ -92,7 +94,7 @@ _KIND_OF_ENERGY = re.compile(r"(?<=w|h)[_ ]?(?:th|el|e|t)$")
 
 def normal(text: str) -> str:
     """With one spelling for the signs of degrees and powers."""
-    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).replace("^", "")
+    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).replace("^", "").replace("GBp", "GBX")
     return re.sub(r"(?i)(°|(?<![a-z])(?:deg|grad))(?:rees?)?[ _.]*(?=[cf](?![a-z]))", r"\1", text)
 
 
@@ -100,13 +102,19 @@ def parse_unit(text: str) -> Unit | None:
     """A unit such as "kW", "m³/h", "DKK per MWh", "kWh/15min" or "€/(MW² h)"; or None."""
     spelt = " ".join(re.sub(r"[\[\]()_·*]", " ", normal(text).casefold()).split())
     above, *below = (part.strip() for part in re.split(r"/| per | pro | je ", spelt))
-    if below and below[0].endswith("wh"):
-        above = _PER_ENERGY.get(above, above)
+    if below and below[0].endswith(("wh", "th", "therm", "m3")):
+        above = _SHORT.get(above, above).rstrip(".")
+        below[0] = "therm" if below[0] == "th" else below[0]
     first = ATOMS.get(above) or ATOMS.get(_KIND_OF_ENERGY.sub("", above))
     divisors = [_divisor(word) for part in below for word in re.split(r"(?<!\d)[ -](?!th|el)|(?<=w2) ", part)]
     if first is None or not all(divisors):
         return None
     return _product(text.strip().strip("[]"), [(first, 1), *filter(None, divisors)])
+
+
+def unknown_unit(text: str, of: Unit) -> Unit:
+    """One that is `of` something that is not understood, so that it measures nothing."""
+    return Unit(text, of.dimension | {("unknown", -1)}, currencies=of.currencies)
 
 
 def _divisor(word: str) -> tuple[Unit, int] | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import pp_bgm as bgm
-from pp_bgm.case.currency import currency_code
+from pp_bgm.case.currency import EUR, currency_code
 from pp_bgm.case.errors import InputError
 from pp_bgm.cli.arguments import FILE, FILE_FORM, SOLVING, WINDOW, passed
 
@@ -72,6 +72,10 @@ def open_case(args: argparse.Namespace, tell: Callable[[str], None]) -> Any:
     currency = None if args.currency is None else currency_code(args.currency)
     mn = _case(args.case)
     if currency is not None:
+        if mn.get("currency", EUR).upper() not in (EUR, currency):
+            raise InputError(
+                f"The case is in {mn['currency']}, and nothing is converted. Leave --currency out."
+            )
         mn["currency"] = currency
     if args.profiles:
         from pp_bgm.adapters.profiles.overlay import lay_files_over

@@ -1,6 +1,5 @@
 """The big choices, made globally on a lumped net: what heat is worth, and which plants run when."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -36,8 +35,8 @@ def with_prices(plan: Plan, solved: Solved) -> Plan:
     return replace(plan, price_eur_per_mwh=typical, peak_eur_per_mwh=max(float(prices.max()), typical))
 
 
-def choices(job: Job, plan: Plan, solved: Solved) -> Iterator[tuple[Plan, Guess]]:
-    """Starts in which the plants run as on the lumped net, if any of them may stop."""
+def chosen(job: Job, plan: Plan, solved: Solved) -> tuple[Plan, Guess] | None:
+    """A start in which the plants run as on the lumped net, if any of them may stop."""
     assert plan.heat is not None and solved.built.plant_mw is not None
     heat, time, net = plan.heat, solved.plan.time, plan.heat.network.net
     if RUNS in solved.plan.switching and (stands := solved.plan.switching[RUNS] < 0.5).any():
@@ -45,11 +44,11 @@ def choices(job: Job, plan: Plan, solved: Solved) -> Iterator[tuple[Plan, Guess]
         standing[net.fed_source[net.switchable]] = stands[:, locate(time.edges_h, heat.time.middles_h)[0]]
         plan = replace(plan, heat=replace(heat, standing=standing))
     elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        return
+        return None
     heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
     part = net.part[net.sources.branch]
     shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)
-    yield plan, Guess(_pump_factors(job, plan, shares, time.edges_h))
+    return plan, Guess(_pump_factors(job, plan, shares, time.edges_h))
 
 
 def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> dict[str, Floats]:

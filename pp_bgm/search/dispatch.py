@@ -15,13 +15,13 @@ from pp_bgm.model.recovery import any_starts_outside, ways_back
 from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.band import band_check
-from pp_bgm.search.choices import choices, lumped, with_prices
+from pp_bgm.search.choices import chosen, lumped, with_prices
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.formulations.base import Formulation, Unsolved
 from pp_bgm.search.formulations.collocation import Collocation
 from pp_bgm.search.formulations.reduced_space import ReducedSpace
 from pp_bgm.search.iterate import Iterate
-from pp_bgm.search.job import Job
+from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.refusal import explained, is_in_doubt, refusal_of, refuse_at_a_glance, restart_after
 from pp_bgm.search.shape_notes import shape_notes
 from pp_bgm.search.shapes import in_some_shape
@@ -50,15 +50,11 @@ def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) 
     simple = lumped(job, plan)
     plan = plan if simple is None else with_prices(plan, simple)
     plan, guess = (plan, Guess()) if warm is None else warm(job, plan)
-    import os
-
-    if simple is not None and os.environ.get("LUMP"):
-        plan, guess = next(choices(job, plan, simple), (plan, guess))
     refuse_at_a_glance(job, plan)
     try:
         if any_starts_outside(case, plan.time, state):
             plan, guess = _with_ways_back(job, plan, guess)
-        attempt = _search(job, plan, guess)
+        attempt = judged(*_best(job, plan, guess, simple))
     except Infeasible as refusal:
         raise with_stopping_advice(case, refusal) from None
     attempt.notes.extend([*shape_notes(attempt.solved.built.ledger), *notes])
@@ -72,11 +68,9 @@ def _with_ways_back(job: Job, plan: Plan, guess: Guess) -> tuple[Plan, Guess]:
     return replace(plan, ways_back=ways), Guess(fastest.controls)
 
 
-def _search(job: Job, plan: Plan, guess: Guess) -> Attempt:
-    return judged(*_best(job, plan, guess))
-
-
-def _best(job: Job, plan: Plan, guess: Guess) -> tuple[Formulation, OptimizeResult[Iterate], History]:
+def _best(
+    job: Job, plan: Plan, guess: Guess, simple: Solved | None = None
+) -> tuple[Formulation, OptimizeResult[Iterate], History]:
     """Each start in turn. If none holds, the search for the limit that must give either names it, or finds
     a start that does."""
     kind = Formulation if plan.heat is None else ReducedSpace if plan.heat.condensed else Collocation
@@ -94,7 +88,7 @@ def _best(job: Job, plan: Plan, guess: Guess) -> tuple[Formulation, OptimizeResu
     job.meter.say("solving")
     results: list[OptimizeResult[Iterate]] = []
     try:
-        for start in starts(plan, guess, results):
+        for start in starts(plan, guess, simple and chosen(job, plan, simple), results):
             results.append(searched(start))
             if results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):
                 break

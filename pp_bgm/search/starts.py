@@ -30,20 +30,29 @@ class Start:
         return cls(found, Guess(explained.solved.solution.guess.values), TUNING.mending_penalty)
 
 
-def starts(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
-    """Each is asked for once the search from the one before has been added to `so_far`."""
+def starts(
+    plan: Plan, guess: Guess, chosen: tuple[Plan, Guess] | None, so_far: Sequence[OptimizeResult[Iterate]]
+) -> Iterator[Start]:
+    """Each is asked for once the search from the one before has been added to `so_far`.
+
+    `guess` is a warm start, or empty. In the `chosen` start, the plants run as they do on a lumped net.
+    """
     heat = plan.heat
     if heat is None or not heat.condensed:
         yield Start(plan, guess, TUNING.mending_penalty)
     elif (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        yield from _past_slugs(plan, guess, so_far)
+        yield from _past_slugs(plan, guess, chosen, so_far)
     else:
+        if chosen is not None:
+            yield Start(chosen[0], guess, TUNING.first_penalty / 3)
         yield Start(plan, guess, TUNING.first_penalty / 3)
-        if guess.values and not so_far[-1].last.holds:
+        if guess.values and not any(result.last.holds for result in so_far):
             yield Start(plan, Guess(), TUNING.first_penalty)
 
 
-def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
+def _past_slugs(
+    plan: Plan, guess: Guess, chosen: tuple[Plan, Guess] | None, so_far: Sequence[OptimizeResult[Iterate]]
+) -> Iterator[Start]:
     """Where a pump may stop, any change of its flow sends a cold slug past someone.
 
     A low penalty on the limits' means lets the search through those to the cheap plants. It may end where a
@@ -53,7 +62,8 @@ def _past_slugs(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterat
     assert plan.heat is not None
     net = plan.heat.network.net
     soft = TUNING.first_penalty * min(2 / max(len(net.consumers.branch), 1), 1.0)  # a slug meets only some
-    yield Start(plan, guess, soft, sharp=False)
+    first, pumps = chosen or (plan, Guess())
+    yield Start(first, guess if guess.values else pumps, soft, sharp=False)
     if not so_far[-1].last.holds:
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:

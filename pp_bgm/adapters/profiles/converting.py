@@ -57,7 +57,7 @@ class Converter:
         amount, values = is_amount(unit, wanted), given.values
         if wanted.dimension in (POWER, MASS_FLOW) and (given.mapped or amount or not _is_line(values)):
             t_h = self.times.edges_ms[: len(values)] / MS_PER_H
-            self.registers.refuse_another(given.header, t_h, values, amount=amount)
+            self.registers.refuse_another(given.header, t_h, values, suspect=amount)
         if amount and self.times.instants:
             raise InputError(
                 f"{given.header!r} is in {unit.text}, which is the amount of a whole step. Leave kind out."
@@ -97,7 +97,8 @@ class Converter:
 
     def _unit(self, given: GivenColumn, wanted: Unit) -> Settled | None:
         if named := self.units.named(given.header):
-            return Settled(_per(named, wanted))
+            cents = named.text.casefold().startswith(("ct", "cent"))  # of whichever currency
+            return Settled(_per(replace(named, currencies=wanted.currencies) if cents else named, wanted))
         stated = stated_unit(given.header, given.mentions, wanted, given.values)
         general = self.units.general(wanted) or self.units.general(wanted, amount=True)
         if general and not (

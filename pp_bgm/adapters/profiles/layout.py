@@ -64,6 +64,7 @@ def find_table(sheet: Sheet) -> Layout:
     fields = []
     for i, cells in enumerate(zip_longest(*(rows[k] for k in kept), fillvalue="")):
         below = [str(row[i]) for row in rows[top + 1 : start] if i < len(row) and row[i] != ""]
+        below += [sheet.suffixes[i]] if i in sheet.suffixes else []
         fields.append(Field(_text(header[i]) if i < len(header) else "", below, cells))
     fields += [Field(_text(cell), [], ("",) * len(kept)) for cell in header[len(fields) :]]
     fields = [field for field in fields if field.header or any(cell != "" for cell in field.cells)]

@@ -37,13 +37,14 @@ _WORDS = {
     "+inf": np.inf,
     "-inf": -np.inf,
 }
+CURRENCY = re.compile(r"[€$£]|\b(?:kr\b\.?|(?:zł|kč|eur|dkk|sek|nok|pln|czk|gbp|chf|usd)\b)")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:e[+-]?\d+)?")
 _OTHER = {".": ",", ",": "."}
 _VALID = {
     mark: re.compile(rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:e[+-]?\d+)?")
     for mark, other in _OTHER.items()
 }
-_AROUND = r"[-+−–()'€$£ \xa0]*"
+_AROUND = r"[-+−–()' \xa0]*"
 # A number in which the mark cannot stand between thousands, or in which the other mark must.
 _PROOF = {
     mark: re.compile(
@@ -58,7 +59,7 @@ _PROOF = {
 
 def _bare(text: str) -> str:
     """Without currency, spaces between thousands and typeset minus signs."""
-    text = re.sub(r"^'|[€$£]|(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text.lower()).strip()
+    text = re.sub(r"^'|(?<=\d)[\s'’](?=\d{3}(?!\d))", "", CURRENCY.sub("", text.lower())).strip()
     text = re.sub(r"^[−–](?=.)", "-", text)
     return re.sub(r"^\((\d.*)\)$|^(\d.*)-$", r"-\1\2", text)
 
@@ -73,7 +74,7 @@ def is_number(cell: Cell) -> bool:
 
 def proven_marks(cells: Iterable[Cell]) -> set[str]:
     """The decimal marks that some cell leaves no doubt about."""
-    text = "\n".join([cell for cell in cells if isinstance(cell, str)])
+    text = CURRENCY.sub("", "\n".join([cell for cell in cells if isinstance(cell, str)]).lower())
     return {
         mark
         for mark, proof in _PROOF.items()

@@ -15,7 +15,7 @@ Registers: TypeAlias = Mapping[Any, bool | float] | Iterable[Any]
 _WORDS = re.compile(r"regist|z(?:ä|ae)hlerstand|cumul|kumul|totali[sz]er|counter|reading|målerstand", re.I)
 _RISES, _RISING_H = 12, 18.0  # no demand rises so often and for so long without ever sinking
 _OVER_PEAK = 2.0  # a fall is a roll-over only if that asks for less than so many times the greatest rate
-_LEAP = 50.0  # times a high rate: the meter was exchanged, or set
+_LEAP = 10.0  # times a high rate: the meter was exchanged, or set
 
 
 class GivenRegisters:
@@ -40,14 +40,17 @@ class GivenRegisters:
         end = self._ends[plain(header)]
         return _rates(header, t_h, readings, None if end is True else float(end))
 
-    def refuse_another(self, header: str, t_h: Floats, values: Floats, *, amount: bool) -> None:
-        """Raises if a column that is taken for a power or a flow counts up. `amount`: its unit is one."""
+    def refuse_another(self, header: str, t_h: Floats, values: Floats, *, suspect: bool) -> None:
+        """Raises if a column that is taken for a power or a flow counts up.
+
+        A few rises are enough for one that is `suspect` by its unit or its size.
+        """
         read = np.isfinite(values)
         steps = np.diff(values[read])
         if plain(header) in self._ends or not len(steps):
             return
         rises, falls = (steps > 0).sum(), steps < 0
-        if amount or _WORDS.search(header):
+        if suspect or _WORDS.search(header):
             enough = rises >= 3
         else:
             enough = rises >= _RISES and np.ptp(t_h[read]) >= _RISING_H
@@ -75,9 +78,10 @@ class Rates:
 
 
 def _rates(header: str, t_h: Floats, readings: Floats, rolls_at: float | None) -> Rates:
-    good = np.flatnonzero(np.isfinite(readings))
+    good = np.flatnonzero(np.isfinite(readings) & (readings >= 0))
     good = good[~_dropouts(readings[good])]
     good = good[~_outliers(readings[good])]
+    good = good[~_lagging(t_h[good], readings[good])]
     t_h, readings = t_h[good], readings[good]
     rises, steps_s = np.diff(readings), np.diff(t_h) * 3600
     falls = rises < 0
@@ -112,6 +116,21 @@ def _dropouts(readings: Floats) -> Bools:
     after = np.searchsorted(counting, np.arange(len(readings)))
     beside = np.concatenate([[np.inf], readings[counting], [-np.inf]])
     return (readings == 0) & (beside[after + 1] >= beside[after])
+
+
+def _lagging(t_h: Floats, readings: Floats) -> Bools:
+    """Repeats that end in one tick of the last digit, or in a catching up. The meter counted meanwhile."""
+    lagging, rises = np.zeros(len(readings), bool), np.diff(readings)
+    moves = np.flatnonzero(rises)
+    if len(moves) < 2:
+        return lagging
+    tick = next((10.0**-d for d in range(7) if np.allclose(readings, readings.round(d), 0, 1e-9)), 0.0)
+    rates, after_a_rest = rises[moves] / np.diff(t_h)[moves], np.diff(moves, prepend=-1) > 1
+    peak = rates[~after_a_rest].max(initial=0) or np.inf
+    counted = (rates > 0) & ((rises[moves] < 1.5 * tick) | (rates > _OVER_PEAK * peak))
+    repeats = np.flatnonzero(rises[: moves[-1]] == 0)
+    lagging[repeats + 1] = counted[moves.searchsorted(repeats)]
+    return lagging
 
 
 def _outliers(readings: Floats) -> Bools:

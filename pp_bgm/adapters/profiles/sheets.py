@@ -5,17 +5,22 @@ import datetime as dt
 import io
 import re
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import mode
 from typing import Any
 
 from pp_bgm.adapters.profiles.numbers import Cell, is_number
 from pp_bgm.adapters.profiles.stamps import is_time
+from pp_bgm.adapters.profiles.stated_units import in_header
 from pp_bgm.case.errors import InputError
 from pp_bgm.case.files import FilePath, decode, read_bytes
 
 _SAMPLE, _COLUMNS = 200, 30
+_LITERAL = re.compile(
+    r'"([^"]*)"|\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|General|\\?([^\d#?,.%@"\[\\])'
+)  # of a number format
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV|#*\s*[,;\t])")  # but not a spreadsheet's #DIV/0! or ####
 
 
@@ -24,6 +29,7 @@ class Sheet:
     rows: dict[int, list[Cell]]  # by line number, without the empty ones
     separator: str = ""
     comments: tuple[str, ...] = ()
+    suffixes: Mapping[int, str] = field(default_factory=dict)  # by column: what its numbers are shown with
 
 
 def read_sheets(path: FilePath) -> dict[str, Sheet]:
@@ -104,12 +110,24 @@ def _workbook(raw: bytes) -> dict[str, Sheet]:
                 rows = enumerate(
                     ([_cell(value) for value in row] for row in sheet.iter_rows(values_only=True)), 1
                 )
-                sheets[sheet.title] = Sheet({line: row for line, row in rows if any(c != "" for c in row)})
+                filled = {line: row for line, row in rows if any(c != "" for c in row)}
+                sheets[sheet.title] = Sheet(filled, suffixes=_suffixes(sheet))
     except Exception as error:  # zipfile, the XML parser and openpyxl each raise their own kinds
         raise InputError(
             f"It is no readable xlsx workbook ({error}). Save it again as xlsx or CSV."
         ) from None
     return sheets
+
+
+def _suffixes(sheet: Any) -> dict[int, str]:
+    """The units and currencies in the formats of the first numbers."""
+    found = {}
+    for row in sheet.iter_rows(max_row=_SAMPLE // 4):
+        for column, cell in enumerate(row):
+            if isinstance(cell.value, int | float):
+                parts = _LITERAL.findall(cell.number_format.partition(";")[0])
+                found[column] = "".join(map("".join, parts)).strip(" .-")
+    return {column: text for column, text in found.items() if in_header("", [text])}
 
 
 def _cell(value: Any) -> Cell:

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
+from pp_bgm.adapters.profiles.numbers import CURRENCY
 from pp_bgm.case.currency import CODES
-from pp_bgm.case.units import ATOMS, MONEY, SHARE, Unit, normal, parse_unit
+from pp_bgm.case.units import ATOMS, MONEY, SHARE, Unit, normal, parse_unit, unknown_unit
 
 
 class Evidence(IntEnum):
@@ -30,17 +31,19 @@ def _any_of(names: Iterable[str]) -> str:
 
 _LETTER = r"[^\W\d_]"
 _ATOM = _any_of(name for name, unit in ATOMS.items() if unit.dimension != SHARE or name in ("%", "percent"))
-_DIVISOR = r"\(?(?:\d+ ?)?(?i:[kmg]?wh?2?|[gm]j|min|hr|hour|std|stunde|sec|day|m2|tco2|[hsdt])(?![a-z])\)?"
+_PER = _any_of(name for name, unit in ATOMS.items() if not unit.is_money and unit.dimension != SHARE)
+_DIVISOR = rf"\(?(?:\d+ ?)?(?i:(?:{_PER})2?|th)(?![a-z])\)?"
 # A word begins after a sign or a digit, or with a capital after a small letter. So it ends, too.
 _IN_TEXT = re.compile(
     rf"(?:(?<!{_LETTER})|(?<=[a-z])(?=[A-Z]|kW)|(?!{_LETTER}))"
-    rf"(?P<above>(?i:(?:{_ATOM})(?:(?<=[wh])(?:th|el|e))?|p))"
+    rf"(?P<above>(?i:(?:{_ATOM})(?:(?<=[wh])(?:th|el|e|t))?|p|gr))(?:\.(?=/))?"
     rf"(?P<below>(?:\)?(?: ?/ ?|[ _]?(?i:per|pro)[ _]?|_){_DIVISOR})*)"
     rf"(?:(?!{_LETTER})|(?=[A-Z][a-z])|(?<!{_LETTER}))"
 )
 _SET_APART = re.compile(r"\[([^\]]+)\]|\(([^)]+)\)|\bin (\S+)$")
 _NO_WORDS = ("EUR", "DKK", "SEK", "NOK", "ISK", "GBP", "CHF", "PLN", "CZK", "HUF", "BGN", "USD", "AUD", "CNY")
-_CURRENCY_SIGN = re.compile("[€$£]")
+_PER_UNKNOWN = re.compile(rf"\.?/{_LETTER}\w*")
+_THOUSANDS = re.compile(r"(?i)\b(?:tys|tsd|tus|mio|mln|thousand|million|1000|000)s?\.? ?$")
 # Prices of capacity. The first may be for an hour or for a block, as may an auction's without a unit.
 PER_MW, PER_MW_H, UNSTATED = "EUR/MW", "(EUR/MW)/h", "no unit of capacity"
 _PER_MW = re.compile(
@@ -81,8 +84,8 @@ def in_header(header: str, below: Iterable[str] = ()) -> list[Mention]:
 
 def in_cells(cells: Iterable[object]) -> list[Mention]:
     """The signs of currency among numbers."""
-    signs = set(_CURRENCY_SIGN.findall("".join([cell for cell in cells if isinstance(cell, str)])))
-    return [Mention(ATOMS[sign], Evidence.WORD) for sign in sorted(signs)]
+    signs = set(CURRENCY.findall("\n".join([cell for cell in cells if isinstance(cell, str)]).lower()))
+    return [Mention(ATOMS[sign.strip(" .")], Evidence.EXPLICIT) for sign in sorted(signs)]
 
 
 def in_titles(notes: Iterable[str]) -> list[Mention]:
@@ -94,7 +97,7 @@ def in_titles(notes: Iterable[str]) -> list[Mention]:
 def beside_a_key(mentions: list[Mention]) -> list[Mention]:
     """A key has its own unit in it, and its element's name may hold a rating. Only what is added counts."""
     added = (Evidence.EXPLICIT, Evidence.TITLE)
-    return [found for found in mentions if found.evidence in added or found.unit.text in ("£", "$", "€")]
+    return [found for found in mentions if found.evidence in added]
 
 
 def _in_text(text: str) -> Iterator[Mention]:
@@ -104,7 +107,15 @@ def _in_text(text: str) -> Iterator[Mention]:
         unit = parse_unit(above + re.sub(r"(?i)[ _]?(?:per|pro)[ _]?|_", "/", below.replace(")", "")))
         if unit is None or (re.match(r"(?i)_(?!per|pro)", below) and not _is_usual_rate(unit, above)):
             unit, below, end = parse_unit(above), "", found.end("above")
+        if above + below == "p" and text[found.start() - 1 : end + 1] in ("(p)", "[p]"):
+            yield Mention(ATOMS["pence"], Evidence.DOUBTFUL)
         if unit is None or _is_ambiguous(unit) or _is_a_word(above + below):
+            continue
+        if (per := _PER_UNKNOWN.match(text, end)) and (len(above) > 1 or unit.is_money):
+            yield Mention(unknown_unit(text[found.start() : per.end()], unit), Evidence.WORD)
+            continue
+        if unit.is_money and _THOUSANDS.search(text[: found.start()]):
+            yield Mention(unknown_unit(f"thousands or more of {unit.text}", unit), Evidence.EXPLICIT)
             continue
         last, letter = not re.search(_LETTER, text[end:]), len(above + below) == 1 and above.isalpha()
         rating = re.search(rf"(?<!{_LETTER})(?<!\d)\d+[ _-]?$", text[: found.start()])
@@ -120,8 +131,10 @@ def _in_text(text: str) -> Iterator[Mention]:
 def _is_usual_rate(unit: Unit, above: str) -> bool:
     """An underscore divides in "eur_mwh" and "kg_h", and not in "heat_kw_15min" or "t_s"."""
     flow = above.casefold() in ("kg", "m3", "l") or unit.text.casefold() in ("t/h", "m/s")
-    return not re.search(r"/\d", unit.text) and (
-        unit.is_money or flow or ("mass", 1) in unit.dimension > MONEY
+    return (
+        above.casefold() not in ("p", "c")
+        and not re.search(r"/\d", unit.text)
+        and (unit.is_money or flow or ("mass", 1) in unit.dimension > MONEY)
     )
 
 

@@ -137,7 +137,10 @@ def localize(index: pd.DatetimeIndex, tz: Zone | None) -> pd.DatetimeIndex:
             f"{index[absent][0]} does not exist in {tz}, as the clocks skip it. If these stamps ignore "
             'summer time, leave tz out or give their fixed offset, as in tz="UTC+01:00".'
         )
-    return index.tz_localize(tz, ambiguous=~index.duplicated())
+    twice = np.asarray(index.tz_localize(tz, ambiguous="NaT").isna())
+    went_back = pd.Series(np.append(False, (np.diff(index.asi8) < 0) & twice[:-1]))
+    winter = went_back.groupby(np.cumsum(~twice)).cummax().to_numpy()  # also a stamp that summer had not
+    return index.tz_localize(tz, ambiguous=~(index.duplicated() | winter))
 
 
 def in_order(frame: pd.DataFrame, tz: Zone | None, repeats: bool = False) -> pd.DataFrame:

@@ -71,7 +71,10 @@ def is_amount(unit: Unit, wanted: Unit) -> bool:
 def stated_unit(header: str, mentions: list[Mention], wanted: Unit, values: Floats) -> Settled | None:
     """What the file says of a column that is to fill a key in `wanted`. It may be of another quantity."""
     if wanted.is_money:
-        mentions = _prices(mentions, wanted)
+        mentions = _prices(header, mentions, wanted)
+    for unit, evidence in mentions:  # what is only part of such a unit must not pass for it
+        if evidence == Evidence.EXPLICIT and ("unknown", -1) in unit.dimension and wanted.is_money:
+            return Settled(unit)
     fitting = [found for found in mentions if measures(found.unit, wanted) or is_amount(found.unit, wanted)]
     best = max((found.evidence for found in fitting), default=Evidence.TITLE)
     units = [found.unit for found in fitting if found.evidence == best]
@@ -106,7 +109,7 @@ def doubt(header: str, unit: Unit, wanted: Unit) -> str:
     )
 
 
-def _prices(mentions: list[Mention], wanted: Unit) -> list[Mention]:
+def _prices(header: str, mentions: list[Mention], wanted: Unit) -> list[Mention]:
     """A currency that stands alone is per the energy that is named beside it, or else per the key's."""
     whole = [found for found in mentions if found.unit.is_money and found.unit.dimension != MONEY]
     per_energy = wanted.dimension == MONEY | {("energy", -1)}
@@ -121,9 +124,12 @@ def _prices(mentions: list[Mention], wanted: Unit) -> list[Mention]:
             evidence = evidence if unit.size == 1 or energies else min(evidence, Evidence.DOUBTFUL)
             price = replace(unit, text=unit.text + per, dimension=wanted.dimension, size=unit.size * size)
             prices.append(Mention(price, evidence))
-    if energies and not prices:  # in cents or in whole units
-        prices = [Mention(replace(wanted, text=wanted.currencies[0] + per, size=size), Evidence.DOUBTFUL)]
-    return prices or mentions
+    if energies and not prices and not math.isclose(size, wanted.size):
+        raise InputError(
+            f"{header!r} is a price per {energies[0].text}, in whole units or in cents. Say which, as in "
+            f"units={{{header!r}: '{wanted.currencies[0]}{per}'}} or 'ct{per}'."
+        )
+    return prices or [found for found in mentions if found.unit not in energies]
 
 
 def _same(unit: Unit, other: Unit) -> bool:

@@ -22,7 +22,8 @@ from pp_bgm.case.plant_type import plant_types
 
 _LIKE = 0.8  # max_p_kw is like max_p_mw, and comitable like committable
 # A limit, a cost or a quantity of the dispatch, as against a user's own records, such as a year or an owner.
-_MEANT = re.compile(r"^(min|max)_|(^|_)(eur|costs?|price|ramp|co2|efficiency)(_|$)|_[km]wh?$")
+_MONEY = "eur|dkk|sek|nok|pln|gbp|chf|czk|usd|costs?|price|tariff?|fees?|tax|kosten|preis|pris|koszt|cena"
+_MEANT = re.compile(rf"^(min|max)_|(^|_)({_MONEY}|ramp|co2|efficiency)(_|$)|_[km]wh?$")
 _STEERING = {"controllable", "in_service", "min_vm_pu", "max_vm_pu"}  # of pandapower's many columns
 _CREATE = {"circ_pump_pressure": "circ_pump_const_pressure", "circ_pump_mass": "circ_pump_const_mass_flow"}
 # Beyond the libraries' `create_*`: what SimBench and their stored nets bring, and what has a check elsewhere.

@@ -14,6 +14,7 @@ _COOLED_K = 5.0  # from less, two thermometers tell neither a heat nor which is 
 _RUNNING = 0.2  # of a meter's usual peak
 # A meter's least peak and greatest mean, over its table's value. A flow in m³/h is 3.6 times that in kg/s.
 _IN_SCALE = {FLOW: (0.01, 2.0), HEAT: (0.01, 100.0)}
+_USUAL = (0.05, 2.0)  # its mean, likewise
 _MOST_NAMED = 3
 _UNITS = 'Check the units: one that is not stated, as with units=["kW", "m³/h"], is taken for W or kg/s.'
 
@@ -78,12 +79,26 @@ def _peak(values: Floats) -> float:
     return float(np.quantile(moving, 0.9)) if len(moving) else 0.0
 
 
-def _out_of_scale(net: HeatNet, branch: int, station: _Station) -> Iterator[tuple[str, str]]:
+def unlike_their_tables(net: HeatNet, sensors: list[Sensor]) -> Iterator[Sensor]:
+    """The stations' meters that read far more or far less than the steady state."""
+    for branch, station in _stations(net, sensors):
+        for meter, table in _meters(net, branch, station):
+            if not _USUAL[0] * table < np.nanmean(abs(meter.values)) < _USUAL[1] * table:
+                yield meter
+
+
+def _meters(net: HeatNet, branch: int, station: _Station) -> Iterator[tuple[Sensor, float]]:
+    """Those that ever run, each with its value in the steady state."""
     branches = net.branches
     ends = net.fluid.enthalpy(net.nodes.t_ref_k[[branches.tail[branch], branches.head[branch]]])
     mdot = abs(branches.mdot_ref[branch])
     for meter, table in ((station.flow, mdot), (station.heat, mdot * np.ptp(ends))):
-        if meter is not None and table > 0 and (peak := _peak(abs(meter.values))) > 0:
-            (least, most), mean = _IN_SCALE[meter.kind], np.nanmean(abs(meter.values))
-            if peak < least * table or mean > most * table:
-                yield meter.name, f"averages {mean:.3g} {meter.unit}, where the tables have {table:.3g}"
+        if meter is not None and table > 0 and _peak(abs(meter.values)) > 0:
+            yield meter, table
+
+
+def _out_of_scale(net: HeatNet, branch: int, station: _Station) -> Iterator[tuple[str, str]]:
+    for meter, table in _meters(net, branch, station):
+        (least, most), mean = _IN_SCALE[meter.kind], np.nanmean(abs(meter.values))
+        if _peak(abs(meter.values)) < least * table or mean > most * table:
+            yield meter.name, f"averages {mean:.3g} {meter.unit}, where the tables have {table:.3g}"

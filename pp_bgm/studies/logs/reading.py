@@ -25,7 +25,7 @@ from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.problem import Case
 from pp_bgm.case.time import Horizon, Instant, Zone
 from pp_bgm.studies.logs.cleaning import FAULTS, false_zeros, faults, frozen
-from pp_bgm.studies.logs.contradictions import contradictions
+from pp_bgm.studies.logs.contradictions import contradictions, unlike_their_tables
 from pp_bgm.studies.logs.places import FLOW, HEAT, OUTLET_T, STORED, Keys, Place, Places, Sensor
 from pp_bgm.studies.logs.sampling import OnChange, Sampled, hours_of, sampled
 from pp_bgm.studies.logs.units import converted
@@ -124,6 +124,8 @@ def read_log(
         raise InputError(f"The log has no good reading. {why if left_out.empty else 'Check its cells.'}")
     if case.heat is not None:
         sensors = [_weighed(case.heat, own, sensors, t_h) if own.name in volumes else own for own in sensors]
+        for meter in unlike_their_tables(case.heat, sensors):
+            counting.refuse_another(meter.name, t_h, meter.values, suspect=True)
     if last[0] != frame.index[-1]:
         share = (last[0] - frame.index[-2]) / (frame.index[-1] - frame.index[-2])
         for own in sensors:

@@ -46,7 +46,7 @@ def converted(
     else:
         raise InputError(f"The log's column {header!r} is a register, but {column} is {quantity}.")
     if metered:
-        registers.refuse_another(header, t_h, values, amount=is_amount(unit, wanted))
+        registers.refuse_another(header, t_h, values, suspect=is_amount(unit, wanted))
     if not measures(unit, wanted):
         cure = (
             f"If it is a register, give registers=[{header!r}]."

@@ -72,6 +72,28 @@ def test_a_frame_in_long_form_is_read_as_its_file(mn):
     assert horizon.start == AUTUMN[0] and next(iter(signals.values())).first[-1] == pytest.approx(2.005)
 
 
+def test_units_and_quality_are_known_in_other_languages(mn, save):
+    rows = [
+        f"2025-01-15 0{h}:00;{tag};85;kW;{'Fejl' if (h, tag) == (1, 'B') else 'God'}"
+        for h in range(3)
+        for tag in "AB"
+    ]
+    path = save("Tidspunkt;Tag;Værdi;Enhed;Kvalitet", *rows)
+    assert read_profiles(path).B.isna().tolist() == [False, True, False]
+    set_profiles(mn, path, {"A": "load.p_mw.7"})
+    assert next(iter(resolve_profiles(mn)[1].values())).first == pytest.approx(0.085)
+
+
+@pytest.mark.parametrize("at", ["02:00", "02:10"])
+def test_the_other_tags_show_in_which_autumn_hour_a_lone_reading_lies(save, at):
+    times = ["01:30", "02:00", "02:30", "02:00", "02:30", "03:00"]
+    rows = [f"2024-10-27 {time},A,1" for time in times]
+    frame = read_profiles(
+        save("time,tag,value", *rows[:4], f"2024-10-27 {at},B,7", *rows[4:]), "CET", step="uneven"
+    )
+    assert frame.B.dropna().index[0] == pd.Timestamp(f"2024-10-27 {at}+01:00")
+
+
 def epw(*hours):
     head = [
         "LOCATION,Town,-,-,-,0,51.4,7.0,1.0,150",

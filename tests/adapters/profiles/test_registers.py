@@ -56,13 +56,19 @@ def test_a_reset_costs_only_its_own_row(mn, anew):
     assert kw[19] == pytest.approx((KW[18] + KW[20]) / 2)
 
 
-@pytest.mark.parametrize("cells", [[np.nan] * 3, [0, 0, 0], [9e6], [12]])
+@pytest.mark.parametrize("cells", [[np.nan] * 3, [0, 0, 0], [9e6], [12], [-9999] * 2, [5e5 + COUNTED[9]] * 3])
 def test_bad_readings_lose_no_energy(mn, cells):
     readings, rows = 5e5 + COUNTED, slice(9, 10 + len(cells))
     readings[10 : rows.stop] = cells
     expected = KW.copy()
     expected[rows] = KW[rows].mean()
     assert read_kw(mn, readings)[0] == pytest.approx(expected)
+
+
+def test_a_coarse_register_rises_between_its_ticks_and_a_fine_one_may_rest(mn):
+    assert read_kw(mn, np.arange(49) // 4)[0] == pytest.approx(0.25)
+    by_day = 400.0 * (np.arange(48) % 24 > 7)
+    assert read_kw(mn, np.append(0, by_day.cumsum()))[0] == pytest.approx(by_day)
 
 
 def test_a_register_needs_a_unit_and_must_count_up(mn):

@@ -1,5 +1,6 @@
 """A unit that a file states is converted or refused, wherever it stands."""
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -33,6 +34,9 @@ def first(mn):
         *((header, HEAT, 4e4) for header in ("heat_kw", "Heat kW", "HeatKW", "HeatkW", "kW heat", "P_kW")),
         *((header, HEAT, 4e4) for header in ("Heat [kW]", "Wärme in kW", "Q_kWth", "Heat/kW", "Heat kWh")),
         ("Boiler 500 kW, output [MW]", HEAT, 4e7),
+        ("Moc cieplna kWt", HEAT, 4e4),
+        ("Heat [MWh/døgn]", POWER, 40 / 24),
+        ("Prix (c€/kWh)", PRICE, 400),
         ("KW Nord (MW)", POWER, 40),
         ("Heat, Gcal/h", POWER, 40 * 1.163),
         ("Heat GJ", POWER, 40 / 3.6),
@@ -76,6 +80,11 @@ def test_the_energy_of_a_quarter_hour_is_four_times_its_power(mn, file):
         ({"header": "Price (£/MWh)"}, "GBP", 40),
         ({"header": "Agile p/kWh"}, "GBP", 400),
         ({"header": "Pris øre/kWh"}, "DKK", 400),
+        ({"header": "Gas (p/therm)"}, "GBP", 0.4 / 0.0293071),
+        ({"header": "NBP GBp/th"}, "GBP", 0.4 / 0.0293071),
+        ({"header": "Cena gr/kWh"}, "PLN", 400),
+        ({"header": "Preis Rp./kWh"}, "CHF", 400),
+        ({"header": "Pris", "cell": "40,00 kr."}, "DKK", 40),
         ({"header": "PLD BRL/MWh"}, "BRL", 40),
         ({"header": "Price", "cell": "£40"}, "GBP", 40),
         ({"header": "Price", "below": "SEK/MWh"}, "SEK", 40),
@@ -90,7 +99,31 @@ def test_a_price_is_read_only_in_a_case_of_its_currency(mn, file, form, currency
     assert "profiles" not in mn
     mn["currency"] = currency
     set_profiles(mn, file(**form), columns)
-    assert first(mn) == pytest.approx(value)
+    assert first(mn) == pytest.approx(value, rel=1e-5)
+
+
+@pytest.mark.parametrize("header", ["Gas (kr/Nm3)", "Gas kr/Sm3", "Cena [tys. kr/MWh]", "Price (p)"])
+def test_a_price_whose_unit_is_understood_only_in_part_is_refused(mn, file, header):
+    mn["currency"] = "GBP" if "(p)" in header else "DKK"
+    with pytest.raises(InputError, match="units="):
+        set_profiles(mn, file(header), {header: PRICE})
+
+
+@pytest.mark.parametrize(
+    "shown", ['#,##0.00\\ "kr."', "[$£-809]#,##0.00", "0.00\\ [$zł-415];[Red]-0.00", '0" ct/kWh"']
+)
+def test_a_workbooks_number_format_counts(mn, tmp_path, shown):
+    book = openpyxl.Workbook()
+    for row in (["time", "Price"], ["2025-01-15 00:00", 40], ["2025-01-15 01:00", 40]):
+        book.active.append(row)
+    book.active["B2"].number_format = book.active["B3"].number_format = shown
+    book.save(tmp_path / "p.xlsx")
+    if "ct" in shown:
+        set_profiles(mn, tmp_path / "p.xlsx", {"Price": PRICE})
+        assert first(mn) == pytest.approx(400)
+    else:
+        with pytest.raises(InputError, match="currency="):
+            set_profiles(mn, tmp_path / "p.xlsx", {"Price": PRICE})
 
 
 def test_euros_are_not_taken_for_another_currency(mn, file):
@@ -113,7 +146,7 @@ def test_euros_are_not_taken_for_another_currency(mn, file):
 )
 def test_a_unit_that_is_in_doubt_is_asked_for(mn, file, form, key):
     header = form["header"]
-    with pytest.raises(InputError, match="may be in .* units="):
+    with pytest.raises(InputError, match="Say which, as in units="):
         set_profiles(mn, file(**form), {header: key})
     set_profiles(mn, file(**form), {header: key}, units={header: "ct/kWh" if key == PRICE else "kW"})
     assert first(mn) == pytest.approx({POWER: 0.04, HEAT: 4e4, PRICE: 400}[key])

@@ -109,6 +109,12 @@ def test_a_register_is_not_taken_for_a_power(units):
         bgm.calibrate(case(), log, columns=columns, units=units)
 
 
+def test_a_short_logs_register_is_known_by_its_size():
+    log, columns, _ = metered()
+    with pytest.raises(bgm.InputError, match="register"):
+        bgm.state_from_log(case(), log.iloc[:48], columns=columns)
+
+
 def test_a_register_gives_the_power_that_it_counted():
     log, columns, heat_w = metered()
     found = bgm.simulate(case(), log=log, columns=columns, units=["MWh"], registers=["QT1"])
