@@ -88,7 +88,7 @@ def _best(
     job.meter.say("solving")
     results: list[OptimizeResult[Iterate]] = []
     try:
-        for start in starts(plan, guess, simple and chosen(job, plan, simple), results):
+        for start in starts(plan, guess, chosen(job, plan, simple) if simple else None, results):
             results.append(searched(start))
             if results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):
                 break
