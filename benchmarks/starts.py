@@ -42,7 +42,9 @@ def _at_random(seed: int, job: Job, plan: Plan) -> tuple[Plan, Guess]:
     return plan, Guess(values)
 
 
-def random_costs(mn: Any, count: int, mode: str = "VF-VT", initial_state: str = "cyclic", **given: Any) -> list[float]:
+def random_costs(
+    mn: Any, count: int, mode: str = "VF-VT", initial_state: str = "cyclic", **given: Any
+) -> list[float]:
     """Of the starts that end on a verified schedule."""
     options, costs = Options(**given), []
     case = options.applied(read_case(mn, mode, ac=options.ac))

@@ -27,6 +27,7 @@ class SearchOptions(TypedDict, total=False):
     profile_shape: str
     setpoint_step: Duration | None
     setpoint_ramp: Duration
+    calm: float
     method: str
     route: str
     flow_groups: int | None

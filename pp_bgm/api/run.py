@@ -41,6 +41,7 @@ def run_dispatch(
     profile_shape: str = "auto",
     setpoint_step: Duration | None = None,
     setpoint_ramp: Duration = "15min",
+    calm: float = 1.0,
     method: str = "bgm",
     route: str = "auto",
     flow_groups: int | None = None,
@@ -78,6 +79,7 @@ def run_dispatch(
     :param setpoint_step: the plants' temperatures, lifts and flows are set so often, on the clock, and no
         consumer's flow is steered; `result.setpoints()` gives the table
     :param setpoint_ramp: over which a set point moves to its new value
+    :param calm: a factor on the price that keeps set points from hunting; 0 lets them move freely
     :param method: "bgm", or one of its rivals: "node", "finite_difference", "steady"
     :param route: "condensed" searches on the simulation, and "full" states every pipe in the paper's program;
         "auto" takes the first, unless `callback`, `solver`, `method` or `repair_rounds=0` asks for the second

@@ -10,7 +10,7 @@ from pp_bgm import __version__
 _EXIT_CODES = "Exit codes: 0 verified; 1 infeasible, unconverged or unverified; 2 bad input; 130 Ctrl-C."
 WINDOW = ("mode", "start", "end")
 SOLVING = (
-    *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp"),
+    *("degree", "interval", "power_interval", "profile_shape", "setpoint_step", "setpoint_ramp", "calm"),
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh", "margin_k"),
     *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb", "contingencies"),
 )

@@ -130,6 +130,7 @@ class Plan:
     reserve_down_mw: float | Signal = 0.0
     reserve_time_h: float = 1.0
     unserved_eur_per_mwh: float | None = None
+    calm: float = 1.0  # a factor on the price of moving a set point
     price_eur_per_mwh: float = 50.0  # typical of the case
     peak_eur_per_mwh: float = 50.0  # the most that heat is worth at any time
     dearest_eur_per_mwh: float = 50.0  # of any unit, used or not

@@ -68,6 +68,7 @@ def first_plan(
         reserve_down_mw=options.required_mw(case)["down"],
         reserve_time_h=duration_h(options.reserve_time, "reserve_time"),
         unserved_eur_per_mwh=options.unserved_eur_per_mwh,
+        calm=options.calm,
         price_eur_per_mwh=float(np.median(prices)),
         peak_eur_per_mwh=float(prices.max()),
         dearest_eur_per_mwh=float(prices.max()),

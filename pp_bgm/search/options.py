@@ -29,7 +29,7 @@ PROFILE_SHAPES = ("auto", "steps", "smooth")
 _STATING = (
     *("degree", "interval", "power_interval", "reserve_up_mw", "reserve_down_mw", "reserve_time"),
     *("ac", "heat_band", "wind_band", "unserved_eur_per_mwh", "profile_shape"),
-    *("setpoint_step", "setpoint_ramp", "margin_k", "contingencies"),
+    *("setpoint_step", "setpoint_ramp", "margin_k", "contingencies", "calm"),
 )
 _SLIVER = 0.2  # a last interval below this share of its neighbour joins it
 
@@ -60,6 +60,7 @@ class Options:
     max_memory_gb: float = 12.0
     margin_k: float = 0.0
     contingencies: Named = None
+    calm: float = 1.0
 
     def __post_init__(self) -> None:
         for name, choices in (
@@ -91,6 +92,7 @@ class Options:
             50,
             "kelvin, from 0 to 50. A calibration has one only if supply temperatures were held out",
         )
+        self._check("calm", Real, 0, 1000, "a factor from 0 to 1000 on the price of moving a set point")
         self._check("max_memory_gb", Real, 0.1, np.inf, "gigabytes, such as 32")
         if re.fullmatch(r"[\d.]*[1-9][\d.]*", bare := str(self.time_limit)):
             raise InputError(f'time_limit is {self.time_limit!r}. Give it with its unit, such as "{bare}s".')

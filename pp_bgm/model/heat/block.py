@@ -5,6 +5,7 @@ import numpy as np
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.fluid import UNIT_J_PER_KG
+from pp_bgm.model.heat.calm import add_smoothing, roughness_eur
 from pp_bgm.model.heat.series import stages_of
 from pp_bgm.model.heat.steering import SteeredFlows
 from pp_bgm.model.ledger import Ledger
@@ -69,4 +70,5 @@ class ReducedBlock(HeatBlock):
         self.taken_mw = ledger.variable("net_takes_mw", (len(scale), ledger.time.size), scale=scale[:, None])
         ends = np.cumsum([0, sources, len(per_bar), len(self.staged)])
         self.heat_mw, self.pumping_mw, self.top_mw = (self.taken_mw[ends[i] : ends[i + 1]] for i in range(3))
-        self.steering.add_smoothing(self.scale_mw, squared=False)
+        add_smoothing(self.steering, self.scale_mw, squared=False)
+        self.roughness_eur = roughness_eur(self.steering, self.scale_mw)  # for the search to add

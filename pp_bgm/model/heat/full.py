@@ -12,6 +12,7 @@ from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.heat.block import MW_PER_UNIT, HeatBlock
+from pp_bgm.model.heat.calm import add_smoothing
 from pp_bgm.model.ledger import Label, Ledger, whole
 from pp_bgm.model.pipes.method import Pipes, Ports, nodal
 from pp_bgm.model.plan import HeatPlan
@@ -48,7 +49,7 @@ class FullBlock(HeatBlock):
         self.pumping_mw = self._add_pumping()
         self.top_mw = self._add_top_up()
         self._add_limits()
-        self.steering.add_smoothing(self.scale_mw, squared=not self.mdot.is_constant)
+        add_smoothing(self.steering, self.scale_mw, squared=not self.mdot.is_constant)
 
     def _nodal(self, name: str, rows: int, **more: Floats | float) -> Expr:
         return nodal(self.ledger.model, name, rows, self.time, self.cyclic, **more)

@@ -34,8 +34,6 @@ _FLOW_MOVE, _PUMP_MOVE = 0.3, 1.5
 _FLUSHING = 0.2  # of that, for one that stands at the start: its line may be cold
 _SHED_APART = 16  # consumers; on the condensed route, more than so many shed one share together
 PUMPED = 0.85  # of what the net draws: such pumps start with no more, or they would turn the others round
-# In hours of the heat's worth: for a large move within an hour, squared, and for a large move at any pace.
-_ON_SLOPE, _ON_MOVES = 2e-3, 2e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,27 +174,6 @@ class SteeredFlows:
         self.ledger.limit(
             f"{name}_rate", slope, (-rate[:, None], rate[:, None]), label, time.even_t_h[1:][rows]
         )
-
-    def add_smoothing(self, scale_mw: float, *, squared: bool) -> None:
-        """A slight price on moving the controls, which is not booked as a cost.
-
-        It keeps them still where moving gains nothing. With variable flow, ripples would gain a few parts in
-        ten thousand, most of it the model's own error, and IPOPT would spend half its steps on them.
-        """
-        ledger, time = self.ledger, self.time
-        if ledger.plan.linear_costs:
-            return
-        for name, control in self.controls.items():
-            worth_eur = scale_mw * ledger.plan.price_eur_per_mwh / len(control.size)
-            if squared and name != "lift_bar":  # a lift has no ripples, and its steps are worth little
-                slope = (control.coefficients / control.size).along(1, time.slope)
-                hours = np.repeat(time.dt_h / time.degree, time.degree)
-                ledger.model.minimise(slope * slope * (hours * _ON_SLOPE * worth_eur))
-                continue
-            moves = (control.unknowns[:, 1:] - control.unknowns[:, :-1]) / control.size
-            rise = ledger.variable(f"{name}_rise", moves.shape, 0, scale=0.3)
-            ledger.require(f"{name}_moves", rise - moves, 0)
-            ledger.model.minimise((2 * rise - moves) * (_ON_MOVES * worth_eur))
 
     def _add_temperatures(self) -> Expr:
         sources, thermal = self.net.sources, self.plan.network.thermal

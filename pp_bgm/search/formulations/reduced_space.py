@@ -1,6 +1,6 @@
 """The condensed route: how its problem is revised, whenever the steps have come to rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +8,8 @@ import numpy as np
 
 from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats
+from pp_bgm.case.errors import Finding
+from pp_bgm.model.heat.block import ReducedBlock
 from pp_bgm.model.heat.steering import FLOWS
 from pp_bgm.model.plan import Plan
 from pp_bgm.network.records import ALL_VALVES
@@ -15,7 +17,7 @@ from pp_bgm.search.commitment import commit
 from pp_bgm.search.formulations.base import Unsolved
 from pp_bgm.search.formulations.demand_prices import demand_prices
 from pp_bgm.search.formulations.stepper import Stepper, block_of
-from pp_bgm.search.formulations.subproblem import LACKING, solve_plant
+from pp_bgm.search.formulations.subproblem import LACKING, roughness_at, solve_plant
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Change, Solved
 from pp_bgm.search.optimum import optimum
@@ -156,6 +158,7 @@ class ReducedSpace(Stepper):
     def finished(self, point: Iterate) -> Iterate:
         """With valves that heed the pressure, and the prices of the step in which the controls were free."""
         assert point.water is not None
+        point.solved.built.ledger.notes.extend(self._cost_of_calm(point))
         if point.water.starved and point.water.simulator.throttles != ALL_VALVES:
             solved, water = self._solved(
                 point.plan, point.solved.solution.guess, TUNING.mending_penalty, None, ALL_VALVES
@@ -170,6 +173,20 @@ class ReducedSpace(Stepper):
         ):
             return point
         return replace(point, solved=point.solved.priced_as(self._last_step[1]))
+
+    def _cost_of_calm(self, point: Iterate) -> Iterator[Finding]:
+        """What one more step would promise if rough set points were free."""
+        block = block_of(point)
+        assert isinstance(block, ReducedBlock)
+        if block.roughness_eur.is_constant:
+            return
+        text = "The set points are kept calm."
+        if self.job.kept_h is None and point.holds and not self.job.meter.hurried:
+            free = replace(point, mending=0)
+            solved = self._optimum(replace(self._subproblem(free, self.radius(free, None)), calm=False))
+            eur = point.cost - roughness_at(block, point.controls) - solved.objective_eur
+            text += f" That costs about {max(eur, 0):.2f} €." * solved.optimal
+        yield Finding(f"{text} calm=0 lets them move freely.", severity="assumption", kind="calm")
 
     def demand_prices(self, point: Iterate) -> Floats | None:
         with self.job.meter.phase("sensitivities"):

@@ -70,6 +70,13 @@ def _at_centre(guess: Guess, water: Water, controls: dict[str, Floats]) -> Guess
     return replace(guess, values={**guess.values, **controls, "net_takes_mw": water.taken_mw})
 
 
+def roughness_at(block: ReducedBlock, controls: dict[str, Floats]) -> float:
+    if block.roughness_eur.is_constant:
+        return 0.0
+    model = block.controls_alone
+    return float(block.roughness_eur.value(model.terms.values(model.start(Guess(controls)).x)))
+
+
 def solve_plant(
     job: Job,
     water: Water,
@@ -84,6 +91,7 @@ def solve_plant(
     assert isinstance(frame.heat, ReducedBlock)
     ledger = _forked(frame, water, penalty, {name: (values, 0 * values) for name, values in controls.items()})
     ledger.equate(NET_TAKES, frame.heat.taken_mw, water.taken_mw, priced=True)
+    ledger.model.minimise(ledger.model.constant(roughness_at(frame.heat, controls)))  # so it stays linear
     return job.solve_built(replace(frame, ledger=ledger), _at_centre(guess, water, controls), change)
 
 
@@ -96,6 +104,7 @@ class Subproblem:
     lines: Linearisation
     radius: Floats
     binding: Ints  # the keys of the rows that bound in the step before
+    calm: bool = True  # without it, rough set points cost nothing
 
     def __post_init__(self) -> None:
         lines = self.lines
@@ -186,7 +195,7 @@ class Subproblem:
                 penalty += (2 * away - move / lines.sizes).sum() * (
                     _MOVING_H / point.mending**2 * block.scale_mw * plan.peak_eur_per_mwh
                 )
-            model.minimise(penalty)
+            model.minimise(penalty + block.roughness_eur * self.calm)
             self._penalty = penalty
             rows = np.flatnonzero(self.chosen)
             excess = move.mapped(lines.rows(rows), len(rows)) - breach[self.group[rows], lines.slot[rows]]
