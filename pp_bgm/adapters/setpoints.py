@@ -21,6 +21,7 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import FilePath
 from pp_bgm.case.fluid import ZERO_C
 from pp_bgm.case.grids import TINY_H, merge_edges
+from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.operating import Dial, dials
 from pp_bgm.case.problem import Case
 from pp_bgm.case.setting import Setting
@@ -136,7 +137,7 @@ def prescribed(case: Case, given: GivenSetpoints) -> Case:
         "flows": net.flows.given_kg_per_s,
     }
     rows = {record: [column[row] for row in range(len(column))] for record, column in columns.items()}
-    for dial, values in _by_dial(dials(net), given).items():
+    for dial, values in _by_dial(net, given).items():
         head_bar = net.pump_head_bar[dial.row] if dial.record == "lifts" else 0.0
         held = value_at(Signal.steps(edges_h, values + head_bar), rows_h[:-1])
         rows[dial.record][dial.row] = Signal.steps(rows_h, held)
@@ -155,15 +156,22 @@ def prescribed(case: Case, given: GivenSetpoints) -> Case:
     return replace(case, heat=net, findings=(*case.findings, *notes))
 
 
-def _by_dial(known: list[Dial], given: GivenSetpoints) -> dict[Dial, Floats]:
+def _by_dial(net: HeatNet, given: GivenSetpoints) -> dict[Dial, Floats]:
     """A key for one element goes before one for its whole table."""
     found: dict[Dial, Floats] = {}
-    findings = []
+    known, findings = dials(net), []
+    regulated = net.branches.some(net.lifts.branch[net.regulated]).members
     for key in sorted(given.values, key=lambda key: key[2] is not None):
         meant = [own for own in known if key[:2] == (own.table, own.column) and key[2] in (None, own.index)]
         if not meant:
             names = ", ".join(key_text((own.table, own.column, own.index)) for own in known)
             text = f"{key[1]} is no set point. Give it to set_profiles, or drop it. There are: {names}."
+            if key[1] == "plift_bar" and any(
+                key[0] == table and key[2] in (None, row) for table, row in regulated
+            ):
+                text = (
+                    'plift_bar follows the worst point. Drop this column, or enter lift_control "setpoint".'
+                )
             findings.append(Finding(text, key[0], key[2], key[1]))
             continue
         values, (least, most, cure) = given.values[key], _RANGES[meant[0].record]

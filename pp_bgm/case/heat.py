@@ -161,11 +161,29 @@ class Flows(Record):
 
 @dataclass(frozen=True, eq=False)
 class Lifts(Record):
-    """Every LIFT branch. The lift is a decision from 0 to `max_bar` where that is not NaN."""
+    """Every LIFT branch. The lift is a decision from 0 to `max_bar` where that is not NaN.
+
+    That of a pump in `WorstPoints` is neither decided nor given. Its `given_bar` is its ceiling.
+    """
 
     branch: Ints
     given_bar: Timed
     max_bar: Timed
+
+
+@dataclass(frozen=True, eq=False)
+class WorstPoints(Record):
+    """The branches whose differential pressure some pump keeps with the least lift, in the pumps' order."""
+
+    pump: Ints  # its branch
+    branch: Ints
+    least_bar: Timed
+    gain: Floats  # about the bar that it gets of each bar of lift
+
+    def without(self, pumps: Ints) -> "WorstPoints | None":
+        rows = np.flatnonzero(~np.isin(self.pump, pumps))
+        kept = self.pump[rows], self.branch[rows], self.least_bar.take(rows), self.gain[rows]
+        return WorstPoints(*kept) if len(rows) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,6 +239,12 @@ class HeatNet(Record):
     # Table, an ext_grid that is a branch, and another at its junction that takes an equal share of its flow.
     twins: tuple[tuple[str, int, int], ...] = ()
     assumed_rates: tuple[tuple[str, int], ...] = ()  # the plants' steered flows whose rate is a default
+    worst_points: WorstPoints | None = None
+
+    @cached_property
+    def regulated(self) -> Bools:
+        """By row of Lifts: it follows the worst point."""
+        return np.isin(self.lifts.branch, () if self.worst_points is None else self.worst_points.pump)
 
     @cached_property
     def series(self) -> Ints:

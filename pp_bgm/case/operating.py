@@ -33,7 +33,7 @@ class Dial:
 
 
 def dials(net: HeatNet) -> list[Dial]:
-    """Each source's temperature, each circulation pump's lift, and each flow that is set at a plant."""
+    """Each source's temperature, and each lift and flow that is set at a plant."""
     found = []
     for record in ("sources", "lifts", "flows"):
         for row, branch in enumerate(getattr(net, record).branch):
@@ -41,7 +41,7 @@ def dials(net: HeatNet) -> list[Dial]:
             kind = table.rpartition(".")[2]
             if record == "sources":
                 column, result = "t_k" if kind == "ext_grid" else "t_flow_k", "t_outlet_k"
-            elif record == "lifts" and kind == "circ_pump_pressure":
+            elif record == "lifts" and kind == "circ_pump_pressure" and not net.regulated[row]:
                 column = result = "plift_bar"
             elif record == "flows" and net.flows.feeds[row]:
                 column, result = FLOW_COLUMN[kind], "mdot_from_kg_per_s"

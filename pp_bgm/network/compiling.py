@@ -12,7 +12,7 @@ import numba
 from numba.core import event
 
 NOTICE = "pp_bgm is compiling its simulation. That takes some seconds"
-_KERNELS = ("records", "properties", "hydraulics", "pipes", "substations", "transport", "march")
+_KERNELS = ("records", "properties", "regulators", "hydraulics", "pipes", "substations", "transport", "march")
 _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "arcp", "nsz"},  # none that assumes every number to be finite
     "error_model": "numpy",

@@ -2,6 +2,7 @@
 
 A spanning forest over all but the FLOW branches keeps every mass balance. Newton's method finds what is left:
 the flow round each loop, the drop of each pressure control, and the flow of each valve that lacks pressure.
+A pump that follows the worst point then moves its lift, and its valves lack pressure only at its ceiling.
 """
 
 from math import log10
@@ -18,6 +19,7 @@ from pp_bgm.network.records import (
     SWAMEE_JAIN,
     THROTTLED,
 )
+from pp_bgm.network.regulators import forget_tries, move_lifts, spare_lift_bar
 
 _LEAST_REYNOLDS = 50.0  # the turbulent laws are singular in a trickle, so below this the drop is linear
 _LEAK = 1e-9  # bar for each kg/s; shares the flow between parallel branches that have no resistance
@@ -208,7 +210,7 @@ def _close_circuits(
 
 
 @inner
-def _reseat(settings: Any, nodes: Any, branches: Any, valves: Any, consumers: Any) -> bool:
+def _reseat(settings: Any, nodes: Any, branches: Any, valves: Any, consumers: Any, regulators: Any) -> bool:
     """Throttles the valves that lack pressure and frees the others. Returns whether any has changed."""
     changed = False
     for valve in valves:
@@ -222,7 +224,7 @@ def _reseat(settings: Any, nodes: Any, branches: Any, valves: Any, consumers: An
         branch = branches[valve.branch]
         spare_bar = nodes[branch.tail].p_bar - nodes[branch.head].p_bar - valve.floor_bar
         may = settings.throttles == ALL_VALVES or (valve.consumer >= 0 and consumers[valve.consumer].paused)
-        if not may:
+        if not may or (valve.regulator >= 0 and spare_lift_bar(regulators[valve.regulator], branches) > 0):
             valve.state, changed = OPEN, changed or valve.state != OPEN
         elif (valve.state == OPEN and spare_bar < -1e-6) or (valve.state == SHUT and spare_bar > 0):
             valve.state, changed = THROTTLED, True
@@ -271,9 +273,11 @@ def solve_flows(
     tree: Any,
     curves: Any,
     work: Any,
+    regulation: Any,
 ) -> None:
     """From what each valve wants. It passes that, unless its drop would fall below its floor."""
-    for _ in range(_MOST_STEPS):
+    forget_tries(regulation)
+    for _ in range(_MOST_STEPS * (1 + 4 * len(regulation[0]))):
         for valve in valves:
             if valve.state != OPEN and not valve.wanted > 0:
                 valve.state, settings.factored = OPEN, 0
@@ -287,9 +291,10 @@ def solve_flows(
                 branch, curves, branch.flow
             )
         checked = settings.checks != 0 and _check_valves(settings, branches)
-        if not (checked or _reseat(settings, nodes, branches, valves, consumers)):
+        if checked or _reseat(settings, nodes, branches, valves, consumers, regulation[0]):
+            settings.factored = 0
+        elif not move_lifts(regulation, nodes, branches):
             break
-        settings.factored = 0
     else:
         settings.failed = 1
     for valve in valves:

@@ -10,6 +10,7 @@ from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.fluid import static_rise_bar
 from pp_bgm.case.heat import HeatNet, Law, Quantity
 from pp_bgm.network import records
+from pp_bgm.network.inputs import heat_rows
 from pp_bgm.network.properties import tabulated
 from pp_bgm.network.records import UNIT_J_PER_KG
 from pp_bgm.network.water import Water
@@ -23,7 +24,7 @@ class Layout(NamedTuple):
     circuits: Floats
     links: Floats
     tree: Floats
-    lifts: Ints
+    lifts: Ints  # -1 for one that follows the worst point
     curves: Floats
     table: Floats
 
@@ -86,9 +87,40 @@ def laid_out(net: HeatNet) -> tuple[Layout, Water]:
     )
     water.consumers["arriving"] = water.nodes["mean"][branches.tail[net.consumers.branch]]
     curves = np.array(branches.curve[branches.curve.any(axis=1)], float)
-    return Layout(
-        circuits, links, tree, np.array(net.lifts.branch, np.int64), curves, tabulated(fluid)
-    ), water
+    lifts = np.where(net.regulated, -1, net.lifts.branch).astype(np.int64)
+    rows["drop"][net.lifts.branch[net.regulated]] = -net.lifts.given_bar.base[net.regulated]
+    return Layout(circuits, links, tree, lifts, curves, tabulated(fluid)), water
+
+
+def regulation_of(net: HeatNet) -> tuple[Floats, Floats]:
+    """The pumps that follow the worst point, and their points. No step needs what another left in them."""
+    if (points := net.worst_points) is None:
+        return np.zeros(0, records.REGULATOR), np.zeros(0, records.POINT)
+    rows, heat = np.flatnonzero(net.regulated), heat_rows(net)
+    pumps, varies = (
+        net.lifts.branch[rows],
+        np.isin(np.arange(len(points.pump)), list(points.least_bar.signals)),
+    )
+    return (
+        _filled(
+            records.REGULATOR,
+            len(pumps),
+            branch=pumps,
+            row=heat.start - len(net.lifts.branch) + rows,
+            floor_bar=net.pump_head_bar[rows],
+            first=points.pump.searchsorted(pumps),
+            end=points.pump.searchsorted(pumps, "right"),
+        ),
+        _filled(
+            records.POINT,
+            len(varies),
+            branch=points.branch,
+            regulator=pumps.searchsorted(points.pump),
+            row=np.where(varies, heat.stop + len(net.consumers.branch) + np.cumsum(varies) - 1, -1),
+            least_bar=points.least_bar.base,
+            gain=points.gain,
+        ),
+    )
 
 
 def _branches(net: HeatNet) -> Floats:
@@ -205,6 +237,9 @@ def _valves(net: HeatNet, root: Ints) -> tuple[Floats, Floats]:
     by_series[1, net.series[consumers.branch]] = np.arange(len(consumers.branch))
     valve = by_series[0, net.series[consumers.branch]]
     valve[laws.sets_flow] = len(net.flows.branch) + np.arange(len(net.valves))
+    regulator = np.full(len(branches), -1)
+    if (points := net.worst_points) is not None:
+        regulator[points.branch] = np.unique(points.pump, return_inverse=True)[1]
     least = np.nan_to_num(consumers.bypass_kg_per_s)
     peak_w = np.nan_to_num(np.maximum(consumers.heat_w.most(), -consumers.heat_w.least()))
     most = np.where(np.isfinite(consumers.open_kg_per_s), consumers.open_kg_per_s, peak_w / UNIT_J_PER_KG)
@@ -217,6 +252,7 @@ def _valves(net: HeatNet, root: Ints) -> tuple[Floats, Floats]:
             setter=setter,
             floor_bar=np.nan_to_num(floor_bar[setting]),
             circuit=throttles - 1,
+            regulator=regulator[setting],
             consumer=by_series[1, net.series[setting]],
         ),
         _filled(

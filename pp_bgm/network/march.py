@@ -18,6 +18,7 @@ from pp_bgm.network.records import (
     VALVE,
     Probe,
 )
+from pp_bgm.network.regulators import drop_at_ceiling, read_bounds
 from pp_bgm.network.substations import end_step, runs_back, steadier_flow, wanted_flow
 from pp_bgm.network.transport import front_at, mark_standing, sort_branches, sweep
 
@@ -29,8 +30,8 @@ _OWN_MISS, _TOTAL_MISS, _MOST_PASSES = 1e-2, 1e-3, 6
 def _read_inputs(
     settings: Any, branches: Any, valves: Any, consumers: Any, lifts: Any, inputs: Any, step: Any, given: Any
 ) -> None:
-    """Rows of `inputs`: source temperatures, set flows, lifts, heat, and the returns' offsets."""
-    for row in range(len(inputs)):
+    """The first rows of `inputs`: source temperatures, set flows, lifts, heat, and the returns' offsets."""
+    for row in range(len(given)):
         left, right = inputs[row, step.left], inputs[row, step.right]
         given[row, 0], given[row, 1] = (left + right) / 2, right - left
         if step.middle >= 0:  # Simpson's rule
@@ -40,7 +41,8 @@ def _read_inputs(
             valve.wanted = given[valve.setter, 0]
     row = settings.sources + settings.flows
     for number in range(len(lifts)):
-        branches[lifts[number]].drop = -given[row + number, 0]
+        if lifts[number] >= 0:
+            branches[lifts[number]].drop = -given[row + number, 0]
     row += len(lifts)
     for number in range(len(consumers)):
         consumer = consumers[number]
@@ -160,7 +162,7 @@ def march(
     """
     all_settings, nodes, branches, pipes, parcels, consumers, valves, order = water
     circuits, links, tree, lifts, curves, table = layout
-    given, active, pivots, matrix = work
+    given, active, pivots, matrix, regulation = work
     probes, samples, contents = recording
     settings, ranked = all_settings[0], order[0]
     settings.factored, settings.status = 0, FULL
@@ -176,6 +178,7 @@ def march(
             for pipe in pipes:
                 set_step(pipe, dt_s)
         _read_inputs(settings, branches, valves, consumers, lifts, inputs, step, given)
+        read_bounds(regulation, branches, inputs, step)
         weigh_water(nodes, branches, table)
 
         passes = swept = 0
@@ -188,7 +191,17 @@ def march(
                         take_back(pipes[branches[ranked[rank]].row], parcels)
                 solver = active, pivots, matrix
                 solve_flows(
-                    settings, nodes, branches, valves, consumers, circuits, links, tree, curves, solver
+                    settings,
+                    nodes,
+                    branches,
+                    valves,
+                    consumers,
+                    circuits,
+                    links,
+                    tree,
+                    curves,
+                    solver,
+                    regulation,
                 )
                 if not settings.ordered:
                     sort_branches(settings, nodes, branches, consumers, order)
@@ -206,7 +219,10 @@ def march(
             mark_standing(nodes, branches, pipes, consumers, ranked)
         for row in range(len(probes)):
             probe = probes[row]
-            mean, rise = _measure(probe, nodes, branches, pipes, consumers, valves, table, given)
+            if probe.kind == Probe.DROP_AT_CEILING.value:
+                mean, rise = drop_at_ceiling(regulation, nodes, branches, probe.at), 0.0
+            else:
+                mean, rise = _measure(probe, nodes, branches, pipes, consumers, valves, table, given)
             begins, ends = mean - rise / 2, mean + rise / 2
             if probe.kind == Probe.NODE_T.value and nodes[probe.at].cut > 0:
                 front = front_at(nodes[probe.at])

@@ -28,7 +28,7 @@ DONE, FULL, FADED = range(3)
 
 
 class Probe(IntEnum):
-    """What can be recorded. The first seven are `Quantity`, and all after the first two are at a branch."""
+    """What can be recorded. The first seven are `Quantity`, and all but two and the last are at a branch."""
 
     NODE_T = 0
     NODE_P = 1
@@ -45,6 +45,7 @@ class Probe(IntEnum):
     LACK = 12  # W by which a consumer's demand passes what its water can give; negative with heat to spare
     STOOD = 13  # 1 while a consumer draws water that stood because it drew none
     THROTTLED = 14  # kg/s that a valve asks for and does not get
+    DROP_AT_CEILING = 15  # at a row of WorstPoints: its DROP, and the lift that its pump has to spare
 
 
 def _record(floats: str, ints: str = "", places: str = "") -> np.dtype:
@@ -88,7 +89,15 @@ CONSUMER_RECORD = _record(
     "valve law setter feeds_in turns bypassed paused",
     "branch",
 )
-VALVE_RECORD = _record("wanted next floor_bar", "setter consumer circuit state", "branch")
+VALVE_RECORD = _record("wanted next floor_bar", "setter consumer circuit state regulator", "branch")
+# A pump that follows the worst point, and one of its points. A `row` is of the inputs, or -1 for a constant.
+REGULATOR = _record(
+    "floor_bar ceiling_bar"
+    " tried_bar short_bar"  # its last lift, and what the worst point lacked at that
+    " low_bar high_bar",  # lifts that were too little, and enough
+    places="branch row first end",
+)
+POINT = _record("least_bar gain", "row", "branch regulator")
 # A loop, the way to a node that is held, or a valve's way round. Its entries are LINKs.
 CIRCUIT = _record("drop_bar step last", places="first end branch")
 LINK = _record("sign", places="branch")

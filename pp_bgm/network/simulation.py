@@ -13,8 +13,8 @@ from pp_bgm.case.grids import subdivided
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import Element, State
 from pp_bgm.network import records
-from pp_bgm.network.inputs import input_rows, on_instants
-from pp_bgm.network.layout import laid_out
+from pp_bgm.network.inputs import heat_rows, input_rows, on_instants
+from pp_bgm.network.layout import laid_out, regulation_of
 from pp_bgm.network.march import march
 from pp_bgm.network.probes import NO_PROBES, Probes
 from pp_bgm.network.records import UNIT_J_PER_KG, Probe
@@ -47,6 +47,7 @@ class Network:
             np.arange(count),
             np.zeros(count, np.int64),
             np.zeros((count, count)),
+            regulation_of(net),
         )
         self._starts: WeakKeyDictionary[State, Water] = WeakKeyDictionary()
 
@@ -121,9 +122,7 @@ class Network:
         return self.run(water, inputs, steps[[0, 0, 0]], (0, 3))[0]
 
     def _pauses(self, inputs: Floats, water: Water) -> bool:
-        count = len(water.consumers)
-        heat_w = inputs[len(inputs) - 2 * count : len(inputs) - count]
-        return bool((heat_w == 0).any() or water.pipes["stood"].any())
+        return bool((inputs[heat_rows(self.net)] == 0).any() or water.pipes["stood"].any())
 
     def started(self, start: State) -> Water:
         """With the masses of the reference state. It is kept for the next call, so change only a copy."""

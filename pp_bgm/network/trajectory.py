@@ -11,6 +11,7 @@ from pp_bgm.case.field import HeatField, SetPoints
 from pp_bgm.case.grids import TINY_H, resampled
 from pp_bgm.case.heat import HeatNet
 from pp_bgm.case.state import State
+from pp_bgm.network.inputs import heat_rows
 from pp_bgm.network.probes import Probes
 from pp_bgm.network.records import UNIT_J_PER_KG, Probe
 from pp_bgm.network.states import pipes_of, stood_values
@@ -121,8 +122,7 @@ class Trajectory:
     @property
     def demand_w(self) -> Floats:
         """By consumer and instant of the run."""
-        count = len(self.net.consumers.branch)
-        return self.inputs[len(self.inputs) - 2 * count : len(self.inputs) - count, : len(self.points.t_h)]
+        return self.inputs[heat_rows(self.net), : len(self.points.t_h)]
 
     @cached_property
     def unserved_w(self) -> Floats:

@@ -9,11 +9,11 @@ from pp_bgm.case.operating import dials
 from pp_bgm.case.setting import Setting
 from pp_bgm.case.state import result_key, split_key
 from pp_bgm.numerics.curves import Curves
-from pp_bgm.results.heat_tracks import SET_FLOW, SET_T, still_kg_per_s
+from pp_bgm.results.heat_tracks import SET_FLOW, SET_LIFT, SET_T, still_kg_per_s
 from pp_bgm.results.schedule import Schedule, Track
 
 _SET, _RAMP = "_set_", "_ramp_h"
-_SET_AS = {"sources": SET_T, "flows": SET_FLOW}
+_SET_AS = {"sources": SET_T, "lifts": SET_LIFT, "flows": SET_FLOW}
 
 
 def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[str, Track]:
@@ -21,8 +21,10 @@ def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[
     values: dict[str, dict[int, Floats]] = {}
     for dial in dials(net):
         reached = schedule.values(
-            dial.table, _SET_AS.get(dial.record, dial.result), np.array([dial.index]), setting.reached_h
+            dial.table, _SET_AS[dial.record], np.array([dial.index]), setting.reached_h
         )[0]
+        if dial.record == "lifts":
+            reached = reached - net.pump_head_bar[dial.row]
         if dial.record == "flows":
             reached = np.where(abs(reached) <= still_kg_per_s(net)[net.flows.branch[dial.row]], 0, reached)
         values.setdefault(result_key(dial.table, _SET + dial.column), {})[dial.index] = reached

@@ -94,6 +94,7 @@ def with_water(schedule: Schedule, indices: Mapping[str, Ints], run: Trajectory)
             tracks[result_key(table, column)] = water.track(indices[table], index, column, lines)
         for column, track in _as_set(run, schedule, table, rows):
             tracks[result_key(table, column)] = track
+    tracks |= _lifts(run, schedule, indices)
     for key in {result_key(table, "mdot_kg_per_s") for table, _, _ in net.twins}:
         tracks[key] = _shared(net, key, tracks[key])
     pipes, start = run.waters[0].pipes, schedule.start or run.state_at(0.0)
@@ -156,6 +157,21 @@ def _as_set(run: Trajectory, schedule: Schedule, table: str, rows: Ints) -> Iter
     served_w = run.delivered_w(taken_w, lack_w)[taking]
     heat_w[track.rows(net.branches.index[net.consumers.branch[taking]])] = served_w
     yield "qext_w", Track(track.index, _lines(run.t_h, heat_w, np.full(len(heat_w), np.nan)))
+
+
+def _lifts(run: Trajectory, schedule: Schedule, indices: Mapping[str, Ints]) -> dict[str, Track]:
+    """`plift_bar` of each table in which some pump follows the worst point."""
+    net, found = run.net, {}
+    pumps, run = net.branches.some(net.lifts.branch), run.until(schedule.horizon.hours)
+    for table, rows in pumps.tables().items():
+        if net.regulated[rows].any():
+            lift_bar = np.full((len(indices[table]), len(run.t_h)), np.nan)
+            lift_bar[pd.Index(indices[table]).get_indexer(pumps.index[rows])] = (
+                run.record(Probes.of(Probe.LIFT, net.lifts.branch[rows])) - net.pump_head_bar[rows, None]
+            )
+            lines = _lines(run.t_h, lift_bar, np.full(len(lift_bar), _NEAR_BAR))
+            found[result_key(table, "plift_bar")] = Track(indices[table], lines)
+    return found
 
 
 def _shared(net: HeatNet, key: str, track: Track) -> Track:

@@ -18,13 +18,14 @@ from pp_bgm.search.callback import Extension
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.options import Options
 from pp_bgm.search.shapes import in_some_shape
+from pp_bgm.search.worst_point import routed
 
 
 def trace(case: Case, options: Options, start: State | None) -> list[str]:
     """The variables, constraints and costs that it adds to a case's first model, changes or switches off."""
 
     def changes(shapes: Shapes) -> list[str]:
-        built = build(*first_plan(case, options, shapes, start)[:2])
+        built = build(*first_plan(case, routed(case, options), shapes, start)[:2])
         form = PyomoForm(built.ledger.model, built.ledger.model.start(Guess()))
         model = form.pyomo
         model.bgm = Extension(built, form)

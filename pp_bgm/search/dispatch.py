@@ -28,6 +28,7 @@ from pp_bgm.search.shapes import in_some_shape
 from pp_bgm.search.starts import Start, rank, starts
 from pp_bgm.search.stopping_advice import with_stopping_advice
 from pp_bgm.search.tuning import TUNING
+from pp_bgm.search.worst_point import routed
 
 Warm = Callable[[Job, Plan], tuple[Plan, Guess]]  # turns the first plan into a better one, with a start point
 
@@ -45,7 +46,7 @@ def dispatch(job: Job, state: State | None, warm: Warm | None = None) -> Attempt
 def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) -> Attempt:
     job.meter.check()
     with job.meter.phase("build"):
-        case, plan, notes = first_plan(job.case, job.options, shapes, state)
+        case, plan, notes = first_plan(job.case, routed(job.case, job.options), shapes, state)
     job = replace(job, case=case)
     simple = lumped(job, plan)
     plan = plan if simple is None else with_prices(plan, simple)

@@ -16,7 +16,12 @@ _BACKWARDS = 1e-4  # of its usual flow, through a plant or a pump: a solver leav
 
 
 class Gauges:
-    """A gauge is a row of `net.limits`, or after those the MW that a consumer lacks."""
+    """A gauge is a row of `net.limits`, or after those the MW that a consumer lacks.
+
+    A pump that follows the worst point holds a `min_dp_bar` at its very limit, however far from breaking it
+    is. So such a gauge counts the lift that the pump has to spare too: it breaks just when the limit does,
+    but has a slope and a distance from its limit that a search can use.
+    """
 
     def __init__(self, net: HeatNet) -> None:
         self.net, limits, consumers = net, net.limits, net.consumers
@@ -29,7 +34,7 @@ class Gauges:
         self.tolerance[np.flatnonzero(limits.turning)] = _BACKWARDS * limits.scale[limits.turning]
         self.factor = np.append(limits.sign, np.full(count, 1e-6))  # from a probe's change to the excess's
         self._parts = [
-            Probes.joined(Probes.of(limits.quantity, limits.at), Probes.of(Probe.LACK, consumers.branch)),
+            Probes.joined(_limited(net), Probes.of(Probe.LACK, consumers.branch)),
             Probes.of(Probe.FLOW, np.unique(limits.drawing[limits.drawing >= 0])),
             Probes.of(Probe.STOOD, consumers.branch),
             Probes.of(Probe.GAIN, net.sources.branch),
@@ -52,6 +57,16 @@ class Gauges:
         asks = _demand_mw(run, rows) > least_mw[rows]
         lack_mw[rows] = np.where(asks | (lack_mw[rows] <= least_mw[rows]), lack_mw[rows], -np.inf)
         return Readings(self, run, values, excess, stood > 0, gain_w / 1e6)
+
+
+def _limited(net: HeatNet) -> Probes:
+    limits = net.limits
+    probes = Probes.of(limits.quantity, limits.at)
+    if net.worst_points is None:
+        return probes
+    point = Probes.of(Probe.DROP, net.worst_points.branch).rows_of(probes)
+    served = (point >= 0) & (limits.column == "min_dp_bar")
+    return Probes(np.where(served, Probe.DROP_AT_CEILING, probes.kind), np.where(served, point, probes.at))
 
 
 def _demand_mw(run: Trajectory, consumers: Ints | slice = slice(None)) -> Floats:

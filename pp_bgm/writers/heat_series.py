@@ -176,7 +176,10 @@ class HeatCopy:
         branch = heat.lifts.branch[rows]
         density, branches = heat.fluid.density(heat.branches.t_ref_k), heat.branches
         still_bar = static_rise_bar(density, heat.nodes.height_m, branches.tail, branches.head)[branch]
-        lift_bar = self._script.played(self._script.points.lift_bar[rows]) - still_bar[:, None]
+        p_bar, set_bar = self._script.field.node_p_bar, self._script.points.lift_bar[rows]
+        simulated_bar = p_bar[branches.head[branch]] - p_bar[branches.tail[branch]]
+        lift_bar = np.where(heat.regulated[rows, None], simulated_bar, set_bar)
+        lift_bar = self._script.played(lift_bar) - still_bar[:, None]
         play(self.net, "circ_pump_pressure", "plift_bar", branches.index[branch], lift_bar)
 
     def _play_temperatures(self) -> None:

@@ -22,6 +22,8 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
     named: dict[str, Any] = {
         name: sum((getattr(net, name) for net in nets), ()) for name in ("twins", "assumed_rates")
     }
+    points = [net.worst_points for net in moved if net.worst_points is not None]
+    named["worst_points"] = stacked(points) if points else None
     tables = [field.name for field in fields(HeatNet) if field.name not in ("fluid", *named)]
     joined = {name: stacked([getattr(net, name) for net in moved]) for name in tables}
     return HeatNet(nets[0].fluid, **joined, **named)
@@ -29,7 +31,7 @@ def join_nets(nets: Sequence[HeatNet]) -> HeatNet:
 
 def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:
     """The net with its references counted on from those of the nets before it."""
-    flows, limits = net.flows, net.limits
+    flows, limits, points = net.flows, net.limits, net.worst_points
     on_node = np.isin(limits.quantity, (Quantity.NODE_T, Quantity.NODE_P))
     return replace(
         net,
@@ -40,6 +42,7 @@ def _moved(net: HeatNet, nodes: int, branches: int, groups: int) -> HeatNet:
             flows, branch=flows.branch + branches, group=np.where(flows.group < 0, -1, flows.group + groups)
         ),
         lifts=replace(net.lifts, branch=net.lifts.branch + branches),
+        worst_points=points and replace(points, pump=points.pump + branches, branch=points.branch + branches),
         limits=replace(
             limits,
             at=limits.at + np.where(on_node, nodes, branches),

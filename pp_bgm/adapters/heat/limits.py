@@ -42,6 +42,7 @@ class Survey:
     max_lift: Timed
     mode: str
     cooling: Bools  # the links of cooling nets
+    regulated: Bools  # the pumps that follow the worst point
     found: list[Limits] = field(default_factory=list)
 
     def add(self, limits: Limits) -> None:
@@ -75,6 +76,13 @@ class Survey:
         if (lifts & self.cooling).any():  # these may be ordinary consumers that lack pressure
             lifts &= ~(self.cooling & supply_side(self.graph, self.given)[self.graph["tail"]])
         return lifts
+
+    @property
+    def lift_follows(self) -> Bools:
+        """The links of nets whose lift follows the worst point, whatever it is in the steady state."""
+        graph, outside = self.graph, self.graph.node("outside")
+        part = graph.parts(~outside[graph["tail"]] & ~outside[graph["head"]])[graph["tail"]]
+        return np.isin(part, part[self.regulated])
 
     @property
     def typical_mdot(self) -> Floats:

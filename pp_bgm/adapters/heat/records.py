@@ -11,6 +11,7 @@ from pp_bgm.adapters.heat.given import Given
 from pp_bgm.adapters.heat.graph import Graph
 from pp_bgm.adapters.heat.steady_state import Reference
 from pp_bgm.adapters.heat.steering import Steering, steer
+from pp_bgm.adapters.heat.worst_points import ceilings, regulated_links, with_worst_points
 from pp_bgm.adapters.tables.frames import listed, stacked
 from pp_bgm.adapters.tables.timed import where
 from pp_bgm.case.arrays import Bools, Floats, Names
@@ -43,16 +44,26 @@ def assemble(
     warming = reference.mdot * (reference.outlet_k - steady_k)
     cooling = cooling_links(graph, given.t_flow_k, given.consumes, warming)
     envelope = defaults.find_envelope(graph, given, reference, fluid, cooling)
-    lift, max_lift = _lifts(graph, given, reference, fluid)
+    regulated = regulated_links(graph)
+    lift, max_lift = _lifts(graph, given, reference, fluid, regulated)
     survey = limits.Survey(
-        graph, _centred(given, steady_k), steering, reference, envelope, fluid, max_lift, mode, cooling
+        graph,
+        _centred(given, steady_k),
+        steering,
+        reference,
+        envelope,
+        fluid,
+        max_lift,
+        mode,
+        cooling,
+        regulated,
     )
     kept = {bound.name: kind.add(survey, bound) for kind, bound in limits.all_bounds()}
     min_mdot, max_mdot = kept["min_mdot_kg_per_s"], kept["max_mdot_kg_per_s"]
     lifting = np.flatnonzero(graph["law"] == Law.LIFT)
     rates = _stated_rates(graph, given, steering)
     unrated = np.flatnonzero(steering.feeds & steering.steered & np.isnan(rates))
-    return HeatNet(
+    net = HeatNet(
         fluid=fluid,
         nodes=_nodes(graph, given, reference, fixed_bar),
         branches=_branches(graph, reference, friction),
@@ -66,6 +77,7 @@ def assemble(
             (graph.tables.label(graph["kind"][link]), int(graph["index"][link])) for link in unrated
         ),
     )
+    return with_worst_points(net, graph, regulated)
 
 
 def _twins(graph: Graph) -> tuple[tuple[str, int, int], ...]:
@@ -208,7 +220,9 @@ def _flows(
     )
 
 
-def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tuple[Timed, Timed]:
+def _lifts(
+    graph: Graph, given: Given, reference: Reference, fluid: Fluid, regulated: Bools
+) -> tuple[Timed, Timed]:
     """The given and the greatest pressure rise. As in pandapipes, the water's weight adds to a lift."""
     height_m, tail, head = graph.node("height_m"), graph["tail"], graph["head"]
     density = (fluid.density(reference.t_k[tail]) + fluid.density(reference.outlet_k)) / 2
@@ -217,7 +231,9 @@ def _lifts(graph: Graph, given: Given, reference: Reference, fluid: Fluid) -> tu
         ~graph.of("ext_grid"), _shifted(given.lift_bar, static_bar), graph["sign"] * graph["held_bar"]
     )
     max_lift = graph.timed("max_plift_bar")
-    return lift, where(limits.is_set(max_lift), _shifted(max_lift, static_bar))
+    if regulated.any():
+        lift = where(regulated, _shifted(ceilings(graph, regulated, reference), static_bar), lift)
+    return lift, where(limits.is_set(max_lift) & ~regulated, _shifted(max_lift, static_bar))
 
 
 def _shifted(values: Timed, by: Floats) -> Timed:

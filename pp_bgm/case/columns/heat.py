@@ -18,6 +18,8 @@ FLOW_COLUMN = {
     "source": "mdot_kg_per_s",
 }
 
+LIFT_CONTROL, SETPOINT, WORST_POINT = "lift_control", "setpoint", "worst_point"
+
 _T_RATE = Column(
     "max_t_rate_k_per_h",
     "K/h",
@@ -35,6 +37,17 @@ _FLOW_RATE = Column(
     default_text="30; none for one of several plants, which may stop",
 )
 _PUMP = (Column("t_flow_k", "K", "temperature sent in VF-CT"), _T_RATE, _FLOW_RATE)
+_LIFT = (
+    Column("plift_bar", "bar", "lift, unless it is a decision or follows the worst point"),
+    Column(
+        LIFT_CONTROL,
+        "label",
+        f'`"{SETPOINT}"`, or `"{WORST_POINT}"` for the least lift that keeps every `min_dp_bar`',
+        profile=False,
+        default_text=f'`"{SETPOINT}"`',
+        numeric=False,
+    ),
+)
 _CONSUMER = (
     Column("qext_w", "W", "heat demand; negative to feed in"),
     Column("scaling", "1", "factor on the demand; a profile only", 1, least=0),
@@ -61,7 +74,7 @@ _TABLES: dict[str, dict[str, Column]] = {
             default_text="the net's option ambient_temperature",
         ),
     ),
-    "circ_pump_pressure": by_name(*_PUMP, Column("plift_bar", "bar", "lift, unless it is a decision")),
+    "circ_pump_pressure": by_name(*_PUMP, *_LIFT),
     "circ_pump_mass": by_name(*_PUMP, Column("mdot_flow_kg_per_s", "kg/s", "given flow", least=0)),
     "heat_consumer": by_name(*_CONSUMER, _CONTROLLED),
     "heat_exchanger": by_name(*_CONSUMER, _T_RATE),

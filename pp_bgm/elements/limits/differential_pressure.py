@@ -34,7 +34,7 @@ class DifferentialPressure(LimitKind):
             net.given.consumes & _throttled(net) & ~net.lifts_water,
             net.drop_bar[self.at(net)],
         )
-        short = stations & (drop_bar < np.fmin(self.own(net, bound).most(), 0) - 1e-6)
+        short = stations & ~net.lift_follows & (drop_bar < np.fmin(self.own(net, bound).most(), 0) - 1e-6)
         net.graph.note_first(
             short,
             bound.name,

@@ -9,7 +9,11 @@ from pp_bgm.case.heat import Law, Quantity
 from pp_bgm.case.time import Timed
 
 _MOST = Bound(
-    "max_plift_bar", "bar", "greatest lift", least=0, default_text="none: a set lift stays as it is"
+    "max_plift_bar",
+    "bar",
+    "greatest lift",
+    least=0,
+    default_text="none: a set lift stays as it is. On the worst point, the steady pressure at its outlet",
 )
 
 

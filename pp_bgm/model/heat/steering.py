@@ -313,7 +313,7 @@ class SteeredFlows:
         steered = self._control("lift_bar", (0 * high, high), given[free], size, first[free], label)
         given[free] = 0
         lift_bar, pumps = steered.scatter(free, len(given)) + given, self.net.branches.some(lifts.branch)
-        rows = pumps.of("circ_pump_pressure")
+        rows = pumps.of("circ_pump_pressure") & ~self.net.regulated  # whose lift only the simulation knows
         self.ledger.report(pumps.some(rows), "plift_bar", (lift_bar - head_bar[:, None])[rows], self.time)
         return lift_bar
 

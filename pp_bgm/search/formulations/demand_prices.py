@@ -5,6 +5,7 @@ import numpy as np
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.model.heat.block import HeatBlock
+from pp_bgm.network.inputs import heat_rows
 from pp_bgm.search.formulations.linearisation import Responses
 from pp_bgm.search.formulations.subproblem import NET_END, NET_TAKES, binding_keys
 from pp_bgm.search.iterate import Iterate
@@ -23,7 +24,7 @@ def demand_prices(point: Iterate) -> Floats | None:
         return None
     group, peak_mw = _groups(block), np.maximum(simulator.gauges.peak_mw, 1e-6 * block.scale_mw)
     t_h, edges_h = simulator.t_h, block.time.edges_h
-    first_row = len(water.readings.run.inputs) - 2 * len(group)
+    first_row = heat_rows(block.net).start
     directions, nudges = [], []
     for number in range(group.max(initial=-1) + 1):
         rows = np.flatnonzero(group == number)

@@ -8,6 +8,7 @@ import numpy as np
 from pp_bgm.case.arrays import Bools, Floats, Ints
 from pp_bgm.case.consumer_laws import GIVEN_FLOW, HEAT as GIVEN_HEAT, code_of
 from pp_bgm.case.heat import HeatNet, Law, Limits
+from pp_bgm.case.time import Signal, Timed
 from pp_bgm.network import given_points
 from pp_bgm.studies.logs.drive import Drive, with_set_flows
 from pp_bgm.studies.logs.places import FLOW, HEAT, LIFT, NODE_T, OUTLET_T, Place
@@ -89,6 +90,7 @@ class Hindcast:
             treturn_per_supply=by_law * consumers.treturn_per_supply,
             treturn_per_load_k=by_law * consumers.treturn_per_load_k,
         )
+        net = _regulated_as_logged(net, self.drive)
         self.driven = _unthrottled(replace(with_set_flows(net, branch), consumers=consumers))
         treturn_k = _or(self._treturn_k, points.treturn_k)
         rows = np.flatnonzero(tilted & (laws.k_per_w != 0))  # under a set flow, the law reads no load itself
@@ -191,6 +193,25 @@ def _for_judging(drive: Drive) -> list[Place]:
     flowing[[place.at for place in apart if place and place.kind == OUTLET_T]] = True
     places += _places(FLOW, np.flatnonzero(flowing))
     return places + _at_stations(drive.net, stations) + _places(HEAT, stations)
+
+
+def _regulated_as_logged(net: HeatNet, drive: Drive) -> HeatNet:
+    """A logged lift is taken as it is. Any other that follows the worst point does, on the replay's clock."""
+    if net.worst_points is None:
+        return net
+
+    def replayed(column: Timed) -> Timed:
+        signals = column.signals.items()
+        return Timed(
+            column.base, {row: Signal.instants(drive.t_h, one.at(drive.profile_h)) for row, one in signals}
+        )
+
+    points = replace(net.worst_points, least_bar=replayed(net.worst_points.least_bar))
+    return replace(
+        net,
+        lifts=replace(net.lifts, given_bar=replayed(net.lifts.given_bar)),
+        worst_points=points.without(net.lifts.branch[drive.has(LIFT, net.lifts.branch)]),
+    )
 
 
 def _unthrottled(net: HeatNet) -> HeatNet:

@@ -113,7 +113,7 @@ LATER: dict[type, dict[str, Any]] = {
     Case: {"setting": None, "currency": "EUR"},
     PowerNet: {"contingencies": None, "dc_lines": None, "ac": None},
     SitedNet: {"contingencies": None, "dc_lines": None, "ac": None},
-    HeatNet: {"twins": ()},
+    HeatNet: {"twins": (), "worst_points": None},
     Consumers: {**UNTILTED, "warms": False},
     Units: {"loss_percent_per_h": 0},
     Plants: {REACH_K: inf, "cos_phi": 1.0, "details": ()},
