@@ -1,6 +1,7 @@
 """A replay: flows and temperatures in turn, until each is what the other gives."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from tests.oracle.points import held, refined
 from tests.oracle.transport import Transport, Water
 
 _MOST_PASSES = 150
+_SAME_BAR = 1e-3
 _PATIENCE = 25  # passes that bring no better try
 _NEAR = 10  # tolerances, from which on nodes that feed each other are no longer only estimated
 
@@ -24,12 +26,35 @@ _NEAR = 10  # tolerances, from which on nodes that feed each other are no longer
 def replay(net: HeatNet, points: SetPoints, start: State | None = None) -> Replay:
     """What the net does under its set points: from `start`, or with None as a period that repeats."""
     fine, given = refined(points)
-    return _run(Transport(net, fine, None if start is None else _profiles(net, start)), given)
+    profiles = None if start is None else _profiles(net, start)
+    return _run(Transport(net, _with_least_lifts(net, fine, profiles), profiles), given)
 
 
 def steady_state(net: HeatNet, points: SetPoints) -> Mapping[Element, tuple[Floats, Floats]]:
     """The pipes, as `State` holds them, had the first instant's set points lasted for ever."""
-    return _run(Transport(net, held(points), None), slice(None)).pipes_at(0.0)
+    return _run(Transport(net, _with_least_lifts(net, held(points), None), None), slice(None)).pipes_at(0.0)
+
+
+def _with_least_lifts(net: HeatNet, points: SetPoints, profiles: dict[int, Profile] | None) -> SetPoints:
+    """Down from its ceiling, a lift that follows the worst point loses what that has to spare, run by run."""
+    if (worst := net.worst_points) is None:
+        return points
+    tail, head = net.branches.tail[worst.branch], net.branches.head[worst.branch]
+    ceiling_bar, rows = net.lifts.given_bar.at(points.t_h), np.flatnonzero(net.regulated)
+    points = replace(points, lift_bar=np.where(net.regulated[:, None], ceiling_bar, points.lift_bar))
+    for _ in range(_MOST_PASSES):
+        p_bar, lift_bar = (
+            _run(Transport(net, points, profiles), slice(None)).field.node_p_bar,
+            points.lift_bar.copy(),
+        )
+        spare_bar = p_bar[tail] - p_bar[head] - worst.least_bar.at(points.t_h)
+        for row in rows:
+            lift_bar[row] -= spare_bar[worst.pump == net.lifts.branch[row]].min(axis=0)
+            lift_bar[row] = lift_bar[row].clip(net.pump_head_bar[row], ceiling_bar[row])
+        if abs(lift_bar - points.lift_bar).max() < _SAME_BAR:
+            return points
+        points = replace(points, lift_bar=lift_bar)
+    raise AssertionError("The lifts do not converge.")
 
 
 def _run(transport: Transport, given: Ints | slice) -> Replay:

@@ -66,7 +66,7 @@ def with_worst_points(net: HeatNet, graph: Graph, regulated: Bools) -> HeatNet:
         return net
     rows = np.flatnonzero(net.limits.column == "min_dp_bar")
     branch = net.limits.at[rows].astype(int)
-    gains = _gains(net, pumps)[:, branch]
+    gains = _gains(net, pumps)[:, branch].round(4)
     served, moved = gains > _LEAST_GAIN, abs(gains) > _LEAST_GAIN
     for number, pump in enumerate(pumps.tolist()):
         if len(rivals := pumps[:number][(moved[:number] & moved[number]).any(axis=1)]):
@@ -83,7 +83,7 @@ def with_worst_points(net: HeatNet, graph: Graph, regulated: Bools) -> HeatNet:
                 "It regulates on the worst point, but none of its consumers has a min_dp_bar, so the worst "
                 "gets 0 bar. Give them the differential pressure that they need."
             )
-            graph.note(pump, LIFT_CONTROL, text, "warning")
+            graph.note(pump, LIFT_CONTROL, text, "assumption")
     owner, point = np.nonzero(served)
     points = WorstPoints(pumps[owner], branch[point], net.limits.bound.take(rows[point]), gains[served])
     return replace(net, worst_points=points)
