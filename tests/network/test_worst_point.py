@@ -1,4 +1,4 @@
-"""Pumps that regulate on the worst consumer. The least lift is a closed form's, or what pandapipes confirms."""
+"""Pumps that regulate on the worst consumer. The least lift is a closed form's, or pandapipes'."""
 
 from dataclasses import replace
 
@@ -222,6 +222,15 @@ def test_a_net_that_draws_nothing_gets_just_the_least_pressure():
     assert result.sample(LIFT, "1h")[0].iloc[2] == pytest.approx(1.2, abs=0.003)
 
 
+def test_it_takes_over_a_consumer_that_a_weaker_pump_beside_it_cannot_serve():
+    net = street("pressure_pump")
+    ppi.create_heat_consumer(net, 3, 13, qext_w=2e5, treturn_k=C + 50, min_dp_bar=1.0)
+    result = simulated(case(net))
+
+    assert dp_bar(result)[2].to_numpy() == pytest.approx(1.0, abs=0.005)
+    assert result.sample("res_circ_pump_pressure.mdot_from_kg_per_s")[1].max() == pytest.approx(0, abs=1e-3)
+
+
 def test_the_lift_is_never_negative():
     net = loop(min_dp_bar=-5.0, plant={"lift_control": "worst_point"})
 
@@ -301,3 +310,5 @@ def test_the_lift_is_no_set_point_and_no_part_of_the_full_program():
     with pytest.raises(bgm.InputError, match='index 0: lift_control is "worst_point", which route="full"'):
         bgm.run_dispatch(mn, route="full")
     assert bgm.run_dispatch(mn, callback=lambda model: None).route == "condensed"
+    with pytest.raises(bgm.InputError, match="plift_bar"):
+        bgm.run_dispatch(case(street("pressure_pump")), callback=lambda model: model.bgm.integral(LIFT, 0))

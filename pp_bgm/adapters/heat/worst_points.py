@@ -45,8 +45,7 @@ def ceilings(graph: Graph, regulated: Bools, reference: Reference) -> Timed:
     stated, given = graph.timed("max_plift_bar"), graph.timed("plift_bar")
     default_bar = np.fmax(reference.p_bar[graph["head"]], given.base)
     signals = {
-        link: pointwise(lambda bar, other: np.where(np.isfinite(bar), bar, other), signal, default_bar[link])
-        for link, signal in stated.signals.items()
+        link: pointwise(_finite_or, signal, default_bar[link]) for link, signal in stated.signals.items()
     }
     for link in true_rows(regulated & ~np.isfinite(stated.most())):
         text = (
@@ -57,7 +56,11 @@ def ceilings(graph: Graph, regulated: Bools, reference: Reference) -> Timed:
     for link in true_rows(regulated & varies(given)):
         text = "Its lift follows the worst point, so the profile of plift_bar is not followed."
         graph.note(link, "plift_bar", f"{text} Give it to max_plift_bar to cap the lift.", "warning")
-    return where(regulated, Timed(np.where(np.isfinite(stated.base), stated.base, default_bar), signals))
+    return where(regulated, Timed(_finite_or(stated.base, default_bar), signals))
+
+
+def _finite_or(values: Floats, other: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, other)
 
 
 def with_worst_points(net: HeatNet, graph: Graph, regulated: Bools) -> HeatNet:
@@ -66,7 +69,7 @@ def with_worst_points(net: HeatNet, graph: Graph, regulated: Bools) -> HeatNet:
         return net
     rows = np.flatnonzero(net.limits.column == "min_dp_bar")
     branch = net.limits.at[rows].astype(int)
-    gains = _gains(net, pumps)[:, branch].round(4)
+    gains = np.array([_gains(net, pump)[branch] for pump in pumps.tolist()]).round(4)
     served, moved = gains > _LEAST_GAIN, abs(gains) > _LEAST_GAIN
     for number, pump in enumerate(pumps.tolist()):
         if len(rivals := pumps[:number][(moved[:number] & moved[number]).any(axis=1)]):
@@ -89,8 +92,18 @@ def with_worst_points(net: HeatNet, graph: Graph, regulated: Bools) -> HeatNet:
     return replace(net, worst_points=points)
 
 
-def _gains(net: HeatNet, pumps: Ints) -> Floats:
-    """By pump and branch, the rise of the drop for each bar of lift, with friction taken as linear.
+def _gains(net: HeatNet, pump: int) -> Floats:
+    """By branch, the rise of the drop for each bar of lift: beside its parallel pumps, or once they stand."""
+    law, groups = net.branches.law, net.pump_groups
+    gains = _linear_gains(net, pump, law)
+    if groups[pump] < 0:
+        return gains
+    others = (groups == groups[pump]) & (np.arange(len(law)) != pump)
+    return np.where(gains > _LEAST_GAIN, gains, _linear_gains(net, pump, np.where(others, Law.FLOW, law)))
+
+
+def _linear_gains(net: HeatNet, pump: int, law: Ints) -> Floats:
+    """With friction taken as linear.
 
     The unknowns are the pressures, and the flows that are not set. One node of each part has no mass balance,
     as the others imply it.
@@ -101,21 +114,21 @@ def _gains(net: HeatNet, pumps: Ints) -> Floats:
     drops = sp.csr_array((np.repeat([1.0, -1.0], len(every)), ends), (len(every), count))
     friction = np.nan_to_num(abs(branches.zeta) + 0.02 * branches.length_m / branches.diameter_m)
     mdot = np.maximum(branches.mdot_ref, 1e-2 * branches.mdot_ref.max())
-    slope = np.nan_to_num(friction * mdot / (1e8 * branches.area_m2**2)) * (branches.law == Law.DROP) + _LEAK
-    open_ = np.flatnonzero(branches.law != Law.FLOW)
-    tied = np.flatnonzero(branches.law[open_] != Law.FREE)
+    slope = np.nan_to_num(friction * mdot / (1e8 * branches.area_m2**2)) * (law == Law.DROP) + _LEAK
+    unset = np.flatnonzero(law != Law.FLOW)
+    tied = np.flatnonzero(law[unset] != Law.FREE)
     fixed = np.flatnonzero(np.isfinite(net.nodes.fixed_bar))
-    part = connected_components(drops[open_].T @ drops[open_], directed=False)[1]
+    part = connected_components(drops[unset].T @ drops[unset], directed=False)[1]
     roots = np.unique(part, return_index=True)[1]
     floating = roots[~np.isin(part[roots], part[fixed])]
     matrix = sp.block_array(
         [
-            [drops[open_[tied]], sp.diags_array(-slope[open_], format="csr")[tied]],
+            [drops[unset[tied]], sp.diags_array(-slope[unset], format="csr")[tied]],
             [sp.eye_array(count, format="csr")[np.append(fixed, floating)], None],
-            [None, drops[open_].T.tocsr()[np.setdiff1d(np.arange(count), roots)]],
+            [None, drops[unset].T.tocsr()[np.setdiff1d(np.arange(count), roots)]],
         ],
         format="csc",
     )
-    lifts = np.zeros((matrix.shape[0], len(pumps)))
-    lifts[: len(tied)] = -1.0 * (open_[tied, None] == pumps)
-    return (drops @ spsolve(matrix, lifts).reshape(-1, len(pumps))[:count]).T
+    drop_bar = np.zeros(matrix.shape[0])
+    drop_bar[: len(tied)] = -1.0 * (unset[tied] == pump)
+    return drops @ spsolve(matrix, drop_bar)[:count]

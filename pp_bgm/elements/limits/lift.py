@@ -13,7 +13,7 @@ _MOST = Bound(
     "bar",
     "greatest lift",
     least=0,
-    default_text="none: a set lift stays as it is. On the worst point, the steady pressure at its outlet",
+    default_text='none: a set lift stays as it is. With `"worst_point"`, the steady outlet pressure',
 )
 
 
