@@ -22,7 +22,7 @@ from pp_bgm.validation.verdict import PLANT_HEAT
 STOOD = "stood"  # the kind of the warning on water that stood because consumers drew none
 _MOST_NAMED = 5
 _BYPASS = "A bypass keeps the water fresh: give the consumers, or a pump that stops, a min_mdot_kg_per_s."
-_LIFT = "Valves lack pressure, and pass less than they are asked for: raise the pump's plift_bar or max_plift_bar."
+_LIFT = "Valves lack pressure, and pass less than they ask for: raise the pump's plift_bar or max_plift_bar."
 _MODEL_ERROR = 0.005  # of the heat: two models of the same water differ by so much at the first instant
 
 

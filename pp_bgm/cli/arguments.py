@@ -175,6 +175,7 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
     add("--profile-shape", metavar="SHAPE", help="auto (default), steps, or smooth")
     add("--setpoint-step", metavar="DURATION", help="change the plants' set points so often, on the clock")
     add("--setpoint-ramp", metavar="DURATION", help="over which a set point moves (default: 15min)")
+    add("--calm", type=float, metavar="FACTOR", help="on the price of moving a set point (default: 1)")
     add(
         "--reserve-up-mw",
         type=_mw,
