@@ -4,7 +4,6 @@ python -m benchmarks.freedom [--first 0] [--seeds 200] [--only 7 12]
 """
 
 import argparse
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -63,22 +62,33 @@ def freedoms(day: Day) -> Iterator[tuple[str, Change]]:
 
 
 def rises(day: Day) -> Iterator[dict[str, Any]]:
-    """For each freedom, by what share of the sum of absolute costs it raises the cost."""
-    begun = time.process_time()
+    """For each freedom, by what share of the sum of absolute costs it raises the cost; inf if it is unverified."""
     before = bgm.run_dispatch(day.multinet(), **day.options)
-    seconds = time.process_time() - begun
     for name, change in freedoms(day) if before.verified else ():
         change(mn := day.multinet())
         after = bgm.run_dispatch(mn, **day.options)
         rise = (after.cost_eur - before.cost_eur) / before.costs.abs().sum()
-        yield {"seed": day.seed, "freedom": name, "rise": rise if after.verified else np.inf}|{"cost":before.cost_eur,"abs":before.costs.abs().sum(),"s":seconds,"after":after.cost_eur}
+        yield {"seed": day.seed, "freedom": name, "rise": rise if after.verified else np.inf}
 
-if __name__=="__main__":
-    import sys,json
-    warnings.simplefilter("ignore")
-    with open(sys.argv[2],"w") as f:
-      for seed in eval(sys.argv[1]):
-        day=Day.drawn(seed)
-        try: rows=list(rises(day))
-        except Exception as e: rows=[{"seed":seed,"freedom":repr(e)[:80],"rise":np.inf}]
-        for r in rows or [{"seed":seed,"freedom":"unverified","rise":np.inf}]: print(json.dumps(r|{"mode":day.mode,"two":day.second_plant and day.duty,"far":day.far,"commit":day.commitment,"law":day.law,"start":day.start,"h":day.hours}),file=f,flush=True)
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--first", type=int, default=0)
+    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--only", type=int, nargs="+")
+    given, rows = parser.parse_args(), []
+    warnings.simplefilter("ignore", bgm.DispatchWarning)
+    for seed in given.only or range(given.first, given.first + given.seeds):
+        for row in rises(Day.drawn(seed)):
+            rows.append(row)
+            print(seed, row["freedom"], f"{100 * row['rise']:+.3f} %", flush=True)
+    table = pd.DataFrame(rows)
+    over = table[table.rise > MOST_RISE]
+    print(
+        f"{len(over)} of {len(table)} freedoms, on {over.seed.nunique()} days, cost over {MOST_RISE:.1%} more"
+    )
+    print(over.to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()

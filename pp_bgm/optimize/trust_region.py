@@ -92,10 +92,14 @@ class OptimizeResult(Generic[P]):
 
 
 def trust_region(
-    problem: Problem[P, S], point: P, budget: Budget, accepted: Callable[[P], None] = lambda point: None
+    problem: Problem[P, S],
+    point: P,
+    budget: Budget,
+    accepted: Callable[[P], None] = lambda point: None,
+    most_radius: float = np.inf,
 ) -> OptimizeResult[P]:
     best, ratios = point, list[float]()
-    radius, last_move = problem.radius(point, None), np.zeros(1)
+    radius, last_move = problem.radius(point, None).clip(max=most_radius), np.zeros(1)
     try:
         while True:
             best = _better(best, point)

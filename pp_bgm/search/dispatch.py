@@ -84,7 +84,7 @@ def _best(
     def searched(start: Start) -> OptimizeResult[Iterate]:
         point = problem.first(start.plan, start.guess, start.penalty, sharp=start.sharp, fine=start.fine)
         history.add(point)
-        return trust_region(problem, point, budget, history.add)
+        return trust_region(problem, point, budget, history.add, start.radius)
 
     job.meter.say("solving")
     results: list[OptimizeResult[Iterate]] = []

@@ -44,6 +44,7 @@ class Iterate:
     apart: tuple[int, ...] = ()  # gauges with a group of their own, so that their breach hides no other
     sharp: bool = True  # limits count by their worst in a slot, and not by their mean
     mending: int = 0  # from 1 on, controls move only to mend a breach, and aim further within the limit
+    mended_eur: float = 0.0  # what that has added to the cost
     unchecked: bool = False  # AC or a band has yet to judge it
     found: Sequence[Violation] = field(default=())  # what they found
 

@@ -19,6 +19,7 @@ class Start:
     penalty: float
     sharp: bool = True
     fine: bool = False  # every point is judged in the steps of `validate`
+    radius: float = np.inf  # of its first step, at most
 
     @classmethod
     def at(cls, explained: Iterate, plan: Plan) -> "Start":
@@ -42,12 +43,30 @@ def starts(
         yield Start(plan, guess, TUNING.mending_penalty)
     elif (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
         yield from _past_slugs(plan, guess, chosen, so_far)
+        yield from _polished(so_far)
     else:
         if chosen is not None:
             yield Start(chosen[0], guess, TUNING.first_penalty / 3)
         yield Start(plan, guess, TUNING.first_penalty / 3)
         if guess.values and not any(result.last.holds for result in so_far):
             yield Start(plan, Guess(), TUNING.first_penalty)
+        yield from _polished(so_far)
+
+
+def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
+    """Mending heeds no cost. Where it was dear, the search goes on from its end, along the limits."""
+    for _ in range(TUNING.polishes):
+        best = min(so_far, key=rank).point
+        if not (best.holds and best.water) or best.mended_eur < TUNING.least_gain * best.solved.turnover_eur:
+            return
+        if len(best.water.readings.run.net.branches) > TUNING.town_branches:
+            return
+        fine = best.water.simulator.fine
+        yield Start(
+            best.plan, Guess(best.controls), TUNING.most_penalty / 3, fine=fine, radius=TUNING.polish_radius
+        )
+        if min(so_far, key=rank).point is best:
+            return
 
 
 def _past_slugs(
@@ -56,8 +75,8 @@ def _past_slugs(
     """Where a pump may stop, any change of its flow sends a cold slug past someone.
 
     A low penalty on the limits' means lets the search through those to the cheap plants. It may end where a
-    slug cannot be mended; a high one keeps the limits on its way, but stops early. Slugs also leave many
-    shallow optima, which the search gets out of when the limits are softened once more.
+    slug cannot be mended; a high one keeps the limits on its way, but stops early. The lumped net knows
+    no slugs, so a small problem is also searched from the nets' own flows, with which no line ever cools.
     """
     assert plan.heat is not None
     net = plan.heat.network.net
@@ -68,14 +87,10 @@ def _past_slugs(
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
         yield from _within_limits(plan, guess, so_far)
-    for _ in range(TUNING.restarts * (len(net.branches) <= TUNING.few_branches)):
-        best = so_far[-1].point if so_far[-1].point.holds else min(so_far, key=rank).point
-        unknowns = sum(values.size for values in best.controls.values())
-        if not (
-            best.holds and best.water and best.water.simulator.fine and unknowns < 2 * TUNING.few_unknowns
-        ):
-            return
-        yield Start(best.plan, Guess(best.controls), soft, sharp=False)
+    best = min(so_far, key=rank).point
+    unknowns = sum(values.size for values in best.controls.values())
+    if not guess.values and len(net.branches) <= TUNING.few_branches and unknowns < 2 * TUNING.few_unknowns:
+        yield Start(plan, Guess(), soft, sharp=False)
 
 
 def _within_limits(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:

@@ -24,12 +24,13 @@ class Tuning:
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     barring_penalty: float = 3000.0  # at which not even a slug of minutes pays
-    restarts: int = 2  # from the best point so far, where slugs decide the cost
+    polishes: int = 2  # from the best point so far, after mending has cost more than the least gain
+    polish_radius: float = 0.15
     mendings: int = 5  # each aims further within the limits than the last
     # The condensed route's model
     slots_h: tuple[float, float] = (0.25, 1 / 12)  # a limit counts by its mean, or its worst, in so long
     jacobian_steps_h: tuple[float, ...] = (0.25, 1 / 12, 1 / 30, 1 / 60)  # in turn, while limits break
-    few_branches: int = 60  # up to which slugs are followed closely, and the search restarts
+    few_branches: int = 60  # up to which slugs are followed closely, and the search has a second start
     town_branches: int = 500  # from which on a step's work is the simulation's, however small its program
     nudge: float = 0.02  # of a large move, for a sensitivity
     most_gauges: int = 200  # that get sensitivities: those nearest to their bounds

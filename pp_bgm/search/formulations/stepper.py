@@ -89,6 +89,10 @@ class Stepper(Formulation):
         trial = self._reached(point, step.solved.plan, guess)
         if trial is not None and self._lines is not None:
             self._lines.learn(point, trial, step.move)
+        if trial is not None and point.mending:
+            trial = replace(
+                trial, mended_eur=point.mended_eur + trial.solved.cost_eur - point.solved.cost_eur
+            )
         self._exact = (
             trial is not None and abs(point.merit - trial.merit - step.reduction) < step.reduction / 10
         )
