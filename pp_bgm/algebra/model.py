@@ -25,6 +25,7 @@ class Variables:
     scale: Floats
     binary: bool
     entries: Expr
+    stated: tuple[Floats, Floats]  # its bounds outside any trust region
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ class Model:
         columns = self.terms.of_variables(at)
         matrix = sp.csr_array((np.ones(count), columns, np.arange(count + 1)), (count, len(self.terms)))
         entries = Expr(self.terms, np.zeros(shape), matrix)
-        self.variables[name], self.size = Variables(at, low, high, start, scale, binary, entries), at.stop
+        self.variables[name] = Variables(at, low, high, start, scale, binary, entries, (low, high))
+        self.size = at.stop
         return entries
 
     def require(

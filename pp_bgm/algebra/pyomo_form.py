@@ -12,17 +12,20 @@ from pp_bgm.algebra.expression import ONE, Expr
 from pp_bgm.algebra.model import Model
 from pp_bgm.algebra.program import Point, Program, Quadratic
 from pp_bgm.algebra.pyomo_lazy import LazyModel
+from pp_bgm.algebra.pyomo_slack import relaxed
+from pp_bgm.case.arrays import Floats
 from pp_bgm.case.errors import InputError
 
 _PLAIN = (pyo.Var, pyo.Constraint, pyo.Objective, pyo.Block, pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Param)
 _HARMLESS = (*_PLAIN, pyo.Expression, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck)
+_NOISE = 1e-5  # of a row's size: less slack is the solver's
 
 
-def _bound(value: float) -> float | None:
+def bound_of(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _keys(positions: Any) -> list[Any]:
+def keys_of(positions: Any) -> list[Any]:
     return [tuple(key) if len(key) > 1 else key[0] for key in positions.tolist()]
 
 
@@ -38,6 +41,9 @@ class PyomoForm:
         self.variables: list[Any] = [None] * model.size  # None for one that is not stated
         self.rows: dict[int, Any] = {}  # those that are stated; None for one that always holds
         self._added_eur: Any = 0.0
+        self.compiled_rows: dict[int, Any] = {}  # the same and the callback's, once it is compiled
+        self._place: dict[int, int] = {}
+        self._slacks: list[tuple[Any, Any, Any]] = []  # a row of the callback's, its two slacks, their unit
         self._names = np.array(list(model.variables), str)
         self._firsts = [block.at.start for block in model.variables.values()]
         self.pyomo.unmade.update({name: partial(self._add_variables, name) for name in model.variables})
@@ -46,17 +52,17 @@ class PyomoForm:
 
     def _add_variables(self, name: str) -> None:
         block = self.model.variables[name]
-        variable = pyo.Var(_keys(np.argwhere(np.ones(block.low.shape))))
+        variable = pyo.Var(keys_of(np.argwhere(np.ones(block.low.shape))))
         self.pyomo.add_component(name, variable)
         bounds = zip(block.low.ravel(), block.high.ravel(), self._start.x[block.at], strict=True)
         for entry, (low, high, value) in zip(variable.values(), bounds, strict=True):
-            entry.bounds = _bound(low), _bound(high)
+            entry.bounds = bound_of(low), bound_of(high)
             entry.set_value(float(np.clip(value, low, high)), skip_validation=True)
         self.variables[block.at] = variable.values()
 
     def _add_rows(self, name: str) -> None:
         rows = self.model.constraints[name]
-        keys = _keys(np.argwhere(rows.kept))
+        keys = keys_of(np.argwhere(rows.kept))
         constraint = pyo.Constraint(keys)
         self.pyomo.add_component(name, constraint)
         entries = zip(keys, self.translate(rows.body), rows.low, rows.high, strict=True)
@@ -66,7 +72,7 @@ class PyomoForm:
                 continue
             if isinstance(body, float):  # a constant that breaks its bounds must still reach the solver
                 body = body + self._zero()
-            constraint[key] = body == float(low) if low == high else (_bound(low), body, _bound(high))
+            constraint[key] = body == float(low) if low == high else (bound_of(low), body, bound_of(high))
             self.rows[row] = constraint[key]
 
     def _add_objective(self) -> None:
@@ -82,6 +88,27 @@ class PyomoForm:
         self._added_eur = 0.0
         if "cost" not in self.pyomo.unmade:
             self.pyomo.cost.expr = self.translate(self.model.objective)[0]
+
+    def added_rows(self) -> list[Any]:
+        """The callback's constraints that are active."""
+        ours = {id(row) for row in self.rows.values()}
+        return [row for row in self.pyomo.made(pyo.Constraint, entries=True) if id(row) not in ours]
+
+    def relax_added_rows(self, eur: float, terms: int) -> None:
+        """Lets them give, at `eur` for a variable's typical size. A Constraint weighs `terms` at least."""
+        scales = zip(self.variables, self.model.column("scale"), strict=True)
+        scale = {id(variable): size for variable, size in scales if variable is not None}
+        cost, self._slacks = relaxed(self.pyomo, self.added_rows(), scale, terms)
+        self.add_cost(eur * cost)
+
+    def given(self, x: Floats) -> list[tuple[Any, float]]:
+        """The rows that were relaxed and give, each with the signed move of its bound that it needs."""
+
+        def value(slack: Any) -> float:
+            return float(x[self._place[id(slack)]] if id(slack) in self._place else slack.value or 0.0)
+
+        moves = ((row, value(up) - value(down), size) for row, (down, up), size in self._slacks)
+        return [(row, move * size) for row, move, size in moves if abs(move) > _NOISE]
 
     def _zero(self) -> Any:
         if self.pyomo.component("zero") is None:

@@ -16,6 +16,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import State, result_key
 from pp_bgm.search.attempt import Attempt
+from pp_bgm.search.final_program import final_program
 from pp_bgm.search.job import Job
 from pp_bgm.search.statement import statement
 from pp_bgm.validation.limits import reliability_indices
@@ -59,6 +60,9 @@ def account_of(job: Job, attempt: Attempt) -> Account:
         rounds=attempt.rounds,
         reliability=reliability,
         stats=stats,
+        binding=attempt.multipliers.binding(case, hours, attempt.violations),
+        binding_notes=attempt.multipliers.notes,
+        program=final_program(solved) if job.kept_h is None else None,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapipes.multinet.multinet import MultiNet
 
+from pp_bgm.algebra.packed import PackedProgram
 from pp_bgm.api.cases import case_of
 from pp_bgm.api.snapshots import snapshot_of
 from pp_bgm.case.arrays import Floats
@@ -17,6 +18,7 @@ from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.grids import steps_in
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import HOUR, Duration, Instant, Stamp, duration_h
+from pp_bgm.results.binding import NOT_RECORDED, Binding, binding_table
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.setpoints import setpoint_table, setting_of
 from pp_bgm.results.spliced import raised
@@ -42,6 +44,9 @@ class Account:
     rounds: Sequence[Mapping[str, float]] = ()
     reliability: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     stats: Mapping[str, Any] = field(default_factory=dict)
+    binding: Sequence[Binding] = ()
+    binding_notes: Sequence[str] = (NOT_RECORDED,)
+    program: PackedProgram | None = field(default=None, compare=False, repr=False)  # is not saved
 
 
 class Result:
@@ -111,6 +116,16 @@ class Result:
         """A row for each stretch of time in which the simulation breaks a limit."""
         table = violation_table(self._schedule.horizon, self._account.violations, self.currency)
         return table.assign(unavoidable=np.array(self._account.unavoidable, bool))
+
+    @property
+    def binding(self) -> pd.DataFrame:
+        """A row for each limit that binds, with what the run would save if it were one unit wider.
+
+        `attrs["notes"]` says what the figures assume.
+        """
+        table = binding_table(self._schedule.horizon, self._account.binding, self.currency)
+        table.attrs["notes"] = list(self._account.binding_notes)
+        return table
 
     @property
     def reliability(self) -> pd.DataFrame:
@@ -222,6 +237,22 @@ class Result:
         """The simulated state at an instant, by default the end, to pass as `initial_state`."""
         t_h = self._schedule.horizon.hours if at is None else float(self._instants_h([at])[0])
         return state_at(case_of(mn, self._schedule).heat, self._schedule, t_h)
+
+    def pyomo_model(self) -> Any:
+        """The last program that was solved, as a new Pyomo model whose variables hold this schedule.
+
+        It has every row that the search added, and a callback's. On and off are held. On the condensed
+        route so is the heat net: the model is that of plant and grid, for the simulated water.
+        """
+        if (program := self._account.program) is None:
+            raise InputError(
+                "This result holds no model. A rolling run has one for each window, a file keeps none, and "
+                "a callback's terms must be quadratic at most. Call pyomo_model on what run_dispatch "
+                "returns; for a window, give it start, end and initial_state."
+            )
+        from pp_bgm.algebra.pyomo_export import exported
+
+        return exported(program.unpacked())
 
     def _steps_h(self, step: Duration, rows: int) -> Floats:
         hours, step_h = self._schedule.horizon.hours, duration_h(step, "step")

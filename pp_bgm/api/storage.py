@@ -1,7 +1,7 @@
 """Cases and results as JSON files with a format version."""
 
 import zlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from pandapipes.multinet.multinet import MultiNet
@@ -11,6 +11,7 @@ from pp_bgm.api.result import Account, Result
 from pp_bgm.case.errors import Finding, InputError
 from pp_bgm.case.files import FilePath, is_document, read_document, read_json, write_document
 from pp_bgm.case.state import State
+from pp_bgm.results.binding import Binding
 from pp_bgm.results.stored import schedule_from_body, schedule_to_body, state_from_body, state_to_body
 from pp_bgm.validation.limits import Violation
 
@@ -18,8 +19,11 @@ from pp_bgm.validation.limits import Violation
 def to_json(obj: MultiNet | Result | State, path: FilePath) -> None:
     """Saves a multinet with its profiles, a result or a state. The file is written whole or not at all."""
     if isinstance(obj, Result):
-        account = asdict(obj._account) | {"assumptions": obj.assumptions, "warnings": obj.warnings}
-        body = {"findings": account.pop("findings"), "account": account}
+        account = asdict(replace(obj._account, program=None))
+        account |= {"assumptions": obj.assumptions, "warnings": obj.warnings}
+        del account["program"]
+        body = {name: account.pop(name) for name in ("findings", "binding", "binding_notes")}
+        body["account"] = account
         write_document(path, "result", body | {"schedule": schedule_to_body(obj._schedule)})
     elif isinstance(obj, State):
         write_document(path, "state", state_to_body(obj))
@@ -53,4 +57,6 @@ def _account_from(body: dict[str, Any]) -> Account:
         for text in account.pop(f"{severity}s")
     ]
     account["violations"] = [Violation(**found) for found in account["violations"]]
+    if "binding" in body:
+        account |= {"binding": list(map(Binding.of, body["binding"])), "binding_notes": body["binding_notes"]}
     return Account(**account, findings=[Finding(**found) for found in body.get("findings", plain)])

@@ -101,7 +101,7 @@ def build(case: Case, plan: Plan) -> Built:
     built = _add_plant_and_grid(ledger, heat, None, 1.0)
     for number, recourse in enumerate(plan.recourse):
         other = Ledger(case, plan, ledger.model, f"recourse_{number}_")
-        other.binaries, other.slacks = ledger.binaries, ledger.slacks
+        other.binaries, other.slacks, other.limits = ledger.binaries, ledger.slacks, ledger.limits
         _add_plant_and_grid(other, heat, recourse.heat_mw, recourse.wind_share)
     return built
 

@@ -42,6 +42,18 @@ class Label:
     size: ArrayLike = 1.0  # how many of the unit weigh as much as a MW
     share: ArrayLike = 1.0  # of its column that a bound is: an outage's cannot be widened
     running: Expr | None = None  # a unit that is off cannot use a wider bound either
+    per: ArrayLike = 1.0  # how many of the unit make one of the column's own, such as MW in 1 % of loading
+    detail: str | Names = ""  # what tells several limits under one column apart
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """Marks a block of rows, or the bounds of a block of variables, as set by the user's columns."""
+
+    label: Label
+    t_h: Floats
+    on_variables: bool = False
+    until_h: Floats | None = None  # where each entry holds from `t_h` for a time of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +94,7 @@ class Ledger:
         self.case, self.plan, self.time = case, plan, plan.time
         self.model, self.prefix = model or Model(), prefix
         self.slacks: list[Slack] = []
+        self.limits: dict[str, Limit] = {}  # by block
         self.reports: list[ResultRows] = []
         self.fits: list[Fit] = []
         self.notes: list[Finding] = []
@@ -136,6 +149,9 @@ class Ledger:
             self.binaries[name] = self.model.variable(name, low.shape, low, high, start=high, binary=True)
         return self.binaries[name]
 
+    def mark(self, name: str, limit: Limit) -> None:
+        self.limits[self.prefix + name] = limit
+
     def limit(
         self,
         name: str,
@@ -149,6 +165,7 @@ class Ledger:
     ) -> None:
         """Bounds on (rows, instants) that may give where they are `soft`, and always when explaining."""
         t_h = np.broadcast_to(self.time.even_t_h if t_h is None else t_h, body.shape)
+        self.mark(name, Limit(label, t_h))
         soft, share = np.broadcast_to(soft, body.shape), np.broadcast_to(label.share, body.shape)
         size = np.broadcast_to(np.reshape(label.size, (-1, 1)), body.shape)
         of_net = self.plan.explain and not np.char.startswith(label.unit, "MW").any()

@@ -31,6 +31,7 @@ from pp_bgm.search.job import Solved
 from pp_bgm.validation.limits import UNSERVED, Violation
 from pp_bgm.validation.power_units import unit_columns
 
+CALLBACK = "callback"  # stands for a table
 _ROOM, _ROOM_K = 0.03, 0.5  # of the net's heat or of a value, and of a temperature
 _LACKS = {
     "power shortage": "Add a market that gives {} MW at {} bus, or price it with unserved_eur_per_mwh.",
@@ -95,6 +96,23 @@ def advice(
         findings.append(
             Finding(f"{text} {when(case, own)}. {cure}", own.table, own.index if own.table else None, name)
         )
+    return findings
+
+
+def callback_advice(solved: Solved) -> list[Finding]:
+    """A finding for each of a callback's Constraints that gives, with its entry that gives most."""
+    by_name: dict[str, list[tuple[str, float]]] = {}
+    for row, move in [] if solved.form is None else solved.form.given(solved.outcome.point.x):
+        by_name.setdefault(row.parent_component().name, []).append((row.name, move))
+    findings = []
+    for name, moves in by_name.items():
+        worst, move = max(moves, key=lambda found: abs(found[1]))
+        room = 0.0 if solved.built.heat is None else _ROOM
+        text = f"The constraint {worst} must give by {_up(abs(move)):g}, in its own unit"
+        if len(moves) > 1:
+            text += f", and {len(moves) - 1} more of {name} by up to as much"
+        cure = f"Widen {'them' if len(moves) > 1 else 'it'} by {_up(abs(move) * (1 + room)):g}, or change what presses on it."
+        findings.append(Finding(f"{text}. {cure}", CALLBACK, None, name))
     return findings
 
 

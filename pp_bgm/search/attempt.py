@@ -12,6 +12,7 @@ from pp_bgm.results.ac_tracks import with_ac
 from pp_bgm.results.schedule import Schedule
 from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.ac import beyond_control
+from pp_bgm.search.binding import Multipliers, multipliers_at
 from pp_bgm.search.directions import held_notes
 from pp_bgm.search.formulations.base import Formulation
 from pp_bgm.search.iterate import Iterate
@@ -42,6 +43,7 @@ class Attempt:
     unavoidable: list[Violation]  # those among them that no schedule could prevent
     rounds: list[dict[str, Any]] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)
+    multipliers: Multipliers = field(default_factory=Multipliers)
 
 
 class History:
@@ -116,7 +118,8 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
         *_notes(job, Status.CONVERGED if in_vain else result.status, point, verdict),
         *held_notes(job, point),
     ]
-    return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes)
+    multipliers = multipliers_at(problem, point)
+    return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes, multipliers)
 
 
 def _as_replayed(job: Job, point: Iterate, schedule: Schedule, verdict: Verdict) -> tuple[Schedule, Verdict]:

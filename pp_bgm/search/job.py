@@ -33,6 +33,7 @@ if TYPE_CHECKING:  # Pyomo is imported only by a run that needs it
 Change = Callable[[Built, Program, Point], Program]
 _LONG_WINDOW_H = 72
 _MANY_PIVOTS = 0.5  # for each variable
+_YIELDING = 0.1  # of the unit of cost: less than any limit of ours costs to break
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class Solved:
     solution: Solution
     solver: str
     priced: "Solved | None" = None  # the solve whose multipliers are the prices, where that is another
+    program: Program | None = None  # as the solver got it; None if a named solver read `form`
+    form: "PyomoForm | None" = None
 
     @property
     def plan(self) -> Plan:
@@ -113,6 +116,7 @@ class Job:
     options: Options
     meter: Meter
     kept_h: float | None = None  # of a rolling run's window
+    yielding: bool = False  # when explaining, the callback's constraints are the first to give
     _frames: list[Built] = field(default_factory=list, init=False)  # a job made by `replace` begins afresh
     _pivots_long: bool = field(default=False, init=False)  # a step's simplex gained little from its start
 
@@ -153,7 +157,7 @@ class Job:
         self.meter.check()
         options, meter, model = self.options, self.meter, built.ledger.model
         named = options.solver is not None and options.solver not in solvers.BACK_ENDS
-        start, form = model.start(guess), None
+        start, form, program = model.start(guess), None, None
         with meter.phase("compile"):
             if named or options.callback is not None:
                 form = self._pyomo_form(built, start)
@@ -178,7 +182,11 @@ class Job:
         solution = Solution(model, outcome.point)
         if form is not None and outcome.status == "optimal":
             solution.extra_cost = float(cost_eur - solution(model.objective))
-        return Solved(built, outcome, solution, name)
+        return Solved(built, outcome, solution, name, program=program, form=form)
+
+    def solve_program(self, built: Built, program: Program, start: Point) -> Outcome:
+        """A variant of a program that was solved, by whichever of our back ends suits it."""
+        return self._run(built, program, start, None, forced=True)[0]
 
     def _effort(self, built: Built) -> Effort:
         heat, meter = built.ledger.plan.heat, self.meter
@@ -259,6 +267,8 @@ class Job:
             self.options.callback(form.pyomo)
         if not built.ledger.plan.counts_costs:
             form.drop_added_costs()
+        if self.yielding:
+            form.relax_added_rows(_YIELDING * cost_unit(built), built.ledger.time.size)
         return form
 
 

@@ -1,5 +1,7 @@
 """Whether a case has no schedule, and which limits are the cause."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,7 +14,7 @@ from pp_bgm.case.errors import DispatchError, Infeasible, InputError, NotConverg
 from pp_bgm.case.state import END_HEAT
 from pp_bgm.model.plan import Plan
 from pp_bgm.optimize.trust_region import Budget, OutOfTime, Status, trust_region
-from pp_bgm.search.advice import advice
+from pp_bgm.search.advice import CALLBACK, advice, callback_advice
 from pp_bgm.search.bypass import trickles
 from pp_bgm.search.explaining import slack_used
 from pp_bgm.search.first_plan import start_window_h
@@ -100,11 +102,38 @@ def explained(problem: Formulation, plan: Plan, guess: Guess, *, excusing: bool 
     It is `excusing` where there is a schedule to fall back on. That is not given up for want of time.
     """
     try:
-        return _explained(problem, plan, guess, excusing)
+        with _callback_first(problem, plan, guess, excusing):
+            point = _explained(problem, plan, guess, excusing)
+        if point is None and not excusing and problem.job.options.callback is not None:
+            return _explained(_yielding(problem), plan, guess, excusing)
+        return point
     except OutOfTime:
         if not excusing:
             raise
         return None
+
+
+def _yielding(problem: Formulation) -> Formulation:
+    return type(problem)(replace(problem.job, yielding=True))
+
+
+@contextmanager
+def _callback_first(problem: Formulation, plan: Plan, guess: Guess, excusing: bool = False) -> Iterator[None]:
+    """Where a callback's constraints are what makes our limits give, the refusal names them instead."""
+    try:
+        yield
+    except Infeasible:
+        if problem.job.options.callback is not None:
+            try:
+                point = _explained(other := _yielding(problem), plan, guess, excusing)
+                if point is not None and point.solved.built.ledger.binaries:
+                    _raise_where_given(other.job, other.whole(point), excusing)
+            except Infeasible as refusal:
+                if any(found.table == CALLBACK for found in refusal.findings):
+                    raise refusal from None
+            except (OutOfTime, NotConverged):
+                pass
+        raise
 
 
 def _explained(problem: Formulation, plan: Plan, guess: Guess, excusing: bool) -> Iterate | None:
@@ -125,7 +154,8 @@ def _explained(problem: Formulation, plan: Plan, guess: Guess, excusing: bool) -
     point = result.point
     if excusing and condensed and _given(point, excusing) and _proves_nothing(problem, point, result.status):
         return point
-    if point.solved.built.ledger.binaries and _given(point, excusing):  # whole units may need more
+    gives = _given(point, excusing) or callback_advice(point.solved)
+    if point.solved.built.ledger.binaries and gives:  # whole units may need more
         _raise_where_given(job, problem.whole(point), excusing)
     _raise_where_given(job, point, excusing)
     return point
@@ -140,8 +170,11 @@ def _proves_nothing(problem: Formulation, point: Iterate, status: Status) -> boo
 
 
 def _raise_where_given(job: Job, point: Iterate | None, excusing: bool = False, noise: float = 1.0) -> None:
-    if point is not None and (given := _given(point, excusing, noise)):
-        raise Infeasible(advice(job.case, given, point, job.options.margin_k))
+    if point is None:
+        return
+    given, added = _given(point, excusing, noise), callback_advice(point.solved)
+    if given or added:
+        raise Infeasible(added + advice(job.case, given, point, job.options.margin_k))
 
 
 def restart_after(problem: Formulation, failed: Solved) -> Start:
@@ -149,11 +182,13 @@ def restart_after(problem: Formulation, failed: Solved) -> Start:
     if failed.outcome.status in ("infeasible", "stopped"):
         point = explained(problem, failed.plan, Guess())
         if point is not None and failed.outcome.status == "infeasible" and not _may_soften(failed.plan):
-            whole = problem.whole(point) if point.solved.built.ledger.binaries else point
-            _raise_where_given(problem.job, whole)
-            if whole is not None and whole.solved.solver == "highs":  # its slack is exact, however small
-                _raise_where_given(problem.job, whole, noise=1e-4)
-        elif point is not None and failed.plan.heat is not None:
+            with _callback_first(problem, failed.plan, Guess()):
+                whole = problem.whole(point) if point.solved.built.ledger.binaries else point
+                _raise_where_given(problem.job, whole)
+                if whole is not None and whole.solved.solver == "highs":  # its slack is exact, however small
+                    _raise_where_given(problem.job, whole, noise=1e-4)
+                raise refusal_of(problem.job, failed)
+        if point is not None and failed.plan.heat is not None:
             return Start.at(point, failed.plan)
     raise refusal_of(problem.job, failed)
 

@@ -26,7 +26,7 @@ from pp_bgm.case.time import Timed
 from pp_bgm.elements.plants._heater import FUEL, HEAT, RUNNING, Heater, burn, warn_of_free_heat
 from pp_bgm.model import costs
 from pp_bgm.model.heat.series import given_k
-from pp_bgm.model.ledger import Label
+from pp_bgm.model.ledger import Label, Limit
 from pp_bgm.model.power.units import POWER_RAMP_COLUMNS
 from pp_bgm.model.ramps import add_ramps
 from pp_bgm.model.room import Of, Room, by_interval
@@ -317,6 +317,7 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
     body = p_mw[row] * per_power + heat_mw[row] * per_heat - running.status[row] * high
     bounds = np.where(np.isfinite(low), 0, -INF), 0
     site.ledger.require("chp_polygon", body, *bounds)
+    _mark_edges(site, running.take(row), np.concatenate(edges))
     for name, of, some in (
         ("edge", Of.OUTPUT, np.isinf(low[:, 0])),
         ("line", Of.LINE, np.isfinite(low[:, 0])),
@@ -334,6 +335,16 @@ def _add_polygon(site: Site, plants: Plants, running: Running, p_mw: Expr, heat_
             )
             site.ledger.limit(f"chp_{kind}_beside", beside_mw, (0, 0), label)
             places.append((rows, beside_mw))
+
+
+def _mark_edges(site: Site, running: Running, edges: Floats) -> None:
+    """By edge. A back-pressure line cannot be widened, nor can an edge at no heat or at no power."""
+    per_power, per_heat, low, high = edges.T
+    movable = np.isinf(low) & ((abs(high) > _TINY_MW) | (np.minimum(per_power, per_heat) > _TINY_MW - 1))
+    share = running.status.constant if running.status.is_constant else running.available
+    detail = np.array([f"{a + 0.0:.3g} P {b + 0.0:+.3g} H <= {most + 0.0:.4g} MW" for a, b, _, most in edges])
+    label = Label(running.who, "", "corners_mw", share=share * movable[:, None], detail=detail)
+    site.ledger.mark("chp_polygon", Limit(label, site.ledger.time.even_t_h))
 
 
 def _element(rows: SampledPlants) -> Sampled | None:

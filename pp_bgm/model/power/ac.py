@@ -160,12 +160,15 @@ class AcBlock:
         size = np.maximum(per_mva, 10 * net.limits.tolerance[limit] / self.scale_mva)
         size *= _FIRST_TO_GIVE if ledger.plan.explain else 1 / lines.strictness
         column, unit = net.limits.column[limit], net.limits.unit[limit]
+        outages = power.contingencies
+        names = [""] + [outages.limit_name(number, "").strip() for number in range(len(outages))] if outages else [""]
+        detail = np.array(names)[used // max(len(net.limits), 1)]
         if len(used):
             ledger.limit(
                 AC_LIMITS,
                 excess,
                 (-INF, high),
-                Label(net.limits.some(limit), column, column, unit, size),
+                Label(net.limits.some(limit), column, column, unit, size, detail=detail),
                 soft=True,
                 priced=True,
             )

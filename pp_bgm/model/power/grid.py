@@ -87,8 +87,12 @@ class PowerGrid:
         operator = sp.csr_array((factors.data, where), (self.limit_mw.size, self.steered_mw.constant.size))
         flows = self.steered_mw.mapped(operator, *self.limit_mw.shape) + self.grid.flows(self.given_mw)
         limit = np.where(time.spread(plan.watched_lines), self.limit_mw, np.inf)
-        label = Label(lines, "max_loading_percent", "max_loading_percent", size=2.0)
-        self.ledger.limit("line_flow", flows, (-limit, limit), label, priced=True)
+        self.ledger.limit("line_flow", flows, (-limit, limit), self.label(np.arange(len(lines))), priced=True)
+
+    def label(self, rows: Ints) -> Label:
+        """Of the limits on some lines' flows."""
+        lines, column = self.grid.lines, "max_loading_percent"
+        return Label(lines.some(rows), column, column, size=2.0, per=lines.rating_mw[rows, None] / 100)
 
     def flows(self, lines: Ints) -> Expr:
         factors = _cleaned(self.grid.shift_factors(lines))[:, self.rows]

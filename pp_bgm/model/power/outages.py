@@ -45,7 +45,8 @@ class OutageLimits:
         flows = steered_mw.mapped(operator, *mask.shape) + after @ grid.flows(given_mw)
         limit = np.where(mask, self._limit_mw[line], np.inf)
         names = np.array([self._outages.limit_name(number) for number in outage])
-        label = Label(grid.lines.some(line), names, names, size=_FIRST_TO_GIVE)
+        per = grid.lines.rating_mw[line, None] / 100
+        label = Label(grid.lines.some(line), names, names, size=_FIRST_TO_GIVE, per=per)
         ledger.limit(_NAME, flows, (-limit, limit), label, priced=True)
 
     def marginal_eur(self, duals: Mapping[str, Floats]) -> Floats | float:

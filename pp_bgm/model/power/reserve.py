@@ -6,7 +6,7 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.time import Timed
-from pp_bgm.model.ledger import Label, Ledger, whole
+from pp_bgm.model.ledger import Label, Ledger, Limit, whole
 from pp_bgm.model.room import Room, by_interval
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.curves import Curves
@@ -30,6 +30,7 @@ def add_reserve(site: Site, least: Floats, most: Floats) -> None:
             enough = 2 * peak_mw
             held = ledger.variable(f"reserve_{side}_mw", room.shape, 0, reach.clip(max=enough), scale=peak_mw)
             ledger.require(f"reserve_{side}_capacity", room + status * (enough * ~bounded) - held, 0)
+            _mark(ledger, side, (status.constant if status.is_constant else site.running.available[rows]))
             label = Label(whole(), f"reserve_{side}_mw", "")
             ledger.limit(f"reserve_{side}", held.sum(0)[None], (fit_lower(wanted, ledger.time), INF), label)
             if ledger.has_reserve:  # products get what it leaves
@@ -41,6 +42,15 @@ def add_reserve(site: Site, least: Floats, most: Floats) -> None:
                     ledger.rooms.append(
                         Room(f"spinning_{name}", name, who, (left - held)[:, dof], limited[:, dof], sign)
                     )
+
+
+def _mark(ledger: Ledger, side: str, share: Floats) -> None:
+    """A unit's range and its ramp also limit what it holds."""
+    units, t_h, detail = ledger.case.power.units, ledger.time.even_t_h, "for spinning reserve"
+    who, column = units.some(units.reserve), "max_p_mw" if side == "up" else "min_p_mw"
+    ledger.mark(f"reserve_{side}_capacity", Limit(Label(who, column, "", share=share, detail=detail), t_h))
+    label = Label(who, "", f"max_ramp_{side}_mw_per_h", detail=detail)
+    ledger.mark(f"reserve_{side}_mw", Limit(label, t_h, on_variables=True))
 
 
 def _report(ledger: Ledger, side: str, room: Expr, endless: Expr, reach: Floats) -> None:

@@ -1,6 +1,7 @@
 """Line limits under activation. The slack of each island takes the power, as in a power flow."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
@@ -10,7 +11,6 @@ from pp_bgm.algebra.model import INF, Solution
 from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.reserve import ACTIVATED_LOADING, in_words, keys_of
-from pp_bgm.model.ledger import Label
 from pp_bgm.model.power.grid import PowerGrid
 from pp_bgm.model.reserve.moves import Moves
 from pp_bgm.model.room import by_interval, varies
@@ -66,7 +66,7 @@ def _more_in_ac_mw(grid: PowerGrid) -> Floats:
 
 def _limit(grid: PowerGrid, moves: Moves, lines: Ints, moved_mw: Expr) -> None:
     ledger, dof, who = grid.ledger, by_interval(grid.ledger.time), grid.grid.lines.some(lines)
-    flows, label = grid.flows(lines), Label(who, "max_loading_percent", "max_loading_percent", size=2.0)
+    flows, label = grid.flows(lines), replace(grid.label(lines), detail="with reserve activated")
     ways = ("reserve_line_ahead", 1), ("reserve_line_back", -1)
     for (name, sign), more_mw in zip(ways, _more_in_ac_mw(grid), strict=True):
         taken = moves.positive(name, sign * moved_mw).sum(0)[..., None]

@@ -4,11 +4,11 @@ import numpy as np
 
 from pp_bgm.algebra.expression import Expr
 from pp_bgm.algebra.model import INF
-from pp_bgm.case.arrays import Elements, Floats
+from pp_bgm.case.arrays import Bools, Elements, Floats
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.reserve import BLOCK_H, PRICE, RESERVE, block_edges_h
 from pp_bgm.model import costs
-from pp_bgm.model.ledger import Label, Ledger
+from pp_bgm.model.ledger import Label, Ledger, Limit
 from pp_bgm.model.site import Site
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.curves import locate
@@ -37,6 +37,7 @@ class Offers:
         if ledger.plan.explain:  # an offer is never the cause
             open_to[:] = 0
         offer_mw = ledger.variable("reserve_offer_mw", shape, 0, open_to, scale=site.scale_mw / 3)
+        self._mark((earned > 0) & (open_to == most))
         kept = np.where(np.isnan(promised), -INF, open_to[:, 0])[:, None]
         label = Label(self.products, "initial_state", "")
         ledger.limit("reserve_promised", offer_mw[:, :1], (kept, INF), label, np.zeros(1), soft=True)
@@ -44,6 +45,13 @@ class Offers:
         self.held = (open_to[at] > 0) | (self.sold_mw > 0)  # where anything may be
         costs.charge(ledger, self.products, self.offer_mw * -eur_per_mw)
         self._report()
+
+    def _mark(self, limited: Bools) -> None:
+        """The blocks in which `max_mw` bounds the offer."""
+        edges_h, blocks = self.ledger.time.edges_h, np.arange(limited.shape[1] + 1)
+        ends_h = np.array([edges_h[block.searchsorted(blocks)] for block in self.block])
+        label = Label(self.products, "", "max_mw", share=limited)
+        self.ledger.mark("reserve_offer_mw", Limit(label, ends_h[:, :-1], True, ends_h[:, 1:]))
 
     def _promised_mw(self) -> Floats:
         """What the start state offers in a block that is still running, less what is now entered as sold."""

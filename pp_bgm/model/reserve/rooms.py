@@ -48,7 +48,7 @@ def keep(ledger: Ledger, name: str, room: Room, taken: Expr) -> None:
     rows, intervals, count = room.left.shape
     low = np.where(np.broadcast_to(varies(taken)[..., None] & room.limited, room.left.shape), 0, -INF)
     body, t_h = room.left - taken[..., None], ledger.time.points(np.linspace(0, 1, count)).ravel()
-    label = Label(room.who, room.column, "", _UNITS[room.of])
+    label = Label(room.who, room.column, "", _UNITS[room.of], detail="with reserve activated")
     ledger.limit(name, body.reshape(rows, intervals * count), (low.reshape(rows, -1), INF), label, t_h)
 
 

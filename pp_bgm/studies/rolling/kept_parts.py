@@ -13,6 +13,7 @@ from pp_bgm.api.result import Account, Result
 from pp_bgm.case.errors import Finding
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import END_HEAT, State
+from pp_bgm.results.binding import NOT_RECORDED, joined_binding
 from pp_bgm.results.joining import head, joined
 from pp_bgm.search.attempt import Attempt
 from pp_bgm.search.job import Job
@@ -55,6 +56,8 @@ def joined_result(case: Case, parts: Sequence[Result], origin: State, **stats: f
         rounds=[{"window": number, **own} for number, part in enumerate(accounts) for own in part.rounds],
         reliability=_reliability(parts, np.diff(offsets_h)),
         stats=_stats(parts) | stats,
+        binding=joined_binding([part.binding for part in accounts], offsets_h),
+        binding_notes=_binding_notes(accounts),
     )
     return Result(schedule, account)
 
@@ -80,6 +83,15 @@ def _findings(case: Case, parts: Sequence[Result]) -> Iterator[Finding]:
         more = f" (and likewise in {len(others)} more)" if others else ""
         text = f"In the window from {part.start}{more}: {found}"
         yield Finding(text, severity=found.severity, kind=found.kind)
+
+
+def _binding_notes(accounts: Sequence[Account]) -> list[str]:
+    notes = [note for part in accounts for note in part.binding_notes]
+    if set(notes) == {NOT_RECORDED} and len(notes) == len(accounts):
+        return [NOT_RECORDED]
+    lacking = "Some windows were saved without the limits that bind, and are left out."
+    rolled = "Each worth is the sum over the hours that were kept, at their own window's multipliers."
+    return [rolled, *dict.fromkeys(lacking if note == NOT_RECORDED else note for note in notes)]
 
 
 def _reliability(parts: Sequence[Result], hours: np.ndarray) -> dict[str, dict[str, float]]:
