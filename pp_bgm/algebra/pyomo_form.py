@@ -191,6 +191,19 @@ class PyomoForm:
         fixed = np.array([i for i in known if self.variables[i].fixed], int)
         return program.fixing(fixed, np.array([self.variables[i].value for i in fixed]))
 
+    def as_solved(self) -> tuple[Program, Point] | None:
+        """After a solver of Pyomo's has solved it; None if it is more than a Program can hold."""
+        try:
+            program = self.compile()
+        except InputError:
+            return None
+        if not (duals := self.pyomo.component("dual")):
+            return program, Point(self.values())
+        row_duals = [
+            0.0 if row is None else duals.get(row, 0.0) for _, row in sorted(self.compiled_rows.items())
+        ]
+        return program, Point(self.values(), np.array(row_duals))
+
     def _index(self, variable: Any) -> int:
         if id(variable) not in self._place:
             self._place[id(variable)] = len(self.variables)

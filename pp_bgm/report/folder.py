@@ -16,7 +16,7 @@ from pp_bgm.case.files import FilePath, as_path, write_whole
 MANIFEST = ".written.json"  # so that a later report can clear away this one's files, and no others
 _OURS = (
     *(MANIFEST, "result.json", "report.html", "shift_plan.csv", "shift_plan.xlsx", "setpoints.csv"),
-    *("elements.csv", "violations.csv", "res_*.csv", "*.res_*.csv"),
+    *("elements.csv", "violations.csv", "binding.csv", "res_*.csv", "*.res_*.csv"),
 )
 _CURE = "Give a folder that you may write to."
 

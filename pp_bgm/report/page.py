@@ -14,7 +14,19 @@ from matplotlib.figure import Figure
 
 from pp_bgm import __version__
 from pp_bgm.case.reserve import PRICE, RESERVE
-from pp_bgm.report import chp, grid_limits, maps, plan_table, prices, reserve, stacks, style, summary, water
+from pp_bgm.report import (
+    chp,
+    grid_limits,
+    maps,
+    plan_table,
+    pressures,
+    prices,
+    reserve,
+    stacks,
+    style,
+    summary,
+    water,
+)
 from pp_bgm.report.markup import tag
 from pp_bgm.report.scene import Scene
 from pp_bgm.report.shift_plan import ShiftPlan
@@ -66,6 +78,7 @@ def page(plan: ShiftPlan, title: str) -> str:
         "</table>",
         *_listing("Warnings", result.warnings),
         *_violations(scene),
+        *_binding(scene),
         *_pictures(scene),
         *_reserve(scene),
         *_costs(scene),
@@ -106,6 +119,28 @@ def _violations(scene: Scene) -> list[str]:
     ]
     more = [tag("p", f"violations.csv has all {len(found)}.")] if len(found) > _MOST_ROWS else []
     return _table("Violations", ("element", "limit", "from", "to", "by"), rows) + more if rows else []
+
+
+def _binding(scene: Scene) -> list[str]:
+    found = scene.result.binding
+    rows = [
+        (
+            scene.label(row["table"], row["index"]) if row["index"] != -1 else _whose(scene, row["table"]),
+            row["column"],
+            *map(summary.instant_text, (row["start"], row["end"])),
+            f"{row['hours']:,.1f}",
+            "not known" if np.isnan(row["worth_eur"]) else f"{row['worth_eur']:,.2f} {row['unit']}",
+        )
+        for row in found.head(_MOST_ROWS).to_dict("records")
+    ]
+    notes = [*found.attrs["notes"], *[f"binding.csv has all {len(found)}."] * (len(found) > _MOST_ROWS)]
+    header = ("element", "limit", "first", "last", "hours", "one unit more saves")
+    return [*_table("Limits that bind", header, rows), *(tag("p", note) for note in notes)] if rows else []
+
+
+def _whose(scene: Scene, table: str) -> str:
+    """For a row without an index."""
+    return scene.name(table, -1) or table or "the whole case"
 
 
 def _costs(scene: Scene) -> list[str]:
@@ -197,6 +232,8 @@ def _heat_pictures(scene: Scene, name: str) -> Iterator[str]:
     yield _picture(scene, water.draw_temperatures, "supply", net)
     if (scene.in_net(heat.nodes, name) & ~heat.nodes.supply & ~heat.nodes.outside).any():
         yield _picture(scene, water.draw_temperatures, "return", net)
+    if pressures.has_pressures(scene, net):
+        yield _picture(scene, pressures.draw_pressures, net)
     if (heat.branches.table == f"{name}.pipe").any():
         yield _picture(scene, water.draw_pipe, None, net)
     yield _picture(scene, maps.draw_heat_map, None, "supply", net, size=_MAP_IN)

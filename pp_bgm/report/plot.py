@@ -12,6 +12,7 @@ from pp_bgm.report import (
     grid_limits as _grid_limits,
     maps as _maps,
     misfit as _misfit,
+    pressures as _pressures,
     prices as _prices,
     reserve as _reserve,
     scene as _scene,
@@ -24,7 +25,8 @@ from pp_bgm.studies.logs.replaying import LogReplay as _LogReplay
 
 __all__ = [
     *("chp_path", "heat_map", "heat_stack", "loadings", "misfit", "pipe_surface"),
-    *("power_map", "power_stack", "prices", "reserve", "stored_heat", "temperatures", "voltages"),
+    *("power_map", "power_stack", "pressures", "prices", "reserve", "stored_heat"),
+    *("temperatures", "voltages"),
 ]
 
 
@@ -63,6 +65,11 @@ def temperatures(
 ) -> _Axes:
     """The "supply" or "return" at plants and at consumers near a limit, as simulated, with the limits."""
     return _drawn(_water.draw_temperatures, mn, result, ax, side, net)
+
+
+def pressures(mn: _MultiNet, result: _Result, *, net: str | None = None, ax: _Axes | None = None) -> _Axes:
+    """The worst consumers' differential pressure and the pumps' lift, as simulated, with their limits."""
+    return _drawn(_pressures.draw_pressures, mn, result, ax, net)
 
 
 def pipe_surface(

@@ -27,6 +27,7 @@ def csv_files(scene: Scene, step: Duration) -> dict[str, bytes]:
         table, _, column = key.rpartition(".")
         tables.setdefault(table, []).append(scene.result.mean(key, step).add_prefix(f"{column}."))
     files = {"elements.csv": _csv(elements(scene)), "violations.csv": _csv(scene.result.violations)}
+    files["binding.csv"] = _csv(scene.result.binding)
     for table, frames in tables.items():
         means = pd.concat(frames, axis=1).round(9) + 0.0  # no -0, and no round-off of the solver's
         files[_file_name(table, files)] = _csv(means.rename_axis("time").reset_index())

@@ -8,6 +8,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.worksheet._write_only import WriteOnlyWorksheet
 
+from pp_bgm.case.naming import one_line
 from pp_bgm.report import summary
 from pp_bgm.report.shift_plan import ShiftPlan
 
@@ -27,8 +28,32 @@ def plan_workbook(plan: ShiftPlan) -> bytes:
     sheet = book.create_sheet("Notes")
     for note in (f"The schedule is {summary.verdict(result)}.", *plan.notes):
         sheet.append([_text(sheet, note)])
+    _add_binding(book, result.binding)
     book.save(file := io.BytesIO())
     return file.getvalue()
+
+
+def _add_binding(book: Workbook, binding: pd.DataFrame) -> None:
+    if binding.empty:
+        return
+    sheet, columns = book.create_sheet("Limits that bind"), {}
+    sheet.freeze_panes, sheet.sheet_format.defaultColWidth = "A2", 22
+    for name, values in binding.items():
+        if values.dtype.kind == "m":
+            columns[f"{name}_h"] = list(values / pd.Timedelta(hours=1))
+        elif values.dtype.kind == "M":
+            columns[str(name)] = list(pd.DatetimeIndex(values).tz_localize(None).to_pydatetime())
+        elif values.dtype == object:
+            columns[str(name)] = [_text(sheet, one_line(text)) for text in values]
+        else:
+            columns[str(name)] = [None if pd.isna(number) else number for number in values]
+    sheet.append([_text(sheet, name, head=True) for name in columns])
+    for row in (
+        *zip(*columns.values(), strict=True),
+        (),
+        *([_text(sheet, note)] for note in binding.attrs["notes"]),
+    ):
+        sheet.append(row)
 
 
 def _text(sheet: WriteOnlyWorksheet, text: str, *, head: bool = False) -> WriteOnlyCell:

@@ -11,7 +11,7 @@ from pp_bgm.case.currency import in_currency
 from pp_bgm.case.time import Horizon
 
 NOT_RECORDED = "This result was saved without the limits that bind. Run it again to see them."
-_TOUCHING_H = 1e-3
+_TOUCHING_H, _MOST_DETAILS = 1e-3, 6
 Span = tuple[float, float]
 
 
@@ -45,10 +45,10 @@ def merged_spans(spans: Iterable[Span]) -> tuple[Span, ...]:
 
 
 def joined_binding(parts: Sequence[Sequence[Binding]], offsets_h: Sequence[float]) -> list[Binding]:
-    """Of results that follow each other."""
+    """Of results that follow each other. Only the last one's end is the end of the whole."""
     found: dict[tuple[str, int, str, str], list[Binding]] = {}
-    for part, at_h in zip(parts, offsets_h, strict=False):
-        for one in part:
+    for number, (part, at_h) in enumerate(zip(parts, offsets_h, strict=False), 1):
+        for one in (one for one in part if number == len(parts) or not one.column.startswith("end_")):
             later = replace(one, spans_h=tuple((start + at_h, end + at_h) for start, end in one.spans_h))
             found.setdefault((one.table, one.index, one.column, one.unit), []).append(later)
     return [_summed(alike) for alike in found.values()]
@@ -62,6 +62,11 @@ def _summed(alike: list[Binding]) -> Binding:
         worth_eur=sum(known) if len(known) == len(alike) else None,
         details=tuple(dict.fromkeys(detail for one in alike for detail in one.details)),
     )
+
+
+def _listed(details: Sequence[str]) -> str:
+    more = len(details) - _MOST_DETAILS
+    return "; ".join(details[:_MOST_DETAILS]) + f"; and {more} more" * (more > 0)
 
 
 def binding_table(horizon: Horizon, binding: Sequence[Binding], currency: str) -> pd.DataFrame:
@@ -80,9 +85,11 @@ def binding_table(horizon: Horizon, binding: Sequence[Binding], currency: str) -
             "column": np.array([one.column for one in rows], object),
             "start": stamps([one.spans_h[0][0] for one in rows]),
             "end": stamps([one.spans_h[-1][1] for one in rows]),
-            "hours": np.array([sum(end - start for start, end in one.spans_h) for one in rows], float).round(4),
+            "hours": np.array([sum(end - start for start, end in one.spans_h) for one in rows], float).round(
+                4
+            ),
             "worth_eur": np.array([one.worth_eur for one in rows], float),
             "unit": np.array([in_currency(unit, currency) for unit in units], object),
-            "detail": np.array(["; ".join(one.details) for one in rows], object),
+            "detail": np.array([_listed(one.details) for one in rows], object),
         }
     )

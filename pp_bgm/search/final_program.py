@@ -6,31 +6,13 @@ from typing import Any
 import numpy as np
 
 from pp_bgm.algebra.packed import NamedProgram, PackedProgram
-from pp_bgm.algebra.program import Point, Program
-from pp_bgm.case.errors import InputError
 from pp_bgm.search.job import Solved
 
 
-def program_of(solved: Solved) -> tuple[Program, Point] | None:
-    """With its solution. None if a named solver took terms that no program of ours can hold."""
-    if solved.program is not None:
-        return solved.program, solved.outcome.point
-    form = solved.form
-    assert form is not None
-    try:
-        program = form.compile()
-    except InputError:
-        return None
-    if not (duals := form.pyomo.component("dual")):
-        return program, Point(form.values())
-    rows = (row for _, row in sorted(form.compiled_rows.items()))
-    return program, Point(form.values(), np.array([0.0 if row is None else duals.get(row, 0.0) for row in rows]))
-
-
 def final_program(solved: Solved) -> PackedProgram | None:
-    if (found := program_of(solved)) is None:
+    if solved.stated is None:
         return None
-    (program, point), model, form = found, solved.built.ledger.model, solved.form
+    (program, point), model, form = solved.stated, solved.built.ledger.model, solved.form
     variables: dict[str, Any] = {
         name: (block.at.start, np.ones(block.low.shape, bool)) for name, block in model.variables.items()
     }
@@ -49,5 +31,7 @@ def _add(layout: dict[str, Any], entries: dict[int, Any], first: int) -> None:
     for at, entry in entries.items():
         if at >= first:
             name, key = entry.parent_component().name, entry.index()
-            plain = all(type(part) in (int, float, str) for part in (key if isinstance(key, tuple) else [key]))
+            plain = all(
+                type(part) in (int, float, str) for part in (key if isinstance(key, tuple) else [key])
+            )
             layout.setdefault(name + "_" * (name in ours), {})[key if plain or key is None else str(key)] = at

@@ -90,6 +90,13 @@ class Solved:
         names = () if self.built.heat is None else self.built.heat.steering.controls
         return {name: self.solution.guess.values[name] for name in names}
 
+    @cached_property
+    def stated(self) -> tuple[Program, Point] | None:
+        """The program and its solution. None if a named solver took terms that no Program can hold."""
+        if self.program is not None:
+            return self.program, self.outcome.point
+        return None if self.form is None else self.form.as_solved()
+
     @property
     def prices_from(self) -> "Solved":
         return self.priced or self

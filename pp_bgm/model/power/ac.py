@@ -161,7 +161,11 @@ class AcBlock:
         size *= _FIRST_TO_GIVE if ledger.plan.explain else 1 / lines.strictness
         column, unit = net.limits.column[limit], net.limits.unit[limit]
         outages = power.contingencies
-        names = [""] + [outages.limit_name(number, "").strip() for number in range(len(outages))] if outages else [""]
+        names = (
+            [""] + [outages.limit_name(number, "").strip() for number in range(len(outages))]
+            if outages
+            else [""]
+        )
         detail = np.array(names)[used // max(len(net.limits), 1)]
         if len(used):
             ledger.limit(

@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pp_bgm.algebra.multipliers import sides_of
-from pp_bgm.case.errors import NotConverged
 from pp_bgm.case.problem import Case
-from pp_bgm.optimize.trust_region import OutOfTime
 from pp_bgm.results.binding import Binding
 from pp_bgm.search.back_end import cost_unit
 from pp_bgm.search.binding.columns import in_columns
@@ -23,7 +21,9 @@ from pp_bgm.validation.limits import Violation
 _LEAST = 1e-4  # of the unit of cost, for a typical move: a limit that is worth less does not count
 _HELD = "On and off, and whether a battery charges, are held as scheduled. A wider limit may change them."
 _LINEAR = "The heat net is taken as linear around this schedule, so each worth is an estimate."
-_FIXED_NET = "The heat net's controls are held, as no step with free controls was solved. Its limits are left out."
+_FIXED_NET = (
+    "The heat net's controls are held, as no step with free controls was solved. Its limits are left out."
+)
 _PENALTY = "A limit has no worth where it is broken, or where its multiplier is the penalty on a broken one."
 _UNKNOWN = "The limits that bind are not known, as no multipliers could be had for the last program."
 
@@ -40,11 +40,13 @@ class Multipliers:
 
 
 def multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
+    """Whatever this solves on top, the schedule stands as the search left it."""
+    meter = problem.job.meter
+    before = meter.hurried, meter.solver_limit
     try:
-        with np.errstate(all="ignore"):
-            return _multipliers_at(problem, point)
-    except (OutOfTime, NotConverged):
-        return Multipliers(notes=[_UNKNOWN])
+        return _multipliers_at(problem, point)
+    finally:
+        meter.hurried, meter.solver_limit = before
 
 
 def _multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
@@ -65,7 +67,7 @@ def _multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
             sides = replace(sides, saving=np.where(steady | ~sides.binds, sides.saving, np.nan))
         pressed = list(in_columns(point, solved, sides, marks.pressed(sides)))
         pressed += [] if step is None else net_limits(point, step, sides)
-    notes = [_HELD] * (bool(point.plan.switching) or bool(program.integer.any()))
+    notes = [_HELD] * (bool(point.plan.switching) or bool(solved.stated and solved.stated[0].integer.any()))
     notes += [_FIXED_NET if step is None else _LINEAR] * steered
     notes += [_PENALTY] * (dearer is not None or not point.kept)
     return Multipliers(pressed, notes, _LEAST * unit_eur)

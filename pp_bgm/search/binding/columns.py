@@ -122,11 +122,14 @@ class _Units:
     def _of_the_end(self, part: Pressed) -> Iterator[Pressed]:
         """Its second entry is `end_soc_percent`, which also grows with the store."""
         element = part.table, part.index
-        size_mwh, end = self._column(element, "max_e_mwh").most()[0], self._column(element, part.column).base[0]
+        size_mwh, end = (
+            self._column(element, "max_e_mwh").most()[0],
+            self._column(element, part.column).base[0],
+        )
         if (self._column(element, "min_e_mwh").most()[0] / size_mwh * 100) >= end:
             part = _where(part, np.array([True, False]))
         yield replace(_scaled(part, size_mwh / 100, "%"), detail="as it began" * bool(np.isnan(end)))
-        more = np.array([0, self._start_share(element) - np.nan_to_num(end) / 100])
+        more = np.array([0, np.nan_to_num(self._start_share(element) - end / 100)])
         yield replace(part, column="max_e_mwh", saving_eur=part.saving_eur * more, binds=np.zeros(2, bool))
 
     def refilling(self) -> Iterator[Pressed]:
@@ -135,9 +138,13 @@ class _Units:
         for name, limit in ledger.limits.items():
             rows = ledger.model.constraints.get(f"{name.removesuffix('_content')}_balance")
             for row, element in enumerate(limit.label.who.members if name.endswith("_content") else ()):
-                per_h = self._stores.get(element, 0) * self._column(element, "loss_percent_per_h").base[0] / 100
+                per_h = (
+                    self._stores.get(element, 0) * self._column(element, "loss_percent_per_h").base[0] / 100
+                )
                 if rows is not None and per_h:
-                    lower, upper = self._sides.saving[:, rows.at].reshape(2, *rows.kept.shape)[:, row].sum(axis=2)
+                    lower, upper = (
+                        self._sides.saving[:, rows.at].reshape(2, *rows.kept.shape)[:, row].sum(axis=2)
+                    )
                     ends_h, none = (time.edges_h[:-1], time.edges_h[1:]), np.zeros(time.intervals, bool)
                     yield Pressed(*element, "max_e_mwh", "MWh", *ends_h, per_h * (lower - upper), none, 0.0)
 
@@ -166,7 +173,9 @@ class _Heat:
             yield _scaled(part, float(net.fluid.cp(t_k).mean()) / UNIT_J_PER_KG, "K")
         elif part.unit == "K/h":
             row = net.branches.some(net.sources.branch).members.index((part.table, part.index))
-            if (rate := net.sources.rate_k_per_h[row]) <= self._block.plan.rate_k_per_h:  # else the search's own
+            if (
+                rate := net.sources.rate_k_per_h[row]
+            ) <= self._block.plan.rate_k_per_h:  # else the search's own
                 assert part.bound is not None
                 yield _scaled(part, float(abs(part.bound[part.binds][0]) / rate) if rate else 1.0, "K/h")
         elif part.unit == "K":
@@ -189,9 +198,17 @@ class _Heat:
         rows = np.flatnonzero(groups == groups[members.index((part.table, part.index))])
         if part.column == FLOW_RATE:
             rates = self._net.stated_rate_per_h if part.block.startswith("pump") else flows.rate_per_h
-            per, unit, sets = np.ones(len(rows)), part.unit, np.isclose(100 * rates[rows, None], abs(part.bound))
+            per, unit, sets = (
+                np.ones(len(rows)),
+                part.unit,
+                np.isclose(100 * rates[rows, None], abs(part.bound)),
+            )
         else:
-            sign, per, unit = 1 if part.column.startswith("max_") else -1, 1 / flows.nominal_kg_per_s[rows], "kg/s"
+            sign, per, unit = (
+                1 if part.column.startswith("max_") else -1,
+                1 / flows.nominal_kg_per_s[rows],
+                "kg/s",
+            )
             column = (flows.max_kg_per_s if sign > 0 else flows.min_kg_per_s).take(rows)
             bounds = sign * column.at((part.start_h + part.end_h) / 2) * per[:, None]
             sets = (bounds <= bounds.min(axis=0) + 1e-9) & (part.bound > 0)  # 0 is a standstill, or the floor

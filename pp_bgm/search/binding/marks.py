@@ -84,7 +84,11 @@ class Marks:
                 yield Pressed(
                     *(str(label.who.table[row]), int(label.who.index[row])),
                     *(str(columns[side][row]), str(units[row]), start_h[row], end_h[row]),
-                    *(saving, binds[side, row], float((sides.size[at[row]] / per[row])[binds[side, row]].max())),
+                    *(
+                        saving,
+                        binds[side, row],
+                        float((sides.size[at[row]] / per[row])[binds[side, row]].max()),
+                    ),
                     detail=str(details[row]),
                     block=name,
                     bound=sides.bounds[side, at[row]],

@@ -39,7 +39,9 @@ def summed(
     alike: dict[tuple[str, int, str, str], list[Pressed]] = {}
     for part in pressed:
         alike.setdefault((part.table, part.index, part.column, part.unit), []).append(part)
-    broken = {(one.table, one.index, column_of(one) if AFTER in one.limit else one.limit) for one in violations}
+    broken = {
+        (one.table, one.index, column_of(one) if AFTER in one.limit else one.limit) for one in violations
+    }
     last_h, found = hours + (TINY_H if hours >= case.horizon.hours - TINY_H else -TINY_H), []
     for (table, index, column, unit), parts in alike.items():
         eur, spans, details = 0.0, [], []
