@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pp_bgm.case.currency import in_currency
+from pp_bgm.case.state import END_HEAT
 from pp_bgm.case.time import Horizon
 
 NOT_RECORDED = "This result was saved without the limits that bind. Run it again to see them."
 _TOUCHING_H, _MOST_DETAILS = 1e-3, 6
+_OF_THE_END = ("end_soc_percent", END_HEAT)
 Span = tuple[float, float]
 
 
@@ -48,7 +50,7 @@ def joined_binding(parts: Sequence[Sequence[Binding]], offsets_h: Sequence[float
     """Of results that follow each other. Only the last one's end is the end of the whole."""
     found: dict[tuple[str, int, str, str], list[Binding]] = {}
     for number, (part, at_h) in enumerate(zip(parts, offsets_h, strict=False), 1):
-        for one in (one for one in part if number == len(parts) or not one.column.startswith("end_")):
+        for one in (one for one in part if number == len(parts) or one.column not in _OF_THE_END):
             later = replace(one, spans_h=tuple((start + at_h, end + at_h) for start, end in one.spans_h))
             found.setdefault((one.table, one.index, one.column, one.unit), []).append(later)
     return [_summed(alike) for alike in found.values()]

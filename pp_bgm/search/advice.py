@@ -111,7 +111,7 @@ def callback_advice(solved: Solved) -> list[Finding]:
         text = f"The constraint {worst} must give by {_up(abs(move)):g}, in its own unit"
         if len(moves) > 1:
             text += f", and {len(moves) - 1} more of {name} by up to as much"
-        cure = f"Widen {'them' if len(moves) > 1 else 'it'} by {_up(abs(move) * (1 + room)):g}, or change what presses on it."
+        cure = f"Widen {name} by {_up(abs(move) * (1 + room)):g}, or change what presses on it."
         findings.append(Finding(f"{text}. {cure}", CALLBACK, None, name))
     return findings
 

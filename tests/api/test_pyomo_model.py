@@ -67,7 +67,9 @@ def test_a_heat_net_that_stores_gives_its_cost_again(tmp_path, route):
     mn = utility((10, 90, 10), heat_net(C + 80, C + 95))
     bgm.create_electric_boiler(mn, 0, 30)
     result = run(mn, route=route)
-    assert optimum_of(model := result.pyomo_model(), tmp_path / "model.lp") == approx(result.cost_eur, rel=1e-5)
+    assert optimum_of(model := result.pyomo_model(), tmp_path / "model.lp") == approx(
+        result.cost_eur, rel=1e-5
+    )
     assert abs(pyo.value(model.unbooked_eur)) < 0.01 * result.cost_eur
     model.write(str(tmp_path / "model.nl"))
 

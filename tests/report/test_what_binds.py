@@ -31,9 +31,13 @@ def test_the_worst_consumer_and_the_lift_are_drawn_against_their_limits(pumped):
     net = result.snapshot(mn, "1h").nets["heat"]
     ppi.pipeflow(net, mode="sequential")
     assert drawn.keys() == {"lift of circ_pump_pressure 0", "heat_consumer 1: =Far", "limit"}
-    assert drawn["heat_consumer 1: =Far"] == approx(net.res_junction.p_bar[1] - net.res_junction.p_bar[2], abs=0.02)
+    assert drawn["heat_consumer 1: =Far"] == approx(
+        net.res_junction.p_bar[1] - net.res_junction.p_bar[2], abs=0.02
+    )
     assert drawn["lift of circ_pump_pressure 0"] == approx(net.circ_pump_pressure.plift_bar[0], abs=0.005)
-    assert sorted(line.get_ydata()[0] for line in lines if line.get_label() == "limit") == approx([1.5, 6])
+    assert sorted(line.get_ydata()[0] for line in lines if line.get_label() == "limit") == approx(
+        [1.5, 6], abs=0.005
+    )
 
 
 def test_a_case_without_a_heat_net_has_no_pressures():

@@ -96,7 +96,9 @@ def test_a_voltage_limit_is_worth_the_feed_in_that_it_keeps_out():
         pp.create_buses(net, 2, 20, min_vm_pu=0.9, max_vm_pu=most_pu)
         pp.create_line_from_parameters(net, 0, 1, 10, 0.4, 0.3, 0, 1)
         pp.create_poly_cost(net, pp.create_ext_grid(net, 0), "ext_grid", 50)
-        pp.create_poly_cost(net, pp.create_sgen(net, 1, 0, min_p_mw=0, max_p_mw=20, controllable=True), "sgen", 0)
+        pp.create_poly_cost(
+            net, pp.create_sgen(net, 1, 0, min_p_mw=0, max_p_mw=20, controllable=True), "sgen", 0
+        )
         net.sgen[["min_q_mvar", "max_q_mvar"]] = 0.0
         pp.create_load(net, 0, 30)
         return run(net, ac=True)
@@ -225,7 +227,7 @@ def lossy(plant=(), **consumer):
     plant = {"min_t_flow_k": C + 60, "max_t_flow_k": C + 95} | dict(plant)
     consumer = {"min_t_supply_k": C + 60, "min_t_return_k": C + 10} | consumer
     mn = bgm.create_multinet(heat=loop(u=5.0, plant=plant, **consumer))
-    set_hourly(mn, {"heat_consumer.scaling": [1, 1]})
+    set_hourly(mn, {"heat_consumer.scaling": [1, 1, 1, 1]})
     return mn
 
 
@@ -237,8 +239,8 @@ def test_a_least_temperature_is_worth_the_losses_of_one_kelvin(route, table):
     mn.nets["heat"][table][column] = C + 75
     found = row(result := run(mn, route=route), table, column)
     loss_mw_per_k = 2 * 5.0 * np.pi * 0.3 * 1000 / 1e6
-    assert (found.unit, found.hours, len(result.binding)) == ("€/K", approx(2), 1)
-    assert found.worth_eur == approx(2 * 50 * loss_mw_per_k, rel=0.03)
+    assert (found.unit, found.hours, len(result.binding)) == ("€/K", approx(4), 1)
+    assert found.worth_eur == approx(4 * 50 * loss_mw_per_k, rel=0.03)
 
 
 @both_routes
@@ -272,8 +274,10 @@ def test_a_penalty_is_not_taken_for_a_worth(route):
 
 
 def test_set_points_have_their_limits_too():
-    found = row(run(lossy({"min_t_flow_k": C + 75}), setpoint_step="1h"), "circ_pump_pressure", "min_t_flow_k")
-    assert (found.hours, found.worth_eur) == (2, approx(2 * 50 * 2 * 5.0 * np.pi * 0.3e-3, rel=0.03))
+    found = row(
+        run(lossy({"min_t_flow_k": C + 75}), setpoint_step="1h"), "circ_pump_pressure", "min_t_flow_k"
+    )
+    assert (found.hours, found.worth_eur) == (4, approx(4 * 50 * 2 * 5.0 * np.pi * 0.3e-3, rel=0.03))
 
 
 def test_nothing_binds_where_nothing_is_limited():

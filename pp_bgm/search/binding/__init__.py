@@ -62,7 +62,12 @@ def _multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
         marks = Marks(solved, program, controls=step is not None or not steered)
         sides = sides_of(program, solution, marks.limiting, unit_eur)
         if dearer is not None:
-            again = np.nan if dearer[1] is None else sides_of(*dearer, marks.limiting, unit_eur).saving
+            other, found_there = dearer
+            again = (
+                np.nan
+                if found_there is None
+                else sides_of(other, found_there, marks.limiting, unit_eur).saving
+            )
             steady = abs(again - sides.saving) <= 0.2 * sides.saving + _LEAST * unit_eur / sides.size
             sides = replace(sides, saving=np.where(steady | ~sides.binds, sides.saving, np.nan))
         pressed = list(in_columns(point, solved, sides, marks.pressed(sides)))

@@ -1,4 +1,4 @@
-"""Where in a program the user's limits and a callback's constraints lie, and the time that each stands for."""
+"""Where the user's limits and a callback's constraints lie in a program, and for what time each stands."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,8 +17,17 @@ from pp_bgm.search.binding.pressed import Pressed
 from pp_bgm.search.job import Solved
 
 # Balances and continuity are stated like limits, but no column widens them.
-_NO_COLUMNS = ("", "initial_state", "soc_percent", "qext_w", JUMP)
-_NO_COLUMNS += tuple(f"{kind} {way}" for kind in ("power", "heat") for way in ("shortage", "surplus"))
+_BALANCES = ("power shortage", "power surplus", "heat shortage", "heat surplus")
+_NO_COLUMNS = ("", "initial_state", "soc_percent", "qext_w", JUMP, *_BALANCES)
+_OF_THE_WATER = ("temperature_limit", "hydraulic_limit")
+
+
+def _closed(limit: Limit, at: Ints) -> tuple[Limit, Ints]:
+    """In a cycle the last row may also stand for the first instant. The two then share its multiplier."""
+    at, share, rows = at.copy(), np.ones(at.shape), at[:, 0] < 0
+    at[rows, 0] = at[rows, -1]
+    share[rows, 0] = share[rows, -1] = 0.5
+    return replace(limit, label=replace(limit.label, share=share)), at
 
 
 class Marks:
@@ -37,7 +46,13 @@ class Marks:
                 rows = model.constraints[name]
                 at = np.full(rows.kept.shape, -1)
                 at[rows.kept] = np.arange(rows.at.start, rows.at.stop)
-                self._add(name, limit, at, np.array([rows.kept, rows.kept]))
+                if (
+                    name in _OF_THE_WATER
+                    and ledger.plan.start is None
+                    and not ledger.plan.shapes.heat_stepped
+                ):
+                    limit, at = _closed(limit, at)
+                self._add(name, limit, at, np.array([at >= 0, at >= 0]))
 
     def _controls(self) -> dict[str, Limit]:
         """Their unknowns' bounds are the same limits as those on the coefficients between them."""
@@ -80,15 +95,17 @@ class Marks:
                 np.broadcast_to(text, len(at)) for text in (label.unit, label.detail, label.low, label.high)
             )
             for side, row in np.argwhere(binds.any(axis=2)).tolist():
-                saving = np.where(binds[side, row], sides.saving[side, at[row]] * factor[row], 0)
+                when = binds[side, row]
                 yield Pressed(
-                    *(str(label.who.table[row]), int(label.who.index[row])),
-                    *(str(columns[side][row]), str(units[row]), start_h[row], end_h[row]),
-                    *(
-                        saving,
-                        binds[side, row],
-                        float((sides.size[at[row]] / per[row])[binds[side, row]].max()),
-                    ),
+                    table=str(label.who.table[row]),
+                    index=int(label.who.index[row]),
+                    column=str(columns[side][row]),
+                    unit=str(units[row]),
+                    start_h=start_h[row],
+                    end_h=end_h[row],
+                    saving_eur=np.where(when, sides.saving[side, at[row]] * factor[row], 0),
+                    binds=when,
+                    size=float((sides.size[at[row]] / per[row])[when].max()),
                     detail=str(details[row]),
                     block=name,
                     bound=sides.bounds[side, at[row]],

@@ -9,7 +9,7 @@ from pp_bgm.case.arrays import Bools, Floats
 from pp_bgm.case.contingencies import AFTER
 from pp_bgm.case.grids import TINY_H
 from pp_bgm.case.problem import Case
-from pp_bgm.results.binding import Binding, merged_spans
+from pp_bgm.results.binding import Binding, Span, merged_spans
 from pp_bgm.search.grid_advice import column_of
 from pp_bgm.validation.limits import Violation
 
@@ -44,7 +44,7 @@ def summed(
     }
     last_h, found = hours + (TINY_H if hours >= case.horizon.hours - TINY_H else -TINY_H), []
     for (table, index, column, unit), parts in alike.items():
-        eur, spans, details = 0.0, [], []
+        eur, spans, details = 0.0, list[Span](), list[str]()
         for part in parts:
             kept, lasts_h = part.start_h < last_h, part.end_h - part.start_h
             share = np.where(lasts_h > 0, (hours - part.start_h) / lasts_h.clip(TINY_H), 1).clip(0, 1)

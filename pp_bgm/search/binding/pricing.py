@@ -11,11 +11,12 @@ from pp_bgm.case.errors import NotConverged
 from pp_bgm.optimize.trust_region import OutOfTime
 from pp_bgm.search.formulations.base import Formulation
 from pp_bgm.search.formulations.stepper import Stepper, block_of
+from pp_bgm.search.formulations.subproblem import LACKING
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.tuning import TUNING
 
-_PENALISED = ("_slack", "net_breach_mw", "end_short_k", "_lacking_mwh")  # how those variables' names end
+_PENALISED = ("_slack", "net_breach_mw", LACKING, "_lacking_mwh")  # how those variables' names end
 _IN_USE = 1e-3  # of a slack's typical size
 _RADIUS = 0.2  # wide enough to reach the limits that the search stopped just short of
 _WITHIN_MW = 1e-6
