@@ -44,7 +44,7 @@ def _add_binding(book: Workbook, binding: pd.DataFrame) -> None:
         elif values.dtype.kind == "M":
             columns[str(name)] = list(pd.DatetimeIndex(values).tz_localize(None).to_pydatetime())
         elif values.dtype == object:
-            columns[str(name)] = [_text(sheet, one_line(text)) for text in values]
+            columns[str(name)] = [_text(sheet, one_line(text)) if text else None for text in values]
         else:
             columns[str(name)] = [None if pd.isna(number) else number for number in values]
     sheet.append([_text(sheet, name, head=True) for name in columns])

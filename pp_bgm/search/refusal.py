@@ -187,10 +187,17 @@ def restart_after(problem: Formulation, failed: Solved) -> Start:
                 _raise_where_given(problem.job, whole)
                 if whole is not None and whole.solved.solver == "highs":  # its slack is exact, however small
                     _raise_where_given(problem.job, whole, noise=1e-4)
-                raise refusal_of(problem.job, failed)
+                if not _was_held_against_a_callback(failed):
+                    raise refusal_of(problem.job, failed)
         if point is not None and failed.plan.heat is not None:
             return Start.at(point, failed.plan)
     raise refusal_of(problem.job, failed)
+
+
+def _was_held_against_a_callback(failed: Solved) -> bool:
+    """The condensed route holds its first controls, and those need not keep a callback's constraints."""
+    heat = failed.plan.heat
+    return heat is not None and heat.condensed and failed.form is not None and bool(failed.form.added_rows())
 
 
 def _may_soften(plan: Plan) -> bool:

@@ -88,7 +88,7 @@ def test_a_browser_shows_the_page_whole_with_no_script_and_no_request(reports):
         assert f"chp 0: {SHOWN}" in page.locator("td").all_inner_texts()
         assert page.locator("h2").first.inner_text() == "Shift plan"
         assert f"tank 0: {SHOWN}" in page.locator(".plan th").all_inner_texts()
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 7
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 8
         assert page.evaluate("document.documentElement.scrollWidth") <= 400
         browser.close()
 

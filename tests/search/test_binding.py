@@ -282,3 +282,37 @@ def test_set_points_have_their_limits_too():
 
 def test_nothing_binds_where_nothing_is_limited():
     assert run(bgm.create_multinet(heat=heat_net()), {"heat_consumer.scaling": [1, 1]}).binding.empty
+
+
+def test_a_unit_in_series_is_worth_the_heat_of_one_more_kelvin():
+    mn = utility(prices=(30, 30))
+    bgm.create_heat_pump(mn, 0, 20, cop=3, max_t_flow_k=C + 75)
+    bgm.create_boiler(mn, 0, 20, ch1_eur_per_mw=60)
+    found = row(run(mn), "heat_pump", "max_t_flow_k")
+    assert (found.unit, found.worth_eur) == ("€/K", approx(2 * 60 * 4193e-6 * (60 - 10), rel=0.005))
+
+
+@both_routes
+def test_the_rate_of_a_supply_is_worth_the_heat_that_a_faster_one_shifts(route):
+    def storing(k_per_h):
+        mn = utility((10, 90, 10, 90), heat_net(C + 60, C + 110))
+        mn.nets["heat"].circ_pump_pressure["max_t_rate_k_per_h"] = k_per_h
+        bgm.create_electric_boiler(mn, 0, 30)
+        return run(mn, route=route, initial_state="steady")
+
+    found = row(result := storing(5.0), "circ_pump_pressure", "max_t_rate_k_per_h")
+    assert found.unit == "€/(K/h)"
+    assert found.worth_eur == approx((result.cost_eur - storing(5.5).cost_eur) / 0.5, rel=0.03)
+
+
+@both_routes
+def test_a_valve_that_is_wide_open_is_worth_the_colder_supply_that_a_larger_one_allows(route):
+    def opened(kg_per_s):
+        mn = lossy(max_mdot_kg_per_s=kg_per_s)
+        mn.nets["heat"].heat_consumer[["controlled_mdot_kg_per_s", "treturn_k"]] = np.nan, C + 40
+        return run(mn, mode="VF-VT", route=route)
+
+    result = opened(60.0)
+    saved_eur = (result.cost_eur - opened(62.0).cost_eur) / 2
+    assert row(result, "heat_consumer", "max_mdot_kg_per_s").worth_eur == approx(saved_eur, rel=0.08)
+    assert len(result.binding) == 1

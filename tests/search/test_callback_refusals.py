@@ -77,3 +77,13 @@ def test_a_cap_on_the_supply_is_named_before_the_consumers_limit(route):
     heat = heat_net(C + 60, C + 95)
     heat.heat_consumer["min_t_supply_k"] = C + 75
     assert refusal(utility(heat=heat), callback=cap, route=route) == {("callback", "cap"): approx(5, abs=0.1)}
+
+
+def test_a_callback_that_only_the_first_controls_break_is_kept():
+    def hot(model):
+        model.hot = pyo.ConstraintList()
+        for t_k in model.bgm.coefficients("res_circ_pump_pressure.t_outlet_k", 0):
+            model.hot.add(t_k >= C + 93)
+
+    result = run(utility(heat=heat_net(C + 60, C + 95)), callback=hot, route="condensed")
+    assert result.sample("res_circ_pump_pressure.t_outlet_k").min().item() > C + 92.9
