@@ -11,7 +11,7 @@ from pp_bgm.results.binding import Binding
 from pp_bgm.search.back_end import cost_unit
 from pp_bgm.search.binding.columns import in_columns
 from pp_bgm.search.binding.marks import Marks
-from pp_bgm.search.binding.net_limits import net_limits
+from pp_bgm.search.binding.net_limits import WIDE_OPEN, net_limits
 from pp_bgm.search.binding.pressed import Pressed, summed
 from pp_bgm.search.binding.pricing import at_higher_penalties, free_step, with_multipliers
 from pp_bgm.search.formulations.base import Formulation
@@ -25,6 +25,7 @@ _FIXED_NET = (
     "The heat net's controls are held, as no step with free controls was solved. Its limits are left out."
 )
 _PENALTY = "A limit has no worth where it is broken, or where its multiplier is the penalty on a broken one."
+_KINKED = "The worth of a valve that is wide open is not known, and that of the net's other limits is rough."
 _UNKNOWN = "The limits that bind are not known, as no multipliers could be had for the last program."
 
 
@@ -75,4 +76,5 @@ def _multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
     notes = [_HELD] * (bool(point.plan.switching) or bool(solved.stated and solved.stated[0].integer.any()))
     notes += [_FIXED_NET if step is None else _LINEAR] * steered
     notes += [_PENALTY] * (dearer is not None or not point.kept)
+    notes += [_KINKED] * any(part.detail == WIDE_OPEN for part in pressed)
     return Multipliers(pressed, notes, _LEAST * unit_eur)
