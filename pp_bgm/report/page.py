@@ -45,6 +45,7 @@ th, td { text-align: left; vertical-align: top;
 th { overflow-wrap: normal; }
 .numbers :is(th, td):last-child { text-align: right; font-variant-numeric: tabular-nums;
                                white-space: nowrap; }
+.wide { overflow-x: auto; overflow-wrap: normal; }
 .good, .bad { padding: .6rem 1rem; font-weight: 600; border-left: 5px solid; }
 .good { background: #e8f5ec; border-color: #117733; }
 .bad { background: #fdecea; border-color: #cc3311; }
@@ -135,7 +136,8 @@ def _binding(scene: Scene) -> list[str]:
     ]
     notes = [*found.attrs["notes"], *[f"binding.csv has all {len(found)}."] * (len(found) > _MOST_ROWS)]
     header = ("element", "limit", "first", "last", "hours", "one unit more saves")
-    return [*_table("Limits that bind", header, rows), *(tag("p", note) for note in notes)] if rows else []
+    heading, *table = _table("Limits that bind", header, rows)
+    return [heading, '<div class="wide">', *table, "</div>", *(tag("p", note) for note in notes)] * bool(rows)
 
 
 def _whose(scene: Scene, table: str) -> str:
