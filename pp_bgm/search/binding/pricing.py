@@ -8,9 +8,10 @@ import scipy.sparse as sp
 from pp_bgm.algebra.program import Point, Program
 from pp_bgm.case.arrays import Bools
 from pp_bgm.case.errors import NotConverged
+from pp_bgm.model.heat.block import ReducedBlock
 from pp_bgm.optimize.trust_region import OutOfTime
 from pp_bgm.search.formulations.base import Formulation
-from pp_bgm.search.formulations.stepper import Stepper, block_of
+from pp_bgm.search.formulations.stepper import Stepper
 from pp_bgm.search.formulations.subproblem import LACKING
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job, Solved
@@ -18,23 +19,27 @@ from pp_bgm.search.tuning import TUNING
 
 _PENALISED = ("_slack", "net_breach_mw", LACKING, "_lacking_mwh")  # how those variables' names end
 _IN_USE = 1e-3  # of a slack's typical size
-_RADIUS = 0.2  # wide enough to reach the limits that the search stopped just short of
+_RADIUS = 0.1  # wide enough to reach the limits that the search stopped just short of
 _WITHIN_MW = 1e-6
 _SPARE = 0.2  # of the time so far: with less left of a time limit, nothing more is solved
 
 
 def free_step(problem: Formulation, point: Iterate) -> Solved | None:
-    """A step in which the controls are free: the search's last, unless that paid a penalty.
+    """A step in which the controls are free: the search's last, unless that paid a penalty or for calm.
 
     Else it is one more, from the schedule itself, with each limit moved out to where the schedule keeps it.
     """
     assert isinstance(problem, Stepper)
-    last = point.solved.priced
-    if (last is not None and not _pays_a_penalty(last)) or not _has_time(problem.job):
+    last, block = point.solved.priced, point.solved.built.heat
+    assert isinstance(block, ReducedBlock)
+    serves = last is not None and block.roughness_eur.is_constant and not _pays_a_penalty(last)
+    if serves or not _has_time(problem.job):
         return last
     point = replace(point, mending=0, penalty=max(point.penalty, TUNING.mending_penalty))
     try:
-        subproblem = problem._subproblem(point, np.full(len(block_of(point).steering.sizes), _RADIUS))
+        subproblem = replace(
+            problem._subproblem(point, np.full(len(block.steering.sizes), _RADIUS)), calm=False
+        )
         subproblem.excess_mw = np.minimum(subproblem.excess_mw - subproblem.lines.missed_mw, -_WITHIN_MW)
         solved = problem._optimum(subproblem)
     except (OutOfTime, NotConverged):
