@@ -26,13 +26,15 @@ def draw_pressures(scene: Scene, ax: Any, net: str | None = None) -> None:
     if not has_pressures(scene, net):
         raise InputError("The heat net has no circulation pump, and no consumer with a valve. Draw heat_map.")
     heat, readings, rows = scene.heat, scene.readings, _consumers(scene, net)
-    pumps, worst = _pumps(scene, net)[:_MOST_PUMPS], _worst(readings.shortfall, rows)
+    drop_bar = readings.run.record(Probes.of(Probe.DROP, heat.limits.at[rows]))
+    short_bar = heat.limits.bound.take(rows).at(readings.run.t_h) - drop_bar
+    pumps, worst = _pumps(scene, net)[:_MOST_PUMPS], _worst(short_bar)
     head_bar = np.zeros(len(heat.branches))
     head_bar[heat.lifts.branch] = heat.pump_head_bar
     lift_bar = readings.run.record(Probes.of(Probe.LIFT, pumps))
     lines = [
         *zip(heat.branches.some(pumps).members, lift_bar, head_bar[pumps], strict=True),
-        *zip(heat.limits.some(worst).members, readings.values[worst], np.zeros(len(worst)), strict=True),
+        *zip(heat.limits.some(rows[worst]).members, drop_bar[worst], np.zeros(len(worst)), strict=True),
     ]
     x, entries, drawn = style.along_time(scene.horizon, readings.run.t_h), [], dict[bytes, Any]()
     for number, ((who, bar, less_bar), colour) in enumerate(zip(lines, style.COLOURS, strict=False)):
@@ -40,9 +42,9 @@ def draw_pressures(scene: Scene, ax: Any, net: str | None = None) -> None:
         ax.plot(x, bar - less_bar, color=colour, label=style.text(label), linewidth=1.8)
         entries.append((Line2D([], [], color=colour, linewidth=3), label))
         _draw_limits(scene, ax, who, less_bar, colour, drawn)
-    if len(rest := np.setdiff1d(rows, worst)):
+    if len(rest := np.setdiff1d(np.arange(len(rows)), worst)):
         firsts = np.arange(0, len(x), 1 + len(x) // _BAND_POINTS)
-        low, high = (side.reduceat(side.reduce(readings.values[rest]), firsts) for side in (np.fmin, np.fmax))
+        low, high = (side.reduceat(side.reduce(drop_bar[rest]), firsts) for side in (np.fmin, np.fmax))
         band = ax.fill_between(x[firsts], low, high, color=style.PALE, linewidth=1.5, zorder=1)
         entries.append((band, f"range of the other {len(rest)}"))
     if drawn:
@@ -67,14 +69,14 @@ def _consumers(scene: Scene, net: str | None) -> Ints:
     return np.flatnonzero((limits.quantity == Quantity.DROP) & (limits.sign < 0) & scene.in_net(limits, net))
 
 
-def _worst(shortfall: Floats, rows: Ints) -> Ints:
+def _worst(short_bar: Floats) -> Ints:
     """The one that comes nearest to its limit, and those that are the nearest for longest."""
-    if not len(rows):
-        return rows
-    samples = np.bincount(shortfall[rows].argmax(axis=0), minlength=len(rows))
-    samples[shortfall[rows].max(axis=1).argmax()] += shortfall.shape[1]
+    if not len(short_bar):
+        return np.zeros(0, int)
+    samples = np.bincount(short_bar.argmax(axis=0), minlength=len(short_bar))
+    samples[short_bar.max(axis=1).argmax()] += short_bar.shape[1]
     order = np.argsort(-samples, kind="stable")[:_MOST_CONSUMERS]
-    return rows[order[samples[order] > 0]]
+    return order[samples[order] > 0]
 
 
 def _draw_limits(

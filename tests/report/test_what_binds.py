@@ -57,3 +57,12 @@ def test_page_csv_and_workbook_list_what_binds(pumped, tmp_path):
     cells = {name.value: cell for name, cell in zip(head, first, strict=True)}
     assert (cells["name"].value, cells["name"].data_type) == ("=Far", "s")
     assert cells["worth_eur"].value == approx(eur_per_bar, rel=0.03)
+
+
+def test_a_regulated_pump_is_drawn_holding_its_worst_point():
+    plant = {"max_plift_bar": 6.0, "lift_control": "worst_point"}
+    mn = bgm.create_multinet(heat=loop(plant=plant, min_dp_bar=1.5))
+    ax = bgm.plot.pressures(mn, run(mn, {"heat_consumer.scaling": [1]}), ax=Figure().subplots())
+    assert {line.get_label(): line.get_ydata() for line in ax.lines}["heat_consumer 0"] == approx(
+        1.5, abs=0.01
+    )

@@ -320,3 +320,19 @@ def test_a_valve_that_is_wide_open_is_worth_the_colder_supply_that_a_larger_one_
     else:
         assert found.worth_eur == approx(saved_eur, rel=0.08)
     assert len(result.binding) == 1
+
+
+def test_a_regulated_pump_has_its_set_point_and_its_ceiling():
+    def regulated(most_bar=0.6, least_bar=0.2):
+        plant = {"max_plift_bar": most_bar, "lift_control": "worst_point"}
+        flows = {"min_mdot_kg_per_s": 30, "max_mdot_kg_per_s": 90}
+        mn = lossy(plant, min_dp_bar=least_bar, min_t_return_k=C + 40, **flows)
+        bgm.create_market(mn, 400)
+        bgm.create_pump_drive(mn, 0, efficiency=0.8)
+        return run(mn, mode="VF-VT" if most_bar < 1 else "CF-VT")
+
+    eur_per_bar = 60 / 985 / 10 / 0.8 * 400 * 4
+    assert row(regulated(8.0), "heat_consumer", "min_dp_bar").worth_eur == approx(eur_per_bar, rel=0.02)
+    result = regulated()
+    saved_eur = (result.cost_eur - regulated(0.62).cost_eur) / 0.02
+    assert row(result, "circ_pump_pressure", "max_plift_bar").worth_eur == approx(saved_eur, rel=0.15)

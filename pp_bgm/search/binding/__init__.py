@@ -14,6 +14,7 @@ from pp_bgm.search.binding.marks import Marks
 from pp_bgm.search.binding.net_limits import WIDE_OPEN, net_limits
 from pp_bgm.search.binding.pressed import Pressed, summed
 from pp_bgm.search.binding.pricing import at_higher_penalties, free_step, with_multipliers
+from pp_bgm.search.binding.worst_points import of_regulated_pumps
 from pp_bgm.search.formulations.base import Formulation
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.validation.limits import Violation
@@ -73,6 +74,7 @@ def _multipliers_at(problem: Formulation, point: Iterate) -> Multipliers:
             sides = replace(sides, saving=np.where(steady | ~sides.binds, sides.saving, np.nan))
         pressed = list(in_columns(point, solved, sides, marks.pressed(sides)))
         pressed += [] if step is None else net_limits(point, step, sides)
+        pressed += list(of_regulated_pumps(point, solved, pressed))
     notes = [_HELD] * (bool(point.plan.switching) or bool(solved.stated and solved.stated[0].integer.any()))
     notes += [_FIXED_NET if step is None else _LINEAR] * steered
     notes += [_PENALTY] * (dearer is not None or not point.kept)
