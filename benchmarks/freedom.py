@@ -62,7 +62,7 @@ def freedoms(day: Day) -> Iterator[tuple[str, Change]]:
 
 
 def rises(day: Day) -> Iterator[dict[str, Any]]:
-    """For each freedom, by what share of the sum of absolute costs it raises the cost; inf if it is unverified."""
+    """By what share of the sum of absolute costs each freedom raises the cost; inf if unverified."""
     before = bgm.run_dispatch(day.multinet(), **day.options)
     for name, change in freedoms(day) if before.verified else ():
         change(mn := day.multinet())

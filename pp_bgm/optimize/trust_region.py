@@ -87,6 +87,7 @@ class Budget:
 class OptimizeResult(Generic[P]):
     point: P  # the cheapest that holds, or else the last
     status: Status
+    first: P
     last: P
     ratios: list[float] = field(default_factory=list)  # of each step
 
@@ -98,7 +99,7 @@ def trust_region(
     accepted: Callable[[P], None] = lambda point: None,
     most_radius: float = np.inf,
 ) -> OptimizeResult[P]:
-    best, ratios = point, list[float]()
+    first, best, ratios = point, point, list[float]()
     radius, last_move = problem.radius(point, None).clip(max=most_radius), np.zeros(1)
     try:
         while True:
@@ -133,7 +134,7 @@ def trust_region(
         status = Status.OUT_OF_TIME
     if status == Status.CONVERGED and best.holds and not point.holds:
         status = Status.UNMENDED
-    return OptimizeResult(best if best.holds else point, status, point, ratios)
+    return OptimizeResult(best if best.holds else point, status, first, point, ratios)
 
 
 def _better(best: P, other: P) -> P:

@@ -35,30 +35,33 @@ def with_prices(plan: Plan, solved: Solved) -> Plan:
     return replace(plan, price_eur_per_mwh=typical, peak_eur_per_mwh=max(float(prices.max()), typical))
 
 
-def chosen(job: Job, plan: Plan, solved: Solved) -> tuple[Plan, Guess] | None:
-    """A start in which the plants run as on the lumped net, if any of them may stop."""
+def chosen(job: Job, plan: Plan, solved: Solved) -> list[tuple[Plan, Guess]]:
+    """Starts that differ in which plants run: as on the lumped net, and with the pumps that it stops standing
+    throughout. There are none unless a pump may stop."""
     assert plan.heat is not None and solved.built.plant_mw is not None
     heat, time, net = plan.heat, solved.plan.time, plan.heat.network.net
+    plans = [plan] if (np.asarray(heat.stopping) & (heat.groups >= 0)).any() else []
     if RUNS in solved.plan.switching and (stands := solved.plan.switching[RUNS] < 0.5).any():
         standing = np.zeros((len(net.sources.branch), heat.time.intervals), bool)
         standing[net.fed_source[net.switchable]] = stands[:, locate(time.edges_h, heat.time.middles_h)[0]]
-        plan = replace(plan, heat=replace(heat, standing=standing))
-    elif not (np.asarray(heat.stopping) & (heat.groups >= 0)).any():
-        return None
+        always = standing | standing.any(axis=1, keepdims=True)
+        patterns = [standing] if (always == standing).all() else [standing, always]
+        plans = [replace(plan, heat=replace(heat, standing=pattern)) for pattern in patterns]
     heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
     part = net.part[net.sources.branch]
     shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)
-    return plan, Guess(_pump_factors(job, plan, shares, time.edges_h))
+    return [(each, Guess(_pump_factors(job, each, shares, time.edges_h))) for each in plans]
 
 
 def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> dict[str, Floats]:
     """Each pump sends its plant's share of the water; at an edge, the less of its two sides."""
-    block = job.built(plan).heat
-    assert block is not None
-    if (control := block.steering.controls.get(PUMPS)) is None:
+    heat = plan.heat
+    assert heat is not None
+    if not len(rows := np.flatnonzero(np.asarray(heat.stopping) & (heat.groups >= 0))):
         return {}
-    heat, net = block.plan, block.net
-    rows = np.flatnonzero(np.asarray(heat.stopping) & (heat.groups >= 0))
+    block, net = job.built(plan).heat, heat.network.net
+    assert block is not None
+    control = block.steering.controls[PUMPS]
     rows = rows[np.unique(heat.groups[rows], return_index=True)[1]]
     sides = (locate(edges_h, np.clip(control.t_h + off_h, 0, edges_h[-1]))[0] for off_h in (-JUST_H, JUST_H))
     share = np.min([shares[net.fed_source[rows]][:, interval] for interval in sides], axis=0)

@@ -26,6 +26,14 @@ def held_notes(job: Job, point: Iterate) -> Iterator[Finding]:
     if plan is None or water is None or job.case.prescribed:
         return
     net, readings = plan.network.net, water.readings
+    stopped = np.broadcast_to(plan.standing, (len(net.sources.branch), plan.time.intervals))
+    for row in np.flatnonzero(net.switchable & stopped.any(axis=1)[net.fed_source]):
+        hours = stopped[net.fed_source[row]] @ plan.time.dt_h
+        text = (
+            f"This pump stands for {hours:g} h, as that costs less. To keep it running, give it a least flow."
+        )
+        ((table, index),) = net.branches.some(net.flows.branch[[row]]).members
+        yield Finding(text, table, index, "min_mdot_kg_per_s", "assumption", "standing")
     rows = np.flatnonzero(net.limits.turning & ~(net.waived & plan.condensed))
     least = plan.margins[rows][:, locate(plan.time.edges_h, readings.run.t_h)[0]]
     at_least = (readings.values[rows] <= _AT_LEAST * least + 1e-4 * net.limits.scale[rows, None]) & (

@@ -1,6 +1,7 @@
 """The whole search: from a case to the best schedule that holds."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -81,31 +82,34 @@ def _best(
     )
     budget = Budget(job.options.repair_rounds + TUNING.most_steps * (kind is ReducedSpace), job.meter.check)
 
-    def searched(start: Start) -> OptimizeResult[Iterate]:
+    results: list[OptimizeResult[Iterate]] = []
+
+    def search(start: Start) -> None:
         point = problem.first(start.plan, start.guess, start.penalty, sharp=start.sharp, fine=start.fine)
-        history.add(point)
-        return trust_region(problem, point, budget, history.add, start.radius)
+        if point.cost < start.hopeless_eur:
+            history.add(point)
+            results.append(trust_region(problem, point, budget, history.add, start.radius))
 
     job.meter.say("solving")
-    results: list[OptimizeResult[Iterate]] = []
     try:
-        for start in starts(plan, guess, chosen(job, plan, simple) if simple else None, results):
-            results.append(searched(start))
-            if results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):
+        for start in starts(plan, guess, chosen(job, plan, simple) if simple else (), results):
+            with suppress(*[Unsolved] * start.stops_pumps):  # that proves nothing of the case
+                search(start)
+            if results and results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):
                 break
         best = min(results, key=rank)
         if results[-1].status != Status.OUT_OF_TIME and is_in_doubt(job, best.point):
             restored = explained(kind(job), best.point.plan, best.point.solved.solution.guess, excusing=True)
             if kind is ReducedSpace and restored is not None and restored.net_holds:
                 budget.steps = max(budget.steps, job.options.repair_rounds)
-                results.append(searched(Start.at(restored, plan)))
+                search(Start.at(restored, plan))
     except OutOfTime:
         if not results:
             raise
     except Unsolved as failure:
         if not results:
             try:
-                results.append(searched(restart_after(kind(job), failure.solved)))
+                search(restart_after(kind(job), failure.solved))
             except Unsolved as again:
                 raise refusal_of(job, again.solved) from None
     return problem, min(results, key=rank), history

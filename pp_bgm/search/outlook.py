@@ -20,7 +20,7 @@ from pp_bgm.search.meter import Meter
 from pp_bgm.search.optimum import optimum
 from pp_bgm.search.options import Options
 
-_GAP = 1e-3
+_GAP = 2e-4
 
 
 def coarse(

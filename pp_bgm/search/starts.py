@@ -20,6 +20,12 @@ class Start:
     sharp: bool = True
     fine: bool = False  # every point is judged in the steps of `validate`
     radius: float = np.inf  # of its first step, at most
+    hopeless_eur: float = np.inf  # it is dropped if its first point costs more
+
+    @property
+    def stops_pumps(self) -> bool:
+        """Some whose flow is held, by choice."""
+        return self.plan.heat is not None and bool(np.any(self.plan.heat.standing))
 
     @classmethod
     def at(cls, explained: Iterate, plan: Plan) -> "Start":
@@ -32,11 +38,11 @@ class Start:
 
 
 def starts(
-    plan: Plan, guess: Guess, chosen: tuple[Plan, Guess] | None, so_far: Sequence[OptimizeResult[Iterate]]
+    plan: Plan, guess: Guess, chosen: Sequence[tuple[Plan, Guess]], so_far: Sequence[OptimizeResult[Iterate]]
 ) -> Iterator[Start]:
     """Each is asked for once the search from the one before has been added to `so_far`.
 
-    `guess` is a warm start, or empty. In the `chosen` start, the plants run as they do on a lumped net.
+    `guess` is a warm start, or empty. In the first of the `chosen` starts, the plants run as they do on a lumped net.
     """
     heat = plan.heat
     if heat is None or not heat.condensed:
@@ -45,12 +51,21 @@ def starts(
         yield from _past_slugs(plan, guess, chosen, so_far)
         yield from _polished(so_far)
     else:
-        if chosen is not None:
-            yield Start(chosen[0], guess, TUNING.first_penalty / 3)
-        yield Start(plan, guess, TUNING.first_penalty / 3)
+        for choice in (*(pattern for pattern, _ in chosen), plan):
+            yield Start(choice, guess, TUNING.first_penalty / 3, hopeless_eur=_hopeless_eur(so_far))
         if guess.values and not any(result.last.holds for result in so_far):
             yield Start(plan, Guess(), TUNING.first_penalty)
         yield from _polished(so_far)
+
+
+def _hopeless_eur(so_far: Sequence[OptimizeResult[Iterate]]) -> float:
+    """Other pumps stand, but the temperatures have about as much to gain."""
+    best = min(so_far, key=rank, default=None)
+    return (
+        best.point.cost + 1.5 * abs(best.first.cost - best.point.cost)
+        if best and best.point.holds
+        else np.inf
+    )
 
 
 def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
@@ -70,7 +85,7 @@ def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
 
 
 def _past_slugs(
-    plan: Plan, guess: Guess, chosen: tuple[Plan, Guess] | None, so_far: Sequence[OptimizeResult[Iterate]]
+    plan: Plan, guess: Guess, chosen: Sequence[tuple[Plan, Guess]], so_far: Sequence[OptimizeResult[Iterate]]
 ) -> Iterator[Start]:
     """Where a pump may stop, any change of its flow sends a cold slug past someone.
 
@@ -81,9 +96,9 @@ def _past_slugs(
     assert plan.heat is not None
     net = plan.heat.network.net
     soft = TUNING.first_penalty * min(2 / max(len(net.consumers.branch), 1), 1.0)  # a slug meets only some
-    first, pumps = chosen or (plan, Guess())
+    first, pumps = chosen[0] if chosen else (plan, Guess())
     yield Start(first, guess if guess.values else pumps, soft, sharp=False)
-    if not so_far[-1].last.holds:
+    if not (so_far and so_far[-1].last.holds):
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
         yield from _within_limits(plan, guess, so_far)
@@ -91,6 +106,9 @@ def _past_slugs(
     unknowns = sum(values.size for values in best.controls.values())
     if not guess.values and len(net.branches) <= TUNING.few_branches and unknowns < 2 * TUNING.few_unknowns:
         yield Start(plan, Guess(), soft, sharp=False)
+        best = min(so_far, key=rank).point
+        if best.holds and best.water and best.water.simulator.fine:  # slugs leave many shallow optima
+            yield Start(best.plan, Guess(best.controls), soft, sharp=False)
 
 
 def _within_limits(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:

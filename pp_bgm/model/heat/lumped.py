@@ -84,7 +84,7 @@ class LumpedNet:
         runs = ledger.model.constant(1.0 * ~net.switchable[rows, None] * np.ones(time.intervals))
         if len(switched):
             decided = ledger.binary(RUNS, 0 * low_mw[switched], 0 * low_mw[switched] + 1)
-            runs += decided.scatter(switched, len(rows))
+            runs += self._with_ramps(decided).scatter(switched, len(rows))
             change = decided[:, 1:] - decided[:, :-1]
             starts = ledger.variable("pump_starts", change.shape, 0)
             ledger.require("pump_switching", starts - change, 0)
@@ -95,6 +95,21 @@ class LumpedNet:
         for side, mw, bounds in (("least", low_mw, (0, INF)), ("most", high_mw, (-INF, 0))):
             beyond_mw = self.heat_mw[fed] - (runs * mw)[:, time.interval_of]
             ledger.limit(f"source_{side}", beyond_mw, bounds, label, soft=side == "least")
+
+    def _with_ramps(self, runs: Expr) -> Expr:
+        """The share of its flow. Without set points, a pump takes an interval to start or to stop."""
+        ledger = self.ledger
+        if ledger.case.setting is not None:
+            return runs
+        count = runs.shape[1]
+        before, after = np.append(0, np.arange(count)), np.append(np.arange(count), count - 1)
+        if ledger.plan.start is None:
+            before[0], after[-1] = count - 1, 0
+        at_edges = ledger.variable("pump_at_edges", (len(runs), count + 1), 0, 1)
+        ledger.require("pump_before", at_edges - runs[:, before], high=0)
+        ledger.require("pump_after", at_edges - runs[:, after], high=0)
+        ledger.require("pump_between", at_edges - runs[:, before] - runs[:, after], -1)
+        return (at_edges[:, 1:] + at_edges[:, :-1]) / 2
 
 
 def _taken_mw(net: HeatNet, edges_h: Floats) -> Floats:
