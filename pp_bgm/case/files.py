@@ -16,7 +16,7 @@ from pp_bgm.case.errors import InputError
 
 FilePath = str | os.PathLike[str]
 FORMAT, VERSION = "pp_bgm", 2
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 def as_path(path: FilePath) -> Path:

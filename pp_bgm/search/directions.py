@@ -26,8 +26,8 @@ def held_notes(job: Job, point: Iterate) -> Iterator[Finding]:
     if plan is None or water is None or job.case.prescribed:
         return
     net, readings = plan.network.net, water.readings
-    stopped = np.broadcast_to(plan.standing, (len(net.sources.branch), plan.time.intervals))
-    for row in np.flatnonzero(net.switchable & stopped.any(axis=1)[net.fed_source]):
+    stopped = np.zeros((len(net.sources.branch), plan.time.intervals), bool) | plan.standing
+    for row in np.flatnonzero(net.switchable & stopped[net.fed_source].any(axis=1)):
         hours = stopped[net.fed_source[row]] @ plan.time.dt_h
         text = (
             f"This pump stands for {hours:g} h, as that costs less. To keep it running, give it a least flow."

@@ -42,7 +42,7 @@ def starts(
 ) -> Iterator[Start]:
     """Each is asked for once the search from the one before has been added to `so_far`.
 
-    `guess` is a warm start, or empty. In the first of the `chosen` starts, the plants run as they do on a lumped net.
+    `guess` is a warm start, or empty. The `chosen` starts come from the plan on a lumped net.
     """
     heat = plan.heat
     if heat is None or not heat.condensed:
