@@ -29,7 +29,7 @@ from pp_bgm.case.naming import ElementNames
 from pp_bgm.case.plant_type import plant_types
 from pp_bgm.case.power import PowerNet
 from pp_bgm.case.problem import MODES, Case
-from pp_bgm.case.time import Instant
+from pp_bgm.case.time import Instant, Signal
 
 Part = TypeVar("Part")
 
@@ -75,10 +75,11 @@ def read_case(
     end: Instant | None = None,
     ac: bool | str = False,
     extended: Callable[[ProfileKey], bool] = lambda _: False,
+    seen: dict[ProfileKey, Signal] | None = None,
 ) -> Case:
     """The problem that a multinet states for a window. Raises InputError with all errors together.
 
-    The profiles that may be `extended` need not cover the window.
+    The profiles that may be `extended` need not cover the window. All profiles are also put into `seen`.
     """
     reader = Reader()
     split_nets(mn)
@@ -86,6 +87,8 @@ def read_case(
         case = _read(mn, mode, lambda: resolve_profiles(mn, start, end, extended), ac, reader)
         reader.raise_errors()
     assert case is not None
+    if seen is not None:
+        seen.update(reader.signals)
     return replace(case, names=names)
 
 

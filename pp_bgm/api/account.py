@@ -52,6 +52,7 @@ def account_of(job: Job, attempt: Attempt) -> Account:
         "solves": job.meter.solves,
         "iterations": job.meter.iterations,
         "seconds": dict(job.meter.seconds),
+        **attempt.stats,
     }
     return Account(
         violations=attempt.violations,

@@ -50,6 +50,8 @@ class DispatchOptions(SearchOptions, total=False):
     start: Instant | None
     end: Instant | None
     initial_state: InitialState
+    previous: Result | None
+    least_gain_eur: float | None
 
 
 class ScenarioOptions(DispatchOptions, total=False):

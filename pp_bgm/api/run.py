@@ -8,21 +8,20 @@ from typing import Any, Literal
 
 from pandapipes.multinet.multinet import MultiNet
 
-from pp_bgm.adapters.multinet import read_case
 from pp_bgm.api.account import account_of
 from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.margin import priced
+from pp_bgm.api.previous import requested
 from pp_bgm.api.result import Result
 from pp_bgm.case.contingencies import Outages
 from pp_bgm.case.errors import DispatchWarning
 from pp_bgm.case.requirement import Requirement
 from pp_bgm.case.state import State
 from pp_bgm.case.time import Duration, Instant
-from pp_bgm.search.dispatch import dispatch
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.search.start_state import start_state
+from pp_bgm.search.replanning import Previous, replan
 
 
 def run_dispatch(
@@ -36,6 +35,8 @@ def run_dispatch(
     start: Instant | None = None,
     end: Instant | None = None,
     initial_state: InitialState = "cyclic",
+    previous: Result | None = None,
+    least_gain_eur: float | None = None,
     reserve_time: Duration = "1h",
     power_interval: Duration | Sequence[Duration] | None = None,
     profile_shape: str = "auto",
@@ -72,6 +73,10 @@ def run_dispatch(
         `reserve_down_mw`: a number, or a Series of steps. `create_reserve` adds reserve that is sold
     :param start: where the window begins within the profiles; it ends before `end`
     :param initial_state: "cyclic", "steady", an earlier result, or a state
+    :param previous: the plan in force. Stores and pipes end as it has them, and it stands unless it no longer
+        holds or a change gains `least_gain_eur`. An `initial_state` that is a result and covers the window is
+        `previous` too. `result.stats["replanning"]` says what became of it
+    :param least_gain_eur: by default 0.05 % of the sum of absolute costs
     :param reserve_time: within which a unit must be able to ramp to its reserve
     :param power_interval: finer intervals for the plant and the grid than for the heat net
     :param profile_shape: "steps" holds each row of the data for its step, and "smooth" fits smooth curves;
@@ -108,21 +113,22 @@ def run_dispatch(
     meter = Meter(progress, options.limit_s)
     with closing(meter):
         with meter.phase("read"):
-            read = read_case(mn, mode, start, end, options.ac)
-            with read.names.in_errors():
-                case = options.applied(read)
-                state = start_state(case, initial_state, explicit_start=start is not None)
+            asked = requested(
+                mn, mode, start, end, options, options.ac, initial_state, previous, least_gain_eur
+            )
+            case, state, in_force = asked.case, asked.state, asked.previous
         job, plain = Job(case, options, meter), replace(options, margin_k=0.0)
+        unheld = in_force and replace(in_force, least_gain_eur=0.0)
         result = priced(
-            solved(job, state),
+            solved(job, state, in_force),
             margin_k,
-            lambda: solved(Job(plain.applied(read), plain, meter), state),
+            lambda: solved(Job(asked.applied(plain), plain, meter), state, unheld),
         )
-    return delivered(mn, result)
+    return delivered(mn, asked.recorded(result))
 
 
-def solved(job: Job, state: State | None) -> Result:
-    attempt = dispatch(job, state)
+def solved(job: Job, state: State | None, previous: Previous | None = None) -> Result:
+    attempt = replan(job, state, previous)
     return Result(attempt.schedule, account_of(job, attempt))
 
 

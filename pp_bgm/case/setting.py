@@ -1,6 +1,6 @@
 """When a control room changes its set points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,9 @@ from pp_bgm.case.time import Signal
 class Setting:
     """From each row's stamp a set point moves in a straight line to the row's value, and then holds."""
 
-    rows: Signal  # a piece for each row, so that a window of the case cuts them as it does a profile
+    # A piece for each row, so that a window of the case cuts them as it does a profile. Its value is the
+    # hours of its ramp that lie before its stamp.
+    rows: Signal
     ramp_h: float
     given: bool = False  # the set points are the user's, so nothing on the heat net is left to decide
 
@@ -26,9 +28,18 @@ class Setting:
         return self.rows.edges_h
 
     @property
+    def ramps_h(self) -> Floats:
+        return self.ramp_h - self.rows.first
+
+    def with_first_ramp(self, hours: float) -> "Setting":
+        return replace(
+            self, rows=Signal.steps(self.edges_h, np.append(self.ramp_h - hours, self.rows.first[1:]))
+        )
+
+    @property
     def reached_h(self) -> Floats:
         """When each row's value is reached. A row that is shorter than the ramp takes its own length."""
-        return np.minimum(self.edges_h[:-1] + self.ramp_h, self.edges_h[1:])
+        return np.minimum(self.edges_h[:-1] + self.ramps_h, self.edges_h[1:])
 
     @property
     def corners_h(self) -> Floats:

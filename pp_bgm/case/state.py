@@ -9,6 +9,7 @@ from pp_bgm.case.arrays import Elements, Floats
 
 Element = tuple[str, int]  # table, with its net's name in front, and the user's index
 END_HEAT = "heat stored at the end"  # the limit that a net ends with no less than its start state owes
+WEIGHED = "_weighed_k"  # a pipe's value: a run from the state takes the mass of its water at this temperature
 
 
 def result_key(table: str, column: str) -> str:

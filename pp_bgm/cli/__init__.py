@@ -12,7 +12,7 @@ from typing import Any
 
 import pp_bgm as bgm
 from pp_bgm.case.errors import DispatchError, DispatchWarning, Infeasible, InputError
-from pp_bgm.cli.arguments import SOLVING, WINDOW, expanded, parser, passed
+from pp_bgm.cli.arguments import REPLANNING, SOLVING, WINDOW, expanded, parser, passed
 from pp_bgm.cli.console import PlainProgress, err, flush, out
 from pp_bgm.cli.inputs import file_form, in_shell_words, open_case, open_result, open_state, reserve_files
 from pp_bgm.cli.logs import on_a_log
@@ -73,7 +73,9 @@ def _run(args: argparse.Namespace) -> int:
 
 @stopping_promptly()
 def _validate(args: argparse.Namespace) -> int:
-    if args.result is not None and (unused := passed(args, (*WINDOW, *SOLVING, "initial_state"))):
+    if args.result is not None and (
+        unused := passed(args, (*WINDOW, *SOLVING, *REPLANNING, "initial_state"))
+    ):
         flag = next(iter(unused)).replace("_", "-")
         raise InputError(f"--{flag} is for solving, and {args.result} is solved. Leave one of them out.")
     mn = _open(args)
@@ -126,7 +128,9 @@ def _plan(args: argparse.Namespace) -> list[str]:
 def _solve(args: argparse.Namespace, mn: Any) -> Any:
     from pp_bgm.report.summary import summary
 
-    options = passed(args, (*WINDOW, *SOLVING))
+    options = passed(args, (*WINDOW, *SOLVING, *REPLANNING))
+    if args.previous is not None:
+        options["previous"] = open_result(args.previous)
     if args.initial_state is not None:
         options["initial_state"] = open_state(args.initial_state)
     options |= {name: bgm.read_profiles(own, **file_form(args)) for name, own in reserve_files(args).items()}

@@ -14,6 +14,7 @@ SOLVING = (
     *("reserve_up_mw", "reserve_down_mw", "ac", "unserved_eur_per_mwh", "margin_k"),
     *("solver", "route", "flow_groups", "repair_rounds", "time_limit", "max_memory_gb", "contingencies"),
 )
+REPLANNING = ("previous", "least_gain_eur")
 FILE_FORM = ("tz", "decimal", "dates")  # these apply to files of set points and of reserve too
 FILE = (*FILE_FORM, "step", "kind", "shift_to", "columns", "sheet", "stamps", "units", "registers")
 
@@ -30,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
 
     run = _on_a_case(commands, "run", "schedule a case and print the simulation's verdict")
     run.add_argument("--out", metavar="DIR", help="write result.json, CSV files and report.html there")
-    _add_solving(run)
+    _add_solving(run, replans=True)
 
     simulate = _on_a_case(commands, "simulate", "run a case on given set points, or on a log")
     simulate.add_argument(
@@ -65,7 +66,7 @@ def parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "result", nargs="?", metavar="RESULT", help="a result.json or its folder (default: solve the case)"
     )
-    _add_solving(validate)
+    _add_solving(validate, replans=True)
 
     _on_a_case(commands, "diagnose", "check a case without solving it, and list every default")
     commands.add_parser("cases", help="list the bundled cases", description="List the bundled cases.")
@@ -163,7 +164,7 @@ def _share(text: str) -> float | str:
         return text
 
 
-def _add_solving(command: argparse.ArgumentParser) -> None:
+def _add_solving(command: argparse.ArgumentParser, *, replans: bool = False) -> None:
     add = command.add_argument_group("solving").add_argument
     add("--degree", type=int, metavar="N", help="of the polynomials in time, 1 to 5 (default: 3)")
     add(
@@ -190,6 +191,15 @@ def _add_solving(command: argparse.ArgumentParser) -> None:
         help="tighten the consumers' temperature limits, and price that",
     )
     add("--initial-state", metavar="STATE", help="cyclic (default), steady, or an earlier result or state")
+    if replans:
+        add(
+            "--previous",
+            metavar="RESULT",
+            help="the plan in force, which stands unless a change gains enough",
+        )
+        add("--least-gain-eur", type=float, metavar="AMOUNT", help="default: 0.05 %% of the absolute costs")
+    else:
+        command.set_defaults(**dict.fromkeys(REPLANNING))
     add(
         "--ac",
         action=argparse.BooleanOptionalAction,

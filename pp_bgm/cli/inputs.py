@@ -11,9 +11,9 @@ from typing import Any
 import pp_bgm as bgm
 from pp_bgm.case.currency import EUR, currency_code
 from pp_bgm.case.errors import InputError
-from pp_bgm.cli.arguments import FILE, FILE_FORM, SOLVING, WINDOW, passed
+from pp_bgm.cli.arguments import FILE, FILE_FORM, REPLANNING, SOLVING, WINDOW, passed
 
-_FLAGS = "|".join([*WINDOW, *SOLVING, *FILE, "initial_state", "groups", "currency"])
+_FLAGS = "|".join([*WINDOW, *SOLVING, *REPLANNING, *FILE, "initial_state", "groups", "currency"])
 _SPELLINGS = (
     (r"read_profiles\(path, dayfirst=True\) or False", "--dates day-first or --dates month-first"),
     (r"(?:set|read)_profiles\((?:\.\.\.|path), (\w+=[^)]*)\)", r"\1"),
@@ -31,6 +31,8 @@ _SPELLINGS = (
     (r"\bmargin_k=", "--margin-k "),
     (r"\bmax_memory_gb\b(?!=)", "--max-memory-gb"),
     (r"\btime_limit (is|of)\b", r"--time-limit \1"),
+    (r"\bleast_gain_eur is\b", "--least-gain-eur is"),
+    (r"\b(leave )previous\b|^previous(?= runs)", r"\1--previous"),
     (r"^currency is", "--currency is"),
     (r"\boffsets=", "--offset"),
     (r"^(unit|offset|register)s (names|has)", r"--\1 \2"),

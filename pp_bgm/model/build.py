@@ -10,6 +10,7 @@ from pp_bgm.algebra.model import Solution
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.case.problem import Case
 from pp_bgm.case.state import result_key
+from pp_bgm.model.departure import add_departure
 from pp_bgm.model.heat.block import HeatBlock, ReducedBlock
 from pp_bgm.model.heat.full import FullBlock
 from pp_bgm.model.heat.lumped import LumpedNet
@@ -103,6 +104,7 @@ def build(case: Case, plan: Plan) -> Built:
         other = Ledger(case, plan, ledger.model, f"recourse_{number}_")
         other.binaries, other.slacks, other.limits = ledger.binaries, ledger.slacks, ledger.limits
         _add_plant_and_grid(other, heat, recourse.heat_mw, recourse.wind_share)
+    add_departure(ledger, heat)
     return built
 
 

@@ -16,6 +16,7 @@ from pp_bgm.case.problem import Case
 from pp_bgm.case.reserve import RESERVE
 from pp_bgm.case.state import Element, values_in
 from pp_bgm.case.time import Timed
+from pp_bgm.model.continued_fit import continued
 from pp_bgm.model.plan import Plan
 from pp_bgm.model.room import Room
 from pp_bgm.numerics.basis import TimeBasis
@@ -223,6 +224,9 @@ class Ledger:
     def fitted_mw(self, who: Elements, name: str, column: Timed, bus: Ints, key: str) -> Floats:
         """The same for a power, which goes on from the start state's `key` if it is fitted smoothly."""
         fitted, smooth = self.fitted(column, bus, self.started(who, key)), ~self.plan.shapes.stepped[bus]
+        if self.plan.in_force is not None and smooth.any():
+            some = who.some(smooth), key, column.take(smooth), self.time, fitted[smooth]
+            fitted[smooth] = continued(self, *some, self.started(who, key)[smooth])
         self.fits.append(Fit(who.some(smooth), name, column.take(smooth), self.time.curves(fitted[smooth])))
         return fitted
 

@@ -14,6 +14,7 @@ from pp_bgm.numerics.basis import TimeBasis
 from pp_bgm.numerics.broken_basis import BrokenBasis
 from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
+from pp_bgm.results.in_force import InForce
 
 _PENALTY = 50
 
@@ -144,6 +145,7 @@ class Plan:
     recovering: bool = False  # the objective is how far stores stay outside the limits that they start beyond
     ways_back: Mapping[Element, WayBack] = field(default_factory=dict)  # what that has found
     store_targets: Mapping[Element, StoreTarget] = field(default_factory=dict)
+    in_force: InForce | None = None  # the plan that this one goes on from
     soft_ends: bool = False  # a store may end with less than is due, at a price below that of shedding
 
     @property

@@ -11,7 +11,7 @@ from pp_bgm.case.deadline import look_at_the_clock
 from pp_bgm.case.field import SetPoints
 from pp_bgm.case.grids import subdivided
 from pp_bgm.case.heat import HeatNet
-from pp_bgm.case.state import Element, State
+from pp_bgm.case.state import WEIGHED, Element, State, values_in
 from pp_bgm.network import records
 from pp_bgm.network.inputs import heat_rows, input_rows, on_instants
 from pp_bgm.network.layout import laid_out, regulation_of
@@ -75,6 +75,7 @@ class Network:
         steps = steps_through(t_h, np.arange(len(t_h)), fine.corners_h)
         water = self._steady(inputs, t_h) if start is None else self.started(start).copy()
         water.settings["throttles"], water.settings["pauses"] = throttles, self._pauses(inputs, water)
+        pipe_t_k = self._weighed_in(start) if pipe_t_k is None else pipe_t_k
         water, rough_start, t_k = self._weighed(water, inputs, rough, pipe_t_k, cyclic=start is None)
         water.settings["fronts"] = 1
         water = self.primed(water.roomier(1 + rough_h / step_h) if start is None else water, inputs, steps)
@@ -95,6 +96,13 @@ class Network:
             probes,
             samples,
         )
+
+    def _weighed_in(self, start: State | None) -> Floats | None:
+        """The `pipe_t_k` of the plan that a state goes on from, if it names them."""
+        if start is None or not start.values:
+            return None
+        t_k = values_in(start, self.net.branches.some(self.piped), WEIGHED)
+        return t_k if np.isfinite(t_k).all() else None
 
     def steady_state(self, points: SetPoints) -> Mapping[Element, tuple[Floats, Floats]]:
         """The pipes, as `State` holds them, had the first instant's set points lasted for ever."""

@@ -40,6 +40,12 @@ def figures(result: Result) -> dict[str, str]:
     if stats.get("margin_eur") is not None:
         cost = money(round(stats["margin_eur"], 2) + 0.0, result.currency)
         rows["Margin"] = f"{stats['options']['margin_k']:.3g} K, for {cost} of that cost"
+    if record := stats.get("replanning"):
+        gain = (
+            "" if record["gain_eur"] is None else money(round(record["gain_eur"], 2) + 0.0, result.currency)
+        )
+        verb = "which gains" if record["outcome"] in ("changed", "replaced") else "where a change would gain"
+        rows["Old plan"] = record["outcome"] + f", {verb} {gain}" * bool(gain)
     if len(result.heat_loss_mwh):
         rows["Heat loss"] = _mwh(result.heat_loss_mwh.sum())
     if round(result.unserved_mwh, 3):

@@ -14,6 +14,7 @@ from pp_bgm.case.errors import InputError
 from pp_bgm.case.grids import midpoint_means
 from pp_bgm.case.state import Element, State, result_key
 from pp_bgm.case.time import Horizon
+from pp_bgm.results.premises import Premises
 from pp_bgm.results.spliced import Trajectories
 
 __all__ = ["Schedule", "Track", "result_key"]
@@ -71,6 +72,7 @@ class Schedule:
     # Of a rolling run: where each window begins, and the temperatures at which it weighed its pipes' water
     windows: tuple[tuple[float, Floats], ...] = ()
     currency: str = EUR
+    premises: Premises | None = None
 
     @property
     def in_ac(self) -> bool:

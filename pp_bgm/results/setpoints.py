@@ -29,7 +29,7 @@ def setpoint_tracks(net: HeatNet, setting: Setting, schedule: Schedule) -> dict[
             reached = np.where(abs(reached) <= still_kg_per_s(net)[net.flows.branch[dial.row]], 0, reached)
         values.setdefault(result_key(dial.table, _SET + dial.column), {})[dial.index] = reached
     first = dials(net)[0]
-    values[result_key(first.table, _RAMP)] = {first.index: np.full(len(setting.reached_h), setting.ramp_h)}
+    values[result_key(first.table, _RAMP)] = {first.index: setting.ramps_h}
     return {
         key: Track(np.array(list(own)), Curves(setting.edges_h, np.array(list(own.values()))[:, :, None]))
         for key, own in values.items()
@@ -40,7 +40,8 @@ def setting_of(schedule: Schedule) -> Setting | None:
     """None for a smooth schedule."""
     for key, track in schedule.tracks.items():
         if key.endswith(f".{_RAMP}"):
-            return Setting.of(track.curves.edges_h, float(track.curves.coefficients[0, 0, 0]))
+            ramps_h = track.curves.coefficients[0, :, 0]
+            return Setting.of(track.curves.edges_h, float(ramps_h.max())).with_first_ramp(ramps_h[0])
     return None
 
 

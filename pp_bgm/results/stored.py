@@ -11,11 +11,12 @@ import pandas as pd
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.currency import EUR
-from pp_bgm.case.state import State
-from pp_bgm.case.time import Horizon
+from pp_bgm.case.state import Element, State
+from pp_bgm.case.time import Horizon, Signal
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.numerics.polylines import Polylines
 from pp_bgm.results.migrations import migrated
+from pp_bgm.results.premises import Inputs, Premises
 from pp_bgm.results.schedule import Bore, Schedule, Track
 from pp_bgm.results.spliced import Spliced, Trajectories
 
@@ -35,7 +36,7 @@ def state_to_body(state: State) -> dict[str, Any]:
         "pipes": [[*pipe, position.tolist(), t_k.tolist()] for pipe, (position, t_k) in state.pipes.items()],
         "values": [[*element, value] for element, value in state.values.items()],
         "on_for_h": [[*element, hours] for element, hours in state.on_for_h.items()],
-    }
+    } | ({} if state.owed is None else {"owed": state_to_body(state.owed)})
 
 
 def state_from_body(body: Mapping[str, Any]) -> State:
@@ -46,7 +47,39 @@ def state_from_body(body: Mapping[str, Any]) -> State:
         },
         {(key, index): value for key, index, value in body["values"]},
         {(table, index): hours for table, index, hours in body["on_for_h"]},
+        state_from_body(body["owed"]) if "owed" in body else None,
     )
+
+
+def _signals_to_body(signals: Mapping[Element, Signal]) -> dict[str, Any]:
+    parts = [part for signal in signals.values() for part in (signal.edges_h, signal.first, signal.last)]
+    rows = [[key, int(index), len(signal.first)] for (key, index), signal in signals.items()]
+    return {"rows": rows, "values": packed(np.concatenate([np.zeros(0), *parts]))}
+
+
+def _signals_from_body(body: Mapping[str, Any]) -> dict[Element, Signal]:
+    sizes = [size for *_, count in body["rows"] for size in (count + 1, count, count)]
+    parts = np.split(unpacked(body["values"]), np.cumsum(sizes, dtype=int))
+    return {(key, i): Signal(*parts[3 * row : 3 * row + 3]) for row, (key, i, _) in enumerate(body["rows"])}
+
+
+def _premises_to_body(premises: Premises) -> dict[str, Any]:
+    inputs = premises.inputs
+    return {
+        "columns": {name: packed(values) for name, values in inputs.columns.items()},
+        "profiles": _signals_to_body(inputs.profiles),
+        "age_h": inputs.age_h,
+        "fitted": _signals_to_body(premises.fitted),
+        "span_h": [premises.before_h, premises.after_h],
+        "ends_early": bool(premises.ends_early),
+    }
+
+
+def _premises_from_body(body: Mapping[str, Any]) -> Premises:
+    columns = {name: unpacked(values) for name, values in body["columns"].items()}
+    inputs = Inputs(columns, _signals_from_body(body["profiles"]), body["age_h"])
+    before_h, after_h = body["span_h"]
+    return Premises(inputs, _signals_from_body(body["fitted"]), before_h, after_h, body["ends_early"])
 
 
 def _curves_to_body(curves: Trajectories) -> dict[str, Any]:
@@ -84,6 +117,7 @@ def schedule_to_body(schedule: Schedule) -> dict[str, Any]:
         "currency": schedule.currency,
         "state": None if schedule.start is None else state_to_body(schedule.start),
         "tracks": tracks,
+        "premises": schedule.premises and _premises_to_body(schedule.premises),
         "windows": [[first_h, t_k.tolist()] for first_h, t_k in schedule.windows],
         "bores": [
             [*pipe, *bore[:3], *(np.asarray(part).tolist() for part in bore[3:])]
@@ -106,4 +140,7 @@ def schedule_from_body(body: Mapping[str, Any], version: int) -> Schedule:
     }
     windows = tuple((first_h, np.array(t_k)) for first_h, t_k in body.get("windows", ()))
     currency = body.get("currency", EUR)
-    return migrated(Schedule(horizon, body["mode"], tracks, state, bores, windows, currency), version)
+    premises = _premises_from_body(body["premises"]) if body.get("premises") else None
+    return migrated(
+        Schedule(horizon, body["mode"], tracks, state, bores, windows, currency, premises), version
+    )

@@ -44,6 +44,7 @@ class Attempt:
     rounds: list[dict[str, Any]] = field(default_factory=list)
     notes: list[Finding] = field(default_factory=list)
     multipliers: Multipliers = field(default_factory=Multipliers)
+    stats: dict[str, Any] = field(default_factory=dict)  # further entries for the result's
 
 
 class History:

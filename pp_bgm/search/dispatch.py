@@ -32,19 +32,28 @@ from pp_bgm.search.tuning import TUNING
 from pp_bgm.search.worst_point import routed
 
 Warm = Callable[[Job, Plan], tuple[Plan, Guess]]  # turns the first plan into a better one, with a start point
+Search = Callable[[Job, Plan, Guess], Attempt]
 
 
-def dispatch(job: Job, state: State | None, warm: Warm | None = None) -> Attempt:
+def dispatch(
+    job: Job, state: State | None, warm: Warm | None = None, search: Search | None = None
+) -> Attempt:
     # The systems solved here are sparse or small, and more threads only wait for each other.
     with threadpool_limits(1), np.errstate(all="ignore"), job.case.names.in_errors(), job.in_time():
         attempt, notes = in_some_shape(
-            job.case, job.options, partial(_in_shape, job, state, warm), job.kept_h
+            job.case,
+            job.options,
+            partial(_in_shape, job, state, warm, search),
+            job.kept_h,
+            job.planned_edges_h,
         )
     attempt.notes.extend(notes)
     return attempt
 
 
-def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) -> Attempt:
+def _in_shape(
+    job: Job, state: State | None, warm: Warm | None, search: Search | None, shapes: Shapes
+) -> Attempt:
     job.meter.check()
     with job.meter.phase("build"):
         case, plan, notes = first_plan(job.case, routed(job.case, job.options), shapes, state)
@@ -56,7 +65,7 @@ def _in_shape(job: Job, state: State | None, warm: Warm | None, shapes: Shapes) 
     try:
         if any_starts_outside(case, plan.time, state):
             plan, guess = _with_ways_back(job, plan, guess)
-        attempt = judged(*_best(job, plan, guess, simple))
+        attempt = search(job, plan, guess) if search else judged(*_best(job, plan, guess, simple))
     except Infeasible as refusal:
         raise with_stopping_advice(case, refusal) from None
     attempt.notes.extend([*shape_notes(attempt.solved.built.ledger), *notes])

@@ -124,6 +124,7 @@ class Job:
     meter: Meter
     kept_h: float | None = None  # of a rolling run's window
     yielding: bool = False  # when explaining, the callback's constraints are the first to give
+    planned_edges_h: tuple[Floats, Floats] | None = None  # the plant's and the net's, in a plan in force
     _frames: list[Built] = field(default_factory=list, init=False)  # a job made by `replace` begins afresh
     _pivots_long: bool = field(default=False, init=False)  # a step's simplex gained little from its start
 

@@ -16,7 +16,7 @@ from pp_bgm.case.outages import outage_edges_h
 from pp_bgm.case.problem import Case
 from pp_bgm.case.profiled import heat_profiles, plant_profiles
 from pp_bgm.case.reserve import block_edges_h
-from pp_bgm.case.time import Signal
+from pp_bgm.case.time import Duration, Signal
 from pp_bgm.model.plan import Shapes
 from pp_bgm.model.ramps import JUMP
 from pp_bgm.numerics.broken_basis import BrokenBasis, FlatBasis
@@ -24,12 +24,16 @@ from pp_bgm.numerics.steps import within
 from pp_bgm.search.followers import gradual_switchers, has_ramps, shapes_on
 from pp_bgm.search.options import Options
 
-FINEST_H = 0.25
+FINEST_H, _SECOND_H = 0.25, 1 / 3600
 Answer = TypeVar("Answer")
 
 
 def in_some_shape(
-    case: Case, options: Options, solve: Callable[[Shapes], Answer], kept_h: float | None = None
+    case: Case,
+    options: Options,
+    solve: Callable[[Shapes], Answer],
+    kept_h: float | None = None,
+    planned_h: tuple[Floats, Floats] | None = None,
 ) -> tuple[Answer, list[Finding]]:
     """Solves the shape that is asked for, and says so if only another has a schedule.
 
@@ -37,7 +41,7 @@ def in_some_shape(
     Where only their jumps cannot be followed, "auto" fits them smoothly. Costs are booked by interval, so the
     plant has an edge at `kept_h`, where a rolling run cuts the schedule.
     """
-    shaped = partial(_asked, case, options, np.array([] if kept_h is None else [kept_h]))
+    shaped = partial(_asked, case, options, np.array([] if kept_h is None else [kept_h]), planned_h)
     asked = shaped(options.profile_shape)
     try:
         return solve(asked), []
@@ -73,12 +77,18 @@ def _nearer_the_data(
         yield exact, "The longer intervals have no schedule, so there is an edge at every step of the data."
 
 
-def _asked(case: Case, options: Options, cuts_h: Floats, name: str) -> Shapes:
+def _asked(
+    case: Case, options: Options, cuts_h: Floats, planned_h: tuple[Floats, Floats] | None, name: str
+) -> Shapes:
     hours, degree = case.horizon.hours, options.time_degree
     late_h, corners_h = past_h(case.horizon, 1.0), [case.setting.corners_h] if case.setting else []
     corners_h += [outage_edges_h(case)] if options.interval is None else []
-    edges_h = merge_edges(options.plant_edges_h(hours, late_h), *corners_h, *block_edges_h(case), cuts_h)
-    heat_edges_h = merge_edges(options.heat_edges_h(hours, late_h), *corners_h)
+    edges_h, heat_edges_h = options.plant_edges_h(hours, late_h), options.heat_edges_h(hours, late_h)
+    if planned_h is not None:
+        heat_edges_h = _as_planned(heat_edges_h, planned_h[1], options)
+        edges_h = merge_edges(_as_planned(edges_h, planned_h[0], options), heat_edges_h)
+    edges_h = merge_edges(edges_h, *corners_h, *block_edges_h(case), cuts_h)
+    heat_edges_h = merge_edges(heat_edges_h, *corners_h)
     shapes = shapes_on(case, name, edges_h, heat_edges_h, degree)
     if options.interval is None and shapes.time.jumps:
         if shapes.heat_stepped:
@@ -90,6 +100,13 @@ def _asked(case: Case, options: Options, cuts_h: Floats, name: str) -> Shapes:
         edges_h = merge_edges(edges_h, heat_edges_h, *steps_h)
         shapes = replace(shapes, time=BrokenBasis(edges_h, degree), heat_edges_h=heat_edges_h)
     return _flattened(case, options, shapes)
+
+
+def _as_planned(edges_h: Floats, planned_h: Floats, options: Options) -> Floats:
+    """The edges of a plan in force, as far as it goes. A list of intervals still counts from the start."""
+    if isinstance(options.interval, Duration | None) and isinstance(options.power_interval, Duration | None):
+        edges_h = np.concatenate([edges_h[:1], edges_h[1:-1][edges_h[1:-1] > planned_h[-1]], edges_h[-1:]])
+    return merge_edges(edges_h, planned_h[(planned_h > _SECOND_H) & (planned_h < edges_h[-1] - _SECOND_H)])
 
 
 def _required(case: Case, options: Options) -> list[Signal]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pp_bgm.case.arrays import Bools, Floats
+from pp_bgm.case.span import INHERITED
 from pp_bgm.numerics.curves import Curves
 from pp_bgm.validation.limits import Violation
 from pp_bgm.validation.sampled import NEXT_H, Sampled, outside
@@ -49,6 +50,7 @@ def check_given(
     """That the result `key`, sampled as `x`, is a column of powers, in range and in energy."""
     clock, terms, given, first = rows.clock, rows.terms, rows.given(column) / per_mw, rows.started(key)
     exact, name = _exact(rows, column, stepped), f"scheduled {column}"
+    x = x - rows.get(INHERITED + key)  # the plan that it goes on from has answered for that
     x, tolerance = x / per_mw, 1e-6 * abs(given).max(axis=1, initial=rows.least_size)
     # A window goes on from what was served, which may be nothing.
     first = first if terms.unserved_eur_per_mwh is None or len(terms.begins_h) == 1 else np.zeros(first.shape)

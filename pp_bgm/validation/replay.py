@@ -42,7 +42,10 @@ def replayed(case: Case, schedule: Schedule) -> Readings:
         return gauges.read(leg(net, schedule, start, (0.0, edges_h[-1]), gauges.probes))
     for span_h, (_, pipe_t_k) in zip(pairwise(edges_h), schedule.windows, strict=True):
         if legs:
-            start = replace(legs[-1].state_at(legs[-1].t_h[-1]), owed=schedule.start)
+            start = replace(
+                legs[-1].state_at(legs[-1].t_h[-1]),
+                owed=schedule.start and (schedule.start.owed or schedule.start),
+            )
         window = window_of(case, *span_h).heat
         assert window is not None
         legs.append(leg(window, schedule, start, span_h, gauges.probes, pipe_t_k))

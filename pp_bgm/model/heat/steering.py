@@ -16,6 +16,7 @@ from pp_bgm.case.arrays import Bools, Elements, Floats, Ints
 from pp_bgm.case.fluid import UNIT_J_PER_KG
 from pp_bgm.case.time import Timed
 from pp_bgm.model import costs
+from pp_bgm.model.continued_fit import continued
 from pp_bgm.model.heat.motion import Smooth, Stepped, Straight, motion
 from pp_bgm.model.heat.stops import without_heat
 from pp_bgm.model.ledger import Fit, Label, Ledger
@@ -122,7 +123,9 @@ class SteeredFlows:
 
     def _fit(self, column: Timed, branch: Ints, key: str, sign: Floats | float = 1.0) -> Floats:
         time, first = self.plan.time, self._started(branch, key) * sign
-        return fit_profiles(column, time, np.full(len(branch), time.jumps), first, cyclic=self.cyclic)
+        fresh = fit_profiles(column, time, np.full(len(branch), time.jumps), first, cyclic=self.cyclic)
+        who, shown = self.net.branches.some(branch), SET_HEAT if key == "qext_w" else key
+        return fresh if time.jumps else continued(self.ledger, who, shown, column, time, fresh, first)
 
     def _control(
         self,

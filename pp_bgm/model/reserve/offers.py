@@ -58,7 +58,10 @@ class Offers:
         ledger, products = self.ledger, self.products
         running = np.array([past_h(ledger.case.horizon, own.block_h) > 0 for own in products.details])
         newly_sold = (self.sold_mw[:, 0] - np.nan_to_num(ledger.started(products, "sold_mw"))).clip(min=0)
-        if ledger.plan.start is not None and ledger.plan.start.owed is not None:  # the same run goes on
+        start = ledger.plan.start
+        if (
+            start is not None and start.owed is not None and ledger.plan.in_force is None
+        ):  # the same run goes on
             newly_sold[:] = 0
         return np.where(running, (ledger.started(products, "p_mw") - newly_sold).clip(min=0), np.nan)
 

@@ -16,6 +16,7 @@ from pp_bgm.adapters.multinet import read_case
 from pp_bgm.adapters.setpoints import Table, prescribed, read_setpoints
 from pp_bgm.api.arguments import DispatchOptions, options_of
 from pp_bgm.api.breaches import STOOD, in_words, stood_warnings
+from pp_bgm.api.cases import in_window_of, read_for
 from pp_bgm.api.result import Result
 from pp_bgm.api.run import run_dispatch
 from pp_bgm.case.clock import past_h
@@ -34,6 +35,7 @@ from pp_bgm.results.setpoints import setting_of
 from pp_bgm.results.trade import reserve_totals
 from pp_bgm.results.water_tracks import with_water
 from pp_bgm.search.options import Options
+from pp_bgm.search.plan_choice import REPLANNING
 from pp_bgm.search.start_state import steady
 from pp_bgm.studies.comparing.heating_curves import doubts, given_curves, lowest_curves
 from pp_bgm.studies.comparing.practice import HeatingCurves, Practice
@@ -42,7 +44,7 @@ from pp_bgm.validation.limits import reliability_indices
 from pp_bgm.validation.terms import Terms
 from pp_bgm.validation.verdict import Verdict, judge
 
-_WHEN = ("mode", "start", "end", "initial_state")
+_WHEN = ("mode", "start", "end", "initial_state", "previous", "least_gain_eur")
 _SET_BY_THE_CURVE = ("t_outlet_k", "mdot_from_kg_per_s", "heat_mw", "p_mw")
 
 
@@ -113,8 +115,10 @@ def compare(
     chosen = options_of(_inherited(result, how) if isinstance(result, Result) else how)
     if baseline is not None and heating_curve is not None:
         raise InputError("heating_curve and baseline are both given. Compare with one of them at a time.")
-    read = _case(mn, result, when, result._schedule.in_ac if isinstance(result, Result) else chosen.ac)
+    read = _case(mn, result, when, chosen.ac)
     case = _as_operated(read, result, chosen)
+    if result is not None:
+        read, case = (in_window_of(whole, result._schedule) for whole in (read, case))
     assert case.heat is not None
     curves = None if heating_curve is None else given_curves(heating_curve, case.heat)
     if baseline is not None:
@@ -123,6 +127,9 @@ def compare(
         by_hand = prescribed(operated(read, setting), given)
     if result is None:
         result = run_dispatch(mn, progress=progress, **options)
+        if REPLANNING in result.stats:  # its case is read as the plan's was
+            inherited: Any = {"callback": chosen.callback, **how}
+            return compare(mn, result, heating_curve, baseline=baseline, progress=progress, **inherited)
     verdict = judge(case, result._schedule)
     run = Run(case, chosen, None, *_windows_h(result), owes_heat=False)
     if baseline is None:
@@ -174,7 +181,7 @@ def _inherited(result: Result, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any], ac: bool | str) -> Case:
     if result is None:
-        mode, start, end = when.get("mode", "VF-VT"), when.get("start"), when.get("end")
+        mode = when.get("mode", "VF-VT")
     elif not isinstance(result, Result):
         raise InputError(
             f"result is a {type(result).__name__}. Give what run_dispatch or run_rolling returned."
@@ -184,19 +191,24 @@ def _case(mn: MultiNet, result: Result | None, when: Mapping[str, Any], ac: bool
             f"{', '.join(when)} is taken from the result. Leave it out, or leave the result out."
         )
     else:
-        mode, start, end = result.mode, result.start, result.end
+        mode = result.mode
     # A curve moves the temperature, also where the schedule holds it.
-    case = read_case(mn, "VF-VT" if mode == "VF-CT" else mode, start, end, ac)
+    mode = "VF-VT" if mode == "VF-CT" else mode
+    if result is None:
+        case = read_case(mn, mode, when.get("start"), when.get("end"), ac)
+    else:
+        case = read_for(mn, result._schedule, mode)
     if case.heat is None:
         raise InputError("The multinet has no heat net, so there is no heating curve to compare with.")
-    return case if result is None else replace(case, currency=result.currency)
+    return case
 
 
 def _as_operated(case: Case, result: Result | None, options: Options) -> Case:
     """Beside set points the curve gets the same substations, but it moves smoothly itself."""
     setting = None if result is None else setting_of(result._schedule)
     if setting is None:
-        case = options.applied(case)
+        unreserved = replace(options, reserve_up_mw=0.0, reserve_down_mw=0.0)  # it need cover only the window
+        case = (options if result is None else unreserved).applied(case)
     else:
         case = with_margin(
             operated(with_contingencies(case, options.contingencies), setting), options.margin_k

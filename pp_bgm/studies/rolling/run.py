@@ -11,10 +11,10 @@ from pandapipes.multinet.multinet import MultiNet
 from tqdm import tqdm
 from typing_extensions import Unpack
 
-from pp_bgm.adapters.multinet import read_case
 from pp_bgm.algebra.model import Guess
 from pp_bgm.api.arguments import InitialState, SearchOptions, options_of
 from pp_bgm.api.margin import priced
+from pp_bgm.api.previous import requested
 from pp_bgm.api.result import Result
 from pp_bgm.case.clock import past_h
 from pp_bgm.case.deadline import watched
@@ -30,17 +30,19 @@ from pp_bgm.model.pipes import METHODS
 from pp_bgm.model.plan import Plan
 from pp_bgm.network import Trajectory
 from pp_bgm.search.attempt import Attempt
-from pp_bgm.search.dispatch import Warm, dispatch
+from pp_bgm.search.dispatch import Warm
 from pp_bgm.search.job import Job
 from pp_bgm.search.meter import Meter
 from pp_bgm.search.options import Options
-from pp_bgm.search.start_state import start_state, state_at
+from pp_bgm.search.replanning import Previous, replan
+from pp_bgm.search.start_state import state_at
 from pp_bgm.studies.rolling.checkpoint import Checkpoint, Handover, ac_to_resume
 from pp_bgm.studies.rolling.fingerprint import marks_of
 from pp_bgm.studies.rolling.kept_parts import joined_result, kept_part, until
 from pp_bgm.studies.rolling.look_ahead import LookAhead
 from pp_bgm.studies.rolling.moved_energy import owed_after, with_owed
 from pp_bgm.studies.rolling.warm_start import lesson_of, warmed
+from pp_bgm.studies.rolling.with_previous import marks_of_previous, recorded_run
 from pp_bgm.validation.gauges import Gauges
 from pp_bgm.validation.replay import leg
 
@@ -57,6 +59,8 @@ def run_rolling(
     start: Instant | None = None,
     end: Instant | None = None,
     initial_state: InitialState = "cyclic",
+    previous: Result | None = None,
+    least_gain_eur: float | None = None,
     checkpoint: FilePath | None = None,
     warm_start: bool = True,
     progress: bool = True,
@@ -72,6 +76,7 @@ def run_rolling(
     :param step: how much of each plan is kept; a whole number of intervals
     :param start: where the run begins within the profiles; it ends before `end`
     :param initial_state: as in `run_dispatch`; "cyclic" lets the first window choose it, as a cycle
+    :param previous: the plan in force, as in `run_dispatch`; `least_gain_eur` counts for each window
     :param checkpoint: a folder in which each window is saved; the same call again resumes from it
     :param warm_start: starts each window from the solution of the one before
     :param progress: shows a progress bar on standard error
@@ -79,19 +84,17 @@ def run_rolling(
     """
     chosen = options_of(options)
     window_h, step_h = _durations_h(window, step, chosen)
-    read, plain = (
-        read_case(mn, mode, start, end, ac_to_resume(checkpoint, chosen.ac)),
-        replace(chosen, margin_k=0.0),
-    )
-    with read.names.in_errors():
-        case = chosen.applied(read)
-        first = start_state(case, initial_state, explicit_start=start is not None)
-    run = Run(case, chosen, first, window_h, step_h, bool(warm_start))
-    without = replace(run, case=plain.applied(read), options=plain)
+    ac, plain = ac_to_resume(checkpoint, chosen.ac), replace(chosen, margin_k=0.0)
+    asked = requested(mn, mode, start, end, chosen, ac, initial_state, previous, least_gain_eur)
+    asked = replace(asked, may_cycle=False)
+    run = Run(asked.case, chosen, asked.state, window_h, step_h, bool(warm_start), previous=asked.previous)
+    unheld = run.previous and replace(run.previous, least_gain_eur=0.0)
+    without = replace(run, case=asked.applied(plain), options=plain, previous=unheld)
     beside = None if checkpoint is None else as_path(checkpoint) / "without_margin"
     result = priced(
         run.result(checkpoint, progress), chosen.margin_k, partial(without.result, beside, progress)
     )
+    result = recorded_run(asked, result)
     _warn(result.warnings)
     result.fill_res_tables(mn)
     return result
@@ -149,6 +152,7 @@ class Run:
     step_h: float
     warm: bool = True
     owes_heat: bool = True  # False where nothing steers the heat in the pipes
+    previous: Previous | None = None
 
     @property
     def lead_h(self) -> float:
@@ -195,7 +199,13 @@ class Run:
 
     def _marks(self) -> dict[str, str]:
         return marks_of(
-            self.case, self.first, self.options, window=self.window_h, step=self.step_h, warm_start=self.warm
+            self.case,
+            self.first,
+            self.options,
+            window=self.window_h,
+            step=self.step_h,
+            warm_start=self.warm,
+            **marks_of_previous(self.previous),
         )
 
     def _advance(self, number: int, before: Handover | None) -> tuple[Result, Handover]:
@@ -203,10 +213,20 @@ class Run:
         given = window_of(self.case, first_h, self.end_h(number))
         kept_h = given.horizon.hours if last else self.begin_h(number + 1) - first_h
         heat_by_h = kept_h if number == 1 and self.first is None else 0.0  # after a cycle
-        case = given if before is None else with_owed(given, self.case, first_h, before.state, heat_by_h)
+        follows = self.previous is not None and self.previous.reaches(given)  # that plan's fit makes it good
+        case = (
+            given
+            if before is None or follows
+            else with_owed(given, self.case, first_h, before.state, heat_by_h)
+        )
         job = Job(case, self.options, Meter(limit_s=self.options.limit_s), kept_h)
         attempt = (
-            dispatch(job, self.first and self._owing(self.first, self.first), partial(self._aimed, 0, None))
+            replan(
+                job,
+                self.first and self._owing(self.first, self.first),
+                self.previous,
+                partial(self._aimed, 0, None),
+            )
             if before is None
             else self._replan(job, number, before, first_h - self.begin_h(number - 1))
         )
@@ -258,7 +278,9 @@ class Run:
 
     def _replan(self, job: Job, number: int, before: Handover, moved_h: float) -> Attempt:
         warm = partial(warmed, before.lesson, moved_h) if self.warm else None
-        return dispatch(job, self._owing(before.state, before.origin), partial(self._aimed, number, warm))
+        return replan(
+            job, self._owing(before.state, before.origin), self.previous, partial(self._aimed, number, warm)
+        )
 
     def _failure(self, number: int, saved: Checkpoint | None) -> Finding:
         since = self.case.horizon.stamp(self.begin_h(number))
