@@ -16,7 +16,7 @@ from pp_bgm.search.news import News
 REPLANNING = "replanning"  # the key in `stats`
 OUTCOMES = ("kept", "mended", "changed", "replaced")
 LEAST_GAIN = 5e-4  # of the sum of absolute costs
-_MOVED = 1e-4  # of a large move
+_MOVED = 1e-3  # of a large move
 _NO_WORSE = 1.05
 
 

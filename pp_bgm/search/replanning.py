@@ -35,7 +35,7 @@ from pp_bgm.validation.instants import instants
 
 OUT_OF_REACH = "end_out_of_reach"  # the kind of a finding
 _ON_EDGES = ("interval", "power_interval", "setpoint_step", "setpoint_ramp")
-_LACKING_MWH, _SHORTEST_RAMP_H = 1e-4, 1 / 3600
+_LACKING_MWH, _ROUND_OFF_MWH, _SHORTEST_RAMP_H = 1e-4, 1e-7, 1 / 3600
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,22 @@ class Previous:
     def seen_from(self, case: Case) -> InForce:
         return InForce(self.schedule, self.schedule.horizon.offset_h(case.horizon.start))
 
+    def owed(self, case: Case) -> State:
+        """The state at the case's end. A store's loss is on an interval's mean content, so to cut one of the
+        plan's intervals moves the end a little, which a store at full power could not make good."""
+        cuts_h = self.seen_from(case).offset_h + np.array([0.0, case.horizon.hours])
+        state, edges_h = self.state(cuts_h[1]), self.schedule["res_bus.lam_p"].curves.edges_h
+        cut, values = locate(edges_h, cuts_h)[0], dict(state.values)
+        share = (cuts_h - edges_h[cut]) / np.diff(edges_h)[cut]
+        for who, columns in stores_of(case):
+            ends = (InForce(self.schedule, 0.0).at(who, "e_mwh", edges_h[cut + side]) for side in (0, 1))
+            moved_mwh_h = abs(np.subtract(*ends)) @ (share * (1 - share) * np.diff(edges_h)[cut])
+            slack_mwh = moved_mwh_h * columns["loss_percent_per_h"].base / 100 + _ROUND_OFF_MWH
+            for (table, index), mwh in zip(who.members, slack_mwh.tolist(), strict=True):
+                if (key := (result_key(table, "e_mwh"), index)) in values:
+                    values[key] -= mwh
+        return replace(state, values=values)
+
     def reaches(self, case: Case) -> bool:
         return self.seen_from(case).left_h > SAME_H
 
@@ -90,7 +106,7 @@ def replan(job: Job, state: State | None, previous: Previous | None, warm: Warm 
     if state is not None:
         news = max(news, news_in_state(previous.state(in_force.offset_h), state))
         if in_force.covers(np.array(hours)):
-            owed = previous.state(in_force.offset_h + hours)
+            owed = previous.owed(case)
             state = replace(state, values={**state.values, **previous.weighed}, owed=owed)
             case = without_end_rules(case) if previous.ends_early(case) else case
     job = _on_its_intervals(replace(job, case=case), previous, in_force)

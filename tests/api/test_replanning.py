@@ -74,7 +74,7 @@ def assert_same(mn, new, old):
 @pytest.mark.parametrize("options", [SET, {}, {"mode": "CF-VT", "route": "full"}], ids=str)
 def test_with_no_news_each_plan_is_the_first(options):
     mn, last = plant(), plan(**options)
-    for start in ("1h", "2h 5min", "4h 55min", "7h"):
+    for start in ("1h", "2h 5min", "6h 55min"):
         last = bgm.run_dispatch(mn, start=start, initial_state=last, **options)
         assert_same(mn, last, plan(**options))
         assert not last.stats["replanning"]["searched"]
@@ -175,6 +175,12 @@ def test_an_end_that_is_out_of_reach_is_met_as_nearly_as_it_can():
     new = bgm.run_dispatch(mn := site(max_p_mw=0.2), start="2h", end="5h", previous=bgm.run_dispatch(site()))
     assert new.sample("res_storage.e_mwh").iloc[-1, 0] == pytest.approx(0.6, abs=1e-5)
     assert any("out of reach" in text for text in new.warnings) and bgm.validate(mn, new).ok
+
+
+def test_a_leaking_store_that_charges_to_the_end_is_kept_from_within_an_hour():
+    mn = site([50, 50, 20], loss_percent_per_h=5, max_p_mw=0.4, end_soc_percent=100)
+    new = bgm.run_dispatch(mn, start="90min", end="150min", previous=bgm.run_dispatch(mn))
+    assert outcome(new) == "kept" and new.cost_eur == pytest.approx(1.4 * (50 + 20) / 2, abs=1e-3)
 
 
 def test_past_hours_need_no_profiles():

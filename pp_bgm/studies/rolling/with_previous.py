@@ -37,7 +37,7 @@ def recorded_run(asked: Request, result: Result) -> Result:
     }
     schedule, in_force, end_h = result._schedule, previous.seen_from(asked.case), asked.horizon.hours
     if schedule.start is not None and in_force.covers(np.array(end_h)):
-        owed = previous.state(in_force.offset_h + end_h)
+        owed = previous.owed(asked.case)
         values = dict(owed.values)
         if any(found.kind == OUT_OF_REACH for found in result._account.findings):
             for who, _ in stores_of(asked.case):
