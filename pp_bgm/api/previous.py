@@ -15,12 +15,16 @@ from pp_bgm.api.arguments import InitialState
 from pp_bgm.api.cases import read_span
 from pp_bgm.api.result import Result
 from pp_bgm.case.errors import InputError
+from pp_bgm.case.heat import HeatNet
+from pp_bgm.case.operating import operated
 from pp_bgm.case.problem import Case
 from pp_bgm.case.span import cut_to, fitted_data
 from pp_bgm.case.state import State, split_key
 from pp_bgm.case.time import Horizon, Instant, Signal
 from pp_bgm.results.in_force import SAME_H
 from pp_bgm.results.premises import Inputs, Premises
+from pp_bgm.results.schedule import Schedule
+from pp_bgm.results.setpoints import setting_of
 from pp_bgm.search.news import News, news_in_inputs
 from pp_bgm.search.options import Options
 from pp_bgm.search.plan_choice import REPLANNING
@@ -69,7 +73,14 @@ class Request:
         )
         if schedule.premises is not None and alike and self.options.callback is None:
             news = news_in_inputs(schedule.premises.inputs, self.inputs, self._offset_h)
-        return Previous(schedule, stats, self.case.heat, news, self.least_gain_eur)
+        return Previous(schedule, stats, self._net_of(schedule), news, self.least_gain_eur)
+
+    def _net_of(self, schedule: Schedule) -> HeatNet | None:
+        """As the plan has run it: set points give some substations another law."""
+        setting = setting_of(schedule)
+        if self.span.heat is None or (setting is None) == (self.case.setting is None):
+            return self.case.heat
+        return self.span.heat if setting is None else operated(self.span, setting).heat
 
     @property
     def _offset_h(self) -> float:

@@ -190,10 +190,11 @@ class _Replanning:
         """Only the condensed route can hold the controls and judge them as they are."""
         job, warm = self.job, partial(self._warm, Hold.FIRM)
         with suppress(Unsolved, NotConverged):
-            if job.case.heat is None or (self.whole and job.options.method == "bgm"):
-                condensed = replace(job.options, route="condensed" if job.case.heat else job.options.route)
+            if job.case.heat is None:
+                return dispatch(job, self.state, warm, keep)
+            if self.whole:
                 with suppress(InputError):  # a callback on the water needs the full program
-                    return dispatch(replace(job, options=condensed), self.state, warm, keep)
+                    return dispatch(_condensed(job), self.state, warm, keep)
             return dispatch(job, self.state, warm)
         return None
 
@@ -202,11 +203,16 @@ class _Replanning:
         plan = replace(kept.solved.plan, in_force=replace(self.in_force, hold=Hold.TIE))
         if plan.heat is None or not plan.heat.condensed:
             return None
-        job, guess = replace(self.job, case=kept.solved.built.ledger.case), Guess(kept.solved.controls)
+        job = _condensed(replace(self.job, case=kept.solved.built.ledger.case))
+        guess = Guess(kept.solved.controls)
         with suppress(Unsolved):
-            held = replace(job, options=replace(job.options, route="condensed"))
-            return dispatch(held, self.state, None, lambda *_: keep(job, plan, guess, mends=False))
+            return dispatch(job, self.state, None, lambda *_: keep(job, plan, guess, mends=False))
         return None
+
+
+def _condensed(job: Job) -> Job:
+    options = replace(job.options, route="condensed", method="bgm", degree=job.options.time_degree)
+    return replace(job, options=options)
 
 
 def _owing_less(case: Case, attempt: Attempt, refusal: Infeasible) -> Attempt:

@@ -36,6 +36,16 @@ def test_a_day_goes_on_from_any_instant_of_an_earlier_one(route):
     np.testing.assert_allclose(after.field.node_t_k[:, 0], before.field.node_t_k[:, 620], atol=0.02)
     flows = after.points.mdot_kg_per_s[:, 0], before.points.mdot_kg_per_s[:, before.given[620]]
     np.testing.assert_allclose(*flows, rtol=1e-6)
+    planned_mwh = np.diff(before.stored_at_j(np.array([620 / 60, before.t_h[-1]])))[0] / 3.6e9
+    assert bgm.validate(mn, later, "replay").audit.stored_mwh.iloc[0] > planned_mwh - 0.02
+
+
+@ROUTES
+def test_a_day_from_a_state_ends_with_the_heat_that_it_began_with(route):
+    mn = delayed_loop()
+    state = bgm.run_dispatch(mn, route=route).state(mn, "10h20min")
+    later = bgm.run_dispatch(mn, start="10h20min", initial_state=state, route=route)
+
     assert bgm.validate(mn, later, "replay").audit.stored_mwh.iloc[0] > -0.02
 
 
