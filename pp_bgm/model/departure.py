@@ -17,6 +17,7 @@ from pp_bgm.results.in_force import Hold, InForce
 _TRADES = ("market", "ext_grid", "reserve")
 _ON_TRADE = 3.0  # times the price on a unit's output: the units make up for news before the bids do
 _ON_STATUS = 0.1  # of the plant's size, for a unit that is on where it was off
+_ON_IMBALANCE = 100  # times its usual penalty
 _ON_CONTROL = 0.5  # of the peak heat, for a large move of a control
 _TIE, _CONTROL_TIE = 1e-4, 1e-3  # shares of those prices. Controls tie within the search's accuracy
 
@@ -26,7 +27,9 @@ def add_departure(ledger: Ledger, heat: HeatBlock | None) -> None:
     plan = ledger.plan.in_force
     if plan is None or plan.hold is Hold.FREE or not ledger.counts_costs:
         return
-    firm = plan.hold is Hold.FIRM
+    firm = plan.hold is not Hold.TIE
+    if plan.hold is Hold.STRICT:
+        ledger.model.minimise(ledger.imbalance * _ON_IMBALANCE)
     eur_per_mwh = ledger.plan.dearest_eur_per_mwh if firm else _TIE * ledger.plan.price_eur_per_mwh
     for name, off, mwh in _of_the_plant(ledger, plan):
         _add_price(ledger, name, off, mwh * eur_per_mwh)

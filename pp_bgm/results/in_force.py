@@ -21,6 +21,7 @@ class Hold(Enum):
     FREE = "nothing"
     TIE = "just enough to break a tie"
     FIRM = "more than it can gain, and less than a broken limit"
+    STRICT = "the same, but even a little heat that is lacking costs more than to start a unit"
 
 
 @dataclass(frozen=True, eq=False)

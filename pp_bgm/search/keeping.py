@@ -1,6 +1,7 @@
 """The schedule nearest to the plan in force: limits first, departure second, cost last."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,12 @@ from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats, Ints
 from pp_bgm.model.departure import planned_controls
 from pp_bgm.model.plan import HeatPlan, Plan
-from pp_bgm.optimize.trust_region import Budget, Status, trust_region
+from pp_bgm.optimize.trust_region import Budget, OutOfTime, Status, trust_region
 from pp_bgm.results.heat_tracks import SET_FLOW, SET_T, still_kg_per_s
 from pp_bgm.results.in_force import Hold, InForce
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.band import band_check
-from pp_bgm.search.formulations.base import Formulation, Step
+from pp_bgm.search.formulations.base import Formulation, Step, Unsolved
 from pp_bgm.search.formulations.reduced_space import ReducedSpace
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job, Solved
@@ -92,7 +93,7 @@ class _Keeping(ReducedSpace):
         """With the prices of a short step in which departure is free."""
         self._last_step = None
         point = super().finished(point)
-        plan, guess = _unpriced(point.plan), point.solved.solution.guess
+        plan, guess = _holding(point.plan, Hold.FREE), point.solved.solution.guess
         free = replace(point, penalty=TUNING.most_penalty, mending=0)
         priced = self._solve_near(free, plan, Guess(guess.values))
         if priced.optimal and len(radius := self.radius(point, None)):
@@ -105,11 +106,11 @@ class _Keeping(ReducedSpace):
 class _KeepingThePlant(Formulation):
     def finished(self, point: Iterate) -> Iterate:
         guess = Guess(point.solved.solution.guess.values)
-        return _priced_as(point, self.job.solve(_unpriced(point.plan), guess))
+        return _priced_as(point, self.job.solve(_holding(point.plan, Hold.FREE), guess))
 
 
-def _unpriced(plan: Plan) -> Plan:
-    return replace(plan, in_force=plan.in_force and replace(plan.in_force, hold=Hold.FREE))
+def _holding(plan: Plan, hold: Hold) -> Plan:
+    return replace(plan, in_force=plan.in_force and replace(plan.in_force, hold=hold))
 
 
 def _priced_as(point: Iterate, priced: Solved) -> Iterate:
@@ -130,6 +131,12 @@ def keep(job: Job, plan: Plan, guess: Guess, *, mends: bool = True) -> Attempt:
     attempt = judged(problem, held, history)
     if not (mends and isinstance(problem, _Keeping)):
         return attempt
+    if attempt.violations and held.point.strains and held.status != Status.OUT_OF_TIME:
+        strict = replace(_holding(held.point.plan, Hold.STRICT), switching={})
+        with suppress(OutOfTime, Unsolved):
+            if (recommitted := problem.again(held.point, strict)) is not None:
+                again = trust_region(problem, recommitted, budget, history.add)
+                attempt, held = judged(problem, again, history), again
     problem.mends = True
     for mending, most in ((1, np.inf), (0, _NEARLY)):  # ordinary steps get round what mending stalls on
         breaches = [found for found in attempt.violations if found not in attempt.unavoidable or mending]

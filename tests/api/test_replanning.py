@@ -103,6 +103,21 @@ def test_slight_news_leaves_the_set_points():
     assert (new.bids("1h") - old.bids("1h")).abs().sum().sum() < 0.06  # the further demand is 0.056 MWh
 
 
+def test_a_unit_is_started_for_a_little_heat_that_the_plan_lacks():
+    """The base boiler has run at its limit. 0.02 MW more ask for the other's least 3 MW, at 20 € more."""
+
+    def two_boilers(mw):
+        mn = bgm.create_multinet(heat=loop(km=0.01, heat_mw=mw))
+        bgm.create_boiler(mn, 0, max_heat_mw=10.0001, ch1_eur_per_mw=40)
+        bgm.create_boiler(mn, 0, max_heat_mw=5, min_heat_mw=3, ch1_eur_per_mw=60, committable=True)
+        return mn
+
+    old = bgm.run_dispatch(two_boilers(10), "CF-VT", end="2h")
+    new = bgm.run_dispatch(two_boilers(10.02), "CF-VT", end="2h", previous=old)
+    assert outcome(new) == "kept" and new.verified
+    assert new.cost_eur == pytest.approx(2 * (10.02 * 40 + 3 * 20), rel=1e-4)
+
+
 def test_an_outage_changes_the_plan():
     mn = plant(**{"electric_boiler.available.0": replaced([1] * 8, h3=0)})
     new = bgm.run_dispatch(mn, start="2h", previous=plan(**SET), **SET)
