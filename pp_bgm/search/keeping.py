@@ -18,7 +18,8 @@ from pp_bgm.search.checks.band import band_check
 from pp_bgm.search.formulations.base import Formulation, Step, Unsolved
 from pp_bgm.search.formulations.reduced_space import ReducedSpace
 from pp_bgm.search.iterate import Iterate
-from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.job import Change, Job, Solved
+from pp_bgm.search.optimum import optimum
 from pp_bgm.search.tuning import TUNING
 
 _PRICING_RADIUS = 0.05  # of the step whose multipliers are a kept plan's prices
@@ -89,6 +90,16 @@ class _Keeping(ReducedSpace):
         held = [self._committed, self._with_shorter_intervals, self._resolved, self._with_a_stricter_grid]
         return [*held, self._checked]
 
+    def recommitted(self, point: Iterate) -> Iterate | None:
+        """With units that can give the heat that the net takes, however far that is from the plan."""
+
+        def solve(plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
+            return self._solve_near(point, plan, guess, change)
+
+        strict = replace(_holding(point.plan, Hold.STRICT), switching={})
+        solved = optimum(self.job, solve, strict, Guess(point.solved.solution.guess.values))
+        return self.again(point, _holding(solved.plan, Hold.FIRM)) if solved.optimal else None
+
     def finished(self, point: Iterate) -> Iterate:
         """With the prices of a short step in which departure is free."""
         self._last_step = None
@@ -132,9 +143,8 @@ def keep(job: Job, plan: Plan, guess: Guess, *, mends: bool = True) -> Attempt:
     if not (mends and isinstance(problem, _Keeping)):
         return attempt
     if attempt.violations and held.point.strains and held.status != Status.OUT_OF_TIME:
-        strict = replace(_holding(held.point.plan, Hold.STRICT), switching={})
         with suppress(OutOfTime, Unsolved):
-            if (recommitted := problem.again(held.point, strict)) is not None:
+            if (recommitted := problem.recommitted(held.point)) is not None:
                 again = trust_region(problem, recommitted, budget, history.add)
                 attempt, held = judged(problem, again, history), again
     problem.mends = True
