@@ -17,6 +17,7 @@ from pp_bgm.search.directions import held_notes
 from pp_bgm.search.formulations.base import Formulation
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Job, Solved
+from pp_bgm.search.released import released
 from pp_bgm.search.statement import statement
 from pp_bgm.search.tuning import TUNING
 from pp_bgm.search.unavoidable import unavoidable
@@ -90,7 +91,7 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
     if point.relaxed:  # no schedule at all
         job.meter.check()
     with watched(None), job.meter.unlimited():
-        point = problem.finished(point)
+        point, free = released(problem, problem.finished(point))
         prices = problem.demand_prices(point)
         with job.meter.phase("results"):
             schedule = schedule_of(point, prices)
@@ -119,7 +120,7 @@ def judged(problem: Formulation, result: OptimizeResult[Iterate], history: Histo
         *_notes(job, Status.CONVERGED if in_vain else result.status, point, verdict),
         *held_notes(job, point),
     ]
-    multipliers = multipliers_at(problem, point)
+    multipliers = multipliers_at(problem, free)
     return Attempt(point.solved, schedule, verdict, violations, forced, history.rounds, notes, multipliers)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from pp_bgm.search.formulations.reduced_space import ReducedSpace
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.job import Change, Job, Solved
 from pp_bgm.search.optimum import optimum
+from pp_bgm.search.released import holding
 from pp_bgm.search.tuning import TUNING
 
 _PRICING_RADIUS = 0.05  # of the step whose multipliers are a kept plan's prices
@@ -90,21 +92,24 @@ class _Keeping(ReducedSpace):
         held = [self._committed, self._with_shorter_intervals, self._resolved, self._with_a_stricter_grid]
         return [*held, self._checked]
 
+    def _solve_near(
+        self, point: Iterate, plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False
+    ) -> Solved:
+        return super()._solve_near(point, plan, guess, change, wide=wide and self.mends)
+
     def recommitted(self, point: Iterate) -> Iterate | None:
         """With units that can give the heat that the net takes, however far that is from the plan."""
-
-        def solve(plan: Plan, guess: Guess, change: Change | None = None, *, wide: bool = False) -> Solved:
-            return self._solve_near(point, plan, guess, change)
-
-        strict = replace(_holding(point.plan, Hold.STRICT), switching={})
-        solved = optimum(self.job, solve, strict, Guess(point.solved.solution.guess.values))
-        return self.again(point, _holding(solved.plan, Hold.FIRM)) if solved.optimal else None
+        strict = replace(holding(point.plan, Hold.STRICT), switching={})
+        solved = optimum(
+            self.job, partial(self._solve_near, point), strict, Guess(point.solved.solution.guess.values)
+        )
+        return self.again(point, holding(solved.plan, Hold.FIRM)) if solved.optimal else None
 
     def finished(self, point: Iterate) -> Iterate:
         """With the prices of a short step in which departure is free."""
         self._last_step = None
         point = super().finished(point)
-        plan, guess = _holding(point.plan, Hold.FREE), point.solved.solution.guess
+        plan, guess = holding(point.plan, Hold.FREE), point.solved.solution.guess
         free = replace(point, penalty=TUNING.most_penalty, mending=0)
         priced = self._solve_near(free, plan, Guess(guess.values))
         if priced.optimal and len(radius := self.radius(point, None)):
@@ -117,11 +122,7 @@ class _Keeping(ReducedSpace):
 class _KeepingThePlant(Formulation):
     def finished(self, point: Iterate) -> Iterate:
         guess = Guess(point.solved.solution.guess.values)
-        return _priced_as(point, self.job.solve(_holding(point.plan, Hold.FREE), guess))
-
-
-def _holding(plan: Plan, hold: Hold) -> Plan:
-    return replace(plan, in_force=plan.in_force and replace(plan.in_force, hold=hold))
+        return _priced_as(point, self.job.solve(holding(point.plan, Hold.FREE), guess))
 
 
 def _priced_as(point: Iterate, priced: Solved) -> Iterate:

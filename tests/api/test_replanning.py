@@ -142,6 +142,7 @@ def test_a_plan_for_the_first_hours_holds_those():
     new = bgm.run_dispatch(mn := plant(), start="1h", previous=old, least_gain_eur=np.inf, **SET)
     assert (new.setpoints() - old.setpoints()).abs().max().max() < 0.1
     assert (new.bids("1h") - old.bids("1h")).abs().max().max() < 0.05
+    assert new.mean("res_bus.lam_p", "1h").iloc[:, 0].tolist() == pytest.approx(PRICES[1:], abs=0.01)
     assert bgm.validate(mn, new, ["replay", "plants"]).ok
 
 
