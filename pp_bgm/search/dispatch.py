@@ -94,7 +94,10 @@ def _best(
     results: list[OptimizeResult[Iterate]] = []
 
     def search(start: Start) -> None:
-        point = problem.first(start.plan, start.guess, start.penalty, sharp=start.sharp, fine=start.fine)
+        first = partial(problem.first, start.plan, penalty=start.penalty, sharp=start.sharp, fine=start.fine)
+        point = first(start.guess)
+        if start.fallback is not None and not point.net_holds:
+            point = min(point, first(start.fallback), key=lambda each: replace(each, penalty=1.0).merit)
         if point.cost < start.hopeless_eur:
             history.add(point)
             results.append(trust_region(problem, point, budget, history.add, start.radius))

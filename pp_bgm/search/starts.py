@@ -20,6 +20,7 @@ class Start:
     sharp: bool = True
     fine: bool = False  # every point is judged in the steps of `validate`
     radius: float = np.inf  # of its first step, at most
+    fallback: Guess | None = None  # is taken instead, if its first point is the better
     hopeless_eur: float = np.inf  # it is dropped if its first point costs more
 
     @property
@@ -72,9 +73,10 @@ def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
     """Mending heeds no cost. Where it was dear, the search goes on from its end, along the limits."""
     for _ in range(TUNING.polishes):
         best = min(so_far, key=rank).point
-        if not (best.holds and best.water) or best.mended_eur < TUNING.least_gain * best.solved.turnover_eur:
+        if not (best.holds and best.water):
             return
-        if len(best.water.readings.run.net.branches) > TUNING.town_branches:
+        town = len(best.water.readings.run.net.branches) > TUNING.town_branches
+        if best.mended_eur < TUNING.least_gain * (10 if town else 1) * best.solved.turnover_eur:
             return
         fine = best.water.simulator.fine
         yield Start(
@@ -91,20 +93,27 @@ def _past_slugs(
 
     A low penalty on the limits' means lets the search through those to the cheap plants. It may end where a
     slug cannot be mended; a high one keeps the limits on its way, but stops early. The lumped net knows
-    no slugs, so a small problem is also searched from the nets' own flows, with which no line ever cools.
+    no slugs and no pressures, so the nets' own flows are a second start; in a large net, only the better is.
     """
     assert plan.heat is not None
     net = plan.heat.network.net
     soft = TUNING.first_penalty * min(2 / max(len(net.consumers.branch), 1), 1.0)  # a slug meets only some
+    large = len(net.branches) > TUNING.few_branches
     first, pumps = chosen[0] if chosen else (plan, Guess())
-    yield Start(first, guess if guess.values else pumps, soft, sharp=False)
+    yield Start(
+        first,
+        guess if guess.values else pumps,
+        soft,
+        sharp=False,
+        fallback=Guess() if large and not guess.values else None,
+    )
     if not (so_far and so_far[-1].last.holds):
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
         yield from _within_limits(plan, guess, so_far)
     best = min(so_far, key=rank).point
     unknowns = sum(values.size for values in best.controls.values())
-    if not guess.values and len(net.branches) <= TUNING.few_branches and unknowns < 2 * TUNING.few_unknowns:
+    if not guess.values and not large and unknowns < 2 * TUNING.few_unknowns:
         yield Start(plan, Guess(), soft, sharp=False)
         best = min(so_far, key=rank).point
         if best.holds and best.water and best.water.simulator.fine:  # slugs leave many shallow optima
