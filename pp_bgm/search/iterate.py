@@ -74,25 +74,36 @@ class Iterate:
         groups[list(self.apart)] = groups.max() + 1 + np.arange(len(self.apart))
         return groups
 
+    @cached_property
+    def prices(self) -> Floats:
+        """€/MWh of a broken limit, by group. No slug breaks a limit on flow or pressure, so none is soft."""
+        assert self.water is not None
+        plan, penalties = self.plan, np.full(self.groups.max(initial=-1) + 1, self.penalty)
+        if plan.explain:
+            return np.full(len(penalties), _EXPLAINING * plan.penalty_eur_per_mwh)
+        if not self.sharp:
+            hydraulic = self.groups[np.flatnonzero(~self.water.simulator.block.net.limits.thermal)]
+            penalties[hydraulic] = max(self.penalty, TUNING.first_penalty)
+        return penalties * plan.price_eur_per_mwh
+
     @property
-    def prices(self) -> tuple[float, float]:
-        """€/MWh of a broken limit, and of heat that is lacking at the end."""
+    def end_price(self) -> float:
+        """€/MWh of heat that is lacking at the end. Until mending, units that are never used do not count."""
         plan = self.plan
         if plan.explain:
-            return _EXPLAINING * plan.penalty_eur_per_mwh, plan.penalty_eur_per_mwh / 10
-        at_the_end = heat_price(replace(plan, dearest_eur_per_mwh=plan.peak_eur_per_mwh), self.penalty)
-        return self.penalty * plan.price_eur_per_mwh, heat_price(
-            plan, self.penalty
-        ) if self.mending else at_the_end
+            return plan.penalty_eur_per_mwh / 10
+        used = plan if self.mending else replace(plan, dearest_eur_per_mwh=plan.peak_eur_per_mwh)
+        return heat_price(used, self.penalty)
 
     def breach_eur(self, excess_mw: Floats, groups: Ints, end_short_k: Floats) -> float:
         """Of weighed excesses shaped (gauges, slots)."""
         assert self.water is not None
-        hours, mwh = self.water.simulator.slots[self.sharp].hours, 0.0
+        hours, eur = self.water.simulator.slots[self.sharp].hours, 0.0
         for group in np.unique(groups[excess_mw.max(axis=1, initial=0) > 0]):
             worst_mw = excess_mw[groups == group].max(axis=0).clip(0)
-            mwh += worst_mw @ hours + self.plan.explain * PEAK_SHARE * hours.sum() * worst_mw.max()
-        return float(self.prices[0] * mwh + self.prices[1] * self.water.end_mwh_per_k @ end_short_k.clip(0))
+            mwh = worst_mw @ hours + self.plan.explain * PEAK_SHARE * hours.sum() * worst_mw.max()
+            eur += self.prices[group] * mwh
+        return float(eur + self.end_price * self.water.end_mwh_per_k @ end_short_k.clip(0))
 
     @property
     def excess_mw(self) -> Floats:

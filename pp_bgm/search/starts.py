@@ -75,8 +75,10 @@ def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
         best = min(so_far, key=rank).point
         if not (best.holds and best.water):
             return
-        town = len(best.water.readings.run.net.branches) > TUNING.town_branches
-        if best.mended_eur < TUNING.least_gain * (10 if town else 1) * best.solved.turnover_eur:
+        town = (
+            len(best.water.readings.run.net.branches) > TUNING.town_branches
+        )  # has too many slugs to follow
+        if town or best.mended_eur < TUNING.least_gain * best.solved.turnover_eur:
             return
         fine = best.water.simulator.fine
         yield Start(

@@ -24,6 +24,7 @@ from pp_bgm.search.tuning import TUNING
 
 _MOST_WIDENINGS, _MENDING_TRIES = 3, 3
 _MENDED = 0.05  # of what the breaches cost: a step that gains less calls for a higher penalty
+_LARGE = 20  # least gains
 _BYSTANDER = 0.1  # the blame for a first failure on all but pumps that may stop
 
 
@@ -39,6 +40,7 @@ class Stepper(Formulation):
         self._tries: tuple[Iterate | None, int] = None, 0  # of steps from one point
         self._merits: list[float] = []  # before each step since the last revision
         self._kept_breach_eur = 0.0  # that the last step chose to pay for
+        self._promised_eur = 0.0  # by the last step
         self._exact = True  # the last step gained what it promised
         self._tangled = False  # pumps may stop, and any move of theirs sends a new slug past someone
         self._fineness = 0  # among the steps of the sensitivities
@@ -134,7 +136,7 @@ class Stepper(Formulation):
         subproblem, plan, least_eur = self._subproblem(point, radius), point.plan, self._least_gain_eur(point)
         if not (solved := self._optimum(subproblem)).optimal:
             return Status.FAILED
-        promised = point.merit - solved.objective_eur
+        self._promised_eur = promised = point.merit - solved.objective_eur
         if self._exact and (PUMPS in point.controls or not _is_a_town(point)):
             least_eur /= 20  # such steps grow, or end on the optimum
         if promised < least_eur and not point.mending and subproblem.lines.missed_mw.any():
@@ -173,10 +175,12 @@ class Stepper(Formulation):
         return solved
 
     def _creeps(self, point: Iterate, unknowns: int) -> bool:
-        """The last few steps, good and bad, were not worth their work, whatever they promised."""
-        if len(self._merits) != 1 or point.merit < self._merits[0]:  # the first ones only find their radius
-            self._merits.append(point.merit)
+        """The last few steps, good and bad, were not worth their work."""
         least_eur = self._least_gain_eur(point) * max(unknowns / TUNING.few_unknowns, 1)
+        # The first ones only find their radius, as do those that fail on a large promise.
+        finding = len(self._merits) == 1 or self._promised_eur > _LARGE * least_eur
+        if not (finding and self._merits) or point.merit < self._merits[-1]:
+            self._merits.append(point.merit)
         before = self._merits[: -TUNING.patience - 1]
         return bool(before) and before[-1] - point.merit < (TUNING.patience + 1) * least_eur
 

@@ -142,7 +142,10 @@ class Subproblem:
         self.chosen = (
             self.chosen | more | self._worst(excess_mw, lines.keys // _SLOTS_A_ROW) & (excess_mw > 0)
         )
-        return bool(self.point.prices[0] * overlooked_mw.clip(0) @ hours[lines.slot[more]] > allowed_eur)
+        return bool(
+            (self.point.prices[self.group[more]] * overlooked_mw.clip(0)) @ hours[lines.slot[more]]
+            > allowed_eur
+        )
 
     def saving_eur(self, solved: Solved) -> float:
         """What a step saves, beside what it costs to mend the breaches."""
@@ -182,13 +185,13 @@ class Subproblem:
             short_k = water.end_short_k(point.plan)
             breach = model.variable(_BREACH, (count, len(hours)), 0, scale=block.mw_per_k)
             lacking = model.variable(LACKING, short_k.shape, 0)
-            penalty = (breach * (point.prices[0] * hours)).sum() + (
-                lacking * (point.prices[1] * water.end_mwh_per_k)
+            penalty = (breach * (point.prices[:, None] * hours)).sum() + (
+                lacking * (point.end_price * water.end_mwh_per_k)
             ).sum()
             if plan.explain:
                 peak = model.variable("net_peak_mw", (count, 1), 0, scale=block.mw_per_k)
                 ledger.require("net_peaks", peak - breach, 0)
-                penalty += peak.sum() * (point.prices[0] * PEAK_SHARE * hours.sum())
+                penalty += (peak * point.prices[:, None]).sum() * (PEAK_SHARE * hours.sum())
             if point.mending:
                 away = model.variable("moved", move.shape, 0, scale=0.1)
                 model.require("moving", away - move / lines.sizes, 0)
