@@ -16,7 +16,7 @@ from pp_bgm.numerics.basis import TimeBasis
 
 _ROOM = 4  # times what its flows can move in the whole window: a limit beyond that is moved in to there
 _FIRST_TO_GIVE = 10  # when explaining, the end is named before the limits that stand in its way
-_REFILL = 2.0  # a soft end is worth so many times the dearest energy, and so many times less than shedding
+_REFILL, _BELOW_SHEDDING = 2.0, 0.95  # a soft end is worth so many times the dearest energy, or shed load
 _LAST_TO_GIVE = 0.01  # a store of another size would also begin and end with another content
 
 
@@ -110,7 +110,9 @@ def _add_end(
         lacking = ledger.variable(f"{name}_lacking_mwh", (len(who), 1), 0)
         reached += lacking
         if ledger.counts_costs:
-            price = min(_REFILL * plan.dearest_eur_per_mwh, (plan.unserved_eur_per_mwh or INF) / _REFILL)
+            price = min(
+                _REFILL * plan.dearest_eur_per_mwh, _BELOW_SHEDDING * (plan.unserved_eur_per_mwh or INF)
+            )
             ledger.model.minimise(lacking * price)
     ledger.limit(f"{name}_end", reached, (low, INF), label, ends_h)
     if ledger.counts_costs:

@@ -12,7 +12,7 @@ from pp_bgm.case.reserve import block_edges_h
 from pp_bgm.case.state import State
 from pp_bgm.model.build import build_lumped
 from pp_bgm.model.plan import Plan
-from pp_bgm.numerics.broken_basis import FlatBasis
+from pp_bgm.numerics.broken_basis import BrokenBasis, FlatBasis
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.followers import has_ramps, shapes_on
 from pp_bgm.search.job import Change, Job, Solved
@@ -28,8 +28,10 @@ def coarse(
 ) -> tuple[Job, Plan]:
     """In straight lines between the edges, or in steps where nothing ramps. Power may go unserved."""
     edges_h = merge_edges(edges_h, *block_edges_h(case))
-    shapes = shapes_on(case, "auto", edges_h, edges_h, 1)
-    if shapes.stepped.all() and not has_ramps(case):
+    if has_ramps(case):
+        shapes = replace(shapes_on(case, "auto", edges_h, edges_h, 1), time=BrokenBasis(edges_h, 1))
+    else:
+        shapes = shapes_on(case, "steps", edges_h, edges_h, 1)
         sudden = {table: np.zeros(len(rows), bool) for table, rows in shapes.gradual.items()}
         shapes = replace(shapes, time=FlatBasis(edges_h, 1), gradual=sudden)
     options = replace(options, callback=None, solver=None, solver_options={"mip_rel_gap": _GAP})

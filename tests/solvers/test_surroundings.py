@@ -69,7 +69,7 @@ def test_a_dc_time_series_logs_nothing_at_its_steps(caplog):
     gen(net := plate(), 10, index=10_000_000)  # rundcpp warns of so high an index
     mn = bgm.create_multinet(net)
     series = bgm.to_timeseries(mn, bgm.run_dispatch(mn, end="2h"), "1h", dc=True)
-    with caplog.at_level(logging.WARNING):
+    with caplog.at_level(logging.WARNING, "pandapower"):
         caplog.clear()
         run_timeseries(series.nets["power"], **series.arguments["power"], verbose=False)
         assert not caplog.records
