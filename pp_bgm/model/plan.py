@@ -16,8 +16,6 @@ from pp_bgm.numerics.curves import Curves, locate
 from pp_bgm.reduction import Network
 from pp_bgm.results.in_force import InForce
 
-_PENALTY = 50
-
 WatchedOutages = Mapping[tuple[int, int], Bools]  # by outage and line, the intervals
 
 
@@ -135,6 +133,7 @@ class Plan:
     price_eur_per_mwh: float = 50.0  # typical of the case
     peak_eur_per_mwh: float = 50.0  # the most that heat is worth at any time
     dearest_eur_per_mwh: float = 50.0  # of any unit, used or not
+    penalty_eur_per_mwh: float = 2500.0  # what a soft limit costs to break, for each MW that it is worth
     ac: AcLines | None = None  # without them, an AC grid is one lossless bus on each island
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
@@ -172,13 +171,4 @@ class Plan:
             ac=None,
             switching=switching,
             watched_outages={pair: when[old] for pair, when in self.watched_outages.items()},
-        )
-
-    @property
-    def penalty_eur_per_mwh(self) -> float:
-        """What a soft limit costs to break, for each MW that it is worth."""
-        return max(
-            _PENALTY * self.price_eur_per_mwh,
-            10 * self.dearest_eur_per_mwh,
-            3 * (self.unserved_eur_per_mwh or 0),
         )

@@ -36,17 +36,21 @@ def with_prices(plan: Plan, solved: Solved) -> Plan:
 
 
 def chosen(job: Job, plan: Plan, solved: Solved) -> list[tuple[Plan, Guess]]:
-    """Starts that differ in which plants run: as on the lumped net, and with the pumps that it stops standing
-    throughout. There are none unless a pump may stop."""
+    """Starts that differ in which plants run. There are none unless a pump may stop.
+
+    The first is as on the lumped net. A held pump also stands for an interval more or less, and throughout.
+    """
     assert plan.heat is not None and solved.built.plant_mw is not None
     heat, time, net = plan.heat, solved.plan.time, plan.heat.network.net
     plans = [plan] if (np.asarray(heat.stopping) & (heat.groups >= 0)).any() else []
     if RUNS in solved.plan.switching and (stands := solved.plan.switching[RUNS] < 0.5).any():
         standing = np.zeros((len(net.sources.branch), heat.time.intervals), bool)
         standing[net.fed_source[net.switchable]] = stands[:, locate(time.edges_h, heat.time.middles_h)[0]]
-        always = standing | standing.any(axis=1, keepdims=True)
-        patterns = [standing] if (always == standing).all() else [standing, always]
-        plans = [replace(plan, heat=replace(heat, standing=pattern)) for pattern in patterns]
+        earlier, later = (np.roll(standing, shift, axis=1) for shift in (-1, 1))
+        others = standing | earlier, standing | later, standing & earlier, standing & later
+        patterns = standing, *others, standing | standing.any(axis=1, keepdims=True)
+        distinct = {pattern.tobytes(): pattern for pattern in patterns if pattern.any()}
+        plans = [replace(plan, heat=replace(heat, standing=pattern)) for pattern in distinct.values()]
     heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
     part = net.part[net.sources.branch]
     shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)

@@ -72,6 +72,9 @@ def first_plan(
         price_eur_per_mwh=float(np.median(prices)),
         peak_eur_per_mwh=float(prices.max()),
         dearest_eur_per_mwh=float(prices.max()),
+        penalty_eur_per_mwh=float(
+            max(50 * np.median(prices), 10 * prices.max(), 3 * (options.unserved_eur_per_mwh or 0))
+        ),
     )
     return case, plan, notes
 

@@ -53,20 +53,20 @@ def starts(
         yield from _polished(so_far)
     else:
         for choice in (*(pattern for pattern, _ in chosen), plan):
-            yield Start(choice, guess, TUNING.first_penalty / 3, hopeless_eur=_hopeless_eur(so_far))
+            yield _beside_the_best(choice, guess, so_far)
         if guess.values and not any(result.last.holds for result in so_far):
             yield Start(plan, Guess(), TUNING.first_penalty)
         yield from _polished(so_far)
 
 
-def _hopeless_eur(so_far: Sequence[OptimizeResult[Iterate]]) -> float:
-    """Other pumps stand, but the temperatures have about as much to gain."""
+def _beside_the_best(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[Iterate]]) -> Start:
+    """Where other pumps stand, the best temperatures so far are nearly right."""
     best = min(so_far, key=rank, default=None)
-    return (
-        best.point.cost + 1.5 * abs(best.first.cost - best.point.cost)
-        if best and best.point.holds
-        else np.inf
-    )
+    if best is None or not best.point.holds:
+        return Start(plan, guess, TUNING.first_penalty / 3)
+    gained_eur = max(result.first.cost - result.point.cost for result in so_far)
+    hopeless_eur = best.point.cost + TUNING.regained * gained_eur
+    return Start(plan, Guess(best.point.controls), TUNING.first_penalty / 3, hopeless_eur=hopeless_eur)
 
 
 def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
@@ -78,7 +78,12 @@ def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
         town = (
             len(best.water.readings.run.net.branches) > TUNING.town_branches
         )  # has too many slugs to follow
-        if town or best.mended_eur < TUNING.least_gain * best.solved.turnover_eur:
+        calm = best.solved.built.ledger.case.setting is not None and best.plan.calm
+        if (
+            town
+            or best.mended_eur
+            < TUNING.least_gain * (TUNING.calm_gain if calm else 1) * best.solved.turnover_eur
+        ):
             return
         fine = best.water.simulator.fine
         yield Start(

@@ -15,6 +15,7 @@ class Tuning:
     commitment_radius: float = 0.75  # another commitment needs other controls
     most_steps: int = 200  # of the condensed route, beside `repair_rounds`
     least_gain: float = 4e-4  # of the cost scale: a smaller predicted reduction is convergence
+    calm_gain: float = 0.1  # of that for set points, which would else depend on where the search stops
     few_variables: int = 5000  # a program with fewer is quick, so less is asked of it, down to a tenth
     few_unknowns: int = 150  # steps with more must really gain more, in proportion
     least_price: float = (
@@ -24,6 +25,7 @@ class Tuning:
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     barring_penalty: float = 3000.0  # at which not even a slug of minutes pays
+    regained: float = 0.3  # of what a search has gained: a start that lies further behind its end is dropped
     polishes: int = 2  # from the best point so far, after mending has cost more than the least gain
     polish_radius: float = 0.15
     mendings: int = 5  # each aims further within the limits than the last

@@ -61,11 +61,13 @@ def test_a_tank_bridges_an_outage_at_the_end():
     assert run(mn, {"boiler.available.0": [1, 0]}).cost_eur == approx(0, abs=0.05)
 
 
-def test_every_window_of_a_rolling_run_ends_as_the_user_says():
+def test_a_rolling_run_ends_as_the_user_says():
     mn = battery(10, soc_percent=100, end_soc_percent=50)
     result = bgm.run_rolling(mn, "1h", "1h", progress=False)
 
-    assert result.cost_eur == approx(5 * 40 + 10 * 60) and result.verified
+    assert (
+        result.cost_eur == approx(10 * 40 + 5 * 60) and result.verified
+    )  # it gives its 5 MWh in the dear hour
 
 
 @pytest.mark.parametrize("soc_percent", [50, float("nan")])

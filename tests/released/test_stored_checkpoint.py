@@ -73,6 +73,6 @@ def test_the_run_goes_on_from_the_saved_state_and_holds_as_a_whole(resumed):
     assert resumed.verified and bgm.validate(stored_case(), resumed, ["replay", "dc"]).ok
 
 
-def test_the_remaining_windows_cost_what_they_did_in_another_search(resumed):
+def test_the_remaining_windows_cost_no_more_than_they_did(resumed):
     """Only their sum is compared, as the stores move cost from one window to the next."""
-    assert sum(window_costs(resumed)[2:]) == pytest.approx(REST_EUR, rel=0.01)
+    assert 0.98 * REST_EUR < sum(window_costs(resumed)[2:]) <= REST_EUR

@@ -9,10 +9,9 @@ from pp_bgm.algebra.expression import Expr
 from pp_bgm.model.heat.steering import SHED, Control, SteeredFlows
 
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4  # for a move within an hour, squared; for a move at any pace
-_ON_STEPS, _ON_DISTANCE = (
-    2e-2,
-    1e-3,
-)  # of set points, squared: within an hour; for an hour off the table's value
+# Of set points, squared: for a move within an hour; for an hour at such a distance from its own value some
+# hours before; and from the table's value, which only settles ties.
+_ON_STEPS, _ON_SWINGS, _ON_DISTANCE, _SWING_H = 2e-2, 1e-3, 1e-5, 6.0
 _OF_A_LIFT = 0.1  # which has to follow the demand
 
 
@@ -61,5 +60,8 @@ def roughness_eur(steering: SteeredFlows, scale_mw: float) -> Expr:
         moves = (control.unknowns[:, 1:] - control.unknowns[:, :-1]) / control.size
         away = (control.unknowns - ledger.model.variables[name].start) / control.size
         eur += (moves * moves).sum() * (_ON_STEPS / row_h * worth_eur)
+        if control.unknowns.shape[1] > (lag := max(round(_SWING_H / row_h), 1)):
+            swings = (control.unknowns[:, lag:] - control.unknowns[:, :-lag]) / control.size
+            eur += (swings * swings).sum() * (_ON_SWINGS * row_h * worth_eur)
         eur += (away * away).sum() * (_ON_DISTANCE * row_h * worth_eur)
     return eur

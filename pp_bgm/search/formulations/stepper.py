@@ -196,7 +196,7 @@ class Stepper(Formulation):
         if PUMPS in point.controls:  # round slugs the way down is long and flat, or ends at the next one
             share = TUNING.least_gain * (4 if self._tangled else 0.5)
         if self.job.case.setting is not None and plan.calm and not _is_a_town(point):
-            share = TUNING.least_gain / 10  # else the set points would depend on where it stops
+            share = TUNING.least_gain * TUNING.calm_gain
         return share * float(np.clip(net_eur, heat_eur / 30, heat_eur))
 
 

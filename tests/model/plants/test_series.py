@@ -99,7 +99,7 @@ def test_a_unit_gives_nothing_while_the_return_is_hotter_than_it(route):
 
 
 def test_a_limit_above_all_that_the_plant_may_send_changes_nothing():
-    free = plant(80, [20, 120, 20, 120], (70, 90))
+    free = plant(80, [20, 120, 30, 120], (70, 90))  # with two equal hours, it would have two optima
     bgm.create_heat_pump(free, 0, 20)
     bgm.create_tank(free, 0, 8)
     limited = deepcopy(free)
