@@ -1,10 +1,11 @@
 """The big choices, made globally on a lumped net: what heat is worth, and which plants run when."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from pp_bgm.algebra.model import Guess
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.grids import JUST_H
 from pp_bgm.model.heat.lumped import DEMAND, RUNS
@@ -14,6 +15,17 @@ from pp_bgm.numerics.curves import locate
 from pp_bgm.search.job import Job, Solved
 from pp_bgm.search.outlook import coarse, lumped_optimum
 from pp_bgm.search.tuning import TUNING
+
+_FLUSH_PER_H, _TRICKLE = 0.25, 0.015  # of the flow an hour later; of the nominal flow
+
+
+class Choices(NamedTuple):
+    """What the lumped plan gives the search."""
+
+    patterns: Sequence[Plan] = ()  # in which held pumps stand; the first is the lumped plan's
+    pumps: Mapping[str, Floats] = {}  # the flows of steered pumps that may stop
+    flushed: Mapping[str, Floats] = {}  # the same, but with lines kept warm and started slowly
+    hoped_eur: float = np.inf  # a schedule that costs more lags far behind it
 
 
 def lumped(job: Job, plan: Plan) -> Solved | None:
@@ -35,14 +47,11 @@ def with_prices(plan: Plan, solved: Solved) -> Plan:
     return replace(plan, price_eur_per_mwh=typical, peak_eur_per_mwh=max(float(prices.max()), typical))
 
 
-def chosen(job: Job, plan: Plan, solved: Solved) -> list[tuple[Plan, Guess]]:
-    """Starts that differ in which plants run. There are none unless a pump may stop.
-
-    The first is as on the lumped net. A held pump also stands for an interval more or less, and throughout.
-    """
+def chosen(job: Job, plan: Plan, solved: Solved) -> Choices:
+    """A held pump stands as on the lumped net, or for an interval more or less, or throughout."""
     assert plan.heat is not None and solved.built.plant_mw is not None
     heat, time, net = plan.heat, solved.plan.time, plan.heat.network.net
-    plans = [plan] if (np.asarray(heat.stopping) & (heat.groups >= 0)).any() else []
+    plans = []
     if RUNS in solved.plan.switching and (stands := solved.plan.switching[RUNS] < 0.5).any():
         standing = np.zeros((len(net.sources.branch), heat.time.intervals), bool)
         standing[net.fed_source[net.switchable]] = stands[:, locate(time.edges_h, heat.time.middles_h)[0]]
@@ -54,15 +63,16 @@ def chosen(job: Job, plan: Plan, solved: Solved) -> list[tuple[Plan, Guess]]:
     heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
     part = net.part[net.sources.branch]
     shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)
-    return [(each, Guess(_pump_factors(job, each, shares, time.edges_h))) for each in plans]
+    pumps, flushed = _pump_factors(job, plans[0] if plans else plan, shares, time.edges_h)
+    return Choices(plans, pumps, flushed, solved.cost_eur + TUNING.lagging * solved.turnover_eur)
 
 
-def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> dict[str, Floats]:
+def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> tuple[dict[str, Floats], ...]:
     """Each pump sends its plant's share of the water; at an edge, the less of its two sides."""
     heat = plan.heat
     assert heat is not None
     if not len(rows := np.flatnonzero(np.asarray(heat.stopping) & (heat.groups >= 0))):
-        return {}
+        return {}, {}
     block, net = job.built(plan).heat, heat.network.net
     assert block is not None
     control = block.steering.controls[PUMPS]
@@ -71,4 +81,8 @@ def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> dict
     share = np.min([shares[net.fed_source[rows]][:, interval] for interval in sides], axis=0)
     share /= np.maximum(share.sum(axis=0) / PUMPED, 1)
     sent = np.interp(control.t_h, block.steering.time.even_t_h, np.asarray(heat.sent_kg_per_s))
-    return {PUMPS: share * sent / net.flows.nominal_kg_per_s[rows, None]}
+    factor = share * sent / net.flows.nominal_kg_per_s[rows, None]
+    ahead_h = control.t_h - control.t_h[:, None]
+    ahead_h = ahead_h % edges_h[-1] if plan.start is None else np.where(ahead_h < 0, np.inf, ahead_h)
+    flushed = (factor[:, None] * _FLUSH_PER_H**ahead_h).max(axis=2)
+    return {PUMPS: factor}, {PUMPS: np.maximum(flushed, _TRICKLE * factor.any(axis=1)[:, None])}

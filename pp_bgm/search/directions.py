@@ -13,6 +13,7 @@ from pp_bgm.search.job import Job
 _AT_LEAST, _WORTH_NOTING = 1.25, 0.02  # times its least flow, for so much of the time
 _HELD = "the flow would stop or turn round, and is held in its direction, in"
 _CURE = 'The full program holds it. On route="condensed" it is free, which may be cheaper.'
+_KEPT_GOING = 'The full program does not stop this pump for being dear. route="condensed" may be far cheaper.'
 _HOLDER = (
     "It would rather stop, but its pump sets the pressure and takes the flow that the other plants leave. "
     "So it keeps a part of its expected flow. To let it stop, make it a circ_pump_mass, and let another "
@@ -34,6 +35,9 @@ def held_notes(job: Job, point: Iterate) -> Iterator[Finding]:
         )
         ((table, index),) = net.branches.some(net.flows.branch[[row]]).members
         yield Finding(text, table, index, "min_mdot_kg_per_s", "assumption", "standing")
+    if job.options.route == "auto" and job.options.method == "bgm" and not plan.condensed:
+        for table, index in net.branches.some(net.flows.branch[net.may_stop]).members:
+            yield Finding(_KEPT_GOING, table, index, "min_mdot_kg_per_s", "warning", NOT_OPTIMAL)
     rows = np.flatnonzero(net.limits.turning & ~(net.waived & plan.condensed))
     least = plan.margins[rows][:, locate(plan.time.edges_h, readings.run.t_h)[0]]
     at_least = (readings.values[rows] <= _AT_LEAST * least + 1e-4 * net.limits.scale[rows, None]) & (

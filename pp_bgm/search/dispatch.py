@@ -16,7 +16,7 @@ from pp_bgm.model.recovery import any_starts_outside, ways_back
 from pp_bgm.optimize.trust_region import Budget, OptimizeResult, OutOfTime, Status, trust_region
 from pp_bgm.search.attempt import Attempt, History, judged
 from pp_bgm.search.checks.band import band_check
-from pp_bgm.search.choices import chosen, lumped, with_prices
+from pp_bgm.search.choices import Choices, chosen, lumped, with_prices
 from pp_bgm.search.first_plan import first_plan
 from pp_bgm.search.formulations.base import Formulation, Unsolved
 from pp_bgm.search.formulations.collocation import Collocation
@@ -104,7 +104,7 @@ def _best(
 
     job.meter.say("solving")
     try:
-        for start in starts(plan, guess, chosen(job, plan, simple) if simple else (), results):
+        for start in starts(plan, guess, chosen(job, plan, simple) if simple else Choices(), results):
             with suppress(*[Unsolved] * start.stops_pumps):  # that proves nothing of the case
                 search(start)
             if results and results[-1].status in (Status.OUT_OF_TIME, Status.OUT_OF_STEPS):

@@ -8,6 +8,7 @@ import numpy as np
 from pp_bgm.algebra.model import Guess
 from pp_bgm.model.plan import Plan
 from pp_bgm.optimize.trust_region import OptimizeResult
+from pp_bgm.search.choices import Choices
 from pp_bgm.search.iterate import Iterate
 from pp_bgm.search.tuning import TUNING
 
@@ -39,11 +40,11 @@ class Start:
 
 
 def starts(
-    plan: Plan, guess: Guess, chosen: Sequence[tuple[Plan, Guess]], so_far: Sequence[OptimizeResult[Iterate]]
+    plan: Plan, guess: Guess, chosen: Choices, so_far: Sequence[OptimizeResult[Iterate]]
 ) -> Iterator[Start]:
     """Each is asked for once the search from the one before has been added to `so_far`.
 
-    `guess` is a warm start, or empty. The `chosen` starts come from the plan on a lumped net.
+    `guess` is a warm start, or empty.
     """
     heat = plan.heat
     if heat is None or not heat.condensed:
@@ -52,7 +53,7 @@ def starts(
         yield from _past_slugs(plan, guess, chosen, so_far)
         yield from _polished(so_far)
     else:
-        for choice in (*(pattern for pattern, _ in chosen), plan):
+        for choice in (*chosen.patterns, plan):
             yield _beside_the_best(choice, guess, so_far)
         if guess.values and not any(result.last.holds for result in so_far):
             yield Start(plan, Guess(), TUNING.first_penalty)
@@ -70,20 +71,17 @@ def _beside_the_best(plan: Plan, guess: Guess, so_far: Sequence[OptimizeResult[I
 
 
 def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
-    """Mending heeds no cost. Where it was dear, the search goes on from its end, along the limits."""
+    """Mending heeds no cost. Where it was dear, the search goes on from its end, along the limits.
+
+    A town has too many slugs for that.
+    """
     for _ in range(TUNING.polishes):
         best = min(so_far, key=rank).point
         if not (best.holds and best.water):
             return
-        town = (
-            len(best.water.readings.run.net.branches) > TUNING.town_branches
-        )  # has too many slugs to follow
         calm = best.solved.built.ledger.case.setting is not None and best.plan.calm
-        if (
-            town
-            or best.mended_eur
-            < TUNING.least_gain * (TUNING.calm_gain if calm else 1) * best.solved.turnover_eur
-        ):
+        least_eur = TUNING.least_gain * (TUNING.calm_gain if calm else 1) * best.solved.turnover_eur
+        if best.mended_eur < least_eur or len(best.water.readings.run.net.branches) > TUNING.town_branches:
             return
         fine = best.water.simulator.fine
         yield Start(
@@ -94,7 +92,7 @@ def _polished(so_far: Sequence[OptimizeResult[Iterate]]) -> Iterator[Start]:
 
 
 def _past_slugs(
-    plan: Plan, guess: Guess, chosen: Sequence[tuple[Plan, Guess]], so_far: Sequence[OptimizeResult[Iterate]]
+    plan: Plan, guess: Guess, chosen: Choices, so_far: Sequence[OptimizeResult[Iterate]]
 ) -> Iterator[Start]:
     """Where a pump may stop, any change of its flow sends a cold slug past someone.
 
@@ -106,15 +104,18 @@ def _past_slugs(
     net = plan.heat.network.net
     soft = TUNING.first_penalty * min(2 / max(len(net.consumers.branch), 1), 1.0)  # a slug meets only some
     large = len(net.branches) > TUNING.few_branches
-    first, pumps = chosen[0] if chosen else (plan, Guess())
-    yield Start(
-        first,
-        guess if guess.values else pumps,
-        soft,
-        sharp=False,
-        fallback=Guess() if large and not guess.values else None,
-    )
-    if not (so_far and so_far[-1].last.holds):
+    first, pumps = next(iter(chosen.patterns), plan), Guess({**guess.values, **chosen.pumps})
+
+    def lags() -> bool:
+        return not any(each.point.holds and each.point.solved.cost_eur < chosen.hoped_eur for each in so_far)
+
+    if guess.values:
+        yield Start(first, guess, soft, sharp=False)
+    if not guess.values or (chosen.pumps and lags()):
+        yield Start(first, pumps, soft, sharp=False, fallback=Guess() if large and not guess.values else None)
+    if chosen.flushed and not large and lags():
+        yield Start(first, Guess({**guess.values, **chosen.flushed}), TUNING.most_penalty / 3)
+    if not any(each.last.holds for each in so_far):
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
         yield from _within_limits(plan, guess, so_far)

@@ -25,6 +25,7 @@ class Tuning:
     most_penalty: float = 100.0
     mending_penalty: float = 300.0  # once controls move only to mend what is left
     barring_penalty: float = 3000.0  # at which not even a slug of minutes pays
+    lagging: float = 0.02  # of the sum of absolute costs: so far above the lumped plan, more starts are tried
     regained: float = 0.3  # of what a search has gained: a start that lies further behind its end is dropped
     polishes: int = 2  # from the best point so far, after mending has cost more than the least gain
     polish_radius: float = 0.15

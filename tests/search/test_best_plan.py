@@ -69,10 +69,26 @@ def test_a_least_flow_keeps_a_held_pump_running():
     assert result.verified and result.cost_eur == pytest.approx(3 * 10 * (40 * 2 / 3 + 300 / 3), rel=2e-3)
 
 
-_PULSES = pytest.mark.xfail(reason="A plant that pulses round its dear hours has many optima.")
+def test_a_plant_that_stood_in_the_plan_starts_when_news_calls_for_it():
+    day = Day(hours=8, law="treturn", second_plant=True, duty="dear", far=True)
+    mn, hours = day.multinet(), pd.date_range("2025-01-15", periods=8, freq="h")
+    bgm.set_profiles(mn, pd.DataFrame({"boiler.fuel_eur_per_mwh.1": 150.0}, hours))
+    options = {"setpoint_step": "1h", "unserved_eur_per_mwh": 3000}
+    plan = bgm.run_dispatch(mn, **options)
+    main_mw, second_mw = plan.mean("res_boiler.heat_mw", "8h").iloc[0]
+    bgm.set_profiles(mn, pd.DataFrame({"boiler.max_heat_mw.0": main_mw * np.repeat([2, 0.8], 4)}, hours))
+
+    new = bgm.run_dispatch(mn, start="1h", previous=plan, **options)
+
+    assert second_mw < 1e-3 and new.verified and new.unserved_mwh < 1e-3
 
 
-@pytest.mark.parametrize("duty", ["base", pytest.param("dear", marks=_PULSES)])
+def test_the_full_program_says_that_it_stops_no_dear_plant():
+    result = bgm.run_dispatch(two_plants([300] * 2), "CF-VT", callback=lambda model: None)
+    assert any('route="condensed" may be far cheaper' in text for text in result.warnings)
+
+
+@pytest.mark.parametrize("duty", ["base", "dear"])
 def test_set_points_are_calm_and_follow_a_small_change_by_little(duty):
     day = Day(
         hours=12, demand="winter", law="treturn", chp=True, heat_pump=True, second_plant=True, duty=duty

@@ -11,7 +11,7 @@ from pp_bgm.model.heat.steering import SHED, Control, SteeredFlows
 _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4  # for a move within an hour, squared; for a move at any pace
 # Of set points, squared: for a move within an hour; for an hour at such a distance from its own value some
 # hours before; and from the table's value, which only settles ties.
-_ON_STEPS, _ON_SWINGS, _ON_DISTANCE, _SWING_H = 2e-2, 1e-3, 1e-5, 6.0
+_ON_STEPS, _ON_SWINGS, _ON_DISTANCE, _SWING_H = 6e-2, 3e-3, 3e-5, 6.0
 _OF_A_LIFT = 0.1  # which has to follow the demand
 
 
