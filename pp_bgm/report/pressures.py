@@ -28,7 +28,8 @@ def draw_pressures(scene: Scene, ax: Any, net: str | None = None) -> None:
     heat, readings, rows = scene.heat, scene.readings, _consumers(scene, net)
     drop_bar = readings.run.record(Probes.of(Probe.DROP, heat.limits.at[rows]))
     short_bar = heat.limits.bound.take(rows).at(readings.run.t_h) - drop_bar
-    pumps, worst = _pumps(scene, net)[:_MOST_PUMPS], _worst(short_bar)
+    pumps, worst = _pumps(scene, net), _worst(short_bar)
+    pumps = pumps[readings.run.record(Probes.of(Probe.FLOW, pumps)).any(axis=1)][:_MOST_PUMPS]
     head_bar = np.zeros(len(heat.branches))
     head_bar[heat.lifts.branch] = heat.pump_head_bar
     lift_bar = readings.run.record(Probes.of(Probe.LIFT, pumps))
@@ -83,10 +84,19 @@ def _draw_limits(
     scene: Scene, ax: Any, who: Element, less_bar: float, colour: str, drawn: dict[bytes, Any]
 ) -> None:
     """A limit has the colour of its element, and is black where several share it."""
-    limits = scene.heat.limits
+    heat, limits = scene.heat, scene.heat.limits
     shown = (limits.quantity == Quantity.DROP) | (limits.quantity == Quantity.LIFT) & (limits.sign > 0)
-    for row in np.flatnonzero(shown & (limits.table == who[0]) & (limits.index == who[1])):
-        bound = limits.bound.take(np.array([row]))
+    bounds = [
+        limits.bound.take(np.array([row]))
+        for row in np.flatnonzero(shown & (limits.table == who[0]) & (limits.index == who[1]))
+    ]
+    pumps = heat.branches.some(heat.lifts.branch).members
+    bounds += [
+        heat.lifts.given_bar.take(np.array([row]))
+        for row in np.flatnonzero(heat.regulated)
+        if pumps[row] == who
+    ]
+    for bound in bounds:
         t_h = scene.with_jumps(common_edges(bound[0]))
         x, bar = style.along_time(scene.horizon, t_h), bound.at(t_h)[0] - less_bar
         if (line := drawn.get(bar.tobytes())) is None:
