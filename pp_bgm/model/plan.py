@@ -137,6 +137,7 @@ class Plan:
     ac: AcLines | None = None  # without them, an AC grid is one lossless bus on each island
     recourse: tuple[Recourse, ...] = ()
     switching: Mapping[str, Floats] = field(default_factory=dict)  # binary blocks that are decided
+    committed: Mapping[Element, Signal] = field(default_factory=dict)  # on and off, as a start chose
     added: frozenset[str] = frozenset()  # limits that are left out until a solution breaks them
     watched_outages: WatchedOutages = field(default_factory=dict)
     linear_costs: bool = False  # quadratic costs as tangents, for a mixed-integer solve

@@ -101,6 +101,9 @@ def _commit(
             held = edges_h[:-1] < (up_h if was_on else down_h)[row] - abs(so_far_h) - TINY_H
             held[0] |= was_on and gradual[row]
             (low if was_on else high)[row, held] = was_on
+        if key in ledger.plan.committed and not ledger.plan.explain:
+            chosen = ledger.plan.committed[key].at(ledger.time.middles_h)
+            low[row] = high[row] = np.minimum(np.maximum(chosen, low[row]), high[row])
     on = ledger.binary(f"{name}_on", np.minimum(low, high), high)
     rise = on - concatenate([on[:, :1] * np.isnan(was) + np.nan_to_num(was), on[:, :-1]], 1)
     if on.is_constant:

@@ -2,12 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_bgm.case.arrays import Floats
 from pp_bgm.case.grids import JUST_H
+from pp_bgm.case.outages import givers, starts_with_its_pump
+from pp_bgm.case.problem import Case
+from pp_bgm.case.state import Element
+from pp_bgm.case.time import Signal
 from pp_bgm.model.heat.lumped import DEMAND, RUNS
 from pp_bgm.model.heat.steering import PUMPED, PUMPS
 from pp_bgm.model.plan import Plan
@@ -22,7 +27,7 @@ _FLUSH_PER_H, _TRICKLE = 0.25, 0.015  # of the flow an hour later; of the nomina
 class Choices(NamedTuple):
     """What the lumped plan gives the search."""
 
-    patterns: Sequence[Plan] = ()  # in which held pumps stand; the first is the lumped plan's
+    patterns: Sequence[Plan] = ()  # of standing pumps and their units; the first is the lumped plan's
     pumps: Mapping[str, Floats] = {}  # the flows of steered pumps that may stop
     flushed: Mapping[str, Floats] = {}  # the same, but with lines kept warm and started slowly
     hoped_eur: float = np.inf  # a schedule that costs more lags far behind it
@@ -60,11 +65,36 @@ def chosen(job: Job, plan: Plan, solved: Solved) -> Choices:
         patterns = standing, *others, standing | standing.any(axis=1, keepdims=True)
         distinct = {pattern.tobytes(): pattern for pattern in patterns if pattern.any()}
         plans = [replace(plan, heat=replace(heat, standing=pattern)) for pattern in distinct.values()]
+    if committed := _at_stopping_plants(job.case, plan, solved):
+        plans = [replace(each, committed=committed) for each in plans or [plan]]
     heat_mw = time.curves(solved.solution(solved.built.plant_mw)).means(time.edges_h).clip(0)
     part = net.part[net.sources.branch]
     shares = heat_mw / np.maximum((part[:, None] == part) @ heat_mw, 1e-9)
     pumps, flushed = _pump_factors(job, plans[0] if plans else plan, shares, time.edges_h)
     return Choices(plans, pumps, flushed, solved.cost_eur + TUNING.lagging * solved.turnover_eur)
+
+
+def _at_stopping_plants(case: Case, plan: Plan, solved: Solved) -> dict[Element, Signal]:
+    """On and off of the units whose pump starts with them.
+
+    Relaxed, they would trickle below their least heat, and no commitment could follow that water.
+    """
+    found: dict[Element, Signal] = {}
+    edges_h, rows_h = plan.shapes.heat_edges_h, solved.plan.time.edges_h
+    row = locate(rows_h, (edges_h[1:] + edges_h[:-1]) / 2)[0]
+    for table, plants in givers(case):
+        if (decided := solved.plan.switching.get(f"{table}_on")) is None:
+            continue
+        on = decided > 0.5
+        if plan.start is None:  # a cycle's pump can neither start nor stop at its seam
+            on[:, 0] = on[:, -1] = on[:, 0] & on[:, -1]
+        on = on[:, row]
+        if case.setting is not None:  # it stops through the ramp of the next row
+            on[:, 1:] |= on[:, :-1].copy()
+        units = zip(plants.some(plants.committable).members, 1.0 * on, strict=True)
+        slow = starts_with_its_pump(case, plants)[plants.committable]
+        found |= {unit: Signal.steps(edges_h, status) for unit, status in compress(units, slow)}
+    return found
 
 
 def _pump_factors(job: Job, plan: Plan, shares: Floats, edges_h: Floats) -> tuple[dict[str, Floats], ...]:

@@ -26,8 +26,8 @@ class Start:
 
     @property
     def stops_pumps(self) -> bool:
-        """Some whose flow is held, by choice."""
-        return self.plan.heat is not None and bool(np.any(self.plan.heat.standing))
+        """Or their units, by choice."""
+        return self.plan.heat is not None and bool(np.any(self.plan.heat.standing) or self.plan.committed)
 
     @classmethod
     def at(cls, explained: Iterate, plan: Plan) -> "Start":
@@ -109,12 +109,14 @@ def _past_slugs(
     def lags() -> bool:
         return not any(each.point.holds and each.point.solved.cost_eur < chosen.hoped_eur for each in so_far)
 
-    if guess.values:
+    if warm := bool(guess.values) and not first.committed:
         yield Start(first, guess, soft, sharp=False)
-    if not guess.values or (chosen.pumps and lags()):
+    if not warm or (chosen.pumps and lags()):
         yield Start(first, pumps, soft, sharp=False, fallback=Guess() if large and not guess.values else None)
     if chosen.flushed and not large and lags():
         yield Start(first, Guess({**guess.values, **chosen.flushed}), TUNING.most_penalty / 3)
+    if first.committed and guess.values and lags():
+        yield Start(plan, guess, soft, sharp=False)
     if not any(each.last.holds for each in so_far):
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
