@@ -12,7 +12,6 @@ _ON_SLOPE, _ON_MOVES = 2e-3, 2e-4  # for a move within an hour, squared; for a m
 # Of set points, squared: for a move within an hour; for an hour at such a distance from its own value some
 # hours before; and from the table's value, which only settles ties.
 _ON_STEPS, _ON_SWINGS, _ON_DISTANCE, _SWING_H = 6e-2, 3e-3, 3e-5, 6.0
-_OF_A_LIFT = 0.1  # which has to follow the demand
 
 
 def _worth_eur(steering: SteeredFlows, control: Control, scale_mw: float) -> float:
@@ -52,11 +51,9 @@ def roughness_eur(steering: SteeredFlows, scale_mw: float) -> Expr:
         return eur
     row_h = float(np.median(np.diff(ledger.case.setting.edges_h)))
     for name, control in steering.controls.items():
-        if name == SHED:
+        if name in (SHED, "lift_bar"):  # each is the least that the demand allows
             continue
-        worth_eur = (
-            plan.calm * _worth_eur(steering, control, scale_mw) * (_OF_A_LIFT if name == "lift_bar" else 1)
-        )
+        worth_eur = plan.calm * _worth_eur(steering, control, scale_mw)
         moves = (control.unknowns[:, 1:] - control.unknowns[:, :-1]) / control.size
         away = (control.unknowns - ledger.model.variables[name].start) / control.size
         eur += (moves * moves).sum() * (_ON_STEPS / row_h * worth_eur)
