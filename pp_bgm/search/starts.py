@@ -125,8 +125,10 @@ def _past_slugs(
     unknowns = sum(values.size for values in best.controls.values())
     if not guess.values and not large and unknowns < 2 * TUNING.few_unknowns:
         yield Start(plan, Guess(), soft, sharp=False)
-        best = min(so_far, key=rank).point
-        if best.holds and best.water and best.water.simulator.fine:  # slugs leave many shallow optima
+        for _ in range(TUNING.restarts):  # slugs leave many shallow optima
+            best = so_far[-1].point if so_far[-1].point.holds else min(so_far, key=rank).point
+            if not (best.holds and best.water and best.water.simulator.fine):
+                return
             yield Start(best.plan, Guess(best.controls), soft, sharp=False)
 
 

@@ -27,6 +27,7 @@ class Tuning:
     barring_penalty: float = 3000.0  # at which not even a slug of minutes pays
     lagging: float = 0.02  # of the sum of absolute costs: so far above the lumped plan, more starts are tried
     regained: float = 0.3  # of what a search has gained: a start that lies further behind its end is dropped
+    restarts: int = 2  # with soft limits again, where pumps stop in a small net
     polishes: int = 2  # from the best point so far, after mending has cost more than the least gain
     polish_radius: float = 0.15
     mendings: int = 5  # each aims further within the limits than the last
