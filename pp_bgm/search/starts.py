@@ -121,6 +121,8 @@ def _past_slugs(
         yield Start(plan, Guess(), TUNING.most_penalty)
     if guess.values:
         yield from _within_limits(plan, guess, so_far)
+    elif not (nearest := min(so_far, key=rank).point).holds and not large:
+        yield Start(nearest.plan, Guess(nearest.controls), TUNING.barring_penalty, fine=True)
     best = min(so_far, key=rank).point
     unknowns = sum(values.size for values in best.controls.values())
     if not guess.values and not large and unknowns < 2 * TUNING.few_unknowns:
