@@ -102,7 +102,9 @@ def test_a_rolling_run_hands_over_standing_and_turned_water():
     whole = bgm.run_dispatch(mn, **options)
     rolled = bgm.run_rolling(mn, "3h", "2h", progress=False, **options)
 
-    assert rolled.verified and rolled.cost_eur == pytest.approx(whole.cost_eur, rel=0.01)
+    # From its own start, the cycle is a schedule that ends with the heat it began with.
+    assert rolled.verified and rolled.cost_eur == pytest.approx(cyclic.cost_eur, rel=0.01)
+    assert rolled.cost_eur < 1.01 * whole.cost_eur
     assert abs(rolled.sample(PUMP, "1h")[0].iloc[2:5]).max() < 1e-5
 
 
