@@ -96,11 +96,23 @@ def test_a_limit_of_the_users_holds_against_the_cold_plug():
     assert result.verified and arriving.min().min() > least_k - 0.5
 
 
-def test_a_rolling_run_hands_over_standing_and_turned_water():
+@cache
+def whole_and_rolled():
     mn, cyclic = outage()
     options = {"mode": "VF-CT", "initial_state": cyclic.state(mn, "0h")}
     whole = bgm.run_dispatch(mn, **options)
-    rolled = bgm.run_rolling(mn, "3h", "2h", progress=False, **options)
+    return whole, bgm.run_rolling(mn, "3h", "2h", progress=False, **options)
+
+
+@pytest.mark.xfail(strict=True, reason="the one dispatch ends in a local optimum that is 2.4 % dearer")
+def test_one_dispatch_through_an_outage_costs_what_a_rolling_run_does():
+    whole, rolled = whole_and_rolled()
+
+    assert rolled.verified and rolled.cost_eur == pytest.approx(whole.cost_eur, rel=0.01)
+
+
+def test_a_rolling_run_hands_over_standing_and_turned_water():
+    cyclic, (whole, rolled) = outage()[1], whole_and_rolled()
 
     # From its own start, the cycle is a schedule that ends with the heat it began with.
     assert rolled.verified and rolled.cost_eur == pytest.approx(cyclic.cost_eur, rel=0.01)
